@@ -1,0 +1,10 @@
+-- Only what Lua 5.1 to 5.4 all have, and Wireshark's API.
+std = "min"
+max_line_length = 140
+read_globals = {
+    "ByteArray", "Field", "NSTime", "Pref", "Proto", "ProtoExpert", "ProtoField",
+    "base", "expert", "frametype", "register_postdissector", "set_plugin_info",
+}
+
+-- The rows of its generated tables are long.
+files["plugin/mcxray.lua"] = { max_line_length = false }

@@ -1,0 +1,78 @@
+//! Times `mcxray check` on generated load, beside tshark listing the messages and the cost of merely reading the file.
+//!
+//! `cargo bench` uses 10,000 flows; `cargo bench -- 100000` uses that many.
+
+#[path = "../../tests/builder/mod.rs"]
+mod builder;
+mod load;
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+/// The tools take turns, so that a slow spell of the machine falls on all of them.
+const ROUNDS: usize = 7;
+
+fn seconds(run: impl FnOnce() -> io::Result<()>) -> io::Result<f64> {
+    let start = Instant::now();
+    run().map(|()| start.elapsed().as_secs_f64())
+}
+
+/// The median, then the range.
+fn spread(values: impl IntoIterator<Item = f64>, decimals: usize) -> String {
+    let mut values = Vec::from_iter(values);
+    values.sort_by(f64::total_cmp);
+    let [median, least, most] = [values.len() / 2, 0, values.len() - 1].map(|at| values[at]);
+    format!("{median:6.decimals$} ({least:.decimals$} to {most:.decimals$})")
+}
+
+fn run(program: &str, before: &[&str], capture: &Path) -> io::Result<()> {
+    let status = Command::new(program).args(before).arg(capture).stdout(Stdio::null()).stderr(Stdio::null()).status()?;
+    if status.success() { Ok(()) } else { Err(io::Error::other(format!("{program} ended with {status} on a conforming load"))) }
+}
+
+/// Peak resident size in MiB, where GNU time is installed.
+fn peak_memory(capture: &Path) -> Option<f64> {
+    let output =
+        Command::new("time").args(["-f", "%M", env!("CARGO_BIN_EXE_mcxray"), "check", "--format", "json"]).arg(capture).output().ok()?;
+    Some(String::from_utf8(output.stderr).ok()?.lines().last()?.parse::<f64>().ok()? / 1024.0)
+}
+
+fn compare(capture: &Path) -> io::Result<()> {
+    let listing = ["-n", "-Y", "sip||msrp", "-T", "fields", "-e", "sip.Call-ID", "-e", "msrp.transaction.id", "-r"];
+    let (mut reading, mut check, mut tshark) = (Vec::new(), Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        reading.push(seconds(|| io::copy(&mut io::BufReader::with_capacity(1 << 17, File::open(capture)?), &mut io::sink()).map(drop))?);
+        check.push(seconds(|| run(env!("CARGO_BIN_EXE_mcxray"), &["check", "--format", "json"], capture))?);
+        tshark.push(seconds(|| run("tshark", &listing, capture)));
+    }
+    println!("  reading the file, s  {}", spread(reading, 2));
+    println!("  mcxray check, s      {}", spread(check.clone(), 2));
+    if let Some(peak) = peak_memory(capture) {
+        println!("  mcxray check, MiB    {peak:6.0}");
+    }
+    match tshark.into_iter().collect::<io::Result<Vec<f64>>>() {
+        Ok(tshark) => {
+            println!("  tshark, listing, s   {}", spread(tshark.clone(), 2));
+            println!("  tshark / mcxray      {}", spread(tshark.iter().zip(check).map(|(tshark, check)| tshark / check), 0));
+        }
+        Err(error) => println!("  tshark was not timed: {error}"),
+    }
+    Ok(())
+}
+
+fn main() -> io::Result<()> {
+    let flows: u64 = std::env::args().find_map(|argument| argument.parse().ok()).unwrap_or(10_000);
+    for (name, flows, voice) in [("signalling", flows, 0), ("90% RTP", flows * 3 / 10, 9)] {
+        let file = tempfile::NamedTempFile::new()?;
+        let mut out = BufWriter::new(file.as_file());
+        let packets = load::write(&mut out, flows, voice)?;
+        out.flush()?;
+        let path = file.path();
+        println!("{name}: {flows} flows, {packets} packets, {} MB", path.metadata()?.len() / 1_000_000);
+        compare(path)?;
+    }
+    Ok(())
+}

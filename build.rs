@@ -1,0 +1,49 @@
+//! Gathers the words that the program itself can write into a report. `--redact` lets no others through.
+
+use std::path::Path;
+use std::{env, fs, io};
+
+/// The folders that word no finding, diagnosis or caption.
+const SKIPPED: [&str; 4] = ["cli", "config", "plugin", "tui"];
+
+/// Appends the string literals of a source file, leaving out its comments and its tests.
+fn literals(source: &str, out: &mut String) {
+    let mut rest = source.split("mod tests {").next().unwrap_or_default();
+    while let Some(at) = rest.find(['"', '/', '\'']) {
+        let (is_raw, from) = (rest[..at].ends_with("r#"), &rest[at..]);
+        let length = if from.starts_with("//") {
+            from.find('\n').unwrap_or(from.len())
+        } else if let Some(inner) = from.strip_prefix('"') {
+            let mut is_escaped = false;
+            let closes = |letter: char| {
+                let was_escaped = is_escaped;
+                is_escaped = letter == '\\' && !was_escaped;
+                letter == '"' && !was_escaped
+            };
+            let end = if is_raw { inner.find("\"#") } else { inner.find(closes) }.unwrap_or(inner.len());
+            out.extend([&inner[..end], "\n"]);
+            end + 2
+        } else {
+            ["'\"'", "'\\\"'"].into_iter().find(|letter| from.starts_with(letter)).map_or(1, str::len)
+        };
+        rest = from.get(length..).unwrap_or_default();
+    }
+}
+
+fn gather(path: &Path, out: &mut String) -> io::Result<()> {
+    if path.is_dir() {
+        let mut entries = fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+        entries.sort();
+        entries.iter().filter(|entry| !SKIPPED.iter().any(|name| entry.ends_with(name))).try_for_each(|entry| gather(entry, out))?;
+    } else if path.extension().is_some_and(|extension| extension == "rs") && !path.ends_with("tests.rs") {
+        literals(&fs::read_to_string(path)?, out);
+    }
+    Ok(())
+}
+
+fn main() -> io::Result<()> {
+    let mut text = String::new();
+    println!("cargo::rerun-if-changed=src");
+    gather(Path::new("src"), &mut text)?;
+    fs::write(Path::new(&env::var_os("OUT_DIR").unwrap_or_default()).join("literals.txt"), text)
+}

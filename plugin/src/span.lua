@@ -1,0 +1,45 @@
+-- A run of octets, as a Lua string for parsing and as a place in a Tvb for highlighting.
+-- Positions are those of Lua strings: they count from 1 and include both ends.
+
+local Span = {}
+Span.__index = Span
+
+local function new(octets, tvb, offset)
+    return setmetatable({ octets = octets, tvb = tvb, offset = offset }, Span)
+end
+
+-- As much of a dissected field as was captured, or its first `most` octets.
+function Span.of_field(field, most)
+    local tvb, offset = field.source, field.offset
+    local length = tvb and math.min(field.len, tvb:len() - offset, most or field.len) or 0
+    return new(length > 0 and tvb:raw(offset, length) or "", tvb, offset)
+end
+
+-- Octets that are not in the packet as they stand. They get a tab of their own in the bytes pane.
+function Span.derived(octets, name)
+    return new(octets, #octets > 0 and ByteArray.new(octets, true):tvb(name) or nil, 0)
+end
+
+function Span:sub(from, to)
+    return new(self.octets:sub(from, to), self.tvb, self.offset + from - 1)
+end
+
+-- Gives nil for no octets.
+function Span:range(from, to)
+    from, to = from or 1, to or #self.octets
+    return from <= to and self.tvb:range(self.offset + from - 1, to - from + 1) or nil
+end
+
+-- Undoes gzip or deflate. Gives nil if the data is damaged.
+function Span:inflated()
+    -- Wireshark 4.4 renamed the method, and asking for one that does not exist is an error.
+    for _, method in ipairs({ "uncompress_zlib", "uncompress" }) do
+        local done, tvb = pcall(function()
+            local range = self:range()
+            return range[method](range, "Uncompressed MCData body"):tvb()
+        end)
+        if done then return new(tvb:raw(), tvb, 0) end
+    end
+end
+
+return Span

@@ -1,0 +1,79 @@
+-- Turns the packet comments that `mcxray annotate` wrote into fields and expert info.
+
+local fields = require("fields")
+local tables = require("tables")
+local text = require("text")
+
+for _, field in ipairs({
+    { "finding", "Finding" }, { "finding.severity", "Severity" }, { "finding.rule", "Rule" }, { "finding.document", "Document" },
+    { "finding.clause", "Clause" }, { "finding.role", "Role" }, { "finding.party", "Party" },
+    { "diagnosis", "Diagnosis" }, { "diagnosis.outcome", "Outcome" },
+}) do
+    fields.define(field[1], "string", field[2])
+end
+fields.define("flow", "uint32", "Flow", base.DEC)
+fields.define("evidence", "framenum", "See also frame", base.NONE)
+
+local SEVERITIES = {
+    error = fields.expert("verdict.error", "A requirement is broken", "PROTOCOL", "ERROR"),
+    warning = fields.expert("verdict.warning", "A recommendation is not followed", "PROTOCOL", "WARN"),
+    note = fields.expert("verdict.note", "Advice", "PROTOCOL", "NOTE"),
+}
+local OUTCOMES = {
+    failed = fields.expert("verdict.failed", "The flow failed", "SEQUENCE", "WARN"),
+    incomplete = fields.expert("verdict.incomplete", "The capture does not show how the flow ended", "SEQUENCE", "NOTE"),
+}
+
+local function add_number(tree, name, digits)
+    if #digits <= 9 then fields.infer(tree, name, tonumber(digits)) end
+end
+
+local function add_evidence(item, heading)
+    for digits in (heading:match("; see frames? ([%d, ]+)$") or ""):gmatch("%d+") do
+        add_number(item, "evidence", digits)
+    end
+end
+
+local function show_finding(tree, heading, words)
+    local severity, rule, citation, role, party = heading:match("^(%a+) (%S+) %(([^)]*)%) by ([^;@]*) @ ([^;]+)")
+    if not SEVERITIES[severity] then return nil end
+    local item = fields.infer(tree, "finding", words)
+    local document, clause = citation:match("^(%u+ [%d.]+) ?([^,]*)")
+    fields.infer(item, "finding.severity", severity)
+    fields.infer(item, "finding.rule", rule)
+    if document then fields.infer(item, "finding.document", document) end
+    if clause and clause ~= "" then fields.infer(item, "finding.clause", clause) end
+    fields.infer(item, "finding.role", role)
+    fields.infer(item, "finding.party", party)
+    add_evidence(item, heading)
+    SEVERITIES[severity](item, rule .. " (" .. citation .. "): " .. words)
+    return severity .. " " .. rule
+end
+
+local function show_diagnosis(tree, heading, words)
+    local outcome = heading:match("^%a+")
+    if not OUTCOMES[outcome] then return nil end
+    local item = fields.infer(tree, "diagnosis", words)
+    fields.infer(item, "diagnosis.outcome", outcome)
+    add_evidence(item, heading)
+    OUTCOMES[outcome](item, words)
+    return outcome
+end
+
+-- A comment is `<prefix>flow N`, then for a verdict `, <heading>: <words>`. Gives a short label for each verdict.
+return function(root, comments)
+    local tree, flows, labels = nil, {}, {}
+    for _, comment in ipairs(comments) do
+        local line = text.brief(text.utf8(comment.value), 4000)
+        local is_ours = line:sub(1, #tables.comment_prefix) == tables.comment_prefix
+        local flow, rest = line:match("^flow (%d+)(.*)", #tables.comment_prefix + 1)
+        if is_ours and flow then
+            tree = tree or root:add(fields.proto):set_text("Verdicts (mcxray)")
+            if not flows[flow] then add_number(tree, "flow", flow) end
+            flows[flow] = true
+            local heading, words = rest:match("^, (.-): (.*)")
+            labels[#labels + 1] = heading and (show_finding(tree, heading, words) or show_diagnosis(tree, heading, words))
+        end
+    end
+    return labels
+end

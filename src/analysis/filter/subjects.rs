@@ -1,0 +1,195 @@
+//! What a filter sees of a flow, a message and a finding.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+use super::{Field, Subject};
+use crate::analysis::{FlowSummary, Judged, Observer};
+use crate::capture::{FrameNumber, Timestamp};
+use crate::mcdata::{MediaType, Message, info};
+use crate::protocol::value;
+use crate::rules::Finding;
+use crate::track::{Flow, FlowId, Hop, State};
+
+/// The most texts that are kept of one flow, and the most octets of each.
+const MAX_TEXTS: usize = 4_096;
+const MAX_TEXT: usize = 1_024;
+
+/// A flow's summary, and the names in it.
+#[derive(Clone)]
+pub struct FlowFacts {
+    pub summary: FlowSummary,
+    texts: Vec<(Field, Box<str>)>,
+}
+
+/// The users, aliases, groups and words in the requests of a flow.
+fn texts<'a>(flow: &'a Flow, state: &'a State) -> Vec<(Field, Cow<'a, str>)> {
+    let mut texts = Vec::new();
+    let mut add = |field, text: Option<&'a str>| texts.extend(text.map(|text| (field, Cow::from(text))));
+    for exchange in flow.exchanges() {
+        let request = &*exchange.request;
+        let pidf = request.xml(MediaType::Pidf);
+        let items = |name| pidf.into_iter().flat_map(move |pidf| pidf.all(name));
+        items("functionalAlias").for_each(|item| add(Field::Alias, item.attribute("functionalAliasID")));
+        items("affiliation").for_each(|item| add(Field::Group, item.attribute("group")));
+        items("functionalAlias").for_each(|item| add(Field::User, item.attribute("user")));
+        // Between servers, presence requests are addressed to the alias or the group itself.
+        let between_servers = matches!(exchange.hop(), Hop::Originating | Hop::Controlling);
+        let target = match exchange.kind.name() {
+            _ if request.flag(info::TO_ALIAS) == Some(true) => Field::Alias,
+            kind if between_servers && kind.starts_with("alias") => Field::Alias,
+            kind if between_servers && kind.starts_with("affiliation") => Field::Group,
+            _ => Field::User,
+        };
+        let group = request.group();
+        request.targets().chain(request.info(info::REQUEST_URI)).filter(|uri| Some(*uri) != group).for_each(|uri| add(target, Some(uri)));
+        add(Field::Group, group);
+        add(Field::Alias, request.info(info::OWN_ALIAS));
+        add(Field::Alias, request.info(info::CALLED_ALIAS));
+        add(Field::User, request.caller());
+        add(Field::User, state.directory.user(exchange));
+        match exchange.hop() {
+            Hop::Client => add(Field::User, request.address("From").map(value::identity)),
+            Hop::Terminating => add(Field::User, request.address("To").map(value::identity)),
+            _ => {}
+        }
+        add(Field::Kind, Some(exchange.kind.name()).filter(|_| exchange.kind != flow.kind()));
+        add(Field::Text, request.call_id());
+        add(Field::Text, request.signalling().and_then(|it| it.disposition()));
+        add(Field::Text, exchange.response().filter(|_| exchange.is_refused()).and_then(|it| it.status_line()));
+    }
+    let mut payloads: Vec<_> = flow.exchanges().filter_map(|it| it.request.payload()).flat_map(|it| it.payloads()).collect();
+    payloads.dedup_by_key(|payload| payload.data);
+    let written = payloads.iter().filter_map(|payload| std::str::from_utf8(payload.data).ok());
+    texts.extend(written.map(|text| (Field::Text, text.into())));
+    texts.extend(flow.first().request.message_id().map(|id| (Field::Text, id.to_string().into())));
+    let mut hosts: Vec<_> = flow.steps.iter().flat_map(|step| [step.message.origin.src.ip(), step.message.origin.dst.ip()]).collect();
+    hosts.sort_unstable();
+    hosts.dedup();
+    texts.extend(hosts.iter().map(|host| (Field::Host, host.to_string().into())));
+    texts
+}
+
+impl FlowFacts {
+    pub fn of(judged: &Judged) -> Self {
+        let mut texts = texts(judged.flow, judged.state);
+        for rule in judged.findings.iter().map(|finding| finding.rule) {
+            texts.extend([(Field::Rule, rule.id.as_str().into()), (Field::Severity, rule.row.severity.name().into())]);
+        }
+        texts.sort_unstable();
+        texts.dedup();
+        let kept = texts.iter().take(MAX_TEXTS).map(|(field, text)| (*field, text[..text.floor_char_boundary(MAX_TEXT)].into()));
+        Self { summary: FlowSummary::of(judged), texts: kept.collect() }
+    }
+
+    /// Adds a later part of the same flow.
+    pub fn absorb(&mut self, later: Self) {
+        self.summary.absorb(later.summary);
+        self.texts.extend(later.texts);
+        self.texts.sort();
+        self.texts.dedup();
+        self.texts.truncate(MAX_TEXTS);
+    }
+}
+
+impl Subject for FlowFacts {
+    fn any_text(&self, test: &dyn Fn(Field, &str) -> bool) -> bool {
+        let flow = &self.summary;
+        let told = [&flow.from, &flow.to, &flow.content].into_iter().flatten().chain(flow.diagnosis.as_ref().map(|it| &it.cause));
+        test(Field::Kind, flow.kind)
+            || test(Field::Outcome, flow.outcome.name())
+            || self.texts.iter().any(|(field, text)| test(*field, text))
+            || told.into_iter().any(|text| test(Field::Text, text))
+    }
+
+    fn period(&self) -> (Timestamp, Timestamp) {
+        (self.summary.time, self.summary.end)
+    }
+
+    fn has_frame(&self, frames: &RangeInclusive<FrameNumber>) -> bool {
+        self.summary.frames.iter().any(|frame| frames.contains(frame))
+    }
+
+    fn flow(&self) -> Option<u64> {
+        Some(self.summary.id.0)
+    }
+}
+
+/// Collects every flow, whole and in order, for a filter to pick from.
+#[derive(Default)]
+pub struct Catalogue(pub BTreeMap<FlowId, FlowFacts>);
+
+impl Observer for Catalogue {
+    fn flow(&mut self, judged: Judged) {
+        let facts = FlowFacts::of(&judged);
+        match self.0.get_mut(&judged.flow.id) {
+            Some(earlier) => earlier.absorb(facts),
+            None => drop(self.0.insert(judged.flow.id, facts)),
+        }
+    }
+}
+
+pub struct MessageFacts<'a>(pub &'a Message);
+
+impl Subject for MessageFacts<'_> {
+    fn any_text(&self, test: &dyn Fn(Field, &str) -> bool) -> bool {
+        let message = self.0;
+        ["From", "To"].into_iter().filter_map(|field| message.address(field)).any(|uri| test(Field::User, uri))
+            || ["Call-ID", "CSeq"].into_iter().filter_map(|field| message.head.get(field)).any(|text| test(Field::Text, text))
+            || test(Field::Text, message.head.first_line())
+            || [message.origin.src, message.origin.dst].iter().any(|end| test(Field::Host, &end.ip().to_string()))
+    }
+
+    fn period(&self) -> (Timestamp, Timestamp) {
+        (self.0.time(), self.0.time())
+    }
+
+    fn has_frame(&self, frames: &RangeInclusive<FrameNumber>) -> bool {
+        frames.contains(&self.0.frame()) || self.0.origin.frames.iter().any(|frame| frames.contains(frame))
+    }
+}
+
+impl Subject for Finding {
+    fn any_text(&self, test: &dyn Fn(Field, &str) -> bool) -> bool {
+        test(Field::Rule, &self.rule.id)
+            || test(Field::Severity, self.rule.row.severity.name())
+            || [&self.seen, self.rule.citation.clause, self.party.role.name()].iter().any(|text| test(Field::Text, text))
+            || test(Field::Host, &self.party.address.to_string())
+    }
+
+    fn period(&self) -> (Timestamp, Timestamp) {
+        (self.time, self.time)
+    }
+
+    fn has_frame(&self, frames: &RangeInclusive<FrameNumber>) -> bool {
+        frames.contains(&self.frame)
+    }
+
+    fn owns(&self, field: Field) -> bool {
+        matches!(field, Field::Rule | Field::Severity | Field::Host)
+    }
+}
+
+pub(super) struct Within<'a, S> {
+    pub own: &'a S,
+    pub flow: Option<&'a FlowFacts>,
+}
+
+impl<S: Subject> Subject for Within<'_, S> {
+    fn any_text(&self, test: &dyn Fn(Field, &str) -> bool) -> bool {
+        self.own.any_text(test) || self.flow.is_some_and(|flow| flow.any_text(&|field, text| !self.own.owns(field) && test(field, text)))
+    }
+
+    fn period(&self) -> (Timestamp, Timestamp) {
+        self.own.period()
+    }
+
+    fn has_frame(&self, frames: &RangeInclusive<FrameNumber>) -> bool {
+        self.own.has_frame(frames)
+    }
+
+    fn flow(&self) -> Option<u64> {
+        self.flow?.flow()
+    }
+}

@@ -1,0 +1,34 @@
+//! Every change of every alias and affiliation in a capture.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::Observer;
+use crate::mcdata::Message;
+use crate::track::family::presence::{Change, Holdings, Topic};
+use crate::track::{Sighting, Step};
+
+/// Collects the changes as they come. Unlike the tracker, it forgets none.
+#[derive(Default)]
+pub struct Timeline {
+    holdings: Holdings,
+    /// In the order of their frames.
+    pub changes: Vec<Change>,
+}
+
+impl Observer for Timeline {
+    fn message(&mut self, _: &Arc<Message>, step: Option<&Step>) {
+        if let Some(step) = step.filter(|step| step.sighting == Sighting::First) {
+            self.holdings.observe(step, &mut |change| self.changes.push(change.clone()));
+        }
+    }
+}
+
+/// The history of each user with each alias or group, by topic, then subject, then user. None is empty.
+pub fn histories<'a>(changes: impl IntoIterator<Item = &'a Change>) -> Vec<Vec<&'a Change>> {
+    let mut histories: BTreeMap<(Topic, &str, &str), Vec<&Change>> = BTreeMap::new();
+    for change in changes {
+        histories.entry((change.topic, &change.subject, &change.user)).or_default().push(change);
+    }
+    histories.into_values().collect()
+}

@@ -1,0 +1,133 @@
+//! What a capture lacks, as counted by the layers that read it.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::FrameNumber;
+
+macro_rules! troubles {
+    ($($variant:ident $id:literal, $noun:literal $what:literal, $advice:expr;)*) => {
+        /// Something that kept part of a capture from being read. It accuses no one.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+        pub enum Trouble { $($variant,)* }
+
+        impl Trouble {
+            /// Its id in JSON, what is counted, what is said of that, and what to do about it.
+            fn words(self) -> [&'static str; 4] {
+                match self { $(Self::$variant => [$id, $noun, $what, $advice],)* }
+            }
+        }
+    };
+}
+
+const PAST_LIMIT: &str = "the rest of the capture was read; docs/limits.md lists the limits";
+const SPLIT: &str = "filter the capture by host, or split it with editcap; docs/limits.md lists the limits";
+
+troubles! {
+    UnknownLink "unknown-link", "packet" "of an unknown link type", "capture on an Ethernet or IP interface, or with `-i any`";
+    TlsWithoutKey "tls-without-key", "TLS connection" "without a key", "try --keylog with the SSLKEYLOGFILE of either end";
+    TlsWrongKey "tls-wrong-key", "TLS connection" "that the logged key does not open", "check that the key log is whole and unedited";
+    TlsWithoutHandshake "tls-without-handshake", "TLS connection" "whose handshake was not captured",
+        "start the capture before the client connects, and use --keylog";
+    TlsUnsupported "tls-unsupported", "TLS connection" "with a version or cipher that cannot be read",
+        "use TLS 1.2 or 1.3 with AES-GCM or ChaCha20-Poly1305";
+    EncryptedEsp "encrypted-esp", "packet" "of encrypted ESP", "capture behind the IPsec gateway, or set its encryption to null";
+    CutPacket "cut-packet", "packet" "cut by the snap length", "capture with `-s 0`";
+    OnlyFirstFragment "only-first-fragment", "datagram" "of which only the first fragment is here",
+        "the capture filter probably names a port, which later fragments lack; filter by host";
+    MissingFragment "missing-fragment", "datagram" "with a fragment missing", "the network or the capture lost it; capture at both ends to tell which";
+    Gap "gap", "gap" "in TCP or SCTP data", "the capture missed packets; enlarge its buffer (`-B`) or narrow its filter";
+    PartialMessage "partial-message", "message" "only partly captured", "such a message is listed and not judged";
+    ShortMessage "short-message", "message" "shorter than its Content-Length in a whole datagram",
+        "its sender, a SIP helper on the way or a tool that rewrote the capture miscounted; it is listed and not judged";
+    WithoutKey "without-key", "message" "with protected content and no key for it", "give the key with --keys; `mcxray messages` shows its id";
+    WrongKey "wrong-key", "message" "whose key in --keys does not fit", "check the key; for XML, add the user's MCData ID after it";
+    OneWay "one-way", "conversation" "seen in one direction only", "if the peer did answer, mirror both directions, or capture with `-i any`";
+    Duplicate "duplicate", "packet" "recorded more than once", "each counts once; capture on one interface to avoid the copies";
+    TunnelLimit "tunnel-limit", "packet" "nested in too many tunnels", PAST_LIMIT;
+    FragmentLimit "fragment-limit", "datagram" "dropped at the limit on fragments", SPLIT;
+    StreamLimit "stream-limit", "packet" "dropped at the limit on open connections", SPLIT;
+    ReorderLimit "reorder-limit", "gap" "skipped at the limit on out-of-order data", SPLIT;
+    KeyLimit "key-limit", "TLS secret" "dropped at the limit on key logs", "pass only the key log of this capture";
+    MessageLimit "message-limit", "message" "past the limit on size", PAST_LIMIT;
+    HeaderLimit "header-limit", "message" "past the limit on header fields", PAST_LIMIT;
+    BodyLimit "body-limit", "message" "with a body past a limit on nesting, parts or size", PAST_LIMIT;
+    FlowLimit "flow-limit", "flow" "judged early at the limit on open flows", SPLIT;
+    StateLimit "state-limit", "old record" "forgotten at the limit on remembered state", SPLIT;
+}
+
+/// One kind of trouble in words, as every front end shows it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct HealthNote {
+    /// A stable id, as `cut-packet`.
+    pub kind: String,
+    pub count: u64,
+    pub first_frame: FrameNumber,
+    /// As "3 packets cut by the snap length".
+    pub what: String,
+    pub advice: String,
+}
+
+impl fmt::Display for HealthNote {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} (from frame {}): {}", self.what, self.first_frame, self.advice)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Occurrences {
+    pub count: u64,
+    pub first_frame: FrameNumber,
+}
+
+impl Trouble {
+    /// Whether MCData could be in what it kept from being read, with no message to show for it.
+    pub fn hides_traffic(self) -> bool {
+        self <= Self::MissingFragment
+    }
+
+    pub fn note(self, Occurrences { count, first_frame }: Occurrences) -> HealthNote {
+        let [kind, noun, what, advice] = self.words();
+        let what = format!("{count} {noun}{} {what}", if count == 1 { "" } else { "s" });
+        HealthNote { kind: kind.into(), count, first_frame, what, advice: advice.into() }
+    }
+}
+
+/// How often each kind of trouble was met.
+#[derive(Clone, Debug, Default)]
+pub struct Health(BTreeMap<Trouble, Occurrences>);
+
+impl Health {
+    pub fn note(&mut self, trouble: Trouble, frame: FrameNumber) {
+        self.note_many(trouble, 1, frame);
+    }
+
+    pub fn note_many(&mut self, trouble: Trouble, count: usize, frame: FrameNumber) {
+        if count > 0 {
+            self.add(trouble, Occurrences { count: count as u64, first_frame: frame });
+        }
+    }
+
+    fn add(&mut self, trouble: Trouble, more: Occurrences) {
+        let entry = self.0.entry(trouble).or_insert(Occurrences { count: 0, ..more });
+        entry.count += more.count;
+        entry.first_frame = entry.first_frame.min(more.first_frame);
+    }
+
+    pub fn merge(&mut self, other: &Health) {
+        for (trouble, occurrences) in other.iter() {
+            self.add(trouble, occurrences);
+        }
+    }
+
+    /// Each kind of trouble that was met, those that hide the most first.
+    pub fn notes(&self) -> Vec<HealthNote> {
+        self.iter().map(|(trouble, occurrences)| trouble.note(occurrences)).collect()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (Trouble, Occurrences)> {
+        self.0.iter().map(|(trouble, occurrences)| (*trouble, *occurrences))
+    }
+}

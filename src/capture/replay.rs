@@ -1,0 +1,81 @@
+//! Inputs that can be read more than once, even if they are pipes.
+
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+use super::{Capture, Spool, source};
+
+enum Content {
+    File,
+    /// Holds what has been read of it so far.
+    Pipe(OnceLock<Spool>),
+    Embedded(&'static [u8]),
+}
+
+pub struct Replay(Vec<(PathBuf, Content)>);
+
+impl Replay {
+    /// `-` is standard input.
+    pub fn of(paths: &[PathBuf]) -> Self {
+        let is_pipe = |path: &Path| path == Path::new("-") || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir());
+        Self(paths.iter().map(|path| (path.clone(), if is_pipe(path) { Content::Pipe(OnceLock::new()) } else { Content::File })).collect())
+    }
+
+    pub fn embedded(name: &str, octets: &'static [u8]) -> Self {
+        Self(vec![(name.into(), Content::Embedded(octets))])
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.0.iter().map(|(path, _)| path.as_path())
+    }
+
+    /// The octets of all inputs together; `None` if one is a pipe.
+    pub fn size(&self) -> Option<u64> {
+        let size = |(path, content): &(PathBuf, Content)| match content {
+            Content::File => Some(path.metadata().map_or(0, |it| it.len())),
+            Content::Pipe(_) => None,
+            Content::Embedded(octets) => Some(octets.len() as u64),
+        };
+        self.0.iter().map(size).sum()
+    }
+
+    /// The octets of each input from its start. Of a pipe, a later reading gives what the first has read by then.
+    pub fn streams(&self) -> impl Iterator<Item = io::Result<source::Stream>> {
+        self.0.iter().map(|(path, content)| match content {
+            Content::File => source::open(path),
+            Content::Embedded(octets) => Ok(Box::new(*octets) as source::Stream),
+            Content::Pipe(copy) => match copy.get() {
+                Some(copy) => Ok(Box::new(copy.read_from(0)) as _),
+                None => source::open(path).map(|stream| Box::new(Tee { stream, copy: copy.get_or_init(Spool::default).clone() }) as _),
+            },
+        })
+    }
+
+    /// Starts from the first frame.
+    pub fn open(&self) -> Capture {
+        let mut capture = Capture::empty();
+        self.paths().zip(self.streams()).for_each(|(path, stream)| capture.add(path, stream));
+        capture
+    }
+}
+
+impl Capture {
+    /// Whether none of its inputs could be opened as a capture.
+    pub fn is_unreadable(&self) -> bool {
+        self.inputs.is_empty()
+    }
+}
+
+struct Tee {
+    stream: source::Stream,
+    copy: Spool,
+}
+
+impl Read for Tee {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.stream.read(buffer)?;
+        self.copy.append(&buffer[..count])?;
+        Ok(count)
+    }
+}

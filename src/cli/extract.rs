@@ -1,0 +1,72 @@
+//! `mcxray extract`.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use super::input::{Input, tell_errors};
+use super::picking::Picking;
+use super::{Error, Outcome};
+use crate::analysis::{Judged, Observer, Settings, analyze};
+use crate::capture::Capture;
+use crate::report::extract::{Extraction, Folder};
+use crate::report::style::{count, safe};
+
+/// Write the transferred files, SDS payloads and positions to a folder, with a manifest
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  mcxray extract lab.pcap --filter 'kind:fd user:unit7' --output files")]
+pub struct Args {
+    #[command(flatten)]
+    input: Input,
+    #[command(flatten)]
+    picking: Picking,
+    /// The folder to write to; it is made if need be, and nothing in it is overwritten
+    #[arg(long, short, value_name = "DIR")]
+    output: PathBuf,
+}
+
+struct Extractor<'a> {
+    args: &'a Args,
+    extraction: Extraction,
+    written: io::Result<()>,
+}
+
+impl Observer for Extractor<'_> {
+    fn flow(&mut self, judged: Judged) {
+        if self.written.is_ok() && self.args.picking.filter.picks(&judged) {
+            self.written = self.extraction.flow(&judged);
+        }
+    }
+
+    fn is_done(&self) -> bool {
+        self.written.is_err()
+    }
+}
+
+pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+    let settings = args.input.settings()?;
+    let cannot_write = |error: io::Error| Error::Usage(format!("cannot write to {}: {error}", args.output.display()));
+    let folder = Folder::create(&args.output).map_err(cannot_write)?;
+    // On the same file system, a large file takes its place without being copied.
+    let spool = tempfile::Builder::new().prefix(".mcxray-").tempdir_in(&args.output).map_err(cannot_write)?;
+    let settings = Settings { spool: Some(spool.path().into()), ..settings };
+    let mut extractor = Extractor { args, extraction: Extraction::new(folder), written: Ok(()) };
+    let exit = tell_errors(&analyze(Capture::open(&args.input.files), &settings, &mut extractor));
+    extractor.written.map_err(cannot_write)?;
+    let positions = extractor.extraction.finish_positions().map_err(cannot_write)?;
+    let (manifest, entries) = extractor.extraction.finish().map_err(cannot_write)?;
+    for entry in entries {
+        let remark = match (entry.complete, entry.matches_offer) {
+            (false, _) => ", partial",
+            (_, Some(true)) => ", as offered",
+            (_, Some(false)) => ", NOT as offered",
+            (_, None) => "",
+        };
+        let sender = entry.sender.as_deref().unwrap_or("an unknown sender");
+        writeln!(out, "{}  {} from {}{remark}", safe(&entry.file), count(entry.size, "octet"), safe(sender))?;
+    }
+    if let Some((name, number)) = positions {
+        writeln!(out, "{name}  {}", count(number as u64, "position"))?;
+    }
+    writeln!(out, "{}, listed in {}", count(entries.len() as u64, "file"), safe(&args.output.join(manifest).display().to_string()))?;
+    Ok(exit)
+}

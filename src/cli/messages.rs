@@ -1,0 +1,66 @@
+//! `mcxray messages`.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use super::input::{Input, Masking, tell_errors};
+use super::picking::Picking;
+use super::{Format, Outcome};
+use crate::analysis::{Catalogue, MessageFacts, Observer, analyze};
+use crate::capture::Replay;
+use crate::mcdata::Message;
+use crate::report::{json_line, messages};
+use crate::track::Step;
+
+/// Decode every message
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  mcxray messages lab.pcap --format json\n  mcxray messages lab.pcap --filter frame:12")]
+pub struct Args {
+    #[command(flatten)]
+    input: Input,
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    #[command(flatten)]
+    masking: Masking,
+    #[command(flatten)]
+    picking: Picking,
+}
+
+struct Printer<'a> {
+    args: &'a Args,
+    flows: Catalogue,
+    out: &'a mut dyn Write,
+    result: io::Result<()>,
+}
+
+impl Observer for Printer<'_> {
+    fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
+        let (flow, secrets) = (step.map(|step| step.exchange.flow), self.args.masking.secrets());
+        let facts = flow.and_then(|id| self.flows.0.get(&id));
+        if self.result.is_ok() && self.args.picking.filter.matches_in(&MessageFacts(message), facts) {
+            self.result = match self.args.format {
+                Format::Text => messages::text(self.out, message, flow, secrets),
+                Format::Json => json_line(self.out, &messages::Record::new(message, flow, secrets)),
+            };
+        }
+    }
+
+    fn is_done(&self) -> bool {
+        self.result.is_err()
+    }
+}
+
+pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+    let mut printer = Printer { args, flows: Catalogue::default(), out, result: Ok(()) };
+    let exit = if args.picking.filter.is_empty() {
+        args.input.analyze(&mut printer)?
+    } else {
+        // What became of a flow is known only after its messages, so the capture is read twice.
+        let (replay, settings) = (Replay::of(&args.input.files), args.input.settings()?);
+        let totals = analyze(replay.open(), &settings, &mut printer.flows);
+        analyze(replay.open(), &settings, &mut printer);
+        tell_errors(&totals)
+    };
+    printer.result?;
+    Ok(exit)
+}

@@ -1,0 +1,46 @@
+//! `mcxray rules`.
+
+use std::io::Write;
+
+use serde_json::json;
+
+use super::{Error, Exit, Format, Outcome};
+use crate::report::catalogue::{self, RuleRecord};
+use crate::report::json_document;
+use crate::rules::registry;
+
+/// List the rules, explain one, or show which clauses they cover
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  mcxray rules sds-client-request-type\n  mcxray rules 9.2.2\n  mcxray rules --coverage")]
+pub struct Args {
+    /// A rule's id, the start of several, or a clause
+    #[arg(conflicts_with = "coverage")]
+    id: Option<String>,
+    /// Show the ledger: each clause of TS 24.282 and what is checked of it
+    #[arg(long)]
+    coverage: bool,
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
+
+pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+    let registry = registry();
+    if args.coverage {
+        match args.format {
+            Format::Text => catalogue::coverage(out, &registry.coverage())?,
+            Format::Json => json_document(out, &json!({ "schema": 1, "clauses": registry.coverage() }))?,
+        }
+        return Ok(Exit::Done);
+    }
+    let chosen = match &args.id {
+        Some(pattern) => registry.select(pattern).map_err(Error::Usage)?,
+        None => registry.rules.iter().collect(),
+    };
+    let records: Vec<_> = chosen.into_iter().map(RuleRecord::new).collect();
+    match (args.format, &records[..]) {
+        (Format::Json, _) => json_document(out, &json!({ "schema": 1, "rules": records }))?,
+        (Format::Text, [record]) => record.explain(out)?,
+        (Format::Text, _) => records.iter().try_for_each(|record| record.line(out))?,
+    }
+    Ok(Exit::Done)
+}

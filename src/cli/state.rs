@@ -1,0 +1,91 @@
+//! `mcxray state`.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use super::input::Input;
+use super::{Format, Outcome};
+use crate::analysis::{Judged, Observer};
+use crate::capture::{Duration, FrameNumber, Timestamp};
+use crate::mcdata::Message;
+use crate::report::json_document;
+use crate::report::state::{StateLog, Until};
+use crate::track::Step;
+
+const DAY: i64 = Duration::seconds(86_400).0;
+
+/// Show who held which alias and affiliation, who reported which disposition, and who was in an emergency
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  mcxray state lab.pcap\n  mcxray state lab.pcap --at 09:14:02")]
+pub struct Args {
+    #[command(flatten)]
+    input: Input,
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    /// As it stood after this frame, at this RFC 3339 time, or at this time of day in UTC (09:14:02)
+    #[arg(long, value_name = "FRAME|TIME", value_parser = At::parse)]
+    at: Option<At>,
+}
+
+#[derive(Clone, Copy)]
+enum At {
+    Frame(FrameNumber),
+    Time(Timestamp),
+    /// Since midnight.
+    Clock(Duration),
+}
+
+impl At {
+    fn parse(text: &str) -> Result<Self, &'static str> {
+        let instant = || Some(Self::Time(Timestamp(text.parse::<jiff::Timestamp>().ok()?.as_nanosecond().try_into().ok()?)));
+        let clock = || {
+            let time: jiff::civil::Time = text.parse().ok().filter(|_| text.bytes().all(|it| matches!(it, b'0'..=b'9' | b':' | b'.')))?;
+            Some(Self::Clock(Duration(time.duration_since(jiff::civil::Time::midnight()).as_nanos().try_into().ok()?)))
+        };
+        let parsed = text.parse().ok().map(Self::Frame).or_else(instant).or_else(clock);
+        parsed.ok_or("give a frame number, a time such as 2026-01-05T09:14:02Z, or a time of day such as 09:14:02")
+    }
+
+    /// A time of day is its first occurrence in the capture, or else the one nearest to the capture.
+    fn until(self, (first, last): (Timestamp, Timestamp)) -> Until {
+        match self {
+            Self::Frame(frame) => Until::Frame(frame),
+            Self::Time(time) => Until::Time(time),
+            Self::Clock(clock) => {
+                let next = first + Duration((clock.0 - first.0.rem_euclid(DAY)).rem_euclid(DAY));
+                let previous = next + Duration(-DAY);
+                Until::Time(if next - last <= first - previous { next } else { previous })
+            }
+        }
+    }
+}
+
+#[derive(Default)]
+struct Reading {
+    log: StateLog,
+    /// The times of the earliest and the latest message.
+    period: Option<(Timestamp, Timestamp)>,
+}
+
+impl Observer for Reading {
+    fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
+        let time = message.time();
+        self.period = Some(self.period.map_or((time, time), |(first, last)| (first.min(time), last.max(time))));
+        self.log.message(message, step);
+    }
+
+    fn flow(&mut self, judged: Judged) {
+        self.log.flow(judged);
+    }
+}
+
+pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+    let mut reading = Reading::default();
+    let exit = args.input.analyze(&mut reading)?;
+    let report = reading.log.report(args.at.map(|at| at.until(reading.period.unwrap_or_default())));
+    match args.format {
+        Format::Text => report.write(out)?,
+        Format::Json => json_document(out, &report)?,
+    }
+    Ok(exit)
+}

@@ -1,0 +1,34 @@
+//! `mcxray summary`.
+
+use std::io::Write;
+
+use super::input::{Input, tell_errors};
+use super::{Exit, Format, Outcome};
+use crate::analysis::analyze;
+use crate::capture::Capture;
+use crate::report::json_document;
+use crate::report::summary::{Survey, write_text};
+
+/// Say what a capture holds and lacks, and what to do about it
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  mcxray summary lab.pcap --keylog lab.keylog")]
+pub struct Args {
+    #[command(flatten)]
+    input: Input,
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
+
+pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+    let (settings, mut survey) = (args.input.settings()?, Survey::default());
+    let totals = analyze(Capture::open(&args.input.files), &settings, &mut survey);
+    let exit = tell_errors(&totals);
+    if exit == Exit::Done || totals.packets > 0 {
+        let summary = survey.finish(&args.input.files, &totals, &settings);
+        match args.format {
+            Format::Text => write_text(out, &summary)?,
+            Format::Json => json_document(out, &summary)?,
+        }
+    }
+    Ok(exit)
+}

@@ -1,0 +1,60 @@
+//! `mcxray FILE…` and `mcxray demo`.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
+
+use super::input::{Input, Masking, tell_errors};
+use super::picking::Picking;
+use super::{Error, Exit, Outcome, flows};
+use crate::analysis::Settings;
+use crate::capture::{Capture, Replay};
+use crate::mcdata::Secrets;
+use crate::tui::{self, Source};
+
+const SAMPLE: &[u8] = include_bytes!("../../samples/alias-failure.pcap");
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    input: Input,
+    #[command(flatten)]
+    picking: Picking,
+    #[command(flatten)]
+    masking: Masking,
+}
+
+/// Look around a generated capture in which a message to a functional alias fails
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  mcxray demo\n  mcxray demo --filter outcome:failed")]
+pub struct DemoArgs {
+    #[command(flatten)]
+    picking: Picking,
+}
+
+fn has_screen() -> bool {
+    io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
+}
+
+fn show(source: Source, picking: &Picking, out: &mut dyn Write) -> Outcome {
+    let capture = source.replay.open();
+    if !has_screen() || capture.is_unreadable() {
+        return flows::list(capture, &source.settings, picking, out);
+    }
+    let totals = tui::run(source, capture, picking.filter.clone()).map_err(|error| Error::Usage(format!("terminal UI: {error}")))?;
+    Ok(totals.as_ref().map_or(Exit::Done, tell_errors))
+}
+
+pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+    let (files, settings) = (&args.input.files, args.input.settings()?);
+    if !has_screen() {
+        return flows::list(Capture::open(files), &settings, &args.picking, out);
+    }
+    if io::stdin().is_terminal() && files.iter().any(|file| file == Path::new("-")) {
+        return Err(Error::Usage("- needs a pipe, as in `tcpdump -U -w - | mcxray -`".into()));
+    }
+    show(Source { replay: Replay::of(files), settings, secrets: args.masking.secrets() }, &args.picking, out)
+}
+
+pub fn demo(args: &DemoArgs, out: &mut dyn Write) -> Outcome {
+    show(Source { replay: Replay::embedded("demo", SAMPLE), settings: Settings::default(), secrets: Secrets::Masked }, &args.picking, out)
+}

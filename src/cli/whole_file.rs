@@ -1,0 +1,39 @@
+//! Writes a file whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter};
+use std::path::{Path, PathBuf};
+
+use super::Error;
+
+/// Where a path leads, whether or not the file exists yet.
+pub fn resolved(path: &Path) -> PathBuf {
+    path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.into())
+}
+
+/// Whether writing `output` would replace one of the inputs. Another hard link does not count: the input stays as it is.
+pub fn replaces(output: &Path, inputs: &[PathBuf]) -> bool {
+    let target = resolved(output);
+    output.is_file() && inputs.iter().any(|input| resolved(if input == Path::new("-") { Path::new("/dev/stdin") } else { input }) == target)
+}
+
+/// Writes beside `path` and renames, so that a failure leaves what was there. A device or a pipe is written in place.
+pub fn write(path: &Path, content: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>) -> Result<(), Error> {
+    let fill = |file: &File| {
+        let mut out = BufWriter::new(file);
+        content(&mut out).and_then(|()| io::Write::flush(&mut out))
+    };
+    let replace = || {
+        let existing = fs::metadata(path).ok();
+        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+            return fill(&File::options().write(true).open(path)?);
+        }
+        let target = resolved(path);
+        // Created as any other file is: tempfile's own are private to their owner.
+        let staged = tempfile::Builder::new().make_in(target.parent().unwrap_or(&target), |path| File::create_new(path))?;
+        existing.map_or(Ok(()), |existing| staged.as_file().set_permissions(existing.permissions()))?;
+        fill(staged.as_file())?;
+        staged.persist(target).map(drop).map_err(|failure| failure.error)
+    };
+    replace().map_err(|error| Error::Usage(format!("cannot write {}: {error}", path.display())))
+}

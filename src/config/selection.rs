@@ -1,0 +1,79 @@
+//! Which rules to run, and which findings to excuse.
+
+use std::net::IpAddr;
+use std::str::FromStr;
+
+use serde::Deserialize;
+
+use crate::rules::{Rule, registry};
+
+/// A rule's id, the start of several, or a clause, with the rules that it picks.
+#[derive(Clone, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Pattern {
+    pub text: String,
+    /// Their indices, in order.
+    rules: Vec<usize>,
+}
+
+impl Pattern {
+    pub fn picks(&self, rule: &Rule) -> bool {
+        self.rules.binary_search(&rule.index).is_ok()
+    }
+}
+
+impl FromStr for Pattern {
+    type Err = String;
+    fn from_str(text: &str) -> Result<Self, String> {
+        let text = text.trim();
+        let is_clause = text.contains(['.', ' ']) || text.starts_with(|first: char| first.is_ascii_digit());
+        let no_clause = || format!("no rule cites the clause '{text}'; `mcxray rules --coverage` lists those that are checked");
+        let rules = registry().select(text).map_err(|suggestion| if is_clause { no_clause() } else { suggestion })?;
+        Ok(Self { text: text.into(), rules: rules.iter().map(|rule| rule.index).collect() })
+    }
+}
+
+impl TryFrom<String> for Pattern {
+    type Error = String;
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+/// The 3GPP release that the equipment claims.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "i64")]
+pub struct Release(pub u8);
+
+impl Release {
+    const KNOWN: &str = "the release must be a number from 14 to 18";
+}
+
+impl TryFrom<i64> for Release {
+    type Error = &'static str;
+    fn try_from(number: i64) -> Result<Self, Self::Error> {
+        if (14..=18).contains(&number) { Ok(Self(number as u8)) } else { Err(Self::KNOWN) }
+    }
+}
+
+impl FromStr for Release {
+    type Err = &'static str;
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        text.parse::<i64>().map_err(|_| Self::KNOWN)?.try_into()
+    }
+}
+
+/// Excuses the findings of some rules. They are still reported, with the reason, but fail nothing.
+#[derive(Clone)]
+pub struct Waiver {
+    pub rule: Pattern,
+    /// Empty for any party.
+    pub parties: Vec<IpAddr>,
+    pub reason: String,
+}
+
+impl Waiver {
+    pub fn covers(&self, rule: &Rule, party: IpAddr) -> bool {
+        self.rule.picks(rule) && (self.parties.is_empty() || self.parties.contains(&party))
+    }
+}

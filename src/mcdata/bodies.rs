@@ -1,0 +1,81 @@
+//! The bodies of a message. Servers pass most on unchanged, so the hops of a flow share one decoded copy.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use foldhash::fast::FixedState;
+use smallvec::SmallVec;
+
+use super::{Body, Content, MediaType, Message};
+use crate::protocol::Head;
+use crate::protocol::mime::Part;
+
+const SLOTS: usize = 256;
+/// A body keeps the content of its whole message alive, so only those of small messages are shared.
+const MAX_CONTENT: usize = 16 << 10;
+
+#[derive(Debug)]
+pub struct Bodies(SmallVec<[(MediaType, Arc<Body>); 3]>);
+
+impl FromIterator<Arc<Body>> for Bodies {
+    fn from_iter<I: IntoIterator<Item = Arc<Body>>>(bodies: I) -> Self {
+        Self(bodies.into_iter().map(|body| (body.media_type, body)).collect())
+    }
+}
+
+impl Bodies {
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Body> + ExactSizeIterator + Clone {
+        self.0.iter().map(|(_, body)| &**body)
+    }
+
+    pub fn of_type(&self, wanted: MediaType) -> impl Iterator<Item = &Body> {
+        self.0.iter().filter(move |(media_type, _)| *media_type == wanted).map(|(_, body)| &**body)
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Those that no other message has.
+    pub(super) fn unshared(&mut self) -> impl Iterator<Item = &mut Body> {
+        self.0.iter_mut().filter_map(|(_, body)| Arc::get_mut(body))
+    }
+}
+
+/// The bodies of the latest messages. A newer one takes the slot of an older.
+#[derive(Default)]
+pub struct RecentBodies(Vec<Option<(u64, Arc<Body>)>>);
+
+/// Stands for all that the decoding of a part depends on.
+fn key(part: &Part, outer: &Head) -> u64 {
+    FixedState::default().hash_one((
+        part.head.as_ref().map(Head::text).or_else(|| outer.get("Content-Type")),
+        part.base64,
+        &part.content[..],
+    ))
+}
+
+impl RecentBodies {
+    pub(super) fn find(&self, part: &Part, outer: &Head) -> Option<Arc<Body>> {
+        let key = (part.content.len() <= MAX_CONTENT && part.streamed.is_none()).then(|| key(part, outer))?;
+        let (known, body) = self.0.get(key as usize % SLOTS)?.as_ref()?;
+        (*known == key && body.part.content == part.content).then(|| body.clone())
+    }
+
+    /// Keeps the new bodies of a message that has been through the [`Unlocker`](super::protection::Unlocker), unless they are protected.
+    pub fn keep(&mut self, message: &Message) {
+        if message.bodies.iter().map(|body| body.part.size()).sum::<u64>() + message.body.len() as u64 > MAX_CONTENT as u64 {
+            return;
+        }
+        self.0.resize(SLOTS, None);
+        let is_plain = |body: &Body| body.seals.is_empty() && body.part.streamed.is_none() && !matches!(body.content, Content::Sip(_));
+        for (_, body) in message.bodies.0.iter().filter(|(_, body)| Arc::strong_count(body) == 1 && is_plain(body)) {
+            let key = key(&body.part, &message.head);
+            self.0[key as usize % SLOTS] = Some((key, body.clone()));
+        }
+    }
+}

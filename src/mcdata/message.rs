@@ -1,0 +1,163 @@
+//! A message with its bodies decoded.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use super::binary::{Binary, Ie, MessageType, Uuid};
+use super::xml::Document;
+use super::{Bodies, Body, Content, MediaType, RecentBodies};
+use crate::capture::{FrameNumber, Timestamp};
+use crate::protocol::sdp::{Media, Sdp};
+use crate::protocol::{Framed, Head, Method, Protocol, mime};
+
+#[derive(Debug)]
+pub struct Message {
+    framed: Framed,
+    pub bodies: Bodies,
+    pub anomalies: Vec<mime::Anomaly>,
+    /// In a REFER, the requests that are escaped in its URIs.
+    pub referred: Vec<Message>,
+    weight: usize,
+}
+
+impl Deref for Message {
+    type Target = Framed;
+    fn deref(&self) -> &Framed {
+        &self.framed
+    }
+}
+
+impl Message {
+    pub fn decode(framed: Framed) -> Self {
+        Self::decode_after(framed, &RecentBodies::default())
+    }
+
+    /// Shares the bodies that it has in common with recent messages.
+    pub fn decode_after(framed: Framed, recent: &RecentBodies) -> Self {
+        Self::new(framed, |part, outer| recent.find(&part, outer).unwrap_or_else(|| Arc::new(Body::decode(part, outer, true))))
+    }
+
+    /// Decodes a message that another carries, and none that it carries in turn.
+    pub(super) fn decode_inner(framed: Framed) -> Self {
+        Self::new(framed, |part, outer| Arc::new(Body::decode(part, outer, false)))
+    }
+
+    fn new(mut framed: Framed, decode: impl Fn(mime::Part, &Head) -> Arc<Body>) -> Self {
+        if framed.protocol == Protocol::OffNetwork {
+            return Self {
+                bodies: Bodies::from_iter([Arc::new(Body::off_network(framed.body.clone()))]),
+                anomalies: Vec::new(),
+                referred: Vec::new(),
+                weight: 0,
+                framed,
+            };
+        }
+        let mime::Parts { parts, anomalies } = framed.take_parts();
+        let bodies = parts.into_iter().map(|part| decode(part, &framed.head)).collect();
+        let mut message = Self { framed, bodies, anomalies, referred: Vec::new(), weight: 0 };
+        if message.method() == Some(Method::Refer) {
+            message.referred = super::referral::requests(&message);
+        }
+        message
+    }
+
+    pub fn frame(&self) -> FrameNumber {
+        self.origin.frame
+    }
+
+    pub fn time(&self) -> Timestamp {
+        self.origin.time
+    }
+
+    /// Whether every body was captured and could be opened, so that one that is not found was not sent.
+    pub fn has_all_bodies(&self) -> bool {
+        let unread =
+            |anomaly: &mime::Anomaly| matches!(anomaly, mime::Anomaly::Undecodable | mime::Anomaly::Limit | mime::Anomaly::NoDelimiter);
+        self.is_whole() && self.content().is_some() && !self.anomalies.iter().any(unread)
+    }
+
+    /// The fields that describe one of its bodies.
+    pub fn head_of<'a>(&'a self, body: &'a Body) -> &'a Head {
+        body.part.head.as_ref().unwrap_or(&self.head)
+    }
+
+    pub fn body(&self, media_type: MediaType) -> Option<&Body> {
+        self.bodies.of_type(media_type).next()
+    }
+
+    pub fn has_body(&self, media_type: MediaType) -> bool {
+        self.body(media_type).is_some()
+    }
+
+    /// Whether it has the bodies of MCPTT, and none of MCData.
+    pub fn is_mcptt(&self) -> bool {
+        let is_mcptt = |body| self.head_of(body).get("Content-Type").is_some_and(|it| it.starts_with("application/vnd.3gpp.mcptt-info"));
+        !self.bodies.iter().any(|body| body.media_type.is_mcdata()) && self.bodies.iter().any(is_mcptt)
+    }
+
+    pub fn xml(&self, media_type: MediaType) -> Option<&Document> {
+        self.body(media_type)?.xml()
+    }
+
+    pub fn sdp(&self) -> Option<&Sdp> {
+        self.bodies.iter().find_map(|body| if let Content::Sdp(sdp) = &body.content { Some(sdp) } else { None })
+    }
+
+    /// The media section of its SDP that MCData uses.
+    pub fn media(&self) -> Option<Media<'_>> {
+        self.sdp()?.data_media()
+    }
+
+    /// The SIP messages carried as bodies.
+    pub fn inner(&self) -> impl Iterator<Item = &Message> {
+        self.bodies.iter().filter_map(|body| if let Content::Sip(inner) = &body.content { Some(&**inner) } else { None })
+    }
+
+    pub fn binaries(&self) -> impl Iterator<Item = &Binary> {
+        self.bodies.iter().filter_map(Body::binary)
+    }
+
+    /// The message in the first signalling body.
+    pub fn signalling(&self) -> Option<&Binary> {
+        self.body(MediaType::Signalling)?.binary()
+    }
+
+    pub fn signalling_type(&self) -> Option<MessageType> {
+        self.signalling()?.kind
+    }
+
+    /// The DATA PAYLOAD.
+    pub fn payload(&self) -> Option<&Binary> {
+        self.body(MediaType::Payload)?.binary()
+    }
+
+    pub fn message_id(&self) -> Option<Uuid> {
+        self.signalling()?.uuid(Ie::MessageId)
+    }
+
+    /// The URIs in its resource list.
+    pub fn targets(&self) -> impl Iterator<Item = &str> {
+        self.xml(MediaType::ResourceLists).into_iter().flat_map(|list| list.all("entry")).filter_map(|entry| entry.attribute("uri"))
+    }
+
+    /// Roughly the memory that it holds.
+    pub fn weight(&self) -> usize {
+        self.weight
+    }
+
+    /// Sets its weight, once its bodies have been decrypted.
+    pub fn weigh(&mut self) {
+        self.weight = self.measure();
+    }
+
+    fn measure(&self) -> usize {
+        let content = self.bodies.iter().map(|body| body.part.content.len()).sum::<usize>().max(self.body.len());
+        size_of::<Self>()
+            + 320
+            + self.head.text().len()
+            + 2 * content
+            + self.origin.frames.len() * size_of::<FrameNumber>()
+            + self.bodies.len() * (size_of::<Body>() + 256)
+            + self.referred.iter().map(Self::measure).sum::<usize>()
+    }
+}

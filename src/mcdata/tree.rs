@@ -1,0 +1,175 @@
+//! A message's bodies as trees of named values, which every front end shows.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use serde::Serialize;
+
+use super::binary::{self, Binary, Coding, Flaw, Ie, Payload};
+use super::file::FileSelector;
+use super::mikey::Mikey;
+use super::xml::{self, Defect};
+use super::{Body, Content, MediaType, Message, Secrets};
+use crate::protocol::value;
+
+/// How many octets of an opaque body are shown.
+const PREVIEW: usize = 64;
+/// How many messages deep a nested message is shown.
+const MAX_NESTING: usize = 2;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Node {
+    pub name: String,
+    /// A stable name for scripts, where `name` is prose.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub key: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub value: Option<String>,
+    /// Its octets within the body, after any transfer encoding is undone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub range: Option<Range<usize>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub fields: Vec<Node>,
+}
+
+impl Node {
+    pub fn leaf(name: impl Into<String>, value: impl Into<String>) -> Self {
+        Self { name: name.into(), value: Some(value.into()), ..Self::default() }
+    }
+
+    fn at(self, key: &'static str, range: Range<usize>) -> Self {
+        Self { key: Some(key), range: Some(range), ..self }
+    }
+
+    /// Without its ranges, for content that is escaped in the body that holds it.
+    fn unplaced(self) -> Self {
+        Self { range: None, fields: self.fields.into_iter().map(Self::unplaced).collect(), ..self }
+    }
+}
+
+impl Message {
+    /// One tree for each body, named by its media type.
+    pub fn trees(&self, secrets: Secrets) -> Vec<Node> {
+        self.bodies.iter().map(|body| self.tree(body, secrets)).collect()
+    }
+
+    /// The header fields and bodies of a message that another carries.
+    fn nested(&self, secrets: Secrets) -> Vec<Node> {
+        self.head.fields().map(|(name, value)| Node::leaf(name, secrets.filter(name, value))).chain(self.trees(secrets)).collect()
+    }
+
+    fn tree(&self, body: &Body, secrets: Secrets) -> Node {
+        let octets = &body.part.content;
+        let (value, mut fields) = match &body.content {
+            Content::Binary(binary) => (Some(binary.name().into()), binary_fields(binary, 0, 0)),
+            Content::Xml(document) => {
+                let defect = document.defect.as_ref().map(|defect| match defect {
+                    Defect::NotWellFormed(why) => Node::leaf("Not well-formed", why),
+                    Defect::Limit => Node::leaf("Not read further", "too deep or too large"),
+                });
+                let same_octets = document.source().as_bytes() == &octets[..];
+                (None, document.root().map(|root| xml_node(root, same_octets, secrets)).into_iter().chain(defect).collect())
+            }
+            Content::Sdp(sdp) => {
+                let line = |(kind, text): (&str, &str)| match text.split_once(':').filter(|_| kind == "a") {
+                    Some(("file-selector", rest)) => Node { fields: FileSelector::parse(rest).fields(), ..Node::leaf(kind, text) },
+                    Some((name, rest)) => {
+                        let fields =
+                            Mikey::from_attribute(rest).filter(|_| name == "key-mgmt").map(|mikey| mikey.fields()).unwrap_or_default();
+                        let fields = fields.into_iter().map(|field| Node { range: None, ..field }).collect();
+                        Node { fields, ..Node::leaf(kind, format!("{name}:{}", secrets.filter(name, rest))) }
+                    }
+                    None => Node::leaf(kind, text),
+                };
+                (None, sdp.text().lines().filter_map(|text| text.split_once('=')).map(line).collect())
+            }
+            Content::Mikey(mikey) => (Some("MIKEY-SAKKE I_MESSAGE".into()), mikey.fields()),
+            Content::Sip(inner) => (Some(inner.head.first_line().into()), inner.nested(secrets)),
+            Content::Opaque => {
+                let start = Node::leaf("Start", binary::hex(&octets[..octets.len().min(PREVIEW)]));
+                let extent = if body.part.is_whole() { "" } else { ", incomplete" };
+                (Some(format!("{} octets{extent}", body.part.size())), vec![start])
+            }
+        };
+        for request in self.referred.iter().filter(|_| body.media_type == MediaType::ResourceLists) {
+            let target = Node::leaf("Escaped request", request.request_uri().unwrap_or_default());
+            fields.push(Node { key: Some("escaped_request"), fields: request.nested(secrets), ..target }.unplaced());
+        }
+        fields.extend(body.seals.iter().map(|seal| Node { key: Some("protection"), ..Node::leaf("Protection", seal.describe()) }));
+        let name = self.head_of(body).get("Content-Type").map_or(body.media_type.name(), value::bare).into();
+        Node { name, key: None, value, range: Some(0..octets.len()), fields }
+    }
+}
+
+/// The fields of a binary message that starts `offset` octets into its body.
+pub fn binary_fields(message: &Binary, offset: usize, depth: usize) -> Vec<Node> {
+    let moved = |range: &Range<usize>| offset + range.start..offset + range.end;
+    let mut fields = Vec::new();
+    if message.kind.is_some() {
+        fields.push(Node::leaf("Message type", message.name()).at("message_type", moved(&(0..1))));
+        let flags = [("Protected", "protected", message.is_protected()), ("Authenticated", "authenticated", message.is_authenticated())];
+        fields.extend(flags.into_iter().filter(|flag| flag.2).map(|(name, key, _)| Node::leaf(name, "true").at(key, moved(&(0..1)))));
+    }
+    for element in &message.elements {
+        let (name, key) = match element.ie {
+            Some(ie) => (Cow::from(ie.spec().name), ie.spec().key),
+            None => (format!("Unknown IE 0x{:02x}", message.octets[element.range.start]).into(), "unknown"),
+        };
+        let mut node = Node::leaf(name, message.display(element)).at(key, moved(&element.range));
+        let (inner, at) = (message.octets.slice(element.value.clone()), offset + element.value.start);
+        match element.ie.map(|ie| ie.spec().coding) {
+            Some(Coding::Payload) => {
+                node.fields
+                    .extend(Payload::parse(&inner).map(|it| Node::leaf("Content type", it.type_name()).at("content_type", at..at + 1)));
+            }
+            Some(Coding::Protected) => {
+                (node.value, node.fields) = (Some("protected".into()), binary_fields(&Binary::decode_protected(inner), at, depth + 1));
+            }
+            Some(Coding::Text) if element.ie == Some(Ie::Metadata) => node.fields = FileSelector::parse(&message.display(element)).fields(),
+            Some(Coding::Nested) if depth < MAX_NESTING => {
+                let nested = Binary::decode(inner);
+                (node.value, node.fields) = (Some(nested.name().into()), binary_fields(&nested, at, depth + 1));
+            }
+            _ => {}
+        }
+        fields.push(node);
+    }
+    for anomaly in &message.anomalies {
+        fields.push(Node::leaf("Malformed", anomaly.flaw.describe()).at("malformed", moved(&anomaly.range)));
+        if anomaly.flaw == Flaw::Xml {
+            fields.push(Node::leaf("Text", String::from_utf8_lossy(&message.octets)));
+        }
+    }
+    fields
+}
+
+impl Flaw {
+    pub fn describe(self) -> String {
+        let name = |ie: Ie| ie.spec().name;
+        match self {
+            Self::Xml => "this is XML, not a binary message".into(),
+            Self::ReservedType => "the message type is reserved".into(),
+            Self::Truncated(Some(ie)) => format!("the message ends inside its {}", name(ie)),
+            Self::Truncated(None) => "the message ends too early".into(),
+            Self::ReservedValue(ie) => format!("{} has a reserved value", name(ie)),
+            Self::Repeated(ie) => format!("{} is repeated", name(ie)),
+            Self::Empty(ie) => format!("{} is empty", name(ie)),
+            Self::Unlisted(ie) => format!("{} does not belong in this message", name(ie)),
+        }
+    }
+}
+
+fn xml_node(element: xml::Element, with_range: bool, secrets: Secrets) -> Node {
+    let value = element.value().filter(|value| !value.is_empty());
+    let attributes = element.attributes().filter(|attribute| *attribute != ("type", "Normal"));
+    let mut fields: Vec<Node> = attributes.map(|(name, value)| Node::leaf(format!("@{name}"), value)).collect();
+    // A wrapped value is shown as the element's own.
+    let children = element.children().skip(usize::from(value.is_some() && element.text().is_empty()));
+    if secrets.filter(element.name(), "").is_empty() {
+        fields.extend(children.map(|child| xml_node(child, with_range, secrets)));
+    }
+    let value =
+        if element.is_encrypted() { Some("encrypted".into()) } else { value.map(|value| secrets.filter(element.name(), value).into()) };
+    let value = value.or_else(|| super::position::reading(element));
+    Node { name: element.name().into(), key: None, value, range: with_range.then(|| element.range()), fields }
+}

@@ -1,0 +1,222 @@
+//! Turns frames into datagrams and ordered byte streams with their gaps marked.
+
+mod census;
+mod copies;
+mod esp;
+mod feed;
+mod fragments;
+mod icmp;
+mod ip;
+mod link;
+mod recent;
+mod sctp;
+mod streams;
+mod tcp;
+mod tls;
+mod tunnel;
+
+use std::hash::{BuildHasher, Hash};
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+pub use census::{Carrier, Census};
+use foldhash::quality::FixedState;
+pub use icmp::{Obstacle, Setback};
+use smallvec::SmallVec;
+pub use tls::KeyLog;
+
+use crate::capture::{Duration, Frame, FrameNumber, Health, Timestamp, Trouble};
+
+pub type Frames = SmallVec<[FrameNumber; 2]>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Transport {
+    Udp,
+    Tcp,
+    Tls,
+    Sctp,
+}
+
+impl Transport {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Udp => "udp",
+            Self::Tcp => "tcp",
+            Self::Tls => "tls",
+            Self::Sctp => "sctp",
+        }
+    }
+}
+
+/// When, where and between whom some octets were captured.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    /// The frame that completes them.
+    pub frame: FrameNumber,
+    /// Every frame that carries a piece of them.
+    pub frames: Frames,
+    pub time: Timestamp,
+    pub src: SocketAddr,
+    pub dst: SocketAddr,
+    pub transport: Transport,
+    /// The time to live or hop limit, where an IP header was captured.
+    pub ttl: Option<u8>,
+    /// They are a datagram that was recorded before.
+    pub duplicate: bool,
+    /// Their stream was captured from its SYN up to them, with no gap.
+    pub unbroken: bool,
+}
+
+impl Default for Origin {
+    fn default() -> Self {
+        let nowhere = SocketAddr::from(([0; 4], 0));
+        Self {
+            frame: 0,
+            frames: Frames::new(),
+            time: Timestamp::default(),
+            src: nowhere,
+            dst: nowhere,
+            transport: Transport::Udp,
+            ttl: None,
+            duplicate: false,
+            unbroken: false,
+        }
+    }
+}
+
+/// One direction of one connection. Never reused within a capture.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct StreamId(u64);
+
+pub enum StreamEvent<'a> {
+    Data(&'a [u8]),
+    /// This many octets were sent but not captured. Inside TLS it is an upper bound.
+    Gap(u64),
+    End,
+}
+
+/// Receives what the network carried.
+pub trait Sink {
+    /// `cut` says that the end of the datagram was not captured.
+    fn datagram(&mut self, origin: &Origin, data: &[u8], cut: bool);
+    fn stream(&mut self, id: StreamId, origin: &Origin, event: StreamEvent);
+    /// Each TCP segment as it comes, whatever it holds.
+    fn segment(&mut self, _origin: &Origin) {}
+}
+
+/// What is known of a packet on the way down its layers.
+#[derive(Clone)]
+struct Packet {
+    origin: Origin,
+    /// A fingerprint of where it was recorded: the interface, the link header and the tunnels.
+    place: u64,
+    /// The identification of its innermost header, if that is IPv4.
+    id: Option<u16>,
+    depth: u8,
+}
+
+impl Packet {
+    fn new(origin: Origin, place: u64) -> Self {
+        Self { origin, place, id: None, depth: 0 }
+    }
+
+    /// Takes the ports from the start of a UDP, TCP or SCTP header.
+    fn set_ports(&mut self, transport: Transport, header: &[u8]) -> Option<()> {
+        self.origin.src.set_port(word(header, 0)?);
+        self.origin.dst.set_port(word(header, 2)?);
+        self.origin.transport = transport;
+        Some(())
+    }
+}
+
+fn fingerprint(parts: impl Hash) -> u64 {
+    FixedState::default().hash_one(parts)
+}
+
+fn word(data: &[u8], at: usize) -> Option<u16> {
+    Some(u16::from_be_bytes(*data.get(at..)?.first_chunk()?))
+}
+
+fn long_word(data: &[u8], at: usize) -> Option<u32> {
+    Some(u32::from_be_bytes(*data.get(at..)?.first_chunk()?))
+}
+
+/// Whether two times are at least `length` apart, either way: capture clocks also step back.
+fn apart(one: Timestamp, other: Timestamp, length: Duration) -> bool {
+    one.0.abs_diff(other.0) >= length.0.unsigned_abs()
+}
+
+/// The reassembly state of one capture.
+#[derive(Default)]
+pub struct Network {
+    fragments: fragments::Fragments,
+    copies: copies::Copies,
+    tcp: tcp::Connections,
+    sctp: sctp::Associations,
+    streams: streams::Streams,
+    last_sweep: Timestamp,
+    health: Health,
+    census: Census,
+    /// ICMP errors and resets, for the caller to take.
+    pub setbacks: Vec<Setback>,
+}
+
+impl Network {
+    pub fn new(key_log: Arc<KeyLog>) -> Self {
+        let mut network = Self::default();
+        network.streams.tls.secrets.given = key_log;
+        network
+    }
+
+    /// Takes in a key log that the capture holds after frame `after`.
+    pub fn secrets(&mut self, text: &[u8], after: FrameNumber) {
+        let reading = self.streams.tls.secrets.embedded.add(&String::from_utf8_lossy(text));
+        self.health.note_many(Trouble::KeyLimit, reading.dropped, after + 1);
+    }
+
+    pub fn frame(&mut self, frame: &Frame, sink: &mut impl Sink) {
+        if apart(frame.time, self.last_sweep, Duration::seconds(1)) {
+            self.last_sweep = frame.time;
+            self.expire(Some(frame.time), sink);
+        }
+        if frame.data.len() < frame.wire_length as usize {
+            self.health.note(Trouble::CutPacket, frame.number);
+        }
+        let packet = |header: &[u8]| {
+            let origin = Origin { frame: frame.number, frames: Frames::from_slice(&[frame.number]), time: frame.time, ..Origin::default() };
+            Packet::new(origin, fingerprint((frame.interface, header)))
+        };
+        let payload = match link::payload(frame.link, frame.data) {
+            link::Payload::Typed(kind, data) => link::ip_packet(kind, data, &mut self.census),
+            link::Payload::Exported(data) => {
+                self.exported(&mut packet(&[]), data, frame.data.len() < frame.wire_length as usize, sink);
+                return;
+            }
+            link::Payload::UnknownLink => return self.health.note(Trouble::UnknownLink, frame.number),
+            link::Payload::Cut => None,
+        };
+        match payload {
+            Some(data) if ip::is_plain_rtp(data) => self.census.add(Carrier::Rtp),
+            Some(data) => _ = self.ip(&mut packet(&frame.data[..frame.data.len() - data.len()]), data, sink),
+            None => self.census.add(Carrier::NotIp),
+        }
+    }
+
+    /// Gives up on what has waited too long, or with `None` on everything.
+    fn expire(&mut self, now: Option<Timestamp>, sink: &mut impl Sink) {
+        self.release_lone_fragments(sink);
+        self.fragments.expire(now, &mut self.health);
+        self.sctp.expire(now, &mut self.health);
+        self.tcp.expire(now, &mut self.streams.before(sink), &mut self.health);
+        self.read_streamed_feeds(sink);
+    }
+
+    /// Delivers what was still waiting for missing packets.
+    pub fn finish(mut self, sink: &mut impl Sink) -> (Health, Census) {
+        self.expire(None, sink);
+        self.health.merge(&self.streams.health);
+        self.census.set(Carrier::Tls, self.streams.tls.connections);
+        self.census.set(Carrier::DecryptedTls, self.streams.tls.decrypted);
+        (self.health, self.census)
+    }
+}

@@ -1,0 +1,287 @@
+//! Puts TCP segments in order, and marks what the capture missed.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+
+use etherparse::TcpSlice;
+use foldhash::HashMap;
+
+use super::copies::AT_ONE_PLACE;
+use super::{Origin, Packet, StreamEvent, StreamId, apart};
+use crate::capture::{Duration, Health, Timestamp, Trouble};
+
+const MAX_STREAMS: usize = 262_144;
+/// Out-of-order octets held for one stream, and for all together.
+const MAX_HELD: usize = 4 << 20;
+const MAX_HELD_IN_ALL: usize = 64 << 20;
+/// What holding a segment costs beside its data.
+const SEGMENT_COST: usize = 192;
+/// How long a hole may wait for a retransmission.
+const HOLE_TIMEOUT: Duration = Duration::seconds(8);
+/// How long a closed stream is kept, to recognise its retransmissions, and one that has carried nothing.
+const CLOSED_TIMEOUT: Duration = Duration::seconds(10);
+const IDLE_TIMEOUT: Duration = Duration::seconds(3_600);
+/// A segment this far from the expected place belongs to a new connection whose SYN was missed.
+const MAX_JUMP: i64 = 64 << 20;
+
+/// Receives the events of every stream.
+pub trait Sink: FnMut(StreamId, &Origin, StreamEvent) {}
+
+impl<F: FnMut(StreamId, &Origin, StreamEvent)> Sink for F {}
+
+#[derive(Default)]
+pub struct Segment<'a> {
+    pub sequence: u32,
+    pub acknowledged: Option<u32>,
+    pub syn: bool,
+    pub fin: bool,
+    pub reset: bool,
+    pub data: &'a [u8],
+    /// Octets after `data` that the snap length cut off.
+    pub missing: u64,
+}
+
+impl<'a> Segment<'a> {
+    pub fn new(tcp: &TcpSlice<'a>, missing: usize) -> Self {
+        Self {
+            sequence: tcp.sequence_number(),
+            acknowledged: tcp.ack().then(|| tcp.acknowledgment_number()),
+            syn: tcp.syn(),
+            fin: tcp.fin(),
+            reset: tcp.rst(),
+            data: tcp.payload(),
+            missing: missing as u64,
+        }
+    }
+}
+
+struct Held {
+    origin: Origin,
+    data: Vec<u8>,
+    missing: u64,
+    fin: bool,
+}
+
+/// One direction of a connection. Positions count octets from its first captured one.
+struct Stream {
+    id: StreamId,
+    first_sequence: u32,
+    delivered: i64,
+    acknowledged: i64,
+    held: BTreeMap<i64, Held>,
+    held_cost: usize,
+    closed: bool,
+    /// Its SYN was captured, and all that has been delivered since.
+    unbroken: bool,
+    last: Origin,
+    /// Where its first segment was recorded.
+    place: u64,
+    /// How many of its segments acknowledge a peer that the capture never shows; `None` once it does.
+    unmatched: Option<u64>,
+}
+
+impl Stream {
+    fn expected(&self) -> u32 {
+        self.first_sequence.wrapping_add(self.delivered as u32)
+    }
+
+    fn position(&self, sequence: u32) -> i64 {
+        self.delivered + i64::from(sequence.wrapping_sub(self.expected()) as i32)
+    }
+
+    fn deliver(&mut self, origin: &mut Origin, at: i64, data: &[u8], missing: u64, fin: bool, sink: &mut impl Sink) {
+        if self.closed {
+            return;
+        }
+        origin.unbroken = self.unbroken;
+        let fresh = data.get((self.delivered - at) as usize..).unwrap_or_default();
+        if !fresh.is_empty() {
+            self.delivered += fresh.len() as i64;
+            sink(self.id, origin, StreamEvent::Data(fresh));
+        }
+        let end = at + data.len() as i64 + missing as i64;
+        if end > self.delivered {
+            self.skip_to(end, origin, sink);
+        }
+        if fin && end == self.delivered {
+            self.closed = true;
+            sink(self.id, origin, StreamEvent::End);
+        }
+    }
+
+    fn skip_to(&mut self, position: i64, origin: &Origin, sink: &mut impl Sink) {
+        sink(self.id, origin, StreamEvent::Gap((position - self.delivered) as u64));
+        (self.delivered, self.unbroken) = (position, false);
+    }
+
+    /// Delivers held segments. A hole is skipped if the peer acknowledged it or `give_up` is set.
+    /// `filler` is the segment that closed a hole, and so completes what waited behind it.
+    fn drain(&mut self, filler: Option<&Origin>, give_up: bool, sink: &mut impl Sink, health: &mut Health) {
+        while let Some(entry) = self.held.first_entry() {
+            let at = *entry.key();
+            if at > self.delivered && !give_up && self.acknowledged < at {
+                break;
+            }
+            let mut held = entry.remove();
+            self.held_cost -= held.data.len() + SEGMENT_COST;
+            if let Some(filler) = filler {
+                (held.origin.frame, held.origin.time) = (filler.frame, filler.time);
+            }
+            if at > self.delivered && !self.closed {
+                health.note(Trouble::Gap, held.origin.frame);
+                self.skip_to(at, &held.origin, sink);
+            }
+            self.deliver(&mut held.origin, at, &held.data, held.missing, held.fin, sink);
+        }
+    }
+
+    fn close(&mut self, sink: &mut impl Sink, health: &mut Health) {
+        self.drain(None, true, sink, health);
+        if self.unmatched.take().is_some_and(|segments| segments > 1) {
+            health.note(Trouble::OneWay, self.last.frames[0]);
+        }
+        if !std::mem::replace(&mut self.closed, true) {
+            // A FIN that was missed accounts for one.
+            if self.acknowledged > self.delivered + 1 {
+                health.note(Trouble::Gap, self.last.frame);
+            }
+            sink(self.id, &self.last, StreamEvent::End);
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Connections {
+    streams: HashMap<(SocketAddr, SocketAddr), Stream>,
+    opened: u64,
+    held_cost: usize,
+    /// The work done since the last sweep, which pays for the next.
+    credit: usize,
+}
+
+impl Connections {
+    /// Takes octets that come without a TCP header as the next of their stream.
+    pub fn append(&mut self, packet: &mut Packet, data: &[u8], sink: &mut impl Sink, health: &mut Health) {
+        let sequence = self.streams.get(&(packet.origin.src, packet.origin.dst)).map_or(0, Stream::expected);
+        self.segment(packet, &Segment { sequence, data, ..Segment::default() }, sink, health);
+    }
+
+    pub fn segment(&mut self, packet: &mut Packet, segment: &Segment, sink: &mut impl Sink, health: &mut Health) {
+        let origin = &mut packet.origin;
+        self.credit += 1;
+        let peer = self.streams.get_mut(&(origin.dst, origin.src));
+        let has_peer = peer.is_some();
+        if let Some(peer) = peer {
+            peer.unmatched = None;
+            if let Some(position) = segment.acknowledged.map(|number| peer.position(number))
+                && position - peer.delivered < MAX_JUMP
+            {
+                peer.acknowledged = peer.acknowledged.max(position);
+            }
+            self.held_cost -= peer.held_cost;
+            peer.drain(None, false, sink, health);
+            self.held_cost += peer.held_cost;
+        }
+        let key = (origin.src, origin.dst);
+        let sequence = segment.sequence.wrapping_add(segment.syn.into());
+        let has_content = !segment.data.is_empty() || segment.missing > 0;
+        if !(has_content || segment.syn || segment.fin || segment.reset) {
+            return;
+        }
+        if let Some(old) = self.streams.get_mut(&key) {
+            let distance = old.position(sequence) - old.delivered;
+            let reopened = match segment.syn {
+                true => sequence != old.first_sequence || old.closed,
+                false => has_content && (distance.abs() > MAX_JUMP || old.closed && distance >= 0),
+            };
+            if reopened || segment.reset {
+                self.held_cost -= old.held_cost;
+                old.close(sink, health);
+            }
+            if reopened {
+                self.streams.remove(&key);
+            }
+            // The other direction of the earlier connection ends with it.
+            if let Some(peer) =
+                self.streams.get_mut(&(origin.dst, origin.src)).filter(|_| reopened && segment.syn && segment.acknowledged.is_none())
+            {
+                self.held_cost -= peer.held_cost;
+                peer.close(sink, health);
+            }
+        } else if self.streams.len() >= MAX_STREAMS {
+            return health.note(Trouble::StreamLimit, origin.frame);
+        }
+        if segment.reset {
+            return;
+        }
+        let stream = self.streams.entry(key).or_insert_with(|| {
+            self.opened += 1;
+            Stream {
+                id: StreamId(self.opened),
+                first_sequence: sequence,
+                delivered: 0,
+                acknowledged: 0,
+                held: BTreeMap::new(),
+                held_cost: 0,
+                closed: false,
+                unbroken: segment.syn,
+                last: origin.clone(),
+                place: packet.place,
+                unmatched: (!has_peer).then_some(0),
+            }
+        });
+        let at = stream.position(sequence);
+        let is_old = has_content && at + segment.data.len() as i64 + segment.missing as i64 <= stream.delivered;
+        if is_old && (packet.place != stream.place || !apart(origin.time, stream.last.time, AT_ONE_PLACE)) {
+            health.note(Trouble::Duplicate, origin.frame);
+        } else if let Some(segments) = stream.unmatched.as_mut().filter(|_| segment.acknowledged.is_some() && !is_old) {
+            *segments += 1;
+        }
+        (stream.last.frame, stream.last.time) = (origin.frame, origin.time);
+        self.held_cost -= stream.held_cost;
+        if at <= stream.delivered {
+            stream.deliver(origin, at, segment.data, segment.missing, segment.fin, sink);
+            stream.drain(Some(origin), false, sink, health);
+        } else {
+            if stream.held.get(&at).is_none_or(|held| held.data.len() < segment.data.len()) {
+                let Segment { data, missing, fin, .. } = *segment;
+                let replaced = stream.held.insert(at, Held { origin: origin.clone(), data: data.to_vec(), missing, fin });
+                stream.held_cost += data.len() + SEGMENT_COST;
+                stream.held_cost -= replaced.map_or(0, |held| held.data.len() + SEGMENT_COST);
+            }
+            let full = stream.held_cost > MAX_HELD || self.held_cost > MAX_HELD_IN_ALL;
+            if full {
+                health.note(Trouble::ReorderLimit, origin.frame);
+            }
+            stream.drain(None, full, sink, health);
+        }
+        self.held_cost += stream.held_cost;
+    }
+
+    /// Gives up on old holes, and forgets streams that are closed or idle. With `None` the capture has ended.
+    pub fn expire(&mut self, now: Option<Timestamp>, sink: &mut impl Sink, health: &mut Health) {
+        // A sweep visits every stream, so a large table is swept less often.
+        self.credit += 32;
+        if now.is_some() && self.credit < self.streams.capacity() / 4 {
+            return;
+        }
+        self.credit = 0;
+        let is_older = |time: Timestamp, age: Duration| now.is_none_or(|now| now - time > age);
+        let is_spent = |stream: &Stream| stream.closed || stream.delivered == 0 && stream.held.is_empty();
+        let is_over = |stream: &Stream| is_older(stream.last.time, if is_spent(stream) { CLOSED_TIMEOUT } else { IDLE_TIMEOUT });
+        let is_stuck = |stream: &Stream| stream.held.values().next().is_some_and(|held| is_older(held.origin.time, HOLE_TIMEOUT));
+        let mut due: Vec<_> = self.streams.values_mut().filter(|stream| is_over(stream) || is_stuck(stream)).collect();
+        due.sort_by_key(|stream| (stream.last.frame, stream.id.0));
+        for stream in due {
+            self.held_cost -= stream.held_cost;
+            stream.drain(None, true, sink, health);
+            if is_over(stream) {
+                stream.close(sink, health);
+            }
+        }
+        self.streams.retain(|_, stream| !is_over(stream) || !stream.closed);
+        if self.streams.len() < self.streams.capacity() / 8 {
+            self.streams.shrink_to(2 * self.streams.len());
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! HTTP/1.1 (RFC 9112).
+
+mod incoming;
+mod pairing;
+
+pub(super) use incoming::Incoming;
+use nom::branch::alt;
+use nom::bytes::complete::{tag, take_till1, take_while1};
+use nom::character::complete::{one_of, space1};
+use nom::combinator::eof;
+use nom::{IResult, Parser};
+pub(super) use pairing::Connections;
+pub use pairing::Turn;
+
+use super::{Framed, Head, Method, Protocol, Start, sip};
+
+/// Reads a request line or a status line, without its line end.
+pub(super) fn start_line(line: &[u8]) -> Option<Start> {
+    let version = || (tag("HTTP/1."), one_of("01"));
+    let response = (version(), space1, sip::status_code, alt((space1, eof))).map(|(_, _, status, _)| Start::Response(status));
+    let request =
+        (take_while1(|octet: u8| octet.is_ascii_uppercase()), tag(" "), take_till1(|octet| octet == b' '), space1, version(), eof)
+            .map(|(method, ..)| Start::Request(Method::parse(std::str::from_utf8(method).unwrap_or_default())));
+    let parsed: IResult<_, _> = alt((response, request)).parse(line.trim_ascii_end());
+    parsed.ok().map(|(_, start)| start)
+}
+
+/// The value of a Content-Range field.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ContentRange {
+    /// Counted from 0.
+    pub first: u64,
+    pub total: Option<u64>,
+}
+
+impl ContentRange {
+    pub fn of(head: &Head) -> Option<Self> {
+        let (first, rest) = head.get("Content-Range")?.strip_prefix("bytes")?.split_once('-')?;
+        Some(Self { first: first.trim().parse().ok()?, total: rest.split_once('/')?.1.trim().parse().ok() })
+    }
+}
+
+/// An absolute HTTP URL.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Url<'a> {
+    /// With its port, if it has one.
+    pub authority: &'a str,
+    /// With its query, if it has one.
+    pub path: &'a str,
+}
+
+impl<'a> Url<'a> {
+    pub fn parse(text: &'a str) -> Option<Self> {
+        let (scheme, rest) = text.trim_ascii().split_once("://")?;
+        let rest = rest.split('#').next()?;
+        let (authority, path) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
+        ["http", "https"].iter().any(|it| scheme.eq_ignore_ascii_case(it)).then_some(Self { authority, path })
+    }
+
+    /// The URL that a reference, as in Location, means when it is read at this one.
+    pub fn resolve(self, reference: &'a str) -> Self {
+        Self::parse(reference).unwrap_or(Self { path: reference, ..self })
+    }
+}
+
+impl std::fmt::Display for Url<'_> {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "{}{}", self.authority, self.path)
+    }
+}
+
+impl Framed {
+    /// What an HTTP request is for, whether its target is in absolute form or a path.
+    pub fn url(&self) -> Option<Url<'_>> {
+        let target = self.request_uri().filter(|_| self.protocol == Protocol::Http)?;
+        Some(Url { authority: self.head.get("Host").unwrap_or_default(), path: "" }.resolve(target))
+    }
+}

@@ -1,0 +1,200 @@
+//! MSRP framing (RFC 4975).
+
+use std::sync::{Arc, OnceLock};
+
+use bytes::Bytes;
+use nom::branch::alt;
+use nom::bytes::complete::{tag, take_while_m_n, take_while1};
+use nom::combinator::eof;
+use nom::{IResult, Parser};
+
+use super::mime::Parts;
+use super::reader::Fed;
+use super::reassembly::{Place, Reassembly};
+use super::streaming::{Keeping, PREVIEW, SMALL};
+use super::{Framed, Framing, Head, Method, Protocol, Start, sip};
+use crate::net::Origin;
+
+/// The flag of an end-line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Continuation {
+    Last,
+    More,
+    Aborted,
+}
+
+#[derive(Clone, Debug)]
+pub struct Chunk {
+    pub continuation: Continuation,
+    /// The length of its content. In a large message, `body` is only the start of that.
+    pub length: u64,
+    /// The message, on the chunk with which all of it has been seen; only its start if it is large.
+    pub completes: Option<Bytes>,
+    /// What was captured of its message, once that has been given up.
+    pub remains: Option<Arc<OnceLock<Parts>>>,
+}
+
+impl Chunk {
+    pub(super) fn new(continuation: Continuation, length: u64) -> Self {
+        Self { continuation, length, completes: None, remains: None }
+    }
+}
+
+/// A Byte-Range value. Positions count from 1; `None` is `*`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ByteRange {
+    pub first: u64,
+    pub last: Option<u64>,
+    pub total: Option<u64>,
+}
+
+fn identifier(input: &[u8]) -> IResult<&[u8], &[u8]> {
+    take_while_m_n(1, 64, |octet: u8| octet.is_ascii_alphanumeric() || b".-+%=".contains(&octet)).parse(input)
+}
+
+/// Reads a first line, without its line end, and gives its transaction identifier.
+pub(super) fn start_line(line: &[u8]) -> Option<(Start, &[u8])> {
+    let method = (take_while1(|octet: u8| octet.is_ascii_uppercase()), eof)
+        .map(|(name, _)| Start::Request(Method::parse(std::str::from_utf8(name).unwrap_or_default())));
+    let parsed: IResult<_, _> =
+        (tag("MSRP "), identifier, tag(" "), alt((sip::status_code.map(Start::Response), method))).parse(line.trim_ascii_end());
+    parsed.ok().map(|(_, (_, identifier, _, start))| (start, identifier))
+}
+
+fn marker(identifier: &[u8]) -> Vec<u8> {
+    [b"\n-------", identifier].concat()
+}
+
+/// The first end-line after `from`: where the line feed before it is, its flag, and where it ends.
+fn end_line(marker: &[u8], data: &[u8], from: usize) -> Option<(usize, Continuation, usize)> {
+    memchr::memmem::find_iter(&data[from..], marker).map(|at| from + at).find_map(|at| {
+        let (flag, line_end) = match data[at + marker.len()..] {
+            [flag, b'\r', b'\n', ..] => (flag, 3),
+            [flag, b'\n', ..] => (flag, 2),
+            _ => return None,
+        };
+        let continuation = match flag {
+            b'$' => Continuation::Last,
+            b'+' => Continuation::More,
+            b'#' => Continuation::Aborted,
+            _ => return None,
+        };
+        Some((at, continuation, at + marker.len() + line_end))
+    })
+}
+
+/// Where the end-line of any transaction starts.
+fn any_end_line(data: &[u8]) -> Option<usize> {
+    let opening = marker(b"");
+    memchr::memmem::find_iter(data, &opening).find(|at| {
+        let parsed: IResult<_, _> = (identifier, alt((tag("$\r\n"), tag("#\r\n"), tag("\r\n")))).parse(&data[at + opening.len()..]);
+        // A plus sign may also be part of an identifier.
+        parsed.is_ok_and(|(_, (identifier, end))| end.len() == 3 || identifier.ends_with(b"+"))
+    })
+}
+
+/// Frames the message at the start of a stream. `searched` remembers how far its end-line was sought.
+pub(super) fn frame(start: Start, identifier: &[u8], data: &[u8], searched: &mut usize) -> Framing {
+    let marker = marker(identifier);
+    let from = std::mem::replace(searched, data.len().saturating_sub(marker.len() + 3));
+    let Some((at, continuation, end)) = end_line(&marker, data, from) else { return Framing::Short };
+    let Some(mut message) = parse(start, &data[..=at]) else { return Framing::LargeHead(end) };
+    let content = message.body.strip_suffix(b"\r\n").or(message.body.strip_suffix(b"\n"));
+    message.body.truncate(content.map_or(0, <[u8]>::len));
+    message.chunk = message.method().map(|_| Chunk::new(continuation, message.body.len() as u64));
+    Framing::Whole(Box::new(message), end)
+}
+
+/// Splits what precedes an end-line into head and body.
+pub(super) fn parse(start: Start, data: &[u8]) -> Option<Framed> {
+    let (block, body) = data.split_at(Head::length(data, 0).unwrap_or(data.len()));
+    Some(Framed::new(Protocol::Msrp, start, Head::parse(block)?, body))
+}
+
+impl Framed {
+    pub fn transaction_id(&self) -> Option<&str> {
+        self.head.first_line().split(' ').nth(1).filter(|_| self.protocol == Protocol::Msrp)
+    }
+
+    /// The URIs of `To-Path` or `From-Path`, nearest first.
+    pub fn path(&self, field: &str) -> impl DoubleEndedIterator<Item = &str> {
+        self.head.get(field).unwrap_or_default().split_ascii_whitespace()
+    }
+
+    pub fn byte_range(&self) -> Option<ByteRange> {
+        let (first, rest) = self.head.get("Byte-Range")?.split_once('-')?;
+        let (last, total) = rest.split_once('/')?;
+        Some(ByteRange { first: first.trim().parse().ok()?, last: last.trim().parse().ok(), total: total.trim().parse().ok() })
+    }
+}
+
+/// A SEND whose content is taken in as it arrives, because it is long or has a gap.
+pub(super) struct LongChunk {
+    send: Framed,
+    marker: Vec<u8>,
+    place: Place,
+    /// The position in the message at which it must end, if Byte-Range says.
+    end: Option<u64>,
+    continuation: Option<Continuation>,
+    /// A gap may have taken its end-line.
+    may_have_ended: bool,
+}
+
+impl LongChunk {
+    /// Opens the SEND at the start of `data` if all its fields are there, and gives their length.
+    pub fn open(data: &[u8], origin: &Origin, chunks: &mut Reassembly, keeping: &Keeping) -> Option<(Self, usize)> {
+        let (start @ Start::Request(Method::Send), identifier) = start_line(&data[..memchr::memchr(b'\n', data)?])? else { return None };
+        let length = Head::length(data, 0)?;
+        let mut send = parse(start, &data[..length])?;
+        send.body = Bytes::copy_from_slice(&data[length..data.len().min(length + PREVIEW)]);
+        send.origin = origin.clone();
+        let (place, end) = (chunks.begin(&send, keeping), send.byte_range().and_then(|range| range.last));
+        Some((Self { send, marker: marker(identifier), place, end, continuation: None, may_have_ended: false }, length))
+    }
+
+    pub fn feed(&mut self, data: &[u8], chunks: &mut Reassembly) -> Fed {
+        if let Some((at, continuation, end)) = end_line(&self.marker, data, 0) {
+            self.write(data[..at].strip_suffix(b"\r").unwrap_or(&data[..at]), chunks);
+            self.continuation = Some(continuation);
+            return Fed::Ended(end);
+        }
+        if let Some(at) = self.may_have_ended.then(|| any_end_line(data)).flatten() {
+            return Fed::Ended(at);
+        }
+        let content = &data[..data.len().saturating_sub(self.marker.len() + 4)];
+        self.write(content, chunks);
+        Fed::More(content.len())
+    }
+
+    /// Takes in the octets before a gap, and passes over it. Returns whether the chunk may go on after it.
+    pub fn skip(&mut self, before: &[u8], length: u64, chunks: &mut Reassembly) -> bool {
+        let room = self.end.map_or(u64::MAX, |end| end.saturating_sub(self.place.next));
+        self.write(&before[..room.min(before.len() as u64) as usize], chunks);
+        self.send.partial = true;
+        let next = self.place.next.saturating_add(length);
+        let goes_on = length > 0 && self.end.is_none_or(|end| next <= end);
+        if goes_on {
+            self.place.next = next;
+            self.may_have_ended |= self.end.is_none();
+        }
+        goes_on
+    }
+
+    /// After a gap in a short chunk of unstated length, the octets are as likely those of a later chunk.
+    fn write(&mut self, content: &[u8], chunks: &mut Reassembly) {
+        if self.may_have_ended && self.place.length() <= SMALL as u64 {
+            self.place.next = self.place.next.saturating_add(content.len() as u64);
+        } else {
+            chunks.write(&mut self.place, content);
+        }
+    }
+
+    pub fn finish(mut self, chunks: &mut Reassembly) -> Framed {
+        self.send.partial |= self.continuation.is_none();
+        if self.continuation.is_some() {
+            chunks.write(&mut self.place, &[]);
+        }
+        chunks.end(&self.place, &mut self.send, self.continuation.unwrap_or(Continuation::More));
+        self.send
+    }
+}

@@ -1,0 +1,89 @@
+//! Searches and compares short text. Most of it is under 100 octets, where the set-up of `memchr` costs more than the search.
+
+use std::borrow::Cow;
+
+use wide::u8x16;
+
+/// As `String::from_utf8_lossy`.
+pub fn lossy(octets: &[u8]) -> Cow<'_, str> {
+    encoding_rs::UTF_8.decode_without_bom_handling(octets).0
+}
+
+/// The first place of any of these octets.
+#[inline(always)]
+pub fn find<const N: usize>(text: &[u8], wanted: [u8; N]) -> Option<usize> {
+    let Some(last) = text.last_chunk() else { return text.iter().position(|octet| wanted.contains(octet)) };
+    let first_in = |block: &[u8; 16]| {
+        let hits =
+            wanted.into_iter().fold(u8x16::ZERO, |hits, octet| hits | u8x16::from_array(*block).simd_eq(u8x16::splat(octet))).to_bitmask();
+        (hits != 0).then_some(hits.trailing_zeros() as usize)
+    };
+    let mut at = 0;
+    while let Some(block) = text[at..].first_chunk() {
+        if let Some(place) = first_in(block) {
+            return Some(at + place);
+        }
+        at += 16;
+    }
+    first_in(last).map(|place| text.len() - 16 + place)
+}
+
+/// As `str::split_once`, for an ASCII separator.
+#[inline]
+pub fn split_once(text: &str, separator: u8) -> Option<(&str, &str)> {
+    find(text.as_bytes(), [separator]).map(|at| (&text[..at], &text[at + 1..]))
+}
+
+/// As `str::contains`.
+#[inline]
+pub fn contains(text: &str, wanted: &str) -> bool {
+    text.as_bytes().windows(wanted.len()).any(|window| window == wanted.as_bytes())
+}
+
+/// As `str::eq_ignore_ascii_case`, but quick for the usual case of the same spelling.
+#[inline]
+pub fn is_alike(one: &str, other: &str) -> bool {
+    one.len() == other.len() && (one == other || one.eq_ignore_ascii_case(other))
+}
+
+/// Stands for a name or a URI in any letter case. That of a literal is worked out at compile time.
+#[inline(always)]
+pub fn fingerprint(text: &str) -> u64 {
+    let mix = |hash: u64, word: u64| {
+        // Bit 6 marks the letters, and bit 5 their lower case.
+        let product = u128::from(hash ^ (word | (word & 0x4040_4040_4040_4040) >> 1)) * 0x9e37_79b9_7f4a_7c15;
+        product as u64 ^ (product >> 64) as u64
+    };
+    let (octets, seed) = (text.as_bytes(), (text.len() as u64).wrapping_mul(0xa076_1d64_78bd_642f));
+    match octets.last_chunk() {
+        Some(last) => {
+            let words = octets[..octets.len() - 1].as_chunks().0.iter();
+            mix(words.fold(seed, |hash, word| mix(hash, u64::from_le_bytes(*word))), u64::from_le_bytes(*last))
+        }
+        None => mix(seed, octets.iter().fold(0, |word, &octet| word << 8 | u64::from(octet))),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn find_agrees_with_the_standard_library() {
+        let mut random = fastrand::Rng::with_seed(10);
+        for _ in 0..3_000 {
+            let text: Vec<u8> = (0..random.usize(..70)).map(|_| random.u8(..60)).collect();
+            assert_eq!(find(&text, [7, 9]), text.iter().position(|octet| matches!(octet, 7 | 9)), "{text:?}");
+        }
+    }
+
+    #[test]
+    fn a_fingerprint_follows_every_octet_but_not_its_case() {
+        let uri = "sip:Driver.101@Railway-North.example";
+        for name in (0..=uri.len()).map(|length| &uri[..length]) {
+            assert_eq!(fingerprint(name), fingerprint(&name.to_ascii_uppercase()));
+            assert_ne!(fingerprint(name), fingerprint(&format!("{name}0")));
+            (0..name.len()).for_each(|at| assert_ne!(fingerprint(name), fingerprint(&format!("{}7{}", &name[..at], &name[at + 1..]))));
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! SIP framing, and the fields that identify a transaction or a dialog (RFC 3261).
+
+use std::hash::{BuildHasher, Hasher};
+use std::net::IpAddr;
+
+use foldhash::quality::FixedState;
+use nom::branch::alt;
+use nom::bytes::complete::{tag, tag_no_case, take_till1, take_while_m_n, take_while1};
+use nom::character::complete::space1;
+use nom::combinator::{eof, map_opt};
+use nom::{IResult, Parser};
+
+use super::{Framed, Framing, Head, Method, Protocol, Start, scan, value};
+
+pub(super) fn is_token(octet: u8) -> bool {
+    octet.is_ascii_alphanumeric() || b"-.!%*_+`'~".contains(&octet)
+}
+
+pub(super) fn status_code(input: &[u8]) -> IResult<&[u8], u16> {
+    map_opt(take_while_m_n(3, 3, |octet: u8| octet.is_ascii_digit()), |digits| std::str::from_utf8(digits).ok()?.parse().ok()).parse(input)
+}
+
+/// Reads a request line or a status line, without its line end.
+pub(super) fn start_line(line: &[u8]) -> Option<Start> {
+    let version = || tag_no_case("SIP/2.0");
+    let response = (version(), space1, status_code, alt((space1, eof))).map(|(_, _, status, _)| Start::Response(status));
+    let request = (take_while1(is_token), tag(" "), take_till1(|octet| octet == b' '), space1, version(), eof)
+        .map(|(method, ..)| Start::Request(Method::parse(std::str::from_utf8(method).unwrap_or_default())));
+    alt((response, request)).parse(line.trim_ascii_end()).ok().map(|(_, start)| start)
+}
+
+fn content_length(head: &Head) -> Option<usize> {
+    head.get("Content-Length")?.parse().ok()
+}
+
+/// Frames the message at the start of a stream. `needed` remembers how many octets to wait for.
+pub(super) fn frame(start: Start, data: &[u8], head_length: usize, needed: &mut usize) -> Framing {
+    let Some(head) = Head::parse(&data[..head_length]) else { return Framing::LargeHead(head_length) };
+    *needed = head_length.saturating_add(content_length(&head).unwrap_or(0));
+    match data.get(head_length..*needed) {
+        Some(body) => Framing::Whole(Box::new(Framed::new(Protocol::Sip, start, head, body)), *needed),
+        None => Framing::Short,
+    }
+}
+
+pub(super) fn has_start_line(data: &[u8]) -> bool {
+    data.first().is_some_and(u8::is_ascii_uppercase) && memchr::memchr(b'\n', data).is_some_and(|end| start_line(&data[..end]).is_some())
+}
+
+/// Parses a message that fills `data`, as in a datagram. Octets past Content-Length are ignored (18.3).
+pub fn parse(data: &[u8]) -> Option<Framed> {
+    let data = &data[data.iter().position(|octet| !matches!(octet, b'\r' | b'\n'))?..];
+    let first_end = scan::find(data, [b'\n'])?;
+    let start = start_line(&data[..first_end])?;
+    let head_length = Head::length(data, 0);
+    let (block, rest) = data.split_at(head_length.unwrap_or(data.len()));
+    let head = Head::parse(block)?;
+    let length = content_length(&head).unwrap_or(rest.len());
+    let mut message = Framed::new(Protocol::Sip, start, head, &rest[..length.min(rest.len())]);
+    // A log or a feed that turns CRLF into LF leaves the body one octet short for each line.
+    let dropped = || if !block[..first_end].ends_with(b"\r") { memchr::memchr_iter(b'\n', rest).count() } else { 0 };
+    message.short = head_length.is_none() || length > rest.len() && length > rest.len() + dropped();
+    Some(message)
+}
+
+fn cseq(head: &Head) -> Option<(u32, &str)> {
+    let line = head.get("CSeq")?;
+    let (number, method) = line.split_at(scan::find(line.as_bytes(), [b' ', b'\t'])?);
+    Some((number.parse().ok()?, method.trim_ascii()))
+}
+
+/// The Via of the user agent that made the request, which proxies leave unchanged, and how many there are in all.
+fn first_via(head: &Head) -> (Option<&str>, usize) {
+    head.list("Via").fold((None, 0), |(_, count), via| (Some(via), count + 1))
+}
+
+/// What ties a message to its transaction and its dialog.
+#[derive(Debug, Default)]
+pub(super) struct Ties {
+    transaction: u64,
+    /// Of a request, by the tag of `From` and by that of `To`.
+    dialog: [u64; 2],
+    has_to_tag: bool,
+    is_proxied: bool,
+}
+
+/// One end of a dialog, by the field that names it in a request.
+#[derive(Clone, Copy)]
+pub enum Side {
+    From,
+    To,
+}
+
+impl Ties {
+    pub fn of(head: &Head, start: Start) -> Self {
+        let may_have_dialog = matches!(start, Start::Request(method) if method != Method::Message);
+        let tags = ["From", "To"].map(|field| value::parameter(may_have_dialog.then(|| head.get(field))??, "tag"));
+        let dialog = tags.map(|tag| FixedState::default().hash_one((head.get("Call-ID").filter(|_| may_have_dialog), tag)));
+        let ((via, count), (number, method)) = (first_via(head), cseq(head).unwrap_or_default());
+        let texts = [head.get("Call-ID"), via.and_then(|via| value::parameter(via, "branch")), Some(method)];
+        let mut hasher = FixedState::with_seed(number.into()).build_hasher();
+        texts.into_iter().for_each(|text| hasher.write(text.unwrap_or_default().as_bytes()));
+        Self { transaction: hasher.finish(), dialog, has_to_tag: tags[1].is_some(), is_proxied: count > 1 }
+    }
+}
+
+impl Framed {
+    pub fn call_id(&self) -> Option<&str> {
+        self.head.get("Call-ID")
+    }
+
+    /// The number and method of CSeq.
+    pub fn cseq(&self) -> Option<(u32, &str)> {
+        cseq(&self.head)
+    }
+
+    /// The tag of `From` or `To`.
+    #[inline]
+    pub fn tag(&self, field: &str) -> Option<&str> {
+        value::parameter(self.head.get(field)?, "tag")
+    }
+
+    /// The first URI in an address field, such as `From` or `P-Asserted-Identity`.
+    #[inline]
+    pub fn address(&self, field: &str) -> Option<&str> {
+        self.head.all(field).find_map(value::first_uri)
+    }
+
+    /// A fingerprint of what a request and its responses share, on both sides of a proxy.
+    pub fn transaction(&self) -> u64 {
+        self.ties.transaction
+    }
+
+    /// A fingerprint of a request's Call-ID and the tag of one side. A MESSAGE is in no dialog.
+    pub fn dialog(&self, side: Side) -> u64 {
+        self.ties.dialog[side as usize]
+    }
+
+    /// Whether `To` of such a request has a tag.
+    pub fn is_in_dialog(&self) -> bool {
+        self.ties.has_to_tag
+    }
+
+    /// Whether a proxy passed this request on.
+    pub fn is_proxied(&self) -> bool {
+        self.ties.is_proxied
+    }
+
+    /// The address of the user agent that made this request, which behind a proxy only Via tells.
+    pub fn author(&self) -> IpAddr {
+        let named = || {
+            let via = self.is_proxied().then(|| first_via(&self.head).0)??;
+            let sent_by = value::bare(via).rsplit([' ', '\t']).next()?;
+            value::host(value::parameter(via, "received").filter(|it| !it.contains(':')).unwrap_or(sent_by)).parse().ok()
+        };
+        named().unwrap_or(self.origin.src.ip())
+    }
+}

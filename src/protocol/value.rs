@@ -1,0 +1,153 @@
+//! The inside of a header value: lists, parameters, addresses and URIs (RFC 3261 7.3.1, 19.1, 20.10).
+
+use std::borrow::Cow;
+
+use super::scan::{find, is_alike, split_once};
+
+/// Splits at `separator` outside quotes and angle brackets, and drops empty items.
+pub fn split(text: &str, separator: u8) -> impl Iterator<Item = &str> {
+    let mut rest = text;
+    std::iter::from_fn(move || {
+        while !rest.is_empty() {
+            let end = find(rest.as_bytes(), [separator]).and_then(|_| find_unquoted(rest, separator)).unwrap_or(rest.len());
+            let item = rest[..end].trim_ascii();
+            rest = rest.get(end + 1..).unwrap_or_default();
+            if !item.is_empty() {
+                return Some(item);
+            }
+        }
+        None
+    })
+}
+
+fn find_unquoted(text: &str, wanted: u8) -> Option<usize> {
+    let octets = text.as_bytes();
+    let mut at = 0;
+    loop {
+        at += find(octets.get(at..)?, [wanted, b'"', b'<'])?;
+        match octets[at] {
+            octet if octet == wanted => return Some(at),
+            b'<' => at += find(&octets[at..], [b'>'])?,
+            _ => loop {
+                at += 1 + find(octets.get(at + 1..)?, [b'"', b'\\'])?;
+                if octets[at] == b'"' {
+                    break;
+                }
+                at += 1;
+            },
+        }
+        at += 1;
+    }
+}
+
+pub fn unquote(text: &str) -> &str {
+    text.strip_prefix('"').and_then(|text| text.strip_suffix('"')).unwrap_or(text)
+}
+
+/// A value without its parameters.
+pub fn bare(value: &str) -> &str {
+    value[..find_unquoted(value, b';').unwrap_or(value.len())].trim_ascii()
+}
+
+/// The `;name=value` parameters after a value, unquoted. A parameter with no value has an empty one.
+pub fn parameters(value: &str) -> impl Iterator<Item = (&str, &str)> {
+    let octets = value.as_bytes();
+    let mut start = find_unquoted(value, b';').map_or(value.len(), |at| at + 1);
+    let parameters = std::iter::from_fn(move || {
+        let name_end = start + find(octets.get(start..)?, [b';', b'=']).unwrap_or(value.len() - start);
+        let rest = &value[name_end..];
+        let end = if rest.starts_with('=') { find_unquoted(rest, b';').unwrap_or(rest.len()) } else { 0 };
+        let name = value[std::mem::replace(&mut start, name_end + end + 1)..name_end].trim_ascii();
+        Some((name, unquote(rest.get(1..end).unwrap_or_default().trim_ascii())))
+    });
+    parameters.filter(|(name, _)| !name.is_empty())
+}
+
+pub fn parameter<'a>(value: &'a str, name: &str) -> Option<&'a str> {
+    parameters(value).find(|(key, _)| is_alike(key, name)).map(|(_, value)| value)
+}
+
+/// The URI of a name-addr or addr-spec.
+pub fn uri(address: &str) -> &str {
+    match find_unquoted(address, b'<') {
+        Some(at) => split_once(&address[at + 1..], b'>').map_or(&address[at + 1..], |(uri, _)| uri).trim_ascii(),
+        None => bare(address),
+    }
+}
+
+/// The URI of the first address in a list.
+pub fn first_uri(list: &str) -> Option<&str> {
+    let bracketed = list.strip_prefix('<').and_then(|rest| split_once(rest, b'>')).map(|(uri, _)| uri.trim_ascii());
+    bracketed.or_else(|| split(list, b',').next().map(uri))
+}
+
+/// A URI without its parameters and headers.
+pub fn identity(uri: &str) -> &str {
+    let octets = uri.as_bytes();
+    let host = find(octets, [b'@', b'?']).filter(|&at| octets[at] == b'@').unwrap_or(0);
+    uri[..find(&octets[host..], [b';', b'?']).map_or(uri.len(), |at| host + at)].trim_ascii()
+}
+
+/// Whether two URIs name the same party. Letter case, escapes and parameters do not count:
+/// a difference that RFC 3261 19.1.4 leaves in doubt must not become an accusation.
+pub fn same_identity(one: &str, other: &str) -> bool {
+    one == other || is_alike(&unescape(identity(one)), &unescape(identity(other)))
+}
+
+/// A URI up to its host, which a border element may rewrite.
+pub fn user(uri: &str) -> &str {
+    identity(uri).split('@').next().unwrap_or_default()
+}
+
+pub fn same_user(one: &str, other: &str) -> bool {
+    same_identity(user(one), user(other))
+}
+
+/// The host of a URI or of a `host:port`, without brackets.
+pub fn host(uri: &str) -> &str {
+    let uri = identity(uri);
+    let authority = match uri.rsplit_once('@') {
+        Some((_, authority)) => authority,
+        None => ["sip:", "sips:"].iter().find_map(|scheme| uri.strip_prefix(scheme)).unwrap_or(uri),
+    };
+    match authority.strip_prefix('[') {
+        Some(literal) => literal.split(']').next(),
+        None => authority.split(':').next(),
+    }
+    .unwrap_or_default()
+}
+
+/// Undoes `%XX` escapes.
+pub fn unescape(text: &str) -> Cow<'_, str> {
+    if find(text.as_bytes(), [b'%']).is_none() {
+        return text.into();
+    }
+    let mut octets = Vec::with_capacity(text.len());
+    octets.extend(percent_encoding::percent_decode_str(text));
+    String::from_utf8(octets).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quotes_and_brackets_hide_separators() {
+        let contact = r#""A \"<, ;" <sip:a;x@h;lr?b=1,2>;+tag="p,q";isfocus, <sip:b>"#;
+        let items: Vec<_> = split(contact, b',').collect();
+        assert_eq!(items.len(), 2);
+        assert_eq!(uri(items[0]), "sip:a;x@h;lr?b=1,2");
+        assert_eq!(identity(uri(items[0])), "sip:a;x@h");
+        assert_eq!(parameter(items[0], "+TAG"), Some("p,q"));
+        assert_eq!(parameter(items[0], "isfocus"), Some(""));
+        assert_eq!(parameter(items[0], "lr"), None);
+    }
+
+    #[test]
+    fn identities_and_hosts() {
+        assert!(same_identity("sip:%61lice@atlanta.com;transport=TCP", "sip:alice@AtLanTa.CoM"));
+        assert!(!same_identity("tel:123", "tel:+123"));
+        assert_eq!(host("sip:u@[2001:db8::1]:5060;lr"), "2001:db8::1");
+        assert_eq!(host("192.0.2.1:5060"), "192.0.2.1");
+    }
+}

@@ -1,0 +1,86 @@
+//! The rules and the coverage ledger, for people and for scripts.
+
+use std::io::{self, Write};
+
+use serde::Serialize;
+
+use super::style::{self, FAINT, STRONG};
+use crate::rules::{Coverage, Rule, Severity, Status, registry};
+
+#[derive(Serialize)]
+pub struct RuleRecord<'a> {
+    id: &'a str,
+    procedure: &'static str,
+    chapter: &'static str,
+    severity: Severity,
+    document: &'static str,
+    clause: &'static str,
+    step: &'static str,
+    /// The first release known to have the requirement.
+    since: u8,
+    /// Whom it can accuse; empty for anyone.
+    roles: Vec<&'static str>,
+    applies: String,
+    expects: String,
+    why: Option<&'static str>,
+}
+
+impl<'a> RuleRecord<'a> {
+    pub fn new(rule: &'a Rule) -> Self {
+        let procedure = &registry().procedures[rule.procedure];
+        Self {
+            id: &rule.id,
+            procedure: &procedure.id,
+            chapter: rule.chapter.title,
+            severity: rule.row.severity,
+            document: rule.citation.document,
+            clause: rule.citation.clause,
+            step: rule.row.step,
+            since: rule.row.since,
+            roles: procedure.trigger.roles().into_iter().map(|role| role.name()).collect(),
+            applies: procedure.title.clone(),
+            expects: rule.row.check.expects(),
+            why: rule.row.why,
+        }
+    }
+
+    fn source(&self) -> String {
+        let step = if self.step.is_empty() { String::new() } else { format!(", step {}", self.step) };
+        format!("{} {}{step}", self.document, self.clause)
+    }
+
+    pub fn line(&self, out: &mut dyn Write) -> io::Result<()> {
+        let colour = style::of_severity(self.severity);
+        writeln!(out, "{:<52} {colour}{:<7}{colour:#} {FAINT}{}{FAINT:#}", self.id, self.severity.name(), self.source())
+    }
+
+    /// Label and text of each line of its explanation.
+    pub fn explanation(&self) -> Vec<(&'static str, String)> {
+        let who = if self.roles.is_empty() { "whoever sends the message".into() } else { self.roles.join(" or ") };
+        let mut lines = vec![("When", self.applies.clone()), ("Expects", self.expects.clone())];
+        lines.extend(self.why.map(|why| ("Why", why.into())));
+        lines.extend([("Binds", who), ("Source", format!("{} (Release {} and later)", self.source(), self.since))]);
+        lines
+    }
+
+    pub fn explain(&self, out: &mut dyn Write) -> io::Result<()> {
+        let colour = style::of_severity(self.severity);
+        writeln!(out, "{STRONG}{}{STRONG:#} ({colour}{}{colour:#})\n", self.id, self.severity.name())?;
+        self.explanation().iter().try_for_each(|(label, text)| writeln!(out, "  {FAINT}{label:<8}{FAINT:#} {text}"))
+    }
+}
+
+/// As "300 checked, 20 partial, 5 unobservable, 0 todo".
+pub fn totals(ledger: &[Coverage]) -> String {
+    Status::ALL.map(|status| format!("{} {}", ledger.iter().filter(|entry| entry.status == status).count(), status.name())).join(", ")
+}
+
+pub fn coverage(out: &mut dyn Write, ledger: &[Coverage]) -> io::Result<()> {
+    for entry in ledger {
+        writeln!(out, "{:<14} {:<12} {:>3}  {}", entry.clause, entry.status.name(), entry.rules.len(), entry.title)?;
+        if !entry.note.is_empty() {
+            writeln!(out, "{:33}{FAINT}{}{FAINT:#}", "", entry.note)?;
+        }
+    }
+    writeln!(out, "\n{} clauses: {}; {} rules", ledger.len(), totals(ledger), registry().rules.len())
+}

@@ -1,0 +1,241 @@
+//! Gathers the report of one capture as it is analyzed. Counts are exact, and every list has a bound.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::model::{
+    CaptureReport, Charge, Evidence, Fault, InputFile, OTHERS, PartyVerdicts, Problem, ReportedFinding, RuleVerdicts, Verdicts,
+};
+use super::outcomes::Outcomes;
+use super::pictures::{self, Aliases};
+use super::traffic::Ladder;
+use crate::analysis::{Judged, Observer, Settings, Totals};
+use crate::capture::FrameNumber;
+use crate::config::Waiver;
+use crate::mcdata::Message;
+use crate::report::summary::instead;
+use crate::rules::{Finding, Tally, registry};
+use crate::track::{Party, Role, Step};
+
+/// Past this many faults, further parties are counted together.
+const MAX_FAULTS: usize = 20_000;
+const MAX_PARTIES: usize = 500;
+/// How many parties that break one rule get a ladder each.
+pub const DRAWN_PARTIES: usize = 5;
+const MAX_FAULT_LADDERS: usize = 150;
+const MAX_FLOW_LADDERS: usize = 30;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct FaultKey {
+    rule: usize,
+    /// `None` past [`MAX_FAULTS`].
+    address: Option<IpAddr>,
+    role: Role,
+    passed_on: bool,
+    waiver: Option<usize>,
+}
+
+pub struct Collector<'a> {
+    settings: &'a Settings,
+    waivers: &'a [Waiver],
+    /// How many more repetitions of a fault may be listed.
+    room: usize,
+    /// The count and the first frame of each fault.
+    faults: HashMap<FaultKey, (u64, FrameNumber)>,
+    findings: Vec<(FaultKey, Finding)>,
+    outcomes: Outcomes,
+    ladders: Vec<Ladder>,
+    /// The rule of each ladder that was kept for a finding.
+    drawn_rules: Vec<usize>,
+    drawn_flows: usize,
+    aliases: Aliases,
+}
+
+impl Observer for Collector<'_> {
+    fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
+        step.into_iter().for_each(|step| self.aliases.message(message, step));
+    }
+
+    fn flow(&mut self, judged: Judged) {
+        if let Some((example, 0)) = self.outcomes.flow(&judged).filter(|_| self.drawn_flows < MAX_FLOW_LADDERS) {
+            let frame = example.frames.iter().max().copied().unwrap_or_default();
+            self.drawn_flows += 1;
+            self.draw(&judged, frame);
+        }
+        judged.findings.iter().for_each(|finding| self.finding(&judged, finding));
+    }
+}
+
+impl<'a> Collector<'a> {
+    pub fn new(settings: &'a Settings, waivers: &'a [Waiver], max_findings: usize) -> Self {
+        Self {
+            settings,
+            waivers,
+            room: max_findings,
+            faults: HashMap::default(),
+            findings: Vec::new(),
+            outcomes: Outcomes::default(),
+            ladders: Vec::new(),
+            drawn_rules: Vec::new(),
+            drawn_flows: 0,
+            aliases: Aliases::default(),
+        }
+    }
+
+    fn finding(&mut self, judged: &Judged, finding: &Finding) {
+        let (rule, Party { address, role }) = (finding.rule.index, finding.party);
+        let waiver = self.waivers.iter().position(|waiver| waiver.covers(finding.rule, address));
+        let mut key = FaultKey { rule, address: Some(address), role, passed_on: finding.passed_on, waiver };
+        if self.faults.len() >= MAX_FAULTS && !self.faults.contains_key(&key) {
+            key.address = None;
+        }
+        let (count, first_frame) = self.faults.entry(key).or_insert((0, finding.frame));
+        (*count, *first_frame) = (*count + 1, finding.frame.min(*first_frame));
+        let is_first = *count == 1;
+        if is_first
+            && self.drawn_rules.len() < MAX_FAULT_LADDERS
+            && self.drawn_rules.iter().filter(|it| **it == rule).count() < DRAWN_PARTIES
+        {
+            self.drawn_rules.push(rule);
+            self.draw(judged, finding.frame);
+        }
+        if is_first || self.room > 0 {
+            self.room = self.room.saturating_sub(1);
+            self.findings.push((key, finding.clone()));
+        }
+    }
+
+    /// Keeps a ladder that shows this frame.
+    fn draw(&mut self, judged: &Judged, frame: FrameNumber) {
+        let flow = judged.flow;
+        if !self.ladders.iter().any(|ladder| ladder.flow == flow.id.0 && ladder.arrows.iter().any(|arrow| arrow.frame == frame)) {
+            self.ladders.push(pictures::ladder(judged, frame, self.settings));
+        }
+    }
+
+    fn host_name(&self, address: Option<IpAddr>) -> Option<String> {
+        self.settings.host_names.get(&address?).cloned()
+    }
+
+    fn charge(&self, key: FaultKey) -> Charge {
+        let rule = &registry().rules[key.rule];
+        Charge {
+            rule: rule.id.clone(),
+            severity: rule.row.severity,
+            procedure: registry().procedures[rule.procedure].id.clone(),
+            role: key.role.name().into(),
+            party: party(key.address),
+            host_name: self.host_name(key.address),
+            passed_on: key.passed_on,
+            waived: key.waiver.map(|place| self.waivers[place].reason.clone()),
+            known: false,
+        }
+    }
+
+    /// The verdicts of each party. Those with faults, then servers, then named hosts are the last to be counted together.
+    fn parties(&self, tally: &Tally) -> Vec<PartyVerdicts> {
+        let rows =
+            tally.parties.iter().map(|(party, record)| (*party, record.iter().map(|(place, counts)| (place, counts.into())).collect()));
+        let mut cells: BTreeMap<Party, BTreeMap<usize, Verdicts>> = rows.collect();
+        for (key, (count, _)) in self.faults.iter().filter(|(key, _)| key.passed_on) {
+            let row = key.address.and_then(|address| cells.get_mut(&Party { address, role: key.role }));
+            if let Some(cell) = row.and_then(|row| row.get_mut(&registry().rules[key.rule].procedure)) {
+                cell.failed = cell.failed.saturating_sub(*count);
+            }
+        }
+        let mut ranked: Vec<_> = cells.into_iter().collect();
+        ranked.sort_by_cached_key(|(party, row)| {
+            let is_named = self.settings.host_names.contains_key(&party.address);
+            Reverse((row.values().any(|cell| cell.failed > 0), party.role != Role::Client, is_named))
+        });
+        let mut parties: BTreeMap<(Role, Option<IpAddr>), BTreeMap<usize, Verdicts>> = BTreeMap::new();
+        for (rank, (party, row)) in ranked.into_iter().enumerate() {
+            let sums = parties.entry((party.role, (rank < MAX_PARTIES).then_some(party.address))).or_default();
+            row.into_iter().for_each(|(procedure, cell)| *sums.entry(procedure).or_default() += cell);
+        }
+        let stored = parties.into_iter().map(|((role, address), row)| {
+            let mut procedures = BTreeMap::<String, Verdicts>::new();
+            row.into_iter().for_each(|(place, cell)| *procedures.entry(registry().procedures[place].id.clone()).or_default() += cell);
+            PartyVerdicts { party: party(address), host_name: self.host_name(address), role: role.name().into(), procedures }
+        });
+        stored.collect()
+    }
+
+    pub fn finish(mut self, inputs: Vec<InputFile>, totals: &Totals) -> CaptureReport {
+        let mut findings = std::mem::take(&mut self.findings);
+        findings.sort_by_key(|(key, finding)| (finding.frame, key.rule));
+        let mut faults: Vec<_> = self.faults.iter().collect();
+        faults.sort_by_key(|(key, (_, first_frame))| (*first_frame, key.rule, key.address, key.role, key.passed_on, key.waiver));
+        let (services, troubled_flows) = std::mem::take(&mut self.outcomes).finish();
+        let problems = totals.errors.iter().map(|error| {
+            let (file, text) = (error.path.display().to_string(), error.to_string());
+            let cause = text.strip_prefix(&format!("{file}: ")).or(text.strip_prefix("standard input: ")).unwrap_or(&text).into();
+            Problem { file, cause, fatal: error.is_fatal() }
+        });
+        let is_unopened = totals.packets == 0 && totals.errors.iter().any(|error| error.is_fatal());
+        CaptureReport {
+            file: super::joined(inputs.iter().map(|input| &input.file), " + "),
+            inputs,
+            problems: problems.collect(),
+            packets: totals.packets,
+            start: totals.period.map(|(start, _)| start.to_string()),
+            end: totals.period.map(|(_, end)| end.to_string()),
+            flows: totals.flows,
+            health: totals.health.notes(),
+            instead: (totals.flows == 0 && !is_unopened).then(|| instead(totals)),
+            // Even past the bound on faults, a finding names its own party.
+            findings: (findings.into_iter())
+                .map(|(key, it)| ReportedFinding {
+                    charge: self.charge(FaultKey { address: Some(it.party.address), ..key }),
+                    evidence: it.into(),
+                })
+                .collect(),
+            faults: faults.into_iter().map(|(key, (count, _))| Fault { charge: self.charge(*key), count: *count }).collect(),
+            rules: rules(&totals.tally),
+            parties: self.parties(&totals.tally),
+            services,
+            troubled_flows,
+            aliases: self.aliases.lines(),
+            aliases_until: self.aliases.until,
+            ladders: self.ladders,
+        }
+    }
+}
+
+fn party(address: Option<IpAddr>) -> String {
+    address.map_or_else(|| OTHERS.into(), |address| address.to_string())
+}
+
+fn rules(tally: &Tally) -> BTreeMap<String, RuleVerdicts> {
+    let exercised = registry().rules.iter().filter(|rule| tally.rules[rule.index] != Default::default());
+    let verdicts = exercised.map(|rule| {
+        let (verdicts, reason) = (tally.rules[rule.index].into(), tally.reasons[rule.index].map(Into::into));
+        (rule.id.clone(), RuleVerdicts { citation: rule.citation.to_string(), verdicts, reason })
+    });
+    verdicts.collect()
+}
+
+impl From<Finding> for Evidence {
+    fn from(finding: Finding) -> Self {
+        let rule = finding.rule;
+        Self {
+            document: rule.citation.document.into(),
+            clause: rule.citation.clause.into(),
+            step: rule.row.step.into(),
+            title: registry().procedures[rule.procedure].title.clone(),
+            frames: vec![finding.frame],
+            related_frames: finding.related,
+            time: finding.time.to_string(),
+            flow: finding.flow.0,
+            user: finding.user,
+            expected: finding.expected,
+            seen: finding.seen,
+            mark: finding.excerpt.as_ref().map(|excerpt| (excerpt.mark.start, excerpt.mark.end)),
+            excerpt: finding.excerpt.map(|excerpt| excerpt.text),
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! One table for a spreadsheet: a row for the report, for each capture, and for each finding.
+
+use std::io::{self, Write};
+
+use super::model::{PASSED_ON, host};
+use super::{Report, joined};
+use crate::report::style::safe;
+
+#[rustfmt::skip]
+const COLUMNS: [&str; 16] = [
+    "record", "file", "severity", "rule", "clause", "frame", "time", "role", "party", "user", "seen", "expected", "related frames",
+    "times", "fails", "remark",
+];
+
+fn cell(text: &str) -> String {
+    let text = safe(text);
+    let starts_formula = |text: &str| text.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+    // A spreadsheet that splits at semicolons ignores our quotes, and starts a cell after each.
+    let pieces = text.split(';').map(|piece| format!("{}{piece}", if starts_formula(piece) { "'" } else { "" }));
+    let text = joined(pieces, ";");
+    if text.contains([',', ';', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
+}
+
+fn row(out: &mut dyn Write, cells: &[(&str, &str)]) -> io::Result<()> {
+    let of = |column| cells.iter().find(|(name, _)| *name == column).map(|(_, text)| cell(text)).unwrap_or_default();
+    write!(out, "{}\r\n", COLUMNS.map(of).join(","))
+}
+
+pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
+    // Excel takes a file without the mark for the local code page.
+    write!(out, "\u{feff}{}\r\n", COLUMNS.join(","))?;
+    let about =
+        format!("{}, {}, {}. {} {}", report.tool, report.specification, report.scope(), report.caveat(), report.excuses().join(" "));
+    row(out, &[("record", "report"), ("seen", &report.headline()), ("remark", about.trim_end())])?;
+    for capture in &report.captures {
+        let (seen, remark) = (capture.wholeness(), capture.cut_note().unwrap_or_default());
+        row(out, &[("record", "capture"), ("file", &capture.file), ("seen", &seen), ("remark", &remark)])?;
+        for (fault, listed) in capture.grouped() {
+            let charge = &fault.charge;
+            let remark =
+                joined(charge.passed_on.then(|| format!("{}; {PASSED_ON}", charge.who())).into_iter().chain(charge.excuse()), "; ");
+            // Sorting by party must not put what a server only passed on among its faults.
+            let party = host(&charge.party, charge.host_name.as_deref());
+            let (role, party) = if charge.passed_on { ("", "unknown") } else { (charge.role.as_str(), party.as_str()) };
+            let shared = [
+                ("file", capture.file.as_str()),
+                ("severity", charge.severity.name()),
+                ("rule", &charge.rule),
+                ("role", role),
+                ("party", party),
+                ("fails", if charge.fails(report) { "yes" } else { "no" }),
+                ("remark", &remark),
+            ];
+            for finding in &listed {
+                let (citation, frame, related) = (finding.citation(), joined(&finding.frames, "; "), joined(&finding.related_frames, "; "));
+                let own = [
+                    ("record", "finding"),
+                    ("clause", &citation),
+                    ("frame", &frame),
+                    ("time", &finding.time),
+                    ("user", finding.user.as_deref().unwrap_or_default()),
+                    ("seen", &finding.seen),
+                    ("expected", &finding.expected),
+                    ("related frames", &related),
+                    ("times", "1"),
+                ];
+                row(out, &[&own[..], &shared].concat())?;
+            }
+            if let unlisted @ 1.. = fault.count.saturating_sub(listed.len() as u64) {
+                row(out, &[&[("record", "unlisted"), ("times", &unlisted.to_string())][..], &shared].concat())?;
+            }
+        }
+    }
+    for gone in report.baseline.iter().flat_map(|baseline| &baseline.gone) {
+        row(
+            out,
+            &[("record", if gone.fixed { "fixed" } else { "not exercised again" }), ("rule", &gone.rule), ("remark", &gone.describe())],
+        )?;
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn no_cell_starts_a_formula() {
+        for (text, written) in [
+            ("=SUM(1,2)", "\"'=SUM(1,2)\""),
+            (" +15550101", "' +15550101"),
+            ("\t=1\r\n", r"\t=1\r\n"),
+            ("a;@b \"c\"", "\"a;'@b \"\"c\"\"\""),
+            ("a-b", "a-b"),
+        ] {
+            assert_eq!(super::cell(text), written);
+        }
+    }
+}

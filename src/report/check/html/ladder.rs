@@ -1,0 +1,82 @@
+//! Lays a ladder out for SVG.
+
+use crate::capture::FrameNumber;
+use crate::report::check::traffic::Ladder;
+
+/// The columns for frame and time.
+const MARGIN: usize = 130;
+const HEAD: usize = 62;
+const ROW: usize = 27;
+const WIDTH: usize = 980;
+const NARROWEST_LANE: usize = 120;
+/// A generous width of one letter.
+const LETTER: usize = 7;
+
+pub struct Post {
+    pub x: usize,
+    pub lines: [String; 3],
+}
+
+pub struct Stroke {
+    pub y: usize,
+    pub frame: FrameNumber,
+    pub clock: String,
+    pub line: String,
+    pub tip: String,
+    pub caption_x: usize,
+    pub caption: String,
+    pub whole_caption: String,
+    pub class: &'static str,
+    pub response: bool,
+}
+
+pub struct Drawing {
+    pub flow: u64,
+    pub width: usize,
+    pub height: usize,
+    pub posts: Vec<Post>,
+    pub strokes: Vec<Stroke>,
+    pub omitted: usize,
+}
+
+fn fitted(text: &str, width: usize) -> String {
+    match text.char_indices().nth(width / LETTER) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.into(),
+    }
+}
+
+impl Drawing {
+    pub fn new(ladder: &Ladder, offending: &[FrameNumber], evidence: &[FrameNumber]) -> Self {
+        let lane = ((WIDTH - MARGIN) / ladder.lanes.len().max(1)).max(NARROWEST_LANE);
+        let (x, width) = (|place: usize| MARGIN + place * lane + lane / 2, MARGIN + ladder.lanes.len() * lane);
+        let posts = ladder.lanes.iter().enumerate().map(|(place, it)| {
+            let name = it.host_name.as_ref().or(it.user.as_ref()).map_or("", |name| name.trim_start_matches("sip:"));
+            Post { x: x(place), lines: [it.role.as_str(), &it.party, name].map(|line| fitted(line, lane + LETTER)) }
+        });
+        let arrows = ladder.arrows.iter().filter(|arrow| arrow.from.max(arrow.to) < ladder.lanes.len());
+        let strokes = arrows.enumerate().map(|(row, arrow)| {
+            let (from, to, y) = (x(arrow.from), x(arrow.to), HEAD + row * ROW + 18);
+            let line = if from == to { format!("M{from} {}h24v8H{to}", y - 8) } else { format!("M{from} {y}H{to}") };
+            // A caption is centred on its arrow, and may be wider.
+            let caption = fitted(&arrow.caption, (width - MARGIN).min(520));
+            let half = caption.chars().count() * LETTER / 2;
+            let middle = if from == to { from + 30 + half } else { from.midpoint(to) };
+            let class = [(offending, "offending"), (evidence, "evidence")].into_iter().find(|(frames, _)| frames.contains(&arrow.frame));
+            Stroke {
+                y,
+                frame: arrow.frame,
+                clock: super::clock(&arrow.time).into(),
+                line,
+                tip: format!("M{to} {y}l{} -4v8z", if from < to { -9 } else { 9 }),
+                caption_x: middle.min(width.saturating_sub(half)).max(MARGIN + half),
+                caption,
+                whole_caption: arrow.caption.clone(),
+                class: class.map_or("", |(_, class)| class),
+                response: arrow.response,
+            }
+        });
+        let strokes: Vec<_> = strokes.collect();
+        Self { flow: ladder.flow, width, height: HEAD + strokes.len() * ROW + 6, posts: posts.collect(), strokes, omitted: ladder.omitted }
+    }
+}

@@ -1,0 +1,379 @@
+//! A compliance report as data. Its JSON form is an interface, which `docs/report.schema.json` describes: keys are
+//! added, never removed or retyped, and a stored report may lack any that has a default.
+
+use std::collections::BTreeMap;
+use std::ops::AddAssign;
+
+use serde::{Deserialize, Serialize};
+
+use super::joined;
+use super::summary::Summary;
+use super::traffic::{AliasLine, FlowExample, Ladder, Service};
+use crate::capture::{FrameNumber, HealthNote};
+use crate::config::{Config, Pattern};
+use crate::report::style::count;
+use crate::rules::{self, SPECIFICATION_VERSION, Severity};
+
+pub const SCHEMA: u32 = 1;
+pub const TOOL: &str = concat!("mcxray ", env!("CARGO_PKG_VERSION"));
+/// Said wherever a finding with `passed_on` is shown.
+pub const PASSED_ON: &str = "this server may only have passed it on: the hop that it came from is not in the capture";
+/// Stands for the parties that are past a bound on how many are told apart.
+pub const OTHERS: &str = "others";
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Report {
+    pub schema: u32,
+    pub tool: String,
+    pub specification: String,
+    /// Derived from the rest by [`Report::conclude`].
+    #[serde(skip_deserializing)]
+    pub summary: Summary,
+    pub fail_on: Option<Severity>,
+    /// What narrowed the rules: one entry, or several if runs that differ were merged.
+    pub selections: Vec<Selection>,
+    /// If it is redacted, how its pseudonyms were made.
+    pub pseudonyms: Option<String>,
+    pub baseline: Option<Baseline>,
+    pub captures: Vec<CaptureReport>,
+    /// Every procedure that had a rule to run, exercised or not.
+    pub procedures: BTreeMap<String, Procedure>,
+}
+
+#[derive(Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Selection {
+    pub release: Option<u8>,
+    pub select: Vec<String>,
+    pub ignore: Vec<String>,
+    pub rules_run: usize,
+    pub rules_known: usize,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Procedure {
+    pub title: String,
+    pub citation: String,
+    pub chapter: String,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Baseline {
+    pub file: String,
+    /// Its faults that this report lacks.
+    pub gone: Vec<Gone>,
+}
+
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Gone {
+    pub rule: String,
+    pub procedure: String,
+    pub party: String,
+    pub host_name: Option<String>,
+    pub passed_on: bool,
+    /// Whether the party exercised the procedure again and the rule passed. If not, nothing is known.
+    pub fixed: bool,
+}
+
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct CaptureReport {
+    pub file: String,
+    pub inputs: Vec<InputFile>,
+    pub problems: Vec<Problem>,
+    pub packets: u64,
+    pub start: Option<String>,
+    pub end: Option<String>,
+    pub flows: u64,
+    pub health: Vec<HealthNote>,
+    /// What it holds, if that is no MCData.
+    pub instead: Option<String>,
+    /// The first of each fault, and others up to a bound.
+    pub findings: Vec<ReportedFinding>,
+    /// Counts every finding, listed or not.
+    pub faults: Vec<Fault>,
+    pub rules: BTreeMap<String, RuleVerdicts>,
+    pub parties: Vec<PartyVerdicts>,
+    /// By the kind of flow.
+    pub services: BTreeMap<String, Service>,
+    /// Examples of the flows that did not succeed.
+    pub troubled_flows: Vec<FlowExample>,
+    pub ladders: Vec<Ladder>,
+    pub aliases: Vec<AliasLine>,
+    /// The frame at which `aliases` reached its bound, and after which it is silent.
+    pub aliases_until: Option<FrameNumber>,
+}
+
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct InputFile {
+    pub file: String,
+    pub octets: Option<u64>,
+    pub sha256: Option<String>,
+}
+
+/// Why an input was not read to its end.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Problem {
+    pub file: String,
+    pub cause: String,
+    /// Anything but a file that ends mid-packet.
+    pub fatal: bool,
+}
+
+/// What a finding has in common with its repetitions.
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Charge {
+    pub rule: String,
+    pub severity: Severity,
+    #[serde(default)]
+    pub procedure: String,
+    #[serde(default)]
+    pub role: String,
+    #[serde(default)]
+    pub party: String,
+    pub host_name: Option<String>,
+    /// The party may only have passed the fault on, from a hop that was not captured.
+    #[serde(default)]
+    pub passed_on: bool,
+    /// The reason of the waiver that excuses it.
+    pub waived: Option<String>,
+    /// The baseline has it too.
+    #[serde(default)]
+    pub known: bool,
+}
+
+/// All the findings of one rule against one party.
+#[derive(PartialEq, Serialize, Deserialize)]
+pub struct Fault {
+    #[serde(flatten)]
+    pub charge: Charge,
+    pub count: u64,
+}
+
+#[derive(PartialEq, Serialize, Deserialize)]
+pub struct ReportedFinding {
+    #[serde(flatten)]
+    pub charge: Charge,
+    #[serde(flatten)]
+    pub evidence: Evidence,
+}
+
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Evidence {
+    pub document: String,
+    pub clause: String,
+    pub step: String,
+    /// Who does what in the procedure.
+    pub title: String,
+    /// The offending message.
+    pub frames: Vec<FrameNumber>,
+    pub related_frames: Vec<FrameNumber>,
+    pub time: String,
+    pub flow: u64,
+    pub user: Option<String>,
+    pub expected: String,
+    pub seen: String,
+    /// The offending line or octets.
+    pub excerpt: Option<String>,
+    /// The part of `excerpt` to point at, as offsets into its UTF-8.
+    pub mark: Option<(usize, usize)>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Verdicts {
+    pub passed: u64,
+    pub failed: u64,
+    pub inconclusive: u64,
+}
+
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct RuleVerdicts {
+    pub citation: String,
+    #[serde(flatten)]
+    pub verdicts: Verdicts,
+    /// Why it was first inconclusive.
+    pub reason: Option<String>,
+}
+
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PartyVerdicts {
+    pub party: String,
+    pub host_name: Option<String>,
+    pub role: String,
+    /// `failed` leaves out the faults that it may only have passed on.
+    pub procedures: BTreeMap<String, Verdicts>,
+}
+
+impl From<rules::Counts> for Verdicts {
+    fn from(rules::Counts { passed, failed, inconclusive }: rules::Counts) -> Self {
+        Self { passed, failed, inconclusive }
+    }
+}
+
+impl AddAssign for Verdicts {
+    fn add_assign(&mut self, more: Self) {
+        *self = Self {
+            passed: self.passed + more.passed,
+            failed: self.failed + more.failed,
+            inconclusive: self.inconclusive + more.inconclusive,
+        };
+    }
+}
+
+impl std::fmt::Display for Verdicts {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} passed, {} failed, {} inconclusive", self.passed, self.failed, self.inconclusive)
+    }
+}
+
+/// As "Cab radio (192.0.2.7)", or the address alone.
+pub fn host(party: &str, name: Option<&str>) -> String {
+    name.map_or_else(|| party.into(), |name| format!("{name} ({party})"))
+}
+
+impl Charge {
+    /// The party in words. One that may only have passed the fault on is a witness, not the accused.
+    pub fn who(&self) -> String {
+        let lead = if self.passed_on { "author unknown, seen leaving " } else { "" };
+        format!("{lead}{} {}", self.role, host(&self.party, self.host_name.as_deref()))
+    }
+
+    /// Why it fails nothing, whatever its severity.
+    pub fn excuse(&self) -> Option<String> {
+        self.waived
+            .as_ref()
+            .map(|reason| format!("waived: {reason}"))
+            .or_else(|| self.known.then(|| "known: the baseline has it too".into()))
+    }
+
+    pub fn fails(&self, report: &Report) -> bool {
+        self.severity >= report.threshold() && self.waived.is_none() && !self.known
+    }
+}
+
+impl Evidence {
+    /// As "TS 24.282 9.2.2.2.1, step 3b".
+    pub fn citation(&self) -> String {
+        let step = if self.step.is_empty() { String::new() } else { format!(", step {}", self.step) };
+        format!("{} {}", self.document, self.clause).trim_end().to_owned() + &step
+    }
+
+    /// The excerpt before, at and after its mark.
+    pub fn marked(&self) -> Option<[&str; 3]> {
+        let (text, (start, end)) = (self.excerpt.as_deref()?, self.mark.unwrap_or_default());
+        Some(text.get(start..end).map_or([text, "", ""], |marked| [&text[..start], marked, &text[end..]]))
+    }
+}
+
+impl Gone {
+    pub fn describe(&self) -> String {
+        format!("{}, {}{}", self.rule, if self.passed_on { "seen leaving " } else { "" }, host(&self.party, self.host_name.as_deref()))
+    }
+}
+
+impl CaptureReport {
+    pub fn is_unreadable(&self) -> bool {
+        self.problems.iter().any(|problem| problem.fatal)
+    }
+
+    /// How whole it is, a sentence for each thing that it lacks.
+    pub fn shortcomings(&self) -> Vec<String> {
+        let problems = self.problems.iter().map(|problem| {
+            let file = if problem.file == self.file { String::new() } else { format!("{}: ", problem.file) };
+            format!("{}{file}{}", if problem.fatal { "could not be read: " } else { "" }, problem.cause)
+        });
+        let instead = self.instead.iter().map(|seen| format!("no MCData traffic; it holds {seen}"));
+        problems.chain(instead).chain(self.health.iter().map(ToString::to_string)).collect()
+    }
+
+    /// Its shortcomings on one line.
+    pub fn wholeness(&self) -> String {
+        Some(self.shortcomings().join(". ")).filter(|line| !line.is_empty()).unwrap_or_else(|| "no sign of loss".into())
+    }
+
+    pub fn count(&self, severity: Severity) -> u64 {
+        self.faults.iter().filter(|fault| fault.charge.severity == severity).map(|fault| fault.count).sum()
+    }
+
+    /// Each fault, with those of its findings that are listed.
+    pub fn grouped(&self) -> Vec<(&Fault, Vec<&Evidence>)> {
+        let mut listed: foldhash::HashMap<&Charge, Vec<&Evidence>> = foldhash::HashMap::default();
+        self.findings.iter().for_each(|finding| listed.entry(&finding.charge).or_default().push(&finding.evidence));
+        self.faults.iter().map(|fault| (fault, listed.remove(&fault.charge).unwrap_or_default())).collect()
+    }
+
+    /// Says so if only some of its findings are listed.
+    pub fn cut_note(&self) -> Option<String> {
+        let (listed, all) = (self.findings.len() as u64, self.faults.iter().map(|fault| fault.count).sum::<u64>());
+        (listed < all).then(|| format!("{listed} of {} listed; all are counted (see --max-findings)", count(all, "finding")))
+    }
+
+    /// The ladder of a flow that shows this frame.
+    pub fn ladder(&self, flow: u64, frame: Option<&FrameNumber>) -> Option<&Ladder> {
+        self.ladders
+            .iter()
+            .find(|ladder| ladder.flow == flow && ladder.arrows.iter().any(|arrow| frame.is_none_or(|it| *it == arrow.frame)))
+    }
+}
+
+impl Selection {
+    /// As "120 of 140 rules (release 16; ignoring 9.2.3)".
+    pub fn describe(&self) -> String {
+        let list = |word: &str, patterns: &[String]| (!patterns.is_empty()).then(|| format!("{word} {}", patterns.join(", ")));
+        let limits = [self.release.map(|it| format!("release {it}")), list("only", &self.select), list("ignoring", &self.ignore)];
+        match joined(limits.into_iter().flatten(), "; ") {
+            none if none.is_empty() => format!("all {} rules", self.rules_known),
+            limits => format!("{} of {} rules ({limits})", self.rules_run, self.rules_known),
+        }
+    }
+}
+
+impl Report {
+    /// `enabled` says which rules the configuration runs.
+    pub fn new(captures: Vec<CaptureReport>, config: &Config, enabled: &[bool]) -> Self {
+        let registry = rules::registry();
+        let texts = |patterns: &[Pattern]| patterns.iter().map(|pattern| pattern.text.clone()).collect();
+        let selection = Selection {
+            release: config.release.map(|release| release.0),
+            select: texts(&config.select),
+            ignore: texts(&config.ignore),
+            rules_run: enabled.iter().filter(|is_on| **is_on).count(),
+            rules_known: enabled.len(),
+        };
+        let procedures = registry.procedures.iter().enumerate().filter_map(|(place, procedure)| {
+            let chapter = registry.rules_of(place).iter().find(|rule| enabled[rule.index])?.chapter.title.into();
+            Some((procedure.id.clone(), Procedure { title: procedure.title.clone(), citation: procedure.citation.to_string(), chapter }))
+        });
+        Self {
+            schema: SCHEMA,
+            tool: TOOL.into(),
+            specification: SPECIFICATION_VERSION.into(),
+            fail_on: config.fail_on,
+            selections: vec![selection],
+            captures,
+            procedures: procedures.collect(),
+            ..Self::default()
+        }
+    }
+
+    pub fn threshold(&self) -> Severity {
+        self.fail_on.unwrap_or(Severity::Error)
+    }
+
+    /// The rules that ran, in words.
+    pub fn scope(&self) -> String {
+        Some(joined(self.selections.iter().map(Selection::describe), " or "))
+            .filter(|it| !it.is_empty())
+            .unwrap_or_else(|| "its rules".into())
+    }
+}

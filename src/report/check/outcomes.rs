@@ -1,0 +1,130 @@
+//! Counts how flows end and how long they take, in memory that does not grow with their number.
+
+use std::collections::BTreeMap;
+
+use super::traffic::{FlowExample, Service};
+use crate::analysis::Judged;
+use crate::capture::Duration;
+use crate::protocol::Method;
+use crate::rules::Outcome;
+use crate::track::{Exchange, Flow, Kind};
+
+/// A flow that resumes after this many later ones keeps the outcome that it had.
+const REMEMBERED: usize = 1 << 18;
+/// The examples kept of each kind of flow with one outcome and warning code, and of each outcome.
+const ALIKE: usize = 10;
+const EXAMPLES: usize = 100;
+
+/// How a flow has been counted so far.
+#[derive(Clone, Copy)]
+struct Counted {
+    flow: u32,
+    service: u16,
+    outcome: Outcome,
+    confirmed: bool,
+}
+
+#[derive(Default)]
+pub struct Outcomes {
+    services: Vec<(&'static str, Service)>,
+    /// By flow id, modulo [`REMEMBERED`].
+    counted: Vec<Option<Counted>>,
+    /// Each with its outcome and warning code.
+    examples: Vec<(Outcome, Option<u16>, FlowExample)>,
+}
+
+fn counter(service: &mut Service, outcome: Outcome) -> &mut u64 {
+    match outcome {
+        Outcome::Succeeded => &mut service.succeeded,
+        Outcome::Failed => &mut service.failed,
+        Outcome::Incomplete => &mut service.incomplete,
+    }
+}
+
+fn time_to_accept(flow: &Flow) -> Option<Duration> {
+    let first = flow.first();
+    let has_media = matches!(first.kind, Kind::MediaSds | Kind::MediaFd);
+    let carries_it = |it: &&Exchange| it.kind == first.kind && (it.is_initial() || has_media && it.method() == Some(Method::Send));
+    let answers = flow.exchanges().filter(carries_it).filter(|it| it.is_accepted()).filter_map(Exchange::response);
+    Some(answers.map(|response| response.time()).max()? - first.request.time())
+}
+
+fn time_to_confirm(judged: &Judged) -> Option<Duration> {
+    judged.flow.exchanges().find_map(|exchange| {
+        let notification = exchange.request.signalling()?;
+        notification.disposition().filter(|name| matches!(*name, "DELIVERED" | "DELIVERED AND READ" | "FILE DOWNLOAD COMPLETED"))?;
+        Some(exchange.request.time() - judged.state.reported_on(notification)?.time)
+    })
+}
+
+impl Outcomes {
+    /// Counts a flow or a later part of one. If it is kept as an example, returns that and how many like it came before.
+    pub fn flow(&mut self, judged: &Judged) -> Option<(&FlowExample, usize)> {
+        let (flow, story) = (judged.flow, judged.story());
+        let slot = flow.id.0 as usize % REMEMBERED;
+        self.counted.resize(self.counted.len().max(slot + 1), None);
+        let earlier = self.counted[slot].filter(|counted| counted.flow == flow.id.0 as u32);
+        if flow.resumed && earlier.is_none() {
+            return None;
+        }
+        let mut counted = earlier.unwrap_or_else(|| Counted {
+            flow: flow.id.0 as u32,
+            service: self.place(story.kind),
+            outcome: story.outcome,
+            confirmed: false,
+        });
+        let (kind, service) = &mut self.services[usize::from(counted.service)];
+        let is_settled = earlier.is_some_and(|earlier| !earlier.outcome.yields_to(story.outcome));
+        if !is_settled {
+            if earlier.is_some() {
+                *counter(service, counted.outcome) -= 1;
+                self.examples.retain(|(_, _, example)| example.flow != flow.id.0);
+            } else if story.outcome == Outcome::Succeeded {
+                time_to_accept(flow).into_iter().for_each(|delay| service.accepted.note(delay));
+            }
+            counted.outcome = story.outcome;
+            *counter(service, counted.outcome) += 1;
+        }
+        if !counted.confirmed
+            && let Some(delay) = time_to_confirm(judged)
+        {
+            service.confirmed.note(delay);
+            counted.confirmed = true;
+        }
+        self.counted[slot] = Some(counted);
+
+        let diagnosis = story.diagnosis.filter(|_| !is_settled)?;
+        let peers = || self.examples.iter().filter(|(outcome, ..)| *outcome == story.outcome);
+        let alike = peers().filter(|(_, warning, example)| *warning == diagnosis.warning && example.kind == *kind).count();
+        if alike >= ALIKE || peers().count() >= EXAMPLES {
+            return None;
+        }
+        let example = FlowExample {
+            flow: flow.id.0,
+            kind: (*kind).into(),
+            time: flow.steps[0].message.time().to_string(),
+            from: story.from,
+            to: story.to,
+            content: story.content,
+            outcome: story.outcome.name().into(),
+            cause: diagnosis.cause,
+            frames: diagnosis.frames,
+        };
+        self.examples.push((story.outcome, diagnosis.warning, example));
+        self.examples.last().map(|(_, _, example)| (example, alike))
+    }
+
+    fn place(&mut self, kind: &'static str) -> u16 {
+        let place = self.services.iter().position(|(name, _)| *name == kind).unwrap_or_else(|| {
+            self.services.push((kind, Service::default()));
+            self.services.len() - 1
+        });
+        place as u16
+    }
+
+    pub fn finish(self) -> (BTreeMap<String, Service>, Vec<FlowExample>) {
+        let mut examples: Vec<_> = self.examples.into_iter().map(|(_, _, example)| example).collect();
+        examples.sort_by_key(|example| example.flow);
+        (self.services.into_iter().map(|(kind, service)| (kind.into(), service)).collect(), examples)
+    }
+}

@@ -1,0 +1,100 @@
+//! What a ladder needs to know of one message.
+
+use std::hash::{BuildHasher, Hash};
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use foldhash::quality::FixedState;
+
+use crate::capture::{FrameNumber, Timestamp};
+use crate::mcdata::Message;
+use crate::protocol::msrp::ByteRange;
+use crate::protocol::{Method, Protocol};
+use crate::track::{FlowId, Party, Role, Sighting, State, Step};
+
+/// What tracking knows of a message, and the message itself does not say.
+#[derive(Clone)]
+pub struct Placing {
+    /// The roles of the hosts that sent and received the packet.
+    pub roles: [Role; 2],
+    /// The user at the client's end.
+    pub user: Option<Arc<str>>,
+    unanswered: bool,
+    /// The same for the chunks of one MSRP message and for their responses; 0 for anything else.
+    run: u32,
+}
+
+fn fingerprint(parts: impl Hash) -> u64 {
+    FixedState::default().hash_one(parts)
+}
+
+impl Placing {
+    /// For a message that is in no flow.
+    pub const UNKNOWN: Self = Self { roles: [Role::Unknown; 2], user: None, unanswered: false, run: 0 };
+
+    pub fn of(step: &Step, state: &State) -> Self {
+        let (exchange, origin, is_request) = (&*step.exchange, &step.message.origin, step.message.status().is_none());
+        let (from, to) = if is_request { (exchange.sender(), exchange.receiver()) } else { (exchange.receiver(), exchange.sender()) };
+        let role = |party: Party, end: SocketAddr| if party.address == end.ip() { party.role } else { Role::Core };
+        let message_id = exchange.request.head.get("Message-ID").filter(|_| exchange.method() == Some(Method::Send));
+        Self {
+            roles: [role(from, origin.src), role(to, origin.dst)],
+            user: state.directory.user(exchange.dialog().unwrap_or(exchange)).map(Into::into),
+            unanswered: is_request && step.sighting == Sighting::First && exchange.is_unanswered(),
+            run: message_id.map_or(0, |id| fingerprint(id) as u32 | 1),
+        }
+    }
+}
+
+/// One captured message, without its content.
+#[derive(Clone)]
+pub struct Rung {
+    pub frame: FrameNumber,
+    pub time: Timestamp,
+    pub flow: Option<FlowId>,
+    pub ends: [SocketAddr; 2],
+    pub protocol: Protocol,
+    pub status: Option<u16>,
+    pub(super) placing: Placing,
+    pub(super) caption: String,
+    /// Shared by the messages that fold into one arrow.
+    pub(super) fold: Option<u64>,
+    pub(super) range: Option<ByteRange>,
+    pub(super) has_content: bool,
+    partial: bool,
+}
+
+impl Rung {
+    pub fn new(message: &Message, caption: String, flow: Option<FlowId>, placing: Placing) -> Self {
+        let (ends, head) = ([message.origin.src, message.origin.dst], &message.head);
+        let fold = match message.protocol {
+            Protocol::Sip => Some(fingerprint((ends, head.first_line(), ["Call-ID", "CSeq", "Via", "To"].map(|name| head.get(name))))),
+            Protocol::Msrp => (placing.run != 0).then(|| fingerprint((ends, placing.run, message.status()))),
+            Protocol::OffNetwork => Some(fingerprint((ends, &message.body))),
+            Protocol::Http => None,
+        };
+        Self {
+            frame: message.frame(),
+            time: message.time(),
+            flow,
+            ends,
+            protocol: message.protocol,
+            status: message.status(),
+            placing,
+            caption,
+            fold,
+            range: message.byte_range().filter(|_| message.method() == Some(Method::Send)),
+            has_content: !message.bodies.is_empty(),
+            partial: message.partial,
+        }
+    }
+
+    /// What the capture lacks of this message or its answer.
+    pub(super) fn gap(&self) -> Option<&'static str> {
+        match (self.partial, self.placing.unanswered) {
+            (true, _) => Some("only a part of it was captured"),
+            (_, true) => Some("no answer to it is in this capture"),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! The coding of binary messages (15).
+
+use std::ops::Range;
+
+use crate::mcdata::binary::{Binary, Flaw, Payload};
+use crate::rules::engine::Excerpt;
+use crate::rules::words::*;
+
+/// What is wrong with a message, and where.
+type Fault = Option<(String, Range<usize>)>;
+
+/// A check of each binary message that `applies` picks. Protected content is judged only once it is decrypted.
+fn each(expects: &'static str, applies: impl Fn(&Binary) -> bool + Send + Sync + 'static, fault: fn(&Binary) -> Fault) -> Check {
+    custom(expects, move |case| {
+        let mut verdict = Verdict::NotApplicable;
+        let binaries = case.message.bodies.iter().enumerate().filter_map(|(index, body)| Some((index, body.binary()?)));
+        for (index, binary) in binaries.filter(|(_, binary)| applies(binary)) {
+            if binary.is_sealed() && binary.kind.is_some() {
+                verdict = Verdict::Inconclusive(ENCRYPTED);
+            } else if let Some((seen, range)) = fault(binary) {
+                let excerpt = || Some(Excerpt::of_octets(&binary.octets, range.clone()));
+                return case.fail(|| Failure { excerpt: excerpt(), octets: Some((index, range.clone())), ..seen.into() });
+            } else {
+                verdict = Verdict::Pass;
+            }
+        }
+        verdict
+    })
+}
+
+fn flaw(binary: &Binary, wanted: fn(Flaw) -> bool) -> Fault {
+    binary.anomalies.iter().find(|anomaly| wanted(anomaly.flaw)).map(|anomaly| (anomaly.flaw.describe(), anomaly.range.clone()))
+}
+
+fn in_values(binary: &Binary, ie: Ie, fault: fn(&[u8]) -> Option<String>) -> Fault {
+    binary.all(ie).find_map(|element| Some((fault(binary.value(element))?, element.range.clone())))
+}
+
+fn payload_count(binary: &Binary) -> Fault {
+    let (element, stated) = binary.element(Ie::NumberOfPayloads).zip(binary.number(Ie::NumberOfPayloads))?;
+    let count = |ie| binary.all(ie).count() as u64;
+    let (payloads, deferred) = (count(Ie::Payload) + count(Ie::SecuredPayload), count(Ie::DeferredSignalling));
+    // A deferred list may be empty, and may give each entry in both its old and its new form.
+    let holds = match binary.kind {
+        Some(MessageType::DeferredListResponse) => stated == payloads + deferred || deferred > 0 && stated == deferred,
+        _ => stated == payloads && stated > 0,
+    };
+    let is_whole = flaw(binary, |flaw| matches!(flaw, Flaw::Truncated(_))).is_none();
+    (!holds && is_whole)
+        .then(|| (format!("Number of payloads is {stated}, and the message holds {}", payloads + deferred), element.range.clone()))
+}
+
+fn payload_length(value: &[u8]) -> Option<String> {
+    let payload = Payload::parse(value)?;
+    let wanted = match payload.content_type {
+        Payload::LOCATION => 6,
+        Payload::ALTITUDE => 2,
+        Payload::TIMESTAMP => 1 + usize::from(payload.data.first().copied().unwrap_or_default()),
+        _ => return None,
+    };
+    // Later versions may extend an IE, so only too few octets are wrong.
+    (payload.data.len() < wanted).then(|| format!("a {} payload has {} octets, not {wanted}", payload.type_name(), payload.data.len()))
+}
+
+/// The syntax of table 15.2.28-2. Delimiters other than single characters are not followed.
+fn container_syntax(value: &[u8]) -> Option<String> {
+    let Some(text) = std::str::from_utf8(value).ok().filter(|text| text.bytes().all(|octet| (b' '..=b'~').contains(&octet))) else {
+        return Some("it has characters other than printable ASCII".into());
+    };
+    let Some((header, pairs)) = text.strip_prefix('{').and_then(|text| text.split_once('}')) else {
+        return Some("it does not start with a header in braces".into());
+    };
+    let (mut header, mut marks) = (header, ['=', ';', '\\']);
+    for (keyword, mark) in ["tag-delimiter", "value-delimiter", "escape"].into_iter().zip(&mut marks) {
+        if let Some(rest) = header.strip_prefix(keyword) {
+            (*mark, header) = (rest.chars().next()?, rest.get(1..)?);
+        }
+    }
+    let [tag_end, value_end, escape] = marks;
+    if !header.is_empty() {
+        return None;
+    }
+    if tag_end == value_end || tag_end == escape || value_end == escape {
+        return Some("two of its delimiters are the same".into());
+    }
+    let (mut in_tag, mut length, mut letters) = (true, 0, pairs.chars());
+    while let Some(letter) = letters.next() {
+        if letter == if in_tag { tag_end } else { value_end } {
+            if length == 0 {
+                return Some("it has an empty tag or value".into());
+            }
+            (in_tag, length) = (!in_tag, 0);
+        } else {
+            length += 1;
+            letters.by_ref().take(usize::from(letter == escape)).for_each(drop);
+        }
+    }
+    (pairs.is_empty() || !in_tag || length > 0).then(|| format!("it does not end with a whole pair and '{value_end}'"))
+}
+
+fn layouts() -> Procedure {
+    let rows = MessageType::ALL.iter().filter(|kind| !kind.spec().mandatory.is_empty()).map(|&kind| {
+        let name = kind.spec().name.to_ascii_lowercase().replace(' ', "-").leak();
+        let whole = each(
+            "the message holds its mandatory IEs, and each IE has the length that it states",
+            move |it| it.kind == Some(kind),
+            |it| flaw(it, |flaw| matches!(flaw, Flaw::Truncated(_) | Flaw::Empty(_))),
+        );
+        shall("", name, whole).citing(kind.spec().clause).carrying(kind).passed_on()
+    });
+    procedure("layout", "15.1", "a binary message is put together", with_binary()).rows(rows)
+}
+
+fn with_binary() -> Trigger {
+    any_hop().or_within().or_response().carrying(Carried::BINARY)
+}
+
+pub fn procedures() -> Vec<Procedure> {
+    let (any, has) = (|_: &Binary| true, |ie| move |binary: &Binary| binary.has(ie));
+    let is_binary = each("the body is a binary message", any, |it| {
+        flaw(it, |flaw| flaw == Flaw::Xml || flaw == Flaw::Truncated(None)).filter(|_| it.kind.is_none())
+    });
+    let known_type = each("the message type is not reserved", any, |it| flaw(it, |flaw| flaw == Flaw::ReservedType));
+    let known_values = each("no IE has a reserved value", any, |it| flaw(it, |flaw| matches!(flaw, Flaw::ReservedValue(_))));
+    let once = each("no IE is repeated unless its message allows it", any, |it| flaw(it, |flaw| matches!(flaw, Flaw::Repeated(_))));
+    let listed = each("every IE is in its message's table", any, |it| flaw(it, |flaw| matches!(flaw, Flaw::Unlisted(_))));
+    let counted = each("Number of payloads counts the payloads, and is at least 1", has(Ie::NumberOfPayloads), payload_count);
+    let sized = each("a location payload has all its octets", has(Ie::Payload), |it| in_values(it, Ie::Payload, payload_length));
+    let baseline = each("the payload content type is defined in V18.5.0", has(Ie::Payload), |it| {
+        in_values(it, Ie::Payload, |value| {
+            (value.first() == Some(&Payload::CODED_TEXT)).then(|| "CODED TEXT belongs to a later release".into())
+        })
+    });
+    let container =
+        each("the container is a header in braces, then terminated pairs of tag and value", has(Ie::ApplicationMetadata), |it| {
+            in_values(it, Ie::ApplicationMetadata, |value| {
+                container_syntax(value).map(|why| format!("the Application metadata container is malformed: {why}"))
+            })
+        });
+    let selector = each("Metadata that describes the file has file-selector:", has(Ie::Metadata), |it| {
+        in_values(it, Ie::Metadata, |value| {
+            let has = |word: &str| memchr::memmem::find(value, word.as_bytes()).is_some();
+            (has("name:\"") && !has("file-selector:")).then(|| "Metadata has selectors without file-selector:".into())
+        })
+    });
+    let rows = [
+        shall("", "binary", is_binary).citing("15.2"),
+        shall("", "message-type", known_type).citing("15.2.2"),
+        shall("", "reserved-value", known_values).because("The receiver must discard the whole message."),
+        shall("", "repeated-ie", once),
+        should("", "unlisted-ie", listed).because("A receiver that does not expect this IE cannot tell its length, and misreads the rest."),
+        shall("", "payload-count", counted).citing("15.2.12"),
+        shall("", "payload-length", sized).citing("15.2.13"),
+        note("later-payload-type", baseline).citing("15.2.13"),
+        should("", "file-selector", selector).citing("15.2.17"),
+        shall("", "metadata-container", container).citing("15.2.28").since(17),
+    ];
+    vec![layouts(), procedure("coding", "15.2.1", "the IEs of a binary message are coded", with_binary()).rows(rows.map(Row::passed_on))]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::container_syntax;
+
+    #[test]
+    fn the_examples_of_the_clause_are_valid() {
+        let examples = [
+            "{}officer-name=John Smith;incident=123abc;",
+            "{tag-delimiter#}name#John Smith;incident#123abc;",
+            r"{tag-delimitere}nam\eeJohn Smith;incid\ente123abcd\ef;",
+            "{value-delimiter%}name=John Smith%incident=123abc%",
+            "{tag-delimiter:value-delimiter|}FirstName:John|LastName:Smith|",
+        ];
+        for example in examples {
+            assert_eq!(container_syntax(example.as_bytes()), None, "{example}");
+        }
+        for wrong in ["a=b;", "{}", "{}a=b", "{}=b;", "{tag-delimiter;}a;b;", "{}a=é;"] {
+            assert!(container_syntax(wrong.as_bytes()).is_some(), "{wrong}");
+        }
+    }
+}

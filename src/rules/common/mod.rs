@@ -1,0 +1,15 @@
+//! What holds for every MCData message: bodies (6.4), warnings (4.9) and the coding of binary messages (15).
+
+mod bodies;
+mod coding;
+mod warnings;
+
+use super::engine::Chapter;
+
+pub const CHAPTER: Chapter = Chapter {
+    name: "common",
+    title: "Bodies, warnings and message coding",
+    procedures: || [bodies::procedures(), coding::procedures(), warnings::procedures()].into_iter().flatten().collect(),
+    ledger: include_str!("ledger.tsv"),
+    tell: |_, _, _| {},
+};

@@ -1,0 +1,24 @@
+//! Emergency and imminent peril communications (6.2.7, 6.2.8, 6.3.7) and emergency alerts (16.2).
+
+mod alerts;
+mod changes;
+mod origination;
+mod pending;
+pub(super) mod permissions;
+pub(super) mod steps;
+mod story;
+
+use super::engine::Chapter;
+
+pub const CHAPTER: Chapter = Chapter {
+    name: "emergency",
+    title: "Emergencies and alerts",
+    procedures: || {
+        [origination::procedures(), changes::procedures(), pending::procedures(), alerts::procedures(), permissions::procedures()]
+            .into_iter()
+            .flatten()
+            .collect()
+    },
+    ledger: include_str!("ledger.tsv"),
+    tell: story::tell,
+};

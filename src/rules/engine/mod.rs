@@ -1,0 +1,25 @@
+//! What a rule is, and how rules are run over a flow.
+
+mod blame;
+mod carried;
+mod case;
+mod check;
+mod field;
+mod judge;
+mod ledger;
+mod procedure;
+mod registry;
+mod tally;
+mod trigger;
+
+pub use blame::Finding;
+pub use carried::Carried;
+pub use case::{Case, Excerpt, Failure, Verdict};
+pub use check::{Check, Test};
+pub use field::{ENCRYPTED, Field, Place, Reading, Source, Value};
+pub use judge::judge;
+pub use ledger::{Coverage, Status};
+pub use procedure::{Citation, Procedure, Row, Severity, note, procedure, shall, should};
+pub use registry::{Chapter, Registry, Rule};
+pub use tally::{Counts, Tally};
+pub use trigger::{Trigger, any_hop, hops};

@@ -1,0 +1,91 @@
+//! Every rule, once. Ids, help, reference pages and the ledger all come from here.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use super::procedure::SPECIFICATION;
+use super::trigger::Class;
+use super::{Citation, Procedure, Row};
+use crate::rules::story::Story;
+use crate::track::{Flow, State};
+
+/// One family of procedures.
+pub struct Chapter {
+    pub name: &'static str,
+    pub title: &'static str,
+    pub procedures: fn() -> Vec<Procedure>,
+    /// Its lines of the coverage ledger; see [`super::Coverage`].
+    pub ledger: &'static str,
+    /// Improves the story of a flow. It is given flows of every kind.
+    pub tell: fn(&Flow, &State, &mut Story),
+}
+
+pub struct Rule {
+    pub id: String,
+    /// Its place in [`Registry::rules`].
+    pub index: usize,
+    /// The place of its procedure in [`Registry::procedures`].
+    pub procedure: usize,
+    pub chapter: &'static Chapter,
+    pub citation: Citation,
+    pub row: Row,
+}
+
+pub struct Registry {
+    pub chapters: &'static [Chapter],
+    /// Their rows have moved to `rules`.
+    pub procedures: Vec<Procedure>,
+    pub rules: Vec<Rule>,
+    rules_of: Vec<Range<usize>>,
+    /// The procedures that cover each class, listed when it is first met.
+    by_class: Vec<OnceLock<Vec<usize>>>,
+}
+
+impl Registry {
+    pub fn new(chapters: &'static [Chapter]) -> Self {
+        let listed = chapters.iter().flat_map(|chapter| (chapter.procedures)().into_iter().map(move |procedure| (chapter, procedure)));
+        let (owners, mut procedures): (Vec<_>, Vec<Procedure>) = listed.unzip();
+        let (mut rules, mut rules_of) = (Vec::new(), Vec::new());
+        for (place, procedure) in procedures.iter_mut().enumerate() {
+            let first = rules.len();
+            for row in std::mem::take(&mut procedure.rows) {
+                let (id, citation) = (format!("{}-{}", procedure.id, row.name), row.citation.unwrap_or(procedure.citation));
+                rules.push(Rule { id, index: rules.len(), procedure: place, chapter: owners[place], citation, row });
+            }
+            rules_of.push(first..rules.len());
+        }
+        Self { chapters, procedures, rules, rules_of, by_class: vec![OnceLock::new(); Class::COUNT] }
+    }
+
+    pub fn rule(&self, id: &str) -> Option<&Rule> {
+        self.rules.iter().find(|rule| rule.id == id)
+    }
+
+    /// The rule with this id, or else those whose ids start with it or that cite it or a subclause of it.
+    /// The error suggests the nearest id.
+    pub fn select(&self, pattern: &str) -> Result<Vec<&Rule>, String> {
+        if let Some(rule) = self.rule(pattern) {
+            return Ok(vec![rule]);
+        }
+        let wanted = if pattern.contains(' ') { pattern.into() } else { format!("{SPECIFICATION} {pattern}") };
+        let cites = |citation: Citation| {
+            citation.to_string().strip_prefix(&wanted).is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', ' ']))
+        };
+        let picks = |rule: &&Rule| rule.id.starts_with(pattern) || cites(rule.citation) || cites(self.procedures[rule.procedure].citation);
+        let chosen: Vec<&Rule> = self.rules.iter().filter(picks).collect();
+        if !chosen.is_empty() && !pattern.is_empty() {
+            return Ok(chosen);
+        }
+        let nearest = self.rules.iter().min_by_key(|rule| strsim::levenshtein(&rule.id, pattern)).map_or("", |rule| &rule.id);
+        Err(format!("no rule, prefix or clause '{pattern}'; did you mean {nearest}?"))
+    }
+
+    pub fn rules_of(&self, procedure: usize) -> &[Rule] {
+        &self.rules[self.rules_of[procedure].clone()]
+    }
+
+    pub(super) fn procedures_for(&self, class: Class) -> &[usize] {
+        let covers = |place: &usize| self.procedures[*place].trigger.covers(class);
+        self.by_class[class.index()].get_or_init(|| (0..self.procedures.len()).filter(covers).collect())
+    }
+}

@@ -1,0 +1,84 @@
+//! Counts verdicts by rule and by party.
+
+use foldhash::HashMap;
+
+use super::Registry;
+use crate::track::Party;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    pub passed: u64,
+    pub failed: u64,
+    pub inconclusive: u64,
+}
+
+impl std::ops::AddAssign for Counts {
+    fn add_assign(&mut self, more: Self) {
+        self.passed += more.passed;
+        self.failed += more.failed;
+        self.inconclusive += more.inconclusive;
+    }
+}
+
+/// Past this many pairs of party and procedure, further parties are not counted apart.
+const MAX_PARTY_COUNTS: usize = 200_000;
+
+/// The verdicts on one party.
+#[derive(Default)]
+pub struct Record {
+    /// Places in the registry, in order.
+    procedures: Vec<u16>,
+    counts: Vec<Counts>,
+}
+
+impl Record {
+    /// Each procedure's place in the registry, with its verdicts.
+    pub fn iter(&self) -> impl Iterator<Item = (usize, Counts)> {
+        self.procedures.iter().map(|&place| place.into()).zip(self.counts.iter().copied())
+    }
+}
+
+/// The verdicts of one capture.
+pub struct Tally {
+    /// By [`Rule::index`].
+    pub rules: Vec<Counts>,
+    /// By [`Rule::index`]: why it was first inconclusive.
+    pub reasons: Vec<Option<&'static str>>,
+    pub parties: HashMap<Party, Record>,
+    party_counts: usize,
+    /// Each rule and frame that passed, so that the tests know what to break.
+    #[cfg(test)]
+    pub passes: Vec<(usize, crate::capture::FrameNumber)>,
+}
+
+impl Tally {
+    pub fn new(registry: &Registry) -> Self {
+        let count = registry.rules.len();
+        Self {
+            rules: vec![Counts::default(); count],
+            reasons: vec![None; count],
+            parties: HashMap::default(),
+            party_counts: 0,
+            #[cfg(test)]
+            passes: Vec::new(),
+        }
+    }
+
+    /// Adds the verdicts that some procedures gave on one message of a party.
+    pub(super) fn credit(&mut self, party: Party, verdicts: impl ExactSizeIterator<Item = (usize, Counts)>) {
+        if verdicts.len() == 0 || self.party_counts >= MAX_PARTY_COUNTS && !self.parties.contains_key(&party) {
+            return;
+        }
+        let record = self.parties.entry(party).or_default();
+        for (procedure, counts) in verdicts {
+            match record.procedures.binary_search(&(procedure as u16)) {
+                Ok(place) => record.counts[place] += counts,
+                Err(place) => {
+                    record.procedures.insert(place, procedure as u16);
+                    record.counts.insert(place, counts);
+                    self.party_counts += 1;
+                }
+            }
+        }
+    }
+}

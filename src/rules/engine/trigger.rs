@@ -1,0 +1,167 @@
+//! Which messages a procedure applies to.
+
+use std::ops::RangeInclusive;
+
+use super::{Carried, Check};
+use crate::protocol::Method;
+use crate::track::{Hop, Kind, Role, Step};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Scope {
+    /// Requests outside a dialog, and their responses.
+    Initial,
+    /// Requests of one method inside a dialog or an MSRP session.
+    Within(Method),
+    Every,
+}
+
+#[derive(Clone)]
+pub struct Trigger {
+    /// Empty for any hop, the unknown included.
+    hops: Vec<Hop>,
+    kinds: Vec<Kind>,
+    scope: Scope,
+    /// `None` for the request.
+    statuses: Option<RangeInclusive<u16>>,
+    both_ways: bool,
+    pub(super) needs: Carried,
+    pub(super) condition: Option<Check>,
+}
+
+/// One kind, or an array of them.
+pub trait Kinds {
+    fn kinds(self) -> Vec<Kind>;
+}
+
+impl Kinds for Kind {
+    fn kinds(self) -> Vec<Kind> {
+        vec![self]
+    }
+}
+
+impl<const N: usize> Kinds for [Kind; N] {
+    fn kinds(self) -> Vec<Kind> {
+        self.into()
+    }
+}
+
+/// Requests of every kind outside a dialog, on these hops.
+pub fn hops(hops: impl Into<Vec<Hop>>) -> Trigger {
+    Trigger {
+        hops: hops.into(),
+        kinds: Kind::ALL.into(),
+        scope: Scope::Initial,
+        statuses: None,
+        both_ways: false,
+        needs: Carried::default(),
+        condition: None,
+    }
+}
+
+/// Requests of every kind outside a dialog, on any hop.
+pub fn any_hop() -> Trigger {
+    hops([])
+}
+
+impl Hop {
+    /// Requests of these kinds outside a dialog, on this hop.
+    pub fn sends(self, kinds: impl Kinds) -> Trigger {
+        hops([self]).sends(kinds)
+    }
+}
+
+impl Trigger {
+    pub fn sends(self, kinds: impl Kinds) -> Self {
+        Self { kinds: kinds.kinds(), ..self }
+    }
+
+    /// Instead, requests of this method inside such a dialog or its MSRP session. The hop is that of the request itself.
+    pub fn within(self, method: Method) -> Self {
+        Self { scope: Scope::Within(method), ..self }
+    }
+
+    /// Requests inside a dialog too, whatever their method.
+    pub fn or_within(self) -> Self {
+        Self { scope: Scope::Every, ..self }
+    }
+
+    /// Instead, a response with such a status to such a request. The party judged is the one that answers.
+    pub fn answered(self, statuses: RangeInclusive<u16>) -> Self {
+        Self { statuses: Some(statuses), ..self }
+    }
+
+    pub fn accepted(self) -> Self {
+        self.answered(200..=299)
+    }
+
+    pub fn refused(self) -> Self {
+        self.answered(400..=699)
+    }
+
+    /// Instead, any final response.
+    pub fn final_response(self) -> Self {
+        self.answered(200..=699)
+    }
+
+    /// The responses as well as the request.
+    pub fn or_response(self) -> Self {
+        Self { both_ways: true, ..self }
+    }
+
+    /// Only messages that carry this.
+    pub fn carrying(self, content: impl Into<Carried>) -> Self {
+        Self { needs: self.needs.with(content), ..self }
+    }
+
+    /// Only where `condition` passes.
+    pub fn when(self, condition: Check) -> Self {
+        Self { condition: Some(self.condition.map_or(condition.clone(), |earlier| earlier.and(condition))), ..self }
+    }
+
+    /// The roles that it can accuse; empty for any.
+    pub fn roles(&self) -> Vec<Role> {
+        let mut roles: Vec<Role> =
+            self.hops.iter().map(|hop| if self.statuses.is_some() { hop.roles().1 } else { hop.roles().0 }).collect();
+        roles.sort();
+        roles.dedup();
+        roles
+    }
+
+    pub(super) fn covers(&self, class: Class) -> bool {
+        let in_scope = self.scope == Scope::Every || class.is_initial == (self.scope == Scope::Initial);
+        in_scope
+            && (self.both_ways || self.statuses.is_some() == class.is_response)
+            && (self.hops.is_empty() || self.hops.contains(&class.hop))
+            && self.kinds.contains(&class.kind)
+    }
+
+    /// Whether a step of a class that it covers is one that it means.
+    pub(super) fn admits(&self, step: &Step, carried: Carried) -> bool {
+        carried.includes(self.needs)
+            && !matches!(self.scope, Scope::Within(method) if step.exchange.method() != Some(method))
+            && self.statuses.as_ref().zip(step.message.status()).is_none_or(|(statuses, status)| statuses.contains(&status))
+    }
+}
+
+/// What the registry sorts procedures by, so that a step meets only those that may apply to it.
+#[derive(Clone, Copy)]
+pub(super) struct Class {
+    kind: Kind,
+    hop: Hop,
+    is_initial: bool,
+    is_response: bool,
+}
+
+impl Class {
+    const HOPS: usize = Hop::Unknown as usize + 1;
+    pub const COUNT: usize = Kind::ALL.len() * Self::HOPS * 4;
+
+    pub fn of(step: &Step) -> Self {
+        let exchange = &step.exchange;
+        Self { kind: exchange.kind, hop: exchange.hop(), is_initial: exchange.is_initial(), is_response: step.message.status().is_some() }
+    }
+
+    pub fn index(self) -> usize {
+        (self.kind as usize * Self::HOPS + self.hop as usize) * 4 + usize::from(self.is_initial) * 2 + usize::from(self.is_response)
+    }
+}

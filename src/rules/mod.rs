@@ -1,0 +1,56 @@
+//! Turns flows and state into findings and diagnoses. Each chapter is one family of procedures.
+
+mod engine;
+mod story;
+mod words;
+
+mod common;
+mod emergency;
+mod files;
+mod policy;
+mod preestablished;
+mod presence;
+mod sds;
+mod security;
+mod services;
+mod sessions;
+mod transfers;
+
+use std::sync::LazyLock;
+
+#[cfg(test)]
+pub use engine::{Check, Test};
+pub use engine::{Counts, Coverage, Finding, Place, Registry, Rule, Severity, Status, Tally, judge};
+pub use story::{Diagnosis, Outcome, Story};
+
+use crate::track::{Flow, State};
+
+/// The version of TS 24.282 that the rules are written from.
+pub const SPECIFICATION_VERSION: &str = "TS 24.282 V18.5.0";
+
+/// A later chapter adds to the story that an earlier one told.
+#[rustfmt::skip]
+const CHAPTERS: &[engine::Chapter] = &[
+    common::CHAPTER,
+    sessions::CHAPTER,
+    transfers::CHAPTER,
+    preestablished::CHAPTER,
+    sds::CHAPTER,
+    files::CHAPTER,
+    services::CHAPTER,
+    emergency::CHAPTER,
+    security::CHAPTER,
+    policy::CHAPTER,
+    presence::CHAPTER,
+];
+
+pub fn registry() -> &'static Registry {
+    static REGISTRY: LazyLock<Registry> = LazyLock::new(|| Registry::new(CHAPTERS));
+    &REGISTRY
+}
+
+pub fn tell(flow: &Flow, state: &State) -> Story {
+    let mut story = Story::outline(flow, state);
+    CHAPTERS.iter().for_each(|chapter| (chapter.tell)(flow, state, &mut story));
+    story
+}

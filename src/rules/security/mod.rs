@@ -1,0 +1,18 @@
+//! Protected content (6.5, 6.6), MIKEY-SAKKE, and the XML schemas of annex D.
+
+mod integrity;
+pub(super) mod mikey;
+mod protection;
+mod schemas;
+
+use super::engine::Chapter;
+
+pub const CHAPTER: Chapter = Chapter {
+    name: "security",
+    title: "Protected content and XML schemas",
+    procedures: || {
+        [protection::procedures(), integrity::procedures(), mikey::procedures(), schemas::procedures()].into_iter().flatten().collect()
+    },
+    ledger: include_str!("ledger.tsv"),
+    tell: |_, _, _| {},
+};

@@ -1,0 +1,309 @@
+//! Creating and removing a regroup from a preconfigured group (23).
+
+use super::steps::*;
+use crate::mcdata::regroup::{ACTION, GROUPS, Regroup, TEMPLATE, URI, USERS};
+use crate::rules::words::*;
+
+const BODY: MediaType = MediaType::Regroup;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Operation {
+    Groups,
+    Users,
+    Removal,
+}
+
+use Operation::{Groups, Removal, Users};
+
+impl Operation {
+    fn of(regroup: Regroup) -> Self {
+        match (regroup.is_removal(), regroup.has(USERS) && !regroup.has(GROUPS)) {
+            (true, _) => Removal,
+            (false, true) => Users,
+            (false, false) => Groups,
+        }
+    }
+
+    fn pick<T>(self, [groups, users, removal]: [T; 3]) -> T {
+        match self {
+            Groups => groups,
+            Users => users,
+            Removal => removal,
+        }
+    }
+
+    /// A server's request is judged by what it received, so that a list which it drops does not change the clause.
+    fn procedure(self, role: &str, clauses: [&'static str; 3], title: &str, trigger: Trigger) -> Procedure {
+        let (id, object) = self.pick([
+            ("group-regroup", "a group regroup"),
+            ("user-regroup", "a user regroup"),
+            ("regroup-removal", "the removal of a regroup"),
+        ]);
+        let is_this = custom(format!("it is {object}").leak(), move |case| {
+            let request = case.exchange.cause().filter(|cause| !is_rollback(case.exchange, cause)).unwrap_or(case.exchange);
+            case.require(request.request.regroup().map(Self::of) == Some(self), || "it is another operation")
+        });
+        let trigger = trigger.when(is_this.and(request_has("it has a regroup body", |request| request.regroup().is_some())));
+        procedure(format!("{id}-{role}"), self.pick(clauses), format!("{title} {object}"), trigger)
+    }
+}
+
+/// Whether a controlling function takes back a regroup that it could not complete (23.2.3.1 step 7b).
+fn is_rollback(exchange: &Exchange, cause: &Exchange) -> bool {
+    let is_removal = |it: &Exchange| it.request.regroup().is_some_and(|regroup| regroup.is_removal());
+    exchange.hop() == Controlling && is_removal(exchange) && !is_removal(cause)
+}
+
+pub fn procedures() -> Vec<Procedure> {
+    let by_server = hops([Originating, Controlling, NonControlling, Terminating, Hop::Unknown]).sends(Kind::Regroup);
+    let is_creation = || element(BODY, ACTION).is("create");
+    let body = procedure("regroup-body", "D.6.3", "a server sends a regroup body", by_server).rows([
+        shall("", "template", element(BODY, TEMPLATE).is_present().when(is_creation())).passed_on(),
+        shall("", "members", element(BODY, "group").is_present().or(element(BODY, "user").is_present()).when(is_creation())).passed_on(),
+    ]);
+    let procedures =
+        [Groups, Users, Removal].into_iter().flat_map(|it| [client(it), participating(it), controlling(it), non_controlling(it)]);
+    procedures.flatten().chain([body]).map(|procedure| procedure.since(16)).collect()
+}
+
+fn client(operation: Operation) -> Vec<Procedure> {
+    let [tag, icsi, service, id, uri] =
+        operation.pick([["1", "2", "5", "6a", "7b"], ["1", "2", "5", "6a", "7a"], ["2", "3", "6", "7a", "8a"]]);
+    let creation = [
+        shall(operation.pick(["7a", "7c", ""]), "action", element(BODY, ACTION).is("create")),
+        shall(operation.pick(["7c", "7b", ""]), "template", element(BODY, TEMPLATE).satisfies("names a group", |uri| !uri.is_empty())),
+        shall("7d", "members", element(BODY, operation.pick(["group", "user", ""])).is_present()),
+    ];
+    let one_list = shall("", "one-list", element(BODY, USERS).is_absent()).citing("D.6.3");
+    vec![
+        operation
+            .procedure("client", ["23.2.1.1", "23.3.1.1", "23.2.1.2"], "a client asks for", Client.sends(Kind::Regroup))
+            .rows(accept_contact([tag, icsi], Service::General))
+            .rows([
+                to_server(operation.pick(["3", "3", "4"])),
+                names_service(service, Service::General),
+                shall(id, "client-id", info(CLIENT_ID).is_present()),
+                shall(uri, "uri", identity().is_present().about(element(BODY, URI))),
+            ])
+            .rows(creation.into_iter().filter(|_| operation != Removal))
+            .rows((operation == Groups).then_some(one_list)),
+        operation
+            .procedure(
+                "member",
+                ["23.2.1.3", "23.2.1.3", "23.2.1.4"],
+                "a client answers the notice of",
+                Terminating.sends(Kind::Regroup).final_response(),
+            )
+            .rows([answers_ok("2")]),
+    ]
+}
+
+fn participating(operation: Operation) -> Vec<Procedure> {
+    let (own, far) = (["23.2.2.2", "23.3.2.2", "23.2.2.3"], ["23.2.2.4", "23.3.2.4", "23.2.2.5"]);
+    let may_retry = || status().of(ONWARD_RESPONSE).is(480).and(element(BODY, ACTION).of(REQUEST).is("create"));
+    let is_at_server = fact("the server's own response was captured", |case| {
+        onward(case).is_some_and(|onward| onward.sender().address == case.message.origin.src.ip())
+    });
+    let success_rows = [
+        shall(
+            "2",
+            "success-warning",
+            warning().repeats(warning().of(ONWARD_RESPONSE)).when(is_success().and(status().of(ONWARD_RESPONSE).is(200))),
+        ),
+        shall("3", "asserted-identity", header("P-Asserted-Identity").is_present().when(is_success().and(is_at_server))).since(18),
+    ];
+    let left_out: &[_] = operation.pick([&[USERS], &[], &[USERS, GROUPS]]);
+    let leaves_out =
+        |&name: &&'static str| shall("3e", if name == USERS { "no-users" } else { "no-groups" }, element(BODY, name).is_absent());
+    let (groups, users) =
+        ((operation == Groups).then(|| copies("3e", "groups", "group")), (operation == Users).then(|| copies("3e", "users", "user")));
+    vec![
+        operation
+            .procedure("originating", own, "a participating function passes on", Originating.sends(Kind::Regroup))
+            .rows(passes_on(["5a", "5c", "5d"]))
+            .rows((operation != Removal).then(|| copies("5d", "members", operation.pick(["group", "user", ""]))))
+            .rows(asserts_own_identity("5e")),
+        operation
+            .procedure("originating-answer", own, "a participating function answers", Client.sends(Kind::Regroup).final_response())
+            .rows(relays_response().map(|row| row.unless(may_retry())))
+            .rows([answers_ok("")])
+            .rows(success_rows.into_iter().filter(|_| operation != Groups)),
+        operation
+            .procedure("terminating", far, "a participating function tells a client of", Terminating.sends(Kind::Regroup))
+            .rows(passes_on(["3b", "3d", "3e"]))
+            .rows(groups.into_iter().chain(users).chain(left_out.iter().map(leaves_out)))
+            .rows([asserts_identity("3f")]),
+        operation
+            .procedure("terminating-answer", far, "a participating function answers the notice of", to_participating().final_response())
+            .rows([answers_ok("2")]),
+    ]
+}
+
+fn lists_users() -> Check {
+    element(BODY, USERS).of(REQUEST).is_present()
+}
+
+fn to_participating() -> Trigger {
+    hops([Controlling, NonControlling]).sends(Kind::Regroup).when(lists_users())
+}
+
+fn controlling(operation: Operation) -> Vec<Procedure> {
+    let clauses = ["23.2.3.1", "23.3.3.1", "23.2.3.2"];
+    let [preferences, info, body, identity] =
+        operation.pick([["4c", "4e", "4f", "4g"], ["5b", "5d", "5e", "5g"], ["4a", "4a", "4a", "4a"]]);
+    // A removal of its own making need not assert an identity (23.2.3.3).
+    let was_asked = || fact("a request led to it", |case| case.exchange.cause().is_some_and(|cause| !is_rollback(case.exchange, cause)));
+    let members = match operation {
+        Groups => Some(copies("4f", "members", "group")),
+        Users => Some(shall(
+            "5f",
+            "members",
+            element(BODY, "user").is_present().and(element(BODY, "user").agrees_with(element(BODY, "user").of(CAUSE))),
+        )),
+        Removal => None,
+    };
+    let sent = Controlling.sends(Kind::Regroup);
+    let outcome = operation.pick([
+        vec![shall("6", "all-accepted", waits_for_all()), should("3", "in-use", refuses_settled(165))],
+        vec![
+            shall("6", "any-accepted", accepts_with_any()),
+            should("7", "none-accepted", fails_with_all()),
+            should("3", "in-use", refuses_settled(165)),
+        ],
+        vec![should("2", "unknown", refuses_settled(163))],
+    ]);
+    vec![
+        operation
+            .procedure(
+                "controlling",
+                clauses,
+                "the controlling function passes on",
+                if operation == Removal { sent.when(was_asked()) } else { sent },
+            )
+            .rows(passes_on([preferences, info, body]))
+            .rows(members)
+            .rows([asserts_identity(identity)]),
+        operation
+            .procedure("controlling-answer", clauses, "the controlling function answers", Originating.sends(Kind::Regroup).final_response())
+            .rows([answers_ok(operation.pick(["6a", "6a", "3"]))])
+            .rows(outcome.into_iter().map(|row| Row { check: row.check.about(status()), ..row })),
+    ]
+}
+
+fn non_controlling(operation: Operation) -> Vec<Procedure> {
+    if operation == Users {
+        return Vec::new();
+    }
+    let clauses = ["23.2.4.1", "", "23.2.4.2"];
+    let [preferences, info, body, users, identity] =
+        operation.pick([["7b", "7d", "7e", "7f", "7g"], [""; 5], ["4b", "4d", "4e", "4e", "4f"]]);
+    let received = Controlling.sends(Kind::Regroup).when(!lists_users());
+    let creation = [copies(body, "groups", "group"), shall(users, "users", element(BODY, "user").is_present())];
+    vec![
+        operation
+            .procedure("non-controlling", clauses, "a non-controlling function passes on", NonControlling.sends(Kind::Regroup))
+            .rows(passes_on([preferences, info, body]))
+            .rows(creation.into_iter().skip(usize::from(operation == Removal)))
+            .rows([asserts_identity(identity)]),
+        operation
+            .procedure("non-controlling-answer", clauses, "a non-controlling function answers", received.final_response())
+            .rows([answers_ok(operation.pick(["4", "", "2"]))]),
+    ]
+}
+
+/// The identity of the regroup, without the element of the same name that wraps it.
+fn identity() -> Field {
+    derived("<mcdata-regroup-uri>", |_, message| match message.xml(BODY) {
+        Some(document) if document.defect.is_some() => Err("the body is malformed"),
+        document => {
+            let values = document.into_iter().flat_map(|it| it.all(URI)).map(|it| it.value()).filter(|value| *value != Some(""));
+            Ok(values.map(|value| value.map_or(Value::Hidden, Value::from)).collect())
+        }
+    })
+}
+
+fn copies(step: &'static str, name: &'static str, of: &'static str) -> Row {
+    shall(step, name, element(BODY, of).is_copied())
+}
+
+/// What every server copies. The steps are those of the header fields, mcdata-info and the regroup body.
+fn passes_on([preferences, info, body]: [&'static str; 3]) -> impl Iterator<Item = Row> {
+    let feature_tags = terminating_message().take(1).map(move |row| Row { step: preferences, citation: None, ..row });
+    feature_tags.chain([
+        // A gateway may remove the alias (6.8.4).
+        shall(info, "info", info_is_copied(&[REQUEST_URI, CALLING_USER, OWN_ALIAS]).about(element(MediaType::Info, CLIENT_ID))),
+        shall(body, "uri", identity().is_copied().about(element(BODY, URI))),
+        copies(body, "action", ACTION),
+        copies(body, "template", TEMPLATE),
+    ])
+}
+
+/// The requests that the controlling function made of the one that it answers, each with the status that it had by then.
+fn answers<'a>(case: &Case<'a>) -> impl Iterator<Item = (&'a Exchange, Option<u16>)> + use<'a> {
+    let (asked, now) = (case.exchange, case.message.frame());
+    let onward = case.flow.onward(asked).filter(move |it| !is_rollback(it, asked));
+    onward.map(move |it| (it, it.response().filter(|response| response.frame() <= now).and_then(|response| response.status())))
+}
+
+fn waits_for_all() -> Check {
+    custom("it answers 200 once every non-controlling function has, and 480 if one refuses", |case| {
+        // A server that also controls the constituent groups tells the participating functions itself.
+        let asked = || answers(case).filter(|(it, _)| it.request.regroup().is_some_and(|regroup| !regroup.has(USERS)));
+        let status = case.message.status().unwrap_or_default();
+        let blame = |seen: String, it: &Exchange| case.fail(|| Failure::with(seen, it.response().map(Message::frame)));
+        let is_final = |it: &Exchange| case.flow.retry(it).is_none();
+        if let Some((refused, theirs)) = asked().find(|(it, status)| *status >= Some(400) && is_final(it)).filter(|_| status != 480) {
+            return blame(
+                format!("the status is {status}, and {} answered {}", refused.receiver().address, theirs.unwrap_or_default()),
+                refused,
+            );
+        }
+        match asked().find(|(it, theirs)| theirs.is_none() && it.response().is_some() && status < 300) {
+            Some((late, _)) if is_sent_once(case, late) => blame(format!("it answered before {} did", late.receiver().address), late),
+            _ => asked().next().map_or(Verdict::NotApplicable, |_| Verdict::Pass),
+        }
+    })
+}
+
+/// Whether a request was not repeated, so that its answer is no repeat of one that was missed.
+fn is_sent_once(case: &Case, exchange: &Exchange) -> bool {
+    case.flow.steps.iter().filter(|step| step.exchange.is(exchange) && step.message.status().is_none()).count() == 1
+}
+
+fn accepts_with_any() -> Check {
+    custom("it answers 200 once a participating function has", |case| match answers(case).find(|(_, status)| *status == Some(200)) {
+        Some((accepted, _)) => case.require(case.message.status() < Some(300), || {
+            Failure::with(
+                format!("it refused, though {} had accepted", accepted.receiver().address),
+                accepted.response().map(Message::frame),
+            )
+        }),
+        None => Verdict::NotApplicable,
+    })
+}
+
+fn fails_with_all() -> Check {
+    custom("it answers 480 if no participating function accepts", |case| {
+        if answers(case).next().is_none() || !answers(case).all(|(it, _)| it.is_refused()) {
+            return Verdict::NotApplicable;
+        }
+        let refusals = answers(case).filter_map(|(it, _)| it.response().map(Message::frame));
+        case.require(case.message.status() == Some(480), || Failure::with("every participating function in this capture refused", refusals))
+    })
+}
+
+/// A regroup that exists is not created again, and one that was removed is not removed again.
+fn refuses_settled(warning_code: u16) -> Check {
+    let is_removal = warning_code == 163;
+    let expects =
+        format!("it is refused with 403 and warning {warning_code} if the regroup {}", if is_removal { "is gone" } else { "exists" });
+    custom(expects.leak(), move |case| {
+        let earlier = case.state.services.regroups.before(case.message);
+        let Some(earlier) = earlier.filter(|it| it.is_removal == is_removal && it.host == case.exchange.receiver().address) else {
+            return Verdict::NotApplicable;
+        };
+        case.require(case.message.status() >= Some(300), || {
+            Failure::with("it accepted the same before, and nothing in this capture has undone that", [earlier.frame])
+        })
+    })
+}

@@ -1,0 +1,293 @@
+//! Ad hoc group communications on demand (24), whose participants come from a list or from criteria.
+
+use MediaType::{Info, ResourceLists, Signalling};
+
+use crate::protocol::value;
+use crate::rules::words::*;
+use crate::track::family::sessions::{invited_service, referred_type};
+
+const CRITERIA: &str = "comn-participants-criteria";
+const KEY_GROUP: &str = "preconfigured-group-id";
+
+/// An INVITE that the controlling function sent to a participant, of those made of the request that it answers.
+const INVITATION: Source = Source {
+    name: "the INVITE to a participant",
+    find: |case| Some(&case.flow.onward(case.exchange).next()?.request),
+    missing: "no INVITE to a participant was captured",
+};
+
+pub fn procedures() -> Vec<Procedure> {
+    let of = |it: AdHoc| [it.client(), it.participating(), it.controlling(), it.media(), it.modification()];
+    let by_service = [AdHoc(Service::Sds), AdHoc(Service::Fd)].into_iter().flat_map(of);
+    by_service.chain([files(), release()]).flatten().map(|procedure| procedure.since(18)).collect()
+}
+
+/// Whether an ad hoc group exchange is part of a file distribution.
+pub fn is_ad_hoc_file(exchange: &Exchange) -> bool {
+    let invite = std::iter::successors(Some(exchange), |it| it.dialog()).last();
+    let is_referred = exchange.kind == Kind::Refer && referred_type(&exchange.beginning().request).is_some_and(|kind| kind.contains("-fd"));
+    is_referred || exchange.kind == Kind::AdHocGroup && invite.is_some_and(|it| invited_service(&it.request) == Some(Service::Fd))
+}
+
+fn asks_for_security(source: Source) -> Check {
+    info("end-to-end-security").of(source).is(true)
+}
+
+#[derive(Clone, Copy)]
+struct AdHoc(Service);
+
+impl AdHoc {
+    fn pick<T>(self, sds: T, fd: T) -> T {
+        if self.0 == Service::Sds { sds } else { fd }
+    }
+
+    fn on(self, on: impl Into<Vec<Hop>>) -> Trigger {
+        let is_file = || fact("it is for a file", |case| is_ad_hoc_file(case.exchange));
+        hops(on).sends(Kind::AdHocGroup).when(self.pick(!is_file(), is_file()))
+    }
+
+    /// `action` is followed by what is being set up.
+    fn procedure(self, id: &str, clause: &'static str, action: &str, trigger: Trigger) -> Procedure {
+        let (name, subject) = self.pick(("sds", "short data"), ("fd", "a file"));
+        procedure(format!("adhoc-{name}-{id}"), clause, format!("{action} an ad hoc group for {subject}"), trigger)
+    }
+
+    fn client(self) -> Vec<Procedure> {
+        let step = self.pick("5e", "6f");
+        let request_type = info(REQUEST_TYPE).is(self.pick("adhoc-group-sds-session", "adhoc-group-fd-session"));
+        let is_of_later_release = info(REQUEST_TYPE).satisfies("starts with ad-hoc-", |kind| kind.starts_with("ad-hoc-"));
+        let steps = self.pick(["5a", "5b", "5c", "5d", "2", "3"], ["6b", "6c", "6d", "6e", "2", "3"]);
+        vec![
+            self.procedure("client", "24.2.2.1.1", "a client sets up or rejoins", self.on([Client]))
+                .rows(client_invites(steps, self.0))
+                .rows([
+                    shall(step, "request-type", request_type.unless(is_of_later_release)),
+                    shall(step, "client-id", info(CLIENT_ID).is_present()),
+                    shall(self.pick("5f", "6g"), "sdp", has_msrp_media()),
+                    should("8", "list-or-criteria", info(CRITERIA).is_absent().when(body(ResourceLists).is_present()))
+                        .because("The controlling function must refuse a request that has both."),
+                ]),
+            self.procedure("recipient", "24.2.2.1.2", "a client joins", self.on([Terminating]).accepted())
+                .rows(client_accepts(self.pick(["8b", "8c", "8d", "8e"], ["9a"; 4]), self.0))
+                .rows([shall(self.pick("8f", "9a"), "sdp", answers_msrp())]),
+        ]
+    }
+
+    fn participating(self) -> Vec<Procedure> {
+        let caller =
+            |id, action: &str, trigger| self.procedure(id, "24.3.2.1.1", &format!("the caller's participating function {action}"), trigger);
+        let invited = |id, action: &str, trigger| {
+            self.procedure(id, "24.3.2.1.2", &format!("the invited user's participating function {action}"), trigger)
+        };
+        vec![
+            caller("originating", "passes on the request for", self.on([Originating]).when(is_on_demand()))
+                .rows(originating_invites(["10", "11", "12", "13", "14", "15", "16"], self.0))
+                .rows([shall("17", "sdp", has_msrp_media()), shall("18", "priority", header("Resource-Priority").is_copied())]),
+            caller("originating-answer", "answers the request for", self.on([Client]).final_response()).rows(relays_invite_outcome()),
+            caller("originating-accept", "accepts", self.on([Client]).accepted())
+                .rows([shall("2", "sdp", answers_msrp())])
+                .rows(originating_accepts(["4", "3", "7", "5"], self.0)),
+            invited("terminating", "passes on the invitation to", self.on([Terminating]))
+                .rows(terminating_invites(["9", "10", "11", "", "11", "12"], self.0))
+                .rows([shall("13", "sdp", has_msrp_media())]),
+            invited("terminating-answer", "answers the invitation to", self.on([Controlling]).final_response())
+                .rows([refuses_without_focus("2")])
+                .rows(relays_invite_outcome()),
+            // Step 5e also names isfocus, which the same step of 9.2.3.3.4 and 10.2.5.3.4 does not, and this side is no focus.
+            invited("terminating-accept", "accepts the invitation to", self.on([Controlling]).accepted())
+                .rows([shall("2", "sdp", answers_msrp())])
+                .rows(terminating_accepts(["3", "4", "5", "6", "7"], self.0)),
+        ]
+    }
+
+    fn controlling(self) -> Vec<Procedure> {
+        let of = |id, clause, action: &str, trigger| self.procedure(id, clause, &format!("the controlling function {action}"), trigger);
+        let has_list = || body(ResourceLists).of(REQUEST).is_present();
+        let has_criteria = || info(CRITERIA).of(REQUEST).is_present();
+        let is_rejoin =
+            fact("the request is addressed to the session", |case| case.exchange.request.request_uri() == case.message.address("Contact"));
+        let was_changed = fact("a re-INVITE changes the participants", |case| {
+            case.flow.exchanges().any(|it| !it.is_initial() && it.request.has_body(ResourceLists))
+        });
+        let creates_group = has_list().or(has_criteria()).and(!is_rejoin);
+        let steps = self.pick(["2", "3", "4b", "4a", "6", "4c", "9", "4d"], ["2", "3", "5b", "5a", "6", "5c", "9", "5d"]);
+        let names_group = info(CALLING_GROUP).is_present().and(info(CALLING_GROUP).agrees_with(info(CALLING_GROUP).of(INVITATION)));
+        vec![
+            of("controlling", "24.4.2.1.1", "invites a user to", self.on([Controlling])).rows(controlling_invites(steps, self.0)).rows([
+                shall("7a", "recipient", info(REQUEST_URI).is_present()),
+                should("15a", "listed", info(REQUEST_URI).agrees_with(targets().of(CAUSE)).unless(was_changed)).citing("24.4.2.2"),
+                shall("7b", "group", info(CALLING_GROUP).is_present()),
+                shall("7c", "calling-user", info(CALLING_USER).is_present().and(info(CALLING_USER).is_copied())),
+                shall("7d", "key-group", info(KEY_GROUP).is_present().when(asks_for_security(CAUSE))),
+                shall("10", "sdp", has_msrp_media()),
+            ]),
+            of("controlling-answer", "24.4.2.2", "answers the request for", self.on([Originating]).final_response()).rows([
+                refuses_without_path("3"),
+                refuses_without_tags("4", self.0),
+                shall("9", "list-and-criteria", refuses(403, 240, has_list().and(has_criteria()))),
+            ]),
+            of("controlling-accept", "24.4.2.2", "accepts", self.on([Originating]).accepted()).rows(controlling_accepts(self.0)).rows([
+                shall("7", "sdp", answers_msrp()).citing("6.3.7.1.23"),
+                shall("1a", "group", names_group.when(creates_group.clone())),
+                shall("1a", "key-group", info(KEY_GROUP).is_present().when(asks_for_security(REQUEST).and(creates_group))),
+            ]),
+        ]
+    }
+
+    /// The SDP is that of 9.2.3, 9.2.4 or 10.2.5; for short data only its direction tells which.
+    fn media(self) -> Vec<Procedure> {
+        let types = self.pick(SDS_TYPES, &[Signalling]);
+        let direction = || sdp_direction().is_one_of(self.pick(&["sendonly", "sendrecv"][..], &["sendonly"]));
+        let mirrors = || answers_direction("sendonly", "recvonly").and(answers_direction("sendrecv", "sendrecv"));
+        let offer = || msrp_offer([""; 7], direction(), types);
+        let answer = |roles| msrp_answer([""; 6], mirrors(), roles, types);
+        let unnumbered = |row| Row { step: "", ..row };
+        let offering = |on: &[Hop]| self.on(on).when(has_msrp_media());
+        let answering = |on: &[Hop]| self.on(on).accepted().when(has_live_msrp_media());
+        vec![
+            self.procedure("client-offer", "24.2.2.1.1", "a client offers media to", offering(&[Client])).rows(offer()),
+            self.procedure("recipient-sdp", "24.2.2.1.2", "a client accepts media from", answering(&[Terminating]))
+                .rows(answer(&["active", "passive"])),
+            self.procedure(
+                "relayed-offer",
+                "24.3.2.1.1",
+                "a participating function passes on the offer for",
+                offering(&[Originating, Terminating]).when(is_on_demand()),
+            )
+            .rows(relayed_offer().map(unnumbered).into_iter().filter(|row| row.name != "key")),
+            self.procedure(
+                "relayed-answer",
+                "24.3.2.1.1",
+                "a participating function passes on the answer for",
+                answering(&[Client, Controlling]),
+            )
+            .rows(relayed_answer().map(unnumbered)),
+            self.procedure("controlling-offer", "24.4.2.1.1", "the controlling function offers media to", offering(&[Controlling]))
+                .rows(offer())
+                .rows([anchors_media("", CAUSE)]),
+            self.procedure("controlling-answer-sdp", "24.4.2.2", "the controlling function accepts media for", answering(&[Originating]))
+                .rows(answer(&["passive"])),
+        ]
+    }
+
+    /// A re-INVITE with a resource list adds and removes participants.
+    fn modification(self) -> Vec<Procedure> {
+        let on = |hop| self.on([hop]).within(Method::Invite).when(body(ResourceLists).of(REQUEST).is_present());
+        let of = |id: &str, clause, action: &str, trigger| {
+            self.procedure(&format!("modify-{id}"), clause, &format!("{action} the participants of"), trigger)
+        };
+        let names_method = |uri: &str| matches!(value::parameter(&uri[uri.find('@').unwrap_or(0)..], "method"), Some("INVITE" | "BYE"));
+        let options = |[dialog, refer]: [&'static str; 2]| {
+            [
+                shall(dialog, "tdialog", header("Supported").lists("tdialog")),
+                shall(refer, "norefersub", header("Supported").lists("norefersub")),
+            ]
+        };
+        let (relaying, deciding) = ("24.3.5.1.1", "24.4.5.1.1");
+        vec![
+            of("client", "24.2.6.1.1", "a client changes", on(Client)).rows([
+                shall(
+                    "1",
+                    "info",
+                    body(Info).is_present().and(info(REQUEST_TYPE).repeats(info(REQUEST_TYPE).of(DIALOG)).when(from_inviter())),
+                ),
+                shall("2", "methods", targets().satisfies("has method=INVITE or method=BYE", names_method)),
+                shall("3", "sdp", has_msrp_media()),
+            ]),
+            of("originating", relaying, "a participating function passes on a change of", on(Originating)).rows([
+                shall("6", "info", info_is_copied(&[CALLING_USER, OWN_ALIAS])),
+                shall("7", "calling-user", info(CALLING_USER).is_present()),
+                shall("8", "sdp", has_msrp_media()),
+                shall("9", "list", targets().is_copied()),
+            ]),
+            of("originating-answer", relaying, "a participating function answers a change of", on(Client).final_response())
+                .rows([refuses_without_path("4"), relays_info("2", 403)])
+                .rows(relays_invite_outcome()),
+            of("originating-accept", relaying, "a participating function accepts a change of", on(Client).accepted())
+                .rows([shall("2", "sdp", answers_msrp())])
+                .rows(originating_accepts(["4", "3", "8", "5"], self.0))
+                .rows(options(["6", "7"])),
+            of("controlling-answer", deciding, "the controlling function answers a change of", on(Originating).final_response())
+                .rows([refuses_without_path("2")]),
+            of("controlling-accept", deciding, "the controlling function accepts a change of", on(Originating).accepted())
+                .rows([shall("10", "sdp", answers_msrp()), answer_asserts_identity("13"), is_focus("14")])
+                .rows(options(["12", "11"]))
+                .rows(contact_tags(["14", "14"], self.0)),
+        ]
+    }
+}
+
+/// What only a file adds.
+fn files() -> Vec<Procedure> {
+    let fd = AdHoc(Service::Fd);
+    let describes = || message_type(Signalling).is("FD SIGNALLING PAYLOAD");
+    let keeps = |wanted| ie(wanted).is_copied();
+    let is_mandatory = ie(Ie::MandatoryDownload).of(REQUEST).is_present();
+    vec![
+        fd.procedure("client-file", "24.2.2.1.1", "a client describes what it sends to", fd.on([Client])).rows([
+            shall("6a", "signalling", describes()),
+            selects_file(""),
+            shall("6g", "date", sdp_attribute("file-date").is_present()),
+        ]),
+        fd.procedure(
+            "recipient-file",
+            "24.2.2.1.2",
+            "a client names what it accepts from",
+            fd.on([Terminating]).accepted().when(has_live_msrp_media()),
+        )
+        .rows([selects_file("")]),
+        fd.procedure("recipient-refusal", "24.2.2.1.2", "a client refuses", fd.on([Terminating]).refused()).rows([shall(
+            "9a",
+            "mandatory",
+            (!warning().lists(231)).when(is_mandatory),
+        )
+        .because("A mandatory download cannot be deferred.")]),
+        fd.procedure("controlling-file", "24.4.2.1.1", "the controlling function describes what it sends to", fd.on([Controlling]))
+            .rows([shall("5e", "signalling", describes().and(keeps(Ie::ConversationId)).and(keeps(Ie::MessageId))), selects_file("")]),
+        fd.procedure(
+            "controlling-refusal",
+            "24.4.2.2",
+            "the controlling function checks the request for",
+            fd.on([Originating]).final_response(),
+        )
+        .rows([shall("5", "missing-signalling", is_refusal().when(body(Signalling).of(REQUEST).is_absent()))]),
+        fd.procedure("terminating-file", "24.3.2.1.2", "a participating function describes what comes from", fd.on([Terminating]))
+            .rows([shall("11", "signalling", body(Signalling).is_copied())]),
+    ]
+}
+
+fn release() -> Vec<Procedure> {
+    let bye = |hop: Hop| hop.sends(Kind::AdHocGroup).within(Method::Bye);
+    let keeps_info = |step| shall(step, "info", body(Info).is_present().when(body(Info).of(CAUSE).is_present()).and(info_is_copied(&[])));
+    let is_one_way = sdp_direction().of(DIALOG).is("sendonly");
+    let same = |name| parameter("Reason", name).is_copied();
+    vec![
+        procedure("adhoc-release-client", "24.2.3.1.1", "a client releases or leaves an ad hoc group", bye(Client)).rows([
+            shall("3", "session-identity", addresses_session()),
+            shall("1", "reason", reports_failure().when(from_inviter().and(is_one_way).and(transfer_ended(false)))).citing("24.2.2.1.1"),
+        ]),
+        procedure("adhoc-release-recipient", "24.2.3.1.2", "a client is released from an ad hoc group", bye(Terminating).final_response())
+            .rows([never_refuses("1")]),
+        procedure(
+            "adhoc-release-originating",
+            "24.3.3.1.1",
+            "a participating function passes on its client's release of an ad hoc group",
+            bye(Originating),
+        )
+        .rows([keeps_info("1")]),
+        procedure(
+            "adhoc-release-terminating",
+            "24.3.3.1.2",
+            "a participating function releases its client from an ad hoc group",
+            bye(Terminating),
+        )
+        .rows([shall("1", "reason", same("text").and(same("cause"))), keeps_info("2")]),
+        procedure(
+            "adhoc-release-controlling",
+            "24.4.3.1.1.1",
+            "the controlling function releases a participant of an ad hoc group",
+            bye(Controlling),
+        )
+        .rows([shall("1", "reason", parameter("Reason", "text").is_present())]),
+    ]
+}

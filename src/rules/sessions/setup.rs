@@ -1,0 +1,175 @@
+//! The SIP side of a standalone SDS on the media plane (9.2.3) and of an SDS session (9.2.4), which differ only in details.
+
+use Service::Sds;
+
+use crate::capture::Duration;
+use crate::rules::words::*;
+
+pub fn procedures() -> Vec<Procedure> {
+    let of = |form: Form| [form.client(), form.participating(), form.controlling()];
+    Form::ALL.into_iter().flat_map(of).flatten().chain([release(), session_release()]).collect()
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    Standalone,
+    Session,
+}
+
+impl Form {
+    pub const ALL: [Self; 2] = [Self::Standalone, Self::Session];
+
+    /// What 9.2.3 has, or what 9.2.4 has.
+    pub fn pick<T>(self, standalone: T, session: T) -> T {
+        if self == Self::Standalone { standalone } else { session }
+    }
+
+    fn on(self, hop: Hop) -> Trigger {
+        hop.sends(self.pick(Kind::MediaSds, Kind::SdsSession))
+    }
+
+    /// A procedure in its two clauses. `action` is followed by what is being set up.
+    pub fn procedure(self, id: &str, [standalone, session]: [&'static str; 2], action: &str, trigger: Trigger) -> Procedure {
+        let (prefix, subject) = self.pick(("sds-media", "a standalone SDS on the media plane"), ("sds-session", "an SDS session"));
+        procedure(format!("{prefix}-{id}"), self.pick(standalone, session), format!("{action} {subject}"), trigger)
+    }
+
+    pub fn offer(self) -> Vec<Row> {
+        let steps = self.pick(["1a", "1b", "1c", "1d", "1e", "1f", "1g"], ["1a", "1b", "", "1c", "1d", "1e", "1f"]);
+        msrp_offer(steps, sdp_direction().is(self.pick("sendonly", "sendrecv")), SDS_TYPES)
+    }
+
+    pub fn answer(self, roles: &[&'static str]) -> Vec<Row> {
+        let steps = self.pick(["1b", "1c", "1d", "1e", "1f", "1g"], ["1b", "", "1c", "1d", "1e", "1f"]);
+        let (offered, answered) = self.pick(("sendonly", "recvonly"), ("sendrecv", "sendrecv"));
+        msrp_answer(steps, answers_direction(offered, answered), roles, SDS_TYPES)
+    }
+
+    /// An invited client's 200, but for the inside of its SDP.
+    pub fn acceptance(self) -> impl Iterator<Item = Row> {
+        let fields = client_accepts(self.pick(["5", "6", "7", "8"], ["6", "7", "8", "9"]), Sds);
+        fields.into_iter().chain([shall(self.pick("9", "10"), "sdp", answers_msrp())])
+    }
+
+    fn client(self) -> Vec<Procedure> {
+        let (inviting, invited) = (["9.2.3.2.3", "9.2.4.2.3"], ["9.2.3.2.4", "9.2.4.2.4"]);
+        let types = self.pick(["one-to-one-sds", "group-sds"], ["one-to-one-sds-session", "group-sds-session"]);
+        let is_only_medium = custom("the SDP has only the MSRP section", |case| {
+            let count = case.message.sdp().map_or(0, |sdp| sdp.media().count());
+            case.require(count == 1, || format!("the SDP has {count} media sections"))
+        });
+        let accepted = || self.on(Terminating).accepted();
+        vec![
+            self.procedure("client", inviting, "a client asks for", self.on(Client))
+                .rows(client_invites(["1", "2", "3", "4", "5", "6"], Sds))
+                .rows(client_addresses(["7a", "7b", "8b"], types))
+                .rows([to_server("9"), shall("11", "sdp", has_msrp_media())]),
+            self.procedure("client-offer", ["9.2.3.2.1", "9.2.4.2.1"], "a client offers media for", self.on(Client).when(has_msrp_media()))
+                .rows(self.offer())
+                .rows([note("other-media", is_only_medium).because("A participating function need pass on only the MSRP section.")]),
+            self.procedure("redirected", inviting, "after a 300 a client asks again for", self.on(Client).when(follows_redirection()))
+                .rows(redirected_request()),
+            self.procedure("recipient-refusal", invited, "a client refuses", self.on(Terminating).refused())
+                .rows([refuses_key("3d", "key", 488)]),
+            self.procedure("recipient", invited, "a client accepts", accepted()).rows(self.acceptance()),
+            self.procedure(
+                "recipient-sdp",
+                ["9.2.3.2.2", "9.2.4.2.2"],
+                "a client accepts media for",
+                accepted().when(has_live_msrp_media()),
+            )
+            .rows(self.answer(&["active", "passive"])),
+        ]
+    }
+
+    fn participating(self) -> Vec<Procedure> {
+        let (originating, terminating) = (["9.2.3.3.3", "9.2.4.3.3"], ["9.2.3.3.4", "9.2.4.3.4"]);
+        let of_caller =
+            |id, action: &str, trigger| self.procedure(id, originating, &format!("the caller's participating function {action}"), trigger);
+        let of_invited = |id, action: &str, trigger| {
+            self.procedure(id, terminating, &format!("the invited user's participating function {action}"), trigger)
+        };
+        let kind = self.pick(Kind::MediaSds, Kind::SdsSession);
+        let offers = hops([Originating, Terminating]).sends(kind).when(has_msrp_media()).when(is_on_demand());
+        let answers = hops([Client, Controlling]).sends(kind).accepted().when(has_live_msrp_media()).when(onward_is_initial());
+        vec![
+            of_caller("originating", "passes on the request for", self.on(Originating).when(is_on_demand()))
+                .rows(originating_invites(["9", "10", self.pick("", "11a"), "12", "12A", "13", "14"], Sds))
+                .rows([shall(self.pick("15", "16"), "sdp", has_msrp_media())]),
+            of_caller("originating-answer", "answers the request for", self.on(Client).final_response())
+                .rows(relays_invite_outcome())
+                .rows([relays_holder()]),
+            of_caller("originating-accept", "accepts", self.on(Client).accepted())
+                .rows([shall("2", "sdp", answers_msrp())])
+                .rows(grants_timer(["3", "4"], "uac"))
+                .rows(originating_accepts(["5", "6", "8", "9"], Sds)),
+            of_invited("terminating", "passes on the request for", self.on(Terminating))
+                .rows(terminating_invites(["6", "7", "8", "9", "11", "12"], Sds))
+                .rows([shall("13", "sdp", has_msrp_media())]),
+            of_invited("terminating-answer", "answers the request for", self.on(Controlling).final_response())
+                .rows([refuses_without_focus("2")])
+                .rows(relays_invite_outcome()),
+            of_invited("terminating-accept", "accepts", self.on(Controlling).accepted().when(onward_is_initial()))
+                .rows([shall("2", "sdp", answers_msrp())])
+                .rows(terminating_accepts(["3", "4", "5", "6", "7"], Sds)),
+            self.procedure("relayed-offer", ["9.2.3.3.1", "9.2.4.3.1"], "a participating function passes on the offer for", offers)
+                .rows(relayed_offer()),
+            self.procedure("relayed-answer", ["9.2.3.3.2", "9.2.4.3.2"], "a participating function passes on the answer for", answers)
+                .rows(relayed_answer()),
+        ]
+    }
+
+    fn controlling(self) -> Vec<Procedure> {
+        let (inviting, invited) = (["9.2.3.4.3", "9.2.4.4.3"], ["9.2.3.4.4", "9.2.4.4.4"]);
+        let of = |id, clauses, action: &str, trigger| self.procedure(id, clauses, &format!("the controlling function {action}"), trigger);
+        let accepted = || self.on(Originating).accepted();
+        vec![
+            of("controlling", inviting, "invites a user to", self.on(Controlling))
+                .rows(controlling_invites(["2", "3", "4", "5", "6", "7", "10", "11"], Sds))
+                .rows(controlling_addresses(["8a", self.pick("", "8c")]))
+                .rows([controlling_names_group("8b"), shall("12", "sdp", has_msrp_media())]),
+            of("controlling-offer", ["9.2.3.4.1", "9.2.4.4.1"], "offers media for", self.on(Controlling).when(has_msrp_media()))
+                .rows(self.offer())
+                .rows([anchors_media(self.pick("1e", "1d"), CAUSE)]),
+            of("controlling-answer", invited, "answers the request for", self.on(Originating).final_response())
+                .rows([refuses_without_path("2"), refuses_without_tags("3", Sds), accepts_only_with_invitee()])
+                .rows(controlling_resolves_invited(self.pick(["6a", "6a1"], ["7a", "7a1"]), 204)),
+            of("controlling-accept", invited, "accepts", accepted())
+                .rows(controlling_accepts(Sds))
+                .rows(controlling_relays_acceptance())
+                .rows([shall("7", "sdp", answers_msrp()).citing("6.3.7.1.23")]),
+            of("controlling-answer-sdp", ["9.2.3.4.2", "9.2.4.4.2"], "accepts media for", accepted().when(has_live_msrp_media()))
+                .rows(self.answer(&["passive"]))
+                .rows([anchors_media(self.pick("1e", "1d"), ONWARD_RESPONSE)]),
+        ]
+    }
+}
+
+/// A user may also release a transfer that has not ended (13.2), and a REPORT of its failure may be missing from the capture.
+fn release() -> Procedure {
+    let has_ended = || transfer_ended(true).or(transfer_ended(false));
+    let reports = || {
+        reports_success()
+            .or(reports_failure())
+            .worded(r#"Reason is SIP with cause 200 and text "transmission succeeded", or with 480 and "transmission failed""#)
+    };
+    let bye = Client.sends(Kind::MediaSds).within(Method::Bye).when(from_inviter());
+    procedure("sds-media-release", "9.2.3.2.3", "a client ends a standalone SDS on the media plane", bye).rows([
+        shall("1", "reason", reports().when(has_ended())).because("Nothing else tells the server how the transfer ended."),
+        should("1", "unexplained", reports().unless(has_ended())),
+        shall("1b", "failed", (!parameter("Reason", "cause").lists(200)).when(transfer_ended(false))),
+        should("1b", "succeeded", (!parameter("Reason", "cause").lists(480)).when(transfer_ended(true))),
+        shall("2", "session-identity", addresses_session()),
+    ])
+}
+
+/// A session goes on after a refused message if its user wishes, so only a BYE that follows the refusal at once is its result.
+fn session_release() -> Procedure {
+    let follows_refusal = fact("it follows the refusal at once", |case| {
+        let refusal = case.exchange.dialog().and_then(|invite| on_leg(case, invite).rfind(|it| it.is_refused())?.response());
+        refusal.is_some_and(|it| case.message.time() - it.time() < Duration::seconds(1))
+    });
+    let bye = Client.sends(Kind::SdsSession).within(Method::Bye).when(from_inviter()).when(transfer_ended(false)).when(follows_refusal);
+    procedure("sds-session-release", "9.2.4.2.3", "a client ends an SDS session whose message failed", bye)
+        .rows([shall("1", "reason", reports_failure()), shall("2", "session-identity", addresses_session())])
+}

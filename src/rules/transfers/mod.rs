@@ -1,0 +1,16 @@
+//! File distribution on the media plane (10.2.5) and communication release (13).
+
+mod media;
+mod release;
+mod setup;
+mod story;
+
+use super::engine::Chapter;
+
+pub const CHAPTER: Chapter = Chapter {
+    name: "transfers",
+    title: "File distribution on the media plane, and release",
+    procedures: || [setup::procedures(), media::procedures(), release::procedures()].into_iter().flatten().collect(),
+    ledger: include_str!("ledger.tsv"),
+    tell: story::tell,
+};

@@ -1,0 +1,139 @@
+//! Whom a request is from and for, as each function names them in a MESSAGE and in an INVITE alike.
+
+use super::*;
+use crate::protocol::value;
+use crate::track::family::presence::registrant;
+
+pub const MISDIRECTED: &str = "did not address it to its recipient";
+
+/// A client addresses its server, where ordinary SIP addresses the other party.
+pub fn to_server(step: &'static str) -> Row {
+    let check = custom("the Request-URI is the participating function's, not that of a user or a group", |case| {
+        let Some(uri) = case.message.request_uri() else { return Verdict::NotApplicable };
+        let is_named = |party: Option<&str>| party.is_some_and(|party| value::same_identity(party, uri));
+        let is_own = is_named(registrant(case.message));
+        let is_subject = is_named(case.message.info(REQUEST_URI)) || is_named(case.message.subject());
+        let whose = if is_own { "the sender's own identity" } else { "whom the request is about" };
+        case.require(!is_own && !is_subject, || format!("the Request-URI is {uri}, {whose}"))
+    });
+    shall(step, "request-uri", check.about(request_uri()))
+}
+
+/// Whether the request is for a group, by its `request-type` or, where that is missing or wrong, by its bodies.
+pub fn for_group() -> Check {
+    custom("the request is for a group", |case| {
+        if let Err(why) = info(REQUEST_TYPE).of(REQUEST).read(case) {
+            return Verdict::Inconclusive(why);
+        }
+        let request = &case.exchange.request;
+        let (names_one, has_list) = (request.has_info(REQUEST_URI), request.has_body(MediaType::ResourceLists));
+        let is_group = match request.info(REQUEST_TYPE) {
+            Some(kind) if kind.starts_with("group-") => names_one || !has_list,
+            Some(kind) if kind.starts_with("one-to-one-") => false,
+            _ => request.has_info(CALLING_GROUP) || names_one && !has_list && matches!(case.exchange.hop(), Client | Originating),
+        };
+        case.require(is_group, || "the request is for one user")
+    })
+}
+
+/// The resource list names exactly one target.
+pub fn one_target() -> Check {
+    one_target_in(targets())
+}
+
+pub fn one_target_in(targets: Field) -> Check {
+    let check = custom("the resource list names exactly one target", move |case| match targets.read(case) {
+        Ok(entries) => case.require(entries.len() == 1, || format!("the request has {} resource list entries", entries.len())),
+        Err(why) => Verdict::Inconclusive(why),
+    });
+    check.about(targets)
+}
+
+/// A client's request that follows a 300 for a functional alias.
+pub fn follows_redirection() -> Check {
+    fact("it follows a 300", |case| case.exchange.retry_of.as_ref().is_some_and(|earlier| earlier.status() == Some(300)))
+}
+
+/// What that request must say: the user from the 300, and the alias that was called.
+pub fn redirected_request() -> [Row; 3] {
+    [
+        shall("1", "target", targets().repeats(info(REQUEST_URI).of(REDIRECTION)))
+            .or_else("did not send it to the user who holds the alias"),
+        shall("2", "no-alias-indication", info(TO_ALIAS).is_absent().or(info(TO_ALIAS).is(false))),
+        shall("3", "called-alias", info(CALLED_ALIAS).repeats(targets().of(FIRST_ATTEMPT))),
+    ]
+    .map(|row| row.since(17))
+}
+
+/// Whom a client addresses: the target, and the mcdata-info for one user and for a group, with the request type of each.
+pub fn client_addresses([target, user, group]: [&'static str; 3], [one_to_one, to_group]: [&'static str; 2]) -> [Row; 5] {
+    [
+        shall(target, "target", one_target().unless(for_group())),
+        shall(user, "request-type", info(REQUEST_TYPE).is(one_to_one).unless(for_group())),
+        shall(group, "group-request-type", info(REQUEST_TYPE).is(to_group).when(for_group())),
+        shall(group, "group", info(REQUEST_URI).is_present().when(for_group())),
+        shall(group, "client-id", info(CLIENT_ID).is_present().when(for_group())),
+    ]
+}
+
+pub fn is_one_to_one() -> Check {
+    info(REQUEST_TYPE).of(REQUEST).satisfies("is for one user", |kind| kind.starts_with("one-to-one-"))
+}
+
+/// A participating function passes on the user that a 300 names.
+pub fn relays_holder() -> Row {
+    let holder = info(REQUEST_URI).repeats(info(REQUEST_URI).of(ONWARD_RESPONSE)).when(status().is(300));
+    should("", "holder", holder).because("Without the user's ID the client cannot follow the 300.").since(17)
+}
+
+/// The sender's participating function adds the sender's MCData ID.
+pub fn names_caller(step: &'static str) -> Row {
+    stated(step, "calling-user", info(CALLING_USER).is_present()).since(16).because("Nothing else tells the recipient who sent it.")
+}
+
+/// The sender's participating function may leave the sender's functional alias out, but neither adds nor changes one.
+pub fn keeps_own_alias(step: &'static str) -> Row {
+    let received = info(OWN_ALIAS).of(CAUSE);
+    shall(step, "alias", info(OWN_ALIAS).agrees_with(received).and(info(OWN_ALIAS).is_absent().when(received.is_absent()))).since(16)
+}
+
+/// The controlling function finds the one recipient: a request without one draws 403 with this warning, and one for a
+/// functional alias a 300.
+pub fn controlling_resolves([target, alias]: [&'static str; 2], untargeted: u16) -> [Row; 3] {
+    let (entries, holder) = (targets().of(REQUEST), info(REQUEST_URI));
+    let lacks_target = is_one_to_one().and(!one_target_in(entries)).worded("it does not name exactly one recipient");
+    let is_resolved = is_refusal().and((!warning().lists(untargeted)).when(one_target_in(entries)));
+    [
+        shall(target, "missing-target", refuses(403, untargeted, lacks_target)),
+        shall(alias, "alias-resolved", is_resolved.worded("an alias is answered with 300, or with 403 and warning 145").when(to_alias()))
+            .since(17),
+        shall(
+            alias,
+            "holder",
+            holder.is_present().and(!holder.repeats(entries)).worded("<mcdata-request-uri> names a user who holds the alias"),
+        )
+        .when(redirects_alias())
+        .since(17),
+    ]
+}
+
+/// The request is for a functional alias.
+pub fn to_alias() -> Check {
+    info(TO_ALIAS).of(REQUEST).is(true).and(is_one_to_one()).worded("the request is for a functional alias")
+}
+
+/// The judged response is the 300 for a functional alias.
+pub fn redirects_alias() -> Check {
+    status().is(300).and(to_alias())
+}
+
+/// Whom the controlling function sends a MESSAGE to: the recipient, and the group of a request of this type.
+pub fn controlling_delivers([recipient, group]: [&'static str; 2], to_group: &'static str) -> [Row; 3] {
+    let (user, is_for_group) = (info(REQUEST_URI), || info(REQUEST_TYPE).is(to_group));
+    let is_member = (!user.repeats(info(CALLING_GROUP))).worded("<mcdata-request-uri> names a member, not the group");
+    [
+        shall(recipient, "recipient", user.is_present().and(user.repeats(targets().of(CAUSE)).unless(is_for_group()))).or_else(MISDIRECTED),
+        shall(recipient, "member", is_member.when(is_for_group().and(info(CALLING_GROUP).is_present()))),
+        shall(group, "group", info(CALLING_GROUP).is_present().and(info(CALLING_GROUP).repeats(user.of(CAUSE))).when(is_for_group())),
+    ]
+}

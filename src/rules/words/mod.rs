@@ -1,0 +1,28 @@
+//! The vocabulary that procedures are written in. A file of rules imports all of it.
+
+mod addressing;
+mod fields;
+mod invitation;
+mod offer;
+mod referral;
+mod sources;
+mod steps;
+mod transfer;
+
+pub use addressing::*;
+pub use fields::*;
+pub use invitation::*;
+pub use offer::*;
+pub use referral::*;
+pub use sources::*;
+pub use steps::*;
+pub use transfer::*;
+
+pub use super::engine::{Carried, Case, Check, ENCRYPTED, Failure, Field, Procedure, Reading, Row, Source, Trigger, Value, Verdict};
+pub use super::engine::{any_hop, hops, note, procedure, shall, should};
+pub use crate::mcdata::binary::{Ie, MessageType};
+pub use crate::mcdata::info::*;
+pub use crate::mcdata::{MediaType, Message, Service};
+pub use crate::protocol::Method;
+pub use crate::track::Hop::{Client, Controlling, NonControlling, Originating, Terminating};
+pub use crate::track::{Exchange, Hop, Kind};

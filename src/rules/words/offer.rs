@@ -1,0 +1,181 @@
+//! SDP offers and answers for MSRP, as clients and servers make them and as participating functions pass them on.
+
+use super::*;
+use crate::mcdata::file::FileSelector;
+use crate::protocol::sdp::Media;
+
+/// The media types that an SDS session accepts.
+pub const SDS_TYPES: &[MediaType] = &[MediaType::Signalling, MediaType::Payload];
+
+/// The message has an SDP with an `m=message` section.
+pub fn has_msrp_media() -> Check {
+    media_word(0).is("message")
+}
+
+/// The SDP has an `m=message` section that is not declined with port 0.
+pub fn has_live_msrp_media() -> Check {
+    has_msrp_media().and(!media_word(1).is(0))
+}
+
+/// The response has an `m=message` section where the request has one.
+pub fn answers_msrp() -> Check {
+    has_msrp_media().when(media_word(0).of(REQUEST).is("message"))
+}
+
+/// The next hop was not reached through a pre-established session, whose media were agreed on before.
+pub fn onward_is_initial() -> Check {
+    fact("the next hop is set up on demand", |case| onward(case).is_none_or(Exchange::is_initial))
+}
+
+pub fn has_port() -> Check {
+    media_word(1).satisfies("is a port number", |port| port.parse::<u16>().is_ok_and(|port| port > 0))
+}
+
+fn is_msrp_path(path: &str) -> bool {
+    let is_uri = |uri: &str| {
+        let is_msrp = |scheme: &str| scheme.eq_ignore_ascii_case("msrp") || scheme.eq_ignore_ascii_case("msrps");
+        uri.split_once("://").is_some_and(|(scheme, rest)| is_msrp(scheme) && rest.contains(';'))
+    };
+    !path.is_empty() && path.split_ascii_whitespace().all(is_uri)
+}
+
+pub fn has_msrp_path() -> Check {
+    sdp_attribute("path").satisfies("holds an MSRP URI", is_msrp_path)
+}
+
+fn accepts_types(wanted: &'static [MediaType]) -> Check {
+    let check = custom("a=accept-types lists the MCData media types of the service", move |case| {
+        let listed = || case.message.media().into_iter().flat_map(|media| media.attributes("accept-types")).flat_map(str::split_whitespace);
+        let is_listed = |it: &MediaType| listed().any(|name| name.eq_ignore_ascii_case(it.name()) || matches!(name, "*" | "application/*"));
+        let missing = wanted.iter().find(|it| !is_listed(it));
+        case.require(missing.is_none(), || format!("a=accept-types lacks {}", missing.map_or("", |it| it.name())))
+    });
+    check.about(sdp_attribute("accept-types"))
+}
+
+/// What offers and answers share. An empty step for the format is one that the clause leaves to RFC 4975.
+fn msrp_section([format, path, types]: [&'static str; 3], wanted: &'static [MediaType]) -> [Row; 3] {
+    let any_format = shall(format, "format", media_word(3).is("*"));
+    [
+        if format.is_empty() { any_format.citing("RFC 4975 8.1") } else { any_format },
+        shall(path, "path", has_msrp_path()),
+        shall(types, "accept-types", accepts_types(wanted)),
+    ]
+}
+
+/// An offer with this direction: the port, protocol, format, direction, path, accept-types and setup.
+pub fn msrp_offer(steps: [&'static str; 7], direction: Check, wanted: &'static [MediaType]) -> Vec<Row> {
+    let [port, protocol, format, directed, path, types, setup] = steps;
+    let own = [
+        shall(port, "port", has_port()),
+        shall(protocol, "protocol", media_word(2).is_one_of(["TCP/MSRP", "TCP/TLS/MSRP"])),
+        shall(directed, "direction", direction),
+        shall(setup, "setup", sdp_attribute("setup").is("actpass")),
+    ];
+    own.into_iter().chain(msrp_section([format, path, types], wanted)).collect()
+}
+
+/// An answer that may take these roles in `a=setup`: the protocol, format, direction, path, accept-types and setup.
+/// `direction` is one of [`answers_direction`].
+pub fn msrp_answer(steps: [&'static str; 6], direction: Check, roles: &[&'static str], wanted: &'static [MediaType]) -> Vec<Row> {
+    let [protocol, format, directed, path, types, setup] = steps;
+    // RFC 6135 leaves no choice to the answerer of an offer that has chosen.
+    let has_choice = sdp_attribute("setup").of(REQUEST).is("actpass");
+    let own = [
+        shall(protocol, "protocol", media_word(2).repeats(media_word(2).of(REQUEST))),
+        shall(directed, "direction", direction),
+        shall(setup, "setup", sdp_attribute("setup").is_one_of(roles).when(has_choice)),
+    ];
+    own.into_iter().chain(msrp_section([format, path, types], wanted)).collect()
+}
+
+/// The answer has this direction where the offer has that. What a faulty offer draws is not the answerer's fault.
+pub fn answers_direction(offered: &'static str, answered: &'static str) -> Check {
+    sdp_direction().is(answered).when(sdp_direction().of(REQUEST).is(offered))
+}
+
+/// The controlling function ends the MSRP session, so its path is not the one of `received`.
+pub fn anchors_media(step: &'static str, received: Source) -> Row {
+    fn end(message: &Message) -> Option<&str> {
+        message.media()?.path().next_back()
+    }
+    let is_own = custom("a=path ends with the function's own MSRP URI", move |case| {
+        let Some(other) = (received.find)(case) else { return Verdict::Inconclusive(received.missing) };
+        let Some((own, far)) = end(case.message).zip(end(other)) else { return Verdict::NotApplicable };
+        case.require(own != far, || Failure::with(format!("a=path ends with {own}, as in {}", received.name), [other.frame()]))
+    });
+    shall(step, "own-path", is_own)
+}
+
+/// The SDP has no more than one media section of the type that MCData uses.
+pub fn has_one_section() -> Check {
+    custom("the SDP has one media section for MCData", |case| {
+        let Some((sdp, used)) = case.message.sdp().zip(case.message.media()) else { return Verdict::NotApplicable };
+        let count = sdp.media().filter(|media| media.word(0) == used.word(0)).count();
+        case.require(count == 1, || format!("the SDP has {count} m={} sections", used.word(0).unwrap_or_default()))
+    })
+}
+
+/// A participating function that puts itself in the media path puts its URI before those of `received`.
+pub fn extends_path(step: &'static str, received: Source) -> Row {
+    let check = custom("a=path is the path received, after the function's own URI if it replaces the address", move |case| {
+        let Some(original) = (received.find)(case).filter(|it| it.has_all_bodies()) else { return Verdict::Inconclusive(received.missing) };
+        let Some((sent, before)) = case.message.media().zip(original.media()).filter(|(_, it)| it.path().next().is_some()) else {
+            return Verdict::NotApplicable;
+        };
+        let extends = |before: Media| {
+            let (length, earlier) = (sent.path().count(), before.path().count());
+            let keeps = length >= earlier && sent.path().rev().zip(before.path().rev()).all(|(one, other)| one.eq_ignore_ascii_case(other));
+            keeps && (length > earlier || sent.line('c') == before.line('c'))
+        };
+        // A border element may have changed the SDP between its author and this function.
+        let is_copy = |it: &&Message| it.start == original.start && it.cseq() == original.cseq() && it.frame() < case.message.frame();
+        let mut copies = case.flow.steps.iter().filter(|step| step.sighting == crate::track::Sighting::Relayed).map(|step| &*step.message);
+        let holds = extends(before) || copies.any(|it| is_copy(&it) && it.media().is_some_and(extends));
+        case.require(holds, || {
+            let path = |media: Media<'_>| media.attribute("path").unwrap_or("missing").to_owned();
+            Failure::with(format!("a=path is {}; the path received is {}", path(sent), path(before)), [original.frame()])
+        })
+    });
+    shall(step, "path", check.about(sdp_attribute("path")))
+}
+
+/// The media parameters that a participating function has no reason to change.
+fn keeps_media(received: Source) -> Row {
+    let kept = sdp_direction().repeats(sdp_direction().of(received));
+    shall("", "direction", kept).because("The SDP that it sends is the one received, with only the address and the path changed.")
+}
+
+/// The offer that a participating function passes on; its steps are numbered alike in every clause.
+pub fn relayed_offer() -> [Row; 4] {
+    [
+        shall("1", "one-section", has_one_section()),
+        keeps_media(CAUSE),
+        shall("2", "key", sdp_attribute("key-mgmt").is_copied()).because("Without the MIKEY message the recipient cannot decrypt."),
+        extends_path("2", CAUSE),
+    ]
+}
+
+/// The answer that a participating function passes on.
+pub fn relayed_answer() -> [Row; 2] {
+    [keeps_media(ONWARD_RESPONSE), extends_path("2", ONWARD_RESPONSE)]
+}
+
+/// A server refuses an offer that has no MSRP URI.
+pub fn refuses_without_path(step: &'static str) -> Row {
+    shall(step, "missing-path", is_refusal().when(sdp_attribute("path").of(REQUEST).is_absent()))
+}
+
+/// The four selectors of RFC 5547 that every description of a file has.
+pub fn selects_file(step: &'static str) -> Row {
+    let check = custom("a=file-selector has a name, a type, a size and a hash", |case| {
+        let Some(text) = case.message.media().and_then(|media| media.attribute("file-selector")) else {
+            return sdp_attribute("file-selector").is_present().run(case);
+        };
+        let FileSelector { name, size, media_type, hash } = FileSelector::parse(text);
+        let given = [("name", name.is_some()), ("type", media_type.is_some()), ("size", size.is_some()), ("hash", hash.is_some())];
+        let missing = given.into_iter().find(|(_, is_given)| !is_given);
+        missing.map_or(Verdict::Pass, |(selector, _)| case.fail(|| format!("a=file-selector has no {selector}")))
+    });
+    shall(step, "selector", check.about(sdp_attribute("file-selector")))
+}

@@ -1,0 +1,56 @@
+//! Words for a REFER in a pre-established session, and for the request that is escaped in it.
+
+use super::*;
+use crate::protocol::value;
+
+/// The request that the REFER on the hop before asks for.
+pub const RECEIVED_REFERRAL: Source =
+    Source { name: "the request that the REFER asks for", find: |case| Some((CAUSE.find)(case)?.referral()), missing: CAUSE.missing };
+
+/// Nothing of the request that a REFER asks for is cut off or hidden in an encrypted URI.
+pub fn referral_is_readable() -> Check {
+    custom("the resource list of the REFER can be read", |case| match targets().of(REQUEST).read(case) {
+        Ok(entries) if entries.iter().any(|it| matches!(it, Value::Hidden)) => Verdict::Inconclusive(ENCRYPTED),
+        Ok(_) => Verdict::Pass,
+        Err(why) => Verdict::Inconclusive(why),
+    })
+}
+
+/// The check holds of the request that the judged REFER asks for.
+pub fn in_referral(check: Check) -> Check {
+    let field = check.field().copied();
+    let inner = custom(format!("in the request that the REFER asks for, {}", check.expects()).leak(), move |case| {
+        let mut escaped = *case;
+        escaped.message = case.message.referral();
+        let mut verdict = check.run(&escaped);
+        if let Verdict::Fail(Some(failure)) = &mut verdict
+            && !case.message.referred.is_empty()
+        {
+            failure.seen = format!("in the escaped request, {}", failure.seen);
+            failure.octets = None;
+        }
+        verdict
+    });
+    field.into_iter().fold(inner, Check::about).when(referral_is_readable())
+}
+
+/// The Content-ID may be that of a part or of the whole request.
+pub fn points_at_body() -> Check {
+    let check = custom("Refer-To is a cid URL that names a Content-ID of the request", |case| {
+        let refer = &*case.exchange.request;
+        let url = refer.address("Refer-To").and_then(|uri| uri.split_once(':')).filter(|(scheme, _)| scheme.eq_ignore_ascii_case("cid"));
+        let Some(id) = url.map(|(_, id)| value::unescape(id)) else { return case.fail(|| "Refer-To is no cid URL") };
+        let heads = refer.bodies.iter().map(|body| refer.head_of(body)).chain([&refer.head]);
+        let mut given = heads.filter_map(|head| head.get("Content-ID")).map(|own| own.trim_matches(['<', '>']).trim_start_matches("cid:"));
+        match given.any(|own| value::unescape(own) == id) {
+            false if !refer.has_all_bodies() => Verdict::Inconclusive(REQUEST.missing),
+            is_given => case.require(is_given, || format!("no Content-ID is <{id}>")),
+        }
+    });
+    check.about(header("Refer-To"))
+}
+
+/// RFC 4488: Refer-Sub, and the option tag in Supported.
+pub fn declines_subscription([declined, option]: [&'static str; 2]) -> [Row; 2] {
+    [shall(declined, "refer-sub", header("Refer-Sub").is(false)), shall(option, "norefersub", header("Supported").lists("norefersub"))]
+}

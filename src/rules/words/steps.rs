@@ -1,0 +1,246 @@
+//! Steps that many clauses repeat, named once.
+
+use super::*;
+use crate::mcdata::{feature_tag as tag_in, icsis};
+use crate::protocol::value;
+use crate::rules::engine::Place;
+
+/// The items of a header field that carry the service's feature tag.
+pub fn feature_tag(header: &'static str, service: Service) -> Field {
+    Place::FeatureTag(header, service).into()
+}
+
+/// The items of a header field that list the service in `g.3gpp.icsi-ref`.
+pub fn icsi_ref(header: &'static str, service: Service) -> Field {
+    Place::Icsi(header, service).into()
+}
+
+fn is_required(field: Field) -> Check {
+    field.satisfies("is present, with require and explicit", |item| tag_in(item, "require").is_some() && tag_in(item, "explicit").is_some())
+}
+
+pub fn requires_feature_tag(step: &'static str, service: Service) -> Row {
+    shall(step, "feature-tag", is_required(feature_tag("Accept-Contact", service)))
+}
+
+pub fn requires_icsi(step: &'static str, service: Service) -> Row {
+    shall(step, "icsi-ref", is_required(icsi_ref("Accept-Contact", service)))
+}
+
+/// Accept-Contact with the feature tag and with the ICSI, each required explicitly. `steps` are those of the two.
+pub fn accept_contact(steps: [&'static str; 2], service: Service) -> [Row; 2] {
+    [requires_feature_tag(steps[0], service), requires_icsi(steps[1], service)]
+}
+
+/// The ICSI in P-Preferred-Service or P-Asserted-Service.
+pub fn names_service(step: &'static str, named: Service) -> Row {
+    shall(step, "service", service().lists(named.icsi()))
+}
+
+/// A server's P-Asserted-Identity. Which identity is its own is configuration, and a SIP core strips the field
+/// towards a client that is outside its trust domain, so only its presence next to the server is checked.
+pub fn asserts_identity(step: &'static str) -> Row {
+    shall(step, "asserted-identity", header("P-Asserted-Identity").is_present().unless(is_beyond_proxy()))
+}
+
+pub fn is_beyond_proxy() -> Check {
+    fact("the request was captured beyond a SIP proxy", |case| case.exchange.request.is_proxied())
+}
+
+/// A participating function asserts its own identity onwards, where earlier releases had it assert the user's.
+pub fn asserts_own_identity(step: &'static str) -> [Row; 2] {
+    let asserted = header("P-Asserted-Identity");
+    let is_own = custom("P-Asserted-Identity is the function's own, not the user's", |case| {
+        let Some(cause) = (CAUSE.find)(case) else { return Verdict::Inconclusive(CAUSE.missing) };
+        let (Some(user), Some(own)) = (cause.address("From"), case.message.address("P-Asserted-Identity")) else {
+            return Verdict::NotApplicable;
+        };
+        case.require(!value::same_identity(user, own), || {
+            Failure::with(format!("P-Asserted-Identity is the user's, {own}"), [cause.frame()])
+        })
+    });
+    [asserts_identity(step), shall(step, "own-identity", is_own.about(asserted)).since(18)]
+}
+
+/// 6.2.4.1: how a client addresses any SDS or FD MESSAGE.
+pub fn client_message(service: Service) -> impl Iterator<Item = Row> {
+    let steps = if service == Service::Sds { ["1a", "1b", "1c"] } else { ["2a", "2b", "2c"] };
+    accept_contact([steps[0], steps[1]], service).into_iter().chain([names_service(steps[2], service)]).map(|row| row.citing("6.2.4.1"))
+}
+
+/// 6.3.2.1: how a participating function passes a MESSAGE on to a client.
+pub fn terminating_message() -> impl Iterator<Item = Row> {
+    const FIELDS: [&str; 2] = ["Accept-Contact", "Reject-Contact"];
+    let preferences = derived("the feature tags in Accept-Contact and Reject-Contact", |_, message| {
+        let items = || FIELDS.into_iter().flat_map(|name| message.head.list(name));
+        let names = items().flat_map(value::parameters).map(|(name, _)| name.trim_start_matches('+'));
+        Ok(names.chain(items().flat_map(icsis).map(|service| service.icsi())).map(Value::from).collect())
+    });
+    let is_copied = preferences.is_copied();
+    // They are slow to parse, and mostly copied to the letter.
+    let check = custom(is_copied.expects().leak(), move |case| {
+        let own = &case.message.head;
+        let is_verbatim = |cause: &Message| FIELDS.into_iter().all(|name| cause.head.all(name).eq(own.all(name)));
+        let has_tags = || own.list(FIELDS[0]).flat_map(value::parameters).next().is_some();
+        if (CAUSE.find)(case).is_some_and(|cause| cause.is_whole() && is_verbatim(cause) && has_tags()) {
+            Verdict::Pass
+        } else {
+            is_copied.run(case)
+        }
+    });
+    [shall("1", "preferences", check.about(header(FIELDS[0]))), asserts_identity("4")].into_iter().map(|row| row.citing("6.3.2.1"))
+}
+
+/// Whether the request received may have lost its functional alias at a gateway on its way to this server (6.8.4).
+fn has_crossed_gateway(case: &Case) -> bool {
+    case.exchange.cause().is_some_and(|cause| {
+        let mut copies = case.flow.steps.iter().filter(|step| step.exchange.is(cause) && step.message.status().is_none());
+        cause.receiver().address != case.exchange.sender().address || copies.any(|copy| !copy.message.has_info(OWN_ALIAS))
+    })
+}
+
+/// Whether what seems the controlling function may be the gateway that hides it (6.8.2): the request spans two systems.
+fn may_be_gateway(case: &Case) -> bool {
+    let named = [case.message.caller(), case.message.info(REQUEST_URI), case.message.info(CALLING_GROUP)];
+    let mut domains = named.into_iter().flatten().map(value::host);
+    case.exchange.hop() == Hop::Controlling && domains.next().is_some_and(|first| domains.any(|it| !it.eq_ignore_ascii_case(first)))
+}
+
+/// The mcdata-info of the request received is copied, but for the elements that this server may set or remove.
+pub fn info_is_copied(except: &'static [&'static str]) -> Check {
+    info_is_copied_from(CAUSE, except)
+}
+
+pub fn info_is_copied_from(source: Source, except: &'static [&'static str]) -> Check {
+    custom("mcdata-info keeps the elements of the request received", move |case| {
+        let Some(cause) = (source.find)(case).filter(|cause| cause.has_all_bodies()) else { return Verdict::Inconclusive(source.missing) };
+        let Some(parameters) = cause.info_element("mcdata-Params") else { return Verdict::NotApplicable };
+        if !case.message.has_all_bodies()
+            || case.message.xml(MediaType::Info).is_some_and(|it| it.defect.is_some() || it.find("mcdata-Params").is_none())
+        {
+            return Verdict::Inconclusive("mcdata-info cannot be read");
+        }
+        let extensions = parameters.child("anyExt").into_iter().flat_map(|it| it.children());
+        for received in parameters.children().chain(extensions).filter(|it| !it.is("anyExt") && !except.contains(&it.name())) {
+            let (name, sent) = (received.name(), case.message.info_element(received.name()));
+            let shown = |text| crate::mcdata::Secrets::Masked.filter(name, text);
+            match (received.value(), sent.map(|sent| sent.value())) {
+                (Some(""), _) => {}
+                (_, None) if name == OWN_ALIAS && (has_crossed_gateway(case) || may_be_gateway(case)) => {}
+                (_, None) => return case.fail(|| Failure::with(format!("<{name}> was dropped"), [cause.frame()])),
+                (Some(old), Some(Some(new))) if !Value::from(new).is(old) => {
+                    return case
+                        .fail(|| Failure::with(format!("<{name}> was changed from {} to {}", shown(old), shown(new)), [cause.frame()]));
+                }
+                _ => {}
+            }
+        }
+        Verdict::Pass
+    })
+    .about(info(REQUEST_TYPE))
+}
+
+/// A response that passes on the one from the next hop: a success stays one, and a failure keeps its Warning.
+pub fn relays_response() -> [Row; 2] {
+    let class = derived("the outcome", |_, message| {
+        Ok([if message.status() < Some(300) { "success" } else { "failure" }.into()].into_iter().collect())
+    });
+    let was_refused =
+        fact("the next hop refused the request", |case| (ONWARD_RESPONSE.find)(case).is_some_and(|it| it.status() >= Some(400)));
+    // After a challenge the server may try again, and a timer may fire just as the answer comes.
+    let is_own_matter = fact("the status is 401, 407 or 408", |case| {
+        [Some(case.message), (ONWARD_RESPONSE.find)(case)].into_iter().flatten().any(|it| matches!(it.status(), Some(401 | 407 | 408)))
+    });
+    [
+        shall("", "outcome", class.repeats(class.of(ONWARD_RESPONSE)).about(status()).unless(is_own_matter)),
+        shall("", "warning", warning().repeats(warning().of(ONWARD_RESPONSE)).when(was_refused)),
+    ]
+}
+
+/// The warnings for a faulty request, in the order in which every procedure looks for the faults. Those of one rank
+/// belong to different procedures.
+const FAULTS: [&[u16]; 7] = [&[199], &[209], &[210], &[211], &[212], &[145, 204, 205, 227], &[216]];
+
+/// The request must be refused with this status and warning where `fault` holds. An earlier step may refuse it for
+/// another reason, so what is wrong is to accept it, to give this status with no warning at all, or to give the
+/// warning of a later step.
+pub fn refuses(status_code: u16, warning_code: u16, fault: Check) -> Check {
+    let expected = status().is(status_code).and(warning().lists(warning_code));
+    let later = FAULTS.iter().position(|rank| rank.contains(&warning_code)).map_or(&[][..], |rank| &FAULTS[rank..]);
+    let expects = format!("the request is refused with {status_code} and warning {warning_code}, if {}", fault.expects());
+    // 6.3.1.1 prescribes a bare 403 for a request that the server cannot classify, and a proxy may refuse too.
+    let may_be_otherwise = custom("it is refused at an earlier step", move |case| {
+        let request = &case.exchange.request;
+        let is_classifiable = request.head.has("Accept-Contact") && request.service().is_some() && !request.is_proxied();
+        let is_bare =
+            case.message.status().is_some_and(|status| status == 403 || status == status_code) && !case.message.head.has("Warning");
+        let is_later = later.iter().flat_map(|rank| *rank).any(|&code| code != warning_code && case.message.has_warning(code));
+        case.require(case.message.status() >= Some(400) && !(is_bare && is_classifiable) && !is_later, || "")
+    });
+    expected.or(may_be_otherwise).when(fault).worded(expects.leak())
+}
+
+pub fn is_success() -> Check {
+    status().satisfies("is 2xx", |status| status.starts_with('2'))
+}
+
+/// Any final response but a 2xx.
+pub fn is_refusal() -> Check {
+    (!is_success()).worded("the request is not accepted")
+}
+
+/// A success is answered with 200 and no other 2xx.
+pub fn answers_ok(step: &'static str) -> Row {
+    shall(step, "ok", status().is(200).when(is_success()))
+}
+
+/// SIP itself gives this answer: a challenge, a time-out, an unknown dialog, a crossing request.
+pub fn is_sip_matter() -> Check {
+    status().is_one_of([401, 407, 408, 422, 481, 487, 491, 500, 503])
+}
+
+/// The request is answered 200, since its clause has no step that refuses it.
+pub fn never_refuses(step: &'static str) -> Row {
+    shall(step, "ok", status().is(200).unless(is_sip_matter()))
+}
+
+/// The 200 from the next hop is passed on.
+pub fn relays_ok(step: &'static str) -> Row {
+    shall(step, "ok", status().is(200).when(status().of(ONWARD_RESPONSE).is(200)))
+}
+
+/// The controlling function's 403 to a MESSAGE says why.
+pub fn explains_refusal() -> Row {
+    should("", "reason", warning().is_present().when(status().is(403)))
+        .because("Each refusal with 403 that the clause lists has a warning.")
+}
+
+/// An application is named by its Application ID or by its Extended application ID.
+pub fn names_one_application(step: &'static str) -> Row {
+    should(step, "one-application", ie(Ie::ExtendedApplicationId).is_absent().when(ie(Ie::ApplicationId).is_present()))
+}
+
+/// Sending the same request again is no reuse; other `content` under an ID that a server has accepted is.
+pub fn has_new_message_id(content: fn(&Message) -> Option<&[u8]>) -> Check {
+    custom("a new message has a new Message ID", move |case| {
+        let Some((id, own)) = case.message.message_id().zip(content(case.message)) else { return Verdict::NotApplicable };
+        let earlier = case.flow.exchanges().take_while(|it| !it.is(case.exchange));
+        let mut accepted = earlier.filter(|it| it.kind == case.exchange.kind && it.hop() == Client && it.is_accepted());
+        let reused = accepted.find(|it| it.request.message_id() == Some(id) && content(&it.request).is_some_and(|other| other != own));
+        case.require(reused.is_none(), || {
+            Failure::with(format!("Message ID {id} was already used for another message"), reused.map(|it| it.request.frame()))
+        })
+    })
+}
+
+/// A participating function turns a 200 into a 200 and a 202 into a 202.
+pub fn relays_success_status() -> Row {
+    let both_succeed = is_success().and(status().of(ONWARD_RESPONSE).is_one_of([200, 202]));
+    shall("", "success-status", status().repeats(status().of(ONWARD_RESPONSE)).when(both_succeed))
+}
+
+/// A client that cannot verify a key says so with this status. The rule for warnings judges a status that no clause gives.
+pub fn refuses_key(step: &'static str, name: &'static str, status_code: u16) -> Row {
+    let expects = format!("warning 136 comes with status {status_code}").leak();
+    shall(step, name, status().is(status_code).or(!status().is_one_of([488, 606])).worded(expects).when(warning().lists(136)))
+}

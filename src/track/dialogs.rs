@@ -1,0 +1,143 @@
+//! SIP dialogs and the MSRP sessions that they set up.
+
+use std::rc::{Rc, Weak};
+
+use super::exchange::{Context, is_initial};
+use super::memory::{Key, Memory};
+use super::{Exchange, Hop};
+use crate::mcdata::Message;
+use crate::protocol::sip::Side;
+use crate::protocol::{Method, Protocol, scan, value};
+
+const MAX_DIALOGS: usize = 20_000;
+const MAX_PATHS: usize = 20_000;
+
+struct Dialog {
+    root: Rc<Exchange>,
+    /// The last request with an SDP offer, kept so that `paths` can reach it.
+    offer: Option<Rc<Exchange>>,
+}
+
+/// The offer that set up an MSRP session, and whether the sender of a key is the side that answered it.
+struct Leg {
+    offer: Weak<Exchange>,
+    answerer: bool,
+}
+
+pub struct Dialogs {
+    /// By Call-ID and the tag of the side that began it.
+    dialogs: Memory<Key, Dialog>,
+    /// By the MSRP URIs of sender and receiver, and by each URI alone.
+    paths: Memory<Key, Leg>,
+}
+
+impl Default for Dialogs {
+    fn default() -> Self {
+        Self { dialogs: Memory::new(MAX_DIALOGS), paths: Memory::new(MAX_PATHS) }
+    }
+}
+
+fn dialog_key(request: &Message, side: Side) -> Key {
+    Key::of(request.dialog(side))
+}
+
+/// The session-id of an MSRP URI. A NAT or an SBC may change the rest.
+pub fn session_id(uri: &str) -> &str {
+    (0..3).try_fold(value::identity(uri), |rest, _| Some(scan::split_once(rest, b'/')?.1)).filter(|id| id.len() >= 8).unwrap_or(uri)
+}
+
+fn own_session(message: &Message) -> Option<&str> {
+    message.media()?.path().next().map(session_id)
+}
+
+impl Dialogs {
+    pub fn forgotten(&self) -> usize {
+        self.dialogs.forgotten
+    }
+
+    /// The dialog or MSRP session that a request belongs to.
+    pub fn context(&self, request: &Message) -> Option<Context> {
+        let found = |exchange: Rc<Exchange>, reversed| Context { exchange, reversed };
+        if request.protocol == Protocol::Msrp {
+            return self.session(request);
+        }
+        if is_initial(request) {
+            return None;
+        }
+        let side = |side, reversed| self.dialogs.get(&dialog_key(request, side)).map(|dialog| found(dialog.root.clone(), Some(reversed)));
+        side(Side::From, false).or_else(|| side(Side::To, true))
+    }
+
+    fn session(&self, request: &Message) -> Option<Context> {
+        let leg = |key: Key| {
+            let leg = self.paths.get(&key)?;
+            Some(Context { exchange: leg.offer.upgrade()?, reversed: Some(leg.answerer) })
+        };
+        let alone = |uri| leg(Key::of(session_id(uri)));
+        let (from, to) = (request.path("From-Path").next().unwrap_or_default(), request.path("To-Path").next().unwrap_or_default());
+        // A relay's URI is in the SDP of both its legs, so only the pair tells the leg; a client has just one.
+        let is_client = |it: &Context| it.exchange.hop() == if it.reversed == Some(true) { Hop::Terminating } else { Hop::Client };
+        let from_client = || alone(from).filter(|it| is_client(it) && request.path("From-Path").nth(1).is_none());
+        let any = || request.path("To-Path").chain(request.path("From-Path")).find_map(alone).map(|it| Context { reversed: None, ..it });
+        leg(Key::of((session_id(from), session_id(to)))).or_else(from_client).or_else(any)
+    }
+
+    /// Within a flow the first offer with a path keeps it, so a refresh starts no new session. Where a server passes the SDP on
+    /// unchanged, each URI belongs to the leg of the party that made it.
+    fn remember(&mut self, key: Key, offer: &Rc<Exchange>, answerer: bool) {
+        let held = self.paths.get(&key).and_then(|leg| leg.offer.upgrade());
+        let is_nearer_to_offerer = |held: &Exchange| !answerer && held.ancestors().any(|earlier| earlier.is(offer));
+        if held.is_none_or(|held| held.flow != offer.flow || held.has_ended() || is_nearer_to_offerer(&held)) {
+            self.paths.insert(key, Leg { offer: Rc::downgrade(offer), answerer });
+        }
+    }
+
+    /// Takes in a request, or a copy of it whose Call-ID a border element has changed.
+    pub fn request(&mut self, exchange: &Rc<Exchange>, request: &Message) {
+        if request.protocol != Protocol::Sip {
+            return;
+        }
+        match (&exchange.context, request.method()) {
+            (None, Some(Method::Invite | Method::Subscribe)) if is_initial(request) => {
+                self.dialogs.insert(dialog_key(request, Side::From), Dialog { root: exchange.clone(), offer: None });
+            }
+            (Some(context), method) => {
+                let terminated =
+                    request.head.get("Subscription-State").is_some_and(|state| value::bare(state).eq_ignore_ascii_case("terminated"));
+                if method == Some(Method::Bye) || terminated {
+                    context.exchange.ended.set(true);
+                }
+                let key = dialog_key(request, if context.reversed == Some(true) { Side::To } else { Side::From });
+                let dialog = self.dialogs.entry(key, || Dialog { root: context.exchange.clone(), offer: None });
+                if request.sdp().is_some() {
+                    dialog.offer = Some(exchange.clone());
+                }
+            }
+            _ => {}
+        }
+        if let Some(own) = own_session(request) {
+            self.remember(Key::of(own), exchange, false);
+        }
+    }
+
+    pub fn response(&mut self, exchange: &Rc<Exchange>, response: &Message) {
+        if exchange.is_refused() {
+            exchange.ended.set(true);
+        } else if let Some((offerer, answerer)) = own_session(&exchange.request).zip(own_session(response)) {
+            self.remember(Key::of(answerer), exchange, true);
+            self.remember(Key::of((offerer, answerer)), exchange, false);
+            self.remember(Key::of((answerer, offerer)), exchange, true);
+        }
+    }
+
+    /// Forgets the dialog of a retired exchange, if it has ended.
+    pub fn retire(&mut self, exchange: &Exchange) {
+        let root = exchange.dialog().unwrap_or(exchange);
+        if root.has_ended() {
+            let key = dialog_key(&root.request, Side::From);
+            if self.dialogs.get(&key).is_some_and(|dialog| dialog.root.is(root)) {
+                self.dialogs.remove(&key);
+            }
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! What the capture has shown about identities and hosts.
+
+use std::net::IpAddr;
+use std::rc::Rc;
+
+use super::memory::{Key, Memory};
+use super::{Exchange, Hop, Role};
+use crate::mcdata::{Message, info};
+use crate::protocol::{Method, Protocol, value};
+
+const CAPACITY: usize = 100_000;
+
+/// The roles in which something has been seen.
+#[derive(Clone, Copy, Default)]
+pub struct Roles(u8);
+
+impl Roles {
+    pub fn only(self, role: Role) -> bool {
+        self.0 == 1 << role as u8
+    }
+
+    pub fn only_servers(self) -> bool {
+        self.0 != 0 && self.0 & 1 << Role::Client as u8 == 0
+    }
+}
+
+pub struct Directory {
+    roles: Memory<Key, Roles>,
+    /// The MCData ID bound to each public user identity.
+    users: Memory<Key, Rc<str>>,
+    pinned: Vec<(IpAddr, Role)>,
+}
+
+impl Default for Directory {
+    fn default() -> Self {
+        Self { roles: Memory::new(CAPACITY), users: Memory::new(CAPACITY), pinned: Vec::new() }
+    }
+}
+
+/// The public user identity of the client that made a request.
+pub fn public_identity(request: &Message) -> Option<&str> {
+    ["P-Asserted-Identity", "P-Preferred-Identity", "From"].into_iter().find_map(|field| request.address(field))
+}
+
+impl Directory {
+    pub(super) fn forgotten(&self) -> usize {
+        self.users.forgotten
+    }
+
+    /// Fixes the role of a host, whatever its messages suggest.
+    pub fn pin(&mut self, host: IpAddr, role: Role) {
+        self.pinned.push((host, role));
+    }
+
+    pub(super) fn pinned(&self, host: IpAddr) -> Option<Role> {
+        self.pinned.iter().find(|(address, _)| *address == host).map(|(_, role)| *role)
+    }
+
+    pub fn roles_of_uri(&self, uri: Option<&str>) -> Roles {
+        uri.and_then(|uri| self.roles.get(&Key::identity(uri))).copied().unwrap_or_default()
+    }
+
+    pub fn roles_of_host(&self, host: IpAddr) -> Roles {
+        self.roles.get(&Key::of(host)).copied().unwrap_or_default()
+    }
+
+    /// The MCData ID that was last seen bound to a public user identity.
+    pub fn mcdata_id(&self, public_identity: &str) -> Option<&str> {
+        self.users.get(&Key::identity(public_identity)).map(|id| &**id)
+    }
+
+    pub fn bind(&mut self, public_identity: &str, mcdata_id: &str) {
+        let bound = self.users.entry(Key::identity(public_identity), || mcdata_id.into());
+        if **bound != *mcdata_id {
+            *bound = mcdata_id.into();
+        }
+    }
+
+    /// The user at the client's end of an exchange: the MCData ID if it is known, else the public user identity.
+    pub fn user<'a>(&'a self, exchange: &'a Exchange) -> Option<&'a str> {
+        let request = &*exchange.request;
+        let public = match exchange.hop() {
+            _ if request.protocol == Protocol::Msrp => return self.user(exchange.dialog()?),
+            Hop::Client => public_identity(request)?,
+            Hop::Terminating => request.address("To")?,
+            _ => return None,
+        };
+        Some(self.mcdata_id(public).unwrap_or(value::identity(public)))
+    }
+
+    fn note(&mut self, key: Option<Key>, role: Role) {
+        if let Some(key) = key {
+            self.roles.entry(key, Roles::default).0 |= 1 << role as u8;
+        }
+    }
+
+    /// Learns from a request outside a dialog whose hop is sure. One that was cut may only seem to lack what marks its hop.
+    pub(super) fn learn(&mut self, exchange: &Exchange) {
+        let (request, hop) = (&*exchange.request, exchange.hop());
+        if hop.place().is_none() || request.protocol != Protocol::Sip || request.partial {
+            return;
+        }
+        let (sender, receiver) = hop.roles();
+        self.note(Some(Key::of(exchange.author)), sender);
+        let own = if hop == Hop::Client { public_identity(request) } else { request.address("P-Asserted-Identity") };
+        self.note(own.map(Key::identity), sender);
+        if request.method() != Some(Method::Register) {
+            self.note(request.request_uri().map(Key::identity), receiver);
+        }
+        let binding = match hop {
+            Hop::Terminating => request.request_uri().zip(request.info(info::REQUEST_URI)).filter(|(_, id)| Some(*id) != request.group()),
+            Hop::Originating if matches!(request.method(), Some(Method::Message | Method::Invite)) => {
+                exchange.cause().and_then(|cause| public_identity(&cause.request)).zip(request.caller())
+            }
+            _ => None,
+        };
+        if let Some((public, id)) = binding {
+            self.bind(public, id);
+            // Behind a SIP core the Request-URI is the client's contact.
+            if hop == Hop::Terminating
+                && let Some(called) = request.address("P-Called-Party-ID").or(request.address("To").filter(|_| request.is_proxied()))
+            {
+                self.bind(called, id);
+            }
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! Regroups (23). Their bodies are copied from hop to hop, so little but the addresses tells the hops apart.
+
+use std::net::IpAddr;
+
+use super::told::Told;
+use crate::capture::{Duration, FrameNumber, Timestamp};
+use crate::mcdata::regroup::{GROUPS, URI, USERS};
+use crate::mcdata::{MediaType, Message};
+use crate::protocol::value;
+use crate::track::directory::public_identity;
+use crate::track::family::Placement;
+use crate::track::inference::{Votes, is_from_client};
+use crate::track::memory::{Key, Memory};
+use crate::track::{Exchange, FlowId, Hop, Step};
+
+/// SIP's timer F: how long after one request of a creation or removal the next may come.
+const WINDOW: Duration = Duration::seconds(32);
+
+/// The latest creation or removal of one regroup.
+struct Operation {
+    flow: FlowId,
+    time: Timestamp,
+    /// The participating function that was told with a 480 to try another controlling function.
+    retrier: Option<IpAddr>,
+}
+
+/// What a controlling function last accepted for a regroup.
+#[derive(Clone, Copy)]
+pub struct Accepted {
+    pub frame: FrameNumber,
+    pub host: IpAddr,
+    pub is_removal: bool,
+}
+
+pub struct Regroups {
+    operations: Memory<Key, Operation>,
+    accepted: Told<Option<Accepted>>,
+}
+
+impl Default for Regroups {
+    fn default() -> Self {
+        Self { operations: Memory::new(4_096), accepted: Told::default() }
+    }
+}
+
+fn operation_key(request: &Message) -> Option<Key> {
+    let regroup = request.regroup()?;
+    Some(Key::of((Key::identity(regroup.get(URI)?), regroup.is_removal())))
+}
+
+/// What a URI looks like. Operators name servers after their function, and number their users.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Look {
+    User,
+    Participating,
+    Controlling,
+}
+
+fn look(uri: Option<&str>) -> Option<Look> {
+    let name = value::identity(uri?).split('@').next()?;
+    let says = |words: &[&str]| words.iter().any(|word| name.contains(word));
+    match () {
+        () if says(&["non", "ncf"]) => None,
+        () if says(&["control", "ctrl", "cf"]) => Some(Look::Controlling),
+        () if says(&["part", "pf"]) => Some(Look::Participating),
+        () => (!says(&["mcdata", "psi"]) && name.bytes().filter(u8::is_ascii_digit).count() >= 4).then_some(Look::User),
+    }
+}
+
+impl Regroups {
+    pub(super) fn forgotten(&self) -> usize {
+        self.accepted.forgotten()
+    }
+
+    /// What had been accepted for its regroup before a controlling function's final response.
+    pub fn before(&self, response: &Message) -> Option<Accepted> {
+        *self.accepted.before(response)?
+    }
+
+    fn operation(&self, request: &Message) -> Option<&Operation> {
+        self.operations.get(&operation_key(request)?).filter(|operation| request.time() - operation.time < WINDOW)
+    }
+
+    pub(super) fn place(&self, request: &Message) -> Option<Placement> {
+        let is_new = is_from_client(request) || look(public_identity(request)) == Some(Look::User);
+        self.operation(request).filter(|_| !is_new).map(|operation| Placement::In(operation.flow))
+    }
+
+    pub(super) fn vote(&self, exchange: &Exchange, votes: &mut Votes) {
+        use Hop::{Client, Controlling, NonControlling, Originating, Terminating};
+        let request = &*exchange.request;
+        let Some(regroup) = request.regroup() else { return };
+        let upstream = exchange.ancestors().next();
+        // A participating function is always told its users, so a server that was not is a non-controlling one.
+        if let Some(received) = upstream.filter(|it| it.hop() == Controlling).and_then(|it| it.request.regroup())
+            && !received.has(USERS)
+            && (received.has(GROUPS) && !received.is_removal() || regroup.has(USERS))
+        {
+            return votes.fix(NonControlling);
+        }
+        let (from, to) = (look(public_identity(request)), look(request.address("To")));
+        votes.add(from == Some(Look::User), 4, &[Client]);
+        votes.add(from == Some(Look::Participating), 3, &[Originating, Terminating]);
+        votes.add(from == Some(Look::Controlling), 6, &[Controlling]);
+        votes.add(to == Some(Look::User), 4, &[Terminating]);
+        votes.add(to == Some(Look::Controlling), 5, &[Originating]);
+        votes.add(regroup.has(USERS) && (regroup.has(GROUPS) || regroup.is_removal()), 3, &[Controlling]);
+        votes.add(regroup.is_removal() && !request.has_body(MediaType::Info), 2, &[Controlling, Terminating]);
+        votes.add(upstream.is_some_and(|it| it.hop() == NonControlling), 6, &[Terminating]);
+        let is_retry = upstream.is_none() && self.operation(request).is_some_and(|it| it.retrier == Some(exchange.sender().address));
+        votes.add(is_retry, 6, &[Originating]);
+    }
+
+    pub(super) fn observe(&mut self, step: &Step) -> Option<()> {
+        let (exchange, message) = (&step.exchange, &*step.message);
+        let (key, regroup) = (operation_key(&exchange.request)?, exchange.request.regroup()?);
+        let (uri, is_removal) = (Key::identity(regroup.get(URI)?), regroup.is_removal());
+        match (exchange.hop(), message.status()) {
+            (hop, None) => {
+                self.operations.insert(key, Operation { flow: exchange.flow, time: message.time(), retrier: None });
+                // A controlling function may remove a regroup unasked.
+                if is_removal && !matches!(hop, Hop::Client | Hop::Originating) {
+                    self.accepted.at(uri, message).take_if(|accepted| !accepted.is_removal);
+                }
+            }
+            (Hop::Originating, Some(480)) => {
+                self.operations
+                    .insert(key, Operation { flow: exchange.flow, time: message.time(), retrier: Some(exchange.sender().address) });
+            }
+            (Hop::Originating, Some(status @ 200..)) => {
+                let accepted = self.accepted.at(uri, message);
+                if status < 300 {
+                    *accepted = Some(Accepted { frame: message.frame(), host: exchange.receiver().address, is_removal });
+                }
+            }
+            _ => {}
+        }
+        Some(())
+    }
+}

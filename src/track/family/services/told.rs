@@ -1,0 +1,88 @@
+//! What each client has been told by its server, now and as it stood at each recent message.
+
+use std::rc::Rc;
+
+use crate::capture::FrameNumber;
+use crate::mcdata::Message;
+use crate::protocol::value;
+use crate::track::directory::public_identity;
+use crate::track::memory::{Key, Memory};
+
+const CAPACITY: usize = 20_000;
+const MAX_IDENTITIES: usize = 4;
+pub(super) const LONGEST_IDENTITY: usize = 256;
+
+/// The client that sends a request.
+pub(super) fn sender(request: &Message) -> Option<Key> {
+    public_identity(request).map(Key::identity)
+}
+
+/// The client that a request is sent to.
+pub(super) fn recipient(request: &Message) -> Option<Key> {
+    request.address("P-Called-Party-ID").or_else(|| request.address("To")).map(Key::identity)
+}
+
+fn message_key(message: &Message) -> Key {
+    Key::of((message.frame(), message.call_id(), message.cseq()))
+}
+
+pub(super) struct Told<T> {
+    clients: Memory<Key, T>,
+    /// By message.
+    earlier: Memory<Key, T>,
+}
+
+impl<T> Default for Told<T> {
+    fn default() -> Self {
+        Self { clients: Memory::new(CAPACITY), earlier: Memory::new(CAPACITY) }
+    }
+}
+
+impl<T: Clone + Default> Told<T> {
+    pub fn forgotten(&self) -> usize {
+        self.clients.forgotten
+    }
+
+    pub fn now(&self, client: Key) -> Option<&T> {
+        self.clients.get(&client)
+    }
+
+    /// How things stood just before a message.
+    pub fn before(&self, message: &Message) -> Option<&T> {
+        self.earlier.get(&message_key(message))
+    }
+
+    /// Keeps how things stand before `message`, and lets it change them.
+    pub fn at(&mut self, client: Key, message: &Message) -> &mut T {
+        let now = self.clients.entry(client, T::default);
+        self.earlier.insert(message_key(message), now.clone());
+        now
+    }
+
+    pub fn forget(&mut self, client: Key) {
+        self.clients.remove(&client);
+    }
+}
+
+/// The last few identities that a server has asserted to a client, the latest last.
+#[derive(Clone, Default)]
+pub struct Identities(Vec<(Rc<str>, FrameNumber)>);
+
+impl Identities {
+    pub(super) fn note(&mut self, request: &Message) {
+        let asserted = request.head.list("P-Asserted-Identity").map(value::uri).filter(|uri| uri.len() <= LONGEST_IDENTITY);
+        let asserted: Vec<_> = asserted.take(MAX_IDENTITIES).map(|uri| (Rc::from(uri), request.frame())).collect();
+        // Where none is asserted, the client may have been told any.
+        self.0.retain(|(old, _)| !asserted.is_empty() && asserted.iter().all(|(new, _)| new != old));
+        self.0.extend(asserted.into_iter().rev());
+        self.0.drain(..self.0.len().saturating_sub(MAX_IDENTITIES));
+    }
+
+    pub fn latest(&self) -> Option<(&str, FrameNumber)> {
+        self.0.last().map(|(uri, frame)| (&**uri, *frame))
+    }
+
+    pub fn contains(&self, uri: &str) -> bool {
+        self.0.iter().any(|(asserted, _)| value::same_identity(asserted, uri))
+    }
+}

@@ -1,0 +1,108 @@
+//! Reads the configuration documents of TS 24.481 and TS 24.484.
+
+use super::{GroupPolicy, ServicePolicy, UserPolicy};
+use crate::mcdata::xml::Element;
+
+pub enum Document {
+    Service(ServicePolicy),
+    Group(Box<GroupPolicy>),
+    User(UserPolicy),
+}
+
+fn number(parent: Element, name: &str) -> Option<u64> {
+    parent.find(name)?.text().parse().ok()
+}
+
+/// A limit that is absent is no limit.
+fn limit(parent: Element, name: &str) -> Option<u64> {
+    Some(number(parent, name).unwrap_or(u64::MAX))
+}
+
+/// `None` if it is absent. Of several rules, one that allows it is enough.
+fn flag(parent: Element, name: &str) -> Option<bool> {
+    all(parent, name).map(|element| matches!(element.text(), "true" | "1")).reduce(|one, other| one || other)
+}
+
+fn priority(parent: Element, name: &str) -> Option<String> {
+    let value = parent.find(name)?;
+    Some(format!("{}.{}", value.child("resource-priority-namespace")?.text(), value.child("resource-priority-priority")?.text()))
+}
+
+fn all<'a>(parent: Element<'a>, name: &str) -> impl Iterator<Item = Element<'a>> {
+    parent.descendants().filter(move |element| element.is(name))
+}
+
+fn attributes(parent: Option<Element>, name: &str, attribute: &str) -> Vec<String> {
+    parent.into_iter().flat_map(|parent| all(parent, name)).filter_map(|element| element.attribute(attribute)).map(Into::into).collect()
+}
+
+/// The IDs in a list of a user profile.
+fn listed(profile: Element, list: &str) -> Vec<String> {
+    profile.find(list).into_iter().flat_map(|list| all(list, "uri-entry")).map(|entry| entry.text().into()).collect()
+}
+
+pub fn read(root: Element) -> Option<Document> {
+    match root.name() {
+        "service-configuration-info" if root.namespace().contains("mcdata") => Some(Document::Service(ServicePolicy {
+            max_payload_size_sds_cplane_bytes: limit(root, "max-payload-size-sds-cplane-bytes"),
+            max_data_size_sds_bytes: limit(root, "max-data-size-sds-bytes"),
+            max_data_size_fd_bytes: limit(root, "max-data-size-fd-bytes"),
+            max_data_size_auto_recv_bytes: number(root, "max-data-size-auto-recv-bytes"),
+            confidentiality_protection: flag(root, "confidentiality-protection"),
+            integrity_protection: flag(root, "integrity-protection"),
+            emergency_resource_priority: priority(root, "emergency-resource-priority"),
+            imminent_peril_resource_priority: priority(root, "imminent-peril-resource-priority"),
+            normal_resource_priority: priority(root, "normal-resource-priority"),
+        })),
+        "group" => group(root.child("list-service")?).map(|group| Document::Group(Box::new(group))),
+        "mcdata-user-profile" => Some(Document::User(UserPolicy {
+            id: listed(root, "MCDataUserID").pop().or_else(|| root.attribute("XUI-URI").map(Into::into))?,
+            allow_transmit_data: flag(root, "allow-transmit-data").or(Some(false)),
+            may_contact: Some(listed(root, "One-to-One-Communication")),
+            may_be_contacted_by: Some(match flag(root, "allow-one-to-one-communication-from-any-user") {
+                Some(true) => Vec::new(),
+                _ => listed(root, "IncomingOne-to-OneCommunicationList"),
+            }),
+            max_data_one_to_one_megabytes: limit(root, "MaxData1To1"),
+            allow_regroup: flag(root, "allow-regroup").or(Some(false)),
+            allow_functional_alias_binding_with_group: flag(root, "allow-functional-alias-binding-with-group").or(Some(false)),
+            allow_activate_emergency_alert: flag(root, "allow-activate-emergency-alert"),
+            allow_cancel_emergency_alert: flag(root, "allow-cancel-emergency-alert"),
+            allow_emergency_group_call: flag(root, "allow-emergency-group-call"),
+            allow_emergency_private_call: flag(root, "allow-emergency-private-call"),
+            allow_cancel_private_emergency_call: flag(root, "allow-cancel-private-emergency-call"),
+            allow_imminent_peril_call: flag(root, "allow-imminent-peril-call"),
+            allow_cancel_imminent_peril: flag(root, "allow-cancel-imminent-peril"),
+        })),
+        _ => None,
+    }
+}
+
+fn group(service: Element) -> Option<GroupPolicy> {
+    // A client may be given the document without its members.
+    let list = service.child("list").filter(|list| list.child("entry").is_some());
+    let own_limit = |entry: Element| Some((entry.attribute("uri")?.into(), number(entry, "mcdata-max-data-in-single-request")?));
+    Some(GroupPolicy {
+        id: service.attribute("uri")?.into(),
+        disabled: Some(service.child("on-network-disabled").is_some()),
+        preconfigured_group_use_only: flag(service, "preconfigured-group-use-only").or(Some(false)),
+        members: list.map(|_| [attributes(list, "entry", "uri"), attributes(list, "mcdata-mcdata-id", "uri")].concat()),
+        allow_transmit_data: flag(service, "mcdata-allow-transmit-data-in-this-group").or(Some(false)),
+        allow_short_data_service: flag(service, "mcdata-allow-short-data-service"),
+        allow_file_distribution: flag(service, "mcdata-allow-file-distribution"),
+        allow_enhanced_status: flag(service, "mcdata-allow-enhanced-status").or(Some(false)),
+        allow_emergency_alert: flag(service, "mcdata-allow-emergency-alert"),
+        enhanced_statuses: service.find("mcdata-enhanced-status-operational-values").map(|values| {
+            all(values, "status")
+                .filter_map(|status| status.attribute("id").or_else(|| Some(status.child("id")?.text())))
+                .map(Into::into)
+                .collect()
+        }),
+        supported_services: Some(attributes(service.child("supported-services"), "service", "enabler")),
+        max_data_size_sds: limit(service, "mcdata-on-network-max-data-size-for-SDS"),
+        max_data_size_fd: limit(service, "mcdata-on-network-max-data-size-for-FD"),
+        max_data_size_auto_recv: number(service, "mcdata-on-network-max-data-size-auto-recv"),
+        max_data_in_single_request: list.map(|_| u64::MAX),
+        member_limits: list.into_iter().flat_map(|list| list.children()).filter_map(own_limit).collect(),
+    })
+}

@@ -1,0 +1,210 @@
+//! The limits, permissions and timers that an MCData system is configured with. The user gives them, or the capture holds
+//! the documents that do. `None` always means "not known".
+
+mod documents;
+
+use serde::Deserialize;
+
+use super::family::Family;
+use super::inference::Votes;
+use super::memory::{Key, Memory};
+use super::{Directory, Exchange, Hop, Kind, Step};
+use crate::capture::FrameNumber;
+use crate::mcdata::Message;
+use crate::protocol::Protocol;
+
+const MAX_DOCUMENTS: usize = 10_000;
+
+/// The service configuration (TS 24.484 10.4). Sizes are in octets.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub struct ServicePolicy {
+    pub max_payload_size_sds_cplane_bytes: Option<u64>,
+    pub max_data_size_sds_bytes: Option<u64>,
+    pub max_data_size_fd_bytes: Option<u64>,
+    pub max_data_size_auto_recv_bytes: Option<u64>,
+    pub confidentiality_protection: Option<bool>,
+    pub integrity_protection: Option<bool>,
+    /// As Resource-Priority has them: `mcpttp.15`.
+    pub emergency_resource_priority: Option<String>,
+    pub imminent_peril_resource_priority: Option<String>,
+    pub normal_resource_priority: Option<String>,
+}
+
+/// A group document (TS 24.481 7.2).
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct GroupPolicy {
+    pub id: String,
+    pub disabled: Option<bool>,
+    pub preconfigured_group_use_only: Option<bool>,
+    pub members: Option<Vec<String>>,
+    pub allow_transmit_data: Option<bool>,
+    pub allow_short_data_service: Option<bool>,
+    pub allow_file_distribution: Option<bool>,
+    pub allow_enhanced_status: Option<bool>,
+    pub allow_emergency_alert: Option<bool>,
+    pub enhanced_statuses: Option<Vec<String>>,
+    /// ICSIs.
+    pub supported_services: Option<Vec<String>>,
+    pub max_data_size_sds: Option<u64>,
+    pub max_data_size_fd: Option<u64>,
+    pub max_data_size_auto_recv: Option<u64>,
+    /// For every member; a document sets it for each in `member_limits`.
+    pub max_data_in_single_request: Option<u64>,
+    #[serde(skip)]
+    pub member_limits: Vec<(String, u64)>,
+}
+
+/// A user profile (TS 24.484 10.3).
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct UserPolicy {
+    pub id: String,
+    pub allow_transmit_data: Option<bool>,
+    /// Whom the user may address; anyone if it is empty.
+    pub may_contact: Option<Vec<String>>,
+    /// Who may address the user; anyone if it is empty.
+    pub may_be_contacted_by: Option<Vec<String>>,
+    pub max_data_one_to_one_megabytes: Option<u64>,
+    pub allow_regroup: Option<bool>,
+    pub allow_functional_alias_binding_with_group: Option<bool>,
+    pub allow_activate_emergency_alert: Option<bool>,
+    pub allow_cancel_emergency_alert: Option<bool>,
+    pub allow_emergency_group_call: Option<bool>,
+    pub allow_emergency_private_call: Option<bool>,
+    pub allow_cancel_private_emergency_call: Option<bool>,
+    pub allow_imminent_peril_call: Option<bool>,
+    pub allow_cancel_imminent_peril: Option<bool>,
+}
+
+/// The timers of annex F in milliseconds, and the counters of annex G.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Timers {
+    pub tdu1: Option<u32>,
+    pub tdp1: Option<u32>,
+    pub tdc1: Option<u32>,
+    pub tdc3: Option<u32>,
+    pub tfs1: Option<u32>,
+    pub tfs2: Option<u32>,
+    pub tfs3: Option<u32>,
+    pub tfe2: Option<u32>,
+    pub cfs1: Option<u32>,
+    pub cfs2: Option<u32>,
+}
+
+/// What the user has configured. It takes the place of the same document in the capture.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct Configured {
+    pub service: Option<ServicePolicy>,
+    pub groups: Vec<GroupPolicy>,
+    pub users: Vec<UserPolicy>,
+    pub timers: Timers,
+}
+
+/// A policy, and the frame of the document that it was read from; 0 if the user gave it.
+pub struct Known<T> {
+    pub policy: T,
+    pub frame: FrameNumber,
+}
+
+type Table<T> = Memory<Key, Known<T>>;
+
+pub struct Policy {
+    service: Table<ServicePolicy>,
+    groups: Table<GroupPolicy>,
+    users: Table<UserPolicy>,
+    pub timers: Timers,
+    is_empty: bool,
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        Self::new(&Configured::default())
+    }
+}
+
+/// Keeps the last version of a document, from its first sighting. When an earlier version ceased to hold is not known.
+fn learn<T: PartialEq>(table: &mut Table<T>, id: &str, policy: T, frame: FrameNumber) {
+    let key = Key::identity(id);
+    if table.get(&key).is_none_or(|known| known.frame != 0 && known.policy != policy) {
+        table.insert(key, Known { policy, frame });
+    }
+}
+
+fn at<'a, T>(table: &'a Table<T>, id: &str, frame: FrameNumber) -> Option<&'a Known<T>> {
+    table.get(&Key::identity(id)).filter(|known| known.frame < frame)
+}
+
+impl Policy {
+    pub fn new(configured: &Configured) -> Self {
+        let capacity = MAX_DOCUMENTS + configured.groups.len() + configured.users.len();
+        let is_empty = configured.service.is_none() && configured.groups.is_empty() && configured.users.is_empty();
+        let (service, groups, users) = (Memory::new(1), Memory::new(capacity), Memory::new(capacity));
+        let mut policy = Self { service, groups, users, timers: configured.timers.clone(), is_empty };
+        configured.service.iter().for_each(|service| learn(&mut policy.service, "", service.clone(), 0));
+        configured.groups.iter().for_each(|group| learn(&mut policy.groups, &group.id, group.clone(), 0));
+        configured.users.iter().for_each(|user| learn(&mut policy.users, &user.id, user.clone(), 0));
+        policy
+    }
+
+    /// Whether no document is known at all.
+    pub fn is_empty(&self) -> bool {
+        self.is_empty
+    }
+
+    /// What was in force at a frame.
+    pub fn service(&self, frame: FrameNumber) -> Option<&Known<ServicePolicy>> {
+        at(&self.service, "", frame)
+    }
+
+    pub fn group(&self, id: &str, frame: FrameNumber) -> Option<&Known<GroupPolicy>> {
+        at(&self.groups, id, frame)
+    }
+
+    pub fn user(&self, id: &str, frame: FrameNumber) -> Option<&Known<UserPolicy>> {
+        at(&self.users, id, frame)
+    }
+}
+
+impl Family for Policy {
+    fn forgotten(&self) -> usize {
+        self.groups.forgotten + self.users.forgotten
+    }
+
+    fn classify(&self, request: &Message) -> Option<Kind> {
+        let path = request.request_uri().filter(|_| request.protocol == Protocol::Http)?;
+        ["org.3gpp.mcdata.", "org.openmobilealliance.groups"]
+            .iter()
+            .any(|application| path.contains(application))
+            .then_some(Kind::Configuration)
+    }
+
+    fn vote(&self, exchange: &Exchange, votes: &mut Votes) {
+        if exchange.kind == Kind::Configuration {
+            votes.fix(Hop::Unknown);
+        }
+    }
+
+    fn observe(&mut self, step: &Step, _: &mut Directory) {
+        let exchange = &step.exchange;
+        if exchange.kind != Kind::Configuration || step.message.status().is_none_or(|status| !(200..300).contains(&status)) {
+            return;
+        }
+        // A document is fetched in a response, or stored by a request that succeeded.
+        for message in [&exchange.request, &step.message].into_iter().filter(|message| message.has_all_bodies()) {
+            for root in message.bodies.iter().filter_map(|body| body.xml().filter(|document| document.defect.is_none())?.root()) {
+                let frame = step.message.frame();
+                match documents::read(root) {
+                    Some(documents::Document::Service(service)) => learn(&mut self.service, "", service, frame),
+                    Some(documents::Document::Group(group)) => learn(&mut self.groups, &group.id.clone(), *group, frame),
+                    Some(documents::Document::User(user)) => learn(&mut self.users, &user.id.clone(), user, frame),
+                    None => continue,
+                }
+                self.is_empty = false;
+            }
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! The SIP messages that share a Call-ID, MCData or not.
+
+use std::num::NonZeroU32;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::Place;
+use crate::analysis::{Field, Subject};
+use crate::capture::{FrameNumber, Timestamp};
+use crate::mcdata::Message;
+use crate::protocol::{Method, value};
+use crate::track::FlowId;
+
+/// A million of them must fit in memory, so texts that repeat are shared.
+pub struct Dialog {
+    pub call_id: Box<str>,
+    /// That of its first message.
+    pub method: Arc<String>,
+    pub users: [Arc<String>; 2],
+    pub hosts: [Arc<String>; 2],
+    pub time: Timestamp,
+    end: Timestamp,
+    pub messages: SmallVec<[(FrameNumber, Place); 2]>,
+    flow: Option<NonZeroU32>,
+    /// The last final response to its method, until one is a 2xx.
+    status: Option<u16>,
+    has_ended: bool,
+}
+
+/// A further message.
+pub struct Event {
+    frame: FrameNumber,
+    time: Timestamp,
+    place: Place,
+    /// A final status, and the method that it answers.
+    answer: Option<(u16, Method)>,
+    ends: bool,
+}
+
+impl Event {
+    pub fn of(message: &Message, place: Place) -> Self {
+        let answered = || message.cseq().map(|(_, method)| Method::parse(method));
+        let terminated = || message.head.get("Subscription-State").is_some_and(|it| value::bare(it).eq_ignore_ascii_case("terminated"));
+        let ends = message.method() == Some(Method::Bye) || message.method() == Some(Method::Notify) && terminated();
+        let answer = message.status().filter(|status| *status >= 200).and_then(|status| Some((status, answered()?)));
+        Self { frame: message.frame(), time: message.time(), place, answer, ends }
+    }
+}
+
+impl Dialog {
+    pub(super) fn new(first: &Message, place: Place, flow: Option<FlowId>, mut shared: impl FnMut(&str) -> Arc<String>) -> Self {
+        let (src, dst) = (first.origin.src.ip(), first.origin.dst.ip());
+        let call_id = first.call_id().unwrap_or_default();
+        let mut dialog = Self {
+            call_id: call_id[..call_id.floor_char_boundary(256)].into(),
+            method: shared(first.method_name().or(first.cseq().map(|(_, method)| method)).unwrap_or("?")),
+            users: ["From", "To"].map(|field| shared(first.address(field).map_or("?", value::identity))),
+            hosts: if first.status().is_some() { [dst, src] } else { [src, dst] }.map(|host| shared(&host.to_string())),
+            time: first.time(),
+            end: first.time(),
+            messages: SmallVec::new(),
+            flow: flow.and_then(|id| NonZeroU32::new(id.0.try_into().ok()?)),
+            status: None,
+            has_ended: false,
+        };
+        dialog.add(Event::of(first, place));
+        dialog
+    }
+
+    pub(super) fn add(&mut self, event: Event) {
+        self.messages.push((event.frame, event.place));
+        self.end = self.end.max(event.time);
+        self.has_ended |= event.ends;
+        if let Some((status, method)) = event.answer
+            && method == Method::parse(&self.method)
+            && (method == Method::Register || self.status.is_none_or(|status| status >= 300))
+        {
+            self.status = Some(status);
+        }
+    }
+
+    pub fn flow_id(&self) -> Option<FlowId> {
+        self.flow.map(|id| FlowId(id.get().into()))
+    }
+
+    pub fn status(&self) -> Option<u16> {
+        self.status
+    }
+
+    pub fn state(&self) -> &'static str {
+        match self.status {
+            Some(300..400) => "redirected",
+            Some(401 | 407) => "challenged",
+            Some(487) => "cancelled",
+            Some(400..) => "refused",
+            _ if self.has_ended => "ended",
+            Some(_) if matches!(self.method.as_str(), "INVITE" | "SUBSCRIBE") => "open",
+            Some(_) => "accepted",
+            None => "no answer",
+        }
+    }
+
+    pub fn is_problem(&self) -> bool {
+        self.status.map_or(!self.has_ended, |status| status >= 400)
+    }
+}
+
+impl Subject for Dialog {
+    fn any_text(&self, test: &dyn Fn(Field, &str) -> bool) -> bool {
+        let outcome = self.status.map_or("incomplete", |status| if status < 400 { "succeeded" } else { "failed" });
+        let digits = self.status.map(|status| [status / 100, status / 10 % 10, status % 10].map(|digit| b'0' + digit as u8));
+        test(Field::Kind, &self.method)
+            || test(Field::Outcome, outcome)
+            || self.users.iter().any(|user| test(Field::User, user))
+            || self.hosts.iter().any(|host| test(Field::Host, host))
+            || [self.state(), &self.call_id].iter().any(|text| test(Field::Text, text))
+            || digits.is_some_and(|digits| test(Field::Text, std::str::from_utf8(&digits).unwrap_or_default()))
+    }
+
+    fn period(&self) -> (Timestamp, Timestamp) {
+        (self.time, self.end)
+    }
+
+    fn has_frame(&self, frames: &RangeInclusive<FrameNumber>) -> bool {
+        self.messages.iter().any(|(frame, _)| frames.contains(frame))
+    }
+}

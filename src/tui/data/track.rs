@@ -1,0 +1,97 @@
+//! Any named state over time. A new kind of state needs only a function like [`of_presence`].
+
+use std::sync::Arc;
+
+use crate::analysis::Field;
+use crate::capture::{FrameNumber, Timestamp};
+use crate::track::FlowId;
+use crate::track::family::emergency::states::{Assignment, Phase, Variable};
+use crate::track::family::presence::{Change, Reason, Standing};
+
+/// One bar: where one user stands with one thing.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Track {
+    /// The state of annex G that it shows; `None` for an alias or an affiliation.
+    pub emergency: Option<Variable>,
+    /// What a filter takes the subject for.
+    pub field: Field,
+    pub kind: &'static str,
+    pub subject: Arc<str>,
+    pub user: Arc<str>,
+}
+
+impl Track {
+    pub fn title(&self) -> String {
+        let Self { kind, subject, user, .. } = self;
+        match (self.emergency.map(Variable::name), subject.is_empty(), user.is_empty()) {
+            (None, ..) => format!("{user} and the {kind} {subject}"),
+            (Some(name), false, false) => format!("{name} of {user} with {subject}"),
+            (Some(name), ..) => format!("{name} of {user}{subject}"),
+        }
+    }
+}
+
+/// How a state is drawn. Where several fall in one cell, the greatest shows.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    Off,
+    Pending,
+    Contested,
+    On,
+    Alarm,
+}
+
+/// A change of state.
+pub struct Turn {
+    pub state: &'static str,
+    pub level: Level,
+    pub frame: FrameNumber,
+    pub time: Timestamp,
+    pub flow: FlowId,
+    pub why: String,
+    /// The request that asked for it.
+    pub request: Option<FrameNumber>,
+    /// A letter that stands on the bar for a change that needs attention.
+    pub sign: Option<char>,
+}
+
+pub fn of_presence(change: Change, flow: FlowId) -> (Track, Turn) {
+    let level = match change.standing {
+        Standing::Gone => Level::Off,
+        Standing::Joining | Standing::Leaving => Level::Pending,
+        Standing::Contested => Level::Contested,
+        Standing::Held => Level::On,
+    };
+    let (why, request, sign) = match &change.reason {
+        Reason::Asked(at) => (format!("asked for in frame {}", at.frame), Some(at.frame), None),
+        Reason::TakeOver(at) => (format!("take-over asked for in frame {}", at.frame), Some(at.frame), Some('T')),
+        Reason::TakenOverBy(user) => (format!("taken over by {user}"), None, Some('X')),
+        Reason::LogOff => ("the user logged off".into(), None, None),
+        Reason::Unasked => ("no request for it is in this capture".into(), None, None),
+    };
+    let turn = Turn { state: change.status(), level, frame: change.at.frame, time: change.at.time, flow, why, request, sign };
+    let (field, kind) = change.topic.pick((Field::Group, "group"), (Field::Alias, "alias"));
+    (Track { emergency: None, field, kind, subject: change.subject, user: change.user }, turn)
+}
+
+/// The bar of one emergency state. `None` for an empty history.
+pub fn of_emergency(history: &[&Assignment]) -> Option<(Track, Vec<Turn>)> {
+    let Assignment { variable, user, subject, .. } = *history.first()?;
+    let turn = |step: &&Assignment| {
+        let level = match step.phase {
+            Phase::Off => Level::Off,
+            Phase::Requested | Phase::Cancelling => Level::Pending,
+            Phase::On => Level::Alarm,
+        };
+        let (state, why) = (variable.value(step.phase), step.reason.into());
+        Turn { state, level, frame: step.at.frame, time: step.at.time, flow: step.flow, why, request: None, sign: None }
+    };
+    let (field, kind) = match variable {
+        Variable::GroupInEmergency => (Field::Group, "emerg"),
+        Variable::PairInEmergency | Variable::UserInEmergency => (Field::User, "emerg"),
+        Variable::PrivateAlert | Variable::Private | Variable::PrivateCommunication => (Field::User, variable.code()),
+        _ => (Field::Group, variable.code()),
+    };
+    let [subject, user] = [subject, user].map(|id| id.clone().unwrap_or_default());
+    Some((Track { emergency: Some(*variable), field, kind, subject, user }, history.iter().map(turn).collect()))
+}

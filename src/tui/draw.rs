@@ -1,0 +1,165 @@
+//! Draws the state. It changes nothing.
+
+use anstyle::{AnsiColor, Effects};
+use ratatui::Frame;
+use ratatui::style::{Color, Modifier, Style};
+use ratatui::text::{Line, Span};
+use ratatui::widgets::{Paragraph, Wrap};
+use unicode_width::UnicodeWidthStr;
+
+use super::app::App;
+use super::keys::{self, Context};
+use super::views::{PLAIN, Scene, TAB_NAMES, View};
+use crate::report::columns::{cut, cut_start};
+use crate::report::ladder::text::Pieces;
+use crate::report::style::{self, FAINT, STRONG, count};
+use crate::rules::{Outcome, Severity};
+
+const MIN_WIDTH: u16 = 50;
+const MIN_HEIGHT: u16 = 12;
+const PROGRESS_CELLS: usize = 20;
+
+/// How a view shares the lines between the top line and the two at the bottom.
+pub struct Panes {
+    pub heading: Vec<Pieces>,
+    pub list: usize,
+    detail: Vec<Pieces>,
+}
+
+impl Panes {
+    /// The detail takes what it needs, as far as the list keeps half of the lines or all that it has.
+    pub fn of(view: &dyn View, scene: &Scene) -> Self {
+        let (heading, mut detail) = (view.heading(scene), view.detail(scene));
+        let room = scene.height.saturating_sub(heading.len() + 3);
+        let height = detail.len().max(view.detail_height(scene)).min(room - view.count().min(room / 2));
+        if detail.len() > height && height > 0 {
+            detail[height - 1] = vec![(FAINT, "… a larger window shows more".into())];
+        }
+        detail.resize(height, Pieces::new());
+        Self { heading, list: room - height, detail }
+    }
+}
+
+fn tab_label(tab: usize) -> String {
+    format!(" {} {} ", tab + 1, TAB_NAMES[tab])
+}
+
+/// The tab whose label covers a column of the top line.
+pub fn tab_at(column: usize) -> Option<usize> {
+    (0..TAB_NAMES.len()).find(|&tab| (0..=tab).map(|it| tab_label(it).len()).sum::<usize>() > column)
+}
+
+fn width(pieces: &Pieces) -> usize {
+    pieces.iter().map(|(_, text)| text.width()).sum()
+}
+
+/// `left`, and at the right edge as much of `right` as fits.
+fn spread(mut left: Pieces, mut right: Pieces, fill: &str, cells: usize) -> Pieces {
+    while width(&left) + width(&right) > cells && right.pop().is_some() {}
+    left.push((FAINT, fill.repeat(cells.saturating_sub(width(&left) + width(&right)))));
+    [left, right].concat()
+}
+
+fn top_line(app: &App) -> Pieces {
+    let counts = &app.scene.index.counts;
+    let tabs = (0..TAB_NAMES.len()).map(|tab| (if tab == app.tab { STRONG.invert() } else { PLAIN }, tab_label(tab))).collect();
+    let parts = [
+        (counts.failed, style::of_outcome(Outcome::Failed), format!(", {} failed", counts.failed)),
+        (counts.findings, style::of_severity(Severity::Warning), format!(", {}", count(counts.findings, "finding"))),
+        (counts.incomplete, style::of_outcome(Outcome::Incomplete), format!(", {} incomplete", counts.incomplete)),
+    ];
+    let summary = [(PLAIN, count(counts.flows, "flow"))].into_iter().chain(parts.into_iter().filter(|it| it.0 > 0).map(|it| (it.1, it.2)));
+    spread(tabs, summary.collect(), " ", app.scene.width + 1)
+}
+
+/// The line under the list: the filter, the progress of reading, and the place in the list.
+fn divider(app: &App) -> Pieces {
+    let (scene, view) = (&app.scene, app.view());
+    let (mut left, mut right) = (vec![(FAINT, "─".into())], Pieces::new());
+    if let Some(prompt) = &app.prompt {
+        let hint = match prompt.saves {
+            Some(_) => "Tab: pcapng, text or Mermaid",
+            None => "text, 09:14, user: alias: group: kind: outcome: rule: frame:",
+        };
+        let (style, text) = prompt.complaint.as_ref().map_or((FAINT, hint), |why| (style::of_severity(Severity::Error), why));
+        left.push((style, format!(" {} ", cut(text, scene.width - 3))));
+    } else if !scene.filter.is_empty() && keys::action(view.context(), "/").is_some() {
+        left.push((STRONG, format!(" /{} ", cut(scene.filter.text(), scene.width / 2))));
+    }
+    if let Some(share) = scene.index.progress() {
+        let done = (share * PROGRESS_CELLS as f64) as usize;
+        right.push((PLAIN, format!(" reading {}{} {:>3.0}% ", "█".repeat(done), "░".repeat(PROGRESS_CELLS - done), share * 100.0)));
+    }
+    right.extend(scene.index.is_live().then(|| (STRONG, " live ".into())));
+    right.extend((view.count() > 0).then(|| (FAINT, format!(" {}/{} ─", view.cursor().at + 1, view.count()))));
+    spread(left, right, "─", scene.width + 1)
+}
+
+fn bottom_line(app: &App) -> Pieces {
+    if let Some(prompt) = &app.prompt {
+        let lead = if prompt.saves.is_some() { "Save as: " } else { "/" };
+        return vec![(STRONG, lead.into()), (PLAIN, cut_start(&prompt.text, app.scene.width - lead.len()))];
+    }
+    if let Some(notice) = &app.notice {
+        return vec![(STRONG, format!(" {}", cut(notice, app.scene.width)))];
+    }
+    let mut pieces = Pieces::new();
+    for binding in keys::bindings(app.view().context()).filter(|binding| !binding.hint.is_empty()) {
+        let key = binding.keys.split(' ').next().unwrap_or_default();
+        if width(&pieces) + key.width() + binding.hint.len() < app.scene.width {
+            pieces.extend([(STRONG, format!(" {key}")), (PLAIN, format!(" {} ", binding.hint))]);
+        }
+    }
+    pieces
+}
+
+/// The terminal's own colours serve, but for yellow and cyan, which light backgrounds swallow.
+fn convert(style: anstyle::Style, in_colour: bool) -> Style {
+    let colour = match style.get_fg_color().filter(|_| in_colour) {
+        Some(anstyle::Color::Ansi(AnsiColor::Red)) => Color::Red,
+        Some(anstyle::Color::Ansi(AnsiColor::Green)) => Color::Green,
+        Some(anstyle::Color::Ansi(AnsiColor::Yellow)) => Color::Indexed(166),
+        Some(anstyle::Color::Ansi(AnsiColor::Cyan)) => Color::Indexed(31),
+        _ => Color::Reset,
+    };
+    let effects = [(Effects::BOLD, Modifier::BOLD), (Effects::DIMMED, Modifier::DIM), (Effects::INVERT, Modifier::REVERSED)];
+    effects.into_iter().filter(|it| style.get_effects().contains(it.0)).fold(Style::new().fg(colour), |style, it| style.add_modifier(it.1))
+}
+
+/// The selected line is inverted, unless that would hide what is lit or drawn in it.
+fn selected(row: Pieces, cells: usize) -> Pieces {
+    let keeps_styles = row.iter().any(|(style, text)| style.get_effects().contains(Effects::INVERT) || text == "◆" || text == "█");
+    let row = spread([vec![(STRONG, ">".into())], row].concat(), Pieces::new(), " ", cells);
+    row.into_iter()
+        .enumerate()
+        .map(|(place, (style, text))| (if keeps_styles && place > 2 { style } else { PLAIN.invert() }, text))
+        .collect()
+}
+
+pub fn draw(frame: &mut Frame, app: &App) {
+    let (area, scene, view) = (frame.area(), &app.scene, app.view());
+    if area.width.min(scene.width as u16 + 1) < MIN_WIDTH || area.height < MIN_HEIGHT {
+        let text = format!("The window is too small: mcxray needs {MIN_WIDTH}×{MIN_HEIGHT}. q quits.");
+        return frame.render_widget(Paragraph::new(text).wrap(Wrap { trim: true }), area);
+    }
+    let (panes, cursor) = (Panes::of(view, scene), view.cursor());
+    let indented = |pieces: Pieces| [vec![(PLAIN, " ".into())], pieces].concat();
+    let row = |place: usize| match place {
+        _ if place >= view.count() => Pieces::new(),
+        _ if place == cursor.at && view.context() != Context::Text => selected(view.row(place, scene), scene.width + 1),
+        _ => indented(view.row(place, scene)),
+    };
+    let mut lines = vec![top_line(app)];
+    lines.extend(panes.heading.into_iter().map(indented).chain((cursor.top..cursor.top + panes.list).map(row)));
+    lines.push(divider(app));
+    lines.extend(panes.detail.into_iter().map(indented));
+    let bottom = bottom_line(app);
+    if app.prompt.is_some() {
+        frame.set_cursor_position((width(&bottom) as u16, area.height - 1));
+    }
+    lines.push(bottom);
+    let in_colour = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    for (pieces, line) in lines.into_iter().zip(area.rows()) {
+        frame.render_widget(Line::from_iter(pieces.into_iter().map(|(style, text)| Span::styled(text, convert(style, in_colour)))), line);
+    }
+}

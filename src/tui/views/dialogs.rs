@@ -1,0 +1,95 @@
+//! Every SIP dialog, MCData or not.
+
+use super::{Effect, Marks, PLAIN, Scene, Selection, Timeline, View, list_view, name};
+use crate::report::columns::pad;
+use crate::report::flows::title;
+use crate::report::ladder::text::Pieces;
+use crate::report::style::{self, FAINT, STRONG};
+use crate::rules::Outcome;
+use crate::tui::cursor::{Cursor, Scan};
+use crate::tui::keys::Action;
+
+#[derive(Default)]
+pub struct Dialogs {
+    cursor: Cursor,
+    scan: Scan,
+    marks: Marks,
+}
+
+/// The widths of the time, of a user and of a host.
+fn widths(scene: &Scene) -> (usize, usize, usize) {
+    let (time, host) = if scene.width >= 140 { (12, 18) } else { (8, 0) };
+    (time, scene.width.saturating_sub(time + 2 * host + 41) / 2, host)
+}
+
+impl View for Dialogs {
+    list_view!(Dialogs);
+
+    fn count(&self) -> usize {
+        self.scan.rows.len()
+    }
+
+    fn heading(&self, scene: &Scene) -> Vec<Pieces> {
+        let (time, user, host) = widths(scene);
+        let hosts = pad("source", host) + &pad("destination", host);
+        vec![vec![(FAINT, format!(" {:time$} method    {:user$} {:user$} {hosts}msgs state          flow", "UTC", "from", "to"))]]
+    }
+
+    fn row(&self, place: usize, scene: &Scene) -> Pieces {
+        let (row, (time, user, host)) = (self.scan.rows[place], widths(scene));
+        let dialog = &scene.index.dialogs[row];
+        let users: String = dialog.users.iter().map(|it| name(it, user)).collect();
+        let hosts: String = dialog.hosts.iter().filter(|_| host > 0).map(|it| name(it, host - 1)).collect();
+        let status = dialog.status().map(|status| format!("{status} ")).unwrap_or_default();
+        let outcome = if dialog.status().is_some() { Outcome::Failed } else { Outcome::Incomplete };
+        vec![
+            (STRONG, self.marks.sign(row)),
+            (PLAIN, format!("{:.time$} {}{users}{hosts}{:>4} ", dialog.time.clock(), name(&dialog.method, 9), dialog.messages.len())),
+            (if dialog.is_problem() { style::of_outcome(outcome) } else { PLAIN }, pad(&(status + dialog.state()), 15)),
+            (FAINT, dialog.flow_id().map(|id| id.0.to_string()).unwrap_or_default()),
+        ]
+    }
+
+    fn detail(&self, scene: &Scene) -> Vec<Pieces> {
+        let Some(dialog) = self.scan.rows.get(self.cursor.at).map(|&row| &scene.index.dialogs[row]) else {
+            return scene.wrapped(PLAIN, &scene.nothing("SIP dialogs", !scene.index.dialogs.is_empty()));
+        };
+        let end = |end: usize| format!("{} ({})", dialog.users[end], dialog.hosts[end]);
+        let flow = dialog.flow_id().map_or("not MCData, and so not judged".into(), |id| {
+            scene.index.flow(id).map_or(format!("flow {}", id.0), |entry| title(entry.summary()))
+        });
+        let lines = [("Call-ID", dialog.call_id.to_string()), ("From", end(0)), ("To", end(1)), ("MCData", flow)];
+        lines.iter().flat_map(|(label, text)| scene.labelled(FAINT, label, 8, text)).collect()
+    }
+
+    fn detail_height(&self, _: &Scene) -> usize {
+        5
+    }
+
+    fn refresh(&mut self, scene: &Scene) {
+        let dialogs = &scene.index.dialogs;
+        self.scan.advance(scene, &mut self.cursor, dialogs.len(), |row| {
+            let flow = dialogs[row].flow_id().and_then(|id| scene.index.flow(id)).map(|entry| &entry.facts);
+            scene.filter.matches_in(&dialogs[row], flow)
+        });
+    }
+
+    fn is_busy(&self) -> bool {
+        self.scan.is_busy()
+    }
+
+    fn is_problem(&self, place: usize, scene: &Scene) -> bool {
+        scene.index.dialogs[self.scan.rows[place]].is_problem()
+    }
+
+    fn act(&mut self, action: Action, scene: &Scene) -> Effect {
+        match (action, self.selection()) {
+            (Action::Open, Some(selection)) => Effect::Open(vec![Box::new(Timeline::new(selection, scene))]),
+            _ => self.marks.act(action, &self.scan.rows, &mut self.cursor),
+        }
+    }
+
+    fn selection(&self) -> Option<Selection> {
+        self.marks.or(self.scan.rows.get(self.cursor.at)).map(Selection::Dialogs)
+    }
+}

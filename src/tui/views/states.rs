@@ -1,0 +1,152 @@
+//! Who held what and who was in an emergency, as bars over time.
+
+use std::ops::RangeInclusive;
+
+use super::{Effect, PLAIN, Scene, Timeline, View, list_view, name};
+use crate::analysis::{Field, Subject};
+use crate::capture::{FrameNumber, Timestamp};
+use crate::report::columns::{brief, cut};
+use crate::report::ladder::text::Pieces;
+use crate::report::style::{self, FAINT, STRONG};
+use crate::rules::Outcome;
+use crate::tui::cursor::Cursor;
+use crate::tui::data::{Level, Track, Turn};
+use crate::tui::keys::Action;
+
+#[derive(Default)]
+pub struct States {
+    cursor: Cursor,
+    rows: Vec<Track>,
+    /// The row in which a change was chosen, and that change. Other rows have their last selected.
+    chosen: Option<(usize, usize)>,
+    built: Option<(u64, u64)>,
+}
+
+impl Subject for (&Track, &Vec<Turn>) {
+    fn any_text(&self, test: &dyn Fn(Field, &str) -> bool) -> bool {
+        let (track, turns) = self;
+        test(track.field, &track.subject)
+            || test(Field::User, &track.user)
+            || test(Field::Kind, track.kind)
+            || track.emergency.is_some_and(|variable| test(Field::Kind, "emergency") || test(Field::Text, variable.name()))
+            || turns.iter().any(|turn| test(Field::Text, turn.state))
+    }
+
+    /// From its first change for as long as it lasted.
+    fn period(&self) -> (Timestamp, Timestamp) {
+        let end = self.1.last().filter(|last| last.level == Level::Off).map_or(Timestamp(i64::MAX), |last| last.time);
+        (self.1.first().map_or(end, |first| first.time), end)
+    }
+
+    fn has_frame(&self, frames: &RangeInclusive<FrameNumber>) -> bool {
+        self.1.iter().any(|turn| frames.contains(&turn.frame))
+    }
+
+    fn flow(&self) -> Option<u64> {
+        self.1.last().map(|turn| turn.flow.0)
+    }
+}
+
+/// The widths of a name and of the bar.
+fn widths(scene: &Scene) -> (usize, usize) {
+    let name = (scene.width / 6).min(24);
+    (name, scene.width.saturating_sub(2 * name + 8).max(1))
+}
+
+impl States {
+    fn turns<'a>(&self, place: usize, scene: &'a Scene) -> &'a [Turn] {
+        self.rows.get(place).and_then(|track| scene.index.tracks.get(track)).map_or(&[], Vec::as_slice)
+    }
+
+    fn chosen(&self, scene: &Scene) -> usize {
+        let last = self.turns(self.cursor.at, scene).len().saturating_sub(1);
+        self.chosen.filter(|(row, _)| *row == self.cursor.at).map_or(last, |(_, turn)| turn.min(last))
+    }
+}
+
+impl View for States {
+    list_view!(States);
+
+    fn count(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn heading(&self, scene: &Scene) -> Vec<Pieces> {
+        let ((name, bar), (first, last)) = (widths(scene), scene.index.period.unwrap_or_default());
+        let legend = cut("█ held  ▓ emergency  ▒ changing  ░ contested  · off  T takes over  X loses it", scene.width);
+        let axis = format!("{:6}{:name$} {:name$} {}{:>5$}", "", "what", "who", first.clock(), last.clock(), bar.saturating_sub(12));
+        vec![vec![(FAINT, legend)], vec![(FAINT, axis)]]
+    }
+
+    fn row(&self, place: usize, scene: &Scene) -> Pieces {
+        let (track, turns, (width, bar)) = (&self.rows[place], self.turns(place, scene), widths(scene));
+        let (first, last) = scene.index.period.unwrap_or_default();
+        let cell = |turn: &Turn| (((turn.time - first).0 as f64 / (last - first).0.max(1) as f64 * bar as f64) as usize).min(bar - 1);
+        let chosen = turns.get(self.chosen(scene)).filter(|_| place == self.cursor.at).map(cell);
+        let mut pieces =
+            vec![(FAINT, name(track.kind, 5)), (PLAIN, name(&brief(&track.subject), width) + &name(&brief(&track.user), width))];
+        let (mut rest, mut standing) = (turns, None);
+        for at in 0..bar {
+            let here = rest.split_off(..rest.iter().take_while(|turn| cell(turn) <= at).count()).unwrap_or_default();
+            let level = here.iter().map(|turn| turn.level).max().or(standing);
+            standing = here.last().map(|turn| turn.level).or(standing);
+            let (style, glyph) = match (here.iter().find_map(|turn| turn.sign), level) {
+                (Some(sign), _) => (style::of_outcome(Outcome::Failed), sign),
+                (_, Some(Level::Alarm)) => (style::of_outcome(Outcome::Failed), '▓'),
+                (_, Some(Level::On)) => (style::of_outcome(Outcome::Succeeded), '█'),
+                (_, Some(Level::Pending)) => (style::of_outcome(Outcome::Incomplete), '▒'),
+                (_, Some(Level::Contested)) => (style::of_outcome(Outcome::Failed), '░'),
+                (_, Some(Level::Off)) => (FAINT, '·'),
+                (_, None) => (PLAIN, ' '),
+            };
+            pieces.push(if chosen == Some(at) && !glyph.is_ascii_alphabetic() { (STRONG, "◆".into()) } else { (style, glyph.into()) });
+        }
+        pieces
+    }
+
+    fn detail(&self, scene: &Scene) -> Vec<Pieces> {
+        let Some(track) = self.rows.get(self.cursor.at) else {
+            return scene.wrapped(PLAIN, &scene.nothing("aliases, affiliations or emergencies", !scene.index.tracks.is_empty()));
+        };
+        let (turns, chosen) = (self.turns(self.cursor.at, scene), self.chosen(scene));
+        let mut lines = scene.wrapped(STRONG, &track.title());
+        let room = self.detail_height(scene).saturating_sub(lines.len()).max(1);
+        for (place, turn) in turns.iter().enumerate().skip((chosen + 1).saturating_sub(room)).take(room) {
+            let (style, sign) = if place == chosen { (STRONG, '◆') } else { (PLAIN, ' ') };
+            let text = format!("{sign} {} frame {:<5} {}: {}", turn.time.clock(), turn.frame, turn.state, turn.why);
+            lines.push(vec![(style, cut(&text, scene.width))]);
+        }
+        lines
+    }
+
+    fn detail_height(&self, scene: &Scene) -> usize {
+        scene.height / 4
+    }
+
+    fn refresh(&mut self, scene: &Scene) {
+        if self.built.replace(scene.revisions()) != Some(scene.revisions()) {
+            let selected = self.rows.get(self.cursor.at).cloned();
+            self.rows = scene.index.tracks.iter().filter(|it| scene.filter.matches(it)).map(|(track, _)| track.clone()).collect();
+            self.cursor.at = self.rows.partition_point(|track| Some(track) < selected.as_ref());
+        }
+    }
+
+    fn is_problem(&self, place: usize, scene: &Scene) -> bool {
+        self.turns(place, scene).iter().any(|turn| turn.sign.is_some() || matches!(turn.level, Level::Contested | Level::Alarm))
+    }
+
+    fn act(&mut self, action: Action, scene: &Scene) -> Effect {
+        let chosen = self.chosen(scene);
+        match (action, self.turns(self.cursor.at, scene).get(chosen)) {
+            (Action::Open, Some(turn)) => {
+                let asked = turn.request.and_then(|frame| Some((scene.index.flow_with_frame(frame)?.summary().id, frame)));
+                let (flow, frame) = asked.unwrap_or((turn.flow, turn.frame));
+                return Timeline::jump(flow, frame, None, scene);
+            }
+            (Action::Left, _) => self.chosen = Some((self.cursor.at, chosen.saturating_sub(1))),
+            (Action::Right, _) => self.chosen = Some((self.cursor.at, chosen + 1)),
+            _ => return Effect::Unused,
+        }
+        Effect::None
+    }
+}

@@ -1,0 +1,238 @@
+//! The ladder of one or more flows or dialogs.
+
+use std::rc::Rc;
+
+use super::message::MessageView;
+use super::{Effect, PLAIN, Scene, View, list_view};
+use crate::analysis::FlowSummary;
+use crate::capture::FrameNumber;
+use crate::report::columns::{shorten, wrap};
+use crate::report::flows::{title, verdict};
+use crate::report::ladder::text::{Layout, Pieces};
+use crate::report::ladder::{Arrow, Folding, Ladder, Material, Placing, Rung};
+use crate::report::style::{self, FAINT, STRONG};
+use crate::rules::{Finding, Outcome};
+use crate::track::FlowId;
+use crate::tui::cursor::Cursor;
+use crate::tui::data::{Entry, Index, Placed};
+use crate::tui::keys::Action;
+
+/// Never empty.
+#[derive(Clone)]
+pub enum Selection {
+    Flows(Vec<FlowId>),
+    Dialogs(Vec<usize>),
+}
+
+/// The ladder of a selection, and where its messages are.
+pub struct Drawing {
+    pub ladder: Ladder,
+    /// One for each rung.
+    pub steps: Vec<Placed>,
+}
+
+impl Selection {
+    fn entries<'a>(&self, index: &'a Index) -> Vec<&'a Entry> {
+        if let Self::Flows(ids) = self { ids.iter().filter_map(|&id| index.flow(id)).collect() } else { Vec::new() }
+    }
+
+    pub fn summaries<'a>(&self, index: &'a Index) -> Vec<&'a FlowSummary> {
+        self.entries(index).into_iter().map(Entry::summary).collect()
+    }
+
+    pub fn frames(&self, index: &Index) -> Vec<FrameNumber> {
+        match self {
+            Self::Flows(_) => self.summaries(index).iter().flat_map(|flow| flow.frames.iter().copied()).collect(),
+            Self::Dialogs(rows) => rows.iter().flat_map(|&row| &index.dialogs[row].messages).map(|(frame, _)| *frame).collect(),
+        }
+    }
+
+    /// Changes whenever its content does.
+    fn revision(&self, index: &Index) -> usize {
+        match self {
+            Self::Flows(_) => self.entries(index).iter().map(|entry| entry.revision as usize + 1).sum(),
+            Self::Dialogs(rows) => rows.iter().map(|&row| index.dialogs[row].messages.len()).sum(),
+        }
+    }
+
+    /// Its messages. Those of a dialog have the roles and findings that their flow gives them.
+    fn steps<'a>(&self, index: &'a Index) -> Vec<(Option<&'a Entry>, Placed)> {
+        let Self::Dialogs(rows) = self else {
+            return self.entries(index).into_iter().flat_map(|it| it.steps.iter().map(move |step| (Some(it), step.clone()))).collect();
+        };
+        let of_dialog = |&row: &usize| {
+            let dialog = &index.dialogs[row];
+            let entry = dialog.flow_id().and_then(|id| index.flow(id));
+            dialog.messages.iter().map(move |&(_, place)| {
+                let known = entry.and_then(|it| it.steps.get(it.steps.binary_search_by_key(&place, |step| step.place).ok()?));
+                (entry, known.cloned().unwrap_or(Placed { place, placing: Placing::UNKNOWN, previous: None }))
+            })
+        };
+        rows.iter().flat_map(of_dialog).collect()
+    }
+
+    pub fn draw(&self, index: &Index, folding: Folding) -> Drawing {
+        let (mut material, mut steps, mut seen) = (Material::default(), Vec::new(), std::collections::BTreeSet::new());
+        for (entry, step) in self.steps(index) {
+            let Some(kept) = index.store.fetch(step.place) else { continue };
+            let flow = entry.map(|entry| entry.summary().id);
+            material.rungs.push(Rung::new(&kept.message, kept.caption, flow, step.placing.clone()));
+            steps.push(step);
+            if let Some(entry) = entry.filter(|_| seen.insert(flow)) {
+                material.findings.extend_from_slice(&entry.findings);
+                material.evidence.extend(entry.summary().diagnosis.iter().flat_map(|diagnosis| &diagnosis.frames));
+            }
+        }
+        Drawing { ladder: Ladder::new(&material, folding, &index.source.settings.host_names), steps }
+    }
+}
+
+pub struct Timeline {
+    cursor: Cursor,
+    selection: Selection,
+    revision: usize,
+    folding: Folding,
+    drawing: Rc<Drawing>,
+    first_lane: usize,
+    /// The arrow whose lanes were last brought into view.
+    followed: Option<usize>,
+}
+
+impl Timeline {
+    /// It opens on the first arrow that explains a failure or breaks a rule.
+    pub fn new(selection: Selection, scene: &Scene) -> Self {
+        let drawing = selection.draw(&scene.index, Folding::Folded);
+        let arrows = &drawing.ladder.arrows;
+        let at = arrows.iter().position(|it| it.is_evidence).or(arrows.iter().position(|it| !it.findings.is_empty())).unwrap_or(0);
+        let (cursor, revision) = (Cursor { at, top: 0 }, selection.revision(&scene.index));
+        Self { cursor, selection, revision, folding: Folding::Folded, drawing: drawing.into(), first_lane: 0, followed: None }
+    }
+
+    /// Opens a message, with its flow's timeline behind it.
+    pub fn jump(flow: FlowId, frame: FrameNumber, finding: Option<&Finding>, scene: &Scene) -> Effect {
+        let mut timeline = Self::new(Selection::Flows(vec![flow]), scene);
+        let is_it = |arrow: &Arrow| arrow.rung.frame == frame && (finding.is_none() || !arrow.findings.is_empty());
+        let Some(at) = timeline.drawing.ladder.arrows.iter().position(is_it) else {
+            return Effect::Notice("Its flow is still being read.");
+        };
+        timeline.cursor.at = at;
+        let message = MessageView::new(timeline.drawing.clone(), at, finding, scene);
+        Effect::Open(vec![Box::new(timeline), Box::new(message)])
+    }
+
+    /// Opens the flows together with those that hold the frames that their diagnoses and findings cite.
+    pub fn with_evidence(selection: &Selection, scene: &Scene) -> Effect {
+        let entries = selection.entries(&scene.index);
+        let mut ids: Vec<FlowId> = entries.iter().map(|entry| entry.summary().id).collect();
+        for entry in &entries {
+            let diagnosed = entry.summary().diagnosis.iter().flat_map(|diagnosis| &diagnosis.frames);
+            for frame in
+                diagnosed.chain(entry.findings.iter().flat_map(|it| &it.related)).filter(|it| !entry.summary().frames.contains(it)).take(8)
+            {
+                ids.extend(scene.index.flow_with_frame(*frame).map(|other| other.summary().id).filter(|id| !ids.contains(id)));
+            }
+        }
+        match ids.len() > entries.len() {
+            true => Effect::Open(vec![Box::new(Self::new(Selection::Flows(ids), scene))]),
+            false => Effect::Notice("No other flow is cited."),
+        }
+    }
+
+    fn arrow(&self) -> Option<&Arrow> {
+        self.drawing.ladder.arrows.get(self.cursor.at)
+    }
+
+    fn layout(&self, scene: &Scene) -> Layout {
+        Layout::new(&self.drawing.ladder, scene.width, self.first_lane)
+    }
+
+    fn redraw(&mut self, scene: &Scene) {
+        let frame = self.arrow().map_or(0, |arrow| arrow.rung.frame);
+        (self.drawing, self.revision) = (self.selection.draw(&scene.index, self.folding).into(), self.selection.revision(&scene.index));
+        self.cursor.at = self.drawing.ladder.arrows.partition_point(|arrow| arrow.rung.frame < frame);
+    }
+}
+
+impl View for Timeline {
+    list_view!(Timeline);
+
+    fn count(&self) -> usize {
+        self.drawing.ladder.arrows.len()
+    }
+
+    fn heading(&self, scene: &Scene) -> Vec<Pieces> {
+        let text = match (&self.selection, &self.selection.summaries(&scene.index)[..]) {
+            (Selection::Dialogs(rows), _) => {
+                format!("Call-ID {}", rows.iter().map(|&row| &*scene.index.dialogs[row].call_id).collect::<Vec<_>>().join(", "))
+            }
+            (_, [flow]) => title(flow),
+            (_, flows) => format!("flows {}", flows.iter().map(|it| format!("{} ({})", it.id.0, it.kind)).collect::<Vec<_>>().join(", ")),
+        };
+        let lanes = self.layout(scene).heading(&self.drawing.ladder);
+        // The title of an alert says whom it reached and how soon.
+        let mut title = wrap(&text, scene.width);
+        let rest = title.split_off(title.len().min(scene.height / 8).saturating_sub(1)).join(" ");
+        title.into_iter().chain([shorten(&rest, scene.width)]).map(|line| vec![(STRONG, line)]).chain(lanes).collect()
+    }
+
+    fn row(&self, place: usize, scene: &Scene) -> Pieces {
+        self.layout(scene).arrow(&self.drawing.ladder.arrows[place])
+    }
+
+    fn detail(&self, scene: &Scene) -> Vec<Pieces> {
+        let Some(arrow) = self.arrow() else { return scene.wrapped(PLAIN, "The temporary copy of its messages cannot be read.") };
+        let mut lines = scene.wrapped(STRONG, &arrow.caption());
+        let flow = arrow.rung.flow.map(|id| format!(", flow {}", id.0)).unwrap_or_default();
+        lines.extend(scene.wrapped(FAINT, &format!("{}{flow}", self.drawing.ladder.ends(arrow))));
+        lines.extend(arrow.gap.iter().flat_map(|gap| scene.wrapped(style::of_outcome(Outcome::Incomplete), gap)));
+        lines.extend(arrow.findings.iter().flat_map(|finding| scene.finding(finding)));
+        let flows = self.selection.summaries(&scene.index);
+        let cites = |flow: &&&FlowSummary| flow.diagnosis.as_ref().is_some_and(|it| it.frames.contains(&arrow.rung.frame));
+        let told = flows.iter().find(cites).or(flows.iter().find(|flow| arrow.findings.is_empty() && Some(flow.id) == arrow.rung.flow));
+        lines.extend(told.iter().flat_map(|it| scene.wrapped(style::of_outcome(it.outcome), &format!("flow {} {}", it.id.0, verdict(it)))));
+        lines
+    }
+
+    fn refresh(&mut self, scene: &Scene) {
+        if self.revision != self.selection.revision(&scene.index) {
+            self.redraw(scene);
+        }
+        let shown = self.layout(scene).lanes;
+        self.first_lane = shown.start;
+        if self.followed.replace(self.cursor.at) != Some(self.cursor.at)
+            && let Some(&Arrow { from, to, .. }) = self.arrow()
+        {
+            self.first_lane = shown.start.min(from.min(to)).max((from.max(to) + 1).saturating_sub(shown.len()));
+        }
+    }
+
+    fn is_problem(&self, place: usize, _: &Scene) -> bool {
+        let arrow = &self.drawing.ladder.arrows[place];
+        arrow.is_evidence || arrow.is_refusal() || arrow.gap.is_some() || !arrow.findings.is_empty()
+    }
+
+    fn act(&mut self, action: Action, scene: &Scene) -> Effect {
+        match action {
+            Action::Open | Action::Compare if self.arrow().is_some() => {
+                let mut message = MessageView::new(self.drawing.clone(), self.cursor.at, None, scene);
+                if let notice @ Effect::Notice(_) = message.act(action, scene) {
+                    return notice;
+                }
+                return Effect::Open(vec![Box::new(message)]);
+            }
+            Action::Evidence => return Self::with_evidence(&self.selection, scene),
+            Action::Left => self.first_lane = self.first_lane.saturating_sub(1),
+            Action::Right => self.first_lane += 1,
+            Action::Fold => {
+                self.folding = if self.folding == Folding::Folded { Folding::Unfolded } else { Folding::Folded };
+                self.redraw(scene);
+            }
+            _ => return Effect::Unused,
+        }
+        Effect::None
+    }
+
+    fn selection(&self) -> Option<Selection> {
+        Some(self.selection.clone())
+    }
+}

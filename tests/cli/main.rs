@@ -1,0 +1,21 @@
+//! Runs the real program as a user does.
+
+#[path = "../builder/mod.rs"]
+mod builder;
+#[path = "../../benches/check/load.rs"]
+mod load;
+mod support;
+
+mod commands;
+mod configuration;
+mod field;
+mod flows;
+mod keys;
+mod manual;
+mod plugin;
+mod reference;
+mod reports;
+mod samples;
+mod state;
+mod terminal;
+mod transfers;

@@ -1,0 +1,106 @@
+//! The recipes of the generated captures in `samples/`, and what each is there to show.
+
+use crate::builder::prelude::*;
+use crate::builder::scenarios::emergency::alerts::Alert;
+use crate::builder::scenarios::emergency::communications::{ENDED, WITHOUT_ALERT, change, group_session, raised};
+use crate::builder::scenarios::files::{ACCEPTED, Fd, photo};
+use crate::builder::scenarios::presence::lists::{activate_alias, call_alias};
+use crate::builder::scenarios::sds::{self, DELIVERED, Sds};
+use crate::support::{Sandbox, assert_current};
+
+fn conforming() -> Scenario {
+    Scenario::new("conforming", |s| {
+        let first = Sds::to_user(s, DISPATCHER, UNIT7.id, "Road closed at the north gate");
+        first.send(s, &[UNIT7]);
+        first.report(s, UNIT7, DELIVERED);
+        s.wait_millis(12_000);
+        let second = Sds::to_group(s, DISPATCHER, "All units: use the south gate");
+        second.send(s, &[UNIT7, UNIT9]);
+        [UNIT7, UNIT9].into_iter().for_each(|unit| second.report(s, unit, DELIVERED));
+        s.wait_millis(20_000);
+        sds::send_to_alias(s, DISPATCHER, UNIT7, "Hold at signal 12").report(s, UNIT7, DELIVERED);
+    })
+}
+
+/// A unit holds an alias, gets a message to it, and gives it up just before the next.
+fn alias_failure() -> Scenario {
+    Scenario::new("alias-failure", |s| {
+        let mut aliases = activate_alias(s, UNIT7);
+        s.wait_millis(8_000);
+        sds::send_to_alias(s, DISPATCHER, UNIT7, "Proceed to platform 2").report(s, UNIT7, DELIVERED);
+        s.wait_millis(15_000);
+        let all = Sds::to_group(s, DISPATCHER, "Track work from 09:30");
+        all.send(s, &[UNIT7, UNIT9]);
+        [UNIT7, UNIT9].into_iter().for_each(|unit| all.report(s, unit, DELIVERED));
+        s.wait_millis(17_000);
+        aliases.leave(s, ALIAS);
+        s.wait_millis(3_900);
+        call_alias(s, DISPATCHER, None, "Hold at signal 12");
+    })
+}
+
+/// One vendor's client leaves out its client ID, and another's server drops the Warning of a refusal.
+fn vendor_dispute() -> Scenario {
+    Scenario::new("vendor-dispute", |s| {
+        Sds::to_group(s, UNIT7, "On scene").with("mcdata-client-id", "").send(s, &[DISPATCHER]);
+        s.wait_millis(9_000);
+        Sds::to_group(s, UNIT9, "Leaving the depot").refuse(s, 403, "120 user is not affiliated to this group");
+        s.drafts.last_mut().unwrap().remove("Warning");
+    })
+}
+
+/// One photo arrives. The server has lost the second by the time that its recipient asks for it.
+fn file_transfer() -> Scenario {
+    Scenario::new("file-transfer", |s| {
+        s.sip_over_tcp = true;
+        let first = Fd::to_user(s, DISPATCHER, UNIT7.id, "north-gate.jpg", photo(6_000));
+        first.discover(s);
+        first.transfer(s, &[UNIT7]);
+        s.wait_millis(30_000);
+        let second = Fd::to_user(s, DISPATCHER, UNIT9.id, "detour.jpg", photo(3_000));
+        second.upload(s);
+        second.send(s, &[UNIT9]);
+        second.report(s, UNIT9, ACCEPTED);
+        second.download(s, UNIT9, 404);
+    })
+}
+
+/// A unit raises an alert and opens an emergency session with its group. Then it ends the emergency and cancels the alert.
+fn emergency() -> Scenario {
+    Scenario::new("emergency", |s| {
+        let members = [DISPATCHER, UNIT9];
+        Alert::raise(UNIT7).send(s, &members);
+        s.wait_millis(6_000);
+        let session = raised(group_session(UNIT7), WITHOUT_ALERT).connect(s, &members);
+        let message = vec![s.signalling(1).with(sender_ie(UNIT7)), text_payload("Trapped on the second floor")];
+        session.send(s, "sds", UNIT7, message);
+        s.wait_millis(45_000);
+        change(s, &session, ENDED, "");
+        s.wait_millis(3_000);
+        session.release(s, UNIT7, "");
+        s.wait_millis(5_000);
+        Alert::cancel(UNIT7).send(s, &members);
+    })
+}
+
+#[test]
+fn samples_are_current_and_show_what_their_names_say() {
+    let cases = [
+        (conforming(), vec![], vec![]),
+        (emergency(), vec![], vec![]),
+        (alias_failure(), vec![], vec!["failed"]),
+        (file_transfer(), vec![], vec!["failed"]),
+        (vendor_dispute(), vec!["sds-client-client-id", "sds-originating-answer-warning"], vec!["failed"]),
+    ];
+    for (scenario, rules, failures) in cases {
+        assert_current(&format!("samples/{}.pcap", scenario.name), scenario.pcap());
+        let sandbox = Sandbox::new();
+        sandbox.write("a.pcap", scenario.pcap());
+        let report = sandbox.run(&["check", "a.pcap", "--format", "json"]).json();
+        let found: Vec<_> = report["captures"][0]["findings"].as_array().unwrap().iter().map(|it| it["rule"].clone()).collect();
+        assert_eq!(found, rules, "{}", scenario.name);
+        let flows = sandbox.run(&["flows", "a.pcap", "--format", "json"]).json_lines();
+        let outcomes: Vec<_> = flows.iter().map(|flow| flow["outcome"].clone()).filter(|outcome| outcome != "succeeded").collect();
+        assert_eq!(outcomes, failures, "{}", scenario.name);
+    }
+}

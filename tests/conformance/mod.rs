@@ -1,0 +1,111 @@
+//! For each chapter of the rules: its conforming scenarios draw no finding, losing packets never draws an error,
+//! and every rule is seen both to pass and to fail.
+
+mod harness;
+mod mutation;
+
+pub use harness::{Violation, analyze, violation};
+
+macro_rules! chapters {
+    ($($chapter:ident)*) => {
+        $(mod $chapter;)*
+
+        mod chapter {
+            $(mod $chapter {
+                use crate::builder::scenarios::$chapter::all;
+                use crate::conformance::{harness, $chapter::violations};
+
+                #[test]
+                fn conforming_traffic_draws_no_finding() {
+                    harness::conforms(&all());
+                }
+
+                #[test]
+                fn packet_loss_draws_no_error() {
+                    harness::survives_loss(&all());
+                }
+
+                #[test]
+                fn cut_packets_draw_no_error() {
+                    harness::survives_cuts(&all());
+                }
+
+                #[test]
+                fn every_rule_passes_and_fails() {
+                    harness::exercises(stringify!($chapter), &all(), violations());
+                }
+            })*
+        }
+
+        #[test]
+        fn every_rule_is_in_a_tested_chapter() {
+            let tested = [$(stringify!($chapter)),*];
+            assert_eq!(crate::rules::registry().rules.iter().find(|rule| !tested.contains(&rule.chapter.name)).map(|rule| &rule.id), None);
+        }
+    };
+}
+
+chapters! {
+    common
+    emergency
+    files
+    policy
+    preestablished
+    presence
+    sds
+    security
+    services
+    sessions
+    transfers
+}
+
+#[test]
+fn rule_ids_are_unique_words() {
+    let mut seen = std::collections::HashSet::new();
+    for rule in &crate::rules::registry().rules {
+        assert!(seen.insert(&rule.id), "{} is registered twice", rule.id);
+        assert!(rule.id.bytes().all(|letter| matches!(letter, b'a'..=b'z' | b'0'..=b'9' | b'-')), "{}", rule.id);
+    }
+}
+
+#[test]
+fn the_ledger_backs_its_claims() {
+    use crate::rules::{Status, registry};
+    let ledger = registry().coverage();
+    let mut problems = Vec::new();
+    for entry in &ledger {
+        let (needs_rules, needs_note) =
+            (matches!(entry.status, Status::Checked | Status::Partial), matches!(entry.status, Status::Partial | Status::Unobservable));
+        if needs_rules && entry.rules.is_empty()
+            || needs_note && entry.note.is_empty()
+            || entry.status == Status::Unobservable && !entry.rules.is_empty()
+        {
+            problems.push(format!(
+                "{} is {} with {} rules and the note '{}'",
+                entry.clause,
+                entry.status.name(),
+                entry.rules.len(),
+                entry.note
+            ));
+        }
+    }
+    let prefixes = registry()
+        .chapters
+        .iter()
+        .flat_map(|chapter| chapter.ledger.lines())
+        .flat_map(|line| line.split('\t').nth(3))
+        .flat_map(str::split_whitespace);
+    problems.extend(
+        prefixes
+            .filter(|prefix| !registry().rules.iter().any(|rule| rule.id.starts_with(prefix)))
+            .map(|prefix| format!("no rule {prefix}")),
+    );
+    assert!(problems.is_empty(), "{}", problems.join("\n"));
+}
+
+#[test]
+fn no_clause_is_left_to_do() {
+    let ledger = crate::rules::registry().coverage();
+    let left: Vec<_> = ledger.iter().filter(|entry| entry.status == crate::rules::Status::Todo).map(|entry| entry.clause).collect();
+    assert_eq!(left, [""; 0]);
+}

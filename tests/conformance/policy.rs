@@ -1,0 +1,84 @@
+use super::{Violation, analyze, violation};
+use crate::builder::prelude::*;
+use crate::builder::scenarios::policy::*;
+use crate::builder::scenarios::sds::{self, Sds};
+
+pub fn violations() -> Vec<Violation> {
+    let clients: [(&str, &str, &[&str]); 9] = [
+        ("group-sds-media", "sds-media", &["preconfigured", "sds-allowed"]),
+        ("group-sds-session", "sds-session", &["preconfigured"]),
+        ("group-fd", "fd", &["preconfigured", "fd-allowed"]),
+        ("group-fd-media", "fd-media", &["preconfigured", "fd-allowed"]),
+        ("client", "sds", &["transmit", "contact", "group-transmit"]),
+        ("client-sds", "sds", &["sds-size", "group-sds-size", "user-size", "member-size"]),
+        ("client-message", "sds", &["plane-size", "sds-allowed", "enhanced-status"]),
+        ("client-fd", "fd", &["fd-size", "group-fd-size", "user-size", "member-size"]),
+        ("client-session", "sds-session", &["sds-allowed"]),
+    ];
+    let as_it_is = |rule: &str, scenario, label| violation(rule, scenario, label, |_, _| {});
+    let barred = clients.into_iter().flat_map(|(procedure, service, settings)| {
+        settings.iter().map(move |setting| {
+            let (config, to_group) = barring(setting);
+            as_it_is(&format!("control-{procedure}-{setting}"), sent_under(&config, service, to_group), "request")
+        })
+    });
+    let in_clear = || Scenario { config: PROTECTING.into(), ..sds::one_to_one() };
+    let others = [
+        as_it_is("control-client-binding-permitted", bound_under(false), "binding"),
+        as_it_is("control-group-upload-preconfigured", uploaded_under(&barring("preconfigured").0, true, 403), "request"),
+        as_it_is("protection-client-encrypted", in_clear(), "sds.client"),
+        as_it_is("protection-client-signed", in_clear(), "sds.client"),
+        as_it_is("protection-server-encrypted", in_clear().seen_at(UNIT7), "sds.terminating"),
+        as_it_is("protection-server-signed", in_clear().seen_at(UNIT7), "sds.terminating"),
+        as_it_is("timer-client-tdu1", delivered_after(0), "report.client"),
+        as_it_is("timer-participating-tdp1", timed(10), "again"),
+        as_it_is("timer-aggregate-tdc1", timed(200), "aggregate"),
+        as_it_is("timer-release-tdc3", released_after(2_000), "release"),
+        as_it_is("timer-offnet-sds-tfs1", off_network(2, 10), "sds"),
+        as_it_is("timer-offnet-sds-cfs1", off_network(3, 100), "sds"),
+        as_it_is("timer-offnet-notification-tfs2", off_network(2, 10), "report"),
+        as_it_is("timer-offnet-notification-cfs2", off_network(3, 100), "report"),
+        as_it_is("timer-offnet-notification-tfs3", off_network(2, 10), "report"),
+        as_it_is("timer-offnet-alert-tfe2", off_network(2, 10), "alert"),
+    ];
+    barred.chain(others).collect()
+}
+
+/// The rules broken when a document is fetched, and the dispatcher's SDS of 11 octets is then accepted.
+fn broken_under(path: &str, document: &str, to_group: bool) -> Vec<String> {
+    let scenario = Scenario::new("document", |s| {
+        let get = s.push("get", (PF1, CONTENT_SERVER), Carrier::Http { ports: (40_000, 80) }, format!("GET /{path}/global/a.xml HTTP/1.1"), "Host: cms.mc.example", vec![]);
+        s.respond(get, 200, "", vec![xml("application/xml", document)]);
+        let sds = if to_group { Sds::to_group(s, DISPATCHER, "Road closed") } else { Sds::to_user(s, DISPATCHER, UNIT7.id, "Road closed") };
+        sds.send(s, &[UNIT7]);
+    });
+    analyze(scenario.pcap()).findings.iter().map(|finding| finding.rule.id.clone()).collect()
+}
+
+#[test]
+fn limits_come_from_documents_in_the_capture() {
+    let service = |limit: u32| {
+        format!(
+            "<service-configuration-info xmlns=\"urn:3gpp:ns:mcdataServiceConfig:1.0\"><service-configuration-params><on-network><tx-and-rx-control>\
+             <max-data-size-sds-bytes>{limit}</max-data-size-sds-bytes></tx-and-rx-control></on-network></service-configuration-params></service-configuration-info>"
+        )
+    };
+    assert_eq!(broken_under("org.3gpp.mcdata.service-config", &service(11), false), [""; 0]);
+    assert_eq!(broken_under("org.3gpp.mcdata.service-config", &service(10), false), ["control-client-sds-sds-size", "control-sds-controlling-sds-size"]);
+    let group = format!(
+        "<group xmlns=\"urn:oma:xml:poc:list-service\"><list-service uri=\"{GROUP}\"><list><entry uri=\"{}\"/></list>\
+         <ruleset><rule><actions><mcdata-allow-transmit-data-in-this-group>true</mcdata-allow-transmit-data-in-this-group></actions></rule></ruleset>\
+         <supported-services><service enabler=\"{SDS}\"/></supported-services></list-service></group>",
+        UNIT7.id
+    );
+    assert_eq!(broken_under("org.openmobilealliance.groups", &group, true), ["control-sds-controlling-member"]);
+    let profile = format!("<mcdata-user-profile><Common><MCDataUserID><uri-entry>{}</uri-entry></MCDataUserID></Common></mcdata-user-profile>", DISPATCHER.id);
+    assert_eq!(broken_under("org.3gpp.mcdata.user-profile", &profile, false), ["control-client-transmit", "control-sds-originating-transmit"]);
+}
+
+#[test]
+fn without_a_limit_the_check_names_its_setting() {
+    let rule = crate::rules::registry().rule("control-client-message-plane-size").unwrap();
+    let tally = analyze(sds::one_to_one().pcap()).totals.tally;
+    assert!(tally.reasons[rule.index].unwrap().contains("max-payload-size-sds-cplane-bytes"));
+}

@@ -1,0 +1,318 @@
+use super::{Violation, analyze, violation};
+use crate::analysis::FlowSummary;
+use crate::builder::prelude::*;
+use crate::builder::scenarios::presence::authorisation::*;
+use crate::builder::scenarios::presence::lists::*;
+use crate::builder::scenarios::presence::usage::{self, Told};
+use crate::builder::scenarios::presence::{FOREVER, commands};
+use crate::builder::scenarios::sds::Sds;
+use crate::builder::scenarios::security::{CSK, PCK, i_message, mikey_part};
+use crate::rules::Outcome::{self, Failed, Incomplete, Succeeded};
+use crate::rules::registry;
+
+pub fn violations() -> Vec<Violation> {
+    [AFFILIATIONS, ALIASES].into_iter().flat_map(of_lists).chain(of_authorisation()).chain(of_messages()).chain(of_usage()).collect()
+}
+
+fn replaced(rule: impl Into<String>, scenario: Scenario, label: &str, old: &str, new: &str) -> Violation {
+    violation(rule, scenario, label, |s, at| _ = s[at].replace(old, new))
+}
+
+/// The scenario is what breaks the rule.
+fn as_it_is(rule: impl Into<String>, scenario: Scenario, label: &str) -> Violation {
+    violation(rule, scenario, label, |_, _| {})
+}
+
+fn p_id(words: Words, draft: &mut Draft) -> String {
+    let document = String::from_utf8(draft.part("pidf").octets()).unwrap();
+    document.split_once(&format!("{}>", words.p_id)).unwrap().1[..16].into()
+}
+
+fn of_lists(words: Words) -> Vec<Violation> {
+    let (id, [_, granted, leaving]) = (|rule: &str| format!("{}-{rule}", words.name), words.statuses);
+    let reuses = |rule, label: &'static str| {
+        violation(id(rule), joined_and_left(words), &format!("{label}#2"), |s, at| {
+            let first = s.find(label);
+            let (old, new) = (p_id(words, &mut s[at]), p_id(words, &mut s[first]));
+            s[at].replace(&old, &new);
+        })
+    };
+    let unechoed = |rule: &str, label| {
+        violation(id(&format!("{rule}-{}-unseen", words.p_id)), joined_and_left(words), label, |s, at| {
+            let old = p_id(words, &mut s[at]);
+            s[at].replace(&old, "other");
+        })
+    };
+    let mut violations = vec![
+        reuses("publish-unique", "client.publish"),
+        reuses("server-publish-unique", "server.publish"),
+        unechoed("notify", "client.notify#2"),
+        unechoed("owner-notify", "server.notify#2"),
+        replaced(id("publish-request-uri"), joined(words), "client.publish", PF2.uri, UNIT7.id),
+        replaced(id("subscribe-request-uri"), joined(words), "client.subscribe", PF2.uri, UNIT7.id),
+        replaced(id("server-subscribe-filter-user"), joined(words), "server.subscribe", "@id=\"sip:unit7", "@id=\"sip:unit9"),
+        replaced(id("server-publish-as-asked"), joined(words), "server.publish", FOREVER, "0"),
+        replaced(id("notify-expired"), joined(words), "client.notify#3", "2162", "2025"),
+        replaced(id("notify-withdrawn"), joined_and_left(words), "client.notify#6", leaving, granted),
+        replaced(id("notify-refused"), joined_and_left(words), "client.notify#5", words.subjects[0], words.subjects[1]),
+        replaced(id("owner-notify-granted"), joined(words), "server.notify#2", &format!(":{} ", words.item), ":other "),
+        as_it_is(id("notify-ended-by-owner"), steady(words, false), "client.notify"),
+        violation(id("owner-notify-withdrawn"), joined_and_left(words), "server.notify#3", |s, at| {
+            let granting = s.find("server.notify#2");
+            let (old, new) = (p_id(words, &mut s[granting]), p_id(words, &mut s[at]));
+            s[at].parts = s[granting].clone().replace(&old, &new).parts.clone();
+        }),
+    ];
+    let documents = [("publish", "client.publish"), ("server-publish", "server.publish"), ("notify", "client.notify#2"), ("owner-notify", "server.notify#2")];
+    let resolution = (words == ALIASES).then(|| ("resolution-notify", "resolution.notify", resolved(Some(UNIT7))));
+    for (rule, label, scenario) in documents.map(|(rule, label)| (rule, label, joined(words))).into_iter().chain(resolution) {
+        violations.push(replaced(id(&format!("{rule}-placement")), scenario.clone(), label, "status>", "note>"));
+        violations.push(replaced(id(&format!("{rule}-namespace")), scenario, label, ":1.0\" entity", ":2.0\" entity"));
+    }
+    violations
+}
+
+fn of_authorisation() -> Vec<Violation> {
+    let wrong_key = |draft: &mut Draft| *draft.part("mikey") = mikey_part(i_message(PCK, UNIT7.id, PF2.uri));
+    let inner = |rule: &str, is_protected, change: &dyn Fn(&mut Draft)| {
+        as_it_is(format!("register-inner-{rule}"), by_register(is_protected, change).seen_at(PF2), "third-party")
+    };
+    let for_other = |rule, label: &str| {
+        violation(rule, by_publish(), &format!("{label}.response"), |s, _| {
+            let request = s.find(label);
+            s[request].replace(UNIT7.id, UNIT9.id);
+        })
+    };
+    vec![
+        inner("icsi", false, &|it| _ = it.replace("icsi.mcdata,", "icsi.mcptt,")),
+        inner("sds", false, &|it| _ = it.replace(";+g.3gpp.mcdata.sds", "")),
+        inner("fd", false, &|it| _ = it.replace(";+g.3gpp.mcdata.fd", "")),
+        inner("token", false, &|it| it.parts = vec![info(&[("mcdata-client-id", UNIT7.client_id)])]),
+        inner("client-id", false, &|it| it.parts = vec![info(&[("mcdata-access-token", "opaque")])]),
+        inner("key", true, &|it| it.parts.truncate(1)),
+        inner("key-purpose", true, &wrong_key),
+        as_it_is("register-key-purpose", by_register(true, wrong_key), "register"),
+        violation("migration-register-key-purpose", migration(), "register", |s, at| wrong_key(&mut s[at])),
+        violation("authorisation-key-purpose", second_client(), "log-on#2", |s, at| wrong_key(&mut s[at])),
+        replaced("settings-publish-request-uri", by_publish(), "settings", PF2.uri, UNIT7.id),
+        replaced("settings-subscribe-request-uri", by_publish(), "settings.subscribe", PF2.uri, UNIT7.id),
+        replaced("settings-answer-logged-off", by_publish(), "settings.response#3", "404 Not Found", "200 OK"),
+        violation("authorisation-token", second_client(), "log-on#3", |s, at| s[at].parts[0] = info(&[("mcdata-client-id", UNIT9.client_id)])),
+        violation("key-download-answer-initiator", second_client(), "key.response", |s, at| {
+            s[at].replace("488 Not Acceptable Here", "200 OK").remove("Warning");
+            s[Sent(at.0 - 1)].parts = vec![mikey_part(i_message(CSK, PF1.uri, TABLET.id))];
+        }),
+        for_other("settings-answer-other-user", "settings"),
+        for_other("settings-subscribe-answer-other-user", "settings.subscribe"),
+        for_other("alias-publish-answer-other-user", "client.publish"),
+    ]
+}
+
+fn of_messages() -> Vec<Violation> {
+    let without_type = "<request-type>functional-alias-status-determination</request-type>";
+    let misspelt = |rule: &str, scenario, label| {
+        violation(format!("alias-{rule}-event-spelling"), scenario, label, |s, at| _ = s[at].remove("Event").add("Events: presence"))
+    };
+    vec![
+        misspelt("subscribe", joined(ALIASES), "client.subscribe"),
+        misspelt("resubscribe", joined(ALIASES), "client.unsubscribe"),
+        misspelt("server-subscribe", joined(ALIASES), "server.subscribe"),
+        misspelt("server-resubscribe", joined(ALIASES), "server.unsubscribe"),
+        misspelt("resolution", resolved(None), "resolution.subscribe"),
+        replaced("alias-forwarded-subscribe-request-type", forwarded(ALIASES), "other.subscribe#2", "status-determination", "status"),
+        replaced("alias-bind-activated", commands::binding(), "binding", ALIAS, "sip:other@mc.example"),
+        violation("alias-publish-body", joined_and_left(ALIASES), "client.publish#2", |s, at| {
+            let tag = s[s.find("client.publish.response")].get("SIP-ETag").unwrap().to_owned();
+            s[at].set("SIP-If-Match", &tag).parts.truncate(1);
+        }),
+        replaced("affiliation-command-request-uri", commands::negotiated(), "command", PF1.uri, UNIT7.id),
+        replaced("alias-bind-request-uri", commands::binding(), "binding", PF2.uri, UNIT7.uri),
+        replaced("alias-unbind-request-uri", commands::binding(), "binding#5", PF2.uri, UNIT7.uri),
+        replaced("alias-binding-originating-own-identity", commands::binding(), "binding#2", PF2.uri, UNIT7.uri),
+        replaced("alias-binding-controlling-answer-already-bound", commands::binding(), "binding.response#3", "403 Forbidden", "200 OK"),
+        replaced("affiliation-publish-still-wanted", joined(AFFILIATIONS), "client.publish", FOREVER, "0"),
+        replaced("affiliation-subscribe-filter-client", joined(AFFILIATIONS), "client.subscribe", UNIT7.client_id, UNIT7.id),
+        replaced("affiliation-subscribe-not-for-aliases", joined(ALIASES), "client.subscribe", without_type, ""),
+        replaced("alias-subscribe-request-type", joined(ALIASES), "client.subscribe", "status-determination", "status"),
+        violation("alias-unresolved-holders", resolved(Some(UNIT7)), "sds.originating.response", |s, at| {
+            s[at].replace("300 Multiple Choices", "403 Forbidden").add(&warning("145 unable to determine called party"));
+        }),
+        replaced("alias-redirect-sds-holder", resolved(Some(UNIT7)), "sds.originating.response", UNIT7.id, UNIT9.id),
+    ]
+}
+
+fn of_usage() -> Vec<Violation> {
+    let mut violations = vec![
+        as_it_is("affiliated-refusal-grounds", usage::refused_as_unaffiliated(Told::Held), "sds.originating.response"),
+        as_it_is("alias-use-activated", usage::requests("sds", Told::Gone), "sds.client"),
+        as_it_is("affiliated-delivery-member", usage::requests("sds", Told::Gone), "sds.controlling"),
+        as_it_is("affiliated-delivery-likely-member", usage::requests("sds", Told::GoneBefore), "sds.controlling"),
+    ];
+    for (name, ..) in &usage::REQUESTS[..6] {
+        violations.extend([
+            replaced(format!("authorised-{name}-mcdata-id"), usage::authorised(name, false), "originating", DISPATCHER.id, DISPATCHER.uri),
+            as_it_is(format!("authorised-{name}-logged-off"), usage::authorised(name, true), "originating"),
+        ]);
+    }
+    for ((name, ..), (told, doubt)) in usage::REQUESTS.iter().flat_map(|it| [(Told::Gone, ""), (Told::GoneBefore, "likely-")].map(|told| (it, told))) {
+        let [passed_on, accepted, redirected] = match *name {
+            "sds" => ["sds.originating", "sds.originating.response", "sds.originating.response#2"],
+            "binding" => ["binding#2", "", ""],
+            "reinvite" => ["again#2", "", ""],
+            _ => ["use#2", "use.response", "call.response"],
+        };
+        let rules = [
+            (format!("alias-sender-{name}-{doubt}activated"), passed_on),
+            (format!("affiliated-{name}-{doubt}sender"), accepted),
+            (format!("alias-redirect-{name}-{doubt}holder"), redirected),
+        ];
+        let known = rules.into_iter().filter(|(rule, _)| registry().rule(rule).is_some());
+        violations.extend(known.map(|(rule, label)| as_it_is(rule, usage::requests(name, told), label)));
+    }
+    violations
+}
+
+fn flows(scenario: &Scenario, kind: &str) -> Vec<FlowSummary> {
+    analyze(scenario.pcap()).flows.into_iter().filter(|flow| flow.kind == kind).collect()
+}
+
+fn verdict(flow: &FlowSummary) -> (Outcome, &str) {
+    (flow.outcome, flow.diagnosis.as_ref().map_or("", |it| &it.cause))
+}
+
+fn frame(scenario: &Scenario, label: &str) -> u64 {
+    scenario.packets().1[scenario.find(label).0]
+}
+
+#[test]
+fn a_change_gathers_both_publications_and_the_notifications_that_it_causes() {
+    for words in [AFFILIATIONS, ALIASES] {
+        let scenario = joined(words);
+        let [change] = &flows(&scenario, words.name)[..] else { panic!("not one flow") };
+        let labels = ["client.publish", "client.notify#2", "server.publish", "server.notify#2", "client.notify#3"];
+        assert!(labels.iter().all(|label| change.frames.contains(&frame(&scenario, label))));
+        assert_eq!((change.frames.len(), change.outcome), (2 * labels.len(), Succeeded));
+        assert_eq!((change.from.as_deref(), change.to.as_deref()), (Some(UNIT7.id), Some(words.subjects[0])));
+        assert_eq!(flows(&scenario, &format!("{}-subscription", words.name)).len(), 2);
+    }
+}
+
+#[test]
+fn a_change_that_the_owner_does_not_grant_fails_though_the_client_got_a_200() {
+    let scenario = joined_and_left(ALIASES);
+    let at_server = flows(&scenario, "alias");
+    assert_eq!(at_server.iter().map(|flow| flow.outcome).collect::<Vec<_>>(), [Succeeded, Failed, Succeeded]);
+    assert!(verdict(&at_server[1]).1.starts_with("the owner of sip:guard.101@mc.example refused"));
+    assert_eq!((at_server[2].content.as_deref(), at_server[2].to.as_deref()), (Some("deactivate"), Some(ALIAS)));
+    assert!(verdict(&flows(&scenario.seen_at(UNIT7), "alias")[1]).1.starts_with("sip:guard.101@mc.example was not activated"));
+    assert!(verdict(&flows(&taken_over(), "alias")[1]).1.ends_with("take-over is possible"));
+    let mut cut = joined(AFFILIATIONS);
+    cut.drafts.truncate(cut.find("server.subscribe").0);
+    assert_eq!(flows(&cut, "affiliation")[0].outcome, Incomplete);
+}
+
+#[test]
+fn an_sds_to_a_deactivated_alias_says_who_let_go_of_it_and_when() {
+    let scenario = deactivated_then_called();
+    let ([sds], deactivation) = (&flows(&scenario, "sds")[..], frame(&scenario, "client.publish#2")) else { panic!("not one flow") };
+    let cause = format!("{ALIAS} could not be reached: nobody held the alias; {} deactivated it in frame {deactivation}, 4 s earlier", UNIT7.id);
+    assert!(verdict(sds).1.starts_with(&cause), "{:?}", sds.diagnosis);
+    assert_eq!(sds.diagnosis.as_ref().unwrap().frames, [deactivation, frame(&scenario, "sds.originating.response")]);
+    assert!(sds.frames.contains(&frame(&scenario, "resolution.notify")));
+}
+
+#[test]
+fn other_refusals_name_their_earlier_cause() {
+    let scenario = Scenario::new("refusals", |s| {
+        log_on(s, UNIT7);
+        let mut list = List::subscribe(s, AFFILIATIONS, UNIT7);
+        list.join(s, GROUP, Fate::Granted);
+        list.leave(s, GROUP);
+        Sds::to_group(s, UNIT7, "On scene").refuse(s, 403, "120 user is not affiliated to this group");
+        Sds::to_group(s, DISPATCHER, "Anyone?").refuse(s, 403, "198 no users are affiliated to this group");
+        log_off(s, UNIT7);
+        let request = Sds::to_user(s, UNIT7, DISPATCHER.id, "Hello").submit(s);
+        s.respond(request, 404, &warning("141 user unknown to the participating function"), vec![]);
+    });
+    let left = format!("; {} left the group in frame {}", UNIT7.id, frame(&scenario, "client.publish#2"));
+    let logged_off = format!("; {} logged off in frame {}", UNIT7.id, frame(&scenario, "settings.response"));
+    let refused = flows(&scenario, "sds");
+    assert_eq!(refused.len(), 3);
+    for (flow, evidence) in refused.iter().zip([&left, &left, &logged_off]) {
+        assert!(verdict(flow).1.contains(evidence), "{:?}", flow.diagnosis);
+    }
+}
+
+#[test]
+fn a_missed_notify_turns_the_error_into_a_warning() {
+    let rules = |scenario: &Scenario| -> Vec<String> {
+        analyze(scenario.pcap()).findings.iter().map(|it| it.rule.id.clone()).filter(|id| id.starts_with("alias-sender")).collect()
+    };
+    let mut scenario = usage::requests("sds", Told::Gone);
+    assert_eq!(rules(&scenario), ["alias-sender-sds-activated"]);
+    let next = scenario.find("client.notify#2");
+    scenario[next].set("CSeq", "3 NOTIFY");
+    assert_eq!(rules(&scenario), ["alias-sender-sds-likely-activated"]);
+}
+
+#[test]
+fn an_early_fault_is_still_proven_after_many_later_changes() {
+    let mut scenario = Scenario::new("ten shifts", |s| {
+        let mut list = List::subscribe(s, ALIASES, UNIT7);
+        for _ in 0..10 {
+            list.join(s, ALIAS, Fate::Granted);
+            list.leave(s, ALIAS);
+        }
+        list.unsubscribe(s);
+    });
+    let first = scenario.find("client.notify#2");
+    let echoed = p_id(ALIASES, &mut scenario[first]);
+    scenario[first].replace(&echoed, "other");
+    let found: Vec<_> = analyze(scenario.pcap()).findings.iter().map(|it| (it.rule.id.as_str(), it.frame)).collect();
+    assert_eq!(found, [("alias-notify-p-id-fa", frame(&scenario, "client.notify#2"))]);
+}
+
+#[test]
+fn a_registration_is_one_flow_under_the_id_in_its_token() {
+    let registrations = flows(&by_register(false, |_| {}), "registration");
+    let told: Vec<_> = registrations.iter().map(|it| (it.frames.len(), it.from.as_deref(), it.content.as_deref())).collect();
+    assert_eq!(told, [(4, Some(UNIT7.id), Some("log on")); 2]);
+    assert_eq!(analyze(migration().pcap()).flows.len(), 1);
+}
+
+#[test]
+fn presence_and_registration_of_other_services_are_left_alone() {
+    let scenario = Scenario::new("MCPTT", |s| {
+        let item = "<affiliation xmlns=\"urn:3gpp:ns:mcpttPresInfo:1.0\" group=\"sip:g@mc.example\"/>";
+        let document = xml("application/pidf+xml", &format!("<presence entity=\"sip:u@mc.example\"><tuple id=\"t\"><status>{item}</status></tuple></presence>"));
+        s.request("register", (UNIT7, CORE), "REGISTER", "Contact: <sip:u@198.51.100.7>;+g.3gpp.mcptt", vec![]);
+        s.request("publish", (UNIT7, PF2), "PUBLISH", "Event: presence", vec![document.clone()]);
+        let watch = s.request("subscribe", (UNIT7, PF2), "SUBSCRIBE", "Event: presence\nAccept: application/pidf+xml", vec![]);
+        s.within("notify", watch, PF2, "NOTIFY", "Event: presence", vec![document]);
+    });
+    assert!(analyze(scenario.pcap()).flows.is_empty());
+}
+
+#[test]
+fn behind_a_sip_core_the_client_is_still_the_client() {
+    for words in [AFFILIATIONS, ALIASES] {
+        let mut scenario = joined(words).seen_at(PF2);
+        for draft in scenario.drafts.iter_mut().filter(|draft| draft.from == UNIT7 && !draft.first_line.starts_with("SIP/")) {
+            draft.fields.iter_mut().for_each(|field| field.0 = field.0.replace("P-Preferred", "P-Asserted"));
+            draft.fields.insert(0, ("Via".into(), format!("SIP/2.0/UDP {};branch=z9hG4bK{}", CORE.address, draft.micros)));
+            draft.from = CORE;
+        }
+        let publish = scenario.find("client.publish");
+        scenario[publish].remove("P-Asserted-Service");
+        let accused: Vec<_> = analyze(scenario.pcap()).findings.iter().map(|it| (it.rule.id.clone(), it.party.address)).collect();
+        assert_eq!(accused, [(format!("{}-publish-service", words.name), UNIT7.address)]);
+    }
+}
+
+#[test]
+fn a_request_is_not_compared_with_one_from_seconds_before() {
+    let mut scenario = commands::binding();
+    let (first, second) = (scenario.find("binding"), scenario.find("binding#4"));
+    scenario.drafts = vec![scenario[first].clone(), scenario[second].clone()];
+    assert_eq!(analyze(scenario.pcap()).findings.len(), 0);
+}
