@@ -75,9 +75,9 @@ impl Decoder {
         for mut framed in self.framer.ready.drain(..) {
             framed.duplicate = framed.origin.duplicate;
             *self.traffic.messages.entry(framed.protocol).or_default() += u64::from(!framed.partial && !framed.duplicate);
-            let mut message = Message::decode_after(framed, &self.recent);
+            let mut message = Message::decode_after(framed, &mut self.recent);
             self.unlocker.unlock(&mut message);
-            message.weigh();
+            message.sum_up();
             self.recent.keep(&message);
             self.watch.message(&message);
             events.push(Event::Message(Arc::new(message)));

@@ -1,13 +1,11 @@
 //! The capture health that only whole messages show.
 
-use std::net::IpAddr;
-
 use foldhash::HashMap;
 
 use crate::capture::{FrameNumber, Health, Trouble};
 use crate::mcdata::xml::Defect;
 use crate::mcdata::{Content, Message};
-use crate::net::Transport;
+use crate::net::{Transport, number};
 use crate::protocol::{Protocol, mime};
 use crate::track::family::presence::Pidf;
 
@@ -17,7 +15,7 @@ const MAX_CONVERSATIONS: usize = 65_536;
 struct Conversation {
     first_frame: FrameNumber,
     /// The only host that has been seen to send, if there is but one.
-    sender: Option<IpAddr>,
+    sender: Option<u128>,
     messages: u64,
     /// A response proves that something went the other way.
     has_response: bool,
@@ -25,7 +23,7 @@ struct Conversation {
 
 #[derive(Default)]
 pub struct Watch {
-    conversations: HashMap<(IpAddr, IpAddr), Conversation>,
+    conversations: HashMap<(u128, u128), Conversation>,
     health: Health,
 }
 
@@ -45,7 +43,7 @@ impl Watch {
         if !message.partial && is_past_limit(message) {
             self.health.note(Trouble::BodyLimit, message.frame());
         }
-        let (src, dst) = (message.origin.src.ip(), message.origin.dst.ip());
+        let (src, dst) = (number(message.origin.src.ip()), number(message.origin.dst.ip()));
         let hosts = (src.min(dst), src.max(dst));
         let has_room = || self.conversations.len() < MAX_CONVERSATIONS || self.conversations.contains_key(&hosts);
         if message.protocol == Protocol::Sip && message.origin.transport == Transport::Udp && !message.duplicate && src != dst && has_room()

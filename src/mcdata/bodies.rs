@@ -1,11 +1,12 @@
 //! The bodies of a message. Servers pass most on unchanged, so the hops of a flow share one decoded copy.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
 use std::sync::Arc;
 
 use foldhash::fast::FixedState;
 use smallvec::SmallVec;
 
+use super::xml::Forms;
 use super::{Body, Content, MediaType, Message};
 use crate::protocol::Head;
 use crate::protocol::mime::Part;
@@ -29,7 +30,12 @@ impl Bodies {
     }
 
     pub fn of_type(&self, wanted: MediaType) -> impl Iterator<Item = &Body> {
-        self.0.iter().filter(move |(media_type, _)| *media_type == wanted).map(|(_, body)| &**body)
+        self.of_types(move |media_type| media_type == wanted)
+    }
+
+    /// Those of a type that `is_wanted` picks. The others are not fetched from memory.
+    pub fn of_types(&self, is_wanted: impl Fn(MediaType) -> bool) -> impl Iterator<Item = &Body> {
+        self.0.iter().filter(move |(media_type, _)| is_wanted(*media_type)).map(|(_, body)| &**body)
     }
 
     pub fn len(&self) -> usize {
@@ -48,21 +54,27 @@ impl Bodies {
 
 /// The bodies of the latest messages. A newer one takes the slot of an older.
 #[derive(Default)]
-pub struct RecentBodies(Vec<Option<(u64, Arc<Body>)>>);
+pub struct RecentBodies {
+    slots: Vec<Option<(u64, Arc<Body>)>>,
+    forms: Forms,
+}
 
 /// Stands for all that the decoding of a part depends on.
 fn key(part: &Part, outer: &Head) -> u64 {
-    FixedState::default().hash_one((
-        part.head.as_ref().map(Head::text).or_else(|| outer.get("Content-Type")),
-        part.base64,
-        &part.content[..],
-    ))
+    let mut hasher = FixedState::with_seed(u64::from(part.base64) + 2 * u64::from(part.head.is_some())).build_hasher();
+    hasher.write(part.head.as_ref().map(Head::text).or_else(|| outer.get("Content-Type")).unwrap_or_default().as_bytes());
+    hasher.write(&part.content);
+    hasher.finish()
 }
 
 impl RecentBodies {
-    pub(super) fn find(&self, part: &Part, outer: &Head) -> Option<Arc<Body>> {
+    pub(super) fn decode(&mut self, part: Part, outer: &Head) -> Arc<Body> {
+        self.find(&part, outer).unwrap_or_else(|| Arc::new(Body::decode(part, outer, &mut self.forms, true)))
+    }
+
+    fn find(&self, part: &Part, outer: &Head) -> Option<Arc<Body>> {
         let key = (part.content.len() <= MAX_CONTENT && part.streamed.is_none()).then(|| key(part, outer))?;
-        let (known, body) = self.0.get(key as usize % SLOTS)?.as_ref()?;
+        let (known, body) = self.slots.get(key as usize % SLOTS)?.as_ref()?;
         (*known == key && body.part.content == part.content).then(|| body.clone())
     }
 
@@ -71,11 +83,11 @@ impl RecentBodies {
         if message.bodies.iter().map(|body| body.part.size()).sum::<u64>() + message.body.len() as u64 > MAX_CONTENT as u64 {
             return;
         }
-        self.0.resize(SLOTS, None);
+        self.slots.resize(SLOTS, None);
         let is_plain = |body: &Body| body.seals.is_empty() && body.part.streamed.is_none() && !matches!(body.content, Content::Sip(_));
         for (_, body) in message.bodies.0.iter().filter(|(_, body)| Arc::strong_count(body) == 1 && is_plain(body)) {
             let key = key(&body.part, &message.head);
-            self.0[key as usize % SLOTS] = Some((key, body.clone()));
+            self.slots[key as usize % SLOTS] = Some((key, body.clone()));
         }
     }
 }

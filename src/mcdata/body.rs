@@ -7,7 +7,7 @@ use super::binary::Binary;
 use super::mikey::Mikey;
 use super::protection::Seal;
 use super::schema::{self, Departure};
-use super::xml::Document;
+use super::xml::{Document, Forms};
 use crate::protocol::mime::Part;
 use crate::protocol::scan::is_alike;
 use crate::protocol::sdp::Sdp;
@@ -88,6 +88,8 @@ pub enum Content {
 #[derive(Debug)]
 pub struct Body {
     pub media_type: MediaType,
+    /// Its Content-Type spells a known media type just as that is registered.
+    is_as_registered: bool,
     pub part: Part,
     /// In plain as far as its keys were given.
     pub content: Content,
@@ -101,9 +103,11 @@ pub struct Body {
 
 impl Body {
     /// `outer` describes a part that has no fields of its own.
-    pub(super) fn decode(part: Part, outer: &Head, may_nest: bool) -> Self {
+    pub(super) fn decode(part: Part, outer: &Head, forms: &mut Forms, may_nest: bool) -> Self {
         let content_type = part.head.as_ref().unwrap_or(outer).get("Content-Type").unwrap_or_default();
-        let media_type = MediaType::parse(value::bare(content_type));
+        let name = value::bare(content_type);
+        let media_type = MediaType::parse(name);
+        let is_as_registered = media_type != MediaType::Other && name == media_type.name();
         let content = match media_type {
             _ if part.streamed.is_some() => Content::Opaque,
             MediaType::Signalling | MediaType::Payload => Content::Binary(Binary::decode(part.content.clone())),
@@ -112,23 +116,29 @@ impl Body {
             MediaType::Sip if may_nest => {
                 sip::parse(&part.content).map_or(Content::Opaque, |inner| Content::Sip(Box::new(Message::decode_inner(inner))))
             }
-            _ if is_xml(media_type.name()) || is_xml(value::bare(content_type)) => {
-                Content::Xml(Document::parse(&part.content, value::parameter(content_type, "charset")))
+            _ if is_xml(media_type.name()) || is_xml(name) => {
+                Content::Xml(forms.parse(&part.content, value::parameter(content_type, "charset")))
             }
             _ => Content::Opaque,
         };
-        Self::new(media_type, part, content)
+        Self { is_as_registered, ..Self::new(media_type, part, content) }
     }
 
     pub(super) fn new(media_type: MediaType, part: Part, content: Content) -> Self {
         let departures = if let Content::Xml(document) = &content { schema::departures(media_type, document) } else { Vec::new() };
-        Self { media_type, part, content, as_sent: None, seals: Vec::new(), departures }
+        Self { media_type, is_as_registered: false, part, content, as_sent: None, seals: Vec::new(), departures }
     }
 
     /// The one message of an off-network datagram.
     pub(super) fn off_network(content: Bytes) -> Self {
         let binary = Binary::decode(content.clone());
         Self::new(MediaType::Signalling, Part { head: None, content, base64: false, streamed: None }, Content::Binary(binary))
+    }
+
+    /// Whether anything in its form is worth a closer look.
+    pub(super) fn is_odd(&self) -> bool {
+        let is_odd_binary = self.binary().is_some_and(|binary| binary.is_sealed() || !binary.anomalies.is_empty());
+        !self.is_as_registered || self.part.base64 || !self.departures.is_empty() || is_odd_binary
     }
 
     pub fn binary(&self) -> Option<&Binary> {

@@ -4,11 +4,15 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use super::binary::{Binary, Ie, MessageType, Uuid};
-use super::xml::Document;
-use super::{Bodies, Body, Content, MediaType, RecentBodies};
+use super::xml::{Document, Forms};
+use super::{Bodies, Body, Carried, Content, MediaType, RecentBodies};
 use crate::capture::{FrameNumber, Timestamp};
 use crate::protocol::sdp::{Media, Sdp};
 use crate::protocol::{Framed, Head, Method, Protocol, mime};
+
+/// The memory that a message and a body hold beside their text. Weights decide when flows are retired, so they must not vary by platform.
+const MESSAGE_WEIGHT: usize = 816;
+const BODY_WEIGHT: usize = 560;
 
 #[derive(Debug)]
 pub struct Message {
@@ -18,6 +22,7 @@ pub struct Message {
     /// In a REFER, the requests that are escaped in its URIs.
     pub referred: Vec<Message>,
     weight: usize,
+    carried: Carried,
 }
 
 impl Deref for Message {
@@ -29,32 +34,33 @@ impl Deref for Message {
 
 impl Message {
     pub fn decode(framed: Framed) -> Self {
-        Self::decode_after(framed, &RecentBodies::default())
+        Self::decode_after(framed, &mut RecentBodies::default())
     }
 
     /// Shares the bodies that it has in common with recent messages.
-    pub fn decode_after(framed: Framed, recent: &RecentBodies) -> Self {
-        Self::new(framed, |part, outer| recent.find(&part, outer).unwrap_or_else(|| Arc::new(Body::decode(part, outer, true))))
+    pub fn decode_after(framed: Framed, recent: &mut RecentBodies) -> Self {
+        Self::new(framed, |part, outer| recent.decode(part, outer))
     }
 
     /// Decodes a message that another carries, and none that it carries in turn.
     pub(super) fn decode_inner(framed: Framed) -> Self {
-        Self::new(framed, |part, outer| Arc::new(Body::decode(part, outer, false)))
+        Self::new(framed, |part, outer| Arc::new(Body::decode(part, outer, &mut Forms::default(), false)))
     }
 
-    fn new(mut framed: Framed, decode: impl Fn(mime::Part, &Head) -> Arc<Body>) -> Self {
+    fn new(mut framed: Framed, mut decode: impl FnMut(mime::Part, &Head) -> Arc<Body>) -> Self {
         if framed.protocol == Protocol::OffNetwork {
             return Self {
                 bodies: Bodies::from_iter([Arc::new(Body::off_network(framed.body.clone()))]),
                 anomalies: Vec::new(),
                 referred: Vec::new(),
                 weight: 0,
+                carried: Carried::default(),
                 framed,
             };
         }
         let mime::Parts { parts, anomalies } = framed.take_parts();
         let bodies = parts.into_iter().map(|part| decode(part, &framed.head)).collect();
-        let mut message = Self { framed, bodies, anomalies, referred: Vec::new(), weight: 0 };
+        let mut message = Self { framed, bodies, anomalies, referred: Vec::new(), weight: 0, carried: Carried::default() };
         if message.method() == Some(Method::Refer) {
             message.referred = super::referral::requests(&message);
         }
@@ -92,7 +98,11 @@ impl Message {
     /// Whether it has the bodies of MCPTT, and none of MCData.
     pub fn is_mcptt(&self) -> bool {
         let is_mcptt = |body| self.head_of(body).get("Content-Type").is_some_and(|it| it.starts_with("application/vnd.3gpp.mcptt-info"));
-        !self.bodies.iter().any(|body| body.media_type.is_mcdata()) && self.bodies.iter().any(is_mcptt)
+        !self.has_mcdata_body() && self.bodies.iter().any(is_mcptt)
+    }
+
+    pub fn has_mcdata_body(&self) -> bool {
+        self.bodies.of_types(MediaType::is_mcdata).next().is_some()
     }
 
     pub fn xml(&self, media_type: MediaType) -> Option<&Document> {
@@ -100,7 +110,7 @@ impl Message {
     }
 
     pub fn sdp(&self) -> Option<&Sdp> {
-        self.bodies.iter().find_map(|body| if let Content::Sdp(sdp) = &body.content { Some(sdp) } else { None })
+        self.bodies.of_type(MediaType::Sdp).find_map(|body| if let Content::Sdp(sdp) = &body.content { Some(sdp) } else { None })
     }
 
     /// The media section of its SDP that MCData uses.
@@ -110,11 +120,11 @@ impl Message {
 
     /// The SIP messages carried as bodies.
     pub fn inner(&self) -> impl Iterator<Item = &Message> {
-        self.bodies.iter().filter_map(|body| if let Content::Sip(inner) = &body.content { Some(&**inner) } else { None })
+        self.bodies.of_type(MediaType::Sip).filter_map(|body| if let Content::Sip(inner) = &body.content { Some(&**inner) } else { None })
     }
 
     pub fn binaries(&self) -> impl Iterator<Item = &Binary> {
-        self.bodies.iter().filter_map(Body::binary)
+        self.bodies.of_types(|media_type| matches!(media_type, MediaType::Signalling | MediaType::Payload)).filter_map(Body::binary)
     }
 
     /// The message in the first signalling body.
@@ -145,19 +155,22 @@ impl Message {
         self.weight
     }
 
-    /// Sets its weight, once its bodies have been decrypted.
-    pub fn weigh(&mut self) {
-        self.weight = self.measure();
+    pub fn carried(&self) -> Carried {
+        self.carried
+    }
+
+    /// Sets its weight and what it carries, once its bodies have been decrypted.
+    pub fn sum_up(&mut self) {
+        (self.weight, self.carried) = (self.measure(), Carried::by(self));
     }
 
     fn measure(&self) -> usize {
         let content = self.bodies.iter().map(|body| body.part.content.len()).sum::<usize>().max(self.body.len());
-        size_of::<Self>()
-            + 320
+        MESSAGE_WEIGHT
             + self.head.text().len()
             + 2 * content
             + self.origin.frames.len() * size_of::<FrameNumber>()
-            + self.bodies.len() * (size_of::<Body>() + 256)
+            + self.bodies.len() * BODY_WEIGHT
             + self.referred.iter().map(Self::measure).sum::<usize>()
     }
 }

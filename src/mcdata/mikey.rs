@@ -186,8 +186,10 @@ impl Mikey {
 impl Message {
     /// Its I_MESSAGE, in a body of its own or in the SDP.
     pub fn mikey(&self) -> Option<Cow<'_, Mikey>> {
-        let in_body =
-            self.bodies.iter().find_map(|body| if let Content::Mikey(mikey) = &body.content { Some(Cow::Borrowed(mikey)) } else { None });
+        let in_body = self
+            .bodies
+            .of_type(super::MediaType::Mikey)
+            .find_map(|body| if let Content::Mikey(mikey) = &body.content { Some(Cow::Borrowed(mikey)) } else { None });
         in_body.or_else(|| self.referral().media()?.attributes("key-mgmt").find_map(Mikey::from_attribute).map(Cow::Owned))
     }
 }

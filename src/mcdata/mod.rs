@@ -5,6 +5,7 @@ mod bodies;
 mod body;
 pub mod broadcast;
 mod caption;
+mod carried;
 pub mod file;
 pub mod geo;
 pub mod info;
@@ -26,6 +27,7 @@ pub mod xml;
 
 pub use bodies::{Bodies, RecentBodies};
 pub use body::{Body, Content, MediaType};
+pub use carried::Carried;
 pub use message::Message;
 pub use prefetch::prefetch;
 pub use secrets::Secrets;

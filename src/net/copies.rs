@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::recent::Recent;
-use super::{Packet, apart, fingerprint};
+use super::{Ends, Packet, apart, fingerprint};
 use crate::capture::{Duration, Timestamp};
 
 /// How far apart copies can be at one place, as when a switch mirrors both its ports. No protocol here repeats so soon.
@@ -28,7 +28,7 @@ impl Copies {
     /// How often this packet was recorded before. `content` identifies it among those between the same two ends.
     pub fn earlier(&mut self, packet: &Packet, content: impl std::hash::Hash) -> usize {
         let (origin, now) = (&packet.origin, packet.origin.time);
-        let sending = self.0.entry(fingerprint((origin.src, origin.dst, content)), now, AT_TWO_PLACES);
+        let sending = self.0.entry(fingerprint((Ends(origin.src, origin.dst), content)), now, AT_TWO_PLACES);
         let has_new_id = sending.id.zip(packet.id).is_some_and(|(old, new)| old != new);
         let has_passed_here = sending.recordings.iter().any(|&(place, time)| place == packet.place && apart(now, time, AT_ONE_PLACE));
         if sending.recordings.is_empty() || has_new_id || has_passed_here || apart(now, sending.time, AT_TWO_PLACES) {

@@ -15,8 +15,8 @@ mod tcp;
 mod tls;
 mod tunnel;
 
-use std::hash::{BuildHasher, Hash};
-use std::net::SocketAddr;
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 pub use census::{Carrier, Census};
@@ -81,6 +81,24 @@ impl Default for Origin {
             duplicate: false,
             unbroken: false,
         }
+    }
+}
+
+/// An address as a number, which is far quicker to hash and to order. IPv4 is mapped into IPv6.
+pub fn number(address: IpAddr) -> u128 {
+    u128::from_ne_bytes(match address {
+        IpAddr::V4(address) => address.to_ipv6_mapped().octets(),
+        IpAddr::V6(address) => address.octets(),
+    })
+}
+
+/// A source and a destination.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Ends(pub SocketAddr, pub SocketAddr);
+
+impl Hash for Ends {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        (number(self.0.ip()), number(self.1.ip()), self.0.port(), self.1.port()).hash(hasher);
     }
 }
 

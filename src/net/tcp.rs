@@ -1,13 +1,12 @@
 //! Puts TCP segments in order, and marks what the capture missed.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
 
 use etherparse::TcpSlice;
 use foldhash::HashMap;
 
 use super::copies::AT_ONE_PLACE;
-use super::{Origin, Packet, StreamEvent, StreamId, apart};
+use super::{Ends, Origin, Packet, StreamEvent, StreamId, apart};
 use crate::capture::{Duration, Health, Timestamp, Trouble};
 
 const MAX_STREAMS: usize = 262_144;
@@ -152,7 +151,7 @@ impl Stream {
 
 #[derive(Default)]
 pub struct Connections {
-    streams: HashMap<(SocketAddr, SocketAddr), Stream>,
+    streams: HashMap<Ends, Stream>,
     opened: u64,
     held_cost: usize,
     /// The work done since the last sweep, which pays for the next.
@@ -162,14 +161,14 @@ pub struct Connections {
 impl Connections {
     /// Takes octets that come without a TCP header as the next of their stream.
     pub fn append(&mut self, packet: &mut Packet, data: &[u8], sink: &mut impl Sink, health: &mut Health) {
-        let sequence = self.streams.get(&(packet.origin.src, packet.origin.dst)).map_or(0, Stream::expected);
+        let sequence = self.streams.get(&Ends(packet.origin.src, packet.origin.dst)).map_or(0, Stream::expected);
         self.segment(packet, &Segment { sequence, data, ..Segment::default() }, sink, health);
     }
 
     pub fn segment(&mut self, packet: &mut Packet, segment: &Segment, sink: &mut impl Sink, health: &mut Health) {
         let origin = &mut packet.origin;
         self.credit += 1;
-        let peer = self.streams.get_mut(&(origin.dst, origin.src));
+        let peer = self.streams.get_mut(&Ends(origin.dst, origin.src));
         let has_peer = peer.is_some();
         if let Some(peer) = peer {
             peer.unmatched = None;
@@ -182,7 +181,7 @@ impl Connections {
             peer.drain(None, false, sink, health);
             self.held_cost += peer.held_cost;
         }
-        let key = (origin.src, origin.dst);
+        let key = Ends(origin.src, origin.dst);
         let sequence = segment.sequence.wrapping_add(segment.syn.into());
         let has_content = !segment.data.is_empty() || segment.missing > 0;
         if !(has_content || segment.syn || segment.fin || segment.reset) {
@@ -203,7 +202,7 @@ impl Connections {
             }
             // The other direction of the earlier connection ends with it.
             if let Some(peer) =
-                self.streams.get_mut(&(origin.dst, origin.src)).filter(|_| reopened && segment.syn && segment.acknowledged.is_none())
+                self.streams.get_mut(&Ends(origin.dst, origin.src)).filter(|_| reopened && segment.syn && segment.acknowledged.is_none())
             {
                 self.held_cost -= peer.held_cost;
                 peer.close(sink, health);

@@ -1,21 +1,24 @@
 //! The first line and header fields that SIP, MSRP, HTTP and MIME parts share.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::scan::{find, fingerprint, lossy};
+use super::scan::{find, fingerprint, lossy, split_once};
 use super::value;
 
 /// The most header fields that one message may have.
 pub const MAX_FIELDS: usize = 1_024;
 
-#[derive(Clone, Debug)]
+/// Places are in [`Head::text`].
+#[derive(Clone, Copy, Debug)]
 struct Field {
-    /// The fingerprint of its long name.
-    key: u64,
-    name: Range<u32>,
-    value: Range<u32>,
+    /// The [`key`] of its long name.
+    key: u32,
+    name_start: u32,
+    value_start: u32,
+    value_end: u32,
 }
 
 /// A header block, in its order and spelling on the wire.
@@ -30,14 +33,19 @@ pub struct Head {
     present: u64,
 }
 
-fn bit(key: u64) -> u64 {
-    1 << (key >> 58)
+#[inline(always)]
+fn key(name: &[u8]) -> u32 {
+    (fingerprint(name) >> 32) as u32
+}
+
+fn bit(key: u32) -> u64 {
+    1 << (key % 64)
 }
 
 /// The long form of a compact SIP name (RFC 3261 7.3.3 and the IANA registry).
-fn long_name(name: &str) -> &str {
-    let [letter] = name.as_bytes() else { return name };
-    match letter.to_ascii_lowercase() {
+fn long_name(name: &[u8]) -> Option<&'static str> {
+    let [letter] = name else { return None };
+    Some(match letter.to_ascii_lowercase() {
         b'a' => "Accept-Contact",
         b'b' => "Referred-By",
         b'c' => "Content-Type",
@@ -57,7 +65,64 @@ fn long_name(name: &str) -> &str {
         b'v' => "Via",
         b'x' => "Session-Expires",
         b'y' => "Identity",
-        _ => name,
+        _ => return None,
+    })
+}
+
+/// The lines of a header block.
+#[derive(Default)]
+struct Index {
+    first_line: u32,
+    fields: SmallVec<[Field; 32]>,
+    present: u64,
+    has_fold: bool,
+}
+
+impl Index {
+    /// Reads up to the empty line, and gives the length with that line. It stops after one field too many.
+    fn read(&mut self, data: &[u8], has_first_line: bool) -> Option<usize> {
+        let line_end = |from: usize| find(&data[from..], [b'\n']).map_or(data.len(), |at| from + at);
+        let trimmed = |line: &[u8]| line.strip_suffix(b"\r").unwrap_or(line).trim_ascii_end().len();
+        let mut start = 0;
+        if has_first_line {
+            let end = line_end(0);
+            (self.first_line, start) = (trimmed(&data[..end]) as u32, end + 1);
+        }
+        loop {
+            let rest = data.get(start..)?;
+            let end = match rest {
+                [b'\n', ..] => return Some(start + 1),
+                [b'\r', b'\n', ..] => return Some(start + 2),
+                [b' ' | b'\t', ..] if let Some(field) = self.fields.last_mut() => {
+                    let end = line_end(start);
+                    if let length @ 1.. = trimmed(&data[start..end]) {
+                        (field.value_end, self.has_fold) = ((start + length) as u32, true);
+                    }
+                    end
+                }
+                _ => match find(rest, [b':', b'\n'])? {
+                    at if rest[at] == b'\n' => start + at,
+                    colon => {
+                        let (name, end) = (rest[..colon].trim_ascii_end(), line_end(start + colon));
+                        let value = &data[start + colon + 1..end];
+                        let value = value.strip_prefix(b" ").unwrap_or(value).trim_ascii_start();
+                        let (key, value_start) = (key(long_name(name).map_or(name, str::as_bytes)), (end - value.len()) as u32);
+                        self.present |= bit(key);
+                        self.fields.push(Field {
+                            key,
+                            name_start: start as u32,
+                            value_start,
+                            value_end: value_start + trimmed(value) as u32,
+                        });
+                        if self.fields.len() > MAX_FIELDS {
+                            return None;
+                        }
+                        end
+                    }
+                },
+            };
+            start = end + 1;
+        }
     }
 }
 
@@ -77,51 +142,48 @@ impl Head {
 
     /// Parses a block that begins with a request or status line. `None` if it has too many fields.
     pub fn parse(block: &[u8]) -> Option<Self> {
-        Self::read(block, true)
+        Self::split(block, true).map(|(head, _)| head)
     }
 
     /// Parses a block of fields alone, as a MIME part has.
     pub fn parse_fields(block: &[u8]) -> Option<Self> {
-        Self::read(block, false)
+        Self::split(block, false).map(|(head, _)| head)
     }
 
-    fn read(block: &[u8], has_first_line: bool) -> Option<Self> {
-        let mut text = lossy(block).into_owned();
-        let captured = text.len();
-        let mut fields: SmallVec<[Field; 1]> = SmallVec::with_capacity(if has_first_line { (captured / 40 + 2).min(32) } else { 1 });
-        let (mut first_line, mut start, mut folded, mut present) = (0, 0, false, 0);
-        let octets = text.as_bytes();
-        while start < captured {
-            let end = find(&octets[start..], [b'\n']).map_or(captured, |at| start + at);
-            let line = octets[start..end].trim_ascii_end();
-            let line_end = (start + line.len()) as u32;
-            if start == 0 && has_first_line {
-                first_line = line_end;
-            } else if let (Some(b' ' | b'\t'), Some(field)) = (line.first(), fields.last_mut()) {
-                field.value.end = line_end;
-                folded = true;
-            } else if let Some(colon) = find(line, [b':']) {
-                let name = start..start + line[..colon].trim_ascii_end().len();
-                let value = line_end - line[colon + 1..].trim_ascii_start().len() as u32..line_end;
-                let key = fingerprint(long_name(&text[name.clone()]));
-                present |= bit(key);
-                fields.push(Field { key, name: name.start as u32..name.end as u32, value });
-                if fields.len() > MAX_FIELDS {
-                    return None;
-                }
-            }
-            start = end + 1;
+    /// Parses the block at the start of `data`, and gives its length if its empty line is there.
+    pub(super) fn split(data: &[u8], has_first_line: bool) -> Option<(Self, Option<usize>)> {
+        let mut index = Index::default();
+        let length = index.read(data, has_first_line);
+        if index.fields.len() > MAX_FIELDS {
+            return None;
         }
-        for field in if folded { &mut fields[..] } else { &mut [] } {
-            let value = &text[field.value.start as usize..field.value.end as usize];
+        let text = lossy(&data[..length.unwrap_or(data.len())]);
+        if let Cow::Owned(mended) = &text {
+            index = Index::default();
+            index.read(mended.as_bytes(), has_first_line);
+        }
+        let (captured, fields) = (text.len() as u32, SmallVec::from_slice(&index.fields));
+        let mut head = Self { text: text.into_owned(), captured, first_line: index.first_line, fields, present: index.present };
+        if index.has_fold {
+            head.unfold();
+        }
+        Some((head, length))
+    }
+
+    fn unfold(&mut self) {
+        for field in &mut self.fields {
+            let value = &self.text[field.value_start as usize..field.value_end as usize];
             if value.contains('\n') {
                 let lines: Vec<_> = value.lines().map(str::trim_ascii).filter(|line| !line.is_empty()).collect();
                 let unfolded = lines.join(" ");
-                field.value = text.len() as u32..(text.len() + unfolded.len()) as u32;
-                text.push_str(&unfolded);
+                (field.value_start, field.value_end) = (self.text.len() as u32, (self.text.len() + unfolded.len()) as u32);
+                self.text.push_str(&unfolded);
             }
         }
-        Some(Self { text, captured: captured as u32, first_line, fields, present })
+    }
+
+    fn value(&self, field: &Field) -> &str {
+        self.slice(&(field.value_start..field.value_end))
     }
 
     pub(super) fn slice(&self, range: &Range<u32>) -> &str {
@@ -130,7 +192,7 @@ impl Head {
 
     /// Reads its index of fields, to bring that into the cache. The result means nothing.
     pub fn touch(&self) -> usize {
-        self.fields.iter().step_by(2).take(16).map(|field| field.key as usize & 1).sum()
+        self.fields.iter().step_by(4).take(8).map(|field| field.key as usize & 1).sum()
     }
 
     /// The block as it was captured.
@@ -144,15 +206,18 @@ impl Head {
 
     /// Every field, with compact names spelt out.
     pub fn fields(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.fields.iter().map(|field| (long_name(self.slice(&field.name)), self.slice(&field.value)))
+        self.fields.iter().map(|field| {
+            let name = split_once(&self.text[field.name_start as usize..], b':').map_or("", |(name, _)| name.trim_ascii_end());
+            (long_name(name.as_bytes()).unwrap_or(name), self.value(field))
+        })
     }
 
     /// The value of each field of this name.
     #[inline(always)]
     pub fn all<'a>(&'a self, name: &str) -> impl DoubleEndedIterator<Item = &'a str> + use<'a> {
-        let key = fingerprint(name);
+        let key = key(name.as_bytes());
         let fields = if self.present & bit(key) == 0 { &[] } else { &self.fields[..] };
-        fields.iter().filter(move |field| field.key == key).map(|field| self.slice(&field.value))
+        fields.iter().filter(move |field| field.key == key).map(|field| self.value(field))
     }
 
     #[inline(always)]

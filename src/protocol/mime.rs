@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use base64::Engine;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
-use bytes::Bytes;
+use bytes::{Buf, Bytes};
 use memchr::memmem::Finder;
 
 use super::scan::is_alike;
@@ -154,27 +154,27 @@ impl Parts {
         self.parts.push(Part { head: own, content, base64: is_base64, streamed: None });
     }
 
-    /// The boundary of a multipart with its two hyphens.
-    pub(super) fn delimiter(&mut self, head: &Head, body: &[u8]) -> Option<Vec<u8>> {
+    pub(super) fn boundary<'a>(&mut self, head: &'a Head, body: &'a [u8]) -> Option<&'a [u8]> {
         if let Some(boundary) = head.get("Content-Type").and_then(|it| value::parameter(it, "boundary")).filter(|it| !it.is_empty()) {
-            return Some([b"--", boundary.as_bytes()].concat());
+            return Some(boundary.as_bytes());
         }
         self.note(Anomaly::NoBoundary);
-        let line = body.trim_ascii_start().split(|&octet| octet == b'\n').next().filter(|line| line.starts_with(b"--"));
+        let line = body.trim_ascii_start().split(|&octet| octet == b'\n').next().and_then(|line| line.strip_prefix(b"--"));
         if line.is_none() {
             self.note(Anomaly::NoDelimiter);
         }
-        line.map(|line| line.trim_ascii_end().to_vec())
+        line.map(<[u8]>::trim_ascii_end)
     }
 
     fn multipart(&mut self, head: &Head, body: &Bytes, depth: usize) {
-        let Some(delimiter) = self.delimiter(head, body) else { return };
+        let Some(boundary) = self.boundary(head, body) else { return };
         self.parts.reserve(4);
         // Where the open part starts, and whether its delimiter line ended in CRLF.
         let mut open: Option<(usize, bool)> = None;
         static HYPHENS: LazyLock<Finder> = LazyLock::new(|| Finder::new("\n--"));
-        for at in [0].into_iter().chain(HYPHENS.find_iter(body).map(|at| at + 1)).filter(|&at| body[at..].starts_with(&delimiter)) {
-            let after = at + delimiter.len();
+        let lines = body.starts_with(b"--").then_some(0).into_iter().chain(HYPHENS.find_iter(body).map(|at| at + 1));
+        for at in lines.filter(|&at| body[at + 2..].starts_with(boundary)) {
+            let after = at + 2 + boundary.len();
             let is_final = body[after..].starts_with(b"--");
             let padding = body[after..].iter().take_while(|octet| matches!(octet, b' ' | b'\t' | b'\r')).count();
             if !is_final && body.get(after + padding).is_some_and(|&octet| octet != b'\n') {
@@ -202,10 +202,12 @@ impl Parts {
         }
     }
 
-    pub(super) fn part(&mut self, outer: &Head, part: Bytes, depth: usize) {
-        let head_length = fields_length(&part).unwrap_or(part.len());
-        match Head::parse_fields(&part[..head_length]) {
-            Some(head) => self.add(outer, Some(head), part.slice(head_length..), depth + 1),
+    pub(super) fn part(&mut self, outer: &Head, mut part: Bytes, depth: usize) {
+        match Head::split(&part, false) {
+            Some((head, length)) => {
+                part.advance(length.unwrap_or(part.len()));
+                self.add(outer, Some(head), part, depth + 1);
+            }
             None => self.note(Anomaly::Limit),
         }
     }

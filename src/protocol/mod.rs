@@ -53,8 +53,8 @@ macro_rules! methods {
         pub enum Method { $($variant,)* Other }
 
         impl Method {
-            pub fn parse(name: &str) -> Self {
-                match name { $($name => Self::$variant,)* _ => Self::Other }
+            pub fn parse(name: impl AsRef<[u8]>) -> Self {
+                match name.as_ref() { $(name if name == $name.as_bytes() => Self::$variant,)* _ => Self::Other }
             }
         }
     };
@@ -125,13 +125,13 @@ fn subject(protocol: Protocol, start: Start, line: &str) -> Range<u32> {
 
 impl Framed {
     fn new(protocol: Protocol, start: Start, head: Head, body: &[u8]) -> Self {
-        let body = Bytes::copy_from_slice(body);
+        let (body, subject) = (Bytes::copy_from_slice(body), subject(protocol, start, head.first_line()));
         Self {
             origin: Origin::default(),
             protocol,
             start,
-            subject: subject(protocol, start, head.first_line()),
-            ties: if protocol == Protocol::Sip { sip::Ties::of(&head, start) } else { sip::Ties::default() },
+            ties: if protocol == Protocol::Sip { sip::Ties::of(&head, start, head.slice(&subject)) } else { sip::Ties::default() },
+            subject,
             head,
             body,
             partial: false,

@@ -1,8 +1,9 @@
 //! MSRP framing (RFC 4975).
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use bytes::Bytes;
+use memchr::memmem::Finder;
 use nom::branch::alt;
 use nom::bytes::complete::{tag, take_while_m_n, take_while1};
 use nom::combinator::eof;
@@ -11,6 +12,7 @@ use nom::{IResult, Parser};
 use super::mime::Parts;
 use super::reader::Fed;
 use super::reassembly::{Place, Reassembly};
+use super::scan::split_once;
 use super::streaming::{Keeping, PREVIEW, SMALL};
 use super::{Framed, Framing, Head, Method, Protocol, Start, sip};
 use crate::net::Origin;
@@ -54,21 +56,25 @@ fn identifier(input: &[u8]) -> IResult<&[u8], &[u8]> {
 
 /// Reads a first line, without its line end, and gives its transaction identifier.
 pub(super) fn start_line(line: &[u8]) -> Option<(Start, &[u8])> {
-    let method = (take_while1(|octet: u8| octet.is_ascii_uppercase()), eof)
-        .map(|(name, _)| Start::Request(Method::parse(std::str::from_utf8(name).unwrap_or_default())));
+    let method = (take_while1(|octet: u8| octet.is_ascii_uppercase()), eof).map(|(name, _)| Start::Request(Method::parse(name)));
     let parsed: IResult<_, _> =
         (tag("MSRP "), identifier, tag(" "), alt((sip::status_code.map(Start::Response), method))).parse(line.trim_ascii_end());
     parsed.ok().map(|(_, (_, identifier, _, start))| (start, identifier))
 }
 
-fn marker(identifier: &[u8]) -> Vec<u8> {
-    [b"\n-------", identifier].concat()
+/// What every end-line starts with.
+static OPENING: LazyLock<Finder> = LazyLock::new(|| Finder::new("\n-------"));
+
+/// The length of an end-line, with the line feed before it.
+fn end_line_length(identifier: &[u8]) -> usize {
+    OPENING.needle().len() + identifier.len() + "$\r\n".len()
 }
 
 /// The first end-line after `from`: where the line feed before it is, its flag, and where it ends.
-fn end_line(marker: &[u8], data: &[u8], from: usize) -> Option<(usize, Continuation, usize)> {
-    memchr::memmem::find_iter(&data[from..], marker).map(|at| from + at).find_map(|at| {
-        let (flag, line_end) = match data[at + marker.len()..] {
+fn end_line(identifier: &[u8], data: &[u8], from: usize) -> Option<(usize, Continuation, usize)> {
+    OPENING.find_iter(&data[from..]).map(|at| from + at).find_map(|at| {
+        let rest = data[at + OPENING.needle().len()..].strip_prefix(identifier)?;
+        let (flag, line_end) = match *rest {
             [flag, b'\r', b'\n', ..] => (flag, 3),
             [flag, b'\n', ..] => (flag, 2),
             _ => return None,
@@ -79,15 +85,15 @@ fn end_line(marker: &[u8], data: &[u8], from: usize) -> Option<(usize, Continuat
             b'#' => Continuation::Aborted,
             _ => return None,
         };
-        Some((at, continuation, at + marker.len() + line_end))
+        Some((at, continuation, data.len() - rest.len() + line_end))
     })
 }
 
 /// Where the end-line of any transaction starts.
 fn any_end_line(data: &[u8]) -> Option<usize> {
-    let opening = marker(b"");
-    memchr::memmem::find_iter(data, &opening).find(|at| {
-        let parsed: IResult<_, _> = (identifier, alt((tag("$\r\n"), tag("#\r\n"), tag("\r\n")))).parse(&data[at + opening.len()..]);
+    OPENING.find_iter(data).find(|at| {
+        let parsed: IResult<_, _> =
+            (identifier, alt((tag("$\r\n"), tag("#\r\n"), tag("\r\n")))).parse(&data[at + OPENING.needle().len()..]);
         // A plus sign may also be part of an identifier.
         parsed.is_ok_and(|(_, (identifier, end))| end.len() == 3 || identifier.ends_with(b"+"))
     })
@@ -95,9 +101,8 @@ fn any_end_line(data: &[u8]) -> Option<usize> {
 
 /// Frames the message at the start of a stream. `searched` remembers how far its end-line was sought.
 pub(super) fn frame(start: Start, identifier: &[u8], data: &[u8], searched: &mut usize) -> Framing {
-    let marker = marker(identifier);
-    let from = std::mem::replace(searched, data.len().saturating_sub(marker.len() + 3));
-    let Some((at, continuation, end)) = end_line(&marker, data, from) else { return Framing::Short };
+    let from = std::mem::replace(searched, data.len().saturating_sub(end_line_length(identifier)));
+    let Some((at, continuation, end)) = end_line(identifier, data, from) else { return Framing::Short };
     let Some(mut message) = parse(start, &data[..=at]) else { return Framing::LargeHead(end) };
     let content = message.body.strip_suffix(b"\r\n").or(message.body.strip_suffix(b"\n"));
     message.body.truncate(content.map_or(0, <[u8]>::len));
@@ -107,23 +112,25 @@ pub(super) fn frame(start: Start, identifier: &[u8], data: &[u8], searched: &mut
 
 /// Splits what precedes an end-line into head and body.
 pub(super) fn parse(start: Start, data: &[u8]) -> Option<Framed> {
-    let (block, body) = data.split_at(Head::length(data, 0).unwrap_or(data.len()));
-    Some(Framed::new(Protocol::Msrp, start, Head::parse(block)?, body))
+    let (head, length) = Head::split(data, true)?;
+    Some(Framed::new(Protocol::Msrp, start, head, &data[length.unwrap_or(data.len())..]))
 }
 
 impl Framed {
     pub fn transaction_id(&self) -> Option<&str> {
-        self.head.first_line().split(' ').nth(1).filter(|_| self.protocol == Protocol::Msrp)
+        let (_, rest) = split_once(self.head.first_line(), b' ').filter(|_| self.protocol == Protocol::Msrp)?;
+        Some(split_once(rest, b' ').map_or(rest, |(identifier, _)| identifier))
     }
 
     /// The URIs of `To-Path` or `From-Path`, nearest first.
+    #[inline(always)]
     pub fn path(&self, field: &str) -> impl DoubleEndedIterator<Item = &str> {
         self.head.get(field).unwrap_or_default().split_ascii_whitespace()
     }
 
     pub fn byte_range(&self) -> Option<ByteRange> {
-        let (first, rest) = self.head.get("Byte-Range")?.split_once('-')?;
-        let (last, total) = rest.split_once('/')?;
+        let (first, rest) = split_once(self.head.get("Byte-Range")?, b'-')?;
+        let (last, total) = split_once(rest, b'/')?;
         Some(ByteRange { first: first.trim().parse().ok()?, last: last.trim().parse().ok(), total: total.trim().parse().ok() })
     }
 }
@@ -131,7 +138,7 @@ impl Framed {
 /// A SEND whose content is taken in as it arrives, because it is long or has a gap.
 pub(super) struct LongChunk {
     send: Framed,
-    marker: Vec<u8>,
+    identifier: Vec<u8>,
     place: Place,
     /// The position in the message at which it must end, if Byte-Range says.
     end: Option<u64>,
@@ -149,11 +156,11 @@ impl LongChunk {
         send.body = Bytes::copy_from_slice(&data[length..data.len().min(length + PREVIEW)]);
         send.origin = origin.clone();
         let (place, end) = (chunks.begin(&send, keeping), send.byte_range().and_then(|range| range.last));
-        Some((Self { send, marker: marker(identifier), place, end, continuation: None, may_have_ended: false }, length))
+        Some((Self { send, identifier: identifier.to_vec(), place, end, continuation: None, may_have_ended: false }, length))
     }
 
     pub fn feed(&mut self, data: &[u8], chunks: &mut Reassembly) -> Fed {
-        if let Some((at, continuation, end)) = end_line(&self.marker, data, 0) {
+        if let Some((at, continuation, end)) = end_line(&self.identifier, data, 0) {
             self.write(data[..at].strip_suffix(b"\r").unwrap_or(&data[..at]), chunks);
             self.continuation = Some(continuation);
             return Fed::Ended(end);
@@ -161,7 +168,7 @@ impl LongChunk {
         if let Some(at) = self.may_have_ended.then(|| any_end_line(data)).flatten() {
             return Fed::Ended(at);
         }
-        let content = &data[..data.len().saturating_sub(self.marker.len() + 4)];
+        let content = &data[..data.len().saturating_sub(end_line_length(&self.identifier) + 1)];
         self.write(content, chunks);
         Fed::More(content.len())
     }

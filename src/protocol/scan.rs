@@ -6,26 +6,23 @@ use wide::u8x16;
 
 /// As `String::from_utf8_lossy`.
 pub fn lossy(octets: &[u8]) -> Cow<'_, str> {
-    encoding_rs::UTF_8.decode_without_bom_handling(octets).0
+    simdutf8::basic::from_utf8(octets).map_or_else(|_| String::from_utf8_lossy(octets), Cow::Borrowed)
 }
 
 /// The first place of any of these octets.
 #[inline(always)]
 pub fn find<const N: usize>(text: &[u8], wanted: [u8; N]) -> Option<usize> {
-    let Some(last) = text.last_chunk() else { return text.iter().position(|octet| wanted.contains(octet)) };
-    let first_in = |block: &[u8; 16]| {
-        let hits =
-            wanted.into_iter().fold(u8x16::ZERO, |hits, octet| hits | u8x16::from_array(*block).simd_eq(u8x16::splat(octet))).to_bitmask();
-        (hits != 0).then_some(hits.trailing_zeros() as usize)
+    let hits = |block: [u8; 16]| {
+        wanted.into_iter().fold(u8x16::ZERO, |hits, octet| hits | u8x16::from_array(block).simd_eq(u8x16::splat(octet))).to_bitmask()
     };
-    let mut at = 0;
-    while let Some(block) = text[at..].first_chunk() {
-        if let Some(place) = first_in(block) {
-            return Some(at + place);
+    let first = |hits: u32| (hits != 0).then_some(hits.trailing_zeros() as usize);
+    let Some(last) = text.last_chunk() else { return text.iter().position(|octet| wanted.contains(octet)) };
+    for (place, block) in text.as_chunks().0.iter().enumerate() {
+        if let Some(at) = first(hits(*block)) {
+            return Some(16 * place + at);
         }
-        at += 16;
     }
-    first_in(last).map(|place| text.len() - 16 + place)
+    first(hits(*last)).map(|at| text.len() - 16 + at)
 }
 
 /// As `str::split_once`, for an ASCII separator.
@@ -48,13 +45,13 @@ pub fn is_alike(one: &str, other: &str) -> bool {
 
 /// Stands for a name or a URI in any letter case. That of a literal is worked out at compile time.
 #[inline(always)]
-pub fn fingerprint(text: &str) -> u64 {
+pub fn fingerprint(octets: &[u8]) -> u64 {
     let mix = |hash: u64, word: u64| {
         // Bit 6 marks the letters, and bit 5 their lower case.
         let product = u128::from(hash ^ (word | (word & 0x4040_4040_4040_4040) >> 1)) * 0x9e37_79b9_7f4a_7c15;
         product as u64 ^ (product >> 64) as u64
     };
-    let (octets, seed) = (text.as_bytes(), (text.len() as u64).wrapping_mul(0xa076_1d64_78bd_642f));
+    let seed = (octets.len() as u64).wrapping_mul(0xa076_1d64_78bd_642f);
     match octets.last_chunk() {
         Some(last) => {
             let words = octets[..octets.len() - 1].as_chunks().0.iter();
@@ -79,6 +76,7 @@ mod tests {
 
     #[test]
     fn a_fingerprint_follows_every_octet_but_not_its_case() {
+        let fingerprint = |text: &str| fingerprint(text.as_bytes());
         let uri = "sip:Driver.101@Railway-North.example";
         for name in (0..=uri.len()).map(|length| &uri[..length]) {
             assert_eq!(fingerprint(name), fingerprint(&name.to_ascii_uppercase()));

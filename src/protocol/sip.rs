@@ -5,9 +5,9 @@ use std::net::IpAddr;
 
 use foldhash::quality::FixedState;
 use nom::branch::alt;
-use nom::bytes::complete::{tag, tag_no_case, take_till1, take_while_m_n, take_while1};
+use nom::bytes::complete::{tag, tag_no_case, take, take_while_m_n, take_while1};
 use nom::character::complete::space1;
-use nom::combinator::{eof, map_opt};
+use nom::combinator::{eof, verify};
 use nom::{IResult, Parser};
 
 use super::{Framed, Framing, Head, Method, Protocol, Start, scan, value};
@@ -17,15 +17,20 @@ pub(super) fn is_token(octet: u8) -> bool {
 }
 
 pub(super) fn status_code(input: &[u8]) -> IResult<&[u8], u16> {
-    map_opt(take_while_m_n(3, 3, |octet: u8| octet.is_ascii_digit()), |digits| std::str::from_utf8(digits).ok()?.parse().ok()).parse(input)
+    let number = |digits: &[u8]| digits.iter().fold(0, |number, digit| 10 * number + u16::from(digit - b'0'));
+    take_while_m_n(3, 3, |octet: u8| octet.is_ascii_digit()).map(number).parse(input)
+}
+
+/// As `take_till1` a space, but many octets at a time.
+fn word(input: &[u8]) -> IResult<&[u8], &[u8]> {
+    verify(take(scan::find(input, [b' ']).unwrap_or(input.len())), |word: &[u8]| !word.is_empty()).parse(input)
 }
 
 /// Reads a request line or a status line, without its line end.
 pub(super) fn start_line(line: &[u8]) -> Option<Start> {
-    let version = || tag_no_case("SIP/2.0");
+    let version = || alt((tag("SIP/2.0"), tag_no_case("SIP/2.0")));
     let response = (version(), space1, status_code, alt((space1, eof))).map(|(_, _, status, _)| Start::Response(status));
-    let request = (take_while1(is_token), tag(" "), take_till1(|octet| octet == b' '), space1, version(), eof)
-        .map(|(method, ..)| Start::Request(Method::parse(std::str::from_utf8(method).unwrap_or_default())));
+    let request = (take_while1(is_token), tag(" "), word, space1, version(), eof).map(|(method, ..)| Start::Request(Method::parse(method)));
     alt((response, request)).parse(line.trim_ascii_end()).ok().map(|(_, start)| start)
 }
 
@@ -52,9 +57,8 @@ pub fn parse(data: &[u8]) -> Option<Framed> {
     let data = &data[data.iter().position(|octet| !matches!(octet, b'\r' | b'\n'))?..];
     let first_end = scan::find(data, [b'\n'])?;
     let start = start_line(&data[..first_end])?;
-    let head_length = Head::length(data, 0);
+    let (head, head_length) = Head::split(data, true)?;
     let (block, rest) = data.split_at(head_length.unwrap_or(data.len()));
-    let head = Head::parse(block)?;
     let length = content_length(&head).unwrap_or(rest.len());
     let mut message = Framed::new(Protocol::Sip, start, head, &rest[..length.min(rest.len())]);
     // A log or a feed that turns CRLF into LF leaves the body one octet short for each line.
@@ -74,12 +78,14 @@ fn first_via(head: &Head) -> (Option<&str>, usize) {
     head.list("Via").fold((None, 0), |(_, count), via| (Some(via), count + 1))
 }
 
-/// What ties a message to its transaction and its dialog.
+/// Fingerprints of what ties a message to its transaction, its dialog and its parties.
 #[derive(Debug, Default)]
 pub(super) struct Ties {
     transaction: u64,
     /// Of a request, by the tag of `From` and by that of `To`.
     dialog: [u64; 2],
+    target: Option<u64>,
+    asserted: Option<u64>,
     has_to_tag: bool,
     is_proxied: bool,
 }
@@ -92,15 +98,21 @@ pub enum Side {
 }
 
 impl Ties {
-    pub fn of(head: &Head, start: Start) -> Self {
-        let may_have_dialog = matches!(start, Start::Request(method) if method != Method::Message);
-        let tags = ["From", "To"].map(|field| value::parameter(may_have_dialog.then(|| head.get(field))??, "tag"));
-        let dialog = tags.map(|tag| FixedState::default().hash_one((head.get("Call-ID").filter(|_| may_have_dialog), tag)));
-        let ((via, count), (number, method)) = (first_via(head), cseq(head).unwrap_or_default());
-        let texts = [head.get("Call-ID"), via.and_then(|via| value::parameter(via, "branch")), Some(method)];
+    pub fn of(head: &Head, start: Start, request_uri: &str) -> Self {
+        let ((via, count), (number, method), call_id) = (first_via(head), cseq(head).unwrap_or_default(), head.get("Call-ID"));
         let mut hasher = FixedState::with_seed(number.into()).build_hasher();
-        texts.into_iter().for_each(|text| hasher.write(text.unwrap_or_default().as_bytes()));
-        Self { transaction: hasher.finish(), dialog, has_to_tag: tags[1].is_some(), is_proxied: count > 1 }
+        for text in [call_id, via.and_then(|via| value::parameter(via, "branch")), Some(method)] {
+            hasher.write(text.unwrap_or_default().as_bytes());
+        }
+        let mut ties = Self { transaction: hasher.finish(), is_proxied: count > 1, ..Self::default() };
+        let Start::Request(method) = start else { return ties };
+        ties.target = (!request_uri.is_empty()).then(|| value::identity_fingerprint(request_uri));
+        ties.asserted = head.all("P-Asserted-Identity").find_map(value::first_uri).map(value::identity_fingerprint);
+        if method != Method::Message {
+            let tags = [head.get("From"), head.get("To")].map(|address| value::parameter(address?, "tag"));
+            (ties.dialog, ties.has_to_tag) = (tags.map(|tag| FixedState::default().hash_one((call_id, tag))), tags[1].is_some());
+        }
+        ties
     }
 }
 
@@ -121,7 +133,7 @@ impl Framed {
     }
 
     /// The first URI in an address field, such as `From` or `P-Asserted-Identity`.
-    #[inline]
+    #[inline(always)]
     pub fn address(&self, field: &str) -> Option<&str> {
         self.head.all(field).find_map(value::first_uri)
     }
@@ -136,7 +148,17 @@ impl Framed {
         self.ties.dialog[side as usize]
     }
 
-    /// Whether `To` of such a request has a tag.
+    /// The [`value::identity_fingerprint`] of a SIP request's Request-URI.
+    pub fn target(&self) -> Option<u64> {
+        self.ties.target
+    }
+
+    /// The same of its P-Asserted-Identity.
+    pub fn asserted(&self) -> Option<u64> {
+        self.ties.asserted
+    }
+
+    /// Whether `To` of a request other than MESSAGE has a tag.
     pub fn is_in_dialog(&self) -> bool {
         self.ties.has_to_tag
     }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::scan::{find, is_alike, split_once};
+use super::scan::{find, fingerprint, is_alike, split_once};
 
 /// Splits at `separator` outside quotes and angle brackets, and drops empty items.
 pub fn split(text: &str, separator: u8) -> impl Iterator<Item = &str> {
@@ -84,19 +84,34 @@ pub fn first_uri(list: &str) -> Option<&str> {
 /// A URI without its parameters and headers.
 pub fn identity(uri: &str) -> &str {
     let octets = uri.as_bytes();
+    if find(octets, [b';', b'?']).is_none() {
+        return uri.trim_ascii();
+    }
     let host = find(octets, [b'@', b'?']).filter(|&at| octets[at] == b'@').unwrap_or(0);
     uri[..find(&octets[host..], [b';', b'?']).map_or(uri.len(), |at| host + at)].trim_ascii()
+}
+
+/// The [`identity`] of a URI, without escapes.
+#[inline(always)]
+fn plain_identity(uri: &str) -> Cow<'_, str> {
+    if find(uri.as_bytes(), [b';', b'?', b'%']).is_none() { uri.trim_ascii().into() } else { unescape(identity(uri)) }
+}
+
+/// The same for any two URIs that have the [`same_identity`].
+pub fn identity_fingerprint(uri: &str) -> u64 {
+    fingerprint(plain_identity(uri).as_bytes())
 }
 
 /// Whether two URIs name the same party. Letter case, escapes and parameters do not count:
 /// a difference that RFC 3261 19.1.4 leaves in doubt must not become an accusation.
 pub fn same_identity(one: &str, other: &str) -> bool {
-    one == other || is_alike(&unescape(identity(one)), &unescape(identity(other)))
+    one == other || is_alike(&plain_identity(one), &plain_identity(other))
 }
 
 /// A URI up to its host, which a border element may rewrite.
 pub fn user(uri: &str) -> &str {
-    identity(uri).split('@').next().unwrap_or_default()
+    let identity = identity(uri);
+    split_once(identity, b'@').map_or(identity, |(user, _)| user)
 }
 
 pub fn same_user(one: &str, other: &str) -> bool {
@@ -110,11 +125,8 @@ pub fn host(uri: &str) -> &str {
         Some((_, authority)) => authority,
         None => ["sip:", "sips:"].iter().find_map(|scheme| uri.strip_prefix(scheme)).unwrap_or(uri),
     };
-    match authority.strip_prefix('[') {
-        Some(literal) => literal.split(']').next(),
-        None => authority.split(':').next(),
-    }
-    .unwrap_or_default()
+    let (host, end) = authority.strip_prefix('[').map_or((authority, b':'), |literal| (literal, b']'));
+    split_once(host, end).map_or(host, |(host, _)| host)
 }
 
 /// Undoes `%XX` escapes.

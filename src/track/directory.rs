@@ -6,6 +6,7 @@ use std::rc::Rc;
 use super::memory::{Key, Memory};
 use super::{Exchange, Hop, Role};
 use crate::mcdata::{Message, info};
+use crate::net::number;
 use crate::protocol::{Method, Protocol, value};
 
 const CAPACITY: usize = 100_000;
@@ -39,7 +40,7 @@ impl Default for Directory {
 
 /// The public user identity of the client that made a request.
 pub fn public_identity(request: &Message) -> Option<&str> {
-    ["P-Asserted-Identity", "P-Preferred-Identity", "From"].into_iter().find_map(|field| request.address(field))
+    request.address("P-Asserted-Identity").or_else(|| request.address("P-Preferred-Identity")).or_else(|| request.address("From"))
 }
 
 impl Directory {
@@ -56,12 +57,12 @@ impl Directory {
         self.pinned.iter().find(|(address, _)| *address == host).map(|(_, role)| *role)
     }
 
-    pub fn roles_of_uri(&self, uri: Option<&str>) -> Roles {
-        uri.and_then(|uri| self.roles.get(&Key::identity(uri))).copied().unwrap_or_default()
+    pub(super) fn roles_of_uri(&self, uri: Option<Key>) -> Roles {
+        uri.and_then(|uri| self.roles.get(&uri)).copied().unwrap_or_default()
     }
 
     pub fn roles_of_host(&self, host: IpAddr) -> Roles {
-        self.roles.get(&Key::of(host)).copied().unwrap_or_default()
+        self.roles.get(&Key::of(number(host))).copied().unwrap_or_default()
     }
 
     /// The MCData ID that was last seen bound to a public user identity.
@@ -101,11 +102,11 @@ impl Directory {
             return;
         }
         let (sender, receiver) = hop.roles();
-        self.note(Some(Key::of(exchange.author)), sender);
-        let own = if hop == Hop::Client { public_identity(request) } else { request.address("P-Asserted-Identity") };
-        self.note(own.map(Key::identity), sender);
+        self.note(Some(Key::of(number(exchange.author))), sender);
+        let own = if hop == Hop::Client { public_identity(request).map(Key::identity) } else { Key::asserted(request) };
+        self.note(own, sender);
         if request.method() != Some(Method::Register) {
-            self.note(request.request_uri().map(Key::identity), receiver);
+            self.note(Key::target(request), receiver);
         }
         let binding = match hop {
             Hop::Terminating => request.request_uri().zip(request.info(info::REQUEST_URI)).filter(|(_, id)| Some(*id) != request.group()),
@@ -118,7 +119,8 @@ impl Directory {
             self.bind(public, id);
             // Behind a SIP core the Request-URI is the client's contact.
             if hop == Hop::Terminating
-                && let Some(called) = request.address("P-Called-Party-ID").or(request.address("To").filter(|_| request.is_proxied()))
+                && let Some(called) =
+                    request.address("P-Called-Party-ID").or_else(|| request.is_proxied().then(|| request.address("To"))?)
             {
                 self.bind(called, id);
             }

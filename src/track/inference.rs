@@ -1,5 +1,6 @@
 //! Infers the hop of a request by weighing many signs, so that one faulty header cannot flip a role.
 
+use super::memory::Key;
 use super::{Exchange, Hop, Role, State};
 use crate::mcdata::{MediaType, Message, feature_tag, info};
 use crate::protocol::{Protocol, scan, value};
@@ -111,24 +112,26 @@ fn by_fields(exchange: &Exchange, votes: &mut Votes) {
     }
     // Operators name servers after their function, and number their users.
     let target = value::identity(request.request_uri().unwrap_or_default());
-    let user = target.split('@').next().unwrap_or_default();
-    let is_user = user.bytes().filter(u8::is_ascii_digit).count() >= 4 || value::host(target).parse::<std::net::IpAddr>().is_ok();
-    let is_server = ["mcdata", "part", "psi", "pf"].iter().any(|word| scan::contains(user, word));
+    let user = value::user(target);
+    let is_user = || user.bytes().filter(u8::is_ascii_digit).count() >= 4 || value::host(target).parse::<std::net::IpAddr>().is_ok();
+    let is_server =
+        (0..user.len()).any(|at| ["mcdata", "part", "psi", "pf"].iter().any(|word| user.as_bytes()[at..].starts_with(word.as_bytes())));
     votes.add(is_server, 1, &[Client, Originating, Controlling]);
-    votes.add(is_user && !is_server, 1, &[Terminating]);
+    votes.add(!is_server && is_user(), 1, &[Terminating]);
 }
 
 fn by_directory(exchange: &Exchange, state: &State, votes: &mut Votes) {
     let (request, directory) = (&*exchange.request, &state.directory);
-    let target = directory.roles_of_uri(request.request_uri());
+    let target = directory.roles_of_uri(Key::target(request));
     votes.add(
-        target.only(Role::Client) || request.is_proxied() && directory.roles_of_uri(request.address("To")).only(Role::Client),
+        target.only(Role::Client)
+            || request.is_proxied() && directory.roles_of_uri(request.address("To").map(Key::identity)).only(Role::Client),
         5,
         &[Terminating],
     );
     votes.add(target.only(Role::Participating), 4, &[Client, Controlling]);
     votes.add(target.only(Role::Controlling), 4, &[Originating]);
-    let asserted = directory.roles_of_uri(request.address("P-Asserted-Identity"));
+    let asserted = directory.roles_of_uri(Key::asserted(request));
     votes.add(asserted.only(Role::Client), 2, &[Client]);
     votes.add(asserted.only(Role::Participating), 3, &[Originating, Terminating]);
     votes.add(asserted.only(Role::Controlling), 3, &[Controlling]);

@@ -111,12 +111,11 @@ impl Arrival<'_> {
         if is_used_up || self.is_on_other_branch(earlier) || earlier.is_refused() || request.time() - before.time() > WINDOW {
             return None;
         }
-        if !same_kind && !state.families().iter().any(|family| family.leads_to(earlier, self.kind, request)) {
+        // A server with several addresses is known by the identity that it asserts.
+        if earlier.destination.get() != self.author && request.asserted().is_none_or(|asserted| before.target() != Some(asserted)) {
             return None;
         }
-        // A server with several addresses is known by the identity that it asserts.
-        let asserted = || request.address("P-Asserted-Identity").zip(before.request_uri()).is_some_and(|(a, b)| value::same_identity(a, b));
-        if earlier.destination.get() != self.author && !asserted() {
+        if !same_kind && !state.families().iter().any(|family| family.leads_to(earlier, self.kind, request)) {
             return None;
         }
         if is_addressed(earlier)

@@ -22,8 +22,8 @@ impl Marks {
     pub fn of(request: &Message) -> Self {
         let is_report = request.message_id().is_some() && request.signalling().is_some_and(|it| it.disposition().is_some());
         Self {
-            target: request.request_uri().map(Key::identity),
-            asserted: request.address("P-Asserted-Identity").map(Key::identity),
+            target: Key::target(request),
+            asserted: Key::asserted(request),
             addressee: request.info(info::REQUEST_URI).map(Key::identity),
             has_associated_group: request.has_info("associated-group-id"),
             message_id: request.message_id().filter(|_| request.protocol == Protocol::Msrp).map(Key::of),

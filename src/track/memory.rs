@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
-use crate::protocol::{scan, value};
+use crate::protocol::{Framed, value};
 
 /// Keeps at least its last `capacity` keys, and at most twice as many.
 pub struct Memory<K, V> {
@@ -60,7 +60,17 @@ impl Key {
 
     /// The key of a URI, whatever its letter case and parameters.
     pub fn identity(uri: &str) -> Self {
-        Self(scan::fingerprint(&value::unescape(value::identity(uri))))
+        Self(value::identity_fingerprint(uri))
+    }
+
+    /// The [`Self::identity`] of a SIP request's Request-URI.
+    pub fn target(request: &Framed) -> Option<Self> {
+        request.target().map(Self)
+    }
+
+    /// The [`Self::identity`] of its P-Asserted-Identity.
+    pub fn asserted(request: &Framed) -> Option<Self> {
+        request.asserted().map(Self)
     }
 }
 

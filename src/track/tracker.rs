@@ -16,6 +16,7 @@ use super::open_flows::{OpenFlows, Retirement};
 use super::{Exchange, Flow, Hop, Kind, Sighting, State, Step, inference};
 use crate::capture::{Health, Trouble};
 use crate::mcdata::Message;
+use crate::net::Ends;
 use crate::protocol::{Method, Protocol};
 
 /// The longest chain of retries and upstream requests that an exchange keeps.
@@ -48,7 +49,7 @@ impl Default for Downloads {
 /// What a request and its responses share, on both sides of a proxy.
 fn transaction_key(message: &Message) -> Key {
     let (src, dst) = (message.origin.src, message.origin.dst);
-    let connection = if message.status().is_some() { (dst, src) } else { (src, dst) };
+    let connection = if message.status().is_some() { Ends(dst, src) } else { Ends(src, dst) };
     match message.protocol {
         Protocol::Sip => Key::of(message.transaction()),
         Protocol::Msrp => Key::of((connection, message.transaction_id())),
@@ -264,8 +265,7 @@ fn settle(flow: &Flow, state: &State) {
 
 impl State {
     fn classify(&self, request: &Message) -> Option<Kind> {
-        let is_mcdata =
-            || request.bodies.iter().any(|body| body.media_type.is_mcdata()) || is_initial(request) && request.service().is_some();
+        let is_mcdata = || request.has_mcdata_body() || is_initial(request) && request.service().is_some();
         self.families()
             .iter()
             .find_map(|family| family.classify(request))

@@ -34,9 +34,13 @@ fn identifies(octet: u8, ie: Ie) -> bool {
 }
 
 impl Binary {
+    fn new(octets: Bytes, kind: Option<MessageType>) -> Self {
+        Self { octets, kind, elements: Vec::with_capacity(6), before: [u8::MAX; _], anomalies: Vec::new() }
+    }
+
     pub fn decode(octets: Bytes) -> Self {
         let kind = octets.first().and_then(|octet| MessageType::ALL.iter().copied().find(|kind| *kind as u8 == octet & 0x3f));
-        let mut message = Self { octets, kind, elements: Vec::with_capacity(6), anomalies: Vec::new() };
+        let mut message = Self::new(octets, kind);
         match kind {
             _ if message.octets.is_empty() => message.note(Flaw::Truncated(None), 0),
             // Some type octets are white space, and a UUID after one may start with `<`.
@@ -55,7 +59,7 @@ impl Binary {
 
     /// Decodes the value of a Security parameters and Payload IE, whose type octet means nothing.
     pub fn decode_protected(octets: Bytes) -> Self {
-        let mut message = Self { octets, kind: None, elements: Vec::new(), anomalies: Vec::new() };
+        let mut message = Self::new(octets, None);
         message.protected();
         message
     }
@@ -79,6 +83,9 @@ impl Binary {
         let end = self.octets.len() - rest.len();
         // After Security parameters, a Payload is ciphertext.
         let flaw = ie.filter(|&ie| ie != Ie::Payload || !self.has(Ie::SecurityParameters)).and_then(|ie| flaw_in(ie, value));
+        if let Some(before) = ie.map(|ie| &mut self.before[ie as usize]) {
+            *before = self.elements.len().min((*before).into()) as u8;
+        }
         self.elements.push(Element { ie, range: start..end, value: end - value.len()..end });
         self.anomalies.extend(flaw.map(|flaw| Anomaly { flaw, range: start..end }));
         Some(end)

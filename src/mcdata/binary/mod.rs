@@ -51,6 +51,8 @@ pub struct Binary {
     /// `None` if the type is reserved.
     pub kind: Option<MessageType>,
     pub elements: Vec<Element>,
+    /// For each IE, how many elements a search for it can pass over.
+    before: [u8; Ie::ALL.len()],
     pub anomalies: Vec<Anomaly>,
 }
 
@@ -77,7 +79,7 @@ impl Binary {
     }
 
     pub fn all(&self, ie: Ie) -> impl Iterator<Item = &Element> {
-        self.elements.iter().filter(move |element| element.ie == Some(ie))
+        self.elements.get(self.before[ie as usize].into()..).unwrap_or_default().iter().filter(move |element| element.ie == Some(ie))
     }
 
     pub fn element(&self, ie: Ie) -> Option<&Element> {

@@ -152,23 +152,23 @@ impl Walk<'_> {
 
     fn sequence(&mut self, parent: Element, children: &[Child], extensions: &[Child]) {
         let (mut counts, mut reached) = ([0_usize; 16], 0);
-        let find = |list: &[Child], element: Element| list.iter().position(|child| element.is(child.0));
+        let find = |list: &[Child], name: &str| list.iter().position(|child| child.0 == name);
         let namespace = self.namespace;
         for element in parent.children().filter(|element| element.namespace() == namespace) {
             let name = element.name();
-            if let Some(place) = find(children, element) {
+            if let Some(place) = find(children, name) {
                 self.require(place >= reached, Aspect::Order, element, || format!("<{name}> comes too late in <{}>", parent.name()));
                 (counts[place], reached) = (counts[place] + 1, reached.max(place));
                 self.element(element, &children[place].2);
-            } else if let Some(place) = find(extensions, element) {
+            } else if let Some(place) = find(extensions, name) {
                 self.require(false, Aspect::Placement, element, || format!("<{name}> is outside <anyExt>"));
                 self.element(element, &extensions[place].2);
             } else if name == "anyExt" {
                 reached = children.len();
                 for inner in element.children() {
-                    if let Some(place) = find(extensions, inner) {
+                    if let Some(place) = find(extensions, inner.name()) {
                         self.element(inner, &extensions[place].2);
-                    } else if let Some(place) = find(children, inner) {
+                    } else if let Some(place) = find(children, inner.name()) {
                         // 6.3.1.1 puts the request-type of some requests here.
                         self.require(inner.is("request-type"), Aspect::Placement, inner, || {
                             format!("<{}> is inside <anyExt>", inner.name())

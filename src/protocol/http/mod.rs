@@ -20,7 +20,7 @@ pub(super) fn start_line(line: &[u8]) -> Option<Start> {
     let response = (version(), space1, sip::status_code, alt((space1, eof))).map(|(_, _, status, _)| Start::Response(status));
     let request =
         (take_while1(|octet: u8| octet.is_ascii_uppercase()), tag(" "), take_till1(|octet| octet == b' '), space1, version(), eof)
-            .map(|(method, ..)| Start::Request(Method::parse(std::str::from_utf8(method).unwrap_or_default())));
+            .map(|(method, ..)| Start::Request(Method::parse(method)));
     let parsed: IResult<_, _> = alt((response, request)).parse(line.trim_ascii_end());
     parsed.ok().map(|(_, start)| start)
 }

@@ -138,9 +138,9 @@ impl Pipeline {
         if !is_plain {
             parts.note(Anomaly::Undecodable);
         }
-        let delimiter = (is_plain && mime::is_multipart(head)).then(|| parts.delimiter(head, start)).flatten();
-        let plain = match delimiter {
-            Some(delimiter) => Plain::Multipart(Splitter::new(&delimiter, keeping, wanted)),
+        let boundary = (is_plain && mime::is_multipart(head)).then(|| parts.boundary(head, start)).flatten();
+        let plain = match boundary {
+            Some(boundary) => Plain::Multipart(Splitter::new(boundary, keeping, wanted)),
             None if is_plain => Plain::Single(Gather::body(keeping, wanted)),
             None => Plain::Single(Gather::body(&Keeping::default(), false)),
         };

@@ -23,8 +23,8 @@ pub struct Splitter {
 }
 
 impl Splitter {
-    pub fn new(delimiter: &[u8], keeping: &Keeping, wanted: bool) -> Self {
-        let delimiter = Box::new(Finder::new(&[b"\n", delimiter].concat()).into_owned());
+    pub fn new(boundary: &[u8], keeping: &Keeping, wanted: bool) -> Self {
+        let delimiter = Box::new(Finder::new(&[b"\n--", boundary].concat()).into_owned());
         Self { delimiter, keeping: keeping.clone(), wanted, pending: b"\n".to_vec(), part: None, has_ended: false, finished: 0 }
     }
 

@@ -1,7 +1,7 @@
 //! How a SIP message carries its bodies (6.4, annex E).
 
-use crate::protocol::mime::{self, Anomaly};
-use crate::protocol::{Protocol, value};
+use crate::protocol::mime::Anomaly;
+use crate::protocol::value;
 use crate::rules::words::*;
 
 fn lacks(anomaly: Anomaly, expects: &'static str, seen: &'static str) -> Check {
@@ -11,9 +11,7 @@ fn lacks(anomaly: Anomaly, expects: &'static str, seen: &'static str) -> Check {
 pub fn procedures() -> Vec<Procedure> {
     let everything = || any_hop().or_within().or_response();
     // The SIP core's own requests follow TS 24.229, not this clause.
-    let is_multipart = fact("the body is a multipart", |case| {
-        case.message.protocol == Protocol::Sip && mime::is_multipart(&case.message.head) && case.exchange.hop() != Hop::Core
-    });
+    let is_ours = fact("its sender is not the SIP core", |case| case.exchange.hop() != Hop::Core);
     let typed = custom("every part has a Content-Type", |case| {
         let untyped = case.message.bodies.iter().position(|body| !case.message.head_of(body).has("Content-Type"));
         case.require(untyped.is_none(), || format!("part {} has no Content-Type", untyped.unwrap_or_default() + 1))
@@ -40,32 +38,39 @@ pub fn procedures() -> Vec<Procedure> {
         case.require(!case.message.is_mcptt(), || "it has an mcptt-info body and none of MCData")
     });
     vec![
-        procedure("multipart", "6.4", "a SIP message has several bodies", everything().when(is_multipart)).rows([
-            shall("1", "mixed", header("Content-Type").is("multipart/mixed")),
-            shall(
-                "1",
-                "boundary",
-                lacks(Anomaly::NoBoundary, "Content-Type has a boundary parameter", "Content-Type has no boundary parameter"),
-            ),
-            shall("2a", "delimiter", lacks(Anomaly::NoDelimiter, "each part follows a delimiter", "the body never has its boundary")),
-            shall("2b", "part-type", typed),
-            shall(
-                "3",
-                "final-delimiter",
-                lacks(Anomaly::NoFinalDelimiter, "a final delimiter ends the body", "the final delimiter is missing"),
-            ),
-            shall("4", "sdp-first", sdp_first).because("A SIP core that does not know multiparts reads only the first part."),
-            shall("", "several-parts", several),
-        ]),
-        procedure("body", "E.1", "a message has MCData bodies", everything().carrying(Carried::BODY)).rows([
-            should("", "raw-binary", raw)
-                .passed_on()
-                .because("Base64 is valid MIME, but the types are registered as binary and not every receiver undoes it."),
-            note("media-type", registered)
-                .citing("D.1")
-                .passed_on()
-                .because("The specification itself leaves +xml out in places, but a receiver may not know that name."),
-            note("other-service", own).citing("D.1").passed_on().because("No procedure of TS 24.282 applies to it."),
-        ]),
+        procedure("multipart", "6.4", "a SIP message has several bodies", everything().carrying(Carried::SIP_MULTIPART).when(is_ours))
+            .rows([
+                shall("1", "mixed", header("Content-Type").is("multipart/mixed")),
+                shall(
+                    "1",
+                    "boundary",
+                    lacks(Anomaly::NoBoundary, "Content-Type has a boundary parameter", "Content-Type has no boundary parameter"),
+                )
+                .about_oddity(),
+                shall("2a", "delimiter", lacks(Anomaly::NoDelimiter, "each part follows a delimiter", "the body never has its boundary"))
+                    .about_oddity(),
+                shall("2b", "part-type", typed).about_oddity(),
+                shall(
+                    "3",
+                    "final-delimiter",
+                    lacks(Anomaly::NoFinalDelimiter, "a final delimiter ends the body", "the final delimiter is missing"),
+                )
+                .about_oddity(),
+                shall("4", "sdp-first", sdp_first).because("A SIP core that does not know multiparts reads only the first part."),
+                shall("", "several-parts", several),
+            ]),
+        procedure("body", "E.1", "a message has MCData bodies", everything().carrying(Carried::BODY)).rows(
+            [
+                should("", "raw-binary", raw)
+                    .passed_on()
+                    .because("Base64 is valid MIME, but the types are registered as binary and not every receiver undoes it."),
+                note("media-type", registered)
+                    .citing("D.1")
+                    .passed_on()
+                    .because("The specification itself leaves +xml out in places, but a receiver may not know that name."),
+                note("other-service", own).citing("D.1").passed_on().because("No procedure of TS 24.282 applies to it."),
+            ]
+            .map(Row::about_oddity),
+        ),
     ]
 }

@@ -106,7 +106,7 @@ fn layouts() -> Procedure {
             move |it| it.kind == Some(kind),
             |it| flaw(it, |flaw| matches!(flaw, Flaw::Truncated(_) | Flaw::Empty(_))),
         );
-        shall("", name, whole).citing(kind.spec().clause).carrying(kind).passed_on()
+        shall("", name, whole).citing(kind.spec().clause).carrying(kind).about_oddity().passed_on()
     });
     procedure("layout", "15.1", "a binary message is put together", with_binary()).rows(rows)
 }
@@ -144,11 +144,13 @@ pub fn procedures() -> Vec<Procedure> {
         })
     });
     let rows = [
-        shall("", "binary", is_binary).citing("15.2"),
-        shall("", "message-type", known_type).citing("15.2.2"),
-        shall("", "reserved-value", known_values).because("The receiver must discard the whole message."),
-        shall("", "repeated-ie", once),
-        should("", "unlisted-ie", listed).because("A receiver that does not expect this IE cannot tell its length, and misreads the rest."),
+        shall("", "binary", is_binary).about_oddity().citing("15.2"),
+        shall("", "message-type", known_type).about_oddity().citing("15.2.2"),
+        shall("", "reserved-value", known_values).about_oddity().because("The receiver must discard the whole message."),
+        shall("", "repeated-ie", once).about_oddity(),
+        should("", "unlisted-ie", listed)
+            .about_oddity()
+            .because("A receiver that does not expect this IE cannot tell its length, and misreads the rest."),
         shall("", "payload-count", counted).citing("15.2.12"),
         shall("", "payload-length", sized).citing("15.2.13"),
         note("later-payload-type", baseline).citing("15.2.13"),

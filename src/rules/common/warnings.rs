@@ -55,18 +55,19 @@ pub fn procedures() -> Vec<Procedure> {
     });
     let known =
         warning().satisfies("is one that V18.5.0 defines", |code| code == "188" || CODES.iter().any(|entry| code.parse() == Ok(entry.0)));
-    let has_warning = fact("it has a Warning", |case| case.message.head.has("Warning"));
     vec![
-        procedure("warning", "4.9", "a response has a Warning", any_hop().or_within().answered(100..=699).when(has_warning)).rows([
-            shall("", "warn-code", warn_code).citing("4.9.1").passed_on(),
-            shall("", "status", paired.about(status()))
-                .passed_on()
-                .because("A client acts on the status first, and may never read the warning."),
-            shall("", "service", is_of_own_service()).passed_on(),
-            should("", "grounds", has_grounds().when(warning().is_present()))
-                .passed_on()
-                .because("The server may not have understood the request, or a hop that was not captured may have changed it."),
-            note("known-code", known.when(warning().is_present())).passed_on().because("It may belong to a later release."),
-        ]),
+        procedure("warning", "4.9", "a response has a Warning", any_hop().or_within().answered(100..=699).carrying(Carried::WARNING)).rows(
+            [
+                shall("", "warn-code", warn_code).citing("4.9.1").passed_on(),
+                shall("", "status", paired.about(status()))
+                    .passed_on()
+                    .because("A client acts on the status first, and may never read the warning."),
+                shall("", "service", is_of_own_service()).passed_on(),
+                should("", "grounds", has_grounds().when(warning().is_present()))
+                    .passed_on()
+                    .because("The server may not have understood the request, or a hop that was not captured may have changed it."),
+                note("known-code", known.when(warning().is_present())).passed_on().because("It may belong to a later release."),
+            ],
+        ),
     ]
 }

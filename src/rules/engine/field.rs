@@ -18,9 +18,10 @@ const LONGEST_SHOWN: usize = 120;
 pub type Reading<'a> = Result<Values<'a>, &'static str>;
 pub(super) type Values<'a> = SmallVec<[Value<'a>; 2]>;
 
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub enum Value<'a> {
-    Text(Cow<'a, str>),
+    Text(&'a str),
+    PayloadType(u8),
     Ie(&'a Binary, &'a binary::Element),
     Octets(&'a [u8]),
     /// Present, but encrypted.
@@ -29,7 +30,7 @@ pub enum Value<'a> {
 
 impl<'a> From<&'a str> for Value<'a> {
     fn from(text: &'a str) -> Self {
-        if info::is_encrypted_uri(text) { Self::Hidden } else { Self::Text(text.into()) }
+        if info::is_encrypted_uri(text) { Self::Hidden } else { Self::Text(text) }
     }
 }
 
@@ -37,6 +38,7 @@ impl Value<'_> {
     pub fn text(&self) -> Cow<'_, str> {
         match self {
             Self::Text(text) => Cow::Borrowed(text),
+            Self::PayloadType(content_type) => binary::Payload { content_type: *content_type, data: &[] }.type_name(),
             Self::Ie(binary, element) => binary.display(element),
             Self::Octets(octets) => format!("{} octets", octets.len()).into(),
             Self::Hidden => "encrypted".into(),
@@ -45,21 +47,28 @@ impl Value<'_> {
 
     /// Equal as the protocols mean it: tokens and URIs in any case, numbers and booleans in any spelling.
     pub fn is(&self, wanted: &str) -> bool {
-        let text = self.text();
-        let same_number = || text.parse::<u64>().is_ok_and(|number| wanted.parse() == Ok(number));
-        scan::is_alike(&text, wanted)
-            || matches!((&*text, wanted), ("1", "true") | ("0", "false") | ("true", "1") | ("false", "0"))
-            || same_number()
-            || scan::find(wanted.as_bytes(), [b':']).is_some() && value::same_identity(&text, wanted)
+        match self {
+            Self::Text(text) => is_same(text, wanted),
+            _ => is_same(&self.text(), wanted),
+        }
     }
 
     pub fn equals(&self, other: &Value) -> bool {
         match (self, other) {
             (Self::Octets(one), Value::Octets(other)) => one == other,
             (Self::Ie(one, at), Value::Ie(other, other_at)) if at.ie == other_at.ie => one.value(at) == other.value(other_at),
+            (_, Value::Text(other)) => self.is(other),
             _ => self.is(&other.text()),
         }
     }
+}
+
+fn is_same(text: &str, wanted: &str) -> bool {
+    let same_number = || text.parse::<u64>().is_ok_and(|number| wanted.parse() == Ok(number));
+    scan::is_alike(text, wanted)
+        || matches!((text, wanted), ("1", "true") | ("0", "false") | ("true", "1") | ("false", "0"))
+        || same_number()
+        || scan::find(wanted.as_bytes(), [b':']).is_some() && value::same_identity(text, wanted)
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -134,7 +143,7 @@ impl Place {
     pub(super) fn read_into<'a>(&self, case: &Case<'a>, message: &'a Message, found: &mut Values<'a>) -> Result<(), &'static str> {
         let head = &message.head;
         match *self {
-            Self::Status => add(found, message.status_line().and_then(|line| line.get(..3))),
+            Self::Status => add(found, message.status_line().and_then(|line| line.get(..3)).map(Value::Text)),
             Self::RequestUri => add(found, message.request_uri()),
             Self::Header(name) => add(found, head.list(name).map(item_value)),
             Self::Parameter(name, parameter) => add(found, head.list(name).filter_map(|item| feature_tag(item, parameter))),
@@ -142,9 +151,9 @@ impl Place {
                 add(found, head.list(name).filter(|item| feature_tag(item, service.feature_tag()).is_some()))
             }
             Self::Icsi(name, service) => add(found, head.list(name).filter(|item| names_icsi(item, service))),
-            Self::Service => ["P-Asserted-Service", "P-Preferred-Service", "P-Asserted-Service-Id"]
+            Self::Service => [head.list("P-Asserted-Service"), head.list("P-Preferred-Service"), head.list("P-Asserted-Service-Id")]
                 .into_iter()
-                .for_each(|name| add(found, head.list(name))),
+                .for_each(|items| add(found, items)),
             Self::Warning => {
                 add(found, message.warnings().filter(|warning| warning.code.is_some()).filter_map(|warning| warning.text.get(..3)))
             }

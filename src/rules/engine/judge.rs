@@ -2,9 +2,10 @@
 
 use super::blame::Blame;
 use super::trigger::Class;
-use super::{Carried, Case, Counts, Finding, Registry, Rule, Tally, Verdict};
-use crate::mcdata::{Message, prefetch};
-use crate::track::{Exchange, Flow, Sighting, State, Step};
+use super::{Case, Counts, Finding, Registry, Rule, Tally, Verdict};
+use crate::mcdata::{Carried, Message, prefetch};
+use crate::protocol::Method;
+use crate::track::{Exchange, Flow, Party, Sighting, State, Step};
 
 /// How many messages of one class are taken together.
 const GROUP: usize = 32;
@@ -15,18 +16,23 @@ type Position = (usize, usize);
 /// One message of a group.
 struct Member<'a> {
     position: Position,
-    step: &'a Step,
     case: Case<'a>,
     carried: Carried,
+    method: Option<Method>,
+    status: Option<u16>,
+    /// Why nothing can be said of it.
+    doubt: Option<&'static str>,
+    /// Its author's place in [`Judge::authors`].
+    author: usize,
 }
 
 /// A member that a procedure applies to.
 struct Trial<'a> {
-    place: usize,
     member: &'a Member<'a>,
     /// Why it is not sure that the procedure applies.
     doubt: Option<&'static str>,
-    counts: Counts,
+    passed: u32,
+    inconclusive: u32,
 }
 
 struct Judge<'a> {
@@ -35,7 +41,8 @@ struct Judge<'a> {
     tally: &'a mut Tally,
     /// Each with the index of its rule.
     failures: Vec<(Position, usize)>,
-    /// For each member of the group, the verdicts of each procedure.
+    /// The authors of the group, and for each the verdicts of each procedure.
+    authors: Vec<Party>,
     verdicts: [Vec<(usize, Counts)>; GROUP],
 }
 
@@ -60,77 +67,103 @@ pub fn judge(registry: &'static Registry, flows: &[&Flow], state: &State, enable
         steps.extend(judged.map(|(at, step)| (Class::of(step).index(), (place, at))));
     }
     steps.sort_by_key(|(class, _)| *class);
-    let mut judge = Judge { registry, enabled, tally, failures: Vec::new(), verdicts: Default::default() };
+    let mut judge = Judge { registry, enabled, tally, failures: Vec::new(), authors: Vec::new(), verdicts: Default::default() };
     for group in steps.chunk_by(|one, other| one.0 == other.0).flat_map(|alike| alike.chunks(GROUP)) {
         let steps = group.iter().map(|&(_, (place, at))| ((place, at), &flows[place].steps[at]));
         prefetch(steps.clone().map(|(_, step)| &*step.message));
         let members = steps.map(|(position, step)| Member {
             position,
-            step,
             case: case(flows[position.0], step, state),
-            carried: Carried::by(&step.message),
+            carried: step.message.carried(),
+            method: step.exchange.method(),
+            status: step.message.status(),
+            doubt: missing_basis(&step.exchange),
+            author: judge.author(step.author()),
         });
-        judge.group(&members.collect::<Vec<_>>());
+        let members: Vec<_> = members.collect();
+        let (place, at) = group[0].1;
+        judge.group(Class::of(&flows[place].steps[at]), &members);
     }
     judge.findings(flows, state)
 }
 
 impl Judge<'_> {
-    /// `members` are of one class, and are not none.
-    fn group(&mut self, members: &[Member]) {
+    /// Most groups come from a few servers, whose verdicts are added up before they go into the tally.
+    fn author(&mut self, party: Party) -> usize {
+        self.authors.iter().take(4).position(|known| *known == party).unwrap_or_else(|| {
+            self.authors.push(party);
+            self.authors.len() - 1
+        })
+    }
+
+    fn group(&mut self, class: Class, members: &[Member]) {
         let (registry, mut trials) = (self.registry, Vec::with_capacity(members.len()));
         let carried = members.iter().fold(Carried::default(), |all, member| all.with(member.carried));
-        for &procedure in registry.procedures_for(Class::of(members[0].step)) {
-            let trigger = &registry.procedures[procedure].trigger;
-            if !carried.includes(trigger.needs) {
+        for &(procedure, needs) in registry.procedures_for(class) {
+            if !carried.includes(needs) {
                 continue;
             }
-            for (place, member) in members.iter().enumerate().filter(|(_, member)| trigger.admits(member.step, member.carried)) {
+            let trigger = &registry.procedures[procedure].trigger;
+            for member in members.iter().filter(|it| trigger.admits(it.carried, it.method, it.status)) {
                 let doubt = match trigger.condition.as_ref().map(|condition| condition.run(&member.case)) {
-                    None | Some(Verdict::Pass) => missing_basis(&member.step.exchange),
+                    None | Some(Verdict::Pass) => member.doubt,
                     Some(Verdict::Inconclusive(why)) => Some(why),
                     Some(_) => continue,
                 };
-                trials.push(Trial { place, member, doubt, counts: Counts::default() });
+                trials.push(Trial { member, doubt, passed: 0, inconclusive: 0 });
             }
-            if !trials.is_empty() {
-                registry
-                    .rules_of(procedure)
-                    .iter()
-                    .filter(|rule| carried.includes(rule.row.needs))
-                    .for_each(|rule| self.rule(rule, &mut trials));
-                let decided = trials.drain(..).filter(|trial| trial.counts != Counts::default());
-                decided.for_each(|trial| self.verdicts[trial.place].push((procedure, trial.counts)));
+            if trials.is_empty() {
+                continue;
+            }
+            for rule in registry.rules_of(procedure).iter().filter(|rule| carried.includes(rule.row.needs)) {
+                self.rule(rule, &mut trials);
+            }
+            for trial in trials.drain(..).filter(|trial| trial.passed + trial.inconclusive > 0) {
+                let counts = Counts { passed: trial.passed.into(), failed: 0, inconclusive: trial.inconclusive.into() };
+                let verdicts = &mut self.verdicts[trial.member.author];
+                match verdicts.last_mut() {
+                    Some((last, sum)) if *last == procedure => *sum += counts,
+                    _ => verdicts.push((procedure, counts)),
+                }
             }
         }
-        members.iter().zip(&mut self.verdicts).for_each(|(member, verdicts)| self.tally.credit(member.step.author(), verdicts.drain(..)));
+        self.authors.drain(..).zip(&mut self.verdicts).for_each(|(author, verdicts)| self.tally.credit(author, verdicts.drain(..)));
     }
 
     fn rule(&mut self, rule: &Rule, trials: &mut [Trial]) {
-        let (is_enabled, total) = (self.enabled[rule.index], &mut self.tally.rules[rule.index]);
+        let (row, is_enabled) = (&rule.row, self.enabled[rule.index]);
         // Like messages mostly have the very same feature tags, and those are slow to parse.
-        let (header, mut passed) = (rule.row.check.deciding_header(), None::<&Message>);
-        for trial in trials.iter_mut().filter(|trial| trial.member.carried.includes(rule.row.needs)) {
-            let case = &trial.member.case;
+        let (header, mut passed) = (row.check.deciding_header(), None::<&Message>);
+        let mut total = Counts::default();
+        for trial in trials.iter_mut().filter(|trial| trial.member.carried.includes(row.needs)) {
+            let Member { case, carried, position, .. } = trial.member;
             let is_as_before = || header.zip(passed).is_some_and(|(name, passed)| passed.head.all(name).eq(case.message.head.all(name)));
-            let run = || if is_as_before() { Verdict::Pass } else { rule.row.check.run(case) };
-            match trial.doubt.map_or_else(run, Verdict::Inconclusive) {
-                Verdict::Fail(_) => self.failures.push((trial.member.position, rule.index)),
+            let verdict = match trial.doubt {
+                Some(why) => Verdict::Inconclusive(why),
+                None if row.is_about_oddity && !carried.includes(Carried::ODDITY) || is_as_before() => {
+                    debug_assert!(matches!(row.check.run(case), Verdict::Pass), "{} is taken to pass", rule.id);
+                    Verdict::Pass
+                }
+                None => row.check.run(case),
+            };
+            match verdict {
+                Verdict::Fail(_) => self.failures.push((*position, rule.index)),
                 Verdict::Pass if is_enabled => {
                     passed = Some(case.message);
-                    trial.counts.passed += 1;
+                    trial.passed += 1;
                     total.passed += 1;
                     #[cfg(test)]
-                    self.tally.passes.push((rule.index, trial.member.step.message.frame()));
+                    self.tally.passes.push((rule.index, case.message.frame()));
                 }
                 Verdict::Inconclusive(why) if is_enabled => {
-                    trial.counts.inconclusive += 1;
+                    trial.inconclusive += 1;
                     total.inconclusive += 1;
                     self.tally.reasons[rule.index].get_or_insert(why);
                 }
                 _ => {}
             }
         }
+        self.tally.rules[rule.index] += total;
     }
 
     fn findings(mut self, flows: &[&Flow], state: &State) -> Vec<Vec<Finding>> {

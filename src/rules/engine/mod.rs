@@ -1,7 +1,6 @@
 //! What a rule is, and how rules are run over a flow.
 
 mod blame;
-mod carried;
 mod case;
 mod check;
 mod field;
@@ -13,7 +12,6 @@ mod tally;
 mod trigger;
 
 pub use blame::Finding;
-pub use carried::Carried;
 pub use case::{Case, Excerpt, Failure, Verdict};
 pub use check::{Check, Test};
 pub use field::{ENCRYPTED, Field, Place, Reading, Source, Value};

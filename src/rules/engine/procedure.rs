@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use super::{Carried, Check, Trigger};
+use super::{Check, Trigger};
+use crate::mcdata::Carried;
 
 pub const SPECIFICATION: &str = "TS 24.282";
 
@@ -61,6 +62,8 @@ pub struct Row {
     pub check: Check,
     /// It does not apply to a message that lacks this.
     pub needs: Carried,
+    /// It passes, without being run, on a message that does not carry [`Carried::ODDITY`].
+    pub is_about_oddity: bool,
     /// The clause, where it is not the procedure's own.
     pub citation: Option<Citation>,
     /// The first release known to have the requirement.
@@ -81,6 +84,7 @@ pub fn shall(step: &'static str, name: &'static str, check: Check) -> Row {
         severity: Severity::Error,
         check,
         needs: Carried::default(),
+        is_about_oddity: false,
         citation: None,
         since: 14,
         passed_on: false,
@@ -110,6 +114,10 @@ impl Row {
 
     pub fn carrying(self, content: impl Into<Carried>) -> Self {
         Self { needs: self.needs.with(content), ..self }
+    }
+
+    pub fn about_oddity(self) -> Self {
+        Self { is_about_oddity: true, ..self }
     }
 
     pub fn passed_on(self) -> Self {

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use super::procedure::SPECIFICATION;
 use super::trigger::Class;
 use super::{Citation, Procedure, Row};
+use crate::mcdata::Carried;
 use crate::rules::story::Story;
 use crate::track::{Flow, State};
 
@@ -37,8 +38,8 @@ pub struct Registry {
     pub procedures: Vec<Procedure>,
     pub rules: Vec<Rule>,
     rules_of: Vec<Range<usize>>,
-    /// The procedures that cover each class, listed when it is first met.
-    by_class: Vec<OnceLock<Vec<usize>>>,
+    /// The procedures that cover each class, with what they need it to carry; listed when it is first met.
+    by_class: Vec<OnceLock<Vec<(usize, Carried)>>>,
 }
 
 impl Registry {
@@ -84,8 +85,8 @@ impl Registry {
         &self.rules[self.rules_of[procedure].clone()]
     }
 
-    pub(super) fn procedures_for(&self, class: Class) -> &[usize] {
-        let covers = |place: &usize| self.procedures[*place].trigger.covers(class);
-        self.by_class[class.index()].get_or_init(|| (0..self.procedures.len()).filter(covers).collect())
+    pub(super) fn procedures_for(&self, class: Class) -> &[(usize, Carried)] {
+        let covering = self.procedures.iter().enumerate().filter(|(_, procedure)| procedure.trigger.covers(class));
+        self.by_class[class.index()].get_or_init(|| covering.map(|(place, procedure)| (place, procedure.trigger.needs)).collect())
     }
 }

@@ -64,7 +64,7 @@ impl Tally {
         }
     }
 
-    /// Adds the verdicts that some procedures gave on one message of a party.
+    /// Adds the verdicts that some procedures gave on messages of a party.
     pub(super) fn credit(&mut self, party: Party, verdicts: impl ExactSizeIterator<Item = (usize, Counts)>) {
         if verdicts.len() == 0 || self.party_counts >= MAX_PARTY_COUNTS && !self.parties.contains_key(&party) {
             return;

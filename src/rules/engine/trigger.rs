@@ -2,7 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Carried, Check};
+use super::Check;
+use crate::mcdata::Carried;
 use crate::protocol::Method;
 use crate::track::{Hop, Kind, Role, Step};
 
@@ -135,11 +136,11 @@ impl Trigger {
             && self.kinds.contains(&class.kind)
     }
 
-    /// Whether a step of a class that it covers is one that it means.
-    pub(super) fn admits(&self, step: &Step, carried: Carried) -> bool {
+    /// Whether a message of a class that it covers is one that it means. `method` is that of its exchange.
+    pub(super) fn admits(&self, carried: Carried, method: Option<Method>, status: Option<u16>) -> bool {
         carried.includes(self.needs)
-            && !matches!(self.scope, Scope::Within(method) if step.exchange.method() != Some(method))
-            && self.statuses.as_ref().zip(step.message.status()).is_none_or(|(statuses, status)| statuses.contains(&status))
+            && !matches!(self.scope, Scope::Within(wanted) if method != Some(wanted))
+            && self.statuses.as_ref().zip(status).is_none_or(|(statuses, status)| statuses.contains(&status))
     }
 }
 

@@ -36,7 +36,7 @@ fn deferred_list() -> Vec<Procedure> {
     });
     let is_copy = each_entry("each entry is the FD request that was deferred", |case, entry| {
         let sent = case.state.reported_on(entry).filter(|sent| sent.frame < case.message.frame())?;
-        let original = sent.signalling()?;
+        let original = sent.signalling(case.flow)?;
         let changed = [Ie::ConversationId, Ie::Payload].into_iter().find(|&ie| original.has(ie) && entry.get(ie) != original.get(ie))?;
         Some(Failure::with(format!("an entry has another {} than the FD request with its Message ID", changed.spec().name), [sent.frame]))
     });

@@ -21,7 +21,7 @@ pub fn procedures() -> Vec<Procedure> {
 pub fn payload_type() -> Field {
     derived("the content type of the Payload IE", |case, message| {
         ie(Ie::Payload).place.read(case, message)?;
-        Ok(message.signalling().into_iter().flat_map(Binary::payloads).map(|payload| Value::Text(payload.type_name())).collect())
+        Ok(message.signalling().into_iter().flat_map(Binary::payloads).map(|payload| Value::PayloadType(payload.content_type)).collect())
     })
 }
 

@@ -117,7 +117,7 @@ fn against_message(expects: &'static str, check: impl Fn(&Case, &Binary, &Sent, 
             return Verdict::Inconclusive(ENCRYPTED);
         }
         let sent = case.state.reported_on(notification).filter(|sent| sent.frame < case.exchange.request.frame());
-        match sent.and_then(|sent| Some((sent, sent.signalling()?))) {
+        match sent.and_then(|sent| Some((sent, sent.signalling(case.flow)?))) {
             Some((sent, original)) => check(case, notification, sent, &original),
             None => Verdict::Inconclusive(NOT_CAPTURED),
         }

@@ -175,7 +175,8 @@ pub fn keeps_conversation() -> Check {
         let Some((reply, earlier)) = case.message.signalling().and_then(|it| Some((it, it.uuid(Ie::InReplyTo)?))) else {
             return Verdict::NotApplicable;
         };
-        let Some((frame, original)) = case.state.messaging.sent(earlier).and_then(|sent| Some((sent.frame, sent.signalling()?))) else {
+        let Some((frame, original)) = case.state.messaging.sent(earlier).and_then(|sent| Some((sent.frame, sent.signalling(case.flow)?)))
+        else {
             return Verdict::Inconclusive("the message replied to was not captured");
         };
         case.require(reply.get(Ie::ConversationId) == original.get(Ie::ConversationId), || {

@@ -168,8 +168,10 @@ pub fn procedures() -> Vec<Procedure> {
             .flat_map(|it| it.all("EncryptedData"))
             .any(|it| lacks_ciphertext(it).is_some())
     });
-    let has_seals =
-        fact("the request has protected content", |case| case.exchange.request.bodies.iter().any(|body| !body.seals.is_empty()));
+    let has_seals = fact("the request has protected content", |case| {
+        let request = &case.exchange.request;
+        request.carried().includes(Carried::PROTECTED) && request.bodies.iter().any(|body| !body.seals.is_empty())
+    });
     vec![
         form(),
         procedure("protected-client", "6.6.3.2", "a client sends protected content", protected(Client)).rows([

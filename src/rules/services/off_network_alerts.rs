@@ -3,6 +3,7 @@
 use MessageType::{EmergencyAlert, EmergencyAlertAck, EmergencyAlertCancel, EmergencyAlertCancelAck};
 
 use super::off_network_sds::{earlier, goes_to_group, sent};
+use super::steps::user;
 use crate::capture::Duration;
 use crate::rules::words::*;
 use crate::track::family::services::off_network::LONGEST_REPEAT;
@@ -61,10 +62,6 @@ pub fn procedures() -> Vec<Procedure> {
     .into_iter()
     .map(|procedure| procedure.since(16))
     .collect()
-}
-
-fn user(message: &Message, which: Ie) -> Option<Value<'_>> {
-    message.signalling()?.text(which).map(Value::Text)
 }
 
 fn names_itself(source: Source) -> Check {

@@ -2,6 +2,7 @@
 
 use MessageType::{SdsOffNetwork, SdsOffNetworkNotification};
 
+use super::steps::user;
 use crate::mcdata::binary::Payload;
 use crate::rules::sds::{is_dated_now, keeps_conversation, was_requested};
 use crate::rules::words::*;
@@ -165,7 +166,7 @@ fn is_own_id() -> Check {
     let check = custom("Sender MCData user ID is that of the client that reports", |case| {
         let Some(original) = (ORIGINAL.find)(case) else { return Verdict::Inconclusive(ORIGINAL.missing) };
         let [own, sender, recipient] = [(case.message, Ie::SenderId), (original, Ie::SenderId), (original, Ie::RecipientId)]
-            .map(|(message, which)| message.signalling().and_then(|it| it.text(which)).map(Value::Text));
+            .map(|(message, which)| user(message, which));
         let Some(own) = own else { return Verdict::NotApplicable };
         let holds = match recipient.filter(|_| original.origin.dst.ip() == case.message.origin.src.ip()) {
             Some(recipient) => own.equals(&recipient),

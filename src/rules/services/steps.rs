@@ -39,3 +39,9 @@ pub fn goes_to_asserted(expects: &'static str, told: for<'a> fn(&Case<'a>) -> Op
 }
 
 pub const UNTOLD: &str = "what the server told this client before was not captured";
+
+/// The user ID in an IE, to be compared as a URI.
+pub fn user(message: &Message, which: Ie) -> Option<Value<'_>> {
+    let (binary, element) = message.signalling().and_then(|binary| Some((binary, binary.element(which)?)))?;
+    Some(str::from_utf8(binary.value(element)).map_or(Value::Ie(binary, element), Value::Text))
+}

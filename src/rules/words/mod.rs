@@ -18,11 +18,11 @@ pub use sources::*;
 pub use steps::*;
 pub use transfer::*;
 
-pub use super::engine::{Carried, Case, Check, ENCRYPTED, Failure, Field, Procedure, Reading, Row, Source, Trigger, Value, Verdict};
+pub use super::engine::{Case, Check, ENCRYPTED, Failure, Field, Procedure, Reading, Row, Source, Trigger, Value, Verdict};
 pub use super::engine::{any_hop, hops, note, procedure, shall, should};
 pub use crate::mcdata::binary::{Ie, MessageType};
 pub use crate::mcdata::info::*;
-pub use crate::mcdata::{MediaType, Message, Service};
+pub use crate::mcdata::{Carried, MediaType, Message, Service};
 pub use crate::protocol::Method;
 pub use crate::track::Hop::{Client, Controlling, NonControlling, Originating, Terminating};
 pub use crate::track::{Exchange, Hop, Kind};

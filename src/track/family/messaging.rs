@@ -1,5 +1,6 @@
 //! Short data on the signalling plane, and what ties any disposition to the message that it reports on.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -40,8 +41,11 @@ struct Parties {
 
 impl Sent {
     /// Its signalling message as last seen, which is as its recipients got it. `None` if that was cut, or too long to keep.
-    pub fn signalling(&self) -> Option<Binary> {
-        (!self.signalling.is_empty()).then(|| Binary::decode(Bytes::copy_from_slice(&self.signalling)))
+    /// It is not decoded again if it is the one that `flow` begins with.
+    pub fn signalling<'a>(&self, flow: &'a Flow) -> Option<Cow<'a, Binary>> {
+        let at_hand = flow.first().request.signalling().filter(|it| it.octets == *self.signalling);
+        let decode = || Cow::Owned(Binary::decode(Bytes::copy_from_slice(&self.signalling)));
+        (!self.signalling.is_empty()).then(|| at_hand.map_or_else(decode, Cow::Borrowed))
     }
 
     /// The sender's MCData ID, if a hop showed it.

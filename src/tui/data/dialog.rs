@@ -74,7 +74,7 @@ impl Dialog {
         self.end = self.end.max(event.time);
         self.has_ended |= event.ends;
         if let Some((status, method)) = event.answer
-            && method == Method::parse(&self.method)
+            && method == Method::parse(self.method.as_str())
             && (method == Method::Register || self.status.is_none_or(|status| status >= 300))
         {
             self.status = Some(status);

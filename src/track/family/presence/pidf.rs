@@ -134,7 +134,9 @@ impl<'a> Item<'a> {
         let Some(status) = self.element.attribute("status") else { return Some(Held) };
         // The procedures also write "de-affiliating".
         let letters = |text: &'a str| text.bytes().filter(|letter| *letter != b'-').map(|letter| letter.to_ascii_lowercase());
-        [Held, Joining, Leaving, Contested, Gone].into_iter().find(|&standing| letters(self.topic.status(standing)).eq(letters(status)))
+        let standings = || [Held, Joining, Leaving, Contested, Gone].into_iter();
+        let exact = standings().find(|&standing| self.topic.status(standing) == status);
+        exact.or_else(|| standings().find(|&standing| letters(self.topic.status(standing)).eq(letters(status))))
     }
 }
 
@@ -166,10 +168,12 @@ impl<'a> Pidf<'a> {
     }
 
     pub fn items(&self) -> impl Iterator<Item = Item<'a>> + use<'a> {
-        let topic = self.topic;
-        self.document.root().into_iter().flat_map(|root| root.children()).flat_map(move |child| {
-            let elements = [child].into_iter().chain(child.descendants()).filter(move |element| element.is(topic.item()));
-            elements.map(move |element| Item { element, tuple: child.attribute("id"), topic })
+        let (topic, root) = (self.topic, self.document.root());
+        let mut children = root.into_iter().flat_map(|root| root.children()).peekable();
+        let elements = self.document.all(topic.item()).filter(move |element| root.is_none_or(|root| !element.holds(root)));
+        elements.map(move |element| {
+            while children.next_if(|child| !child.holds(element)).is_some() {}
+            Item { element, tuple: children.peek().and_then(|child| child.attribute("id")), topic }
         })
     }
 

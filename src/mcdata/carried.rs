@@ -1,0 +1,57 @@
+//! What a message carries, as a set of bits: rules for other content are passed over without being run.
+
+use super::binary::{Binary, MessageType};
+use super::{MediaType, Message};
+use crate::protocol::{Protocol, mime};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Carried(u64);
+
+impl Carried {
+    pub const BODY: Self = Self(1);
+    pub const BINARY: Self = Self(2);
+    /// Protected content, whether or not it could be opened.
+    pub const PROTECTED: Self = Self(4);
+    pub const SIP_MULTIPART: Self = Self(8);
+    pub const WARNING: Self = Self(16);
+    /// Anything out of the ordinary in the form of its bodies: their MIME, their type, their schema or their coding.
+    pub const ODDITY: Self = Self(32);
+
+    pub(super) fn by(message: &Message) -> Self {
+        let own = Self::SIP_MULTIPART
+            .when(message.protocol == Protocol::Sip && mime::is_multipart(&message.head))
+            .with(Self::WARNING.when(message.head.has("Warning")))
+            .with(Self::ODDITY.when(!message.anomalies.is_empty()));
+        message.bodies.iter().fold(own, |carried, body| {
+            let binary = body.binary().map(|binary| Self::BINARY.with(binary.kind.map(Self::from).unwrap_or_default()));
+            let is_protected = !body.seals.is_empty() || body.binary().is_some_and(Binary::is_sealed);
+            let carried = carried.with(Self::BODY).with(body.media_type).with(binary.unwrap_or_default());
+            carried.with(Self::PROTECTED.when(is_protected)).with(Self::ODDITY.when(body.is_odd()))
+        })
+    }
+
+    fn when(self, holds: bool) -> Self {
+        if holds { self } else { Self::default() }
+    }
+
+    pub fn with(self, more: impl Into<Self>) -> Self {
+        Self(self.0 | more.into().0)
+    }
+
+    pub fn includes(self, needed: Self) -> bool {
+        self.0 & needed.0 == needed.0
+    }
+}
+
+impl From<MediaType> for Carried {
+    fn from(media_type: MediaType) -> Self {
+        Self(64 << media_type as u8)
+    }
+}
+
+/// Message types take the upper half. Any two whose codes are 32 apart share a bit, which only has a few more rules run.
+impl From<MessageType> for Carried {
+    fn from(kind: MessageType) -> Self {
+        Self(1 << (32 + kind as u8 % 32))
+    }
+}

@@ -1,0 +1,295 @@
+//! A compact, namespace-aware XML tree. Custom entities are never expanded and no reference is opened.
+
+mod forms;
+mod reader;
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::Arc;
+
+pub use forms::Forms;
+use smallvec::SmallVec;
+
+use crate::protocol::scan::{find, lossy};
+
+/// A range of [`Document::text`] or of [`Markup::names`].
+type Span = Range<u32>;
+
+/// The place in [`Document::values`] of the text of an element that has none.
+const NO_VALUE: u32 = u32::MAX;
+
+#[derive(Debug)]
+struct Node {
+    name: Span,
+    /// The [`key`] of its name.
+    key: u32,
+    namespace: Span,
+    /// The places in [`Document::values`] of its [`Element::text`] and its [`Element::value`].
+    text: u32,
+    value: Option<u32>,
+    attributes: Range<u32>,
+    /// The index after its last descendant.
+    end: u32,
+    /// Where it stood in the source that was read, from its start tag to its end tag.
+    source: Span,
+}
+
+/// All of a document but its texts and the values of its attributes. Documents of one form share it.
+// The alignment keeps it off the cache line of its reference count, which another thread writes.
+#[derive(Debug, Default)]
+#[repr(align(64))]
+struct Markup {
+    names: String,
+    nodes: Vec<Node>,
+    /// Each one's name, and the place of its value in [`Document::values`].
+    attributes: Vec<(Span, u32)>,
+    /// Has the [`bit`] of each element's name, so that most that are absent need no search.
+    present: u64,
+    /// Those of the document that was read.
+    values: Vec<Span>,
+}
+
+/// Why a document was not read to its end.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Defect {
+    NotWellFormed(String),
+    /// Too deep or too large. That is our limit, not the sender's fault.
+    Limit,
+}
+
+#[derive(Clone, Debug)]
+pub struct Document {
+    markup: Arc<Markup>,
+    /// The source as UTF-8, then any values that had to be unescaped.
+    text: String,
+    source_length: usize,
+    values: SmallVec<[Span; 5]>,
+    /// What precedes the defect is kept.
+    pub defect: Option<Defect>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Element<'a> {
+    document: &'a Document,
+    index: usize,
+}
+
+/// Differs for nearly any two names, and costs next to nothing.
+#[inline(always)]
+fn key(name: &str) -> u32 {
+    let letter = |at: usize| name.as_bytes().get(at).copied().unwrap_or_default();
+    u32::from_le_bytes([name.len() as u8, letter(0), letter(name.len() / 2), letter(name.len().wrapping_sub(1))])
+}
+
+fn bit(key: u32) -> u64 {
+    1 << (key.wrapping_mul(0x9e37_79b9) >> 26)
+}
+
+/// Decodes by byte order mark, then by the shape of UTF-16, then by `charset` or the declaration.
+fn to_utf8<'a>(content: &'a [u8], charset: Option<&str>) -> Cow<'a, str> {
+    use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+    let declared = || {
+        let declaration = &content[..memchr::memchr(b'>', content)?];
+        let rest = &declaration[memchr::memmem::find(declaration, b"encoding")?..];
+        rest.split(|octet| matches!(octet, b'"' | b'\'')).nth(1)
+    };
+    let encoding = match content {
+        [0, _, ..] => UTF_16BE,
+        [_, 0, ..] => UTF_16LE,
+        _ if content.is_ascii() => return lossy(content),
+        // A label of UTF-16 on text that is plainly not UTF-16 reads as UTF-8.
+        _ => charset.map(str::as_bytes).or_else(declared).and_then(Encoding::for_label).map_or(UTF_8, Encoding::output_encoding),
+    };
+    encoding.decode(content).0
+}
+
+fn slice<'a>(text: &'a str, span: &Span) -> &'a str {
+    text.get(span.start as usize..span.end as usize).unwrap_or_default()
+}
+
+impl Markup {
+    fn has_at(&self, span: &Span, name: &str) -> bool {
+        self.names.as_bytes().get(span.start as usize..span.end as usize) == Some(name.as_bytes())
+    }
+
+    #[inline(always)]
+    fn is(&self, node: &Node, name: &str) -> bool {
+        node.key == key(name) && self.has_at(&node.name, name)
+    }
+
+    fn children(&self, index: usize) -> impl Iterator<Item = usize> {
+        let end = self.nodes[index].end as usize;
+        let within = move |index: usize| (index < end).then_some(index);
+        std::iter::successors(within(index + 1), move |&child| within(self.nodes[child].end as usize))
+    }
+
+    /// Works out [`Node::value`].
+    fn value_of(&self, index: usize) -> Option<u32> {
+        let children = || self.children(index).map(|child| &self.nodes[child]);
+        let wrapper =
+            children().next().filter(|first| ["mcdataURI", "mcdataString", "mcdataBoolean"].iter().any(|name| self.is(first, name)));
+        (!children().any(|child| self.is(child, "EncryptedData"))).then_some(wrapper.unwrap_or(&self.nodes[index]).text)
+    }
+}
+
+impl Document {
+    /// `charset` is that of the body's Content-Type.
+    pub fn parse(content: &[u8], charset: Option<&str>) -> Self {
+        reader::read(to_utf8(content, charset).trim_start_matches('\u{feff}'))
+    }
+
+    fn value(&self, place: u32) -> &str {
+        self.values.get(place as usize).map_or("", |span| slice(&self.text, span))
+    }
+
+    /// Where a place between two tags of its markup is in its own source.
+    fn position(&self, in_markup: u32) -> usize {
+        let last = self.markup.values.partition_point(|value| value.end <= in_markup).checked_sub(1);
+        last.map_or(in_markup, |last| in_markup - self.markup.values[last].end + self.values[last].end) as usize
+    }
+
+    /// The document as it was sent, in UTF-8.
+    pub fn source(&self) -> &str {
+        &self.text[..self.source_length]
+    }
+
+    /// A quick test that passes every document with an encrypted element or URI.
+    pub fn may_be_encrypted(&self) -> bool {
+        self.find("EncryptedData").is_some()
+            || self.markup.attributes.iter().any(|(_, value)| find(self.value(*value).as_bytes(), [b';']).is_some())
+    }
+
+    pub fn root(&self) -> Option<Element<'_>> {
+        (!self.markup.nodes.is_empty()).then_some(Element { document: self, index: 0 })
+    }
+
+    /// Every element of this local name, the root included, in document order.
+    pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = Element<'a>> {
+        let (markup, key) = (&*self.markup, key(name));
+        let nodes = if markup.present & bit(key) == 0 { &[] } else { &markup.nodes[..] };
+        let named = nodes.iter().enumerate().filter(move |(_, node)| node.key == key && markup.has_at(&node.name, name));
+        named.map(|(index, _)| Element { document: self, index })
+    }
+
+    #[inline]
+    pub fn find(&self, name: &str) -> Option<Element<'_>> {
+        self.all(name).next()
+    }
+}
+
+impl<'a> Element<'a> {
+    fn node(&self) -> &'a Node {
+        &self.document.markup.nodes[self.index]
+    }
+
+    /// The local name.
+    pub fn name(&self) -> &'a str {
+        slice(&self.document.markup.names, &self.node().name)
+    }
+
+    #[inline(always)]
+    pub fn is(&self, name: &str) -> bool {
+        self.document.markup.is(self.node(), name)
+    }
+
+    /// Empty if it has none.
+    pub fn namespace(&self) -> &'a str {
+        slice(&self.document.markup.names, &self.node().namespace)
+    }
+
+    /// Its text before any child, trimmed.
+    pub fn text(&self) -> &'a str {
+        self.document.value(self.node().text)
+    }
+
+    /// Where it stands in [`Document::source`].
+    pub fn range(&self) -> Range<usize> {
+        self.document.position(self.node().source.start)..self.document.position(self.node().source.end)
+    }
+
+    /// Local names and values, without namespace declarations.
+    pub fn attributes(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
+        let document = self.document;
+        self.attribute_spans().iter().map(|(name, value)| (slice(&document.markup.names, name), document.value(*value)))
+    }
+
+    fn attribute_spans(&self) -> &'a [(Span, u32)] {
+        &self.document.markup.attributes[self.node().attributes.start as usize..self.node().attributes.end as usize]
+    }
+
+    pub fn attribute(&self, name: &str) -> Option<&'a str> {
+        self.attribute_spans().iter().find(|(key, _)| self.document.markup.has_at(key, name)).map(|(_, value)| self.document.value(*value))
+    }
+
+    pub fn children(&self) -> impl Iterator<Item = Element<'a>> + use<'a> {
+        let document = self.document;
+        document.markup.children(self.index).map(move |index| Element { document, index })
+    }
+
+    /// Whether it is `other` or one of its ancestors.
+    pub fn holds(&self, other: Element) -> bool {
+        (self.index..self.node().end as usize).contains(&other.index)
+    }
+
+    pub fn child(&self, name: &str) -> Option<Element<'a>> {
+        self.children().find(|child| child.is(name))
+    }
+
+    pub fn descendants(&self) -> impl Iterator<Item = Element<'a>> + use<'a> {
+        let document = self.document;
+        (self.index + 1..self.node().end as usize).map(move |index| Element { document, index })
+    }
+
+    /// The first descendant of this local name.
+    pub fn find(&self, name: &str) -> Option<Element<'a>> {
+        self.descendants().find(|element| element.is(name))
+    }
+
+    /// Whether its content is encrypted (TS 24.282 6.5.2.3.3).
+    pub fn is_encrypted(&self) -> bool {
+        self.node().value.is_none()
+    }
+
+    /// Its text, whether plain or wrapped in `mcdataURI`, `mcdataString` or `mcdataBoolean`. `None` if it is encrypted.
+    pub fn value(&self) -> Option<&'a str> {
+        self.node().value.map(|place| self.document.value(place))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn namespaces_entities_and_wrapping() {
+        let source = br#"<p:a xmlns:p="urn:p" xmlns="urn:d"><b u="x&amp;y">1&lt;&#50;<![CDATA[&]]></b><p:c><mcdataURI> sip:c </mcdataURI></p:c></p:a>"#;
+        let document = Document::parse(source, None);
+        let children: Vec<_> = document.root().unwrap().children().map(|it| (it.namespace(), it.name(), it.value().unwrap())).collect();
+        assert_eq!(children, [("urn:d", "b", "1<2&"), ("urn:p", "c", "sip:c")]);
+        assert_eq!(document.find("b").unwrap().attribute("u"), Some("x&y"));
+        assert_eq!(document.defect, None);
+    }
+
+    #[test]
+    fn custom_entities_stay_as_written() {
+        let document = Document::parse(br#"<!DOCTYPE a [<!ENTITY e SYSTEM "file:///etc/passwd">]><a>&e;</a>"#, None);
+        assert_eq!(document.root().unwrap().text(), "&e;");
+    }
+
+    #[test]
+    fn other_encodings_read_the_same() {
+        let utf16: Vec<u8> = "<a>é</a>".encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let latin = b"<?xml version='1.0' encoding='ISO-8859-1'?><a>\xe9</a>";
+        for content in [&utf16[..], &[b"\xff\xfe", &utf16[..]].concat(), "\u{feff}<a>é</a>".as_bytes(), latin] {
+            assert_eq!(Document::parse(content, None).root().unwrap().text(), "é");
+        }
+    }
+
+    #[test]
+    fn what_precedes_a_defect_is_kept() {
+        let document = Document::parse(b"<a><b>1</b><c></a>", None);
+        assert_eq!(document.find("b").unwrap().text(), "1");
+        assert!(matches!(document.defect, Some(Defect::NotWellFormed(_))));
+        assert_eq!(Document::parse("<a>".repeat(100).as_bytes(), None).defect, Some(Defect::Limit));
+    }
+}
