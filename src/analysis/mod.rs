@@ -23,8 +23,8 @@ pub use flow_summary::{FlowList, FlowSummary};
 pub use timeline::{Timeline, histories};
 
 use crate::capture::{Capture, Health, InputError, Item, Timestamp};
-use crate::mcdata::Message;
 use crate::mcdata::protection::Keys;
+use crate::mcdata::{Message, prefetch};
 use crate::net::{Census, KeyLog};
 use crate::protocol::Protocol;
 use crate::rules::{self, Finding, Story, Tally};
@@ -118,7 +118,9 @@ impl Follower<'_> {
     /// Takes in every event. Returns the HTTP requests that are not MCData.
     fn follow(&mut self, events: &mut Vec<Event>, observer: &mut dyn Observer) -> Vec<Arc<Message>> {
         let mut ignored = Vec::new();
-        for event in events.drain(..) {
+        let mut events = events.drain(..);
+        while let Some(event) = events.next() {
+            prefetch(|later| events.as_slice().get(later - 1).and_then(Event::message));
             match event {
                 Event::Setback(setback) => self.tracker.state.setbacks.add(setback),
                 Event::Message(message) => {

@@ -13,6 +13,8 @@ use crate::protocol::Protocol;
 /// The memory of the messages that are handed over together, and how many such batches may wait.
 const BATCH_WEIGHT: usize = 128 << 10;
 const BATCHES: usize = 32;
+/// See [`Decoder::run_length`].
+const RUN_LENGTH: usize = 16;
 
 struct Batch {
     events: Vec<Event>,
@@ -30,7 +32,8 @@ struct Link {
 
 /// Ends early, with `None`, if the other thread has.
 fn decode(capture: &mut Capture, decoder: &mut Decoder, link: &Link) -> Option<()> {
-    let (mut events, mut weight, mut spent) = (Vec::new(), 0, Vec::new());
+    let (mut events, mut weight, mut spent) = (Vec::new(), 0, Vec::<Arc<Message>>::new());
+    decoder.run_length = RUN_LENGTH;
     while let Some(item) = capture.next_item() {
         let (earlier, mut is_awaited) = (events.len(), false);
         decoder.item(&item, &mut events);
@@ -39,6 +42,7 @@ fn decode(capture: &mut Capture, decoder: &mut Decoder, link: &Link) -> Option<(
             // Only the tracker knows whether the response is worth reading; and large messages must not pile up.
             is_awaited |= message.is_some_and(|it| it.protocol == Protocol::Http && it.method().is_some()) || weight > 4 * BATCH_WEIGHT;
             // One by one, so that each new message takes memory that is in the cache.
+            prefetch(|later| spent.iter().nth_back(later).map(|message| &**message));
             spent.pop();
         }
         if is_awaited || weight > BATCH_WEIGHT {
@@ -67,7 +71,6 @@ pub fn read(capture: &mut Capture, analysis: &mut Analysis, observer: &mut dyn O
         while !observer.is_done()
             && let Ok(mut batch) = batches.recv()
         {
-            prefetch(batch.events.iter().filter_map(Event::message));
             let ignored = follower.follow(&mut batch.events, observer);
             if batch.is_awaited {
                 _ = answer.send(ignored);

@@ -1,6 +1,6 @@
 //! The mcdata-info body (TS 24.282 D.1).
 
-use super::xml::Element;
+use super::xml::{Element, Name};
 use super::{MediaType, Message};
 use crate::protocol::scan;
 
@@ -40,18 +40,29 @@ pub fn is_encrypted_uri(uri: &str) -> bool {
 
 impl Message {
     /// An element of mcdata-info, inside `anyExt` or not. A REFER may have it in the request that it asks for.
+    #[inline(always)]
     pub fn info_element(&self, name: &str) -> Option<Element<'_>> {
-        self.xml(MediaType::Info).and_then(|info| info.find(name)).or_else(|| self.referred.first()?.info_element(name))
+        self.named_info(Name::of(name))
+    }
+
+    fn named_info(&self, name: Name) -> Option<Element<'_>> {
+        self.xml(MediaType::Info).and_then(|info| info.named(name).next()).or_else(|| self.referred.first()?.named_info(name))
     }
 
     /// Whether mcdata-info has this element, readable or encrypted.
+    #[inline(always)]
     pub fn has_info(&self, name: &str) -> bool {
         self.info_element(name).is_some()
     }
 
     /// The value of an element of mcdata-info; `None` if it is absent, empty or encrypted.
+    #[inline(always)]
     pub fn info(&self, name: &str) -> Option<&str> {
-        self.info_element(name)?.value().filter(|value| !value.is_empty())
+        self.info_value(Name::of(name))
+    }
+
+    fn info_value(&self, name: Name) -> Option<&str> {
+        self.named_info(name)?.value().filter(|value| !value.is_empty())
     }
 
     /// The value of a boolean element of mcdata-info.

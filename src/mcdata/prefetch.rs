@@ -1,20 +1,41 @@
-//! Brings messages into the processor's cache before they are worked on.
+//! Brings messages into the processor's cache before they are worked on. They come from another core, or have waited long.
 
-use std::hint::black_box;
+use super::{Body, Content, Message};
 
-use super::{Body, Message};
+const LINE: usize = 64;
+/// Of longer data, only the start is likely to be read.
+const MAX_LINES: usize = 16;
 
-/// Reads an octet of each of the first cache lines.
-fn touch(octets: &[u8]) -> usize {
-    octets.iter().step_by(64).take(24).map(|&octet| usize::from(octet)).sum()
+fn fetch<T: ?Sized>(data: &T, lines: usize) {
+    let start = std::ptr::from_ref(data).cast::<u8>();
+    let count = (start.addr() % LINE + size_of_val(data)).div_ceil(LINE).min(lines);
+    (0..count).for_each(|line| branches::prefetch_read_data::<u8, 0>(start.wrapping_add(line * LINE)));
 }
 
-/// The reads of each pass do not depend on each other, so the processor waits for many at once and not for each in turn.
-pub fn prefetch<'a>(messages: impl Iterator<Item = &'a Message> + Clone) {
-    let bodies = || messages.clone().flat_map(|message| message.bodies.iter());
-    let content = |body: &Body| body.xml().map_or_else(|| touch(&body.part.content), |xml| touch(xml.source().as_bytes()));
-    black_box(messages.clone().map(|it| it.bodies.len() + it.head.text().len() + it.origin.frames.len() + it.weight()).sum::<usize>());
-    black_box(messages.clone().map(|it| touch(it.head.text().as_bytes()) + it.head.touch()).sum::<usize>());
-    black_box(bodies().map(|it| it.media_type as usize + it.seals.len() + it.part.content.len()).sum::<usize>());
-    black_box(bodies().map(content).sum::<usize>());
+fn fetch_parts(message: &Message) {
+    // Next to nothing is read of a response with no body.
+    let lines = if message.status().is_some() && message.bodies.is_empty() { 1 } else { MAX_LINES };
+    let (text, index) = message.head.memory();
+    fetch(text, lines);
+    fetch(index, lines);
+    message.bodies.iter().for_each(|body| fetch(body, MAX_LINES));
+}
+
+fn fetch_content(body: &Body) {
+    match &body.content {
+        Content::Xml(document) => fetch(document.source_octets(), MAX_LINES),
+        Content::Binary(binary) => {
+            fetch(&binary.octets[..], 2);
+            fetch(&binary.elements[..], MAX_LINES);
+        }
+        _ => {}
+    }
+}
+
+/// Call it before each turn of a loop. `ahead` gives the messages of the turn that comes so much later.
+/// Each of three turns fetches what the one before has brought the address of.
+pub fn prefetch<'a, I: IntoIterator<Item = &'a Message>>(ahead: impl Fn(usize) -> I) {
+    ahead(3).into_iter().for_each(|message| fetch(message, MAX_LINES));
+    ahead(2).into_iter().for_each(fetch_parts);
+    ahead(1).into_iter().for_each(|message| message.bodies.iter().for_each(fetch_content));
 }

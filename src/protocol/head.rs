@@ -190,9 +190,9 @@ impl Head {
         &self.text[range.start as usize..range.end as usize]
     }
 
-    /// Reads its index of fields, to bring that into the cache. The result means nothing.
-    pub fn touch(&self) -> usize {
-        self.fields.iter().step_by(4).take(8).map(|field| field.key as usize & 1).sum()
+    /// Its text and its index of fields, for a caller that brings them into the cache.
+    pub fn memory(&self) -> (&str, &[impl Sized]) {
+        (&self.text, &self.fields)
     }
 
     /// The block as it was captured.

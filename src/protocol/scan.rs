@@ -46,9 +46,20 @@ pub fn is_alike(one: &str, other: &str) -> bool {
 /// Stands for a name or a URI in any letter case. That of a literal is worked out at compile time.
 #[inline(always)]
 pub fn fingerprint(octets: &[u8]) -> u64 {
+    // Bit 6 marks the letters, and bit 5 their lower case.
+    hash(octets, |word| word | (word & 0x4040_4040_4040_4040) >> 1)
+}
+
+/// The same where letter case counts.
+#[inline(always)]
+pub fn exact_fingerprint(octets: &[u8]) -> u64 {
+    hash(octets, |word| word)
+}
+
+#[inline(always)]
+fn hash(octets: &[u8], fold_case: impl Fn(u64) -> u64) -> u64 {
     let mix = |hash: u64, word: u64| {
-        // Bit 6 marks the letters, and bit 5 their lower case.
-        let product = u128::from(hash ^ (word | (word & 0x4040_4040_4040_4040) >> 1)) * 0x9e37_79b9_7f4a_7c15;
+        let product = u128::from(hash ^ fold_case(word)) * 0x9e37_79b9_7f4a_7c15;
         product as u64 ^ (product >> 64) as u64
     };
     let seed = (octets.len() as u64).wrapping_mul(0xa076_1d64_78bd_642f);
@@ -57,7 +68,13 @@ pub fn fingerprint(octets: &[u8]) -> u64 {
             let words = octets[..octets.len() - 1].as_chunks().0.iter();
             mix(words.fold(seed, |hash, word| mix(hash, u64::from_le_bytes(*word))), u64::from_le_bytes(*last))
         }
-        None => mix(seed, octets.iter().fold(0, |word, &octet| word << 8 | u64::from(octet))),
+        None => mix(
+            seed,
+            match octets.first_chunk().zip(octets.last_chunk()) {
+                Some((first, last)) => u64::from(u32::from_le_bytes(*first)) << 32 | u64::from(u32::from_le_bytes(*last)),
+                None => octets.iter().fold(0, |word, &octet| word << 8 | u64::from(octet)),
+            },
+        ),
     }
 }
 

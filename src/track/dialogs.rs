@@ -123,7 +123,9 @@ impl Dialogs {
     pub fn response(&mut self, exchange: &Rc<Exchange>, response: &Message) {
         if exchange.is_refused() {
             exchange.ended.set(true);
-        } else if let Some((offerer, answerer)) = own_session(&exchange.request).zip(own_session(response)) {
+        } else if let Some(answerer) = own_session(response)
+            && let Some(offerer) = own_session(&exchange.request)
+        {
             self.remember(Key::of(answerer), exchange, true);
             self.remember(Key::of((offerer, answerer)), exchange, false);
             self.remember(Key::of((answerer, offerer)), exchange, true);

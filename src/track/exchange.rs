@@ -34,6 +34,12 @@ pub struct Exchange {
     pub kind: Kind,
     /// The first copy seen, which is the nearest to its sender.
     pub request: Arc<Message>,
+    /// What is often asked of the request and the response is kept here too, so that they need not be fetched from memory.
+    pub has_whole_request: bool,
+    pub(super) method: Option<Method>,
+    pub(super) is_initial: bool,
+    pub(super) wants_answer: bool,
+    pub(super) status: Cell<Option<u16>>,
     pub context: Option<Context>,
     /// In a pre-established session, the REFER or re-INVITE that began its communication.
     pub opening: Option<Rc<Exchange>>,
@@ -47,7 +53,7 @@ pub struct Exchange {
     /// The serials of the first and the last request that was made of it or repeats it.
     pub(super) sequels: Cell<Option<(u64, u64)>>,
     /// Worked out only in a large flow.
-    pub(super) marks: OnceCell<Marks>,
+    pub(super) marks: OnceCell<Box<Marks>>,
     /// The length of the chain of exchanges that it keeps alive.
     pub(super) depth: u8,
     pub(super) author: IpAddr,
@@ -66,7 +72,7 @@ impl Exchange {
     }
 
     pub fn method(&self) -> Option<Method> {
-        self.request.method()
+        self.method
     }
 
     /// The first copy of the final response, which is the nearest to who gave it.
@@ -75,7 +81,7 @@ impl Exchange {
     }
 
     pub fn status(&self) -> Option<u16> {
-        self.response()?.status()
+        self.status.get()
     }
 
     pub fn is_accepted(&self) -> bool {
@@ -89,13 +95,12 @@ impl Exchange {
 
     /// Whether a final response is due and was not seen.
     pub fn is_unanswered(&self) -> bool {
-        let declined = self.request.protocol == Protocol::Msrp && self.request.head.get("Failure-Report").is_some_and(|it| it != "yes");
-        self.response().is_none() && !matches!(self.method(), None | Some(Method::Ack | Method::Report)) && !declined
+        self.wants_answer && self.status().is_none()
     }
 
     /// Whether it stands outside any dialog or MSRP session.
     pub fn is_initial(&self) -> bool {
-        self.context.is_none() && is_initial(&self.request)
+        self.is_initial
     }
 
     pub fn has_ended(&self) -> bool {
@@ -134,6 +139,11 @@ impl Exchange {
     pub fn is(&self, other: &Exchange) -> bool {
         std::ptr::eq(self, other)
     }
+}
+
+pub(super) fn wants_answer(request: &Message) -> bool {
+    let declines = request.protocol == Protocol::Msrp && request.head.get("Failure-Report").is_some_and(|it| it != "yes");
+    !matches!(request.method(), None | Some(Method::Ack | Method::Report)) && !declines
 }
 
 pub(super) fn is_initial(request: &Message) -> bool {

@@ -26,12 +26,19 @@ pub struct Step {
     pub message: Arc<Message>,
     pub exchange: Rc<Exchange>,
     pub sighting: Sighting,
+    /// These two are the message's, kept here so that a pass over many steps need not fetch each message from memory.
+    pub status: Option<u16>,
+    pub is_whole: bool,
 }
 
 impl Step {
+    pub(super) fn new(message: &Arc<Message>, exchange: Rc<Exchange>, sighting: Sighting) -> Self {
+        Self { message: message.clone(), exchange, sighting, status: message.status(), is_whole: message.is_whole() }
+    }
+
     /// Who made the message.
     pub fn author(&self) -> Party {
-        if self.message.status().is_some() { self.exchange.receiver() } else { self.exchange.sender() }
+        if self.status.is_some() { self.exchange.receiver() } else { self.exchange.sender() }
     }
 }
 

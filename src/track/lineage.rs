@@ -104,17 +104,20 @@ impl Arrival<'_> {
     /// How well an earlier request fits as the one that this was made of: `None` if it cannot be, 0 if nothing shows it.
     fn fit(&self, earlier: &Exchange, state: &State) -> Option<usize> {
         let (request, before) = (self.request, &*earlier.request);
-        let same_kind = earlier.kind == self.kind && before.method() == request.method() && is_initial(before) == is_initial(request);
         // One notice of a regroup lists all the users of a server.
         let is_for_one = earlier.hop() == Hop::Client || earlier.hop() == Hop::Controlling && earlier.kind != Kind::Regroup;
         let is_used_up = earlier.forwarded.get() && is_for_one;
-        if is_used_up || self.is_on_other_branch(earlier) || earlier.is_refused() || request.time() - before.time() > WINDOW {
+        if is_used_up || self.is_on_other_branch(earlier) || earlier.is_refused() {
             return None;
         }
         // A server with several addresses is known by the identity that it asserts.
         if earlier.destination.get() != self.author && request.asserted().is_none_or(|asserted| before.target() != Some(asserted)) {
             return None;
         }
+        if request.time() - before.time() > WINDOW {
+            return None;
+        }
+        let same_kind = earlier.kind == self.kind && earlier.method() == request.method() && is_initial(before) == is_initial(request);
         if !same_kind && !state.families().iter().any(|family| family.leads_to(earlier, self.kind, request)) {
             return None;
         }
@@ -142,7 +145,7 @@ impl Arrival<'_> {
 
     /// False only where [`Self::fit`] is `None`, and far quicker.
     fn may_fit(&self, marks: &Marks, earlier: &Exchange) -> bool {
-        let before = earlier.marks.get_or_init(|| Marks::of(&earlier.request));
+        let before = earlier.marks.get_or_init(|| Box::new(Marks::of(&earlier.request)));
         !(marks.has_other_content(before) || marks.has_other_addressee(before) && is_addressed(earlier))
             && (earlier.destination.get() == self.author || marks.is_from_target_of(before))
     }

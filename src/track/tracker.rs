@@ -1,13 +1,14 @@
 //! Places each message in its transaction and its flow.
 
 use std::cell::{Cell, OnceCell};
+use std::collections::hash_map::Entry;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
 use super::dialogs::Dialogs;
-use super::exchange::is_initial;
+use super::exchange::{is_initial, wants_answer};
 use super::family::Placement;
 use super::family::preestablished::Carried;
 use super::lineage::{Arrival, Lineage};
@@ -105,12 +106,13 @@ impl Tracker {
         let is_first_answer = message.status().is_some_and(|status| status >= 200) && exchange.response.set(message.clone()).is_ok();
         let sighting = if is_first_answer { Sighting::First } else { self.sighting(&exchange, message) };
         if is_first_answer {
+            exchange.status.set(message.status());
             self.dialogs.response(&exchange, message);
             self.lineage.response(&exchange);
         } else if message.status().is_none() && sighting == Sighting::Relayed {
             exchange.destination.set(message.origin.dst.ip());
         }
-        self.record(Step { message: message.clone(), exchange, sighting }, false)
+        self.record(Step::new(message, exchange, sighting), false)
     }
 
     fn sighting(&self, exchange: &Exchange, message: &Message) -> Sighting {
@@ -175,6 +177,11 @@ impl Tracker {
             flow,
             kind,
             request: request.clone(),
+            has_whole_request: request.is_whole(),
+            method: request.method(),
+            is_initial: context.is_none() && is_initial(request),
+            wants_answer: wants_answer(request),
+            status: Cell::new(None),
             context,
             opening,
             upstream,
@@ -199,7 +206,7 @@ impl Tracker {
         self.transactions.insert(transaction, exchange.clone());
         self.dialogs.request(&exchange, request);
         self.lineage.request(&exchange);
-        Some(self.record(Step { message: request.clone(), exchange, sighting: Sighting::First }, true))
+        Some(self.record(Step::new(request, exchange, Sighting::First), true))
     }
 
     fn placement(&self, arrival: &Arrival, retry_of: Option<&Exchange>) -> Option<Placement> {
@@ -223,9 +230,11 @@ impl Tracker {
     }
 
     fn forget(&mut self, transaction: Key, exchange: &Rc<Exchange>) {
-        if self.transactions.get(&transaction).is_some_and(|known| known.is(exchange)) {
-            self.transactions.remove(&transaction);
-            if exchange.request.protocol == Protocol::Http && exchange.is_unanswered() {
+        if let Entry::Occupied(known) = self.transactions.entry(transaction)
+            && known.get().is(exchange)
+        {
+            known.remove();
+            if exchange.is_unanswered() && exchange.request.protocol == Protocol::Http {
                 self.downloads.0.insert(transaction, exchange.clone());
             }
         }
@@ -246,7 +255,7 @@ impl Tracker {
         let flows = std::mem::take(&mut self.retired);
         for flow in &flows {
             settle(flow, &self.state);
-            for step in flow.steps.iter().filter(|step| step.message.status().is_none()) {
+            for step in flow.steps.iter().filter(|step| step.status.is_none()) {
                 let key = if step.sighting == Sighting::First { step.exchange.transaction } else { transaction_key(&step.message) };
                 self.forget(key, &step.exchange);
                 self.dialogs.retire(&step.exchange);

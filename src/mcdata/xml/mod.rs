@@ -10,7 +10,7 @@ use std::sync::Arc;
 pub use forms::Forms;
 use smallvec::SmallVec;
 
-use crate::protocol::scan::{find, lossy};
+use crate::protocol::scan::{exact_fingerprint, find, lossy};
 
 /// A range of [`Document::text`] or of [`Markup::names`].
 type Span = Range<u32>;
@@ -21,8 +21,7 @@ const NO_VALUE: u32 = u32::MAX;
 #[derive(Debug)]
 struct Node {
     name: Span,
-    /// The [`key`] of its name.
-    key: u32,
+    key: Name,
     namespace: Span,
     /// The places in [`Document::values`] of its [`Element::text`] and its [`Element::value`].
     text: u32,
@@ -36,15 +35,15 @@ struct Node {
 
 /// All of a document but its texts and the values of its attributes. Documents of one form share it.
 // The alignment keeps it off the cache line of its reference count, which another thread writes.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 #[repr(align(64))]
 struct Markup {
     names: String,
     nodes: Vec<Node>,
     /// Each one's name, and the place of its value in [`Document::values`].
     attributes: Vec<(Span, u32)>,
-    /// Has the [`bit`] of each element's name, so that most that are absent need no search.
-    present: u64,
+    /// For each [`Name::slot`], how many nodes a search can pass over.
+    before: [u8; SLOTS],
     /// Those of the document that was read.
     values: Vec<Span>,
 }
@@ -74,15 +73,21 @@ pub struct Element<'a> {
     index: usize,
 }
 
-/// Differs for nearly any two names, and costs next to nothing.
-#[inline(always)]
-fn key(name: &str) -> u32 {
-    let letter = |at: usize| name.as_bytes().get(at).copied().unwrap_or_default();
-    u32::from_le_bytes([name.len() as u8, letter(0), letter(name.len() / 2), letter(name.len().wrapping_sub(1))])
-}
+const SLOTS: usize = 64;
 
-fn bit(key: u32) -> u64 {
-    1 << (key.wrapping_mul(0x9e37_79b9) >> 26)
+/// Stands for the local name of an element. That of a literal is worked out at compile time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Name(u64);
+
+impl Name {
+    #[inline(always)]
+    pub fn of(name: &str) -> Self {
+        Self(exact_fingerprint(name.as_bytes()))
+    }
+
+    fn slot(self) -> usize {
+        self.0 as usize % SLOTS
+    }
 }
 
 /// Decodes by byte order mark, then by the shape of UTF-16, then by `charset` or the declaration.
@@ -112,11 +117,6 @@ impl Markup {
         self.names.as_bytes().get(span.start as usize..span.end as usize) == Some(name.as_bytes())
     }
 
-    #[inline(always)]
-    fn is(&self, node: &Node, name: &str) -> bool {
-        node.key == key(name) && self.has_at(&node.name, name)
-    }
-
     fn children(&self, index: usize) -> impl Iterator<Item = usize> {
         let end = self.nodes[index].end as usize;
         let within = move |index: usize| (index < end).then_some(index);
@@ -126,9 +126,8 @@ impl Markup {
     /// Works out [`Node::value`].
     fn value_of(&self, index: usize) -> Option<u32> {
         let children = || self.children(index).map(|child| &self.nodes[child]);
-        let wrapper =
-            children().next().filter(|first| ["mcdataURI", "mcdataString", "mcdataBoolean"].iter().any(|name| self.is(first, name)));
-        (!children().any(|child| self.is(child, "EncryptedData"))).then_some(wrapper.unwrap_or(&self.nodes[index]).text)
+        let wrapper = children().next().filter(|first| ["mcdataURI", "mcdataString", "mcdataBoolean"].map(Name::of).contains(&first.key));
+        (!children().any(|child| child.key == Name::of("EncryptedData"))).then_some(wrapper.unwrap_or(&self.nodes[index]).text)
     }
 }
 
@@ -153,6 +152,11 @@ impl Document {
         &self.text[..self.source_length]
     }
 
+    /// The same, without reading any of it.
+    pub(super) fn source_octets(&self) -> &[u8] {
+        &self.text.as_bytes()[..self.source_length]
+    }
+
     /// A quick test that passes every document with an encrypted element or URI.
     pub fn may_be_encrypted(&self) -> bool {
         self.find("EncryptedData").is_some()
@@ -164,14 +168,18 @@ impl Document {
     }
 
     /// Every element of this local name, the root included, in document order.
-    pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = Element<'a>> {
-        let (markup, key) = (&*self.markup, key(name));
-        let nodes = if markup.present & bit(key) == 0 { &[] } else { &markup.nodes[..] };
-        let named = nodes.iter().enumerate().filter(move |(_, node)| node.key == key && markup.has_at(&node.name, name));
-        named.map(|(index, _)| Element { document: self, index })
+    #[inline(always)]
+    pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = Element<'a>> + use<'a> {
+        self.named(Name::of(name))
     }
 
-    #[inline]
+    pub fn named(&self, name: Name) -> impl Iterator<Item = Element<'_>> {
+        let nodes = &self.markup.nodes;
+        let places = self.markup.before[name.slot()].into()..nodes.len();
+        places.filter(move |&index| nodes[index].key == name).map(|index| Element { document: self, index })
+    }
+
+    #[inline(always)]
     pub fn find(&self, name: &str) -> Option<Element<'_>> {
         self.all(name).next()
     }
@@ -189,7 +197,7 @@ impl<'a> Element<'a> {
 
     #[inline(always)]
     pub fn is(&self, name: &str) -> bool {
-        self.document.markup.is(self.node(), name)
+        self.node().key == Name::of(name)
     }
 
     /// Empty if it has none.
@@ -232,7 +240,8 @@ impl<'a> Element<'a> {
     }
 
     pub fn child(&self, name: &str) -> Option<Element<'a>> {
-        self.children().find(|child| child.is(name))
+        let name = Name::of(name);
+        self.children().find(|child| child.node().key == name)
     }
 
     pub fn descendants(&self) -> impl Iterator<Item = Element<'a>> + use<'a> {
@@ -242,7 +251,8 @@ impl<'a> Element<'a> {
 
     /// The first descendant of this local name.
     pub fn find(&self, name: &str) -> Option<Element<'a>> {
-        self.descendants().find(|element| element.is(name))
+        let name = Name::of(name);
+        self.descendants().find(|element| element.node().key == name)
     }
 
     /// Whether its content is encrypted (TS 24.282 6.5.2.3.3).

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use quick_xml::events::{BytesStart, Event};
 use smallvec::SmallVec;
 
-use super::{Defect, Document, Markup, NO_VALUE, Node, Span, bit, key, slice};
+use super::{Defect, Document, Markup, NO_VALUE, Name, Node, Span, slice};
 use crate::protocol::scan::{find, split_once};
 
 const MAX_DEPTH: usize = 64;
@@ -24,7 +24,8 @@ struct Builder<'a> {
 }
 
 pub fn read(source: &str) -> Document {
-    let mut builder = Builder { source, text: source.into(), markup: Markup::default(), open: SmallVec::new(), bindings: SmallVec::new() };
+    let markup = Markup { names: String::new(), nodes: Vec::new(), attributes: Vec::new(), before: [u8::MAX; _], values: Vec::new() };
+    let mut builder = Builder { source, text: source.into(), markup, open: SmallVec::new(), bindings: SmallVec::new() };
     let defect = builder.read().err();
     while !builder.open.is_empty() {
         builder.end(source.len() as u32);
@@ -86,14 +87,15 @@ impl Builder<'_> {
         let node = Node {
             namespace: binding.map_or(0..0, |(_, namespace, _)| namespace.clone()),
             name: self.add_name(name),
-            key: key(name),
+            key: Name::of(name),
             text: NO_VALUE,
             value: None,
             attributes: first as u32..self.markup.attributes.len() as u32,
             end: 0,
             source: at..at,
         };
-        self.markup.present |= bit(node.key);
+        let before = &mut self.markup.before[node.key.slot()];
+        *before = self.markup.nodes.len().min((*before).into()) as u8;
         self.open.push(self.markup.nodes.len());
         self.markup.nodes.push(node);
         Ok(())

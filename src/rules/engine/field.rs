@@ -1,6 +1,7 @@
 //! The places of a message that a rule can name, and how each is read.
 
 use std::borrow::Cow;
+use std::sync::LazyLock;
 
 use smallvec::SmallVec;
 
@@ -129,6 +130,12 @@ fn obscurity(document: &xml::Document) -> Option<&'static str> {
     document.defect.as_ref().map(|_| MALFORMED).or(is_encrypted.then_some(ENCRYPTED))
 }
 
+/// A status as text, without a look at the message, which is seldom in the cache.
+fn digits(status: u16) -> &'static str {
+    static ALL: LazyLock<String> = LazyLock::new(|| (0..1000).map(|status| format!("{status:03}")).collect());
+    ALL.get(3 * usize::from(status)..3 * usize::from(status) + 3).unwrap_or_default()
+}
+
 fn item_value(item: &str) -> &str {
     if scan::find(item.as_bytes(), [b'<']).is_some() { value::uri(item) } else { value::bare(item) }
 }
@@ -143,7 +150,7 @@ impl Place {
     pub(super) fn read_into<'a>(&self, case: &Case<'a>, message: &'a Message, found: &mut Values<'a>) -> Result<(), &'static str> {
         let head = &message.head;
         match *self {
-            Self::Status => add(found, message.status_line().and_then(|line| line.get(..3)).map(Value::Text)),
+            Self::Status => add(found, message.status().map(|status| Value::Text(digits(status)))),
             Self::RequestUri => add(found, message.request_uri()),
             Self::Header(name) => add(found, head.list(name).map(item_value)),
             Self::Parameter(name, parameter) => add(found, head.list(name).filter_map(|item| feature_tag(item, parameter))),

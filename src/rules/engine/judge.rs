@@ -48,8 +48,8 @@ struct Judge<'a> {
 
 /// Why nothing can be said of an exchange, if its request or the set-up of its dialog is not whole.
 fn missing_basis(exchange: &Exchange) -> Option<&'static str> {
-    let is_cut = |dialog: &Exchange| !dialog.request.is_whole() || dialog.response().is_some_and(|response| !response.is_whole());
-    match exchange.request.is_whole() {
+    let is_cut = |dialog: &Exchange| !dialog.has_whole_request || dialog.response().is_some_and(|response| !response.is_whole());
+    match exchange.has_whole_request {
         true => exchange.dialog().is_some_and(is_cut).then_some("the start of the session was not captured whole"),
         false => Some("the request was not captured whole"),
     }
@@ -63,20 +63,22 @@ fn case<'a>(flow: &'a Flow, step: &'a Step, state: &'a State) -> Case<'a> {
 pub fn judge(registry: &'static Registry, flows: &[&Flow], state: &State, enabled: &[bool], tally: &mut Tally) -> Vec<Vec<Finding>> {
     let mut steps: Vec<(usize, Position)> = Vec::new();
     for (place, flow) in flows.iter().enumerate() {
-        let judged = flow.steps.iter().enumerate().filter(|(_, step)| step.sighting == Sighting::First && step.message.is_whole());
+        let judged = flow.steps.iter().enumerate().filter(|(_, step)| step.sighting == Sighting::First && step.is_whole);
         steps.extend(judged.map(|(at, step)| (Class::of(step).index(), (place, at))));
     }
     steps.sort_by_key(|(class, _)| *class);
     let mut judge = Judge { registry, enabled, tally, failures: Vec::new(), authors: Vec::new(), verdicts: Default::default() };
-    for group in steps.chunk_by(|one, other| one.0 == other.0).flat_map(|alike| alike.chunks(GROUP)) {
-        let steps = group.iter().map(|&(_, (place, at))| ((place, at), &flows[place].steps[at]));
-        prefetch(steps.clone().map(|(_, step)| &*step.message));
-        let members = steps.map(|(position, step)| Member {
+    let groups: Vec<_> = steps.chunk_by(|one, other| one.0 == other.0).flat_map(|alike| alike.chunks(GROUP)).collect();
+    let steps =
+        |turn: usize| groups.get(turn).copied().unwrap_or_default().iter().map(|&(_, (place, at))| ((place, at), &flows[place].steps[at]));
+    for (turn, group) in groups.iter().enumerate() {
+        prefetch(|later| steps(turn + later).map(|(_, step)| &*step.message));
+        let members = steps(turn).map(|(position, step)| Member {
             position,
             case: case(flows[position.0], step, state),
             carried: step.message.carried(),
             method: step.exchange.method(),
-            status: step.message.status(),
+            status: step.status,
             doubt: missing_basis(&step.exchange),
             author: judge.author(step.author()),
         });

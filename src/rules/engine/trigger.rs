@@ -159,7 +159,7 @@ impl Class {
 
     pub fn of(step: &Step) -> Self {
         let exchange = &step.exchange;
-        Self { kind: exchange.kind, hop: exchange.hop(), is_initial: exchange.is_initial(), is_response: step.message.status().is_some() }
+        Self { kind: exchange.kind, hop: exchange.hop(), is_initial: exchange.is_initial(), is_response: step.status.is_some() }
     }
 
     pub fn index(self) -> usize {
