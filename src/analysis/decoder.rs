@@ -1,7 +1,6 @@
 //! The first half of an analysis: from frames to decoded messages. It knows nothing of flows.
 
 use std::collections::BTreeMap;
-use std::ops::RangeBounds;
 use std::sync::Arc;
 
 use super::Settings;
@@ -10,7 +9,7 @@ use crate::capture::{Health, Item, Timestamp};
 use crate::mcdata::protection::Unlocker;
 use crate::mcdata::{MediaType, Message, RecentBodies};
 use crate::net::{Census, Network, Setback};
-use crate::protocol::{Framed, Framer, Keeping, Protocol};
+use crate::protocol::{Framer, Keeping, Protocol};
 
 pub enum Event {
     Message(Arc<Message>),
@@ -33,12 +32,7 @@ pub struct Traffic {
     pub health: Health,
 }
 
-/// A message with more content than this does not wait to be decoded with others.
-const MAX_WAITING: usize = 16 << 10;
-
 pub struct Decoder {
-    /// How many messages are framed before any is decoded. The code of both stages does not fit the processor's cache together.
-    pub run_length: usize,
     network: Network,
     framer: Framer,
     unlocker: Unlocker,
@@ -50,7 +44,6 @@ pub struct Decoder {
 impl Decoder {
     pub fn new(settings: &Settings) -> Self {
         Self {
-            run_length: 1,
             network: Network::new(settings.key_log.clone()),
             framer: Framer::new(Keeping { is_decoded: MediaType::is_decoded, spool: settings.spool.clone() }),
             unlocker: Unlocker::new(settings.keys.clone()),
@@ -69,22 +62,17 @@ impl Decoder {
         self.traffic.packets += 1;
         let (first, last) = self.traffic.period.unwrap_or((frame.time, frame.time));
         self.traffic.period = Some((first.min(frame.time), last.max(frame.time)));
-        let waiting = self.framer.ready.len();
         self.network.frame(frame, &mut self.framer);
-        // The tracker has a say in how the response to an HTTP request is read.
-        let is_urgent = |it: &Framed| it.protocol == Protocol::Http || it.content().is_some_and(|content| content.len() > MAX_WAITING);
-        let is_due = self.framer.ready.len() >= self.run_length || self.framer.ready[waiting..].iter().any(is_urgent);
-        if !self.network.setbacks.is_empty() {
-            self.decode(..waiting, events);
-            events.extend(self.network.setbacks.drain(..).rev().map(Event::Setback));
+        while let Some(setback) = self.network.setbacks.pop() {
+            events.push(Event::Setback(setback));
         }
-        if is_due {
-            self.decode(.., events);
+        if !self.framer.ready.is_empty() {
+            self.decode(events);
         }
     }
 
-    fn decode(&mut self, ready: impl RangeBounds<usize>, events: &mut Vec<Event>) {
-        for mut framed in self.framer.ready.drain(ready) {
+    fn decode(&mut self, events: &mut Vec<Event>) {
+        for mut framed in self.framer.ready.drain(..) {
             framed.duplicate = framed.origin.duplicate;
             *self.traffic.messages.entry(framed.protocol).or_default() += u64::from(!framed.partial && !framed.duplicate);
             let mut message = Message::decode_after(framed, &mut self.recent);
@@ -103,7 +91,7 @@ impl Decoder {
 
     pub fn finish(mut self, events: &mut Vec<Event>) -> Traffic {
         (self.traffic.health, self.traffic.census) = std::mem::take(&mut self.network).finish(&mut self.framer);
-        self.decode(.., events);
+        self.decode(events);
         [&self.framer.health, &self.unlocker.health, &self.watch.finish()].into_iter().for_each(|more| self.traffic.health.merge(more));
         self.traffic
     }

@@ -13,8 +13,6 @@ use crate::protocol::Protocol;
 /// The memory of the messages that are handed over together, and how many such batches may wait.
 const BATCH_WEIGHT: usize = 128 << 10;
 const BATCHES: usize = 32;
-/// See [`Decoder::run_length`].
-const RUN_LENGTH: usize = 16;
 
 struct Batch {
     events: Vec<Event>,
@@ -33,7 +31,6 @@ struct Link {
 /// Ends early, with `None`, if the other thread has.
 fn decode(capture: &mut Capture, decoder: &mut Decoder, link: &Link) -> Option<()> {
     let (mut events, mut weight, mut spent) = (Vec::new(), 0, Vec::<Arc<Message>>::new());
-    decoder.run_length = RUN_LENGTH;
     while let Some(item) = capture.next_item() {
         let (earlier, mut is_awaited) = (events.len(), false);
         decoder.item(&item, &mut events);

@@ -16,39 +16,50 @@ const SLOTS: usize = 256;
 const MAX_CONTENT: usize = 16 << 10;
 
 #[derive(Debug)]
-pub struct Bodies(SmallVec<[(MediaType, Arc<Body>); 3]>);
+pub struct Bodies {
+    list: SmallVec<[(MediaType, Arc<Body>); 3]>,
+    /// For each media type, how many bodies a search for it can pass over.
+    before: [u8; MediaType::Other as usize + 1],
+}
 
 impl FromIterator<Arc<Body>> for Bodies {
     fn from_iter<I: IntoIterator<Item = Arc<Body>>>(bodies: I) -> Self {
-        Self(bodies.into_iter().map(|body| (body.media_type, body)).collect())
+        let mut all = Self { list: SmallVec::new(), before: [u8::MAX; _] };
+        for body in bodies {
+            let before = &mut all.before[body.media_type as usize];
+            *before = all.list.len().min((*before).into()) as u8;
+            all.list.push((body.media_type, body));
+        }
+        all
     }
 }
 
 impl Bodies {
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Body> + ExactSizeIterator + Clone {
-        self.0.iter().map(|(_, body)| &**body)
+        self.list.iter().map(|(_, body)| &**body)
     }
 
     pub fn of_type(&self, wanted: MediaType) -> impl Iterator<Item = &Body> {
-        self.of_types(move |media_type| media_type == wanted)
+        let rest = self.list.get(self.before[wanted as usize].into()..).unwrap_or_default();
+        rest.iter().filter(move |(media_type, _)| *media_type == wanted).map(|(_, body)| &**body)
     }
 
     /// Those of a type that `is_wanted` picks. The others are not fetched from memory.
     pub fn of_types(&self, is_wanted: impl Fn(MediaType) -> bool) -> impl Iterator<Item = &Body> {
-        self.0.iter().filter(move |(media_type, _)| is_wanted(*media_type)).map(|(_, body)| &**body)
+        self.list.iter().filter(move |(media_type, _)| is_wanted(*media_type)).map(|(_, body)| &**body)
     }
 
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.list.len()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.list.is_empty()
     }
 
     /// Those that no other message has.
     pub(super) fn unshared(&mut self) -> impl Iterator<Item = &mut Body> {
-        self.0.iter_mut().filter_map(|(_, body)| Arc::get_mut(body))
+        self.list.iter_mut().filter_map(|(_, body)| Arc::get_mut(body))
     }
 }
 
@@ -85,7 +96,7 @@ impl RecentBodies {
         }
         self.slots.resize(SLOTS, None);
         let is_plain = |body: &Body| body.seals.is_empty() && body.part.streamed.is_none() && !matches!(body.content, Content::Sip(_));
-        for (_, body) in message.bodies.0.iter().filter(|(_, body)| Arc::strong_count(body) == 1 && is_plain(body)) {
+        for (_, body) in message.bodies.list.iter().filter(|(_, body)| Arc::strong_count(body) == 1 && is_plain(body)) {
             let key = key(&body.part, &message.head);
             self.slots[key as usize % SLOTS] = Some((key, body.clone()));
         }

@@ -2,7 +2,7 @@
 
 use super::binary::{Binary, MessageType};
 use super::{MediaType, Message};
-use crate::protocol::{Protocol, mime};
+use crate::protocol::{Protocol, mime, scan};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Carried(u64);
@@ -18,10 +18,11 @@ impl Carried {
     pub const ODDITY: Self = Self(32);
 
     pub(super) fn by(message: &Message) -> Self {
-        let own = Self::SIP_MULTIPART
-            .when(message.protocol == Protocol::Sip && mime::is_multipart(&message.head))
-            .with(Self::WARNING.when(message.head.has("Warning")))
-            .with(Self::ODDITY.when(!message.anomalies.is_empty()));
+        let is_multipart = message.protocol == Protocol::Sip && mime::is_multipart(&message.head);
+        let is_plainly_mixed = |value: &str| value.starts_with("multipart/mixed;") && scan::find(value.as_bytes(), [b',', b'<']).is_none();
+        let is_odd = !message.anomalies.is_empty() || is_multipart && !message.head.all("Content-Type").all(is_plainly_mixed);
+        let own =
+            Self::SIP_MULTIPART.when(is_multipart).with(Self::WARNING.when(message.head.has("Warning"))).with(Self::ODDITY.when(is_odd));
         message.bodies.iter().fold(own, |carried, body| {
             let binary = body.binary().map(|binary| Self::BINARY.with(binary.kind.map(Self::from).unwrap_or_default()));
             let is_protected = !body.seals.is_empty() || body.binary().is_some_and(Binary::is_sealed);

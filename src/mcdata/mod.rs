@@ -29,6 +29,6 @@ pub use bodies::{Bodies, RecentBodies};
 pub use body::{Body, Content, MediaType};
 pub use carried::Carried;
 pub use message::Message;
-pub use prefetch::prefetch;
+pub use prefetch::{LEAD, prefetch, prefetch_data};
 pub use secrets::Secrets;
 pub use service::{Service, feature_tag, icsis, names_icsi};

@@ -32,10 +32,18 @@ fn fetch_content(body: &Body) {
     }
 }
 
+/// Brings in any other data, or the start of it.
+pub fn prefetch_data<T: ?Sized>(data: &T) {
+    fetch(data, MAX_LINES);
+}
+
+/// How many turns [`prefetch`] looks ahead.
+pub const LEAD: usize = 3;
+
 /// Call it before each turn of a loop. `ahead` gives the messages of the turn that comes so much later.
 /// Each of three turns fetches what the one before has brought the address of.
 pub fn prefetch<'a, I: IntoIterator<Item = &'a Message>>(ahead: impl Fn(usize) -> I) {
-    ahead(3).into_iter().for_each(|message| fetch(message, MAX_LINES));
+    ahead(LEAD).into_iter().for_each(|message| fetch(message, MAX_LINES));
     ahead(2).into_iter().for_each(fetch_parts);
     ahead(1).into_iter().for_each(|message| message.bodies.iter().for_each(fetch_content));
 }

@@ -98,7 +98,7 @@ pub struct Framed {
     /// Of a SIP message. They are worked out once, as every message needs them.
     ties: sip::Ties,
     /// Set on an MSRP request.
-    pub chunk: Option<msrp::Chunk>,
+    pub chunk: Option<Box<msrp::Chunk>>,
     /// Set on an HTTP message and an MSRP SEND.
     pub transfer: Option<Box<transfer::Transfer>>,
     /// Set on an HTTP request, and on a response whose request was captured.

@@ -37,8 +37,8 @@ pub struct Chunk {
 }
 
 impl Chunk {
-    pub(super) fn new(continuation: Continuation, length: u64) -> Self {
-        Self { continuation, length, completes: None, remains: None }
+    pub(super) fn new(continuation: Continuation, length: u64) -> Box<Self> {
+        Box::new(Self { continuation, length, completes: None, remains: None })
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, Hasher};
 use std::net::IpAddr;
+use std::num::NonZeroU64;
 
 use foldhash::quality::FixedState;
 use nom::branch::alt;
@@ -84,8 +85,8 @@ pub(super) struct Ties {
     transaction: u64,
     /// Of a request, by the tag of `From` and by that of `To`.
     dialog: [u64; 2],
-    target: Option<u64>,
-    asserted: Option<u64>,
+    target: Option<NonZeroU64>,
+    asserted: Option<NonZeroU64>,
     has_to_tag: bool,
     is_proxied: bool,
 }
@@ -106,8 +107,9 @@ impl Ties {
         }
         let mut ties = Self { transaction: hasher.finish(), is_proxied: count > 1, ..Self::default() };
         let Start::Request(method) = start else { return ties };
-        ties.target = (!request_uri.is_empty()).then(|| value::identity_fingerprint(request_uri));
-        ties.asserted = head.all("P-Asserted-Identity").find_map(value::first_uri).map(value::identity_fingerprint);
+        let identity = |uri| NonZeroU64::new(value::identity_fingerprint(uri));
+        ties.target = Some(request_uri).filter(|uri| !uri.is_empty()).and_then(identity);
+        ties.asserted = head.all("P-Asserted-Identity").find_map(value::first_uri).and_then(identity);
         if method != Method::Message {
             let tags = [head.get("From"), head.get("To")].map(|address| value::parameter(address?, "tag"));
             (ties.dialog, ties.has_to_tag) = (tags.map(|tag| FixedState::default().hash_one((call_id, tag))), tags[1].is_some());
@@ -150,12 +152,12 @@ impl Framed {
 
     /// The [`value::identity_fingerprint`] of a SIP request's Request-URI.
     pub fn target(&self) -> Option<u64> {
-        self.ties.target
+        self.ties.target.map(u64::from)
     }
 
     /// The same of its P-Asserted-Identity.
     pub fn asserted(&self) -> Option<u64> {
-        self.ties.asserted
+        self.ties.asserted.map(u64::from)
     }
 
     /// Whether `To` of a request other than MESSAGE has a tag.

@@ -64,7 +64,10 @@ pub fn parameters(value: &str) -> impl Iterator<Item = (&str, &str)> {
 }
 
 pub fn parameter<'a>(value: &'a str, name: &str) -> Option<&'a str> {
-    parameters(value).find(|(key, _)| is_alike(key, name)).map(|(_, value)| value)
+    let rest = &value[find_unquoted(value, b';')?..];
+    // A branch, a tag or a boundary is mostly the first.
+    let first = rest[1..].strip_prefix(name).and_then(|rest| rest.strip_prefix('='));
+    first.map(|first| unquote(bare(first))).or_else(|| parameters(rest).find(|(key, _)| is_alike(key, name)).map(|(_, value)| value))
 }
 
 /// The URI of a name-addr or addr-spec.

@@ -39,7 +39,7 @@ impl Setbacks {
 
     /// What stopped the last copy of a request. An earlier copy counts too, unless a sender can recover from its setback.
     pub fn of(&self, flow: &Flow, exchange: &Exchange) -> Option<&Setback> {
-        let copies = flow.steps.iter().rev().filter(|step| step.exchange.is(exchange) && step.message.status().is_none());
+        let copies = flow.steps.iter().rev().filter(|step| step.exchange.is(exchange) && step.status.is_none());
         let is_lasting = |setback: &Setback| !matches!(setback.obstacle, Obstacle::TooBig | Obstacle::Reset);
         copies.enumerate().find_map(|(age, copy)| self.after(&copy.message.origin).filter(|it| age == 0 || is_lasting(it)))
     }

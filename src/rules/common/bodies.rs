@@ -40,7 +40,7 @@ pub fn procedures() -> Vec<Procedure> {
     vec![
         procedure("multipart", "6.4", "a SIP message has several bodies", everything().carrying(Carried::SIP_MULTIPART).when(is_ours))
             .rows([
-                shall("1", "mixed", header("Content-Type").is("multipart/mixed")),
+                shall("1", "mixed", header("Content-Type").is("multipart/mixed")).about_oddity(),
                 shall(
                     "1",
                     "boundary",

@@ -30,7 +30,7 @@ pub struct Finding {
 
 /// The message that this one was made of: the request on the hop before, or the response from the hop after.
 fn origins<'a>(flow: &'a Flow, step: &'a Step) -> Vec<(&'a Exchange, &'a Message)> {
-    if step.message.status().is_none() {
+    if step.status.is_none() {
         return step.exchange.ancestors().map(|earlier| (earlier, &*earlier.request)).collect();
     }
     let later = flow.exchanges().filter(|later| later.ancestors().any(|earlier| earlier.is(&step.exchange)));

@@ -68,7 +68,12 @@ impl Failure {
 impl Case<'_> {
     /// Fails. `seen` says what the capture shows, and runs only when the finding is written.
     pub fn fail<F: Into<Failure>>(&self, seen: impl FnOnce() -> F) -> Verdict {
-        Verdict::Fail(self.explain.then(|| Box::new(seen().into())))
+        #[cold]
+        #[inline(never)]
+        fn word<F: Into<Failure>>(seen: impl FnOnce() -> F) -> Box<Failure> {
+            Box::new(seen().into())
+        }
+        Verdict::Fail(self.explain.then(|| word(seen)))
     }
 
     pub fn require<F: Into<Failure>>(&self, holds: bool, seen: impl FnOnce() -> F) -> Verdict {

@@ -3,7 +3,7 @@
 use super::blame::Blame;
 use super::trigger::Class;
 use super::{Case, Counts, Finding, Registry, Rule, Tally, Verdict};
-use crate::mcdata::{Carried, Message, prefetch};
+use crate::mcdata::{Carried, LEAD, Message, prefetch, prefetch_data};
 use crate::protocol::Method;
 use crate::track::{Exchange, Flow, Party, Sighting, State, Step};
 
@@ -71,8 +71,13 @@ pub fn judge(registry: &'static Registry, flows: &[&Flow], state: &State, enable
     let groups: Vec<_> = steps.chunk_by(|one, other| one.0 == other.0).flat_map(|alike| alike.chunks(GROUP)).collect();
     let steps =
         |turn: usize| groups.get(turn).copied().unwrap_or_default().iter().map(|&(_, (place, at))| ((place, at), &flows[place].steps[at]));
+    let fetch = |turn: usize| {
+        prefetch(|later| steps(turn.wrapping_add(later)).map(|(_, step)| &*step.message));
+        steps(turn.wrapping_add(1)).for_each(|(_, step)| prefetch_data(&*step.exchange));
+    };
+    (1..=LEAD).rev().for_each(|before| fetch(before.wrapping_neg()));
     for (turn, group) in groups.iter().enumerate() {
-        prefetch(|later| steps(turn + later).map(|(_, step)| &*step.message));
+        fetch(turn);
         let members = steps(turn).map(|(position, step)| Member {
             position,
             case: case(flows[position.0], step, state),
@@ -100,6 +105,7 @@ impl Judge<'_> {
 
     fn group(&mut self, class: Class, members: &[Member]) {
         let (registry, mut trials) = (self.registry, Vec::with_capacity(members.len()));
+        self.authors.iter().for_each(|author| self.tally.expect(*author));
         let carried = members.iter().fold(Carried::default(), |all, member| all.with(member.carried));
         for &(procedure, needs) in registry.procedures_for(class) {
             if !carried.includes(needs) {

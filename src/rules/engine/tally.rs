@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 
 use super::Registry;
+use crate::mcdata::prefetch_data;
 use crate::track::Party;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -61,6 +62,14 @@ impl Tally {
             party_counts: 0,
             #[cfg(test)]
             passes: Vec::new(),
+        }
+    }
+
+    /// Starts to fetch the record of a party that will be credited soon. There are too many to stay in the cache.
+    pub(super) fn expect(&self, party: Party) {
+        if let Some(record) = self.parties.get(&party) {
+            prefetch_data(&record.procedures[..]);
+            prefetch_data(&record.counts[..]);
         }
     }
 

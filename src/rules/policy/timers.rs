@@ -53,7 +53,7 @@ fn runs(expects: &'static str, timer: Timer, bound: Bound, start: for<'a> fn(&Ca
 /// The requests before the judged one, latest first, with their signalling.
 fn earlier<'a>(case: &Case<'a>) -> impl Iterator<Item = (&'a Exchange, &'a Binary)> {
     let frame = case.message.frame();
-    let steps = case.flow.steps.iter().rev().filter(move |step| step.message.frame() < frame && step.message.status().is_none());
+    let steps = case.flow.steps.iter().rev().filter(move |step| step.status.is_none() && step.message.frame() < frame);
     steps.filter_map(|step| Some((&*step.exchange, step.message.signalling()?)))
 }
 

@@ -17,11 +17,14 @@ pub fn tell(flow: &Flow, state: &State, story: &mut Story) {
     if let Some(alias) = first.info(info::CALLED_ALIAS) {
         story.to = Some(alias.into());
     }
-    let dispositions = state.dispositions(flow);
+    let notifications = || flow.exchanges().flat_map(|exchange| exchange.request.binaries()).filter(|it| it.has(Ie::MessageId));
+    let reported = || notifications().filter_map(|notification| notification.disposition());
     if flow.kind() == Kind::SdsDisposition {
-        story.content = dispositions.first().map(|disposition| disposition.name.into());
+        story.content = reported().next().map(Into::into);
     }
     let is_negative = |name: &str| matches!(name, "UNDELIVERED" | "DISPOSITION PREVENTED BY SYSTEM");
+    // Who reports is slow to work out, and seldom matters.
+    let dispositions = if reported().any(is_negative) { state.dispositions(flow) } else { Vec::new() };
     let stands =
         |place: usize| !dispositions[place + 1..].iter().any(|later| later.user == dispositions[place].user && !is_negative(later.name));
     if let Some(lost) =
@@ -33,7 +36,7 @@ pub fn tell(flow: &Flow, state: &State, story: &mut Story) {
             [lost.frame],
         );
     }
-    let is_confirmed = dispositions.iter().any(|disposition| !is_negative(disposition.name));
+    let is_confirmed = reported().any(|name| !is_negative(name));
     if is_confirmed && story.outcome == Outcome::Incomplete {
         story.succeed();
     }

@@ -81,7 +81,7 @@ fn returns_to_sender() -> Check {
         let (Some(sender), Some(named)) = (case.exchange.request.path("From-Path").next(), case.message.path("To-Path").next()) else {
             return Verdict::NotApplicable;
         };
-        case.require(session_id(sender) == session_id(named), || {
+        case.require(sender == named || session_id(sender) == session_id(named), || {
             Failure::with(format!("To-Path is {named}, and the request came from {sender}"), [case.exchange.request.frame()])
         })
     });

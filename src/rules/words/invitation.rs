@@ -265,8 +265,8 @@ pub fn addresses_session() -> Check {
         // A border element may rewrite the host, a refresh may name a new target, and a strict router takes its place.
         let from_server = case.flow.steps.iter().filter(|step| {
             (step.exchange.is(dialog) || step.exchange.dialog().is_some_and(|it| it.is(dialog)))
-                && step.message.status().is_none_or(|status| status / 100 == 2)
-                && step.message.status().is_some() == (step.exchange.hop() == Client)
+                && step.status.is_none_or(|status| status / 100 == 2)
+                && step.status.is_some() == (step.exchange.hop() == Client)
         });
         let mut given = from_server.filter_map(|step| Some((step.message.address("Contact")?, step.message.frame()))).peekable();
         let Some(&(first, frame)) = given.peek() else { return Verdict::Inconclusive(DIALOG.missing) };

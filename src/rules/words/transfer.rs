@@ -93,13 +93,14 @@ fn follows_sdp(field: &'static str, own: bool, expects: &'static str) -> Check {
             return Verdict::Inconclusive(NO_ANSWER);
         };
         let follows = |media: Media| {
-            let mut sent = case.message.path(field).rev().map(session_id);
-            media.path().rev().all(|uri| sent.next() == Some(session_id(uri)))
+            let mut sent = case.message.path(field).rev();
+            media.attribute("path").is_some_and(|path| case.message.head.get(field) == Some(path))
+                || media.path().rev().all(|uri| sent.next().map(session_id) == Some(session_id(uri)))
         };
         // A border element or a later offer may have changed the path.
         let may_have_changed = || {
             case.flow.steps.iter().any(|step| match step.exchange.dialog() {
-                _ if step.exchange.is(invite) => step.message.status().is_none() == in_offer && step.message.media().is_some_and(follows),
+                _ if step.exchange.is(invite) => step.status.is_none() == in_offer && step.message.media().is_some_and(follows),
                 dialog => dialog.is_some_and(|it| it.is(invite)) && step.message.sdp().is_some(),
             })
         };

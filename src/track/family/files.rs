@@ -325,7 +325,7 @@ impl Family for Files {
         {
             directory.bind(public, user);
         }
-        match step.message.status() {
+        match step.status {
             None => self.observe_request(&step.exchange),
             Some(200..) if step.message.protocol == Protocol::Http => self.observe_response(&step.exchange, &step.message),
             Some(_) => {}

@@ -135,6 +135,9 @@ fn learn<T: PartialEq>(table: &mut Table<T>, id: &str, policy: T, frame: FrameNu
 }
 
 fn at<'a, T>(table: &'a Table<T>, id: &str, frame: FrameNumber) -> Option<&'a Known<T>> {
+    if table.is_empty() {
+        return None;
+    }
     table.get(&Key::identity(id)).filter(|known| known.frame < frame)
 }
 
@@ -190,7 +193,7 @@ impl Family for Policy {
 
     fn observe(&mut self, step: &Step, _: &mut Directory) {
         let exchange = &step.exchange;
-        if exchange.kind != Kind::Configuration || step.message.status().is_none_or(|status| !(200..300).contains(&status)) {
+        if exchange.kind != Kind::Configuration || step.status.is_none_or(|status| !(200..300).contains(&status)) {
             return;
         }
         // A document is fetched in a response, or stored by a request that succeeded.

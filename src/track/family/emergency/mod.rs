@@ -171,7 +171,7 @@ impl Family for Emergency {
         if !matches!(exchange.kind, Kind::Alert | Kind::AlertReceipt) {
             return;
         }
-        if step.message.status().is_some() {
+        if step.status.is_some() {
             if is_upward(exchange) && exchange.is_refused() {
                 self.settled.insert(exchange.flow, ());
             }
