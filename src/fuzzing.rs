@@ -13,7 +13,7 @@ use crate::config::{self, Config};
 use crate::mcdata::binary::Binary;
 use crate::mcdata::mikey::Mikey;
 use crate::mcdata::protection::Keys;
-use crate::mcdata::xml::Document;
+use crate::mcdata::xml::{Document, Forms};
 use crate::mcdata::{Message, Secrets, tree};
 use crate::net::KeyLog;
 use crate::plugin::Annotator;
@@ -151,10 +151,13 @@ pub fn binary(data: &[u8]) {
     Mikey::decode(Bytes::copy_from_slice(data)).fields();
 }
 
+/// A document, then copies with a stretch left out or repeated, which may be taken for the same form.
 pub fn xml(data: &[u8]) {
-    let document = Document::parse(data, None);
-    for element in document.root().iter().flat_map(|root| root.descendants()) {
-        std::hint::black_box((element.name(), element.namespace(), element.value(), element.attributes().count()));
+    let mut forms = Forms::default();
+    let step = data.len() / 5 + 1;
+    let edits = (0..data.len()).step_by(step).flat_map(|at| [(at, (at + 2).min(data.len())), (at, at.saturating_sub(3))]);
+    for content in [(0, 0)].into_iter().chain(edits).map(|(end, start)| [&data[..end], &data[start..]].concat()) {
+        assert_eq!(forms.parse(&content, None).outline(), Document::parse(&content, None).outline());
     }
 }
 

@@ -120,7 +120,7 @@ impl Follower<'_> {
         let mut ignored = Vec::new();
         let mut events = events.drain(..);
         while let Some(event) = events.next() {
-            prefetch(|later| events.as_slice().get(later - 1).and_then(Event::message));
+            prefetch(|later| events.as_slice().get(2 * later - 1).and_then(Event::message));
             match event {
                 Event::Setback(setback) => self.tracker.state.setbacks.add(setback),
                 Event::Message(message) => {

@@ -7,11 +7,11 @@ use std::thread;
 use super::decoder::{Decoder, Event};
 use super::{Analysis, Observer};
 use crate::capture::Capture;
-use crate::mcdata::{Message, prefetch};
+use crate::mcdata::Message;
 use crate::protocol::Protocol;
 
 /// The memory of the messages that are handed over together, and how many such batches may wait.
-const BATCH_WEIGHT: usize = 128 << 10;
+const BATCH_WEIGHT: usize = 256 << 10;
 const BATCHES: usize = 32;
 
 struct Batch {
@@ -30,16 +30,15 @@ struct Link {
 
 /// Ends early, with `None`, if the other thread has.
 fn decode(capture: &mut Capture, decoder: &mut Decoder, link: &Link) -> Option<()> {
-    let (mut events, mut weight, mut spent) = (Vec::new(), 0, Vec::<Arc<Message>>::new());
+    let (mut events, mut weight, mut spent) = (Vec::new(), 0, Vec::new());
     while let Some(item) = capture.next_item() {
         let (earlier, mut is_awaited) = (events.len(), false);
         decoder.item(&item, &mut events);
         for message in events[earlier..].iter().map(Event::message) {
             weight += message.map_or(size_of::<Event>(), Message::weight);
             // Only the tracker knows whether the response is worth reading; and large messages must not pile up.
-            is_awaited |= message.is_some_and(|it| it.protocol == Protocol::Http && it.method().is_some()) || weight > 4 * BATCH_WEIGHT;
+            is_awaited |= message.is_some_and(|it| it.protocol == Protocol::Http && it.method().is_some()) || weight > 2 * BATCH_WEIGHT;
             // One by one, so that each new message takes memory that is in the cache.
-            prefetch(|later| spent.iter().nth_back(later).map(|message| &**message));
             spent.pop();
         }
         if is_awaited || weight > BATCH_WEIGHT {

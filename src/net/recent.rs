@@ -18,8 +18,9 @@ impl<V: Default> Recent<V> {
     /// The value of a key. It is kept for at least `span`, unless [`MAX_RECENT`] other keys come sooner.
     pub fn entry(&mut self, key: u64, now: Timestamp, span: Duration) -> &mut V {
         if self.young.len() >= MAX_RECENT || apart(now, self.began, span) {
-            let young = HashMap::with_capacity_and_hasher(self.young.len(), Default::default());
-            self.old = std::mem::replace(&mut self.young, young);
+            std::mem::swap(&mut self.young, &mut self.old);
+            self.young.clear();
+            self.young.shrink_to(2 * self.old.len());
             self.began = now;
         }
         self.young.entry(key).or_insert_with(|| self.old.remove(&key).unwrap_or_default())

@@ -249,4 +249,14 @@ mod tests {
         assert_eq!(head.get("subject"), Some("x"));
         assert!(head.text().contains("timer,\r\n\t100rel"));
     }
+
+    #[test]
+    fn a_block_ends_at_its_empty_line_whatever_its_octets() {
+        let data = b"BYE sip:a SIP/2.0\nSubject: \xff\xfe \r\n \r\nno colon\r\ni:x:y\r\n\r\nTo: body";
+        let (head, length) = Head::split(data, true).unwrap();
+        assert_eq!(length, Some(data.len() - "To: body".len()));
+        assert_eq!(head.fields().collect::<Vec<_>>(), [("Subject", "\u{fffd}\u{fffd}"), ("Call-ID", "x:y")]);
+        let (cut, length) = Head::split(b"BYE sip:a SIP/2.0\r\nTo: <sip:", true).unwrap();
+        assert_eq!((cut.get("To"), length), (Some("<sip:"), None));
+    }
 }

@@ -54,3 +54,48 @@ fn fill(form: &Document, source: &str) -> Option<Document> {
     let document = || Document { markup: form.markup.clone(), text: source.into(), source_length: source.len(), values, defect: None };
     (rest == &printed[from..]).then(document)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+
+    #[test]
+    fn other_values_fill_a_known_form() {
+        let mut forms = Forms::default();
+        let first = forms.parse(br#"<a xmlns="urn:a"><b u="1"><mcdataURI>x</mcdataURI></b><c> y </c></a>"#, None);
+        let source = r#"<a xmlns="urn:a"><b u="234"><mcdataURI>sip:é</mcdataURI></b><c> y z </c></a>"#;
+        let second = forms.parse(source.as_bytes(), None);
+        assert!(Arc::ptr_eq(&first.markup, &second.markup));
+        let (b, c) = (second.find("b").unwrap(), second.find("c").unwrap());
+        assert_eq!((b.attribute("u"), b.value(), c.text(), c.namespace()), (Some("234"), Some("sip:é"), "y z", "urn:a"));
+        assert_eq!((&source[b.range()], &source[c.range()]), (r#"<b u="234"><mcdataURI>sip:é</mcdataURI></b>"#, "<c> y z </c>"));
+    }
+
+    #[test]
+    fn a_filled_form_reads_as_quick_xml_reads_its_source() {
+        const FORMS: [&str; 4] = [
+            "<?xml version='1.0'?><p:a xmlns:p='§' u=\"§\" v='§'>§<b>§</b><c> § </c>§</p:a>",
+            "<a><b><mcdataURI>§</mcdataURI></b><c u=' § '/><d><!-- § -->§</d></a>§",
+            "<a><![CDATA[§]]>§<b>§<?x §?>§</b></a>",
+            "<a>§<EncryptedData>§</EncryptedData></a>",
+        ];
+        const PIECES: [&str; 14] = ["", " ", "\n", "\x0c", "é", "&amp;", "&", "<", ">", "\"", "'", "]]", "<b/>", "--"];
+        let (mut random, mut forms, mut filled) = (fastrand::Rng::with_seed(10), Forms::default(), 0);
+        for _ in 0..6_000 {
+            let mut source = String::new();
+            for letter in FORMS[random.usize(..FORMS.len())].chars() {
+                match letter {
+                    '§' if random.u8(..4) > 0 => source.extend(["x", "sip:y"].get(random.usize(..3)).copied()),
+                    '§' => (0..2).for_each(|_| source.push_str(if random.bool() { "z" } else { PIECES[random.usize(..PIECES.len())] })),
+                    _ => source.push(letter),
+                }
+            }
+            let is_known = forms.0.iter().any(|(_, form)| form.text != source && fill(form, &source).is_some());
+            filled += usize::from(is_known);
+            assert_eq!(forms.parse(source.as_bytes(), None).outline(), Document::parse(source.as_bytes(), None).outline(), "{source}");
+        }
+        assert!(filled > 1_000, "{filled}");
+    }
+}

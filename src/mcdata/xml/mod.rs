@@ -163,6 +163,17 @@ impl Document {
             || self.markup.attributes.iter().any(|(_, value)| find(self.value(*value).as_bytes(), [b';']).is_some())
     }
 
+    /// All that can be read of it.
+    #[cfg(any(test, fuzzing))]
+    pub fn outline(&self) -> String {
+        let elements = self.root().into_iter().flat_map(|root| [root].into_iter().chain(root.descendants()));
+        let read = elements.map(|it| {
+            let attributes: Vec<_> = it.attributes().collect();
+            (it.namespace(), it.name(), attributes, it.text(), it.value(), it.range(), it.children().count())
+        });
+        format!("{:?}", (self.source(), &self.defect, read.collect::<Vec<_>>()))
+    }
+
     pub fn root(&self) -> Option<Element<'_>> {
         (!self.markup.nodes.is_empty()).then_some(Element { document: self, index: 0 })
     }
@@ -278,6 +289,14 @@ mod tests {
         assert_eq!(children, [("urn:d", "b", "1<2&"), ("urn:p", "c", "sip:c")]);
         assert_eq!(document.find("b").unwrap().attribute("u"), Some("x&y"));
         assert_eq!(document.defect, None);
+    }
+
+    #[test]
+    fn a_name_is_found_in_its_own_letter_case_however_late_it_comes() {
+        let source = format!("<a>{}<Late/><late>1</late><late>2</late></a>", "<b/>".repeat(300));
+        let document = Document::parse(source.as_bytes(), None);
+        assert_eq!(document.all("late").map(|it| it.text()).collect::<Vec<_>>(), ["1", "2"]);
+        assert_eq!((document.all("b").count(), document.all("B").count()), (300, 0));
     }
 
     #[test]

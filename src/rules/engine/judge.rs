@@ -8,7 +8,7 @@ use crate::protocol::Method;
 use crate::track::{Exchange, Flow, Party, Sighting, State, Step};
 
 /// How many messages of one class are taken together.
-const GROUP: usize = 32;
+const GROUP: usize = 64;
 
 /// The places of a flow and of one of its steps.
 type Position = (usize, usize);
@@ -67,40 +67,33 @@ pub fn judge(registry: &'static Registry, flows: &[&Flow], state: &State, enable
         steps.extend(judged.map(|(at, step)| (Class::of(step).index(), (place, at))));
     }
     steps.sort_by_key(|(class, _)| *class);
-    let mut judge = Judge { registry, enabled, tally, failures: Vec::new(), authors: Vec::new(), verdicts: Default::default() };
-    let groups: Vec<_> = steps.chunk_by(|one, other| one.0 == other.0).flat_map(|alike| alike.chunks(GROUP)).collect();
+    let mut judge = Judge { registry, enabled, tally, failures: Vec::new(), authors: Vec::new(), verdicts: [const { Vec::new() }; _] };
+    let groups = steps.chunk_by(|one, other| one.0 == other.0).flat_map(|alike| alike.chunks(GROUP));
+    // The first turns only fetch.
+    let turns: Vec<&[_]> = std::iter::repeat_n(&[][..], LEAD).chain(groups).collect();
     let steps =
-        |turn: usize| groups.get(turn).copied().unwrap_or_default().iter().map(|&(_, (place, at))| ((place, at), &flows[place].steps[at]));
-    let fetch = |turn: usize| {
-        prefetch(|later| steps(turn.wrapping_add(later)).map(|(_, step)| &*step.message));
-        steps(turn.wrapping_add(1)).for_each(|(_, step)| prefetch_data(&*step.exchange));
-    };
-    (1..=LEAD).rev().for_each(|before| fetch(before.wrapping_neg()));
-    for (turn, group) in groups.iter().enumerate() {
-        fetch(turn);
-        let members = steps(turn).map(|(position, step)| Member {
-            position,
-            case: case(flows[position.0], step, state),
-            carried: step.message.carried(),
-            method: step.exchange.method(),
-            status: step.status,
-            doubt: missing_basis(&step.exchange),
-            author: judge.author(step.author()),
-        });
-        let members: Vec<_> = members.collect();
-        let (place, at) = group[0].1;
-        judge.group(Class::of(&flows[place].steps[at]), &members);
+        |turn: usize| turns.get(turn).copied().unwrap_or_default().iter().map(|&(_, (place, at))| ((place, at), &flows[place].steps[at]));
+    for turn in 0..turns.len() {
+        prefetch(|later| steps(turn + later).map(|(_, step)| &*step.message));
+        steps(turn + 1).for_each(|(_, step)| prefetch_data(&*step.exchange));
+        let Some((_, first)) = steps(turn).next() else { continue };
+        let members: Vec<_> =
+            steps(turn).map(|(position, step)| judge.member(position, step, case(flows[position.0], step, state))).collect();
+        judge.group(Class::of(first), &members);
     }
     judge.findings(flows, state)
 }
 
 impl Judge<'_> {
-    /// Most groups come from a few servers, whose verdicts are added up before they go into the tally.
-    fn author(&mut self, party: Party) -> usize {
-        self.authors.iter().take(4).position(|known| *known == party).unwrap_or_else(|| {
+    fn member<'a>(&mut self, position: Position, step: &Step, case: Case<'a>) -> Member<'a> {
+        let party = step.author();
+        // Most groups come from a few servers, whose verdicts are added up before they go into the tally.
+        let author = self.authors.iter().take(4).position(|known| *known == party).unwrap_or_else(|| {
             self.authors.push(party);
             self.authors.len() - 1
-        })
+        });
+        let (carried, method, doubt) = (step.message.carried(), step.exchange.method(), missing_basis(&step.exchange));
+        Member { position, case, carried, method, status: step.status, doubt, author }
     }
 
     fn group(&mut self, class: Class, members: &[Member]) {
