@@ -154,21 +154,19 @@ impl Capture {
 
     /// The earliest item that has not been returned yet.
     pub fn next_item(&mut self) -> Option<Item<'_>> {
-        let errors = &mut self.errors;
-        self.inputs.retain_mut(|input| {
-            while input.next.is_none() {
-                match input.reader.advance() {
-                    Ok(Some(Record::Event)) => self.frames += 1,
-                    Ok(Some(record)) => input.next = Some(record),
-                    Ok(None) => break,
-                    Err(fault) => {
-                        errors.push(InputError { path: input.path.clone(), fault });
-                        break;
-                    }
-                }
+        let mut place = 0;
+        while let Some(input) = self.inputs.get_mut(place) {
+            if input.next.is_some() {
+                place += 1;
+                continue;
             }
-            input.next.is_some()
-        });
+            match input.reader.advance() {
+                Ok(Some(Record::Event)) => self.frames += 1,
+                Ok(Some(record)) => (input.next, place) = (Some(record), place + 1),
+                Ok(None) => drop(self.inputs.remove(place)),
+                Err(fault) => self.errors.push(InputError { path: self.inputs.remove(place).path, fault }),
+            }
+        }
         let input = self.inputs.iter_mut().min_by_key(|input| match input.next {
             Some(Record::Packet { time, .. }) => Some(time),
             _ => None,

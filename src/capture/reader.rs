@@ -120,10 +120,13 @@ impl Reader {
     }
 
     /// Makes `count` octets available; false if the stream ends first.
+    #[inline]
     fn fill(&mut self, count: usize) -> Result<bool, Fault> {
-        if self.unread.len() >= count {
-            return Ok(true);
-        }
+        if self.unread.len() >= count { Ok(true) } else { self.refill(count) }
+    }
+
+    #[cold]
+    fn refill(&mut self, count: usize) -> Result<bool, Fault> {
         self.buffer.copy_within(self.unread.clone(), 0);
         self.unread = 0..self.unread.len();
         if self.buffer.len() < count {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use foldhash::fast::FixedState;
 use smallvec::SmallVec;
 
+use super::starts::Starts;
 use super::xml::Forms;
 use super::{Body, Content, MediaType, Message};
 use crate::protocol::Head;
@@ -18,16 +19,14 @@ const MAX_CONTENT: usize = 16 << 10;
 #[derive(Debug)]
 pub struct Bodies {
     list: SmallVec<[(MediaType, Arc<Body>); 3]>,
-    /// For each media type, how many bodies a search for it can pass over.
-    before: [u8; MediaType::Other as usize + 1],
+    starts: Starts<{ MediaType::Other as usize + 1 }>,
 }
 
 impl FromIterator<Arc<Body>> for Bodies {
     fn from_iter<I: IntoIterator<Item = Arc<Body>>>(bodies: I) -> Self {
-        let mut all = Self { list: SmallVec::new(), before: [u8::MAX; _] };
+        let mut all = Self { list: SmallVec::new(), starts: Starts::default() };
         for body in bodies {
-            let before = &mut all.before[body.media_type as usize];
-            *before = all.list.len().min((*before).into()) as u8;
+            all.starts.note(body.media_type as usize, all.list.len());
             all.list.push((body.media_type, body));
         }
         all
@@ -40,7 +39,7 @@ impl Bodies {
     }
 
     pub fn of_type(&self, wanted: MediaType) -> impl Iterator<Item = &Body> {
-        let rest = self.list.get(self.before[wanted as usize].into()..).unwrap_or_default();
+        let rest = self.starts.rest(wanted as usize, &self.list);
         rest.iter().filter(move |(media_type, _)| *media_type == wanted).map(|(_, body)| &**body)
     }
 

@@ -46,6 +46,7 @@ impl Carried {
 
 impl From<MediaType> for Carried {
     fn from(media_type: MediaType) -> Self {
+        const { assert!(64_u64 << MediaType::Other as u8 <= u32::MAX as u64) };
         Self(64 << media_type as u8)
     }
 }

@@ -20,6 +20,7 @@ pub mod regroup;
 pub mod schema;
 mod secrets;
 mod service;
+mod starts;
 pub mod store;
 pub mod tree;
 pub mod warning;

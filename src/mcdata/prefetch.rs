@@ -6,6 +6,11 @@ const LINE: usize = 64;
 /// Of longer data, only the start is likely to be read.
 const MAX_LINES: usize = 16;
 
+/// Brings in any data, or the start of it.
+pub fn prefetch_data<T: ?Sized>(data: &T) {
+    fetch(data, MAX_LINES);
+}
+
 fn fetch<T: ?Sized>(data: &T, lines: usize) {
     let start = std::ptr::from_ref(data).cast::<u8>();
     let count = (start.addr() % LINE + size_of_val(data)).div_ceil(LINE).min(lines);
@@ -18,23 +23,18 @@ fn fetch_parts(message: &Message) {
     let (text, index) = message.head.memory();
     fetch(text, lines);
     fetch(index, lines);
-    message.bodies.iter().for_each(|body| fetch(body, MAX_LINES));
+    message.bodies.iter().for_each(prefetch_data);
 }
 
 fn fetch_content(body: &Body) {
     match &body.content {
-        Content::Xml(document) => fetch(document.source_octets(), MAX_LINES),
+        Content::Xml(document) => prefetch_data(document.source_octets()),
         Content::Binary(binary) => {
             fetch(&binary.octets[..], 2);
-            fetch(&binary.elements[..], MAX_LINES);
+            prefetch_data(&binary.elements[..]);
         }
         _ => {}
     }
-}
-
-/// Brings in any other data, or the start of it.
-pub fn prefetch_data<T: ?Sized>(data: &T) {
-    fetch(data, MAX_LINES);
 }
 
 /// How many turns [`prefetch`] looks ahead.
@@ -43,7 +43,7 @@ pub const LEAD: usize = 3;
 /// Call it before each turn of a loop. `ahead` gives the messages of the turn that comes so much later.
 /// Each of three turns fetches what the one before has brought the address of.
 pub fn prefetch<'a, I: IntoIterator<Item = &'a Message>>(ahead: impl Fn(usize) -> I) {
-    ahead(LEAD).into_iter().for_each(|message| fetch(message, MAX_LINES));
+    ahead(LEAD).into_iter().for_each(prefetch_data);
     ahead(2).into_iter().for_each(fetch_parts);
     ahead(1).into_iter().for_each(|message| message.bodies.iter().for_each(fetch_content));
 }

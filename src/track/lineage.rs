@@ -254,7 +254,7 @@ impl Arrival<'_> {
         };
         let bodies = [MediaType::Signalling, MediaType::ResourceLists, MediaType::Regroup];
         let is_hidden =
-            || may_be_hidden && request.address("From") == before.address("From") && same_body(request, before, MediaType::Info);
+            || may_be_hidden && same_body(request, before, MediaType::Info) && request.address("From") == before.address("From");
         request.protocol == Protocol::Sip
             && is_initial(request)
             && earlier.response().is_none()

@@ -35,7 +35,7 @@ fn identifies(octet: u8, ie: Ie) -> bool {
 
 impl Binary {
     fn new(octets: Bytes, kind: Option<MessageType>) -> Self {
-        Self { octets, kind, elements: Vec::with_capacity(6), before: [u8::MAX; _], anomalies: Vec::new() }
+        Self { octets, kind, elements: Vec::with_capacity(6), starts: Default::default(), anomalies: Vec::new() }
     }
 
     pub fn decode(octets: Bytes) -> Self {
@@ -83,9 +83,7 @@ impl Binary {
         let end = self.octets.len() - rest.len();
         // After Security parameters, a Payload is ciphertext.
         let flaw = ie.filter(|&ie| ie != Ie::Payload || !self.has(Ie::SecurityParameters)).and_then(|ie| flaw_in(ie, value));
-        if let Some(before) = ie.map(|ie| &mut self.before[ie as usize]) {
-            *before = self.elements.len().min((*before).into()) as u8;
-        }
+        ie.into_iter().for_each(|ie| self.starts.note(ie as usize, self.elements.len()));
         self.elements.push(Element { ie, range: start..end, value: end - value.len()..end });
         self.anomalies.extend(flaw.map(|flaw| Anomaly { flaw, range: start..end }));
         Some(end)

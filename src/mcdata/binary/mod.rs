@@ -11,6 +11,8 @@ use bytes::Bytes;
 pub use table::*;
 pub use value::{Payload, Uuid, hex, name_of};
 
+use super::starts::Starts;
+
 const PROTECTED: u8 = 0x40;
 const AUTHENTICATED: u8 = 0x80;
 
@@ -51,8 +53,7 @@ pub struct Binary {
     /// `None` if the type is reserved.
     pub kind: Option<MessageType>,
     pub elements: Vec<Element>,
-    /// For each IE, how many elements a search for it can pass over.
-    before: [u8; Ie::ALL.len()],
+    starts: Starts<{ Ie::ALL.len() }>,
     pub anomalies: Vec<Anomaly>,
 }
 
@@ -79,7 +80,7 @@ impl Binary {
     }
 
     pub fn all(&self, ie: Ie) -> impl Iterator<Item = &Element> {
-        self.elements.get(self.before[ie as usize].into()..).unwrap_or_default().iter().filter(move |element| element.ie == Some(ie))
+        self.starts.rest(ie as usize, &self.elements).iter().filter(move |element| element.ie == Some(ie))
     }
 
     pub fn element(&self, ie: Ie) -> Option<&Element> {

@@ -10,6 +10,7 @@ use std::sync::Arc;
 pub use forms::Forms;
 use smallvec::SmallVec;
 
+use super::starts::Starts;
 use crate::protocol::scan::{exact_fingerprint, find, lossy};
 
 /// A range of [`Document::text`] or of [`Markup::names`].
@@ -35,15 +36,15 @@ struct Node {
 
 /// All of a document but its texts and the values of its attributes. Documents of one form share it.
 // The alignment keeps it off the cache line of its reference count, which another thread writes.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 #[repr(align(64))]
 struct Markup {
     names: String,
     nodes: Vec<Node>,
     /// Each one's name, and the place of its value in [`Document::values`].
     attributes: Vec<(Span, u32)>,
-    /// For each [`Name::slot`], how many nodes a search can pass over.
-    before: [u8; SLOTS],
+    /// Of the nodes, by [`Name::slot`].
+    starts: Starts<SLOTS>,
     /// Those of the document that was read.
     values: Vec<Span>,
 }
@@ -186,7 +187,7 @@ impl Document {
 
     pub fn named(&self, name: Name) -> impl Iterator<Item = Element<'_>> {
         let nodes = &self.markup.nodes;
-        let places = self.markup.before[name.slot()].into()..nodes.len();
+        let places = self.markup.starts.of(name.slot())..nodes.len();
         places.filter(move |&index| nodes[index].key == name).map(|index| Element { document: self, index })
     }
 

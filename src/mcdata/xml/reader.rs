@@ -24,8 +24,7 @@ struct Builder<'a> {
 }
 
 pub fn read(source: &str) -> Document {
-    let markup = Markup { names: String::new(), nodes: Vec::new(), attributes: Vec::new(), before: [u8::MAX; _], values: Vec::new() };
-    let mut builder = Builder { source, text: source.into(), markup, open: SmallVec::new(), bindings: SmallVec::new() };
+    let mut builder = Builder { source, text: source.into(), markup: Markup::default(), open: SmallVec::new(), bindings: SmallVec::new() };
     let defect = builder.read().err();
     while !builder.open.is_empty() {
         builder.end(source.len() as u32);
@@ -94,8 +93,7 @@ impl Builder<'_> {
             end: 0,
             source: at..at,
         };
-        let before = &mut self.markup.before[node.key.slot()];
-        *before = self.markup.nodes.len().min((*before).into()) as u8;
+        self.markup.starts.note(node.key.slot(), self.markup.nodes.len());
         self.open.push(self.markup.nodes.len());
         self.markup.nodes.push(node);
         Ok(())

@@ -65,7 +65,10 @@ impl Value<'_> {
 }
 
 fn is_same(text: &str, wanted: &str) -> bool {
-    let same_number = || text.parse::<u64>().is_ok_and(|number| wanted.parse() == Ok(number));
+    // Two spellings of one number differ in a sign or in leading zeros.
+    let same_number = || {
+        [text, wanted].iter().any(|it| it.starts_with(['+', '0'])) && text.parse::<u64>().is_ok_and(|number| wanted.parse() == Ok(number))
+    };
     scan::is_alike(text, wanted)
         || matches!((text, wanted), ("1", "true") | ("0", "false") | ("true", "1") | ("false", "0"))
         || same_number()
@@ -121,7 +124,9 @@ pub struct Field {
 }
 
 fn add<'a>(found: &mut Values<'a>, values: impl IntoIterator<Item = impl Into<Value<'a>>>) {
-    values.into_iter().for_each(|value| found.push(value.into()));
+    for value in values {
+        found.push(value.into());
+    }
 }
 
 /// Why the XML of a body cannot show that something is absent.

@@ -133,8 +133,12 @@ struct Statement<'a> {
 
 /// The user whom a PUBLISH or a NOTIFY is about.
 pub fn user_of<'a>(exchange: &'a Exchange, pidf: &Pidf<'a>) -> Option<&'a str> {
+    user_in(view_of(exchange, pidf), exchange, pidf)
+}
+
+fn user_in<'a>(view: View, exchange: &'a Exchange, pidf: &Pidf<'a>) -> Option<&'a str> {
     let addressing = &exchange.dialog().unwrap_or(exchange).request;
-    match view_of(exchange, pidf) {
+    match view {
         View::Serving => pidf.entity().or_else(|| addressing.info(info::REQUEST_URI)),
         View::Owning => pidf.tuples().next().or_else(|| addressing.caller()),
     }
@@ -165,7 +169,7 @@ impl Holdings {
         if exchange.kind == Kind::AliasResolution {
             return self.resolution(&pidf, at, tell);
         }
-        let Some(user) = user_of(exchange, &pidf) else { return };
+        let Some(user) = user_in(source, exchange, &pidf) else { return };
         let statement = Statement { topic: pidf.topic, user, at, source };
         self.statements = self.statements.saturating_add(1);
         match message.method() {

@@ -191,10 +191,12 @@ impl<'a> Pidf<'a> {
     pub fn is_legible(&self) -> bool {
         let is_clear = |name: &str| !info::is_encrypted_uri(name);
         self.document.defect.is_none()
-            && self.items().nth(MAX_ITEMS).is_none()
             && self.entity().is_some_and(is_clear)
-            && self.tuples().chain(self.subjects()).all(is_clear)
-            && self.items().all(|item| item.standing().is_some())
+            && self.tuples().all(is_clear)
+            && self
+                .items()
+                .enumerate()
+                .all(|(place, item)| place < MAX_ITEMS && item.named(View::Serving).is_none_or(is_clear) && item.standing().is_some())
     }
 
     /// How much its form speaks for the owning server's view; negative for the serving server's.
