@@ -34,7 +34,7 @@ impl FromIterator<Arc<Body>> for Bodies {
 }
 
 impl Bodies {
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Body> + ExactSizeIterator + Clone {
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Body> + ExactSizeIterator {
         self.list.iter().map(|(_, body)| &**body)
     }
 

@@ -94,12 +94,7 @@ impl Message {
         let regroup = self.regroup().and_then(|regroup| regroup.get(super::regroup::URI));
         regroup
             .or_else(|| self.group())
-            .or_else(|| {
-                self.targets()
-                    .next()
-                    .filter(|uri| !is_encrypted_uri(uri))
-                    .map(|uri| scan::split_once(uri, b'?').map_or(uri, |(uri, _)| uri))
-            })
+            .or_else(|| self.targets().next().filter(|uri| !is_encrypted_uri(uri)).map(|uri| scan::before(uri, b'?')))
             .or_else(|| self.info(REQUEST_URI))
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::scan::{find, fingerprint, lossy, split_once};
+use super::scan::{before, find, fingerprint, lossy};
 use super::value;
 
 /// The most header fields that one message may have.
@@ -207,7 +207,7 @@ impl Head {
     /// Every field, with compact names spelt out.
     pub fn fields(&self) -> impl Iterator<Item = (&str, &str)> {
         self.fields.iter().map(|field| {
-            let name = split_once(&self.text[field.name_start as usize..], b':').map_or("", |(name, _)| name.trim_ascii_end());
+            let name = before(&self.text[field.name_start as usize..], b':').trim_ascii_end();
             (long_name(name.as_bytes()).unwrap_or(name), self.value(field))
         })
     }

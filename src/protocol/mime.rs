@@ -8,6 +8,7 @@ use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use bytes::{Buf, Bytes};
 use memchr::memmem::Finder;
 
+use super::scan::is_alike;
 use super::transfer::{Digests, Streamed};
 use super::{Head, value};
 
@@ -75,9 +76,7 @@ pub fn split(head: &Head, body: &Bytes) -> Parts {
 }
 
 pub fn is_multipart(head: &Head) -> bool {
-    head.get("Content-Type")
-        .and_then(|value| value.as_bytes().first_chunk())
-        .is_some_and(|start| start.map(|octet: u8| octet.to_ascii_lowercase()) == *b"multipart/")
+    head.get("Content-Type").and_then(|value| value.get(..10)).is_some_and(|start| is_alike(start, "multipart/"))
 }
 
 pub(super) fn is_base64(head: &Head) -> bool {

@@ -12,7 +12,7 @@ use nom::{IResult, Parser};
 use super::mime::Parts;
 use super::reader::Fed;
 use super::reassembly::{Place, Reassembly};
-use super::scan::split_once;
+use super::scan::{before, split_once};
 use super::streaming::{Keeping, PREVIEW, SMALL};
 use super::{Framed, Framing, Head, Method, Protocol, Start, sip};
 use crate::net::Origin;
@@ -119,7 +119,7 @@ pub(super) fn parse(start: Start, data: &[u8]) -> Option<Framed> {
 impl Framed {
     pub fn transaction_id(&self) -> Option<&str> {
         let (_, rest) = split_once(self.head.first_line(), b' ').filter(|_| self.protocol == Protocol::Msrp)?;
-        Some(split_once(rest, b' ').map_or(rest, |(identifier, _)| identifier))
+        Some(before(rest, b' '))
     }
 
     /// The URIs of `To-Path` or `From-Path`, nearest first.

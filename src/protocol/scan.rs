@@ -31,6 +31,12 @@ pub fn split_once(text: &str, separator: u8) -> Option<(&str, &str)> {
     find(text.as_bytes(), [separator]).map(|at| (&text[..at], &text[at + 1..]))
 }
 
+/// What precedes an ASCII separator; all of the text if it has none.
+#[inline]
+pub fn before(text: &str, separator: u8) -> &str {
+    split_once(text, separator).map_or(text, |(start, _)| start)
+}
+
 /// As `str::contains`.
 #[inline]
 pub fn contains(text: &str, wanted: &str) -> bool {

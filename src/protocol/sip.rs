@@ -23,7 +23,7 @@ pub(super) fn status_code(input: &[u8]) -> IResult<&[u8], u16> {
 }
 
 /// As `take_till1` a space, but many octets at a time.
-fn word(input: &[u8]) -> IResult<&[u8], &[u8]> {
+pub(super) fn word(input: &[u8]) -> IResult<&[u8], &[u8]> {
     verify(take(scan::find(input, [b' ']).unwrap_or(input.len())), |word: &[u8]| !word.is_empty()).parse(input)
 }
 

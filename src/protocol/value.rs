@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::scan::{find, fingerprint, is_alike, split_once};
+use super::scan::{before, find, fingerprint, is_alike, split_once};
 
 /// Splits at `separator` outside quotes and angle brackets, and drops empty items.
 pub fn split(text: &str, separator: u8) -> impl Iterator<Item = &str> {
@@ -73,7 +73,7 @@ pub fn parameter<'a>(value: &'a str, name: &str) -> Option<&'a str> {
 /// The URI of a name-addr or addr-spec.
 pub fn uri(address: &str) -> &str {
     match find_unquoted(address, b'<') {
-        Some(at) => split_once(&address[at + 1..], b'>').map_or(&address[at + 1..], |(uri, _)| uri).trim_ascii(),
+        Some(at) => before(&address[at + 1..], b'>').trim_ascii(),
         None => bare(address),
     }
 }
@@ -113,8 +113,7 @@ pub fn same_identity(one: &str, other: &str) -> bool {
 
 /// A URI up to its host, which a border element may rewrite.
 pub fn user(uri: &str) -> &str {
-    let identity = identity(uri);
-    split_once(identity, b'@').map_or(identity, |(user, _)| user)
+    before(identity(uri), b'@')
 }
 
 pub fn same_user(one: &str, other: &str) -> bool {
@@ -128,8 +127,7 @@ pub fn host(uri: &str) -> &str {
         Some((_, authority)) => authority,
         None => ["sip:", "sips:"].iter().find_map(|scheme| uri.strip_prefix(scheme)).unwrap_or(uri),
     };
-    let (host, end) = authority.strip_prefix('[').map_or((authority, b':'), |literal| (literal, b']'));
-    split_once(host, end).map_or(host, |(host, _)| host)
+    authority.strip_prefix('[').map_or_else(|| before(authority, b':'), |literal| before(literal, b']'))
 }
 
 /// Undoes `%XX` escapes.

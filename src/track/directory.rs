@@ -38,6 +38,10 @@ impl Default for Directory {
     }
 }
 
+fn host_key(host: IpAddr) -> Key {
+    Key::of(number(host))
+}
+
 /// The public user identity of the client that made a request.
 pub fn public_identity(request: &Message) -> Option<&str> {
     request.address("P-Asserted-Identity").or_else(|| request.address("P-Preferred-Identity")).or_else(|| request.address("From"))
@@ -62,7 +66,7 @@ impl Directory {
     }
 
     pub fn roles_of_host(&self, host: IpAddr) -> Roles {
-        self.roles.get(&Key::of(number(host))).copied().unwrap_or_default()
+        self.roles.get(&host_key(host)).copied().unwrap_or_default()
     }
 
     /// The MCData ID that was last seen bound to a public user identity.
@@ -102,7 +106,7 @@ impl Directory {
             return;
         }
         let (sender, receiver) = hop.roles();
-        self.note(Some(Key::of(number(exchange.author))), sender);
+        self.note(Some(host_key(exchange.author)), sender);
         let own = if hop == Hop::Client { public_identity(request).map(Key::identity) } else { Key::asserted(request) };
         self.note(own, sender);
         if request.method() != Some(Method::Register) {
@@ -120,7 +124,7 @@ impl Directory {
             // Behind a SIP core the Request-URI is the client's contact.
             if hop == Hop::Terminating
                 && let Some(called) =
-                    request.address("P-Called-Party-ID").or_else(|| request.is_proxied().then(|| request.address("To"))?)
+                    request.address("P-Called-Party-ID").or_else(|| request.address("To").filter(|_| request.is_proxied()))
             {
                 self.bind(called, id);
             }

@@ -112,10 +112,9 @@ fn by_fields(exchange: &Exchange, votes: &mut Votes) {
     }
     // Operators name servers after their function, and number their users.
     let target = value::identity(request.request_uri().unwrap_or_default());
-    let user = value::user(target);
+    let user = scan::before(target, b'@');
     let is_user = || user.bytes().filter(u8::is_ascii_digit).count() >= 4 || value::host(target).parse::<std::net::IpAddr>().is_ok();
-    let is_server =
-        (0..user.len()).any(|at| ["mcdata", "part", "psi", "pf"].iter().any(|word| user.as_bytes()[at..].starts_with(word.as_bytes())));
+    let is_server = ["mcdata", "part", "psi", "pf"].iter().any(|word| scan::contains(user, word));
     votes.add(is_server, 1, &[Client, Originating, Controlling]);
     votes.add(!is_server && is_user(), 1, &[Terminating]);
 }

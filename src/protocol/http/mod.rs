@@ -5,7 +5,7 @@ mod pairing;
 
 pub(super) use incoming::Incoming;
 use nom::branch::alt;
-use nom::bytes::complete::{tag, take_till1, take_while1};
+use nom::bytes::complete::{tag, take_while1};
 use nom::character::complete::{one_of, space1};
 use nom::combinator::eof;
 use nom::{IResult, Parser};
@@ -18,9 +18,8 @@ use super::{Framed, Head, Method, Protocol, Start, sip};
 pub(super) fn start_line(line: &[u8]) -> Option<Start> {
     let version = || (tag("HTTP/1."), one_of("01"));
     let response = (version(), space1, sip::status_code, alt((space1, eof))).map(|(_, _, status, _)| Start::Response(status));
-    let request =
-        (take_while1(|octet: u8| octet.is_ascii_uppercase()), tag(" "), take_till1(|octet| octet == b' '), space1, version(), eof)
-            .map(|(method, ..)| Start::Request(Method::parse(method)));
+    let request = (take_while1(|octet: u8| octet.is_ascii_uppercase()), tag(" "), sip::word, space1, version(), eof)
+        .map(|(method, ..)| Start::Request(Method::parse(method)));
     let parsed: IResult<_, _> = alt((response, request)).parse(line.trim_ascii_end());
     parsed.ok().map(|(_, start)| start)
 }

@@ -48,17 +48,13 @@ impl Value<'_> {
 
     /// Equal as the protocols mean it: tokens and URIs in any case, numbers and booleans in any spelling.
     pub fn is(&self, wanted: &str) -> bool {
-        match self {
-            Self::Text(text) => is_same(text, wanted),
-            _ => is_same(&self.text(), wanted),
-        }
+        is_same(&self.text(), wanted)
     }
 
     pub fn equals(&self, other: &Value) -> bool {
         match (self, other) {
             (Self::Octets(one), Value::Octets(other)) => one == other,
             (Self::Ie(one, at), Value::Ie(other, other_at)) if at.ie == other_at.ie => one.value(at) == other.value(other_at),
-            (_, Value::Text(other)) => self.is(other),
             _ => self.is(&other.text()),
         }
     }
