@@ -7,13 +7,13 @@ use super::Settings;
 use super::watch::Watch;
 use crate::capture::{Health, Item, Timestamp};
 use crate::mcdata::protection::Unlocker;
-use crate::mcdata::{MediaType, Message, RecentBodies};
+use crate::mcdata::{MediaType, Message, RecentBodies, prefetch_whole};
 use crate::net::{Census, Network, Setback};
 use crate::protocol::{Framer, Keeping, Protocol};
 
 pub enum Event {
     Message(Arc<Message>),
-    Setback(Setback),
+    Setback(Box<Setback>),
 }
 
 impl Event {
@@ -39,6 +39,21 @@ pub struct Decoder {
     recent: RecentBodies,
     watch: Watch,
     traffic: Traffic,
+    has_ended: bool,
+    /// Messages that are no longer needed. New ones take their memory.
+    pub spent: Vec<Arc<Message>>,
+}
+
+/// Puts a message in the place of one that nothing else refers to, or else in a new place.
+#[inline(always)]
+fn replace(spent: Option<Arc<Message>>, message: Message) -> Arc<Message> {
+    if let Some(mut spent) = spent
+        && let Some(place) = Arc::get_mut(&mut spent)
+    {
+        *place = message;
+        return spent;
+    }
+    Arc::new(message)
 }
 
 impl Decoder {
@@ -50,6 +65,8 @@ impl Decoder {
             recent: RecentBodies::default(),
             watch: Watch::default(),
             traffic: Traffic::default(),
+            has_ended: false,
+            spent: Vec::new(),
         }
     }
 
@@ -64,7 +81,7 @@ impl Decoder {
         self.traffic.period = Some((first.min(frame.time), last.max(frame.time)));
         self.network.frame(frame, &mut self.framer);
         while let Some(setback) = self.network.setbacks.pop() {
-            events.push(Event::Setback(setback));
+            events.push(Event::Setback(setback.into()));
         }
         if !self.framer.ready.is_empty() {
             self.decode(events);
@@ -76,11 +93,15 @@ impl Decoder {
             framed.duplicate = framed.origin.duplicate;
             *self.traffic.messages.entry(framed.protocol).or_default() += u64::from(!framed.partial && !framed.duplicate);
             let mut message = Message::decode_after(framed, &mut self.recent);
-            self.unlocker.unlock(&mut message);
+            if !message.bodies.is_empty() || !message.referred.is_empty() {
+                self.unlocker.unlock(&mut message);
+                self.recent.keep(&message);
+            }
             message.sum_up();
-            self.recent.keep(&message);
             self.watch.message(&message);
-            events.push(Event::Message(Arc::new(message)));
+            // One by one, so that each new message takes memory that is in the cache.
+            prefetch_whole(|later| self.spent.iter().nth_back(later).map(|it| &**it));
+            events.push(Event::Message(replace(self.spent.pop(), message)));
         }
     }
 
@@ -89,9 +110,16 @@ impl Decoder {
         requests.iter().for_each(|request| self.framer.ignore(request));
     }
 
-    pub fn finish(mut self, events: &mut Vec<Event>) -> Traffic {
-        (self.traffic.health, self.traffic.census) = std::mem::take(&mut self.network).finish(&mut self.framer);
-        self.decode(events);
+    /// Appends what was still unfinished when the capture ended. Only the first call counts.
+    pub fn end(&mut self, events: &mut Vec<Event>) {
+        if !std::mem::replace(&mut self.has_ended, true) {
+            self.network.end(&mut self.framer);
+            self.decode(events);
+        }
+    }
+
+    pub fn into_traffic(mut self) -> Traffic {
+        (self.traffic.health, self.traffic.census) = self.network.into_totals();
         [&self.framer.health, &self.unlocker.health, &self.watch.finish()].into_iter().for_each(|more| self.traffic.health.merge(more));
         self.traffic
     }

@@ -1,5 +1,6 @@
 //! The one streaming entry point that every front end calls.
 
+mod court;
 mod decoder;
 mod emergencies;
 mod export;
@@ -15,6 +16,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
+use court::Court;
 use decoder::{Decoder, Event, Traffic};
 pub use emergencies::Emergencies;
 pub use export::{Wanted, export};
@@ -24,10 +26,10 @@ pub use timeline::{Timeline, histories};
 
 use crate::capture::{Capture, Health, InputError, Item, Timestamp};
 use crate::mcdata::protection::Keys;
-use crate::mcdata::{Message, prefetch};
+use crate::mcdata::{Message, prefetch, prefetch_data};
 use crate::net::{Census, KeyLog};
 use crate::protocol::Protocol;
-use crate::rules::{self, Finding, Story, Tally};
+use crate::rules::{self, Docket, End, Finding, Judge, Story, Tally};
 use crate::track::policy::{Configured, Policy};
 use crate::track::{Flow, Role, State, Step, Tracker};
 
@@ -110,6 +112,7 @@ struct Follower<'a> {
     tracker: Tracker,
     tally: Tally,
     flows: u64,
+    court: Arc<Court<'a>>,
     /// Where the messages of judged flows go, to be freed by the thread that made them.
     spent: Option<Sender<Vec<Arc<Message>>>>,
 }
@@ -118,22 +121,30 @@ impl Follower<'_> {
     /// Takes in every event. Returns the HTTP requests that are not MCData.
     fn follow(&mut self, events: &mut Vec<Event>, observer: &mut dyn Observer) -> Vec<Arc<Message>> {
         let mut ignored = Vec::new();
+        prefetch_data(&events[..]);
         let mut events = events.drain(..);
         while let Some(event) = events.next() {
             prefetch(|later| events.as_slice().get(2 * later - 1).and_then(Event::message));
             match event {
-                Event::Setback(setback) => self.tracker.state.setbacks.add(setback),
+                Event::Setback(setback) => self.tracker.state.setbacks.add(*setback),
                 Event::Message(message) => {
-                    let step = self.tracker.message(&message);
-                    observer.message(&message, step.as_ref());
-                    if step.is_none() && message.protocol == Protocol::Http && message.method().is_some() {
-                        ignored.push(message);
-                    }
+                    self.tracker.message(message, |message, step| {
+                        observer.message(message, step);
+                        if step.is_none() && message.protocol == Protocol::Http && message.method().is_some() {
+                            ignored.push(message.clone());
+                        }
+                    });
                     self.judge_retired(observer);
                 }
             }
         }
         ignored
+    }
+
+    /// Judges every flow that is still open.
+    fn end(&mut self, observer: &mut dyn Observer) {
+        self.tracker.finish();
+        self.judge_retired(observer);
     }
 
     fn judge_retired(&mut self, observer: &mut dyn Observer) {
@@ -142,19 +153,25 @@ impl Follower<'_> {
             return;
         }
         self.flows += flows.iter().filter(|flow| !flow.resumed).count() as u64;
-        judge(flows.iter(), &self.tracker.state, self.settings, &mut self.tally, |judged| observer.flow(judged));
-        if let Some(spent) = &self.spent {
-            _ = spent.send(flows.into_iter().flat_map(|flow| flow.steps).map(|step| step.message).collect());
+        let mut flows = flows.into_iter();
+        while flows.len() > 0 {
+            let (flows, docket) = self.court.sit(flows.by_ref().take(AT_ONCE).collect(), &mut self.tracker.state);
+            let (state, enabled) = (&self.tracker.state, &self.settings.enabled);
+            let judge = Judge { registry: rules::registry(), flows: &flows.iter().collect::<Vec<_>>(), state, enabled };
+            judged(&judge, docket, &mut self.tally).for_each(|judged| observer.flow(judged));
+            if let Some(spent) = &self.spent {
+                _ = spent.send(flows.into_iter().flat_map(|flow| flow.steps).map(|step| step.message).collect());
+            }
         }
     }
 }
 
-fn judge<'a>(flows: impl Iterator<Item = &'a Flow>, state: &State, settings: &Settings, tally: &mut Tally, mut each: impl FnMut(Judged)) {
-    // The findings of so many flows are held at once.
-    for flows in flows.collect::<Vec<_>>().chunks(64) {
-        let findings = rules::judge(rules::registry(), flows, state, &settings.enabled, tally);
-        flows.iter().zip(findings).for_each(|(flow, findings)| each(Judged { flow, state, findings }));
-    }
+/// The findings of so many flows are held at once.
+const AT_ONCE: usize = 64;
+
+fn judged<'a>(judge: &Judge<'a>, docket: Docket, tally: &mut Tally) -> impl Iterator<Item = Judged<'a>> + use<'a> {
+    let state = judge.state;
+    judge.flows.iter().zip(judge.findings(docket, tally)).map(move |(flow, findings)| Judged { flow, state, findings })
 }
 
 /// An analysis in progress, for a front end that feeds it frames itself.
@@ -169,7 +186,14 @@ impl<'a> Analysis<'a> {
         let mut tracker = Tracker::default();
         tracker.state.policy = Policy::new(&settings.policy);
         settings.pinned_roles.iter().for_each(|&(host, role)| tracker.state.directory.pin(host, role));
-        let follower = Follower { settings, tracker, tally: Tally::new(rules::registry()), flows: 0, spent: None };
+        let follower = Follower {
+            settings,
+            tracker,
+            tally: Tally::new(rules::registry()),
+            flows: 0,
+            court: Arc::new(Court::new(&settings.enabled)),
+            spent: None,
+        };
         Self { decoder: Decoder::new(settings), events: Vec::new(), follower }
     }
 
@@ -181,17 +205,23 @@ impl<'a> Analysis<'a> {
     }
 
     /// Judges the open flows that `wanted` picks as they stand now, without retiring them.
-    pub fn preview(&self, wanted: impl Fn(&Flow) -> bool, each: impl FnMut(Judged)) {
+    pub fn preview(&self, wanted: impl Fn(&Flow) -> bool, mut each: impl FnMut(Judged)) {
         let Follower { settings, tracker, .. } = &self.follower;
-        judge(tracker.open_flows().filter(|flow| wanted(flow)), &tracker.state, settings, &mut Tally::new(rules::registry()), each);
+        let mut tally = Tally::new(rules::registry());
+        for flows in tracker.open_flows().filter(|flow| wanted(flow)).collect::<Vec<_>>().chunks(AT_ONCE) {
+            let judge = Judge { registry: rules::registry(), flows, state: &tracker.state, enabled: &settings.enabled };
+            let docket = Docket::of(flows);
+            judge.work(&docket, End::Front);
+            judged(&judge, docket, &mut tally).for_each(&mut each);
+        }
     }
 
     pub fn finish(mut self, observer: &mut dyn Observer) -> Totals {
-        let Traffic { packets, period, census, messages, mut health } = self.decoder.finish(&mut self.events);
         let mut follower = self.follower;
+        self.decoder.end(&mut self.events);
         follower.follow(&mut self.events, observer);
-        follower.tracker.finish();
-        follower.judge_retired(observer);
+        follower.end(observer);
+        let Traffic { packets, period, census, messages, mut health } = self.decoder.into_traffic();
         health.merge(&follower.tracker.health);
         Totals { packets, period, census, messages, flows: follower.flows, health, tally: follower.tally, errors: Vec::new() }
     }

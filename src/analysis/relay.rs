@@ -1,9 +1,11 @@
 //! Decodes on a second thread while this one tracks and judges. The events, and so the answers, are those of one thread.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
 use std::thread;
 
+use super::court::Court;
 use super::decoder::{Decoder, Event};
 use super::{Analysis, Observer};
 use crate::capture::Capture;
@@ -12,7 +14,9 @@ use crate::protocol::Protocol;
 
 /// The memory of the messages that are handed over together, and how many such batches may wait.
 const BATCH_WEIGHT: usize = 256 << 10;
-const BATCHES: usize = 32;
+const BATCHES: usize = 24;
+/// With this many waiting, the decoding thread has time to help with judging. Waiting messages drop out of the cache, so few is best.
+const AHEAD: usize = 6;
 
 struct Batch {
     events: Vec<Event>,
@@ -20,17 +24,28 @@ struct Batch {
     is_awaited: bool,
 }
 
-/// The decoding thread's ends of the channels.
-struct Link {
+/// What the decoding thread has of the other.
+struct Link<'a> {
     batches: SyncSender<Batch>,
+    /// How many batches have not been taken yet.
+    waiting: &'a AtomicUsize,
     /// The answer to a batch that is awaited.
     ignored: Receiver<Vec<Arc<Message>>>,
     spent: Receiver<Vec<Arc<Message>>>,
+    court: &'a Court<'a>,
+}
+
+impl Link<'_> {
+    /// Returns how many batches were waiting before, or `None` if the other thread has ended.
+    fn send(&self, batch: Batch) -> Option<usize> {
+        let waiting = self.waiting.fetch_add(1, Ordering::Relaxed);
+        self.batches.send(batch).ok().map(|()| waiting)
+    }
 }
 
 /// Ends early, with `None`, if the other thread has.
-fn decode(capture: &mut Capture, decoder: &mut Decoder, link: &Link) -> Option<()> {
-    let (mut events, mut weight, mut spent) = (Vec::new(), 0, Vec::new());
+fn decode(capture: &mut Capture, decoder: &mut Decoder, link: Link) -> Option<()> {
+    let (mut events, mut weight) = (Vec::new(), 0);
     while let Some(item) = capture.next_item() {
         let (earlier, mut is_awaited) = (events.len(), false);
         decoder.item(&item, &mut events);
@@ -38,40 +53,51 @@ fn decode(capture: &mut Capture, decoder: &mut Decoder, link: &Link) -> Option<(
             weight += message.map_or(size_of::<Event>(), Message::weight);
             // Only the tracker knows whether the response is worth reading; and large messages must not pile up.
             is_awaited |= message.is_some_and(|it| it.protocol == Protocol::Http && it.method().is_some()) || weight > 2 * BATCH_WEIGHT;
-            // One by one, so that each new message takes memory that is in the cache.
-            spent.pop();
         }
         if is_awaited || weight > BATCH_WEIGHT {
             let next = Vec::with_capacity(events.len());
-            link.batches.send(Batch { events: std::mem::replace(&mut events, next), is_awaited }).ok()?;
+            if link.send(Batch { events: std::mem::replace(&mut events, next), is_awaited })? >= AHEAD {
+                link.court.help();
+            }
             weight = 0;
-            spent.extend(link.spent.try_iter().flatten());
+            link.spent.try_iter().for_each(|spent| decoder.spent.extend(spent));
             if is_awaited {
-                spent.clear();
+                decoder.spent.clear();
                 decoder.ignore(link.ignored.recv().ok()?);
             }
-            spent.truncate(spent.len() - spent.len() / 32);
+            decoder.spent.truncate(decoder.spent.len() - decoder.spent.len() / 32);
         }
     }
-    link.batches.send(Batch { events, is_awaited: false }).ok()
+    decoder.end(&mut events);
+    link.send(Batch { events, is_awaited: false })?;
+    drop(link.batches);
+    decoder.spent.clear();
+    for spent in link.spent {
+        drop(spent);
+        link.court.help();
+    }
+    Some(())
 }
 
 /// Reads until the capture ends or the observer is done. Reads nothing if the system refuses a thread.
 pub fn read(capture: &mut Capture, analysis: &mut Analysis, observer: &mut dyn Observer) {
     let (decoder, follower) = (&mut analysis.decoder, &mut analysis.follower);
+    let (court, waiting) = (follower.court.clone(), AtomicUsize::new(0));
     thread::scope(|scope| {
         let ((sender, batches), (answer, ignored), (give_back, spent)) = (sync_channel(BATCHES), channel(), channel());
-        let link = Link { batches: sender, ignored, spent };
+        let link = Link { batches: sender, waiting: &waiting, ignored, spent, court: &court };
         follower.spent = Some(give_back);
-        drop(thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, move || decode(capture, decoder, &link)));
+        drop(thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, move || decode(capture, decoder, link)));
         while !observer.is_done()
             && let Ok(mut batch) = batches.recv()
         {
+            waiting.fetch_sub(1, Ordering::Relaxed);
             let ignored = follower.follow(&mut batch.events, observer);
             if batch.is_awaited {
                 _ = answer.send(ignored);
             }
         }
+        follower.end(observer);
         follower.spent = None;
     });
 }

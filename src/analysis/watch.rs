@@ -1,10 +1,13 @@
 //! The capture health that only whole messages show.
 
+use std::hash::BuildHasher;
+
 use foldhash::HashMap;
+use foldhash::quality::FixedState;
 
 use crate::capture::{FrameNumber, Health, Trouble};
 use crate::mcdata::xml::Defect;
-use crate::mcdata::{Content, Message};
+use crate::mcdata::{Body, Content, Message};
 use crate::net::{Transport, number};
 use crate::protocol::{Protocol, mime};
 use crate::track::family::presence::Pidf;
@@ -14,27 +17,32 @@ const MAX_CONVERSATIONS: usize = 65_536;
 /// SIP over UDP between two hosts. TCP shows by its acknowledgements that a direction is missing.
 struct Conversation {
     first_frame: FrameNumber,
-    /// The only host that has been seen to send, if there is but one.
-    sender: Option<u128>,
-    messages: u64,
+    /// Whether the host with the lower address has been seen to send, and the other.
+    senders: [bool; 2],
+    has_several: bool,
     /// A response proves that something went the other way.
     has_response: bool,
 }
 
 #[derive(Default)]
 pub struct Watch {
-    conversations: HashMap<(u128, u128), Conversation>,
+    /// By a fingerprint of the two hosts.
+    conversations: HashMap<u64, Conversation>,
     health: Health,
 }
 
 fn is_past_limit(message: &Message) -> bool {
+    let is_cut = |body: &Body| match &body.content {
+        Content::Xml(xml) => xml.defect == Some(Defect::Limit),
+        Content::Binary(binary) => binary.is_past_limit(),
+        Content::Mikey(mikey) => mikey.is_past_limit(),
+        Content::Sip(inner) => is_past_limit(inner),
+        Content::Sdp(_) | Content::Opaque => false,
+    };
     message.anomalies.contains(&mime::Anomaly::Limit)
-        || message.bodies.iter().any(|body| body.xml().is_some_and(|xml| xml.defect == Some(Defect::Limit)))
-        || message.binaries().any(|binary| binary.is_past_limit())
-        || message.bodies.iter().any(|body| matches!(&body.content, Content::Mikey(mikey) if mikey.is_past_limit()))
+        || message.bodies.iter().any(is_cut)
         || message.has_unopened_referrals()
         || Pidf::is_past_limit(message)
-        || message.inner().any(is_past_limit)
 }
 
 impl Watch {
@@ -44,20 +52,19 @@ impl Watch {
             self.health.note(Trouble::BodyLimit, message.frame());
         }
         let (src, dst) = (number(message.origin.src.ip()), number(message.origin.dst.ip()));
-        let hosts = (src.min(dst), src.max(dst));
+        let hosts = FixedState::default().hash_one((src.min(dst), src.max(dst)));
         let has_room = || self.conversations.len() < MAX_CONVERSATIONS || self.conversations.contains_key(&hosts);
         if message.protocol == Protocol::Sip && message.origin.transport == Transport::Udp && !message.duplicate && src != dst && has_room()
         {
-            let new = Conversation { first_frame: message.frame(), sender: Some(src), messages: 0, has_response: false };
-            let conversation = self.conversations.entry(hosts).or_insert(new);
-            conversation.sender.take_if(|sender| *sender != src);
-            conversation.messages += 1;
+            let new = Conversation { first_frame: message.frame(), senders: [false; 2], has_several: false, has_response: false };
+            let conversation = self.conversations.entry(hosts).and_modify(|known| known.has_several = true).or_insert(new);
+            conversation.senders[usize::from(src > dst)] = true;
             conversation.has_response |= message.status().is_some();
         }
     }
 
     pub fn finish(mut self) -> Health {
-        for conversation in self.conversations.values().filter(|it| it.sender.is_some() && it.has_response && it.messages > 1) {
+        for conversation in self.conversations.values().filter(|it| it.senders != [true; 2] && it.has_response && it.has_several) {
             self.health.note(Trouble::OneWay, conversation.first_frame);
         }
         self.health

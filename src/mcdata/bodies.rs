@@ -10,30 +10,29 @@ use super::starts::Starts;
 use super::xml::Forms;
 use super::{Body, Content, MediaType, Message};
 use crate::protocol::Head;
-use crate::protocol::mime::Part;
+use crate::protocol::mime::{Part, Sink};
 
 const SLOTS: usize = 256;
 /// A body keeps the content of its whole message alive, so only those of small messages are shared.
 const MAX_CONTENT: usize = 16 << 10;
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Bodies {
     list: SmallVec<[(MediaType, Arc<Body>); 3]>,
     starts: Starts<{ MediaType::Other as usize + 1 }>,
 }
 
-impl FromIterator<Arc<Body>> for Bodies {
-    fn from_iter<I: IntoIterator<Item = Arc<Body>>>(bodies: I) -> Self {
-        let mut all = Self { list: SmallVec::new(), starts: Starts::default() };
-        for body in bodies {
-            all.starts.note(body.media_type as usize, all.list.len());
-            all.list.push((body.media_type, body));
-        }
-        all
-    }
-}
-
 impl Bodies {
+    pub(super) fn push(&mut self, body: Arc<Body>) {
+        self.starts.note(body.media_type as usize, self.list.len());
+        self.list.push((body.media_type, body));
+    }
+
+    #[inline]
+    pub fn first(&self, wanted: MediaType) -> Option<&Body> {
+        self.starts.first(wanted as usize, &self.list, |(media_type, _)| *media_type == wanted).map(|(_, body)| &**body)
+    }
+
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Body> + ExactSizeIterator {
         self.list.iter().map(|(_, body)| &**body)
     }
@@ -58,7 +57,7 @@ impl Bodies {
 
     /// Those that no other message has.
     pub(super) fn unshared(&mut self) -> impl Iterator<Item = &mut Body> {
-        self.list.iter_mut().filter_map(|(_, body)| Arc::get_mut(body))
+        self.list.iter_mut().filter(|(_, body)| Arc::strong_count(body) == 1).filter_map(|(_, body)| Arc::get_mut(body))
     }
 }
 
@@ -69,23 +68,53 @@ pub struct RecentBodies {
     forms: Forms,
 }
 
-/// Stands for all that the decoding of a part depends on.
-fn key(part: &Part, outer: &Head) -> u64 {
-    let mut hasher = FixedState::with_seed(u64::from(part.base64) + 2 * u64::from(part.head.is_some())).build_hasher();
-    hasher.write(part.head.as_ref().map(Head::text).or_else(|| outer.get("Content-Type")).unwrap_or_default().as_bytes());
-    hasher.write(&part.content);
-    hasher.finish()
+/// Decodes the parts of one message.
+pub(super) struct Decoding<'a> {
+    recent: &'a mut RecentBodies,
+    may_nest: bool,
+    /// Of the part that was shown last and not recalled.
+    key: Option<u64>,
+    pub bodies: Bodies,
+}
+
+/// Stands for the texts that the decoding of a part depends on.
+fn key<const N: usize>(texts: [&[u8]; N]) -> Option<u64> {
+    (texts.iter().map(|text| text.len()).sum::<usize>() <= MAX_CONTENT).then(|| {
+        let mut hasher = FixedState::with_seed(N as u64).build_hasher();
+        texts.into_iter().for_each(|text| hasher.write(text));
+        hasher.finish()
+    })
+}
+
+impl Sink for Decoding<'_> {
+    fn count(&self) -> usize {
+        self.bodies.len()
+    }
+
+    fn take(&mut self, part: Part, outer: &Head) {
+        let (shown, is_plain) = (self.key.take(), !part.base64 && part.streamed.is_none());
+        let own = || key([outer.get("Content-Type").unwrap_or_default().as_bytes(), &part.content]);
+        let key = if part.head.is_some() { shown } else { own() }.filter(|_| is_plain);
+        let known = self.recent.find(key).filter(|known| known.part.head.is_none() && known.part.content == part.content).cloned();
+        let decode = || Arc::new(Body { key, ..Body::decode(part, outer, &mut self.recent.forms, self.may_nest) });
+        self.bodies.push(known.unwrap_or_else(decode));
+    }
+
+    fn recall(&mut self, written: &[u8]) -> bool {
+        self.key = key([written]);
+        let is_same = |part: &Part| part.head.as_ref().and_then(|head| written.strip_prefix(head.text().as_bytes())) == Some(&part.content);
+        self.recent.find(self.key).filter(|known| is_same(&known.part)).map(|known| self.bodies.push(known.clone())).is_some()
+    }
 }
 
 impl RecentBodies {
-    pub(super) fn decode(&mut self, part: Part, outer: &Head) -> Arc<Body> {
-        self.find(&part, outer).unwrap_or_else(|| Arc::new(Body::decode(part, outer, &mut self.forms, true)))
+    pub(super) fn decoding(&mut self, may_nest: bool) -> Decoding<'_> {
+        Decoding { recent: self, may_nest, key: None, bodies: Bodies::default() }
     }
 
-    fn find(&self, part: &Part, outer: &Head) -> Option<Arc<Body>> {
-        let key = (part.content.len() <= MAX_CONTENT && part.streamed.is_none()).then(|| key(part, outer))?;
-        let (known, body) = self.slots.get(key as usize % SLOTS)?.as_ref()?;
-        (*known == key && body.part.content == part.content).then(|| body.clone())
+    fn find(&self, key: Option<u64>) -> Option<&Arc<Body>> {
+        let (known, body) = self.slots.get(key? as usize % SLOTS)?.as_ref()?;
+        (Some(*known) == key).then_some(body)
     }
 
     /// Keeps the new bodies of a message that has been through the [`Unlocker`](super::protection::Unlocker), unless they are protected.
@@ -94,9 +123,8 @@ impl RecentBodies {
             return;
         }
         self.slots.resize(SLOTS, None);
-        let is_plain = |body: &Body| body.seals.is_empty() && body.part.streamed.is_none() && !matches!(body.content, Content::Sip(_));
-        for (_, body) in message.bodies.list.iter().filter(|(_, body)| Arc::strong_count(body) == 1 && is_plain(body)) {
-            let key = key(&body.part, &message.head);
+        let is_new = |body: &Arc<Body>| Arc::strong_count(body) == 1 && body.seals.is_empty() && !matches!(body.content, Content::Sip(_));
+        for (key, body) in message.bodies.list.iter().filter(|(_, body)| is_new(body)).filter_map(|(_, body)| Some((body.key?, body))) {
             self.slots[key as usize % SLOTS] = Some((key, body.clone()));
         }
     }

@@ -89,7 +89,9 @@ pub enum Content {
 pub struct Body {
     pub media_type: MediaType,
     /// Its Content-Type spells a known media type just as that is registered.
-    is_as_registered: bool,
+    pub(super) is_as_registered: bool,
+    /// What [`RecentBodies`](super::RecentBodies) knows it by, if it may be shared.
+    pub(super) key: Option<u64>,
     pub part: Part,
     /// In plain as far as its keys were given.
     pub content: Content,
@@ -103,6 +105,7 @@ pub struct Body {
 
 impl Body {
     /// `outer` describes a part that has no fields of its own.
+    #[inline]
     pub(super) fn decode(part: Part, outer: &Head, forms: &mut Forms, may_nest: bool) -> Self {
         let content_type = part.head.as_ref().unwrap_or(outer).get("Content-Type").unwrap_or_default();
         let name = value::bare(content_type);
@@ -124,9 +127,10 @@ impl Body {
         Self { is_as_registered, ..Self::new(media_type, part, content) }
     }
 
+    #[inline]
     pub(super) fn new(media_type: MediaType, part: Part, content: Content) -> Self {
         let departures = if let Content::Xml(document) = &content { schema::departures(media_type, document) } else { Vec::new() };
-        Self { media_type, is_as_registered: false, part, content, as_sent: None, seals: Vec::new(), departures }
+        Self { media_type, is_as_registered: false, key: None, part, content, as_sent: None, seals: Vec::new(), departures }
     }
 
     /// The one message of an off-network datagram.

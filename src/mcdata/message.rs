@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use super::binary::{Binary, Ie, MessageType, Uuid};
-use super::xml::{Document, Forms};
+use super::xml::Document;
 use super::{Bodies, Body, Carried, Content, MediaType, RecentBodies};
 use crate::capture::{FrameNumber, Timestamp};
 use crate::protocol::sdp::{Media, Sdp};
@@ -38,28 +38,24 @@ impl Message {
     }
 
     /// Shares the bodies that it has in common with recent messages.
+    #[inline(always)]
     pub fn decode_after(framed: Framed, recent: &mut RecentBodies) -> Self {
-        Self::new(framed, |part, outer| recent.decode(part, outer))
+        Self::new(framed, recent, true)
     }
 
     /// Decodes a message that another carries, and none that it carries in turn.
     pub(super) fn decode_inner(framed: Framed) -> Self {
-        Self::new(framed, |part, outer| Arc::new(Body::decode(part, outer, &mut Forms::default(), false)))
+        Self::new(framed, &mut RecentBodies::default(), false)
     }
 
-    fn new(mut framed: Framed, mut decode: impl FnMut(mime::Part, &Head) -> Arc<Body>) -> Self {
-        if framed.protocol == Protocol::OffNetwork {
-            return Self {
-                bodies: Bodies::from_iter([Arc::new(Body::off_network(framed.body.clone()))]),
-                anomalies: Vec::new(),
-                referred: Vec::new(),
-                weight: 0,
-                carried: Carried::default(),
-                framed,
-            };
+    #[inline(always)]
+    fn new(mut framed: Framed, recent: &mut RecentBodies, may_nest: bool) -> Self {
+        let mut taken = mime::Parts { parts: recent.decoding(may_nest), anomalies: Vec::new() };
+        match framed.protocol {
+            Protocol::OffNetwork => taken.parts.bodies.push(Arc::new(Body::off_network(framed.body.clone()))),
+            _ => framed.take_parts(&mut taken),
         }
-        let mime::Parts { parts, anomalies } = framed.take_parts();
-        let bodies = parts.into_iter().map(|part| decode(part, &framed.head)).collect();
+        let (bodies, anomalies) = (taken.parts.bodies, taken.anomalies);
         let mut message = Self { framed, bodies, anomalies, referred: Vec::new(), weight: 0, carried: Carried::default() };
         if message.method() == Some(Method::Refer) {
             message.referred = super::referral::requests(&message);
@@ -88,7 +84,7 @@ impl Message {
     }
 
     pub fn body(&self, media_type: MediaType) -> Option<&Body> {
-        self.bodies.of_type(media_type).next()
+        self.bodies.first(media_type)
     }
 
     pub fn has_body(&self, media_type: MediaType) -> bool {

@@ -30,6 +30,6 @@ pub use bodies::{Bodies, RecentBodies};
 pub use body::{Body, Content, MediaType};
 pub use carried::Carried;
 pub use message::Message;
-pub use prefetch::{LEAD, prefetch, prefetch_data};
+pub use prefetch::{LEAD, prefetch, prefetch_data, prefetch_whole};
 pub use secrets::Secrets;
 pub use service::{Service, feature_tag, icsis, names_icsi};

@@ -23,17 +23,28 @@ fn fetch_parts(message: &Message) {
     let (text, index) = message.head.memory();
     fetch(text, lines);
     fetch(index, lines);
-    message.bodies.iter().for_each(prefetch_data);
+    message.bodies.iter().for_each(|body| prefetch_data(&body.content));
 }
 
 fn fetch_content(body: &Body) {
     match &body.content {
-        Content::Xml(document) => prefetch_data(document.source_octets()),
+        Content::Xml(document) => document.value_starts().take(MAX_LINES).for_each(prefetch_data),
         Content::Binary(binary) => {
             fetch(&binary.octets[..], 2);
             prefetch_data(&binary.elements[..]);
         }
         _ => {}
+    }
+}
+
+/// The same for messages whose memory is about to be freed and used again.
+pub fn prefetch_whole<'a>(ahead: impl Fn(usize) -> Option<&'a Message>) {
+    ahead(LEAD).into_iter().for_each(prefetch_data);
+    if let Some(message) = ahead(2) {
+        let (text, index) = message.head.memory();
+        prefetch_data(text);
+        prefetch_data(index);
+        message.bodies.iter().for_each(prefetch_data);
     }
 }
 

@@ -19,6 +19,14 @@ impl<const N: usize> Starts<N> {
         self.0[key].into()
     }
 
+    /// The first item with this key. `has_key` is asked only in a very long list.
+    #[inline]
+    pub fn first<'a, T>(&self, key: usize, list: &'a [T], has_key: impl Fn(&T) -> bool) -> Option<&'a T> {
+        let item = list.get(self.of(key))?;
+        debug_assert!(self.0[key] == u8::MAX || has_key(item));
+        if self.0[key] < u8::MAX { Some(item) } else { self.rest(key, list).iter().find(|item| has_key(item)) }
+    }
+
     /// The items from there on.
     pub fn rest<'a, T>(&self, key: usize, list: &'a [T]) -> &'a [T] {
         list.get(self.of(key)..).unwrap_or_default()

@@ -98,7 +98,13 @@ pub struct Ends(pub SocketAddr, pub SocketAddr);
 
 impl Hash for Ends {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        (number(self.0.ip()), number(self.1.ip()), self.0.port(), self.1.port()).hash(hasher);
+        for end in [&self.0, &self.1] {
+            match end {
+                SocketAddr::V4(end) => hasher.write_u32(u32::from_ne_bytes(end.ip().octets())),
+                SocketAddr::V6(end) => hasher.write_u128(u128::from_ne_bytes(end.ip().octets())),
+            }
+        }
+        hasher.write_u32(u32::from(self.0.port()) << 16 | u32::from(self.1.port()));
     }
 }
 
@@ -230,8 +236,11 @@ impl Network {
     }
 
     /// Delivers what was still waiting for missing packets.
-    pub fn finish(mut self, sink: &mut impl Sink) -> (Health, Census) {
+    pub fn end(&mut self, sink: &mut impl Sink) {
         self.expire(None, sink);
+    }
+
+    pub fn into_totals(mut self) -> (Health, Census) {
         self.health.merge(&self.streams.health);
         self.census.set(Carrier::Tls, self.streams.tls.connections);
         self.census.set(Carrier::DecryptedTls, self.streams.tls.decrypted);

@@ -1,11 +1,12 @@
 //! The first line and header fields that SIP, MSRP, HTTP and MIME parts share.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::scan::{before, find, fingerprint, lossy};
+use super::scan::{before, find, fingerprint, line_ends, lossy};
 use super::value;
 
 /// The most header fields that one message may have.
@@ -28,9 +29,41 @@ pub struct Head {
     text: String,
     captured: u32,
     first_line: u32,
-    fields: SmallVec<[Field; 1]>,
+    fields: Vec<Field>,
     /// Has the [`bit`] of each field, so that most that are absent need no search.
     present: u64,
+}
+
+/// Heads take their memory in steps of this size, up to so many; and so many of each size are kept for reuse.
+const STEP: usize = 64;
+const SIZES: usize = 24;
+const SPARES: usize = 32;
+
+/// The memory of a head: its text and its fields.
+type Memory = (String, Vec<Field>);
+
+thread_local! {
+    /// That of the heads that were dropped last. It is still in the processor's cache, and what the allocator gives seldom is.
+    static SPARE: RefCell<[Vec<Memory>; SIZES]> = const { RefCell::new([const { Vec::new() }; SIZES]) };
+}
+
+fn memory_for(length: usize) -> Memory {
+    let size = length.div_ceil(STEP);
+    let spare = SPARE.with_borrow_mut(|spare| spare.get_mut(size)?.pop());
+    spare.unwrap_or_else(|| (String::with_capacity(size * STEP), Vec::new()))
+}
+
+impl Drop for Head {
+    fn drop(&mut self) {
+        let (mut text, mut fields) = (std::mem::take(&mut self.text), std::mem::take(&mut self.fields));
+        _ = SPARE.try_with(|spare| {
+            if let Some(spare) = spare.borrow_mut().get_mut(text.capacity() / STEP).filter(|spare| spare.len() < SPARES) {
+                text.clear();
+                fields.clear();
+                spare.push((text, fields));
+            }
+        });
+    }
 }
 
 #[inline(always)]
@@ -80,50 +113,46 @@ struct Index {
 
 impl Index {
     /// Reads up to the empty line, and gives the length with that line. It stops after one field too many.
+    #[inline(never)]
     fn read(&mut self, data: &[u8], has_first_line: bool) -> Option<usize> {
-        let line_end = |from: usize| find(&data[from..], [b'\n']).map_or(data.len(), |at| from + at);
-        let trimmed = |line: &[u8]| line.strip_suffix(b"\r").unwrap_or(line).trim_ascii_end().len();
-        let mut start = 0;
+        let (mut ends, mut start) = (line_ends(data), 0);
         if has_first_line {
-            let end = line_end(0);
-            (self.first_line, start) = (trimmed(&data[..end]) as u32, end + 1);
+            let end = ends.next().unwrap_or(data.len());
+            (self.first_line, start) = (trim_end(&data[..end]).len() as u32, end + 1);
         }
-        loop {
-            let rest = data.get(start..)?;
-            let end = match rest {
-                [b'\n', ..] => return Some(start + 1),
-                [b'\r', b'\n', ..] => return Some(start + 2),
-                [b' ' | b'\t', ..] if let Some(field) = self.fields.last_mut() => {
-                    let end = line_end(start);
-                    if let length @ 1.. = trimmed(&data[start..end]) {
+        while self.fields.len() <= MAX_FIELDS {
+            let found = ends.next();
+            let end = found.unwrap_or(data.len());
+            match data.get(start..end)? {
+                [] | [b'\r'] => return found.map(|end| end + 1),
+                line @ [b' ' | b'\t', ..] if let Some(field) = self.fields.last_mut() => {
+                    if let length @ 1.. = trim_end(line).len() {
                         (field.value_end, self.has_fold) = ((start + length) as u32, true);
                     }
-                    end
                 }
-                _ => match find(rest, [b':', b'\n'])? {
-                    at if rest[at] == b'\n' => start + at,
-                    colon => {
-                        let (name, end) = (rest[..colon].trim_ascii_end(), line_end(start + colon));
-                        let value = &data[start + colon + 1..end];
-                        let value = value.strip_prefix(b" ").unwrap_or(value).trim_ascii_start();
-                        let (key, value_start) = (key(long_name(name).map_or(name, str::as_bytes)), (end - value.len()) as u32);
-                        self.present |= bit(key);
-                        self.fields.push(Field {
-                            key,
-                            name_start: start as u32,
-                            value_start,
-                            value_end: value_start + trimmed(value) as u32,
-                        });
-                        if self.fields.len() > MAX_FIELDS {
-                            return None;
-                        }
-                        end
-                    }
-                },
-            };
+                line => self.field(line, start),
+            }
             start = end + 1;
         }
+        None
     }
+
+    /// Takes in a line that begins at `start`.
+    fn field(&mut self, line: &[u8], start: usize) {
+        let Some(colon) = find(line, [b':']) else { return };
+        let (name, value) = (line[..colon].trim_ascii_end(), &line[colon + 1..]);
+        let (skipped, length) = match value {
+            [b' ', b'!'..=b'~', .., b'!'..=b'~', b'\r'] => (1, value.len() - 2),
+            _ => (value.len() - value.trim_ascii_start().len(), value.trim_ascii().len()),
+        };
+        let (key, value_start) = (key(long_name(name).map_or(name, str::as_bytes)), (start + colon + 1 + skipped) as u32);
+        self.present |= bit(key);
+        self.fields.push(Field { key, name_start: start as u32, value_start, value_end: value_start + length as u32 });
+    }
+}
+
+fn trim_end(line: &[u8]) -> &[u8] {
+    line.strip_suffix(b"\r").unwrap_or(line).trim_ascii_end()
 }
 
 impl Head {
@@ -151,6 +180,7 @@ impl Head {
     }
 
     /// Parses the block at the start of `data`, and gives its length if its empty line is there.
+    #[inline]
     pub(super) fn split(data: &[u8], has_first_line: bool) -> Option<(Self, Option<usize>)> {
         let mut index = Index::default();
         let length = index.read(data, has_first_line);
@@ -162,8 +192,11 @@ impl Head {
             index = Index::default();
             index.read(mended.as_bytes(), has_first_line);
         }
-        let (captured, fields) = (text.len() as u32, SmallVec::from_slice(&index.fields));
-        let mut head = Self { text: text.into_owned(), captured, first_line: index.first_line, fields, present: index.present };
+        let (mut own_text, mut fields) = memory_for(text.len());
+        own_text.push_str(&text);
+        fields.reserve_exact(index.fields.len());
+        fields.extend_from_slice(&index.fields);
+        let mut head = Self { text: own_text, captured: text.len() as u32, first_line: index.first_line, fields, present: index.present };
         if index.has_fold {
             head.unfold();
         }
@@ -212,12 +245,17 @@ impl Head {
         })
     }
 
+    #[inline(always)]
+    fn named<'a>(&'a self, name: &str) -> impl DoubleEndedIterator<Item = &'a Field> + use<'a> {
+        let key = key(name.as_bytes());
+        let fields = if self.present & bit(key) == 0 { &[] } else { &self.fields[..] };
+        fields.iter().filter(move |field| field.key == key)
+    }
+
     /// The value of each field of this name.
     #[inline(always)]
     pub fn all<'a>(&'a self, name: &str) -> impl DoubleEndedIterator<Item = &'a str> + use<'a> {
-        let key = key(name.as_bytes());
-        let fields = if self.present & bit(key) == 0 { &[] } else { &self.fields[..] };
-        fields.iter().filter(move |field| field.key == key).map(|field| self.value(field))
+        self.named(name).map(|field| self.value(field))
     }
 
     #[inline(always)]
@@ -227,7 +265,14 @@ impl Head {
 
     #[inline(always)]
     pub fn has(&self, name: &str) -> bool {
-        self.get(name).is_some()
+        self.named(name).next().is_some()
+    }
+
+    /// Whether another has the same values in its fields of this name.
+    #[inline(always)]
+    pub fn agrees_with(&self, other: &Self, name: &str) -> bool {
+        let mut others = other.all(name);
+        self.all(name).all(|value| others.next() == Some(value)) && others.next().is_none()
     }
 
     /// The comma-separated items of every field of this name.

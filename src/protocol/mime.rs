@@ -1,11 +1,12 @@
 //! Splits a body into its MIME parts and undoes their encodings (RFC 2045, RFC 2046).
 
 use std::io::Read;
+use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
 use base64::Engine;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
-use bytes::{Buf, Bytes};
+use bytes::Bytes;
 use memchr::memmem::Finder;
 
 use super::scan::is_alike;
@@ -57,26 +58,46 @@ impl Part {
     }
 }
 
+/// Takes the parts of a body in turn.
+pub trait Sink {
+    fn count(&self) -> usize;
+
+    /// `outer` describes a part that has no fields of its own.
+    fn take(&mut self, part: Part, outer: &Head);
+
+    /// Is shown each part of a multipart as it is written, fields and all. One that it knows, and takes, is not parsed.
+    fn recall(&mut self, _written: &[u8]) -> bool {
+        false
+    }
+}
+
+impl Sink for Vec<Part> {
+    fn count(&self) -> usize {
+        self.len()
+    }
+
+    fn take(&mut self, part: Part, _: &Head) {
+        self.push(part);
+    }
+}
+
 #[derive(Debug, Default)]
-pub struct Parts {
-    pub parts: Vec<Part>,
+pub struct Parts<S = Vec<Part>> {
+    pub parts: S,
     pub anomalies: Vec<Anomaly>,
 }
 
 /// The parts of a body that `head` describes, nested multiparts flattened.
 pub fn split(head: &Head, body: &Bytes) -> Parts {
     let mut result = Parts::default();
-    if !body.is_empty() {
-        match decompress(head, body) {
-            Ok(body) => result.add(head, None, body, 0),
-            Err(anomaly) => result.anomalies.push(anomaly),
-        }
-    }
+    result.split(head, body);
     result
 }
 
 pub fn is_multipart(head: &Head) -> bool {
-    head.get("Content-Type").and_then(|value| value.get(..10)).is_some_and(|start| is_alike(start, "multipart/"))
+    head.get("Content-Type")
+        .and_then(|value| value.get(..10))
+        .is_some_and(|start| start.starts_with(['m', 'M']) && is_alike(start, "multipart/"))
 }
 
 pub(super) fn is_base64(head: &Head) -> bool {
@@ -105,8 +126,7 @@ pub fn base64(text: &[u8]) -> Option<Vec<u8>> {
     GeneralPurpose::new(&base64::alphabet::STANDARD, CONFIG).decode(text).ok()
 }
 
-fn decompress(head: &Head, body: &Bytes) -> Result<Bytes, Anomaly> {
-    let Some(coding) = head.get("Content-Encoding") else { return Ok(body.clone()) };
+fn decompress(coding: &str, body: &Bytes) -> Result<Bytes, Anomaly> {
     let decoder: Box<dyn Read> = match coding.to_ascii_lowercase().as_str() {
         "identity" | "" => return Ok(body.clone()),
         "gzip" | "x-gzip" => Box::new(flate2::read::GzDecoder::new(&body[..])),
@@ -123,12 +143,6 @@ fn decompress(head: &Head, body: &Bytes) -> Result<Bytes, Anomaly> {
 }
 
 impl Parts {
-    pub(super) fn note(&mut self, anomaly: Anomaly) {
-        if !self.anomalies.contains(&anomaly) {
-            self.anomalies.push(anomaly);
-        }
-    }
-
     pub(super) fn push(&mut self, part: Part) {
         if self.parts.len() < MAX_PARTS { self.parts.push(part) } else { self.note(Anomaly::Limit) }
     }
@@ -137,21 +151,43 @@ impl Parts {
     pub(super) fn describe(&mut self, head: &Head) {
         self.parts.iter_mut().filter(|part| part.head.is_none()).for_each(|part| part.head = Some(head.clone()));
     }
+}
 
-    pub(super) fn add(&mut self, outer: &Head, own: Option<Head>, mut content: Bytes, depth: usize) {
+impl<S: Sink> Parts<S> {
+    pub(super) fn note(&mut self, anomaly: Anomaly) {
+        if !self.anomalies.contains(&anomaly) {
+            self.anomalies.push(anomaly);
+        }
+    }
+
+    pub(super) fn split(&mut self, head: &Head, body: &Bytes) {
+        match head.get("Content-Encoding") {
+            _ if body.is_empty() => {}
+            None => self.add(head, None, body, 0),
+            Some(coding) => match decompress(coding, body) {
+                Ok(body) => self.add(head, None, &body, 0),
+                Err(anomaly) => self.note(anomaly),
+            },
+        }
+    }
+
+    fn has_room(&self, depth: usize) -> bool {
+        depth <= MAX_DEPTH && self.parts.count() < MAX_PARTS
+    }
+
+    pub(super) fn add(&mut self, outer: &Head, own: Option<Head>, content: &Bytes, depth: usize) {
         let head = own.as_ref().unwrap_or(outer);
-        if depth > MAX_DEPTH || self.parts.len() >= MAX_PARTS {
+        if !self.has_room(depth) {
             return self.note(Anomaly::Limit);
         }
         if is_multipart(head) {
-            return self.multipart(head, &content, depth);
+            return self.multipart(head, content, depth);
         }
         let is_base64 = is_base64(head);
-        if is_base64 {
-            let Some(plain) = base64(&content) else { return self.note(Anomaly::Undecodable) };
-            content = plain.into();
+        match if is_base64 { base64(content).map(Bytes::from) } else { Some(content.clone()) } {
+            Some(content) => self.parts.take(Part { head: own, content, base64: is_base64, streamed: None }, outer),
+            None => self.note(Anomaly::Undecodable),
         }
-        self.parts.push(Part { head: own, content, base64: is_base64, streamed: None });
     }
 
     pub(super) fn boundary<'a>(&mut self, head: &'a Head, body: &'a [u8]) -> Option<&'a [u8]> {
@@ -168,7 +204,6 @@ impl Parts {
 
     fn multipart(&mut self, head: &Head, body: &Bytes, depth: usize) {
         let Some(boundary) = self.boundary(head, body) else { return };
-        self.parts.reserve(4);
         // Where the open part starts, and whether its delimiter line ended in CRLF.
         let mut open: Option<(usize, bool)> = None;
         static HYPHENS: LazyLock<Finder> = LazyLock::new(|| Finder::new("\n--"));
@@ -183,7 +218,7 @@ impl Parts {
             if let Some((start, crlf)) = open {
                 // Exactly one line end belongs to the delimiter: binary content may end in CR or LF.
                 let end = at - if crlf && body[..at].ends_with(b"\r\n") { 2 } else { 1 };
-                self.part(head, body.slice(start.min(end)..end), depth);
+                self.part(head, body, start.min(end)..end, depth);
             }
             if is_final {
                 return;
@@ -195,18 +230,22 @@ impl Parts {
                 self.note(Anomaly::NoFinalDelimiter);
                 let end = body.len() - if body[start..].ends_with(b"\r\n") { 2 } else { 0 };
                 if start < end {
-                    self.part(head, body.slice(start..end), depth);
+                    self.part(head, body, start..end, depth);
                 }
             }
             None => self.note(Anomaly::NoDelimiter),
         }
     }
 
-    pub(super) fn part(&mut self, outer: &Head, mut part: Bytes, depth: usize) {
-        match Head::split(&part, false) {
+    /// Reads the part of a multipart that stands at this place of `body`.
+    pub(super) fn part(&mut self, outer: &Head, body: &Bytes, place: Range<usize>, depth: usize) {
+        let written = &body[place.clone()];
+        if self.has_room(depth + 1) && self.parts.recall(written) {
+            return;
+        }
+        match Head::split(written, false) {
             Some((head, length)) => {
-                part.advance(length.unwrap_or(part.len()));
-                self.add(outer, Some(head), part, depth + 1);
+                self.add(outer, Some(head), &body.slice(place.start + length.unwrap_or(written.len())..place.end), depth + 1)
             }
             None => self.note(Anomaly::Limit),
         }

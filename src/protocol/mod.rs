@@ -124,6 +124,7 @@ fn subject(protocol: Protocol, start: Start, line: &str) -> Range<u32> {
 }
 
 impl Framed {
+    #[inline(always)]
     fn new(protocol: Protocol, start: Start, head: Head, body: &[u8]) -> Self {
         let (body, subject) = (Bytes::copy_from_slice(body), subject(protocol, start, head.first_line()));
         Self {
@@ -194,10 +195,14 @@ impl Framed {
         }
     }
 
-    /// The MIME parts of its content. Those of a streamed body can be taken only once.
-    pub fn take_parts(&mut self) -> mime::Parts {
-        let whole = |message: &Self| message.content().map(|content| mime::split(&message.head, content)).unwrap_or_default();
-        self.split.take().map_or_else(|| whole(self), |parts| *parts)
+    /// Hands over the MIME parts of its content. Those of a streamed body can be taken only once.
+    pub fn take_parts(&mut self, taken: &mut mime::Parts<impl mime::Sink>) {
+        if let Some(split) = self.split.take() {
+            split.parts.into_iter().for_each(|part| taken.parts.take(part, &self.head));
+            taken.anomalies = split.anomalies;
+        } else if let Some(content) = self.content().filter(|content| !content.is_empty()) {
+            taken.split(&self.head, content);
+        }
     }
 }
 

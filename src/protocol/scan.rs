@@ -16,13 +16,42 @@ pub fn find<const N: usize>(text: &[u8], wanted: [u8; N]) -> Option<usize> {
         wanted.into_iter().fold(u8x16::ZERO, |hits, octet| hits | u8x16::from_array(block).simd_eq(u8x16::splat(octet))).to_bitmask()
     };
     let first = |hits: u32| (hits != 0).then_some(hits.trailing_zeros() as usize);
-    let Some(last) = text.last_chunk() else { return text.iter().position(|octet| wanted.contains(octet)) };
+    let Some(last) = text.last_chunk() else {
+        let Some((start, end)) = text.first_chunk().zip(text.last_chunk()) else { return text.iter().position(|it| wanted.contains(it)) };
+        // The two halves overlap.
+        let block = (u128::from(u64::from_le_bytes(*end)) << 64 | u128::from(u64::from_le_bytes(*start))).to_le_bytes();
+        return first(hits(block)).map(|at| if at < 8 { at } else { text.len() + at - 16 });
+    };
     for (place, block) in text.as_chunks().0.iter().enumerate() {
         if let Some(at) = first(hits(*block)) {
             return Some(16 * place + at);
         }
     }
     first(hits(*last)).map(|at| text.len() - 16 + at)
+}
+
+/// The place of each line feed. They are found for 64 octets at once, so that a line costs no search of its own.
+#[inline(always)]
+pub fn line_ends(text: &[u8]) -> impl Iterator<Item = usize> {
+    let hits_in = |block: &[u8; 64]| {
+        let hits = |quarter: &[u8; 16]| u64::from(u8x16::from_array(*quarter).simd_eq(u8x16::splat(b'\n')).to_bitmask());
+        block.as_chunks().0.iter().rfold(0, |later, quarter| later << 16 | hits(quarter))
+    };
+    let (mut read, mut hits) = (0, 0_u64);
+    std::iter::from_fn(move || {
+        while hits == 0 {
+            let rest = text.get(read..).filter(|rest| !rest.is_empty())?;
+            hits = match (rest.first_chunk(), text.last_chunk()) {
+                (Some(block), _) => hits_in(block),
+                (None, Some(last)) => hits_in(last) >> (64 - rest.len()),
+                (None, None) => rest.iter().rfold(0, |later, octet| later << 1 | u64::from(*octet == b'\n')),
+            };
+            read += 64;
+        }
+        let at = read - 64 + hits.trailing_zeros() as usize;
+        hits &= hits - 1;
+        Some(at)
+    })
 }
 
 /// As `str::split_once`, for an ASCII separator.
@@ -41,6 +70,12 @@ pub fn before(text: &str, separator: u8) -> &str {
 #[inline]
 pub fn contains(text: &str, wanted: &str) -> bool {
     text.as_bytes().windows(wanted.len()).any(|window| window == wanted.as_bytes())
+}
+
+/// As `==`, but octets that two messages share are not fetched from memory.
+#[inline]
+pub fn is_same(one: &[u8], other: &[u8]) -> bool {
+    std::ptr::eq(one, other) || one == other
 }
 
 /// As `str::eq_ignore_ascii_case`, but quick for the usual case of the same spelling.
@@ -94,6 +129,15 @@ mod tests {
         for _ in 0..3_000 {
             let text: Vec<u8> = (0..random.usize(..70)).map(|_| random.u8(..60)).collect();
             assert_eq!(find(&text, [7, 9]), text.iter().position(|octet| matches!(octet, 7 | 9)), "{text:?}");
+        }
+    }
+
+    #[test]
+    fn every_line_end_is_found() {
+        let mut random = fastrand::Rng::with_seed(11);
+        for _ in 0..1_000 {
+            let text: Vec<u8> = (0..random.usize(..300)).map(|_| random.u8(..40)).collect();
+            assert!(line_ends(&text).eq(memchr::memchr_iter(b'\n', &text)), "{text:?}");
         }
     }
 

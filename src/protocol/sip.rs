@@ -54,6 +54,7 @@ pub(super) fn has_start_line(data: &[u8]) -> bool {
 }
 
 /// Parses a message that fills `data`, as in a datagram. Octets past Content-Length are ignored (18.3).
+#[inline]
 pub fn parse(data: &[u8]) -> Option<Framed> {
     let data = &data[data.iter().position(|octet| !matches!(octet, b'\r' | b'\n'))?..];
     let first_end = scan::find(data, [b'\n'])?;
@@ -99,6 +100,7 @@ pub enum Side {
 }
 
 impl Ties {
+    #[inline(never)]
     pub fn of(head: &Head, start: Start, request_uri: &str) -> Self {
         let ((via, count), (number, method), call_id) = (first_via(head), cseq(head).unwrap_or_default(), head.get("Call-ID"));
         let mut hasher = FixedState::with_seed(number.into()).build_hasher();

@@ -63,6 +63,7 @@ pub fn parameters(value: &str) -> impl Iterator<Item = (&str, &str)> {
     parameters.filter(|(name, _)| !name.is_empty())
 }
 
+#[inline]
 pub fn parameter<'a>(value: &'a str, name: &str) -> Option<&'a str> {
     let rest = &value[find_unquoted(value, b';')?..];
     // A branch, a tag or a boundary is mostly the first.

@@ -20,7 +20,7 @@ use std::sync::LazyLock;
 
 #[cfg(test)]
 pub use engine::{Check, Test};
-pub use engine::{Counts, Coverage, Finding, Place, Registry, Rule, Severity, Status, Tally, judge};
+pub use engine::{Counts, Coverage, Docket, End, Finding, Judge, Place, Registry, Rule, Severity, Status, Tally};
 pub use story::{Diagnosis, Outcome, Story};
 
 use crate::track::{Flow, State};

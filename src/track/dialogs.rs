@@ -1,6 +1,6 @@
 //! SIP dialogs and the MSRP sessions that they set up.
 
-use std::rc::{Rc, Weak};
+use std::sync::{Arc, Weak};
 
 use super::exchange::{Context, is_initial};
 use super::memory::{Key, Memory};
@@ -13,9 +13,9 @@ const MAX_DIALOGS: usize = 20_000;
 const MAX_PATHS: usize = 20_000;
 
 struct Dialog {
-    root: Rc<Exchange>,
+    root: Arc<Exchange>,
     /// The last request with an SDP offer, kept so that `paths` can reach it.
-    offer: Option<Rc<Exchange>>,
+    offer: Option<Arc<Exchange>>,
 }
 
 /// The offer that set up an MSRP session, and whether the sender of a key is the side that answered it.
@@ -57,7 +57,7 @@ impl Dialogs {
 
     /// The dialog or MSRP session that a request belongs to.
     pub fn context(&self, request: &Message) -> Option<Context> {
-        let found = |exchange: Rc<Exchange>, reversed| Context { exchange, reversed };
+        let found = |exchange: Arc<Exchange>, reversed| Context { exchange, reversed };
         if request.protocol == Protocol::Msrp {
             return self.session(request);
         }
@@ -84,16 +84,16 @@ impl Dialogs {
 
     /// Within a flow the first offer with a path keeps it, so a refresh starts no new session. Where a server passes the SDP on
     /// unchanged, each URI belongs to the leg of the party that made it.
-    fn remember(&mut self, key: Key, offer: &Rc<Exchange>, answerer: bool) {
+    fn remember(&mut self, key: Key, offer: &Arc<Exchange>, answerer: bool) {
         let held = self.paths.get(&key).and_then(|leg| leg.offer.upgrade());
         let is_nearer_to_offerer = |held: &Exchange| !answerer && held.ancestors().any(|earlier| earlier.is(offer));
         if held.is_none_or(|held| held.flow != offer.flow || held.has_ended() || is_nearer_to_offerer(&held)) {
-            self.paths.insert(key, Leg { offer: Rc::downgrade(offer), answerer });
+            self.paths.insert(key, Leg { offer: Arc::downgrade(offer), answerer });
         }
     }
 
     /// Takes in a request, or a copy of it whose Call-ID a border element has changed.
-    pub fn request(&mut self, exchange: &Rc<Exchange>, request: &Message) {
+    pub fn request(&mut self, exchange: &Arc<Exchange>, request: &Message) {
         if request.protocol != Protocol::Sip {
             return;
         }
@@ -105,7 +105,7 @@ impl Dialogs {
                 let terminated =
                     request.head.get("Subscription-State").is_some_and(|state| value::bare(state).eq_ignore_ascii_case("terminated"));
                 if method == Some(Method::Bye) || terminated {
-                    context.exchange.ended.set(true);
+                    context.exchange.ended.store(true);
                 }
                 let key = dialog_key(request, if context.reversed == Some(true) { Side::To } else { Side::From });
                 let dialog = self.dialogs.entry(key, || Dialog { root: context.exchange.clone(), offer: None });
@@ -120,9 +120,9 @@ impl Dialogs {
         }
     }
 
-    pub fn response(&mut self, exchange: &Rc<Exchange>, response: &Message) {
+    pub fn response(&mut self, exchange: &Arc<Exchange>, response: &Message) {
         if exchange.is_refused() {
-            exchange.ended.set(true);
+            exchange.ended.store(true);
         } else if let Some(answerer) = own_session(response)
             && let Some(offerer) = own_session(&exchange.request)
         {

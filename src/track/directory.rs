@@ -1,7 +1,7 @@
 //! What the capture has shown about identities and hosts.
 
 use std::net::IpAddr;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::memory::{Key, Memory};
 use super::{Exchange, Hop, Role};
@@ -28,7 +28,7 @@ impl Roles {
 pub struct Directory {
     roles: Memory<Key, Roles>,
     /// The MCData ID bound to each public user identity.
-    users: Memory<Key, Rc<str>>,
+    users: Memory<Key, Arc<str>>,
     pinned: Vec<(IpAddr, Role)>,
 }
 

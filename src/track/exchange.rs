@@ -1,9 +1,9 @@
 //! A request and its answer on one hop.
 
-use std::cell::{Cell, OnceCell};
 use std::net::IpAddr;
-use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+
+use crossbeam_utils::atomic::AtomicCell;
 
 use super::marks::Marks;
 use super::memory::Key;
@@ -15,7 +15,7 @@ use crate::protocol::{Method, Protocol};
 #[derive(Clone)]
 pub struct Context {
     /// For SIP, the request that formed the dialog. For MSRP, the one whose SDP set up the session.
-    pub exchange: Rc<Exchange>,
+    pub exchange: Arc<Exchange>,
     /// Whether the request goes the other way; `None` if the capture does not tell which leg it is on.
     pub reversed: Option<bool>,
 }
@@ -23,7 +23,7 @@ pub struct Context {
 /// The request that a server acted on when it made another.
 #[derive(Clone)]
 pub struct Upstream {
-    pub exchange: Rc<Exchange>,
+    pub exchange: Arc<Exchange>,
     /// No other request could be meant.
     pub certain: bool,
 }
@@ -39,36 +39,36 @@ pub struct Exchange {
     pub(super) method: Option<Method>,
     pub(super) is_initial: bool,
     pub(super) wants_answer: bool,
-    pub(super) status: Cell<Option<u16>>,
+    pub(super) target: Option<Key>,
     pub context: Option<Context>,
     /// In a pre-established session, the REFER or re-INVITE that began its communication.
-    pub opening: Option<Rc<Exchange>>,
+    pub opening: Option<Arc<Exchange>>,
     pub upstream: Option<Upstream>,
     /// The request that this one repeats after a 300, a challenge or a 423.
-    pub retry_of: Option<Rc<Exchange>>,
-    pub(super) response: OnceCell<Arc<Message>>,
+    pub retry_of: Option<Arc<Exchange>>,
+    pub(super) response: OnceLock<(u16, Arc<Message>)>,
     pub(super) transaction: Key,
     /// Counts the exchanges of a capture from 1.
     pub(super) serial: u64,
-    /// The serials of the first and the last request that was made of it or repeats it.
-    pub(super) sequels: Cell<Option<(u64, u64)>>,
+    /// The serials of the first and the last request that was made of it or repeats it; 0 while there is none.
+    pub(super) sequels: [AtomicCell<u64>; 2],
     /// Worked out only in a large flow.
-    pub(super) marks: OnceCell<Box<Marks>>,
+    pub(super) marks: OnceLock<Box<Marks>>,
     /// The length of the chain of exchanges that it keeps alive.
     pub(super) depth: u8,
     pub(super) author: IpAddr,
     /// Where its last copy went.
-    pub(super) destination: Cell<IpAddr>,
-    pub(super) hop: Cell<Hop>,
-    pub(super) hop_is_sure: Cell<bool>,
-    pub(super) forwarded: Cell<bool>,
+    pub(super) destination: AtomicCell<IpAddr>,
+    pub(super) hop: AtomicCell<Hop>,
+    pub(super) hop_is_sure: AtomicCell<bool>,
+    pub(super) forwarded: AtomicCell<bool>,
     /// Whether the dialog that it formed has ended.
-    pub(super) ended: Cell<bool>,
+    pub(super) ended: AtomicCell<bool>,
 }
 
 impl Exchange {
     pub fn hop(&self) -> Hop {
-        self.hop.get()
+        self.hop.load()
     }
 
     pub fn method(&self) -> Option<Method> {
@@ -77,11 +77,11 @@ impl Exchange {
 
     /// The first copy of the final response, which is the nearest to who gave it.
     pub fn response(&self) -> Option<&Message> {
-        self.response.get().map(|response| &**response)
+        self.response.get().map(|(_, response)| &**response)
     }
 
     pub fn status(&self) -> Option<u16> {
-        self.status.get()
+        self.response.get().map(|(status, _)| *status)
     }
 
     pub fn is_accepted(&self) -> bool {
@@ -104,7 +104,7 @@ impl Exchange {
     }
 
     pub fn has_ended(&self) -> bool {
-        self.ended.get()
+        self.ended.load()
     }
 
     pub fn sender(&self) -> Party {
@@ -113,7 +113,7 @@ impl Exchange {
 
     /// Where the capture stops at a proxy, the address is the proxy's.
     pub fn receiver(&self) -> Party {
-        Party { address: self.destination.get(), role: self.hop().roles().1 }
+        Party { address: self.destination.load(), role: self.hop().roles().1 }
     }
 
     /// The request that formed its dialog or set up its MSRP session.

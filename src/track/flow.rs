@@ -1,6 +1,5 @@
 //! A flow: what a person did, over all its hops.
 
-use std::rc::Rc;
 use std::sync::Arc;
 
 use super::{Exchange, Kind, Party};
@@ -24,7 +23,7 @@ pub enum Sighting {
 #[derive(Clone)]
 pub struct Step {
     pub message: Arc<Message>,
-    pub exchange: Rc<Exchange>,
+    pub exchange: Arc<Exchange>,
     pub sighting: Sighting,
     /// These two are the message's, kept here so that a pass over many steps need not fetch each message from memory.
     pub status: Option<u16>,
@@ -32,8 +31,8 @@ pub struct Step {
 }
 
 impl Step {
-    pub(super) fn new(message: &Arc<Message>, exchange: Rc<Exchange>, sighting: Sighting) -> Self {
-        Self { message: message.clone(), exchange, sighting, status: message.status(), is_whole: message.is_whole() }
+    pub(super) fn new(message: Arc<Message>, exchange: Arc<Exchange>, sighting: Sighting) -> Self {
+        Self { status: message.status(), is_whole: message.is_whole(), message, exchange, sighting }
     }
 
     /// Who made the message.
@@ -47,7 +46,7 @@ pub struct Flow {
     pub id: FlowId,
     /// An earlier part has been retired, so this one lacks its start.
     pub resumed: bool,
-    pub exchanges: Vec<Rc<Exchange>>,
+    pub exchanges: Vec<Arc<Exchange>>,
     pub steps: Vec<Step>,
     /// Roughly the memory that its messages hold.
     pub(super) weight: usize,
@@ -71,8 +70,8 @@ impl Flow {
 
     /// The stretch of its exchanges that holds every request that was made of `exchange` or repeats it.
     fn sequels(&self, exchange: &Exchange) -> impl Iterator<Item = &Exchange> + use<'_> {
-        let (first, last) = exchange.sequels.get().unwrap_or_default();
-        let start = self.exchanges.partition_point(|it| it.serial < first);
+        let [first, last] = exchange.sequels.each_ref().map(|serial| serial.load());
+        let start = if first == 0 { self.exchanges.len() } else { self.exchanges.partition_point(|it| it.serial < first) };
         self.exchanges[start..].iter().map(|it| &**it).take_while(move |it| it.serial <= last)
     }
 

@@ -70,14 +70,14 @@ pub fn is_from_client(request: &Message) -> bool {
 pub fn infer(exchange: &Exchange, state: &State) {
     let (hop, sure) = match &exchange.context {
         Some(context) => match (context.reversed, &context.exchange) {
-            (Some(false), dialog) => (dialog.hop(), dialog.hop_is_sure.get()),
-            (Some(true), dialog) => (dialog.hop().reversed(), dialog.hop_is_sure.get()),
+            (Some(false), dialog) => (dialog.hop(), dialog.hop_is_sure.load()),
+            (Some(true), dialog) => (dialog.hop().reversed(), dialog.hop_is_sure.load()),
             (None, _) => (Hop::Unknown, true),
         },
         None => weigh(exchange, state),
     };
-    exchange.hop.set(hop);
-    exchange.hop_is_sure.set(sure);
+    exchange.hop.store(hop);
+    exchange.hop_is_sure.store(sure);
 }
 
 fn weigh(exchange: &Exchange, state: &State) -> (Hop, bool) {
@@ -137,8 +137,8 @@ fn by_directory(exchange: &Exchange, state: &State, votes: &mut Votes) {
     let author = directory.roles_of_host(exchange.author);
     votes.add(author.only(Role::Client), 3, &[Client]);
     votes.add(author.only_servers(), 3, SERVERS);
-    votes.add(directory.roles_of_host(exchange.destination.get()).only(Role::Client), 3, &[Terminating]);
-    let (sender, receiver) = (directory.pinned(exchange.author), directory.pinned(exchange.destination.get()));
+    votes.add(directory.roles_of_host(exchange.destination.load()).only(Role::Client), 3, &[Terminating]);
+    let (sender, receiver) = (directory.pinned(exchange.author), directory.pinned(exchange.destination.load()));
     for hop in Hop::CHAIN {
         votes.add(sender == Some(hop.roles().0), 50, &[hop]);
         votes.add(receiver == Some(hop.roles().1), 50, &[hop]);
@@ -146,7 +146,7 @@ fn by_directory(exchange: &Exchange, state: &State, votes: &mut Votes) {
 }
 
 fn by_neighbours(exchange: &Exchange, votes: &mut Votes) {
-    votes.add(exchange.forwarded.get(), -6, &[Terminating]);
+    votes.add(exchange.forwarded.load(), -6, &[Terminating]);
     let Some(upstream) = exchange.upstream.as_ref().filter(|it| !it.exchange.request.partial) else { return };
     // Any later hop may follow, since one host can be several functions.
     let place = upstream.exchange.hop().place();

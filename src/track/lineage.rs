@@ -1,7 +1,8 @@
 //! Finds the earlier request that a new one comes from. Servers are back-to-back agents, so no SIP field tells.
 
+use std::cell::LazyCell;
 use std::net::IpAddr;
-use std::rc::{Rc, Weak};
+use std::sync::{Arc, Weak};
 
 use smallvec::SmallVec;
 
@@ -14,7 +15,7 @@ use super::{Exchange, Flow, Hop, Kind, State};
 use crate::capture::Duration;
 use crate::mcdata::binary::Ie;
 use crate::mcdata::{MediaType, Message, info};
-use crate::protocol::{Protocol, value};
+use crate::protocol::{Protocol, scan, value};
 
 /// Twice SIP's timer F: no server acts on a request later than this.
 const WINDOW: Duration = Duration::seconds(64);
@@ -24,7 +25,7 @@ const PROMPTLY: Duration = Duration::millis(500);
 /// How long after its answer a request with no Message ID may still cause another.
 const AFTER_ANSWER: Duration = Duration::seconds(2);
 /// From this many candidates, most are ruled out by their marks. The tests check that shortcut on every flow.
-const MANY: usize = if cfg!(test) { 1 } else { 16 };
+const MANY: usize = if cfg!(test) { 1 } else { 64 };
 const CAPACITY: usize = 8_192;
 const CANDIDATES_PER_CLUE: usize = 4;
 /// How far back the source of a chunk with no signalling is sought.
@@ -72,7 +73,10 @@ fn is_addressed(exchange: &Exchange) -> bool {
 }
 
 fn same_body(one: &Message, other: &Message, media_type: MediaType) -> bool {
-    one.body(media_type).map(|body| &body.part.content) == other.body(media_type).map(|body| &body.part.content)
+    match (one.body(media_type), other.body(media_type)) {
+        (Some(one), Some(other)) => std::ptr::eq(one, other) || one.part.content == other.part.content,
+        (one, other) => one.is_none() && other.is_none(),
+    }
 }
 
 /// A relay keeps the Message-ID and the range of a chunk; a server that makes new ones keeps the payload.
@@ -104,14 +108,7 @@ impl Arrival<'_> {
     /// How well an earlier request fits as the one that this was made of: `None` if it cannot be, 0 if nothing shows it.
     fn fit(&self, earlier: &Exchange, state: &State) -> Option<usize> {
         let (request, before) = (self.request, &*earlier.request);
-        // One notice of a regroup lists all the users of a server.
-        let is_for_one = earlier.hop() == Hop::Client || earlier.hop() == Hop::Controlling && earlier.kind != Kind::Regroup;
-        let is_used_up = earlier.forwarded.get() && is_for_one;
-        if is_used_up || self.is_on_other_branch(earlier) || earlier.is_refused() {
-            return None;
-        }
-        // A server with several addresses is known by the identity that it asserts.
-        if earlier.destination.get() != self.author && request.asserted().is_none_or(|asserted| before.target() != Some(asserted)) {
+        if !self.may_come_from(earlier) || self.is_on_other_branch(earlier) {
             return None;
         }
         if request.time() - before.time() > WINDOW {
@@ -147,7 +144,17 @@ impl Arrival<'_> {
     fn may_fit(&self, marks: &Marks, earlier: &Exchange) -> bool {
         let before = earlier.marks.get_or_init(|| Box::new(Marks::of(&earlier.request)));
         !(marks.has_other_content(before) || marks.has_other_addressee(before) && is_addressed(earlier))
-            && (earlier.destination.get() == self.author || marks.is_from_target_of(before))
+    }
+
+    /// Whether its sender got the earlier request, and may still act on it.
+    #[inline]
+    fn may_come_from(&self, earlier: &Exchange) -> bool {
+        // One notice of a regroup lists all the users of a server.
+        let is_for_one = earlier.hop() == Hop::Client || earlier.hop() == Hop::Controlling && earlier.kind != Kind::Regroup;
+        // A server with several addresses is known by the identity that it asserts.
+        let is_receiver =
+            || earlier.destination.load() == self.author || earlier.target.is_some() && earlier.target == Key::asserted(self.request);
+        !(earlier.forwarded.load() && is_for_one) && is_receiver() && !earlier.is_refused()
     }
 
     /// A participating function joins two dialogs for each user, and passes a request on only from one of them to the other.
@@ -167,7 +174,7 @@ impl Arrival<'_> {
         if signalling.kind != earlier_signalling.kind || signalling.disposition() != earlier_signalling.disposition() {
             return None;
         }
-        let identical = usize::from(signalling.octets == earlier_signalling.octets);
+        let identical = usize::from(scan::is_same(&signalling.octets, &earlier_signalling.octets));
         if signalling.disposition().is_none() {
             return Some(1 + identical);
         }
@@ -195,12 +202,12 @@ impl Arrival<'_> {
     }
 
     /// The best fit; of several that are as good, the oldest that has not been passed on.
-    fn best<'a>(&self, candidates: impl Iterator<Item = &'a Rc<Exchange>>, state: &State) -> Option<Upstream> {
+    fn best<'a>(&self, candidates: impl Iterator<Item = &'a Arc<Exchange>>, state: &State) -> Option<Upstream> {
         let mut best: Option<((usize, bool), Upstream)> = None;
         let may_be_other = |it: &Exchange| !it.request.is_whole() || state.cuts.may_rival(&it.request, self.author);
         for candidate in candidates {
             let Some(fit) = self.fit(candidate, state) else { continue };
-            let rank = (fit, !candidate.forwarded.get());
+            let rank = (fit, !candidate.forwarded.load());
             match &mut best {
                 Some((held, _)) if rank < *held => {}
                 Some((held, upstream)) if rank == *held => upstream.certain &= upstream.exchange.is(candidate),
@@ -226,8 +233,8 @@ impl Arrival<'_> {
             Protocol::Http | Protocol::OffNetwork => return None,
         };
         let candidates = &flow.exchanges[skipped..];
-        let marks = (candidates.len() >= MANY).then(|| Marks::of(self.request));
-        let may_fit = |earlier: &&Rc<Exchange>| marks.as_ref().is_none_or(|marks| self.may_fit(marks, earlier));
+        let marks = LazyCell::new(|| Marks::of(self.request));
+        let may_fit = |earlier: &&Arc<Exchange>| self.may_come_from(earlier) && (candidates.len() < MANY || self.may_fit(&marks, earlier));
         #[cfg(test)]
         assert!(candidates.iter().all(|earlier| may_fit(&earlier) || self.fit(earlier, state).is_none()));
         let mut upstream = self.best(candidates.iter().filter(may_fit), state).filter(|it| self.may_follow(&it.exchange))?;
@@ -288,36 +295,36 @@ impl Lineage {
     /// Seeks the upstream request in every flow.
     pub fn upstream(&self, arrival: &Arrival, state: &State) -> Option<Upstream> {
         let lists = clue_keys(arrival.request, arrival.author).filter_map(|key| self.recent.get(&key));
-        let mut candidates: SmallVec<[Rc<Exchange>; 8]> = lists.flatten().filter_map(Weak::upgrade).collect();
+        let mut candidates: SmallVec<[Arc<Exchange>; 8]> = lists.flatten().filter_map(Weak::upgrade).collect();
         candidates.sort_by_key(|candidate| candidate.request.frame());
         // With no clue in common, only a request that still waits for its answer will do.
         candidates.retain(|candidate| candidate.response().is_none() || arrival.fit(candidate, state) != Some(0));
         arrival.best(candidates.iter(), state).filter(|it| arrival.may_follow(&it.exchange))
     }
 
-    pub fn request(&mut self, exchange: &Rc<Exchange>) {
+    pub fn request(&mut self, exchange: &Arc<Exchange>) {
         if exchange.request.protocol != Protocol::Sip || !exchange.is_initial() || exchange.request.message_id().is_some() {
             return;
         }
-        for key in clue_keys(&exchange.request, exchange.destination.get()) {
+        for key in clue_keys(&exchange.request, exchange.destination.load()) {
             let list = self.recent.entry(key, SmallVec::new);
-            list.retain(|it| it.upgrade().is_some_and(|it| !it.forwarded.get() || it.hop() == Hop::Originating));
+            list.retain(|it| it.upgrade().is_some_and(|it| !it.forwarded.load() || it.hop() == Hop::Originating));
             if list.len() == CANDIDATES_PER_CLUE {
                 list.remove(0);
             }
-            list.push(Rc::downgrade(exchange));
+            list.push(Arc::downgrade(exchange));
         }
     }
 
-    pub fn response(&mut self, exchange: &Rc<Exchange>) {
+    pub fn response(&mut self, exchange: &Arc<Exchange>) {
         if exchange.request.protocol == Protocol::Sip && matches!(exchange.status(), Some(300..=302 | 401 | 407 | 422 | 423)) {
-            self.rejected.insert(Key::of(exchange.request.call_id()), Rc::downgrade(exchange));
-            self.rejected.insert(Key::of((exchange.author, exchange.request.address("From"), exchange.kind)), Rc::downgrade(exchange));
+            self.rejected.insert(Key::of(exchange.request.call_id()), Arc::downgrade(exchange));
+            self.rejected.insert(Key::of((exchange.author, exchange.request.address("From"), exchange.kind)), Arc::downgrade(exchange));
         }
     }
 
     /// The rejected request that this one repeats.
-    pub fn retry_of(&mut self, arrival: &Arrival) -> Option<Rc<Exchange>> {
+    pub fn retry_of(&mut self, arrival: &Arrival) -> Option<Arc<Exchange>> {
         let request = arrival.request;
         if self.rejected.is_empty() || request.protocol != Protocol::Sip {
             return None;

@@ -5,8 +5,6 @@ use crate::mcdata::{Message, info};
 use crate::protocol::Protocol;
 
 pub struct Marks {
-    target: Option<Key>,
-    asserted: Option<Key>,
     addressee: Option<Key>,
     has_associated_group: bool,
     /// Only in MSRP: in SIP, a server may pass a message on under another.
@@ -22,18 +20,11 @@ impl Marks {
     pub fn of(request: &Message) -> Self {
         let is_report = request.message_id().is_some() && request.signalling().is_some_and(|it| it.disposition().is_some());
         Self {
-            target: Key::target(request),
-            asserted: Key::asserted(request),
             addressee: request.info(info::REQUEST_URI).map(Key::identity),
             has_associated_group: request.has_info("associated-group-id"),
             message_id: request.message_id().filter(|_| request.protocol == Protocol::Msrp).map(Key::of),
             reporter: request.caller().filter(|_| is_report).map(Key::identity),
         }
-    }
-
-    /// Whether its sender asserts the identity that `earlier` was sent to.
-    pub fn is_from_target_of(&self, earlier: &Self) -> bool {
-        self.asserted.is_some() && self.asserted == earlier.target
     }
 
     pub fn has_other_addressee(&self, earlier: &Self) -> bool {

@@ -37,7 +37,7 @@ impl Flow {
                 dropped.insert(exchange);
             }
         }
-        self.exchanges.retain(|exchange| !dropped.contains(&std::rc::Rc::as_ptr(exchange)));
-        self.steps.extract_if(.., |step| dropped.contains(&std::rc::Rc::as_ptr(&step.exchange))).collect()
+        self.exchanges.retain(|exchange| !dropped.contains(&std::sync::Arc::as_ptr(exchange)));
+        self.steps.extract_if(.., |step| dropped.contains(&std::sync::Arc::as_ptr(&step.exchange))).collect()
     }
 }

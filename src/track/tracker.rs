@@ -1,10 +1,9 @@
 //! Places each message in its transaction and its flow.
 
-use std::cell::{Cell, OnceCell};
 use std::collections::hash_map::Entry;
-use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use crossbeam_utils::atomic::AtomicCell;
 use foldhash::HashMap;
 
 use super::dialogs::Dialogs;
@@ -27,7 +26,7 @@ const MAX_DEPTH: u8 = 32;
 pub struct Tracker {
     pub state: State,
     pub health: Health,
-    transactions: HashMap<Key, Rc<Exchange>>,
+    transactions: HashMap<Key, Arc<Exchange>>,
     downloads: Downloads,
     dialogs: Dialogs,
     lineage: Lineage,
@@ -38,8 +37,11 @@ pub struct Tracker {
     forgotten: usize,
 }
 
+/// The exchange that a message belongs to, and which copy it is.
+type Placed = (Arc<Exchange>, Sighting);
+
 /// The unanswered HTTP requests of retired flows. A response is seen at its end, which for a large file may be hours later.
-struct Downloads(Memory<Key, Rc<Exchange>>);
+struct Downloads(Memory<Key, Arc<Exchange>>);
 
 impl Default for Downloads {
     fn default() -> Self {
@@ -60,33 +62,44 @@ fn transaction_key(message: &Message) -> Key {
 }
 
 impl Tracker {
-    /// Takes in a message. Returns its step, or `None` if it is not MCData.
-    pub fn message(&mut self, message: &Arc<Message>) -> Option<Step> {
-        let step = self.place(message);
+    /// Takes in a message, and shows it to `see` with its step, or with `None` if it is not MCData.
+    pub fn message(&mut self, message: Arc<Message>, see: impl FnOnce(&Arc<Message>, Option<&Step>)) {
+        let (frame, time, serial) = (message.frame(), message.time(), self.exchanges);
+        let is_placed = match self.place(&message) {
+            Some((exchange, sighting)) => {
+                let step = Step::new(message, exchange, sighting);
+                see(&step.message, Some(&step));
+                self.record(step, self.exchanges > serial);
+                true
+            }
+            None => {
+                see(&message, None);
+                false
+            }
+        };
         let state = &self.state;
-        for retirement in self.open.retire(message.time(), |flow| state.is_finished(flow)) {
+        for retirement in self.open.retire(time, |flow| state.is_finished(flow)) {
             self.retired.push(match retirement {
                 Retirement::Due(flow) => flow,
                 Retirement::Forced(flow) => {
-                    self.health.note(Trouble::FlowLimit, message.frame());
+                    self.health.note(Trouble::FlowLimit, frame);
                     flow
                 }
             });
         }
-        if step.is_some() {
+        if is_placed {
             let of_families: usize = state.families().iter().map(|family| family.forgotten()).sum();
             let forgotten = of_families + state.directory.forgotten() + self.dialogs.forgotten();
-            self.health.note_many(Trouble::StateLimit, forgotten - std::mem::replace(&mut self.forgotten, forgotten), message.frame());
+            self.health.note_many(Trouble::StateLimit, forgotten - std::mem::replace(&mut self.forgotten, forgotten), frame);
         }
-        step
     }
 
-    fn place(&mut self, message: &Arc<Message>) -> Option<Step> {
+    fn place(&mut self, message: &Arc<Message>) -> Option<Placed> {
         if message.duplicate {
             return None;
         }
         let key = transaction_key(message);
-        let goes_on = |exchange: &&Rc<Exchange>| match message.protocol {
+        let goes_on = |exchange: &&Arc<Exchange>| match message.protocol {
             Protocol::Sip => true,
             Protocol::OffNetwork => {
                 self.open.get(exchange.flow).is_some_and(|flow| self.state.services.off_network.is_repeat(message, exchange, flow))
@@ -102,17 +115,17 @@ impl Tracker {
     }
 
     /// A response, or another copy of a request.
-    fn continuation(&mut self, exchange: Rc<Exchange>, message: &Arc<Message>) -> Step {
-        let is_first_answer = message.status().is_some_and(|status| status >= 200) && exchange.response.set(message.clone()).is_ok();
+    fn continuation(&mut self, exchange: Arc<Exchange>, message: &Arc<Message>) -> Placed {
+        let is_first_answer =
+            message.status().is_some_and(|status| status >= 200 && exchange.response.set((status, message.clone())).is_ok());
         let sighting = if is_first_answer { Sighting::First } else { self.sighting(&exchange, message) };
         if is_first_answer {
-            exchange.status.set(message.status());
             self.dialogs.response(&exchange, message);
             self.lineage.response(&exchange);
         } else if message.status().is_none() && sighting == Sighting::Relayed {
-            exchange.destination.set(message.origin.dst.ip());
+            exchange.destination.store(message.origin.dst.ip());
         }
-        self.record(Step::new(message, exchange, sighting), false)
+        (exchange, sighting)
     }
 
     fn sighting(&self, exchange: &Exchange, message: &Message) -> Sighting {
@@ -130,7 +143,7 @@ impl Tracker {
         }
     }
 
-    fn request(&mut self, request: &Arc<Message>, transaction: Key) -> Option<Step> {
+    fn request(&mut self, request: &Arc<Message>, transaction: Key) -> Option<Placed> {
         if !request.is_whole() {
             self.state.cuts.add(request);
         }
@@ -167,13 +180,17 @@ impl Tracker {
             [context.as_ref().map(|it| &it.exchange), upstream.as_ref().map(|it| &it.exchange), retry_of.as_ref(), opening.as_ref()];
         let depth = earlier.into_iter().flatten().map(|exchange| exchange.depth + 1).max().unwrap_or(0);
         if let Some(upstream) = &upstream {
-            upstream.exchange.forwarded.set(true);
+            upstream.exchange.forwarded.store(true);
         }
         self.exchanges += 1;
         for earlier in upstream.iter().map(|it| &it.exchange).chain(&retry_of) {
-            earlier.sequels.set(Some((earlier.sequels.get().map_or(self.exchanges, |(first, _)| first), self.exchanges)));
+            let [first, last] = &earlier.sequels;
+            if first.load() == 0 {
+                first.store(self.exchanges);
+            }
+            last.store(self.exchanges);
         }
-        let exchange = Rc::new(Exchange {
+        let exchange = Arc::new(Exchange {
             flow,
             kind,
             request: request.clone(),
@@ -181,32 +198,32 @@ impl Tracker {
             method: request.method(),
             is_initial: context.is_none() && is_initial(request),
             wants_answer: wants_answer(request),
-            status: Cell::new(None),
+            target: Key::target(request),
             context,
             opening,
             upstream,
             retry_of,
-            response: OnceCell::new(),
+            response: OnceLock::new(),
             transaction,
             serial: self.exchanges,
-            sequels: Cell::new(None),
-            marks: OnceCell::new(),
+            sequels: Default::default(),
+            marks: OnceLock::new(),
             depth,
             author: arrival.author,
-            destination: Cell::new(request.origin.dst.ip()),
-            hop: Cell::new(Hop::Unknown),
-            hop_is_sure: Cell::new(false),
-            forwarded: Cell::new(false),
-            ended: Cell::new(false),
+            destination: AtomicCell::new(request.origin.dst.ip()),
+            hop: AtomicCell::new(Hop::Unknown),
+            hop_is_sure: AtomicCell::new(false),
+            forwarded: AtomicCell::new(false),
+            ended: AtomicCell::new(false),
         });
         inference::infer(&exchange, &self.state);
-        if exchange.hop_is_sure.get() && exchange.is_initial() {
+        if exchange.hop_is_sure.load() && exchange.is_initial() {
             self.state.directory.learn(&exchange);
         }
         self.transactions.insert(transaction, exchange.clone());
         self.dialogs.request(&exchange, request);
         self.lineage.request(&exchange);
-        Some(self.record(Step::new(request, exchange, Sighting::First), true))
+        Some((exchange, Sighting::First))
     }
 
     fn placement(&self, arrival: &Arrival, retry_of: Option<&Exchange>) -> Option<Placement> {
@@ -216,20 +233,20 @@ impl Tracker {
         retry_of.map(within).or_else(by_family).or(dialog.map(within))
     }
 
-    fn record(&mut self, step: Step, is_new_exchange: bool) -> Step {
+    fn record(&mut self, step: Step, is_new_exchange: bool) {
         if step.sighting == Sighting::First {
             self.state.observe(&step);
         }
-        self.retired.extend(self.open.push(step.clone(), is_new_exchange));
-        if step.message.protocol == Protocol::Msrp {
-            for dropped in self.open.thin(step.exchange.flow) {
+        let (flow, protocol) = (step.exchange.flow, step.message.protocol);
+        self.retired.extend(self.open.push(step, is_new_exchange));
+        if protocol == Protocol::Msrp {
+            for dropped in self.open.thin(flow) {
                 self.forget(dropped.exchange.transaction, &dropped.exchange);
             }
         }
-        step
     }
 
-    fn forget(&mut self, transaction: Key, exchange: &Rc<Exchange>) {
+    fn forget(&mut self, transaction: Key, exchange: &Arc<Exchange>) {
         if let Entry::Occupied(known) = self.transactions.entry(transaction)
             && known.get().is(exchange)
         {
@@ -267,7 +284,7 @@ impl Tracker {
 
 /// Weighs the unsure hops again, now that what followed them is known.
 fn settle(flow: &Flow, state: &State) {
-    for exchange in flow.exchanges().filter(|exchange| !exchange.hop_is_sure.get()) {
+    for exchange in flow.exchanges().filter(|exchange| !exchange.hop_is_sure.load()) {
         inference::infer(exchange, state);
     }
 }

@@ -84,7 +84,7 @@ impl Binary {
     }
 
     pub fn element(&self, ie: Ie) -> Option<&Element> {
-        self.all(ie).next()
+        self.starts.first(ie as usize, &self.elements, |element| element.ie == Some(ie))
     }
 
     pub fn has(&self, ie: Ie) -> bool {

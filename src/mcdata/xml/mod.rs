@@ -102,7 +102,7 @@ fn to_utf8<'a>(content: &'a [u8], charset: Option<&str>) -> Cow<'a, str> {
     let encoding = match content {
         [0, _, ..] => UTF_16BE,
         [_, 0, ..] => UTF_16LE,
-        _ if content.is_ascii() => return lossy(content),
+        _ if content.iter().fold(0, |all, octet| all | octet).is_ascii() => return lossy(content),
         // A label of UTF-16 on text that is plainly not UTF-16 reads as UTF-8.
         _ => charset.map(str::as_bytes).or_else(declared).and_then(Encoding::for_label).map_or(UTF_8, Encoding::output_encoding),
     };
@@ -153,9 +153,9 @@ impl Document {
         &self.text[..self.source_length]
     }
 
-    /// The same, without reading any of it.
-    pub(super) fn source_octets(&self) -> &[u8] {
-        &self.text.as_bytes()[..self.source_length]
+    /// The octets of each value, without reading any of them.
+    pub(super) fn value_starts(&self) -> impl Iterator<Item = &[u8]> {
+        self.values.iter().filter_map(|span| self.text.as_bytes().get(span.start as usize..=span.end as usize))
     }
 
     /// A quick test that passes every document with an encrypted element or URI.

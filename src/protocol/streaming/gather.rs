@@ -95,9 +95,12 @@ impl Gather {
         self.kept.shrink_to_fit();
         let Some(overflow) = self.overflow else {
             return match self.has_fields {
-                true if is_complete => parts.part(outer, self.kept.into(), 0),
+                true if is_complete => {
+                    let place = 0..self.kept.len();
+                    parts.part(outer, &self.kept.into(), place, 0)
+                }
                 _ if self.kept.is_empty() => {}
-                _ => parts.add(outer, None, self.kept.into(), 0),
+                _ => parts.add(outer, None, &self.kept.into(), 0),
             };
         };
         let Overflow { head, size, missing, hashers, spool } = *overflow;

@@ -130,7 +130,7 @@ struct Pipeline {
 
 impl Pipeline {
     fn new(head: &Head, start: &[u8], keeping: &Keeping, wanted: bool) -> Self {
-        let mut parts = Parts::default();
+        let mut parts: Parts = Parts::default();
         let coding = inflate::coding(head);
         let is_read = coding.is_none() || wanted || keeping.decodes(head);
         let inflater = coding.filter(|_| is_read).and_then(|coding| Inflater::new(coding, start));

@@ -18,7 +18,7 @@ use crate::capture::FrameNumber;
 use crate::config::Waiver;
 use crate::mcdata::Message;
 use crate::report::summary::instead;
-use crate::rules::{Finding, Tally, registry};
+use crate::rules::{Counts, Finding, Tally, registry};
 use crate::track::{Party, Role, Step};
 
 /// Past this many faults, further parties are counted together.
@@ -138,24 +138,26 @@ impl<'a> Collector<'a> {
 
     /// The verdicts of each party. Those with faults, then servers, then named hosts are the last to be counted together.
     fn parties(&self, tally: &Tally) -> Vec<PartyVerdicts> {
-        let rows =
-            tally.parties.iter().map(|(party, record)| (*party, record.iter().map(|(place, counts)| (place, counts.into())).collect()));
-        let mut cells: BTreeMap<Party, BTreeMap<usize, Verdicts>> = rows.collect();
+        let mut passed_on: HashMap<(Party, usize), u64> = HashMap::default();
         for (key, (count, _)) in self.faults.iter().filter(|(key, _)| key.passed_on) {
-            let row = key.address.and_then(|address| cells.get_mut(&Party { address, role: key.role }));
-            if let Some(cell) = row.and_then(|row| row.get_mut(&registry().rules[key.rule].procedure)) {
-                cell.failed = cell.failed.saturating_sub(*count);
-            }
+            let cell = key.address.map(|address| (Party { address, role: key.role }, registry().rules[key.rule].procedure));
+            cell.into_iter().for_each(|cell| *passed_on.entry(cell).or_default() += count);
         }
-        let mut ranked: Vec<_> = cells.into_iter().collect();
-        ranked.sort_by_cached_key(|(party, row)| {
+        let own = |party: Party, (place, counts): (usize, Counts)| {
+            (
+                place,
+                Verdicts { failed: counts.failed.saturating_sub(passed_on.get(&(party, place)).copied().unwrap_or(0)), ..counts.into() },
+            )
+        };
+        let mut ranked: Vec<_> = tally.parties.iter().collect();
+        ranked.sort_by_cached_key(|&(&party, record)| {
             let is_named = self.settings.host_names.contains_key(&party.address);
-            Reverse((row.values().any(|cell| cell.failed > 0), party.role != Role::Client, is_named))
+            (Reverse((record.iter().any(|cell| own(party, cell).1.failed > 0), party.role != Role::Client, is_named)), party)
         });
-        let mut parties: BTreeMap<(Role, Option<IpAddr>), BTreeMap<usize, Verdicts>> = BTreeMap::new();
-        for (rank, (party, row)) in ranked.into_iter().enumerate() {
+        let mut parties: BTreeMap<(Role, Option<IpAddr>), HashMap<usize, Verdicts>> = BTreeMap::new();
+        for (rank, (&party, record)) in ranked.into_iter().enumerate() {
             let sums = parties.entry((party.role, (rank < MAX_PARTIES).then_some(party.address))).or_default();
-            row.into_iter().for_each(|(procedure, cell)| *sums.entry(procedure).or_default() += cell);
+            record.iter().map(|cell| own(party, cell)).for_each(|(procedure, cell)| *sums.entry(procedure).or_default() += cell);
         }
         let stored = parties.into_iter().map(|((role, address), row)| {
             let mut procedures = BTreeMap::<String, Verdicts>::new();

@@ -8,7 +8,7 @@ use crate::rules::words::*;
 use crate::track::family::emergency::{AREA_GROUP, is_upward};
 
 /// The request that the judged notification or receipt comes of.
-const ASKED: Source = Source {
+const ASKED: &Source = &Source {
     name: "the alert or cancellation",
     find: |case| {
         let is_asked = |it: &&Exchange| it.kind == Kind::Alert && is_upward(it) && it.request.frame() < case.message.frame();

@@ -56,7 +56,7 @@ fn keeps_info(except: &'static [&'static str]) -> Check {
 }
 
 /// The sender's last offer or answer in the communication.
-const ESTABLISHED: Source = Source {
+const ESTABLISHED: &Source = &Source {
     name: "its SDP so far",
     find: |case| {
         let own = |it: &Exchange| it.hop() == case.exchange.hop();

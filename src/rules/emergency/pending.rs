@@ -10,7 +10,7 @@ const PACKAGE: &str = "g.3gpp.mcdata-info";
 const AT_ONCE: Duration = Duration::seconds(2);
 
 /// The request whose 200 promised the judged INFO.
-const PROMISE: Source = Source {
+const PROMISE: &Source = &Source {
     name: "the request that drew warning 149",
     find: |case| {
         let is_request = |it: &Exchange| it.method() == Some(Method::Invite) && is_upward(it) && has_indicator(&it.request);

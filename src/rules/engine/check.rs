@@ -16,9 +16,9 @@ pub enum Test {
     /// It is present, and every value satisfies the function, which the text describes.
     Satisfies(&'static str, fn(&str) -> bool),
     /// It has every value that the other field has. Does not apply if the other is absent.
-    Includes(Field),
+    Includes(Box<Field>),
     /// It has no value that the other field lacks. Does not apply if either is absent.
-    Within(Field),
+    Within(Box<Field>),
 }
 
 #[derive(Clone)]
@@ -68,15 +68,27 @@ impl Check {
 
     #[inline]
     pub fn run(&self, case: &Case) -> Verdict {
-        match self {
-            Self::Field(field, test) => test.run(field, case).unwrap_or_else(Verdict::Inconclusive),
-            Self::Custom(_, run) => run(case),
-            _ => self.run_parts(case),
+        let mut check = self;
+        loop {
+            return match check {
+                Self::Field(field, test) => test.run(field, case).unwrap_or_else(Verdict::Inconclusive),
+                Self::Custom(_, run) => run(case),
+                Self::About(_, inner) | Self::Worded(_, inner) if !case.explain => {
+                    check = inner;
+                    continue;
+                }
+                _ => check.run_parts(case),
+            };
         }
     }
 
+    /// Runs it as a condition, whose failure needs no words.
+    #[inline]
+    fn ask(&self, case: &Case) -> Verdict {
+        if case.explain { self.run_parts(&Case { explain: false, ..*case }) } else { self.run(case) }
+    }
+
     fn run_parts(&self, case: &Case) -> Verdict {
-        let quiet = Case { explain: false, ..*case };
         match self {
             Self::Field(..) | Self::Custom(..) => self.run(case),
             Self::Worded(expects, check) => {
@@ -121,7 +133,7 @@ impl Check {
                 }
                 result
             }
-            Self::Not(check) => match check.run(&quiet) {
+            Self::Not(check) => match check.ask(case) {
                 Verdict::Pass => case.fail(|| match check.field().and_then(|field| Some((field, field.read(case).ok()?))) {
                     Some((field, values)) if !values.is_empty() => {
                         let mut failure = Failure::from(format!("{} is {}", field.name(), field.place.show(&values[0])));
@@ -133,11 +145,11 @@ impl Check {
                 Verdict::Fail(_) | Verdict::NotApplicable => Verdict::Pass,
                 unknown => unknown,
             },
-            Self::When(pair) => match pair[0].run(&quiet) {
+            Self::When(pair) => match pair[0].ask(case) {
                 // An exception that does not hold explains nothing.
                 Verdict::Pass if matches!(pair[0], Self::Not(_)) => pair[1].alone(pair[1].run(case)),
                 Verdict::Pass => pair[1].run(case),
-                Verdict::Inconclusive(why) if !matches!(pair[1].run(&quiet), Verdict::Pass | Verdict::NotApplicable) => {
+                Verdict::Inconclusive(why) if !matches!(pair[1].ask(case), Verdict::Pass | Verdict::NotApplicable) => {
                     Verdict::Inconclusive(why)
                 }
                 _ => Verdict::NotApplicable,

@@ -53,7 +53,7 @@ impl Value<'_> {
 
     pub fn equals(&self, other: &Value) -> bool {
         match (self, other) {
-            (Self::Octets(one), Value::Octets(other)) => one == other,
+            (Self::Octets(one), Value::Octets(other)) => scan::is_same(one, other),
             (Self::Ie(one, at), Value::Ie(other, other_at)) if at.ie == other_at.ie => one.value(at) == other.value(other_at),
             _ => self.is(&other.text()),
         }
@@ -104,7 +104,6 @@ pub enum Place {
 }
 
 /// Another message of the flow than the one under judgement.
-#[derive(Clone, Copy)]
 pub struct Source {
     /// As in "… of the request that it answers".
     pub name: &'static str,
@@ -116,7 +115,7 @@ pub struct Source {
 #[derive(Clone, Copy)]
 pub struct Field {
     pub place: Place,
-    pub source: Option<Source>,
+    pub source: Option<&'static Source>,
 }
 
 fn add<'a>(found: &mut Values<'a>, values: impl IntoIterator<Item = impl Into<Value<'a>>>) {
@@ -332,7 +331,7 @@ impl Field {
     }
 
     /// The same place in another message.
-    pub fn of(self, source: Source) -> Self {
+    pub fn of(self, source: &'static Source) -> Self {
         Self { source: Some(source), ..self }
     }
 }

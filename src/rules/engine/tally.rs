@@ -74,8 +74,9 @@ impl Tally {
     }
 
     /// Adds the verdicts that some procedures gave on messages of a party.
-    pub(super) fn credit(&mut self, party: Party, verdicts: impl ExactSizeIterator<Item = (usize, Counts)>) {
-        if verdicts.len() == 0 || self.party_counts >= MAX_PARTY_COUNTS && !self.parties.contains_key(&party) {
+    pub(super) fn credit(&mut self, party: Party, verdicts: impl Iterator<Item = (usize, Counts)>) {
+        let mut verdicts = verdicts.peekable();
+        if verdicts.peek().is_none() || self.party_counts >= MAX_PARTY_COUNTS && !self.parties.contains_key(&party) {
             return;
         }
         let record = self.parties.entry(party).or_default();

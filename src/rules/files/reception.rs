@@ -9,7 +9,7 @@ pub const COMPLETED: &str = "FILE DOWNLOAD COMPLETED";
 pub const DEFERRED: &str = "FILE DOWNLOAD DEFERRED";
 
 /// The FD request as the reporting client got it.
-const OFFER: Source = Source {
+const OFFER: &Source = &Source {
     name: "the FD request",
     find: |case| {
         let is_delivery = |it: &&Exchange| {

@@ -14,14 +14,14 @@ const EXTENSION_RESPONSE: &str = "EXTENSION RESPONSE FOR COMM OVER HTTP";
 pub const AUTHORISED: &str = "AUTH USER TERMINATION REQUEST FOR COMM OVER HTTP";
 
 /// The intent to release that the client received.
-const INTENT_RECEIVED: Source = Source {
+const INTENT_RECEIVED: &Source = &Source {
     name: "the intent to release",
     find: |case| just_before(case, Terminating).filter(|it| release_stage(it) == Some(INTENT)),
     missing: "the intent to release was not captured",
 };
 
 /// The authorised user's decision that the controlling function received.
-const DECISION: Source = Source {
+const DECISION: &Source = &Source {
     name: "the decision received",
     find: |case| just_before(case, Originating).filter(|it| release_stage(it) == Some(EXTENSION_RESPONSE)),
     missing: "the authorised user's decision was not captured",

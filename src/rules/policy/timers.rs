@@ -51,9 +51,10 @@ fn runs(expects: &'static str, timer: Timer, bound: Bound, start: for<'a> fn(&Ca
 }
 
 /// The requests before the judged one, latest first, with their signalling.
-fn earlier<'a>(case: &Case<'a>) -> impl Iterator<Item = (&'a Exchange, &'a Binary)> {
+fn earlier<'a>(case: &Case<'a>, is_wanted: impl Fn(&Exchange) -> bool) -> impl Iterator<Item = (&'a Exchange, &'a Binary)> {
     let frame = case.message.frame();
-    let steps = case.flow.steps.iter().rev().filter(move |step| step.status.is_none() && step.message.frame() < frame);
+    let steps =
+        case.flow.steps.iter().rev().filter(move |step| step.status.is_none() && is_wanted(&step.exchange) && step.message.frame() < frame);
     steps.filter_map(|step| Some((&*step.exchange, step.message.signalling()?)))
 }
 
@@ -67,13 +68,13 @@ fn asked_for_both<'a>(case: &Case<'a>) -> Option<&'a Message> {
     let reached =
         |it: &Exchange| it.hop() == Hop::Direct || it.hop() == Terminating && it.receiver().address == case.exchange.sender().address;
     let asks = |it: &Binary| is_about_same_message(case, it) && it.named(Ie::SdsDispositionRequest) == Some("DELIVERY AND READ");
-    earlier(case).filter(|(exchange, signalling)| reached(exchange) && asks(signalling)).last().map(|(exchange, _)| &*exchange.request)
+    earlier(case, reached).filter(|(_, signalling)| asks(signalling)).last().map(|(exchange, _)| &*exchange.request)
 }
 
 fn undelivered<'a>(case: &Case<'a>) -> Option<&'a Message> {
     let from_recipient =
         |it: &Exchange| it.hop() == Client && it.sender().address == case.exchange.receiver().address && !it.request.is_proxied();
-    let report = earlier(case).find(|(exchange, signalling)| from_recipient(exchange) && is_about_same_message(case, signalling))?;
+    let report = earlier(case, from_recipient).find(|(_, signalling)| is_about_same_message(case, signalling))?;
     (report.1.disposition() == Some("UNDELIVERED") && !case.exchange.ancestors().any(|it| it.request.frame() > report.0.request.frame()))
         .then_some(&report.0.request)
 }
@@ -82,9 +83,9 @@ fn undelivered<'a>(case: &Case<'a>) -> Option<&'a Message> {
 fn first_aggregated<'a>(case: &Case<'a>) -> Option<&'a Message> {
     case.message.binaries().nth(1)?;
     let is_held = |signalling: &Binary| case.message.binaries().any(|held| held.octets == signalling.octets);
-    let has_been_sent = earlier(case).any(|(exchange, _)| exchange.kind == case.exchange.kind && exchange.hop() == Controlling);
-    earlier(case)
-        .filter(|(exchange, it)| exchange.hop() == Originating && is_held(it) && !has_been_sent)
+    let has_been_sent = earlier(case, |it| it.kind == case.exchange.kind && it.hop() == Controlling).next().is_some();
+    earlier(case, |it| it.hop() == Originating)
+        .filter(|(_, it)| is_held(it) && !has_been_sent)
         .last()
         .map(|(exchange, _)| &*exchange.request)
 }
@@ -96,7 +97,7 @@ fn intent_noted<'a>(case: &Case<'a>) -> Option<&'a Message> {
         return None;
     }
     let verb = |it: &Binary| it.named(Ie::ReleaseInformation).or(it.named(Ie::TerminationInformation));
-    let (intent, signalling) = earlier(case).find(|(exchange, it)| verb(it).is_some() && exchange.hop() != Terminating)?;
+    let (intent, signalling) = earlier(case, |it| it.hop() != Terminating).find(|(_, it)| verb(it).is_some())?;
     // A BYE from the sender's side ends the communication whatever the timer says.
     let was_left = case
         .flow

@@ -15,10 +15,10 @@ const AT_ONCE: Duration = Duration::seconds(5);
 const NO_LEG: &str = "the dialog with the controlling function was not captured, or cannot be told from another";
 
 /// The INVITE to the controlling function.
-const LEG: Source = Source { name: "the INVITE to the controlling function", find: |case| Some(&leg(case)?.request), missing: NO_LEG };
+const LEG: &Source = &Source { name: "the INVITE to the controlling function", find: |case| Some(&leg(case)?.request), missing: NO_LEG };
 
 /// The INFO that warning 149 promised, where it came before the judged re-INVITE.
-const PROMISED_INFO: Source = Source {
+const PROMISED_INFO: &Source = &Source {
     name: "the INFO received",
     find: |case| Some(&*promised_info(case)?.request).filter(|it| it.frame() < case.message.frame()),
     missing: "the INFO was not captured before this re-INVITE",

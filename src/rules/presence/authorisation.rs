@@ -13,7 +13,7 @@ use crate::track::family::presence::{
 const PACKAGE: &str = "poc-settings";
 const MULTIPLE_DEVICES: &str = "multiple-devices-ind";
 
-const INNER: Source = Source {
+const INNER: &Source = &Source {
     name: "the client's REGISTER inside it",
     find: |case| Some(client_request(&case.exchange.request)),
     missing: "the client's REGISTER was not captured whole",
@@ -122,7 +122,7 @@ fn tells_of_other_devices(step: &'static str) -> [Row; 2] {
 }
 
 fn migration() -> Vec<Procedure> {
-    let inner_register = Source {
+    let inner_register = &Source {
         name: "the client's REGISTER",
         find: |case| case.flow.exchanges().rfind(|it| it.kind == Kind::ThirdPartyRegistration).map(|it| client_request(&it.request)),
         missing: "the third-party REGISTER was not captured",

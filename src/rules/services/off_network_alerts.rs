@@ -11,15 +11,15 @@ use crate::track::family::services::off_network::LONGEST_REPEAT;
 /// How many intervals in a row must be too long before lost datagrams no longer explain them.
 const PROOF: usize = 3;
 
-const ALERT_SENT: Source = Source { name: "the alert", find: |case| last(case, EmergencyAlert), missing: "the alert was not captured" };
-const CANCELLATION: Source =
-    Source { name: "the cancellation", find: |case| last(case, EmergencyAlertCancel), missing: "the cancellation was not captured" };
+const ALERT_SENT: &Source = &Source { name: "the alert", find: |case| last(case, EmergencyAlert), missing: "the alert was not captured" };
+const CANCELLATION: &Source =
+    &Source { name: "the cancellation", find: |case| last(case, EmergencyAlertCancel), missing: "the cancellation was not captured" };
 
 fn last<'a>(case: &Case<'a>, kind: MessageType) -> Option<&'a Message> {
     earlier(case).filter(|it| it.signalling_type() == Some(kind)).last()
 }
 
-fn same(which: Ie, source: Source) -> Check {
+fn same(which: Ie, source: &'static Source) -> Check {
     ie(which).repeats(ie(which).of(source))
 }
 
@@ -64,7 +64,7 @@ pub fn procedures() -> Vec<Procedure> {
     .collect()
 }
 
-fn names_itself(source: Source) -> Check {
+fn names_itself(source: &'static Source) -> Check {
     custom("Sending MCData user ID is that of the client that acknowledges", move |case| {
         let Some(sending) = user(case.message, Ie::SendingUserId) else { return Verdict::NotApplicable };
         let Some(answered) = (source.find)(case) else { return Verdict::Inconclusive(source.missing) };

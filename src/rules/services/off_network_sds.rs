@@ -8,7 +8,7 @@ use crate::rules::sds::{is_dated_now, keeps_conversation, was_requested};
 use crate::rules::words::*;
 
 /// The first copy of the judged message. Copies with the same octets are not judged again.
-const FIRST_COPY: Source = Source {
+const FIRST_COPY: &Source = &Source {
     name: "the first copy",
     find: |case| {
         let mark = |it: &Message| (it.origin.src.ip(), it.signalling_type(), it.signalling().map(|it| it.disposition()));
@@ -18,7 +18,7 @@ const FIRST_COPY: Source = Source {
 };
 
 /// The message that a notification reports on. Where its copies differ, the one that the notification fits.
-const ORIGINAL: Source = Source {
+const ORIGINAL: &Source = &Source {
     name: "the message",
     find: |case| {
         let copies = || earlier(case).filter(|it| it.signalling_type() == Some(SdsOffNetwork));
@@ -76,7 +76,7 @@ fn stored(step: &'static str, name: &'static str, which: Ie) -> Row {
 }
 
 /// An optional IE has the value that it has in another message, if both have it.
-fn agrees(step: &'static str, name: &'static str, which: Ie, source: Source) -> Row {
+fn agrees(step: &'static str, name: &'static str, which: Ie, source: &'static Source) -> Row {
     shall(step, name, ie(which).agrees_with(ie(which).of(source)))
 }
 

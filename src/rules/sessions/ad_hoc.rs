@@ -10,7 +10,7 @@ const CRITERIA: &str = "comn-participants-criteria";
 const KEY_GROUP: &str = "preconfigured-group-id";
 
 /// An INVITE that the controlling function sent to a participant, of those made of the request that it answers.
-const INVITATION: Source = Source {
+const INVITATION: &Source = &Source {
     name: "the INVITE to a participant",
     find: |case| Some(&case.flow.onward(case.exchange).next()?.request),
     missing: "no INVITE to a participant was captured",
@@ -29,7 +29,7 @@ pub fn is_ad_hoc_file(exchange: &Exchange) -> bool {
     is_referred || exchange.kind == Kind::AdHocGroup && invite.is_some_and(|it| invited_service(&it.request) == Some(Service::Fd))
 }
 
-fn asks_for_security(source: Source) -> Check {
+fn asks_for_security(source: &'static Source) -> Check {
     info("end-to-end-security").of(source).is(true)
 }
 

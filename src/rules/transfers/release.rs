@@ -110,7 +110,7 @@ fn packaged([package, tie]: [&'static str; 2]) -> [Row; 2] {
 }
 
 /// The last INFO from a client's side that the controlling function acted on with the judged one.
-const RELAYED: Source = Source {
+const RELAYED: &Source = &Source {
     name: "the INFO received",
     find: |case| {
         let (sent, before) = (case.message, case.flow.exchanges().rev().filter(|it| it.request.frame() < case.message.frame()));

@@ -21,7 +21,7 @@ fn of(id: &str, clause: &'static str, action: &str, trigger: Trigger) -> Procedu
 }
 
 /// The selectors that both descriptions give are the same.
-fn same_file(step: &'static str, other: Source) -> Row {
+fn same_file(step: &'static str, other: &'static Source) -> Row {
     let check = custom("a=file-selector describes the same file as the SDP that it is based on", move |case| {
         let Some(message) = (other.find)(case) else { return Verdict::Inconclusive(other.missing) };
         let Some((own, base)) = case.message.file_selector().zip(message.file_selector()) else { return Verdict::NotApplicable };
@@ -190,7 +190,7 @@ fn controlling() -> Vec<Procedure> {
 }
 
 /// An INVITE that the participating function received. Those for the members of a group name the same sender and group.
-const OFFER: Source = Source {
+const OFFER: &Source = &Source {
     name: "the INVITE",
     find: |case| {
         let is_received = |it: &&Exchange| {

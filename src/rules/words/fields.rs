@@ -129,12 +129,12 @@ impl Field {
 
     /// It has every value of `other`, where that has any.
     pub fn repeats(self, other: Field) -> Check {
-        Check::Field(self, Test::Includes(other))
+        Check::Field(self, Test::Includes(other.into()))
     }
 
     /// Where both are present, it has no value that `other` lacks.
     pub fn agrees_with(self, other: Field) -> Check {
-        Check::Field(self, Test::Within(other))
+        Check::Field(self, Test::Within(other.into()))
     }
 
     /// It repeats the same field of the request on the hop before.

@@ -95,7 +95,7 @@ pub fn answers_direction(offered: &'static str, answered: &'static str) -> Check
 }
 
 /// The controlling function ends the MSRP session, so its path is not the one of `received`.
-pub fn anchors_media(step: &'static str, received: Source) -> Row {
+pub fn anchors_media(step: &'static str, received: &'static Source) -> Row {
     fn end(message: &Message) -> Option<&str> {
         message.media()?.path().next_back()
     }
@@ -117,7 +117,7 @@ pub fn has_one_section() -> Check {
 }
 
 /// A participating function that puts itself in the media path puts its URI before those of `received`.
-pub fn extends_path(step: &'static str, received: Source) -> Row {
+pub fn extends_path(step: &'static str, received: &'static Source) -> Row {
     let check = custom("a=path is the path received, after the function's own URI if it replaces the address", move |case| {
         let Some(original) = (received.find)(case).filter(|it| it.has_all_bodies()) else { return Verdict::Inconclusive(received.missing) };
         let Some((sent, before)) = case.message.media().zip(original.media()).filter(|(_, it)| it.path().next().is_some()) else {
@@ -141,7 +141,7 @@ pub fn extends_path(step: &'static str, received: Source) -> Row {
 }
 
 /// The media parameters that a participating function has no reason to change.
-fn keeps_media(received: Source) -> Row {
+fn keeps_media(received: &'static Source) -> Row {
     let kept = sdp_direction().repeats(sdp_direction().of(received));
     shall("", "direction", kept).because("The SDP that it sends is the one received, with only the address and the path changed.")
 }

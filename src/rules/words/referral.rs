@@ -4,8 +4,8 @@ use super::*;
 use crate::protocol::value;
 
 /// The request that the REFER on the hop before asks for.
-pub const RECEIVED_REFERRAL: Source =
-    Source { name: "the request that the REFER asks for", find: |case| Some((CAUSE.find)(case)?.referral()), missing: CAUSE.missing };
+pub const RECEIVED_REFERRAL: &Source =
+    &Source { name: "the request that the REFER asks for", find: |case| Some((CAUSE.find)(case)?.referral()), missing: CAUSE.missing };
 
 /// Nothing of the request that a REFER asks for is cut off or hidden in an encrypted URI.
 pub fn referral_is_readable() -> Check {

@@ -3,39 +3,39 @@
 use super::{Case, Exchange, Source};
 
 /// The request that the judged response answers.
-pub const REQUEST: Source =
-    Source { name: "the request", find: |case| Some(&case.exchange.request), missing: "the request was not captured whole" };
+pub const REQUEST: &Source =
+    &Source { name: "the request", find: |case| Some(&case.exchange.request), missing: "the request was not captured whole" };
 
 /// The request on the hop before, which the sender acted on.
-pub const CAUSE: Source = Source {
+pub const CAUSE: &Source = &Source {
     name: "the request received",
     find: |case| Some(&case.exchange.cause()?.request),
     missing: "the hop before was not captured, or cannot be told from another request",
 };
 
 /// The final response from the next hop, which the judged response passes on.
-pub const ONWARD_RESPONSE: Source = Source {
+pub const ONWARD_RESPONSE: &Source = &Source {
     name: "the response received",
     find: |case| onward(case)?.response().filter(|response| response.frame() <= case.message.frame()),
     missing: "the response from the next hop was not captured before this one",
 };
 
 /// The request that formed the dialog or set up the MSRP session.
-pub const DIALOG: Source = Source {
+pub const DIALOG: &Source = &Source {
     name: "the request that set up the session",
     find: |case| Some(&case.exchange.dialog()?.request),
     missing: "the start of the session was not captured",
 };
 
 /// The earlier request that the judged one repeats.
-pub const FIRST_ATTEMPT: Source = Source {
+pub const FIRST_ATTEMPT: &Source = &Source {
     name: "the first request",
     find: |case| Some(&case.exchange.retry_of.as_ref()?.request),
     missing: "the first request was not captured",
 };
 
 /// The 300, challenge or 423 that made the sender repeat its request.
-pub const REDIRECTION: Source = Source {
+pub const REDIRECTION: &Source = &Source {
     name: "the response to the first request",
     find: |case| case.exchange.retry_of.as_ref()?.response(),
     missing: "the response to the first request was not captured",

@@ -80,7 +80,7 @@ pub fn terminating_message() -> impl Iterator<Item = Row> {
     // They are slow to parse, and mostly copied to the letter.
     let check = custom(is_copied.expects().leak(), move |case| {
         let own = &case.message.head;
-        let is_verbatim = |cause: &Message| FIELDS.into_iter().all(|name| cause.head.all(name).eq(own.all(name)));
+        let is_verbatim = |cause: &Message| FIELDS.into_iter().all(|name| cause.head.agrees_with(own, name));
         let has_tags = || own.list(FIELDS[0]).flat_map(value::parameters).next().is_some();
         if (CAUSE.find)(case).is_some_and(|cause| cause.is_whole() && is_verbatim(cause) && has_tags()) {
             Verdict::Pass
@@ -111,7 +111,7 @@ pub fn info_is_copied(except: &'static [&'static str]) -> Check {
     info_is_copied_from(CAUSE, except)
 }
 
-pub fn info_is_copied_from(source: Source, except: &'static [&'static str]) -> Check {
+pub fn info_is_copied_from(source: &'static Source, except: &'static [&'static str]) -> Check {
     custom("mcdata-info keeps the elements of the request received", move |case| {
         let Some(cause) = (source.find)(case).filter(|cause| cause.has_all_bodies()) else { return Verdict::Inconclusive(source.missing) };
         let Some(parameters) = cause.info_element("mcdata-Params") else { return Verdict::NotApplicable };

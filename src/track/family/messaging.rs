@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::collections::VecDeque;
-use std::rc::Rc;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -30,7 +29,7 @@ pub struct Sent {
     pub frame: FrameNumber,
     pub time: Timestamp,
     signalling: Box<[u8]>,
-    parties: Rc<Parties>,
+    parties: Arc<Parties>,
 }
 
 #[derive(Default)]
@@ -60,7 +59,7 @@ impl Sent {
 
 pub struct Messaging {
     sent: Memory<Uuid, Sent>,
-    parties: Memory<Key, Rc<Parties>>,
+    parties: Memory<Key, Arc<Parties>>,
     /// The latest requests, which a server may pass on under another Message ID.
     latest: VecDeque<(Arc<Message>, FlowId)>,
 }
@@ -129,7 +128,7 @@ impl Family for Messaging {
             frame: 0,
             time: message.time(),
             signalling: Box::default(),
-            parties: self.parties.entry(Key::of(()), Rc::default).clone(),
+            parties: self.parties.entry(Key::of(()), Arc::default).clone(),
         });
         if !original {
             return;
@@ -152,7 +151,7 @@ impl Family for Messaging {
         let sender = named.or(message.caller()).filter(|_| !message.partial).or(sent.sender());
         let group = sent.group().or(addressing.group().filter(|_| !addressing.partial));
         if (sender, group) != (sent.sender(), sent.group()) {
-            let parties = || Rc::new(Parties { sender: sender.map(Into::into), group: group.map(Into::into) });
+            let parties = || Arc::new(Parties { sender: sender.map(Into::into), group: group.map(Into::into) });
             sent.parties = self.parties.entry(Key::of((sender, group)), parties).clone();
         }
     }

@@ -1,7 +1,7 @@
 //! Pre-established sessions (18), and the communications that take turns in their dialog and MSRP connection (9.2.5).
 
 use std::net::IpAddr;
-use std::rc::{Rc, Weak};
+use std::sync::{Arc, Weak};
 
 use super::emergency::has_indicator;
 use super::sessions::{is_invitation, is_session, referred_type};
@@ -26,7 +26,7 @@ pub(in crate::track) enum Carried {
     /// It is the first that the capture shows of it on this leg.
     Opens,
     /// It belongs to the one that this request opened.
-    In(Rc<Exchange>),
+    In(Arc<Exchange>),
 }
 
 /// What the 200 that set a session up says.
@@ -45,13 +45,13 @@ pub struct Release {
     /// The communications that had not ended.
     pub interrupted: Vec<FlowId>,
     /// Their dialogs with the controlling function that were still up.
-    pub open_legs: Vec<Rc<Exchange>>,
+    pub open_legs: Vec<Arc<Exchange>>,
 }
 
 struct Communication {
-    opening: Rc<Exchange>,
+    opening: Arc<Exchange>,
     /// The INVITE between the participating and the controlling function.
-    leg: Option<Rc<Exchange>>,
+    leg: Option<Arc<Exchange>>,
     /// The Contact of the re-INVITE that established it.
     identity: Option<Key>,
 }
@@ -351,7 +351,7 @@ impl PreEstablished {
             }
         }
         if is_invite {
-            session.last_invite = Some((invite_key(request), Rc::downgrade(opening)));
+            session.last_invite = Some((invite_key(request), Arc::downgrade(opening)));
         }
         match (request.progress().filter(|_| is_invite), session.live.iter_mut().rfind(|it| it.opening.is(opening))) {
             (Some(Progress::Requested | Progress::Established), Some(own)) => own.identity = request.address("Contact").map(Key::identity),
@@ -361,7 +361,7 @@ impl PreEstablished {
     }
 
     /// Ties the INVITE that a participating function made of a REFER to its communication.
-    fn observe_leg(&mut self, leg: &Rc<Exchange>) {
+    fn observe_leg(&mut self, leg: &Arc<Exchange>) {
         let Some(refer) = leg.cause().filter(|it| it.method() == Some(Method::Refer)) else { return };
         let Some(key) = self.key(&refer.request, refer.context.as_ref()) else { return };
         if let Some(own) = self.sessions.entry(key, Session::default).live.iter_mut().rfind(|it| it.opening.is(refer)) {

@@ -1,6 +1,5 @@
 //! What the index keeps of a flow.
 
-use std::rc::Rc;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -39,14 +38,14 @@ impl Part {
         let mut user: Option<Arc<str>> = None;
         for step in &judged.flow.steps {
             let Some(place) = place_of(&step.message) else { continue };
-            let (exchange, status) = (Rc::as_ptr(&step.exchange), step.message.status());
-            let upstream = step.exchange.upstream.as_ref().map(|upstream| Rc::as_ptr(&upstream.exchange));
+            let (exchange, status) = (Arc::as_ptr(&step.exchange), step.message.status());
+            let upstream = step.exchange.upstream.as_ref().map(|upstream| Arc::as_ptr(&upstream.exchange));
             let previous = match (step.sighting, status) {
                 (_, Some(..200)) => None,
                 (Sighting::Relayed | Sighting::Repeated, _) => latest.get(&(exchange, status.is_some())),
                 (Sighting::First, Some(_)) => from_beyond.get(&exchange),
                 (Sighting::First, None) => {
-                    upstream.or(step.exchange.retry_of.as_ref().map(Rc::as_ptr)).and_then(|it| latest.get(&(it, false)))
+                    upstream.or(step.exchange.retry_of.as_ref().map(Arc::as_ptr)).and_then(|it| latest.get(&(it, false)))
                 }
             }
             .copied();

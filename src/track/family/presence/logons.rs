@@ -1,7 +1,7 @@
 //! Service authorisations and log-offs (TS 24.282 7.3).
 
 use std::collections::VecDeque;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::journal::push_bounded;
 use super::{Moment, is_withdrawal};
@@ -31,7 +31,7 @@ pub struct Logon {
     pub at: Moment,
     pub access: Access,
     /// The MCData ID, where the request shows it.
-    pub user: Option<Rc<str>>,
+    pub user: Option<Arc<str>>,
     client: Option<Key>,
 }
 
@@ -55,7 +55,7 @@ pub fn registrant(request: &Message) -> Option<&str> {
 }
 
 /// The MCData ID that a request for authorisation or settings is for.
-pub fn applicant(request: &Message) -> Option<Rc<str>> {
+pub fn applicant(request: &Message) -> Option<Arc<str>> {
     let request = client_request(request);
     let claimed = request.info(info::ACCESS_TOKEN).and_then(claimed_user).map(Into::into);
     claimed.or_else(|| request.info(info::REQUEST_URI).filter(|_| request.method() != Some(Method::Register)).map(Into::into))

@@ -1,6 +1,6 @@
 //! The MBMS bearers and MBS sessions that have been announced to each client (19, 19A).
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::Identities;
 use super::told::{LONGEST_IDENTITY, Told, recipient, sender};
@@ -42,7 +42,7 @@ fn media_key(message: &Message) -> Key {
 pub struct Standing {
     pub identities: Identities,
     /// The MCData ID that the last announcement was for, and its frame.
-    pub user: Option<(Rc<str>, FrameNumber)>,
+    pub user: Option<(Arc<str>, FrameNumber)>,
     bearers: Vec<Announced>,
 }
 
@@ -93,7 +93,7 @@ impl Standing {
 }
 
 #[derive(Default)]
-pub struct Announcements(Told<Rc<Standing>>);
+pub struct Announcements(Told<Arc<Standing>>);
 
 impl Announcements {
     pub(super) fn forgotten(&self) -> usize {
@@ -108,9 +108,9 @@ impl Announcements {
     pub(super) fn observe(&mut self, step: &Step) -> Option<()> {
         let request = &*step.exchange.request;
         match (step.exchange.hop(), step.message.status()) {
-            (Hop::Client, None) => Rc::make_mut(self.0.at(sender(request)?, request)).report(request),
+            (Hop::Client, None) => Arc::make_mut(self.0.at(sender(request)?, request)).report(request),
             (Hop::Terminating, None) if request.is_announcement() => {
-                Rc::make_mut(self.0.at(recipient(request)?, request)).announce(request)
+                Arc::make_mut(self.0.at(recipient(request)?, request)).announce(request)
             }
             (Hop::Terminating, Some(300..)) if request.is_announcement() => self.0.forget(recipient(request)?),
             _ => {}

@@ -1,6 +1,6 @@
 //! Each client's location configuration, and the requests that it has yet to answer (17).
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::Identities;
 use super::told::{Told, recipient, sender};
@@ -83,7 +83,7 @@ impl Configuration {
 
 #[derive(Clone, Default)]
 pub struct Standing {
-    pub configuration: Option<Rc<Configuration>>,
+    pub configuration: Option<Arc<Configuration>>,
     /// The client's last report.
     pub reported: Option<(FrameNumber, Timestamp)>,
     /// The last request to it.
@@ -144,7 +144,7 @@ impl Locations {
                 let client = recipient(request)?;
                 let standing = self.told.at(client, request);
                 if let Some(element) = request.location(CONFIGURATION) {
-                    Rc::make_mut(standing.configuration.get_or_insert_default()).apply(request, element);
+                    Arc::make_mut(standing.configuration.get_or_insert_default()).apply(request, element);
                 }
                 self.requests.insert(Key::of((client, request.location_request_id()?)), flow);
                 standing.asked = Some((flow, request.time()));

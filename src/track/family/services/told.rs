@@ -1,6 +1,6 @@
 //! What each client has been told by its server, now and as it stood at each recent message.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::capture::FrameNumber;
 use crate::mcdata::Message;
@@ -66,12 +66,12 @@ impl<T: Clone + Default> Told<T> {
 
 /// The last few identities that a server has asserted to a client, the latest last.
 #[derive(Clone, Default)]
-pub struct Identities(Vec<(Rc<str>, FrameNumber)>);
+pub struct Identities(Vec<(Arc<str>, FrameNumber)>);
 
 impl Identities {
     pub(super) fn note(&mut self, request: &Message) {
         let asserted = request.head.list("P-Asserted-Identity").map(value::uri).filter(|uri| uri.len() <= LONGEST_IDENTITY);
-        let asserted: Vec<_> = asserted.take(MAX_IDENTITIES).map(|uri| (Rc::from(uri), request.frame())).collect();
+        let asserted: Vec<_> = asserted.take(MAX_IDENTITIES).map(|uri| (Arc::from(uri), request.frame())).collect();
         // Where none is asserted, the client may have been told any.
         self.0.retain(|(old, _)| !asserted.is_empty() && asserted.iter().all(|(new, _)| new != old));
         self.0.extend(asserted.into_iter().rev());

@@ -1,0 +1,46 @@
+//! Where flows are judged, so that the decoding thread can lend a hand when it is ahead.
+
+use std::sync::{PoisonError, RwLock};
+
+use crate::rules::{self, Docket, End, Judge};
+use crate::track::{Flow, State};
+
+/// All that judging reads.
+struct Sitting {
+    flows: Vec<Flow>,
+    state: State,
+    docket: Docket,
+}
+
+pub struct Court<'a> {
+    enabled: &'a [bool],
+    sitting: RwLock<Option<Sitting>>,
+}
+
+impl<'a> Court<'a> {
+    pub fn new(enabled: &'a [bool]) -> Self {
+        Self { enabled, sitting: RwLock::new(None) }
+    }
+
+    /// Works through the docket of some flows, and gives both back.
+    pub fn sit(&self, flows: Vec<Flow>, state: &mut State) -> (Vec<Flow>, Docket) {
+        let seat = || self.sitting.write().unwrap_or_else(PoisonError::into_inner);
+        let docket = Docket::of(&flows.iter().collect::<Vec<_>>());
+        *seat() = Some(Sitting { flows, state: std::mem::take(state), docket });
+        self.work(End::Front);
+        let sitting = seat().take().expect("only this thread ends a sitting");
+        *state = sitting.state;
+        (sitting.flows, sitting.docket)
+    }
+
+    /// Shares the work of the sitting, if there is one.
+    pub fn help(&self) {
+        self.work(End::Back);
+    }
+
+    fn work(&self, end: End) {
+        let Ok(seat) = self.sitting.read() else { return };
+        let Some(Sitting { flows, state, docket }) = seat.as_ref().filter(|it| !it.docket.is_done()) else { return };
+        Judge { registry: rules::registry(), flows: &flows.iter().collect::<Vec<_>>(), state, enabled: self.enabled }.work(docket, end);
+    }
+}
