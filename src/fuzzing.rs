@@ -157,7 +157,7 @@ pub fn xml(data: &[u8]) {
     let step = data.len() / 5 + 1;
     let edits = (0..data.len()).step_by(step).flat_map(|at| [(at, (at + 2).min(data.len())), (at, at.saturating_sub(3))]);
     for content in [(0, 0)].into_iter().chain(edits).map(|(end, start)| [&data[..end], &data[start..]].concat()) {
-        assert_eq!(forms.parse(&content, None).outline(), Document::parse(&content, None).outline());
+        assert_eq!(forms.parse(&bytes::Bytes::copy_from_slice(&content), || None).outline(), Document::parse(&content, None).outline());
     }
 }
 

@@ -9,7 +9,7 @@ use crate::capture::{Health, Item, Timestamp};
 use crate::mcdata::protection::Unlocker;
 use crate::mcdata::{MediaType, Message, RecentBodies, prefetch_whole};
 use crate::net::{Census, Network, Setback};
-use crate::protocol::{Framer, Keeping, Protocol};
+use crate::protocol::{Framed, Framer, Keeping, Protocol};
 
 pub enum Event {
     Message(Arc<Message>),
@@ -42,18 +42,6 @@ pub struct Decoder {
     has_ended: bool,
     /// Messages that are no longer needed. New ones take their memory.
     pub spent: Vec<Arc<Message>>,
-}
-
-/// Puts a message in the place of one that nothing else refers to, or else in a new place.
-#[inline(always)]
-fn replace(spent: Option<Arc<Message>>, message: Message) -> Arc<Message> {
-    if let Some(mut spent) = spent
-        && let Some(place) = Arc::get_mut(&mut spent)
-    {
-        *place = message;
-        return spent;
-    }
-    Arc::new(message)
 }
 
 impl Decoder {
@@ -89,20 +77,35 @@ impl Decoder {
     }
 
     fn decode(&mut self, events: &mut Vec<Event>) {
-        for mut framed in self.framer.ready.drain(..) {
-            framed.duplicate = framed.origin.duplicate;
-            *self.traffic.messages.entry(framed.protocol).or_default() += u64::from(!framed.partial && !framed.duplicate);
-            let mut message = Message::decode_after(framed, &mut self.recent);
-            if !message.bodies.is_empty() || !message.referred.is_empty() {
-                self.unlocker.unlock(&mut message);
-                self.recent.keep(&message);
-            }
-            message.sum_up();
-            self.watch.message(&message);
-            // One by one, so that each new message takes memory that is in the cache.
-            prefetch_whole(|later| self.spent.iter().nth_back(later).map(|it| &**it));
-            events.push(Event::Message(replace(self.spent.pop(), message)));
+        let mut ready = std::mem::take(&mut self.framer.ready);
+        events.extend(ready.drain(..).map(|framed| Event::Message(self.message(framed))));
+        self.framer.ready = ready;
+    }
+
+    #[inline]
+    fn message(&mut self, framed: Framed) -> Arc<Message> {
+        prefetch_whole(|later| self.spent.iter().nth_back(later).map(|it| &**it));
+        if let Some(mut spent) = self.spent.pop()
+            && let Some(message) = Arc::get_mut(&mut spent)
+        {
+            message.renew(framed, &mut self.recent);
+            self.complete(message);
+            return spent;
         }
+        let mut message = Message::bare(framed);
+        self.complete(&mut message);
+        Arc::new(message)
+    }
+
+    fn complete(&mut self, message: &mut Message) {
+        *self.traffic.messages.entry(message.protocol).or_default() += u64::from(!message.partial && !message.origin.duplicate);
+        message.decode_bodies(&mut self.recent);
+        if !message.bodies.is_empty() || !message.referred.is_empty() {
+            self.unlocker.unlock(message);
+            self.recent.keep(message);
+        }
+        message.sum_up();
+        self.watch.message(message);
     }
 
     /// Says, before the next item, which HTTP requests are not MCData. The bodies of their responses are only counted.

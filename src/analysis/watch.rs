@@ -8,7 +8,7 @@ use foldhash::quality::FixedState;
 use crate::capture::{FrameNumber, Health, Trouble};
 use crate::mcdata::xml::Defect;
 use crate::mcdata::{Body, Content, Message};
-use crate::net::{Transport, number};
+use crate::net::Transport;
 use crate::protocol::{Protocol, mime};
 use crate::track::family::presence::Pidf;
 
@@ -51,10 +51,14 @@ impl Watch {
         if !message.partial && is_past_limit(message) {
             self.health.note(Trouble::BodyLimit, message.frame());
         }
-        let (src, dst) = (number(message.origin.src.ip()), number(message.origin.dst.ip()));
+        let [src, dst] = message.origin.hosts();
         let hosts = FixedState::default().hash_one((src.min(dst), src.max(dst)));
         let has_room = || self.conversations.len() < MAX_CONVERSATIONS || self.conversations.contains_key(&hosts);
-        if message.protocol == Protocol::Sip && message.origin.transport == Transport::Udp && !message.duplicate && src != dst && has_room()
+        if message.protocol == Protocol::Sip
+            && message.origin.transport == Transport::Udp
+            && !message.origin.duplicate
+            && src != dst
+            && has_room()
         {
             let new = Conversation { first_frame: message.frame(), senders: [false; 2], has_several: false, has_response: false };
             let conversation = self.conversations.entry(hosts).and_modify(|known| known.has_several = true).or_insert(new);

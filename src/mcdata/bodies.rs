@@ -13,6 +13,7 @@ use crate::protocol::Head;
 use crate::protocol::mime::{Part, Sink};
 
 const SLOTS: usize = 256;
+const SPARES: usize = 16;
 /// A body keeps the content of its whole message alive, so only those of small messages are shared.
 const MAX_CONTENT: usize = 16 << 10;
 
@@ -66,6 +67,8 @@ impl Bodies {
 pub struct RecentBodies {
     slots: Vec<Option<(u64, Arc<Body>)>>,
     forms: Forms,
+    /// Spent bodies, whose memory is still in the processor's cache.
+    spare: Vec<Arc<Body>>,
 }
 
 /// Decodes the parts of one message.
@@ -74,7 +77,7 @@ pub(super) struct Decoding<'a> {
     may_nest: bool,
     /// Of the part that was shown last and not recalled.
     key: Option<u64>,
-    pub bodies: Bodies,
+    bodies: &'a mut Bodies,
 }
 
 /// Stands for the texts that the decoding of a part depends on.
@@ -96,8 +99,17 @@ impl Sink for Decoding<'_> {
         let own = || key([outer.get("Content-Type").unwrap_or_default().as_bytes(), &part.content]);
         let key = if part.head.is_some() { shown } else { own() }.filter(|_| is_plain);
         let known = self.recent.find(key).filter(|known| known.part.head.is_none() && known.part.content == part.content).cloned();
-        let decode = || Arc::new(Body { key, ..Body::decode(part, outer, &mut self.recent.forms, self.may_nest) });
-        self.bodies.push(known.unwrap_or_else(decode));
+        if let Some(known) = known {
+            return self.bodies.push(known);
+        }
+        let body = Body::decode(part, key, outer, &mut self.recent.forms, self.may_nest);
+        if let Some(mut spare) = self.recent.spare.pop()
+            && let Some(place) = Arc::get_mut(&mut spare)
+        {
+            *place = body;
+            return self.bodies.push(spare);
+        }
+        self.bodies.push(Arc::new(body));
     }
 
     fn recall(&mut self, written: &[u8]) -> bool {
@@ -108,8 +120,16 @@ impl Sink for Decoding<'_> {
 }
 
 impl RecentBodies {
-    pub(super) fn decoding(&mut self, may_nest: bool) -> Decoding<'_> {
-        Decoding { recent: self, may_nest, key: None, bodies: Bodies::default() }
+    pub(super) fn decoding<'a>(&'a mut self, bodies: &'a mut Bodies, may_nest: bool) -> Decoding<'a> {
+        Decoding { recent: self, may_nest, key: None, bodies }
+    }
+
+    /// Takes the bodies that only a spent message has.
+    pub(super) fn reclaim(&mut self, message: &mut Message) {
+        if message.weight() <= MAX_CONTENT {
+            let unshared = message.bodies.list.drain(..).map(|(_, body)| body).filter(|body| Arc::strong_count(body) == 1);
+            self.spare.extend(unshared.take(SPARES - self.spare.len()));
+        }
     }
 
     fn find(&self, key: Option<u64>) -> Option<&Arc<Body>> {

@@ -89,7 +89,7 @@ pub enum Content {
 pub struct Body {
     pub media_type: MediaType,
     /// Its Content-Type spells a known media type just as that is registered.
-    pub(super) is_as_registered: bool,
+    is_as_registered: bool,
     /// What [`RecentBodies`](super::RecentBodies) knows it by, if it may be shared.
     pub(super) key: Option<u64>,
     pub part: Part,
@@ -106,7 +106,7 @@ pub struct Body {
 impl Body {
     /// `outer` describes a part that has no fields of its own.
     #[inline]
-    pub(super) fn decode(part: Part, outer: &Head, forms: &mut Forms, may_nest: bool) -> Self {
+    pub(super) fn decode(part: Part, key: Option<u64>, outer: &Head, forms: &mut Forms, may_nest: bool) -> Self {
         let content_type = part.head.as_ref().unwrap_or(outer).get("Content-Type").unwrap_or_default();
         let name = value::bare(content_type);
         let media_type = MediaType::parse(name);
@@ -120,14 +120,14 @@ impl Body {
                 sip::parse(&part.content).map_or(Content::Opaque, |inner| Content::Sip(Box::new(Message::decode_inner(inner))))
             }
             _ if is_xml(media_type.name()) || is_xml(name) => {
-                Content::Xml(forms.parse(&part.content, value::parameter(content_type, "charset")))
+                Content::Xml(forms.parse(&part.content, || value::parameter(content_type, "charset")))
             }
             _ => Content::Opaque,
         };
-        Self { is_as_registered, ..Self::new(media_type, part, content) }
+        Self { is_as_registered, key, ..Self::new(media_type, part, content) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(media_type: MediaType, part: Part, content: Content) -> Self {
         let departures = if let Content::Xml(document) = &content { schema::departures(media_type, document) } else { Vec::new() };
         Self { media_type, is_as_registered: false, key: None, part, content, as_sent: None, seals: Vec::new(), departures }

@@ -34,33 +34,46 @@ impl Deref for Message {
 
 impl Message {
     pub fn decode(framed: Framed) -> Self {
-        Self::decode_after(framed, &mut RecentBodies::default())
-    }
-
-    /// Shares the bodies that it has in common with recent messages.
-    #[inline(always)]
-    pub fn decode_after(framed: Framed, recent: &mut RecentBodies) -> Self {
-        Self::new(framed, recent, true)
+        let mut message = Self::bare(framed);
+        message.decode_bodies(&mut RecentBodies::default());
+        message
     }
 
     /// Decodes a message that another carries, and none that it carries in turn.
     pub(super) fn decode_inner(framed: Framed) -> Self {
-        Self::new(framed, &mut RecentBodies::default(), false)
+        let mut message = Self::bare(framed);
+        message.take_bodies(&mut RecentBodies::default(), false);
+        message
     }
 
-    #[inline(always)]
-    fn new(mut framed: Framed, recent: &mut RecentBodies, may_nest: bool) -> Self {
-        let mut taken = mime::Parts { parts: recent.decoding(may_nest), anomalies: Vec::new() };
-        match framed.protocol {
-            Protocol::OffNetwork => taken.parts.bodies.push(Arc::new(Body::off_network(framed.body.clone()))),
-            _ => framed.take_parts(&mut taken),
+    /// A message whose bodies are yet to be decoded.
+    #[inline]
+    pub fn bare(framed: Framed) -> Self {
+        Self { framed, bodies: Bodies::default(), anomalies: Vec::new(), referred: Vec::new(), weight: 0, carried: Carried::default() }
+    }
+
+    /// Becomes another [`Self::bare`] message, and leaves the memory of its bodies for new ones.
+    #[inline]
+    pub fn renew(&mut self, framed: Framed, recent: &mut RecentBodies) {
+        recent.reclaim(self);
+        (self.framed, self.bodies, self.anomalies, self.referred) = (framed, Bodies::default(), Vec::new(), Vec::new());
+    }
+
+    /// Shares the bodies that it has in common with recent messages.
+    pub fn decode_bodies(&mut self, recent: &mut RecentBodies) {
+        self.take_bodies(recent, true);
+    }
+
+    fn take_bodies(&mut self, recent: &mut RecentBodies, may_nest: bool) {
+        if self.protocol == Protocol::OffNetwork {
+            return self.bodies.push(Arc::new(Body::off_network(self.body.clone())));
         }
-        let (bodies, anomalies) = (taken.parts.bodies, taken.anomalies);
-        let mut message = Self { framed, bodies, anomalies, referred: Vec::new(), weight: 0, carried: Carried::default() };
-        if message.method() == Some(Method::Refer) {
-            message.referred = super::referral::requests(&message);
+        let mut taken = mime::Parts { parts: recent.decoding(&mut self.bodies, may_nest), anomalies: Vec::new() };
+        self.framed.take_parts(&mut taken);
+        self.anomalies = taken.anomalies;
+        if self.method() == Some(Method::Refer) {
+            self.referred = super::referral::requests(self);
         }
-        message
     }
 
     pub fn frame(&self) -> FrameNumber {

@@ -13,8 +13,11 @@ pub fn prefetch_data<T: ?Sized>(data: &T) {
 
 fn fetch<T: ?Sized>(data: &T, lines: usize) {
     let start = std::ptr::from_ref(data).cast::<u8>();
-    let count = (start.addr() % LINE + size_of_val(data)).div_ceil(LINE).min(lines);
-    (0..count).for_each(|line| branches::prefetch_read_data::<u8, 0>(start.wrapping_add(line * LINE)));
+    let (mut at, end) = (start.with_addr(start.addr() & !(LINE - 1)), start.wrapping_add(size_of_val(data).min(lines * LINE)));
+    while at < end {
+        branches::prefetch_read_data::<u8, 0>(at);
+        at = at.wrapping_add(LINE);
+    }
 }
 
 fn fetch_parts(message: &Message) {

@@ -92,6 +92,16 @@ pub fn number(address: IpAddr) -> u128 {
     })
 }
 
+impl Origin {
+    /// The [`number`] of its source and of its destination.
+    pub fn hosts(&self) -> [u128; 2] {
+        [&self.src, &self.dst].map(|end| match end {
+            SocketAddr::V4(end) => number((*end.ip()).into()),
+            SocketAddr::V6(end) => number((*end.ip()).into()),
+        })
+    }
+}
+
 /// A source and a destination.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Ends(pub SocketAddr, pub SocketAddr);

@@ -246,10 +246,14 @@ impl Head {
     }
 
     #[inline(always)]
+    fn candidates(&self, key: u32) -> &[Field] {
+        if self.present & bit(key) == 0 { &[] } else { &self.fields }
+    }
+
+    #[inline(always)]
     fn named<'a>(&'a self, name: &str) -> impl DoubleEndedIterator<Item = &'a Field> + use<'a> {
         let key = key(name.as_bytes());
-        let fields = if self.present & bit(key) == 0 { &[] } else { &self.fields[..] };
-        fields.iter().filter(move |field| field.key == key)
+        self.candidates(key).iter().filter(move |field| field.key == key)
     }
 
     /// The value of each field of this name.
@@ -278,7 +282,29 @@ impl Head {
     /// The comma-separated items of every field of this name.
     #[inline(always)]
     pub fn list<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> + use<'a> {
-        self.all(name).flat_map(|line| value::split(line, b','))
+        let key = key(name.as_bytes());
+        Items { head: self, key, fields: self.candidates(key).iter(), rest: "" }
+    }
+}
+
+/// Spelt out, because every message has several lists read, and `flat_map` takes twice as long.
+struct Items<'a> {
+    head: &'a Head,
+    key: u32,
+    fields: std::slice::Iter<'a, Field>,
+    rest: &'a str,
+}
+
+impl<'a> Iterator for Items<'a> {
+    type Item = &'a str;
+
+    fn next(&mut self) -> Option<&'a str> {
+        loop {
+            if let Some(item) = value::take_item(&mut self.rest, b',') {
+                return Some(item);
+            }
+            self.rest = self.head.value(self.fields.find(|field| field.key == self.key)?);
+        }
     }
 }
 

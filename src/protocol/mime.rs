@@ -1,5 +1,6 @@
 //! Splits a body into its MIME parts and undoes their encodings (RFC 2045, RFC 2046).
 
+use std::borrow::Cow;
 use std::io::Read;
 use std::ops::Range;
 use std::sync::{Arc, LazyLock};
@@ -163,9 +164,9 @@ impl<S: Sink> Parts<S> {
     pub(super) fn split(&mut self, head: &Head, body: &Bytes) {
         match head.get("Content-Encoding") {
             _ if body.is_empty() => {}
-            None => self.add(head, None, body, 0),
+            None => self.add(head, None, Cow::Borrowed(body), 0),
             Some(coding) => match decompress(coding, body) {
-                Ok(body) => self.add(head, None, &body, 0),
+                Ok(body) => self.add(head, None, Cow::Owned(body), 0),
                 Err(anomaly) => self.note(anomaly),
             },
         }
@@ -175,16 +176,16 @@ impl<S: Sink> Parts<S> {
         depth <= MAX_DEPTH && self.parts.count() < MAX_PARTS
     }
 
-    pub(super) fn add(&mut self, outer: &Head, own: Option<Head>, content: &Bytes, depth: usize) {
+    pub(super) fn add(&mut self, outer: &Head, own: Option<Head>, content: Cow<Bytes>, depth: usize) {
         let head = own.as_ref().unwrap_or(outer);
         if !self.has_room(depth) {
             return self.note(Anomaly::Limit);
         }
         if is_multipart(head) {
-            return self.multipart(head, content, depth);
+            return self.multipart(head, &content, depth);
         }
         let is_base64 = is_base64(head);
-        match if is_base64 { base64(content).map(Bytes::from) } else { Some(content.clone()) } {
+        match if is_base64 { base64(&content).map(Bytes::from) } else { Some(content.into_owned()) } {
             Some(content) => self.parts.take(Part { head: own, content, base64: is_base64, streamed: None }, outer),
             None => self.note(Anomaly::Undecodable),
         }
@@ -245,7 +246,7 @@ impl<S: Sink> Parts<S> {
         }
         match Head::split(written, false) {
             Some((head, length)) => {
-                self.add(outer, Some(head), &body.slice(place.start + length.unwrap_or(written.len())..place.end), depth + 1)
+                self.add(outer, Some(head), Cow::Owned(body.slice(place.start + length.unwrap_or(written.len())..place.end)), depth + 1)
             }
             None => self.note(Anomaly::Limit),
         }

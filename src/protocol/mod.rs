@@ -91,8 +91,6 @@ pub struct Framed {
     pub short: bool,
     /// It is the first that its sender put on a connection that was captured from its start, with no gap.
     pub opens_stream: bool,
-    /// The same packet was recorded before, on another interface or in a tunnel.
-    pub duplicate: bool,
     /// Where its first line has the Request-URI or the status.
     subject: Range<u32>,
     /// Of a SIP message. They are worked out once, as every message needs them.
@@ -138,7 +136,6 @@ impl Framed {
             partial: false,
             short: false,
             opens_stream: false,
-            duplicate: false,
             chunk: None,
             transfer: None,
             turn: None,

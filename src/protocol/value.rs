@@ -7,17 +7,22 @@ use super::scan::{before, find, fingerprint, is_alike, split_once};
 /// Splits at `separator` outside quotes and angle brackets, and drops empty items.
 pub fn split(text: &str, separator: u8) -> impl Iterator<Item = &str> {
     let mut rest = text;
-    std::iter::from_fn(move || {
-        while !rest.is_empty() {
-            let end = find(rest.as_bytes(), [separator]).and_then(|_| find_unquoted(rest, separator)).unwrap_or(rest.len());
-            let item = rest[..end].trim_ascii();
-            rest = rest.get(end + 1..).unwrap_or_default();
-            if !item.is_empty() {
-                return Some(item);
-            }
+    std::iter::from_fn(move || take_item(&mut rest, separator))
+}
+
+/// Takes the first item that is not empty off a list.
+#[inline(always)]
+pub(super) fn take_item<'a>(list: &mut &'a str, separator: u8) -> Option<&'a str> {
+    while !list.is_empty() {
+        let end = find(list.as_bytes(), [separator]).and_then(|_| find_unquoted(list, separator));
+        let (item, rest) = end.map_or((*list, ""), |end| (&list[..end], &list[end + 1..]));
+        *list = rest;
+        let item = item.trim_ascii();
+        if !item.is_empty() {
+            return Some(item);
         }
-        None
-    })
+    }
+    None
 }
 
 fn find_unquoted(text: &str, wanted: u8) -> Option<usize> {

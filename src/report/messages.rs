@@ -60,7 +60,7 @@ impl<'a> Record<'a> {
             cseq: message.head.get("CSeq"),
             partial: message.partial,
             short: message.short,
-            duplicate: message.duplicate,
+            duplicate: message.origin.duplicate,
             flow,
             caption: message.caption(),
             warnings: message.warnings().map(|it| WarningRecord { code: it.code, text: it.text, meaning: it.meaning() }).collect(),
@@ -84,7 +84,7 @@ pub fn text(out: &mut dyn Write, message: &Message, flow: Option<FlowId>, secret
         flow.map(|flow| format!("flow {}", flow.0)),
         message.partial.then(|| "partial".into()),
         message.short.then(|| "short".into()),
-        message.duplicate.then(|| "duplicate".into()),
+        message.origin.duplicate.then(|| "duplicate".into()),
     ];
     marks.into_iter().flatten().try_for_each(|mark: String| write!(out, "  {FAINT}{mark}{FAINT:#}"))?;
     writeln!(out)?;

@@ -57,8 +57,9 @@ pub struct Exchange {
     /// The length of the chain of exchanges that it keeps alive.
     pub(super) depth: u8,
     pub(super) author: IpAddr,
-    /// Where its last copy went.
-    pub(super) destination: AtomicCell<IpAddr>,
+    /// Where its first copy went, and where its last did if a proxy passed it on.
+    pub(super) first_destination: IpAddr,
+    pub(super) last_destination: OnceLock<Box<AtomicCell<IpAddr>>>,
     pub(super) hop: AtomicCell<Hop>,
     pub(super) hop_is_sure: AtomicCell<bool>,
     pub(super) forwarded: AtomicCell<bool>,
@@ -111,9 +112,15 @@ impl Exchange {
         Party { address: self.author, role: self.hop().roles().0 }
     }
 
+    /// Where its last copy went.
+    #[inline]
+    pub(super) fn destination(&self) -> IpAddr {
+        self.last_destination.get().map_or(self.first_destination, |last| last.load())
+    }
+
     /// Where the capture stops at a proxy, the address is the proxy's.
     pub fn receiver(&self) -> Party {
-        Party { address: self.destination.load(), role: self.hop().roles().1 }
+        Party { address: self.destination(), role: self.hop().roles().1 }
     }
 
     /// The request that formed its dialog or set up its MSRP session.

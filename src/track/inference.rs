@@ -137,8 +137,8 @@ fn by_directory(exchange: &Exchange, state: &State, votes: &mut Votes) {
     let author = directory.roles_of_host(exchange.author);
     votes.add(author.only(Role::Client), 3, &[Client]);
     votes.add(author.only_servers(), 3, SERVERS);
-    votes.add(directory.roles_of_host(exchange.destination.load()).only(Role::Client), 3, &[Terminating]);
-    let (sender, receiver) = (directory.pinned(exchange.author), directory.pinned(exchange.destination.load()));
+    votes.add(directory.roles_of_host(exchange.destination()).only(Role::Client), 3, &[Terminating]);
+    let (sender, receiver) = (directory.pinned(exchange.author), directory.pinned(exchange.destination()));
     for hop in Hop::CHAIN {
         votes.add(sender == Some(hop.roles().0), 50, &[hop]);
         votes.add(receiver == Some(hop.roles().1), 50, &[hop]);

@@ -153,7 +153,7 @@ impl Arrival<'_> {
         let is_for_one = earlier.hop() == Hop::Client || earlier.hop() == Hop::Controlling && earlier.kind != Kind::Regroup;
         // A server with several addresses is known by the identity that it asserts.
         let is_receiver =
-            || earlier.destination.load() == self.author || earlier.target.is_some() && earlier.target == Key::asserted(self.request);
+            || earlier.destination() == self.author || earlier.target.is_some() && earlier.target == Key::asserted(self.request);
         !(earlier.forwarded.load() && is_for_one) && is_receiver() && !earlier.is_refused()
     }
 
@@ -306,7 +306,7 @@ impl Lineage {
         if exchange.request.protocol != Protocol::Sip || !exchange.is_initial() || exchange.request.message_id().is_some() {
             return;
         }
-        for key in clue_keys(&exchange.request, exchange.destination.load()) {
+        for key in clue_keys(&exchange.request, exchange.destination()) {
             let list = self.recent.entry(key, SmallVec::new);
             list.retain(|it| it.upgrade().is_some_and(|it| !it.forwarded.load() || it.hop() == Hop::Originating));
             if list.len() == CANDIDATES_PER_CLUE {

@@ -65,7 +65,14 @@ impl OpenFlows {
     /// Adds a step. A flow that has grown too long is first cut, and its earlier part returned.
     pub fn push(&mut self, step: Step, is_new_exchange: bool) -> Option<Flow> {
         let id = step.exchange.flow;
-        let part = |resumed| Flow { id, resumed, exchanges: Vec::new(), steps: Vec::new(), weight: 0, last: Timestamp::default() };
+        let part = |resumed| Flow {
+            id,
+            resumed,
+            exchanges: Vec::with_capacity(8),
+            steps: Vec::with_capacity(16),
+            weight: 0,
+            last: Timestamp::default(),
+        };
         let flow = self.flows.entry(id).or_insert_with(|| {
             self.queue.push_back(id);
             part(id.0 <= self.stepped)

@@ -95,7 +95,7 @@ impl Tracker {
     }
 
     fn place(&mut self, message: &Arc<Message>) -> Option<Placed> {
-        if message.duplicate {
+        if message.origin.duplicate {
             return None;
         }
         let key = transaction_key(message);
@@ -123,7 +123,8 @@ impl Tracker {
             self.dialogs.response(&exchange, message);
             self.lineage.response(&exchange);
         } else if message.status().is_none() && sighting == Sighting::Relayed {
-            exchange.destination.store(message.origin.dst.ip());
+            let destination = message.origin.dst.ip();
+            exchange.last_destination.get_or_init(|| Box::new(destination.into())).store(destination);
         }
         (exchange, sighting)
     }
@@ -210,7 +211,8 @@ impl Tracker {
             marks: OnceLock::new(),
             depth,
             author: arrival.author,
-            destination: AtomicCell::new(request.origin.dst.ip()),
+            first_destination: request.origin.dst.ip(),
+            last_destination: OnceLock::new(),
             hop: AtomicCell::new(Hop::Unknown),
             hop_is_sure: AtomicCell::new(false),
             forwarded: AtomicCell::new(false),

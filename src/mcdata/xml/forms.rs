@@ -1,8 +1,8 @@
 //! Senders fill in a few forms again and again, so a document that differs from a recent one only in its values is not parsed anew.
 
-use smallvec::SmallVec;
+use bytes::Bytes;
 
-use super::{Document, reader, to_utf8};
+use super::{Document, Values, reader, to_utf8};
 use crate::protocol::scan::find;
 
 const MAX_FORMS: usize = 64;
@@ -14,18 +14,19 @@ pub struct Forms(Vec<(usize, Box<Document>)>);
 
 impl Forms {
     /// Gives the same as [`Document::parse`].
-    pub fn parse(&mut self, content: &[u8], charset: Option<&str>) -> Document {
+    pub fn parse<'a>(&mut self, content: &Bytes, charset: impl FnOnce() -> Option<&'a str>) -> Document {
         let source = to_utf8(content, charset);
-        let source = source.trim_start_matches('\u{feff}');
         let tags = memchr::memchr_iter(b'<', source.as_bytes()).count();
         let mut candidates = self.0.iter().enumerate().rev().filter(|(_, form)| form.0 == tags);
-        if let Some((place, document)) = candidates.find_map(|(place, (_, form))| Some((place, fill(form, source)?))) {
+        if let Some((place, values)) = candidates.find_map(|(place, (_, form))| Some((place, fill(form, &source)?))) {
+            let document =
+                Document { markup: self.0[place].1.markup.clone(), source_length: source.len(), text: source, values, defect: None };
             // One that is in use works its way to the end.
             let next = (place + 1).min(self.0.len() - 1);
             self.0.swap(place, next);
             return document;
         }
-        let document = reader::read(source);
+        let document = reader::read(&source);
         // Each of its values must stand in the source as it is.
         if document.defect.is_none() && document.text.len() == source.len() && source.len() <= MAX_LENGTH {
             if self.0.len() == MAX_FORMS {
@@ -37,10 +38,10 @@ impl Forms {
     }
 }
 
-/// The document of `source`, if that is `form` with other values that need neither unescaping nor trimming.
-fn fill(form: &Document, source: &str) -> Option<Document> {
+/// The values in `source`, if that is `form` with other values that need neither unescaping nor trimming.
+fn fill(form: &Document, source: &str) -> Option<Values> {
     let (printed, mut rest) = (form.text.as_bytes(), source.as_bytes());
-    let (mut values, mut from) = (SmallVec::new(), 0);
+    let (mut values, mut from) = (Values::new(), 0);
     for blank in &form.values {
         rest = rest.strip_prefix(&printed[from..blank.start as usize])?;
         let value = rest[..find(rest, [b'<', b'>', b'&', b'"', b'\''])?].trim_ascii_end();
@@ -51,8 +52,7 @@ fn fill(form: &Document, source: &str) -> Option<Document> {
         values.push(start as u32..(start + value.len()) as u32);
         (rest, from) = (&rest[value.len()..], blank.end as usize);
     }
-    let document = || Document { markup: form.markup.clone(), text: source.into(), source_length: source.len(), values, defect: None };
-    (rest == &printed[from..]).then(document)
+    (rest == &printed[from..]).then_some(values)
 }
 
 #[cfg(test)]
@@ -64,9 +64,9 @@ mod tests {
     #[test]
     fn other_values_fill_a_known_form() {
         let mut forms = Forms::default();
-        let first = forms.parse(br#"<a xmlns="urn:a"><b u="1"><mcdataURI>x</mcdataURI></b><c> y </c></a>"#, None);
+        let first = forms.parse(&r#"<a xmlns="urn:a"><b u="1"><mcdataURI>x</mcdataURI></b><c> y </c></a>"#.into(), || None);
         let source = r#"<a xmlns="urn:a"><b u="234"><mcdataURI>sip:é</mcdataURI></b><c> y z </c></a>"#;
-        let second = forms.parse(source.as_bytes(), None);
+        let second = forms.parse(&Bytes::copy_from_slice(source.as_bytes()), || None);
         assert!(Arc::ptr_eq(&first.markup, &second.markup));
         let (b, c) = (second.find("b").unwrap(), second.find("c").unwrap());
         assert_eq!((b.attribute("u"), b.value(), c.text(), c.namespace()), (Some("234"), Some("sip:é"), "y z", "urn:a"));
@@ -94,7 +94,11 @@ mod tests {
             }
             let is_known = forms.0.iter().any(|(_, form)| form.text != source && fill(form, &source).is_some());
             filled += usize::from(is_known);
-            assert_eq!(forms.parse(source.as_bytes(), None).outline(), Document::parse(source.as_bytes(), None).outline(), "{source}");
+            assert_eq!(
+                forms.parse(&Bytes::copy_from_slice(source.as_bytes()), || None).outline(),
+                Document::parse(source.as_bytes(), None).outline(),
+                "{source}"
+            );
         }
         assert!(filled > 1_000, "{filled}");
     }

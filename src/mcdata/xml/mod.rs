@@ -3,18 +3,21 @@
 mod forms;
 mod reader;
 
-use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
+use bytes::Bytes;
+use bytestring::ByteString;
 pub use forms::Forms;
 use smallvec::SmallVec;
 
 use super::starts::Starts;
-use crate::protocol::scan::{exact_fingerprint, find, lossy};
+use crate::protocol::scan::{exact_fingerprint, find};
 
 /// A range of [`Document::text`] or of [`Markup::names`].
 type Span = Range<u32>;
+
+type Values = SmallVec<[Span; 8]>;
 
 /// The place in [`Document::values`] of the text of an element that has none.
 const NO_VALUE: u32 = u32::MAX;
@@ -61,9 +64,9 @@ pub enum Defect {
 pub struct Document {
     markup: Arc<Markup>,
     /// The source as UTF-8, then any values that had to be unescaped.
-    text: String,
+    text: ByteString,
     source_length: usize,
-    values: SmallVec<[Span; 5]>,
+    values: Values,
     /// What precedes the defect is kept.
     pub defect: Option<Defect>,
 }
@@ -92,21 +95,21 @@ impl Name {
 }
 
 /// Decodes by byte order mark, then by the shape of UTF-16, then by `charset` or the declaration.
-fn to_utf8<'a>(content: &'a [u8], charset: Option<&str>) -> Cow<'a, str> {
+fn to_utf8<'a>(content: &Bytes, charset: impl FnOnce() -> Option<&'a str>) -> ByteString {
     use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
     let declared = || {
         let declaration = &content[..memchr::memchr(b'>', content)?];
         let rest = &declaration[memchr::memmem::find(declaration, b"encoding")?..];
         rest.split(|octet| matches!(octet, b'"' | b'\'')).nth(1)
     };
-    let encoding = match content {
+    let encoding = match content[..] {
         [0, _, ..] => UTF_16BE,
         [_, 0, ..] => UTF_16LE,
-        _ if content.iter().fold(0, |all, octet| all | octet).is_ascii() => return lossy(content),
+        _ if content.iter().fold(0, |all, octet| all | octet).is_ascii() => return content.clone().try_into().unwrap_or_default(),
         // A label of UTF-16 on text that is plainly not UTF-16 reads as UTF-8.
-        _ => charset.map(str::as_bytes).or_else(declared).and_then(Encoding::for_label).map_or(UTF_8, Encoding::output_encoding),
+        _ => charset().map(str::as_bytes).or_else(declared).and_then(Encoding::for_label).map_or(UTF_8, Encoding::output_encoding),
     };
-    encoding.decode(content).0
+    encoding.decode(content).0.trim_start_matches('\u{feff}').into()
 }
 
 fn slice<'a>(text: &'a str, span: &Span) -> &'a str {
@@ -135,7 +138,7 @@ impl Markup {
 impl Document {
     /// `charset` is that of the body's Content-Type.
     pub fn parse(content: &[u8], charset: Option<&str>) -> Self {
-        reader::read(to_utf8(content, charset).trim_start_matches('\u{feff}'))
+        reader::read(&to_utf8(&Bytes::copy_from_slice(content), || charset))
     }
 
     fn value(&self, place: u32) -> &str {

@@ -30,7 +30,13 @@ pub fn read(source: &str) -> Document {
         builder.end(source.len() as u32);
     }
     let Builder { text, markup, .. } = builder;
-    Document { values: markup.values.iter().cloned().collect(), markup: Arc::new(markup), text, source_length: source.len(), defect }
+    Document {
+        values: markup.values.iter().cloned().collect(),
+        markup: Arc::new(markup),
+        text: text.into(),
+        source_length: source.len(),
+        defect,
+    }
 }
 
 fn append(text: &mut String, piece: &str) -> Span {

@@ -100,7 +100,7 @@ impl Gather {
                     parts.part(outer, &self.kept.into(), place, 0)
                 }
                 _ if self.kept.is_empty() => {}
-                _ => parts.add(outer, None, &self.kept.into(), 0),
+                _ => parts.add(outer, None, std::borrow::Cow::Owned(self.kept.into()), 0),
             };
         };
         let Overflow { head, size, missing, hashers, spool } = *overflow;

@@ -158,9 +158,11 @@ impl Place {
                 add(found, head.list(name).filter(|item| feature_tag(item, service.feature_tag()).is_some()))
             }
             Self::Icsi(name, service) => add(found, head.list(name).filter(|item| names_icsi(item, service))),
-            Self::Service => [head.list("P-Asserted-Service"), head.list("P-Preferred-Service"), head.list("P-Asserted-Service-Id")]
-                .into_iter()
-                .for_each(|items| add(found, items)),
+            Self::Service => {
+                add(found, head.list("P-Asserted-Service"));
+                add(found, head.list("P-Preferred-Service"));
+                add(found, head.list("P-Asserted-Service-Id"));
+            }
             Self::Warning => {
                 add(found, message.warnings().filter(|warning| warning.code.is_some()).filter_map(|warning| warning.text.get(..3)))
             }

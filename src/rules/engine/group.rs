@@ -1,9 +1,14 @@
 //! Runs the rules over a group of like messages, rule by rule, which keeps a rule's code and data at hand.
 
+use smallvec::SmallVec;
+
 use super::trigger::Class;
 use super::{Case, Counts, Registry, Rule, Tally, Verdict};
 use crate::mcdata::{Carried, Message};
 use crate::track::{Exchange, Party, Step};
+
+/// How many messages of one class are taken together.
+pub const GROUP: usize = 64;
 
 /// The places of a flow and of one of its steps.
 pub type Position = (u32, u32);
@@ -48,8 +53,8 @@ pub struct Outcome {
     pub failures: Vec<(Position, usize)>,
     /// The index of each rule, its score, and why it was first inconclusive.
     rules: Vec<(usize, Score, Option<&'static str>)>,
-    pub authors: Vec<Party>,
-    procedures: Vec<usize>,
+    pub authors: SmallVec<[Party; 4]>,
+    procedures: SmallVec<[u16; 24]>,
     /// A row for each of `procedures`, and in it a score for each of `authors`.
     scores: Vec<Score>,
     #[cfg(test)]
@@ -73,11 +78,12 @@ impl Outcome {
         class: Class,
         steps: impl Iterator<Item = (Position, &'a Step, Case<'a>)>,
     ) -> Self {
-        let mut outcome = Self { rules: Vec::with_capacity(64), procedures: Vec::with_capacity(16), ..Self::default() };
-        let members: Vec<_> = steps.map(|(position, step, case)| outcome.member(position, step, case)).collect();
+        let mut outcome = Self { rules: Vec::with_capacity(64), ..Self::default() };
+        let mut members = SmallVec::<[_; GROUP]>::new();
+        steps.for_each(|(position, step, case)| members.push(outcome.member(position, step, case)));
         outcome.scores.reserve(16 * outcome.authors.len());
         let carried = members.iter().fold(Carried::default(), |all, member| all.with(member.carried));
-        let mut trials = Vec::with_capacity(members.len());
+        let mut trials = SmallVec::<[_; GROUP]>::new();
         for &(procedure, _) in registry.procedures_for(class).iter().filter(|(_, needs)| carried.includes(*needs)) {
             let trigger = &registry.procedures[procedure].trigger;
             trials.clear();
@@ -131,7 +137,7 @@ impl Outcome {
             }
         }
         let row = self.scores.len();
-        self.procedures.push(procedure);
+        self.procedures.push(procedure as u16);
         self.scores.resize(row + self.authors.len(), Score::default());
         for trial in trials {
             let sum = &mut self.scores[row + trial.member.author];
@@ -186,7 +192,11 @@ impl Outcome {
             }
         }
         for (column, author) in self.authors.iter().enumerate() {
-            let scores = self.procedures.iter().zip(self.scores.chunks_exact(self.authors.len())).map(|(place, row)| (*place, row[column]));
+            let scores = self
+                .procedures
+                .iter()
+                .zip(self.scores.chunks_exact(self.authors.len()))
+                .map(|(place, row)| (usize::from(*place), row[column]));
             tally.credit(*author, scores.filter(|(_, score)| *score != Score::default()).map(|(place, score)| (place, score.into())));
         }
         #[cfg(test)]

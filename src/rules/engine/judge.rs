@@ -5,14 +5,11 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::blame::Blame;
-use super::group::{Outcome, Position};
+use super::group::{GROUP, Outcome, Position};
 use super::trigger::Class;
 use super::{Case, Counts, Finding, Registry, Tally};
 use crate::mcdata::{LEAD, prefetch, prefetch_data};
 use crate::track::{Flow, Sighting, State, Step};
-
-/// How many messages of one class are taken together.
-const GROUP: usize = 64;
 
 /// The groups of some flows. Two threads can judge them at once: they start at opposite ends, and stop where they meet.
 pub struct Docket {

@@ -60,7 +60,7 @@ fn fingerprint(text: &str) -> u64 {
 
 impl Observer for Loader {
     fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
-        let call_id = message.call_id().filter(|_| message.protocol == Protocol::Sip && !message.duplicate);
+        let call_id = message.call_id().filter(|_| message.protocol == Protocol::Sip && !message.origin.duplicate);
         if step.is_none() && call_id.is_none() {
             return;
         }
