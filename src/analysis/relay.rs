@@ -17,6 +17,8 @@ const BATCH_WEIGHT: usize = 256 << 10;
 const BATCHES: usize = 24;
 /// With this many waiting, the decoding thread has time to help with judging. Waiting messages drop out of the cache, so few is best.
 const AHEAD: usize = 6;
+/// Spent messages beyond this many are freed bit by bit, and not kept for their memory.
+const SPENT: usize = 2_048;
 
 struct Batch {
     events: Vec<Event>,
@@ -65,7 +67,7 @@ fn decode(capture: &mut Capture, decoder: &mut Decoder, link: Link) -> Option<()
                 decoder.spent.clear();
                 decoder.ignore(link.ignored.recv().ok()?);
             }
-            decoder.spent.truncate(decoder.spent.len() - decoder.spent.len() / 32);
+            decoder.spent.truncate(decoder.spent.len() - decoder.spent.len().saturating_sub(SPENT) / 16);
         }
     }
     decoder.end(&mut events);

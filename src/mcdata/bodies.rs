@@ -3,6 +3,7 @@
 use std::hash::{BuildHasher, Hasher};
 use std::sync::Arc;
 
+use bytes::Bytes;
 use foldhash::fast::FixedState;
 use smallvec::SmallVec;
 
@@ -126,9 +127,12 @@ impl RecentBodies {
 
     /// Takes the bodies that only a spent message has.
     pub(super) fn reclaim(&mut self, message: &mut Message) {
-        if message.weight() <= MAX_CONTENT {
-            let unshared = message.bodies.list.drain(..).map(|(_, body)| body).filter(|body| Arc::strong_count(body) == 1);
-            self.spare.extend(unshared.take(SPARES - self.spare.len()));
+        while let Some((_, mut spent)) = message.bodies.list.pop() {
+            if let Some(body) = (self.spare.len() < SPARES && Arc::strong_count(&spent) == 1).then(|| Arc::get_mut(&mut spent)).flatten() {
+                // They refer to the octets of a message, which are wanted back too.
+                (body.content, body.part.content, body.part.streamed, body.as_sent) = (Content::Opaque, Bytes::new(), None, None);
+                self.spare.push(spent);
+            }
         }
     }
 

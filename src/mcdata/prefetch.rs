@@ -47,6 +47,7 @@ pub fn prefetch_whole<'a>(ahead: impl Fn(usize) -> Option<&'a Message>) {
         let (text, index) = message.head.memory();
         prefetch_data(text);
         prefetch_data(index);
+        prefetch_data(&message.body[..]);
         message.bodies.iter().for_each(prefetch_data);
     }
 }

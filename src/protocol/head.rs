@@ -1,12 +1,12 @@
 //! The first line and header fields that SIP, MSRP, HTTP and MIME parts share.
 
 use std::borrow::Cow;
-use std::cell::RefCell;
 use std::ops::Range;
 
 use smallvec::SmallVec;
 
 use super::scan::{before, find, fingerprint, line_ends, lossy};
+use super::spare::Spare;
 use super::value;
 
 /// The most header fields that one message may have.
@@ -34,35 +34,15 @@ pub struct Head {
     present: u64,
 }
 
-/// Heads take their memory in steps of this size, up to so many; and so many of each size are kept for reuse.
-const STEP: usize = 64;
-const SIZES: usize = 24;
-const SPARES: usize = 32;
-
-/// The memory of a head: its text and its fields.
-type Memory = (String, Vec<Field>);
-
 thread_local! {
-    /// That of the heads that were dropped last. It is still in the processor's cache, and what the allocator gives seldom is.
-    static SPARE: RefCell<[Vec<Memory>; SIZES]> = const { RefCell::new([const { Vec::new() }; SIZES]) };
-}
-
-fn memory_for(length: usize) -> Memory {
-    let size = length.div_ceil(STEP);
-    let spare = SPARE.with_borrow_mut(|spare| spare.get_mut(size)?.pop());
-    spare.unwrap_or_else(|| (String::with_capacity(size * STEP), Vec::new()))
+    static SPARE: Spare<(String, Vec<Field>)> = const { Spare::new() };
 }
 
 impl Drop for Head {
     fn drop(&mut self) {
-        let (mut text, mut fields) = (std::mem::take(&mut self.text), std::mem::take(&mut self.fields));
-        _ = SPARE.try_with(|spare| {
-            if let Some(spare) = spare.borrow_mut().get_mut(text.capacity() / STEP).filter(|spare| spare.len() < SPARES) {
-                text.clear();
-                fields.clear();
-                spare.push((text, fields));
-            }
-        });
+        self.text.clear();
+        self.fields.clear();
+        Spare::give(&SPARE, self.text.capacity(), (std::mem::take(&mut self.text), std::mem::take(&mut self.fields)));
     }
 }
 
@@ -155,6 +135,20 @@ fn trim_end(line: &[u8]) -> &[u8] {
     line.strip_suffix(b"\r").unwrap_or(line).trim_ascii_end()
 }
 
+/// Appends each folded value to the text as one line.
+#[cold]
+fn unfold(text: &mut String, fields: &mut [Field]) {
+    for field in fields {
+        let value = &text[field.value_start as usize..field.value_end as usize];
+        if value.contains('\n') {
+            let lines: Vec<_> = value.lines().map(str::trim_ascii).filter(|line| !line.is_empty()).collect();
+            let unfolded = lines.join(" ");
+            (field.value_start, field.value_end) = (text.len() as u32, (text.len() + unfolded.len()) as u32);
+            text.push_str(&unfolded);
+        }
+    }
+}
+
 impl Head {
     /// The length of the header block at the start of `data`, with its empty line. The search begins at `from`.
     pub fn length(data: &[u8], from: usize) -> Option<usize> {
@@ -180,7 +174,7 @@ impl Head {
     }
 
     /// Parses the block at the start of `data`, and gives its length if its empty line is there.
-    #[inline]
+    #[inline(always)]
     pub(super) fn split(data: &[u8], has_first_line: bool) -> Option<(Self, Option<usize>)> {
         let mut index = Index::default();
         let length = index.read(data, has_first_line);
@@ -192,27 +186,14 @@ impl Head {
             index = Index::default();
             index.read(mended.as_bytes(), has_first_line);
         }
-        let (mut own_text, mut fields) = memory_for(text.len());
+        let (mut own_text, mut fields) = Spare::take(&SPARE, text.len(), |room| (String::with_capacity(room), Vec::new()));
         own_text.push_str(&text);
-        fields.reserve_exact(index.fields.len());
+        fields.reserve_exact(index.fields.len().next_multiple_of(4));
         fields.extend_from_slice(&index.fields);
-        let mut head = Self { text: own_text, captured: text.len() as u32, first_line: index.first_line, fields, present: index.present };
         if index.has_fold {
-            head.unfold();
+            unfold(&mut own_text, &mut fields);
         }
-        Some((head, length))
-    }
-
-    fn unfold(&mut self) {
-        for field in &mut self.fields {
-            let value = &self.text[field.value_start as usize..field.value_end as usize];
-            if value.contains('\n') {
-                let lines: Vec<_> = value.lines().map(str::trim_ascii).filter(|line| !line.is_empty()).collect();
-                let unfolded = lines.join(" ");
-                (field.value_start, field.value_end) = (self.text.len() as u32, (self.text.len() + unfolded.len()) as u32);
-                self.text.push_str(&unfolded);
-            }
-        }
+        Some((Self { text: own_text, captured: text.len() as u32, first_line: index.first_line, fields, present: index.present }, length))
     }
 
     fn value(&self, field: &Field) -> &str {

@@ -68,17 +68,22 @@ impl Check {
 
     #[inline]
     pub fn run(&self, case: &Case) -> Verdict {
-        let mut check = self;
-        loop {
-            return match check {
-                Self::Field(field, test) => test.run(field, case).unwrap_or_else(Verdict::Inconclusive),
-                Self::Custom(_, run) => run(case),
-                Self::About(_, inner) | Self::Worded(_, inner) if !case.explain => {
-                    check = inner;
-                    continue;
-                }
-                _ => check.run_parts(case),
-            };
+        match self {
+            Self::Field(field, test) => test.run(field, case).unwrap_or_else(Verdict::Inconclusive),
+            Self::Custom(_, run) => run(case),
+            _ => self.run_parts(case),
+        }
+    }
+
+    /// A copy that gives the same verdicts, but is smaller, and cannot explain a failure as well.
+    pub(super) fn unworded(&self) -> Self {
+        match self {
+            Self::Field(..) | Self::Custom(..) => self.clone(),
+            Self::About(_, check) | Self::Worded(_, check) => check.unworded(),
+            Self::All(checks) => Self::All(checks.iter().map(Self::unworded).collect()),
+            Self::Any(checks) => Self::Any(checks.iter().map(Self::unworded).collect()),
+            Self::Not(check) => !check.unworded(),
+            Self::When(pair) => pair[1].unworded().when(pair[0].unworded()),
         }
     }
 

@@ -2,9 +2,10 @@
 
 use smallvec::SmallVec;
 
+use super::registry::Brief;
 use super::trigger::Class;
-use super::{Case, Counts, Registry, Rule, Tally, Verdict};
-use crate::mcdata::{Carried, Message};
+use super::{Case, Counts, Registry, Tally, Verdict};
+use crate::mcdata::{Carried, Message, prefetch_data};
 use crate::track::{Exchange, Party, Step};
 
 /// How many messages of one class are taken together.
@@ -71,7 +72,7 @@ fn missing_basis(exchange: &Exchange) -> Option<&'static str> {
 }
 
 impl Outcome {
-    /// Judges steps of one class. `enabled` says, by [`Rule::index`], which rules to count.
+    /// Judges steps of one class. `enabled` says, by their index, which rules to count.
     pub fn of<'a>(
         registry: &Registry,
         enabled: &[bool],
@@ -85,7 +86,8 @@ impl Outcome {
         let carried = members.iter().fold(Carried::default(), |all, member| all.with(member.carried));
         let mut trials = SmallVec::<[_; GROUP]>::new();
         for &(procedure, _) in registry.procedures_for(class).iter().filter(|(_, needs)| carried.includes(*needs)) {
-            let trigger = &registry.procedures[procedure].trigger;
+            let (trigger, briefs) = (&registry.procedures[procedure].trigger, registry.briefs(procedure));
+            prefetch_data(briefs);
             trials.clear();
             for member in members.iter().filter(|it| trigger.admits(it.carried, it.case.exchange.method(), it.status)) {
                 let doubt = match trigger.condition.as_ref().map(|condition| condition.run(&member.case)) {
@@ -96,12 +98,7 @@ impl Outcome {
                 trials.push(Trial { member, doubt, score: Score::default() });
             }
             if !trials.is_empty() {
-                outcome.procedure(
-                    procedure,
-                    registry.rules_of(procedure).iter().filter(|it| carried.includes(it.row.needs)),
-                    enabled,
-                    &mut trials,
-                );
+                outcome.procedure(procedure, briefs.iter().filter(|it| carried.includes(it.needs)), enabled, &mut trials);
             }
         }
         outcome
@@ -117,22 +114,22 @@ impl Outcome {
         Member { position, case, carried: step.message.carried(), status: step.status, doubt: missing_basis(&step.exchange), author }
     }
 
-    fn procedure<'a>(&mut self, procedure: usize, rules: impl Iterator<Item = &'a Rule>, enabled: &[bool], trials: &mut [Trial]) {
+    fn procedure<'a>(&mut self, procedure: usize, rules: impl Iterator<Item = &'a Brief>, enabled: &[bool], trials: &mut [Trial]) {
         let is_ordinary = trials.iter().all(|trial| trial.doubt.is_none() && !trial.member.carried.includes(Carried::ODDITY));
         let mut passed_by_all = 0;
         for rule in rules {
-            let is_enabled = enabled[rule.index];
-            if !(is_ordinary && rule.row.is_about_oddity && trials.iter().all(|trial| trial.member.carried.includes(rule.row.needs))) {
+            let is_enabled = enabled[rule.index as usize];
+            if !(is_ordinary && rule.is_about_oddity && trials.iter().all(|trial| trial.member.carried.includes(rule.needs))) {
                 self.rule(rule, is_enabled, trials);
             } else if is_enabled {
                 debug_assert!(
-                    trials.iter().all(|it| matches!(rule.row.check.run(&it.member.case), Verdict::Pass)),
-                    "{} is taken to pass",
-                    rule.id
+                    trials.iter().all(|it| matches!(rule.check.run(&it.member.case), Verdict::Pass)),
+                    "rule {} is taken to pass",
+                    rule.index
                 );
                 #[cfg(test)]
-                self.passes.extend(trials.iter().map(|trial| (rule.index, trial.member.case.message.frame())));
-                self.rules.push((rule.index, Score { passed: trials.len() as u32, inconclusive: 0 }, None));
+                self.passes.extend(trials.iter().map(|trial| (rule.index as usize, trial.member.case.message.frame())));
+                self.rules.push((rule.index as usize, Score { passed: trials.len() as u32, inconclusive: 0 }, None));
                 passed_by_all += 1;
             }
         }
@@ -146,29 +143,28 @@ impl Outcome {
         }
     }
 
-    fn rule(&mut self, rule: &Rule, is_enabled: bool, trials: &mut [Trial]) {
-        let row = &rule.row;
+    fn rule(&mut self, rule: &Brief, is_enabled: bool, trials: &mut [Trial]) {
         // Like messages mostly have the very same feature tags, and those are slow to parse.
-        let (header, mut passed) = (row.check.deciding_header(), None::<&Message>);
+        let (header, mut passed) = (rule.check.deciding_header(), None::<&Message>);
         let (mut total, mut reason) = (Score::default(), None);
-        for trial in trials.iter_mut().filter(|trial| trial.member.carried.includes(row.needs)) {
+        for trial in trials.iter_mut().filter(|trial| trial.member.carried.includes(rule.needs)) {
             let Member { case, position, .. } = trial.member;
             let verdict = match trial.doubt {
                 Some(why) => Verdict::Inconclusive(why),
                 None if header.zip(passed).is_some_and(|(name, passed)| passed.head.agrees_with(&case.message.head, name)) => {
-                    debug_assert!(matches!(row.check.run(case), Verdict::Pass), "{} is taken to pass", rule.id);
+                    debug_assert!(matches!(rule.check.run(case), Verdict::Pass), "rule {} is taken to pass", rule.index);
                     Verdict::Pass
                 }
-                None => row.check.run(case),
+                None => rule.check.run(case),
             };
             match verdict {
-                Verdict::Fail(_) => self.failures.push((*position, rule.index)),
+                Verdict::Fail(_) => self.failures.push((*position, rule.index as usize)),
                 Verdict::Pass if is_enabled => {
                     passed = Some(case.message);
                     trial.score.passed += 1;
                     total.passed += 1;
                     #[cfg(test)]
-                    self.passes.push((rule.index, case.message.frame()));
+                    self.passes.push((rule.index as usize, case.message.frame()));
                 }
                 Verdict::Inconclusive(why) if is_enabled => {
                     trial.score.inconclusive += 1;
@@ -179,7 +175,7 @@ impl Outcome {
             }
         }
         if total != Score::default() {
-            self.rules.push((rule.index, total, reason));
+            self.rules.push((rule.index as usize, total, reason));
         }
     }
 

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use super::procedure::SPECIFICATION;
 use super::trigger::Class;
-use super::{Citation, Procedure, Row};
+use super::{Check, Citation, Procedure, Row};
 use crate::mcdata::Carried;
 use crate::rules::story::Story;
 use crate::track::{Flow, State};
@@ -32,12 +32,23 @@ pub struct Rule {
     pub row: Row,
 }
 
+/// What it takes to run a rule. A thousand are run in turn, so they must be small enough to stay in the processor's cache.
+pub(super) struct Brief {
+    /// As [`Rule::index`].
+    pub index: u32,
+    pub needs: Carried,
+    pub is_about_oddity: bool,
+    pub check: Check,
+}
+
 pub struct Registry {
     pub chapters: &'static [Chapter],
     /// Their rows have moved to `rules`.
     pub procedures: Vec<Procedure>,
     pub rules: Vec<Rule>,
     rules_of: Vec<Range<usize>>,
+    /// For each procedure; made when it is first met.
+    briefs: Vec<OnceLock<Box<[Brief]>>>,
     /// The procedures that cover each class, with what they need it to carry; listed when it is first met.
     by_class: Vec<OnceLock<Vec<(usize, Carried)>>>,
 }
@@ -55,7 +66,14 @@ impl Registry {
             }
             rules_of.push(first..rules.len());
         }
-        Self { chapters, procedures, rules, rules_of, by_class: vec![OnceLock::new(); Class::COUNT] }
+        Self {
+            chapters,
+            briefs: procedures.iter().map(|_| OnceLock::new()).collect(),
+            procedures,
+            rules,
+            rules_of,
+            by_class: vec![OnceLock::new(); Class::COUNT],
+        }
     }
 
     pub fn rule(&self, id: &str) -> Option<&Rule> {
@@ -83,6 +101,16 @@ impl Registry {
 
     pub fn rules_of(&self, procedure: usize) -> &[Rule] {
         &self.rules[self.rules_of[procedure].clone()]
+    }
+
+    pub(super) fn briefs(&self, procedure: usize) -> &[Brief] {
+        let brief = |Rule { index, row, .. }: &Rule| Brief {
+            index: *index as u32,
+            needs: row.needs,
+            is_about_oddity: row.is_about_oddity,
+            check: row.check.unworded(),
+        };
+        self.briefs[procedure].get_or_init(|| self.rules_of(procedure).iter().map(brief).collect())
     }
 
     pub(super) fn procedures_for(&self, class: Class) -> &[(usize, Carried)] {
