@@ -2,6 +2,7 @@
 
 use std::sync::{PoisonError, RwLock};
 
+use super::patience::poll;
 use crate::rules::{self, Docket, End, Judge};
 use crate::track::{Flow, State};
 
@@ -24,10 +25,11 @@ impl<'a> Court<'a> {
 
     /// Works through the docket of some flows, and gives both back.
     pub fn sit(&self, flows: Vec<Flow>, state: &mut State) -> (Vec<Flow>, Docket) {
-        let seat = || self.sitting.write().unwrap_or_else(PoisonError::into_inner);
+        let seat =
+            || poll(|| self.sitting.try_write().ok()).unwrap_or_else(|| self.sitting.write().unwrap_or_else(PoisonError::into_inner));
         let docket = Docket::of(&flows.iter().collect::<Vec<_>>());
         *seat() = Some(Sitting { flows, state: std::mem::take(state), docket });
-        self.work(End::Front);
+        self.work(&self.sitting.read().unwrap_or_else(PoisonError::into_inner), End::Front);
         let sitting = seat().take().expect("only this thread ends a sitting");
         *state = sitting.state;
         (sitting.flows, sitting.docket)
@@ -35,11 +37,12 @@ impl<'a> Court<'a> {
 
     /// Shares the work of the sitting, if there is one.
     pub fn help(&self) {
-        self.work(End::Back);
+        if let Ok(seat) = self.sitting.try_read() {
+            self.work(&seat, End::Back);
+        }
     }
 
-    fn work(&self, end: End) {
-        let Ok(seat) = self.sitting.read() else { return };
+    fn work(&self, seat: &Option<Sitting>, end: End) {
         let Some(Sitting { flows, state, docket }) = seat.as_ref().filter(|it| !it.docket.is_done()) else { return };
         Judge { registry: rules::registry(), flows: &flows.iter().collect::<Vec<_>>(), state, enabled: self.enabled }.work(docket, end);
     }

@@ -6,6 +6,7 @@ mod emergencies;
 mod export;
 mod filter;
 mod flow_summary;
+mod patience;
 mod relay;
 mod timeline;
 mod watch;

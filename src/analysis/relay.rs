@@ -7,6 +7,7 @@ use std::thread;
 
 use super::court::Court;
 use super::decoder::{Decoder, Event};
+use super::patience::{poll, receive};
 use super::{Analysis, Observer};
 use crate::capture::Capture;
 use crate::mcdata::Message;
@@ -14,7 +15,7 @@ use crate::protocol::Protocol;
 
 /// The memory of the messages that are handed over together, and how many such batches may wait.
 const BATCH_WEIGHT: usize = 256 << 10;
-const BATCHES: usize = 24;
+const BATCHES: usize = 32;
 /// With this many waiting, the decoding thread has time to help with judging. Waiting messages drop out of the cache, so few is best.
 const AHEAD: usize = 6;
 /// Spent messages beyond this many are freed bit by bit, and not kept for their memory.
@@ -40,6 +41,7 @@ struct Link<'a> {
 impl Link<'_> {
     /// Returns how many batches were waiting before, or `None` if the other thread has ended.
     fn send(&self, batch: Batch) -> Option<usize> {
+        poll(|| (self.waiting.load(Ordering::Relaxed) < BATCHES).then_some(()));
         let waiting = self.waiting.fetch_add(1, Ordering::Relaxed);
         self.batches.send(batch).ok().map(|()| waiting)
     }
@@ -65,7 +67,7 @@ fn decode(capture: &mut Capture, decoder: &mut Decoder, link: Link) -> Option<()
             link.spent.try_iter().for_each(|spent| decoder.spent.extend(spent));
             if is_awaited {
                 decoder.spent.clear();
-                decoder.ignore(link.ignored.recv().ok()?);
+                decoder.ignore(receive(&link.ignored)?);
             }
             decoder.spent.truncate(decoder.spent.len() - decoder.spent.len().saturating_sub(SPENT) / 16);
         }
@@ -74,7 +76,7 @@ fn decode(capture: &mut Capture, decoder: &mut Decoder, link: Link) -> Option<()
     link.send(Batch { events, is_awaited: false })?;
     drop(link.batches);
     decoder.spent.clear();
-    for spent in link.spent {
+    while let Some(spent) = receive(&link.spent) {
         drop(spent);
         link.court.help();
     }
@@ -91,7 +93,7 @@ pub fn read(capture: &mut Capture, analysis: &mut Analysis, observer: &mut dyn O
         follower.spent = Some(give_back);
         drop(thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, move || decode(capture, decoder, link)));
         while !observer.is_done()
-            && let Ok(mut batch) = batches.recv()
+            && let Some(mut batch) = receive(&batches)
         {
             waiting.fetch_sub(1, Ordering::Relaxed);
             let ignored = follower.follow(&mut batch.events, observer);

@@ -1,6 +1,7 @@
 //! Brings messages into the processor's cache before they are worked on. They come from another core, or have waited long.
 
 use super::{Body, Content, Message};
+use crate::protocol::Head;
 
 const LINE: usize = 64;
 /// Of longer data, only the start is likely to be read.
@@ -12,20 +13,29 @@ pub fn prefetch_data<T: ?Sized>(data: &T) {
 }
 
 fn fetch<T: ?Sized>(data: &T, lines: usize) {
+    each_line(data, lines, branches::prefetch_read_data::<u8, 0>);
+}
+
+/// Brings in memory that is about to be written.
+fn claim<T: ?Sized>(data: &T) {
+    each_line(data, 2 * MAX_LINES, branches::prefetch_write_data::<u8, 0>);
+}
+
+fn each_line<T: ?Sized>(data: &T, lines: usize, action: impl Fn(*const u8)) {
     let start = std::ptr::from_ref(data).cast::<u8>();
     let (mut at, end) = (start.with_addr(start.addr() & !(LINE - 1)), start.wrapping_add(size_of_val(data).min(lines * LINE)));
     while at < end {
-        branches::prefetch_read_data::<u8, 0>(at);
+        action(at);
         at = at.wrapping_add(LINE);
     }
 }
 
 fn fetch_parts(message: &Message) {
     // Next to nothing is read of a response with no body.
-    let lines = if message.status().is_some() && message.bodies.is_empty() { 1 } else { MAX_LINES };
-    let (text, index) = message.head.memory();
-    fetch(text, lines);
-    fetch(index, lines);
+    if message.status().is_none() || !message.bodies.is_empty() {
+        prefetch_data(message.head.memory().0);
+        prefetch_data(message.head.memory().1);
+    }
     message.bodies.iter().for_each(|body| prefetch_data(&body.content));
 }
 
@@ -42,14 +52,17 @@ fn fetch_content(body: &Body) {
 
 /// The same for messages whose memory is about to be freed and used again.
 pub fn prefetch_whole<'a>(ahead: impl Fn(usize) -> Option<&'a Message>) {
-    ahead(LEAD).into_iter().for_each(prefetch_data);
+    let claim_head = |head: &Head| {
+        claim(head.memory().0);
+        claim(head.memory().1);
+    };
+    ahead(LEAD).into_iter().for_each(claim);
     if let Some(message) = ahead(2) {
-        let (text, index) = message.head.memory();
-        prefetch_data(text);
-        prefetch_data(index);
-        prefetch_data(&message.body[..]);
-        message.bodies.iter().for_each(prefetch_data);
+        claim_head(&message.head);
+        claim(&message.body[..]);
+        message.bodies.iter().for_each(claim);
     }
+    ahead(1).into_iter().flat_map(|message| message.bodies.iter()).flat_map(|body| &body.part.head).for_each(claim_head);
 }
 
 /// How many turns [`prefetch`] looks ahead.

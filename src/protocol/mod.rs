@@ -232,9 +232,10 @@ impl Framed {
 }
 
 /// How much of a message the start of a buffer holds.
+#[expect(clippy::large_enum_variant, reason = "it is taken apart at once")]
 enum Framing {
     /// A message of this many octets.
-    Whole(Box<Framed>, usize),
+    Whole(Framed, usize),
     /// Not yet a whole message.
     Short,
     /// This many octets belong to a message with too many or too long fields.

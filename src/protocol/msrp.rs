@@ -107,7 +107,7 @@ pub(super) fn frame(start: Start, identifier: &[u8], data: &[u8], searched: &mut
     let content = message.body.strip_suffix(b"\r\n").or(message.body.strip_suffix(b"\n"));
     message.body.truncate(content.map_or(0, <[u8]>::len));
     message.chunk = message.method().map(|_| Chunk::new(continuation, message.body.len() as u64));
-    Framing::Whole(Box::new(message), end)
+    Framing::Whole(message, end)
 }
 
 /// Splits what precedes an end-line into head and body.

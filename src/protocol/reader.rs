@@ -150,11 +150,10 @@ impl Reader {
     fn start(&mut self, origin: &Origin, data: &[u8], shared: &mut Shared) -> Fed {
         match frame(data, &mut self.progress) {
             Framing::Whole(message, length) if message.protocol == Protocol::Http => {
-                self.open_http(*message, origin, shared);
+                self.open_http(message, origin, shared);
                 Fed::More(length)
             }
-            Framing::Whole(message, length) if length <= SMALL || message.method() != Some(Method::Send) => {
-                let mut message = *message;
+            Framing::Whole(mut message, length) if length <= SMALL || message.method() != Some(Method::Send) => {
                 if let Some(chunk) = message.chunk.as_ref().filter(|_| message.method() == Some(Method::Send)) {
                     let continuation = chunk.continuation;
                     (message.origin.frame, message.origin.time) = self.began;
@@ -319,7 +318,7 @@ fn frame(data: &[u8], progress: &mut Progress) -> Framing {
     match Head::length(&data[..data.len().min(MAX_HEAD)], progress.searched) {
         Some(head_length) if sip.is_some() => sip::frame(start, data, head_length, &mut progress.needed),
         Some(head_length) => match Head::parse(&data[..head_length]) {
-            Some(head) => Framing::Whole(Box::new(Framed::new(Protocol::Http, start, head, &[])), head_length),
+            Some(head) => Framing::Whole(Framed::new(Protocol::Http, start, head, &[]), head_length),
             None => Framing::LargeHead(head_length),
         },
         None if data.len() >= MAX_HEAD => Framing::LargeHead(MAX_HEAD),

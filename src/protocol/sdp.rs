@@ -52,7 +52,7 @@ fn attributes<'a>(section: Section<'a>, name: &str) -> impl Iterator<Item = &'a 
 impl Sdp {
     pub fn parse(content: &[u8]) -> Self {
         let text = lossy(content).into_owned();
-        let (mut lines, mut sections, mut start, mut first) = (Vec::new(), Vec::new(), 0, 0);
+        let (mut lines, mut sections, mut start, mut first) = (Vec::with_capacity(16), Vec::new(), 0, 0);
         for end in memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()]) {
             if let [kind, b'=', value @ ..] = &text.as_bytes()[start..end] {
                 if *kind == b'm' && start > 0 {

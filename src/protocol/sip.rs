@@ -44,7 +44,7 @@ pub(super) fn frame(start: Start, data: &[u8], head_length: usize, needed: &mut 
     let Some(head) = Head::parse(&data[..head_length]) else { return Framing::LargeHead(head_length) };
     *needed = head_length.saturating_add(content_length(&head).unwrap_or(0));
     match data.get(head_length..*needed) {
-        Some(body) => Framing::Whole(Box::new(Framed::new(Protocol::Sip, start, head, body)), *needed),
+        Some(body) => Framing::Whole(Framed::new(Protocol::Sip, start, head, body), *needed),
         None => Framing::Short,
     }
 }

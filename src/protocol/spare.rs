@@ -20,7 +20,7 @@ impl<T> Spare<T> {
     #[inline(always)]
     pub fn take(spare: &'static LocalKey<Self>, length: usize, make: impl FnOnce(usize) -> T) -> T {
         let size = length.div_ceil(STEP);
-        spare.with(|spare| spare.0.borrow_mut().get_mut(size)?.pop()).unwrap_or_else(|| make(size * STEP))
+        spare.with(|spare| spare.0.borrow_mut().iter_mut().skip(size).take(3).find_map(Vec::pop)).unwrap_or_else(|| make(size * STEP))
     }
 
     #[inline(always)]
