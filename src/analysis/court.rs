@@ -6,7 +6,7 @@ use super::patience::poll;
 use crate::rules::{self, Docket, End, Judge};
 use crate::track::{Flow, State};
 
-/// All that judging reads.
+/// All that judging reads. It is moved here for the time, since a borrow could not reach a thread that is already running.
 struct Sitting {
     flows: Vec<Flow>,
     state: State,
@@ -21,6 +21,10 @@ pub struct Court<'a> {
 impl<'a> Court<'a> {
     pub fn new(enabled: &'a [bool]) -> Self {
         Self { enabled, sitting: RwLock::new(None) }
+    }
+
+    pub fn judge<'b>(&'b self, flows: &'b [&'b Flow], state: &'b State) -> Judge<'b> {
+        Judge { registry: rules::registry(), flows, state, enabled: self.enabled }
     }
 
     /// Works through the docket of some flows, and gives both back.
@@ -44,6 +48,6 @@ impl<'a> Court<'a> {
 
     fn work(&self, seat: &Option<Sitting>, end: End) {
         let Some(Sitting { flows, state, docket }) = seat.as_ref().filter(|it| !it.docket.is_done()) else { return };
-        Judge { registry: rules::registry(), flows: &flows.iter().collect::<Vec<_>>(), state, enabled: self.enabled }.work(docket, end);
+        self.judge(&flows.iter().collect::<Vec<_>>(), state).work(docket, end);
     }
 }

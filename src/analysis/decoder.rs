@@ -11,6 +11,11 @@ use crate::mcdata::{MediaType, Message, RecentBodies, prefetch_whole};
 use crate::net::{Census, Network, Setback};
 use crate::protocol::{Framed, Framer, Keeping, Protocol};
 
+/// Spent messages beyond this many are freed bit by bit, and not kept for their memory.
+const SPENT: usize = 2_048;
+/// A message of this weight has no use for their memory, and has them all freed. So has a streamed body: theirs hold temporary files.
+const LARGE: usize = 64 << 10;
+
 pub enum Event {
     Message(Arc<Message>),
     Setback(Box<Setback>),
@@ -41,7 +46,7 @@ pub struct Decoder {
     traffic: Traffic,
     has_ended: bool,
     /// Messages that are no longer needed. New ones take their memory.
-    pub spent: Vec<Arc<Message>>,
+    spent: Vec<Arc<Message>>,
 }
 
 impl Decoder {
@@ -106,6 +111,15 @@ impl Decoder {
         }
         message.sum_up();
         self.watch.message(message);
+        if message.weight() > LARGE || message.transfer.is_some() && message.bodies.iter().any(|body| body.part.streamed.is_some()) {
+            self.spent.clear();
+        }
+    }
+
+    /// Takes back the messages of judged flows.
+    pub fn recycle(&mut self, spent: impl Iterator<Item = Vec<Arc<Message>>>) {
+        spent.for_each(|spent| self.spent.extend(spent));
+        self.spent.truncate(self.spent.len() - self.spent.len().saturating_sub(SPENT) / 16);
     }
 
     /// Says, before the next item, which HTTP requests are not MCData. The bodies of their responses are only counted.
@@ -118,6 +132,7 @@ impl Decoder {
         if !std::mem::replace(&mut self.has_ended, true) {
             self.network.end(&mut self.framer);
             self.decode(events);
+            self.spent.clear();
         }
     }
 

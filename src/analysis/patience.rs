@@ -18,3 +18,18 @@ pub fn poll<T>(mut ask: impl FnMut() -> Option<T>) -> Option<T> {
         std::iter::repeat_with(std::thread::yield_now).take_while(|()| began.elapsed() < PATIENCE).find_map(|()| ask())
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_comes_after_its_patience_is_still_received() {
+        let (sender, receiver) = std::sync::mpsc::channel();
+        std::thread::spawn(move || {
+            std::thread::sleep(4 * PATIENCE);
+            sender.send(7)
+        });
+        assert_eq!([receive(&receiver), receive(&receiver)], [Some(7), None]);
+    }
+}

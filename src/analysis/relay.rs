@@ -18,8 +18,6 @@ const BATCH_WEIGHT: usize = 256 << 10;
 const BATCHES: usize = 32;
 /// With this many waiting, the decoding thread has time to help with judging. Waiting messages drop out of the cache, so few is best.
 const AHEAD: usize = 6;
-/// Spent messages beyond this many are freed bit by bit, and not kept for their memory.
-const SPENT: usize = 2_048;
 
 struct Batch {
     events: Vec<Event>,
@@ -64,18 +62,15 @@ fn decode(capture: &mut Capture, decoder: &mut Decoder, link: Link) -> Option<()
                 link.court.help();
             }
             weight = 0;
-            link.spent.try_iter().for_each(|spent| decoder.spent.extend(spent));
+            decoder.recycle(link.spent.try_iter());
             if is_awaited {
-                decoder.spent.clear();
                 decoder.ignore(receive(&link.ignored)?);
             }
-            decoder.spent.truncate(decoder.spent.len() - decoder.spent.len().saturating_sub(SPENT) / 16);
         }
     }
     decoder.end(&mut events);
     link.send(Batch { events, is_awaited: false })?;
     drop(link.batches);
-    decoder.spent.clear();
     while let Some(spent) = receive(&link.spent) {
         drop(spent);
         link.court.help();
@@ -90,7 +85,7 @@ pub fn read(capture: &mut Capture, analysis: &mut Analysis, observer: &mut dyn O
     thread::scope(|scope| {
         let ((sender, batches), (answer, ignored), (give_back, spent)) = (sync_channel(BATCHES), channel(), channel());
         let link = Link { batches: sender, waiting: &waiting, ignored, spent, court: &court };
-        follower.spent = Some(give_back);
+        let own = std::mem::replace(&mut follower.spent, give_back);
         drop(thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, move || decode(capture, decoder, link)));
         while !observer.is_done()
             && let Some(mut batch) = receive(&batches)
@@ -102,6 +97,6 @@ pub fn read(capture: &mut Capture, analysis: &mut Analysis, observer: &mut dyn O
             }
         }
         follower.end(observer);
-        follower.spent = None;
+        follower.spent = own;
     });
 }

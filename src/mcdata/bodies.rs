@@ -153,3 +153,43 @@ impl RecentBodies {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::protocol::mime::Anomaly;
+    use crate::protocol::sip;
+
+    fn decode(recent: &mut RecentBodies, parts: &[&str]) -> Message {
+        let body: String = parts.iter().map(|part| format!("--b\r\n{part}\r\n")).collect();
+        let text = format!("MESSAGE sip:a SIP/2.0\r\nContent-Type: multipart/mixed;boundary=b\r\n\r\n{body}--b--");
+        let mut message = Message::bare(sip::parse(text.as_bytes()).unwrap());
+        message.decode_bodies(recent);
+        recent.keep(&message);
+        message
+    }
+
+    #[test]
+    fn a_part_is_shared_only_if_its_fields_and_its_content_are_the_same() {
+        let (recent, sdp) = (&mut RecentBodies::default(), "Content-Type: application/sdp\r\n\r\ndj0w");
+        let coded = format!("Content-Transfer-Encoding: base64\r\n{sdp}");
+        let first = decode(recent, &[sdp, &coded]);
+        let second = decode(recent, &[sdp, &coded, &sdp.replace("sdp", "mikey"), &sdp.replace("dj0w", "dj0x")]);
+        let is_shared = |body: &Body| first.bodies.iter().any(|earlier| std::ptr::eq(earlier, body));
+        let read: Vec<_> = second.bodies.iter().map(|body| (body.media_type, &body.part.content[..], is_shared(body))).collect();
+        use MediaType::{Mikey, Sdp};
+        assert_eq!(read, [(Sdp, &b"dj0w"[..], true), (Sdp, b"v=0", false), (Mikey, b"dj0w", false), (Sdp, b"dj0x", false)]);
+    }
+
+    #[test]
+    fn shared_parts_count_towards_the_limit_and_a_late_one_is_found() {
+        let recent = &mut RecentBodies::default();
+        decode(recent, &["\r\nx"]);
+        let mut parts = ["\r\nx"; 1_100];
+        parts[300] = "Content-Type: application/sdp\r\n\r\nv=0";
+        let message = decode(recent, &parts);
+        assert_eq!((message.bodies.len(), &message.anomalies[..]), (1_024, &[Anomaly::Limit][..]));
+        assert_eq!(message.body(MediaType::Sdp).map(|body| &body.part.content[..]), Some(&b"v=0"[..]));
+        assert!(!message.has_body(MediaType::Info));
+    }
+}

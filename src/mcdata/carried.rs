@@ -51,9 +51,20 @@ impl From<MediaType> for Carried {
     }
 }
 
-/// Message types take the upper half. Any two whose codes are 32 apart share a bit, which only has a few more rules run.
+/// Message types take the upper half. No two may share a bit, or the rules for one would count as passed by the other.
 impl From<MessageType> for Carried {
     fn from(kind: MessageType) -> Self {
         Self(1 << (32 + kind as u8 % 32))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_message_type_has_a_bit_of_its_own() {
+        let all = MessageType::ALL.iter().fold(Carried::default(), |all, kind| all.with(*kind));
+        assert_eq!(all.0.count_ones() as usize, MessageType::ALL.len());
     }
 }

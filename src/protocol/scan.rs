@@ -12,22 +12,28 @@ pub fn lossy(octets: &[u8]) -> Cow<'_, str> {
 /// The first place of any of these octets.
 #[inline(always)]
 pub fn find<const N: usize>(text: &[u8], wanted: [u8; N]) -> Option<usize> {
-    let hits = |block: [u8; 16]| {
-        wanted.into_iter().fold(u8x16::ZERO, |hits, octet| hits | u8x16::from_array(block).simd_eq(u8x16::splat(octet))).to_bitmask()
-    };
-    let first = |hits: u32| (hits != 0).then_some(hits.trailing_zeros() as usize);
-    let Some(last) = text.last_chunk() else {
-        let Some((start, end)) = text.first_chunk().zip(text.last_chunk()) else { return text.iter().position(|it| wanted.contains(it)) };
-        // The two halves overlap.
-        let block = (u128::from(u64::from_le_bytes(*end)) << 64 | u128::from(u64::from_le_bytes(*start))).to_le_bytes();
-        return first(hits(block)).map(|at| if at < 8 { at } else { text.len() + at - 16 });
-    };
+    let Some(last) = text.last_chunk() else { return find_in_short(text, wanted) };
     for (place, block) in text.as_chunks().0.iter().enumerate() {
-        if let Some(at) = first(hits(*block)) {
+        if let Some(at) = first_in(*block, wanted) {
             return Some(16 * place + at);
         }
     }
-    first(hits(*last)).map(|at| text.len() - 16 + at)
+    first_in(*last, wanted).map(|at| text.len() - 16 + at)
+}
+
+#[inline(never)]
+fn find_in_short<const N: usize>(text: &[u8], wanted: [u8; N]) -> Option<usize> {
+    let Some((start, end)) = text.first_chunk().zip(text.last_chunk()) else { return text.iter().position(|it| wanted.contains(it)) };
+    // The two halves overlap.
+    let block = (u128::from(u64::from_le_bytes(*end)) << 64 | u128::from(u64::from_le_bytes(*start))).to_le_bytes();
+    first_in(block, wanted).map(|at| if at < 8 { at } else { text.len() + at - 16 })
+}
+
+#[inline(always)]
+fn first_in<const N: usize>(block: [u8; 16], wanted: [u8; N]) -> Option<usize> {
+    let hits =
+        wanted.into_iter().fold(u8x16::ZERO, |hits, octet| hits | u8x16::from_array(block).simd_eq(u8x16::splat(octet))).to_bitmask();
+    (hits != 0).then_some(hits.trailing_zeros() as usize)
 }
 
 /// The place of each line feed. They are found for 64 octets at once, so that a line costs no search of its own.

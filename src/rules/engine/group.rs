@@ -118,18 +118,14 @@ impl Outcome {
         let is_ordinary = trials.iter().all(|trial| trial.doubt.is_none() && !trial.member.carried.includes(Carried::ODDITY));
         let mut passed_by_all = 0;
         for rule in rules {
-            let is_enabled = enabled[rule.index as usize];
+            let is_enabled = enabled[rule.index];
             if !(is_ordinary && rule.is_about_oddity && trials.iter().all(|trial| trial.member.carried.includes(rule.needs))) {
                 self.rule(rule, is_enabled, trials);
             } else if is_enabled {
-                debug_assert!(
-                    trials.iter().all(|it| matches!(rule.check.run(&it.member.case), Verdict::Pass)),
-                    "rule {} is taken to pass",
-                    rule.index
-                );
+                debug_assert!(trials.iter().all(|trial| rule.passes(&trial.member.case)), "rule {} is taken to pass", rule.index);
                 #[cfg(test)]
-                self.passes.extend(trials.iter().map(|trial| (rule.index as usize, trial.member.case.message.frame())));
-                self.rules.push((rule.index as usize, Score { passed: trials.len() as u32, inconclusive: 0 }, None));
+                self.passes.extend(trials.iter().map(|trial| (rule.index, trial.member.case.message.frame())));
+                self.rules.push((rule.index, Score { passed: trials.len() as u32, inconclusive: 0 }, None));
                 passed_by_all += 1;
             }
         }
@@ -152,19 +148,19 @@ impl Outcome {
             let verdict = match trial.doubt {
                 Some(why) => Verdict::Inconclusive(why),
                 None if header.zip(passed).is_some_and(|(name, passed)| passed.head.agrees_with(&case.message.head, name)) => {
-                    debug_assert!(matches!(rule.check.run(case), Verdict::Pass), "rule {} is taken to pass", rule.index);
+                    debug_assert!(rule.passes(case), "rule {} is taken to pass", rule.index);
                     Verdict::Pass
                 }
                 None => rule.check.run(case),
             };
             match verdict {
-                Verdict::Fail(_) => self.failures.push((*position, rule.index as usize)),
+                Verdict::Fail(_) => self.failures.push((*position, rule.index)),
                 Verdict::Pass if is_enabled => {
                     passed = Some(case.message);
                     trial.score.passed += 1;
                     total.passed += 1;
                     #[cfg(test)]
-                    self.passes.push((rule.index as usize, case.message.frame()));
+                    self.passes.push((rule.index, case.message.frame()));
                 }
                 Verdict::Inconclusive(why) if is_enabled => {
                     trial.score.inconclusive += 1;
@@ -175,7 +171,7 @@ impl Outcome {
             }
         }
         if total != Score::default() {
-            self.rules.push((rule.index as usize, total, reason));
+            self.rules.push((rule.index, total, reason));
         }
     }
 

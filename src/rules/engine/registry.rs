@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use super::procedure::SPECIFICATION;
 use super::trigger::Class;
-use super::{Check, Citation, Procedure, Row};
+use super::{Case, Check, Citation, Procedure, Row, Verdict};
 use crate::mcdata::Carried;
 use crate::rules::story::Story;
 use crate::track::{Flow, State};
@@ -35,10 +35,16 @@ pub struct Rule {
 /// What it takes to run a rule. A thousand are run in turn, so they must be small enough to stay in the processor's cache.
 pub(super) struct Brief {
     /// As [`Rule::index`].
-    pub index: u32,
+    pub index: usize,
     pub needs: Carried,
     pub is_about_oddity: bool,
     pub check: Check,
+}
+
+impl Brief {
+    pub fn passes(&self, case: &Case) -> bool {
+        matches!(self.check.run(case), Verdict::Pass)
+    }
 }
 
 pub struct Registry {
@@ -105,7 +111,7 @@ impl Registry {
 
     pub(super) fn briefs(&self, procedure: usize) -> &[Brief] {
         let brief = |Rule { index, row, .. }: &Rule| Brief {
-            index: *index as u32,
+            index: *index,
             needs: row.needs,
             is_about_oddity: row.is_about_oddity,
             check: row.check.unworded(),

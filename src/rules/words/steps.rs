@@ -170,12 +170,15 @@ pub fn refuses(status_code: u16, warning_code: u16, fault: Check) -> Check {
     let expects = format!("the request is refused with {status_code} and warning {warning_code}, if {}", fault.expects());
     // 6.3.1.1 prescribes a bare 403 for a request that the server cannot classify, and a proxy may refuse too.
     let may_be_otherwise = custom("it is refused at an earlier step", move |case| {
+        if case.message.status() < Some(400) {
+            return case.fail(|| "");
+        }
         let request = &case.exchange.request;
         let is_classifiable = request.head.has("Accept-Contact") && request.service().is_some() && !request.is_proxied();
         let is_bare =
             case.message.status().is_some_and(|status| status == 403 || status == status_code) && !case.message.head.has("Warning");
         let is_later = later.iter().flat_map(|rank| *rank).any(|&code| code != warning_code && case.message.has_warning(code));
-        case.require(case.message.status() >= Some(400) && !(is_bare && is_classifiable) && !is_later, || "")
+        case.require(!(is_later || is_bare && is_classifiable), || "")
     });
     expected.or(may_be_otherwise).when(fault).worded(expects.leak())
 }

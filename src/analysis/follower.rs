@@ -1,0 +1,124 @@
+//! The second half of an analysis: from messages to judged flows.
+
+use std::sync::Arc;
+use std::sync::mpsc::Sender;
+
+use super::court::Court;
+use super::decoder::Event;
+use super::{Judged, Observer, Settings};
+use crate::mcdata::{Message, prefetch, prefetch_data};
+use crate::protocol::Protocol;
+use crate::rules::{Docket, End, Judge, Tally, registry};
+use crate::track::policy::Policy;
+use crate::track::{Flow, Tracker};
+
+/// The findings of so many flows are held at once.
+const AT_ONCE: usize = 64;
+
+pub struct Follower<'a> {
+    pub tracker: Tracker,
+    pub tally: Tally,
+    pub flows: u64,
+    pub court: Arc<Court<'a>>,
+    /// The way back to the decoder, for the messages of judged flows.
+    pub spent: Sender<Vec<Arc<Message>>>,
+}
+
+impl<'a> Follower<'a> {
+    pub fn new(settings: &'a Settings, spent: Sender<Vec<Arc<Message>>>) -> Self {
+        let mut tracker = Tracker::default();
+        tracker.state.policy = Policy::new(&settings.policy);
+        settings.pinned_roles.iter().for_each(|&(host, role)| tracker.state.directory.pin(host, role));
+        Self { tracker, tally: Tally::new(registry()), flows: 0, court: Arc::new(Court::new(&settings.enabled)), spent }
+    }
+
+    /// Takes in every event. Returns the HTTP requests that are not MCData.
+    pub fn follow(&mut self, events: &mut Vec<Event>, observer: &mut dyn Observer) -> Vec<Arc<Message>> {
+        let mut ignored = Vec::new();
+        prefetch_data(&events[..]);
+        let mut events = events.drain(..);
+        while let Some(event) = events.next() {
+            prefetch(|later| events.as_slice().get(2 * later - 1).and_then(Event::message));
+            match event {
+                Event::Setback(setback) => self.tracker.state.setbacks.add(*setback),
+                Event::Message(message) => {
+                    self.tracker.message(message, |message, step| {
+                        observer.message(message, step);
+                        if step.is_none() && message.protocol == Protocol::Http && message.method().is_some() {
+                            ignored.push(message.clone());
+                        }
+                    });
+                    self.judge_retired(observer);
+                }
+            }
+        }
+        ignored
+    }
+
+    /// Judges every flow that is still open.
+    pub fn end(&mut self, observer: &mut dyn Observer) {
+        self.tracker.finish();
+        self.judge_retired(observer);
+    }
+
+    fn judge_retired(&mut self, observer: &mut dyn Observer) {
+        let flows = self.tracker.take_retired();
+        if flows.is_empty() {
+            return;
+        }
+        self.flows += flows.iter().filter(|flow| !flow.resumed).count() as u64;
+        let mut flows = flows.into_iter();
+        while flows.len() > 0 {
+            let (flows, docket) = self.court.sit(flows.by_ref().take(AT_ONCE).collect(), &mut self.tracker.state);
+            let listed: Vec<_> = flows.iter().collect();
+            judged(&self.court.judge(&listed, &self.tracker.state), docket, &mut self.tally).for_each(|judged| observer.flow(judged));
+            _ = self.spent.send(flows.into_iter().flat_map(|flow| flow.steps).map(|step| step.message).collect());
+        }
+    }
+
+    pub fn preview(&self, wanted: impl Fn(&Flow) -> bool, mut each: impl FnMut(Judged)) {
+        let mut tally = Tally::new(registry());
+        for flows in self.tracker.open_flows().filter(|flow| wanted(flow)).collect::<Vec<_>>().chunks(AT_ONCE) {
+            let (judge, docket) = (self.court.judge(flows, &self.tracker.state), Docket::of(flows));
+            judge.work(&docket, End::Front);
+            judged(&judge, docket, &mut tally).for_each(&mut each);
+        }
+    }
+}
+
+fn judged<'a>(judge: &Judge<'a>, docket: Docket, tally: &mut Tally) -> impl Iterator<Item = Judged<'a>> + use<'a> {
+    let state = judge.state;
+    judge.flows.iter().zip(judge.findings(docket, tally)).map(move |(flow, findings)| Judged { flow, state, findings })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Analysis;
+    use super::*;
+    use crate::capture::Capture;
+
+    #[test]
+    fn the_verdicts_are_the_same_whoever_judges_which_messages() {
+        let settings = Settings::default();
+        let (mut analysis, sample) = (Analysis::new(&settings), include_bytes!("../../samples/vendor-dispute.pcap"));
+        let mut capture = Capture::from_reader("sample", &sample[..]);
+        while let Some(item) = capture.next_item() {
+            analysis.item(&item, &mut Vec::new());
+        }
+        let Follower { tracker, court, .. } = &analysis.follower;
+        let flows: Vec<_> = tracker.open_flows().collect();
+        let judge = court.judge(&flows, &tracker.state);
+        let verdicts = |ends: &[End]| {
+            let (docket, mut tally) = (Docket::of(&flows), Tally::new(registry()));
+            std::thread::scope(|scope| ends.iter().for_each(|end| drop(scope.spawn(|| judge.work(&docket, *end)))));
+            let findings: Vec<_> = judge.findings(docket, &mut tally).into_iter().flatten().map(|it| (it.rule.index, it.frame)).collect();
+            let mut parties: Vec<_> = tally.parties.iter().map(|(party, record)| (*party, record.iter().collect::<Vec<_>>())).collect();
+            parties.sort_by_key(|(party, _)| *party);
+            (findings, tally.rules, tally.reasons, parties)
+        };
+        let alone = verdicts(&[End::Front]);
+        assert!(!alone.0.is_empty());
+        assert!(alone == verdicts(&[End::Back]));
+        (0..20).for_each(|_| assert!(alone == verdicts(&[End::Front, End::Back])));
+    }
+}
