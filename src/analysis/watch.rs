@@ -1,14 +1,11 @@
 //! The capture health that only whole messages show.
 
-use std::hash::BuildHasher;
-
 use foldhash::HashMap;
-use foldhash::quality::FixedState;
 
 use crate::capture::{FrameNumber, Health, Trouble};
 use crate::mcdata::xml::Defect;
 use crate::mcdata::{Body, Content, Message};
-use crate::net::Transport;
+use crate::net::{Transport, fingerprint};
 use crate::protocol::{Protocol, mime};
 use crate::track::family::presence::Pidf;
 
@@ -52,7 +49,7 @@ impl Watch {
             self.health.note(Trouble::BodyLimit, message.frame());
         }
         let [src, dst] = message.origin.hosts();
-        let hosts = FixedState::default().hash_one((src.min(dst), src.max(dst)));
+        let hosts = fingerprint((src.min(dst), src.max(dst)));
         let has_room = || self.conversations.len() < MAX_CONVERSATIONS || self.conversations.contains_key(&hosts);
         if message.protocol == Protocol::Sip
             && message.origin.transport == Transport::Udp

@@ -41,7 +41,7 @@ fn fetch_parts(message: &Message) {
 
 fn fetch_content(body: &Body) {
     match &body.content {
-        Content::Xml(document) => document.value_starts().take(MAX_LINES).for_each(prefetch_data),
+        Content::Xml(document) => document.value_octets().take(MAX_LINES).for_each(prefetch_data),
         Content::Binary(binary) => {
             fetch(&binary.octets[..], 2);
             prefetch_data(&binary.elements[..]);

@@ -163,7 +163,7 @@ impl Packet {
     }
 }
 
-fn fingerprint(parts: impl Hash) -> u64 {
+pub fn fingerprint(parts: impl Hash) -> u64 {
     FixedState::default().hash_one(parts)
 }
 

@@ -98,7 +98,7 @@ impl Index {
         let (mut ends, mut start) = (line_ends(data), 0);
         if has_first_line {
             let end = ends.next().unwrap_or(data.len());
-            (self.first_line, start) = (trim_end(&data[..end]).len() as u32, end + 1);
+            (self.first_line, start) = (data[..end].trim_ascii_end().len() as u32, end + 1);
         }
         while self.fields.len() <= MAX_FIELDS {
             let found = ends.next();
@@ -106,7 +106,7 @@ impl Index {
             match data.get(start..end)? {
                 [] | [b'\r'] => return found.map(|end| end + 1),
                 line @ [b' ' | b'\t', ..] if let Some(field) = self.fields.last_mut() => {
-                    if let length @ 1.. = trim_end(line).len() {
+                    if let length @ 1.. = line.trim_ascii_end().len() {
                         (field.value_end, self.has_fold) = ((start + length) as u32, true);
                     }
                 }
@@ -129,10 +129,6 @@ impl Index {
         self.present |= bit(key);
         self.fields.push(Field { key, name_start: start as u32, value_start, value_end: value_start + length as u32 });
     }
-}
-
-fn trim_end(line: &[u8]) -> &[u8] {
-    line.strip_suffix(b"\r").unwrap_or(line).trim_ascii_end()
 }
 
 /// Appends each folded value to the text as one line.
@@ -268,7 +264,7 @@ impl Head {
     }
 }
 
-/// Spelt out, because every message has several lists read, and `flat_map` takes twice as long.
+/// Spelt out, because every message has several lists read, and `flat_map` compiles to much more code.
 struct Items<'a> {
     head: &'a Head,
     key: u32,

@@ -96,9 +96,7 @@ pub fn split(head: &Head, body: &Bytes) -> Parts {
 }
 
 pub fn is_multipart(head: &Head) -> bool {
-    head.get("Content-Type")
-        .and_then(|value| value.get(..10))
-        .is_some_and(|start| start.starts_with(['m', 'M']) && is_alike(start, "multipart/"))
+    head.get("Content-Type").and_then(|value| value.get(..10)).is_some_and(|start| is_alike(start, "multipart/"))
 }
 
 pub(super) fn is_base64(head: &Head) -> bool {
@@ -162,8 +160,10 @@ impl<S: Sink> Parts<S> {
     }
 
     pub(super) fn split(&mut self, head: &Head, body: &Bytes) {
+        if body.is_empty() {
+            return;
+        }
         match head.get("Content-Encoding") {
-            _ if body.is_empty() => {}
             None => self.add(head, None, Cow::Borrowed(body), 0),
             Some(coding) => match decompress(coding, body) {
                 Ok(body) => self.add(head, None, Cow::Owned(body), 0),

@@ -225,7 +225,7 @@ impl Framed {
         if let Some(split) = self.split.take() {
             split.parts.into_iter().for_each(|part| taken.parts.take(part, &self.head));
             taken.anomalies = split.anomalies;
-        } else if let Some(content) = self.content().filter(|content| !content.is_empty()) {
+        } else if let Some(content) = self.content() {
             taken.split(&self.head, content);
         }
     }

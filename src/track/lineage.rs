@@ -74,7 +74,7 @@ fn is_addressed(exchange: &Exchange) -> bool {
 
 fn same_body(one: &Message, other: &Message, media_type: MediaType) -> bool {
     match (one.body(media_type), other.body(media_type)) {
-        (Some(one), Some(other)) => std::ptr::eq(one, other) || one.part.content == other.part.content,
+        (Some(one), Some(other)) => scan::is_same(&one.part.content, &other.part.content),
         (one, other) => one.is_none() && other.is_none(),
     }
 }

@@ -157,7 +157,7 @@ impl Document {
     }
 
     /// The octets of each value, without reading any of them.
-    pub(super) fn value_starts(&self) -> impl Iterator<Item = &[u8]> {
+    pub(super) fn value_octets(&self) -> impl Iterator<Item = &[u8]> {
         self.values.iter().filter_map(|span| self.text.as_bytes().get(span.start as usize..=span.end as usize))
     }
 

@@ -48,7 +48,7 @@ impl Value<'_> {
 
     /// Equal as the protocols mean it: tokens and URIs in any case, numbers and booleans in any spelling.
     pub fn is(&self, wanted: &str) -> bool {
-        if let Self::Text(text) = self { is_same(text, wanted) } else { is_same(&self.text(), wanted) }
+        is_same(&self.text(), wanted)
     }
 
     pub fn equals(&self, other: &Value) -> bool {

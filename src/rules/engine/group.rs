@@ -116,11 +116,10 @@ impl Outcome {
 
     fn procedure<'a>(&mut self, procedure: usize, rules: impl Iterator<Item = &'a Brief>, enabled: &[bool], trials: &mut [Trial]) {
         let is_ordinary = trials.iter().all(|trial| trial.doubt.is_none() && !trial.member.carried.includes(Carried::ODDITY));
-        let is_for_all = |needs, trials: &[Trial]| needs == Carried::default() || trials.iter().all(|it| it.member.carried.includes(needs));
         let mut passed_by_all = 0;
         for rule in rules {
             let is_enabled = enabled[rule.index];
-            if !(is_ordinary && rule.is_about_oddity && is_for_all(rule.needs, trials)) {
+            if !(is_ordinary && rule.is_about_oddity && trials.iter().all(|trial| trial.member.carried.includes(rule.needs))) {
                 self.rule(rule, is_enabled, trials);
             } else if is_enabled {
                 debug_assert!(trials.iter().all(|trial| rule.passes(&trial.member.case)), "rule {} is taken to pass", rule.index);
@@ -180,8 +179,8 @@ impl Outcome {
     pub fn add_to(&self, tally: &mut Tally) {
         for &(index, score, reason) in &self.rules {
             tally.rules[index] += score.into();
-            if reason.is_some() {
-                tally.reasons[index] = tally.reasons[index].or(reason);
+            if let Some(why) = reason {
+                tally.reasons[index].get_or_insert(why);
             }
         }
         for (column, author) in self.authors.iter().enumerate() {
