@@ -75,7 +75,15 @@ pub struct Judged<'a> {
 
 impl Judged<'_> {
     pub fn story(&self) -> Story {
-        let mut story = rules::tell(self.flow, self.state);
+        self.weighed(rules::tell(self.flow, self.state))
+    }
+
+    /// See [`rules::outline`].
+    pub fn outline(&self) -> Story {
+        self.weighed(rules::outline(self.flow, self.state))
+    }
+
+    fn weighed(&self, mut story: Story) -> Story {
         story.weigh(self.flow, &self.findings);
         story
     }

@@ -50,7 +50,15 @@ pub fn registry() -> &'static Registry {
 }
 
 pub fn tell(flow: &Flow, state: &State) -> Story {
-    let mut story = Story::outline(flow, state);
+    improve(Story::starting_at(flow.first(), flow, state), flow, state)
+}
+
+/// A story that is right in its kind, its outcome and its warning, but may not say who sent what to whom, which is slow to find.
+pub fn outline(flow: &Flow, state: &State) -> Story {
+    improve(Story::unnamed(flow.first()).answered(flow.first(), flow, state), flow, state)
+}
+
+fn improve(mut story: Story, flow: &Flow, state: &State) -> Story {
     CHAPTERS.iter().for_each(|chapter| (chapter.tell)(flow, state, &mut story));
     story
 }

@@ -74,31 +74,33 @@ impl Story {
         self.outcome = Outcome::Incomplete;
     }
 
-    /// What any flow tells by its requests and their final responses. Chapters improve on it.
-    pub(super) fn outline(flow: &Flow, state: &State) -> Self {
-        Self::starting_at(flow.first(), flow, state)
-    }
-
-    /// The same, for a flow whose main request is not its first.
+    /// What any flow tells by its requests and their final responses. Chapters improve on it. `first` is its main request.
     pub(super) fn starting_at(first: &Exchange, flow: &Flow, state: &State) -> Self {
-        let own = || flow.exchanges().filter(|exchange| exchange.kind == first.kind);
-        let caller = own().find_map(|exchange| exchange.request.caller());
+        let caller = flow.exchanges().filter(|exchange| exchange.kind == first.kind).find_map(|exchange| exchange.request.caller());
         let client = state.directory.user(first).filter(|_| first.hop() == Hop::Client);
         let from = caller.or(client).or(first.request.address("From").map(value::identity));
         let to = first.request.subject().or(state.directory.user(first).filter(|_| first.hop() == Hop::Terminating));
-        let mut story = Self {
-            kind: first.kind.name(),
+        let named = Self {
             from: Some(from.map_or_else(|| first.sender().address.to_string(), Into::into)),
             to: to.or(first.request.request_uri()).map(Into::into),
             content: flow.steps.iter().find_map(|step| step.message.content_caption()),
-            outcome: Outcome::Succeeded,
-            diagnosis: None,
+            ..Self::unnamed(first)
         };
-        let attempts: Vec<&Exchange> = own().filter(|it| is_decisive(it) && !is_superseded(flow, it)).collect();
+        named.answered(first, flow, state)
+    }
+
+    pub(super) fn unnamed(first: &Exchange) -> Self {
+        Self { kind: first.kind.name(), from: None, to: None, content: None, outcome: Outcome::Succeeded, diagnosis: None }
+    }
+
+    /// Adds what became of the requests like `first`.
+    pub(super) fn answered(mut self, first: &Exchange, flow: &Flow, state: &State) -> Self {
+        let own = flow.exchanges().filter(|exchange| exchange.kind == first.kind);
+        let attempts: Vec<&Exchange> = own.filter(|it| is_decisive(it) && !is_superseded(flow, it)).collect();
         // The earliest refusal is the nearest to its source.
         if let Some(refused) = attempts.iter().filter(|it| it.is_refused()).min_by_key(|it| it.response().map(|response| response.frame()))
         {
-            story.refusal(refused, &attempts);
+            self.refusal(refused, &attempts);
         } else if let Some(silent) =
             attempts.iter().rfind(|it| it.is_unanswered() && !is_answered_elsewhere(it, &attempts) && !goes_on(flow, it))
         {
@@ -109,14 +111,14 @@ impl Story {
             match state.setbacks.of(flow, silent) {
                 Some(setback) => {
                     let cause = format!("the {method} to {party} drew no answer{tries}: {}", plain_setback(setback));
-                    story.fail(cause, [silent.request.frame(), setback.frame]);
+                    self.fail(cause, [silent.request.frame(), setback.frame]);
                 }
                 None => {
-                    story.leave_open(format!("no answer from {party} to the {method} is in this capture{tries}"), [silent.request.frame()])
+                    self.leave_open(format!("no answer from {party} to the {method} is in this capture{tries}"), [silent.request.frame()])
                 }
             }
         }
-        story
+        self
     }
 
     /// Tells a refusal. `attempts` are the requests that it stands among.

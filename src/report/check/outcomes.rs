@@ -60,7 +60,7 @@ fn time_to_confirm(judged: &Judged) -> Option<Duration> {
 impl Outcomes {
     /// Counts a flow or a later part of one. If it is kept as an example, returns that and how many like it came before.
     pub fn flow(&mut self, judged: &Judged) -> Option<(&FlowExample, usize)> {
-        let (flow, story) = (judged.flow, judged.story());
+        let (flow, story) = (judged.flow, judged.outline());
         let slot = flow.id.0 as usize % REMEMBERED;
         self.counted.resize(self.counted.len().max(slot + 1), None);
         let earlier = self.counted[slot].filter(|counted| counted.flow == flow.id.0 as u32);
@@ -93,12 +93,14 @@ impl Outcomes {
         }
         self.counted[slot] = Some(counted);
 
-        let diagnosis = story.diagnosis.filter(|_| !is_settled)?;
+        let code = story.diagnosis.filter(|_| !is_settled)?.warning;
         let peers = || self.examples.iter().filter(|(outcome, ..)| *outcome == story.outcome);
-        let alike = peers().filter(|(_, warning, example)| *warning == diagnosis.warning && example.kind == *kind).count();
+        let alike = peers().filter(|(_, warning, example)| *warning == code && example.kind == *kind).count();
         if alike >= ALIKE || peers().count() >= EXAMPLES {
             return None;
         }
+        let story = judged.story();
+        let diagnosis = story.diagnosis?;
         let example = FlowExample {
             flow: flow.id.0,
             kind: (*kind).into(),
