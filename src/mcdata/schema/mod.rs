@@ -71,7 +71,10 @@ pub struct Departure {
 /// The first departure in each aspect.
 pub fn departures(media_type: MediaType, document: &Document) -> Vec<Departure> {
     let Some(schema) = SCHEMAS.iter().find(|schema| schema.media_type == media_type) else { return Vec::new() };
-    let mut walk = Walk { namespace: "", found: Vec::new() };
+    if document.fits().get() == Some(&media_type) {
+        return Vec::new();
+    }
+    let mut walk = Walk { namespace: "", found: Vec::new(), has_read_values: false };
     match (&document.defect, document.root()) {
         (Some(Defect::NotWellFormed(why)), _) => walk.found.push(Departure { aspect: Aspect::WellFormed, text: why.clone(), range: 0..0 }),
         (None, Some(root)) if root.is(schema.root) => {
@@ -81,6 +84,9 @@ pub fn departures(media_type: MediaType, document: &Document) -> Vec<Departure> 
                 other => format!("<{}> is in the namespace {other}", root.name()),
             });
             walk.element(root, &schema.model);
+            if walk.found.is_empty() && !walk.has_read_values {
+                document.fits().get_or_init(|| media_type);
+            }
         }
         (None, Some(root)) => walk.require(root.is("EncryptedData"), Aspect::Root, root, || format!("the root is <{}>", root.name())),
         _ => {}
@@ -91,6 +97,7 @@ pub fn departures(media_type: MediaType, document: &Document) -> Vec<Departure> 
 struct Walk<'a> {
     namespace: &'a str,
     found: Vec<Departure>,
+    has_read_values: bool,
 }
 
 impl Walk<'_> {
@@ -110,6 +117,7 @@ impl Walk<'_> {
         match model {
             Model::Sequence(children, extensions) => self.sequence(element, children, extensions),
             Model::Wrapped(inner) => {
+                self.has_read_values |= element.may_have_text();
                 self.require(element.text().is_empty(), Aspect::Wrapping, element, || format!("<{name}> holds its value directly"));
                 self.value(element, name, element.value().unwrap_or_default(), inner);
             }
@@ -145,6 +153,7 @@ impl Walk<'_> {
             }
             _ => return,
         };
+        self.has_read_values = true;
         self.require(holds, Aspect::Value, element, || {
             format!("{name} is '{}', which is not {wanted}", value.chars().take(60).collect::<String>())
         });
@@ -192,5 +201,29 @@ impl Walk<'_> {
                 format!("<{}> has {count} <{name}>, and allows {most}", parent.name())
             });
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mcdata::xml::Forms;
+
+    #[test]
+    fn a_form_that_has_fitted_is_judged_again_where_its_values_count() {
+        let mut forms = Forms::default();
+        let mut aspects = |media_type, content: &str| {
+            let source = format!("<mcdatainfo xmlns='urn:3gpp:ns:mcdataInfo:1.0'><mcdata-Params>{content}</mcdata-Params></mcdatainfo>");
+            departures(media_type, &forms.parse(&source.into(), || None)).iter().map(|it| it.aspect).collect::<Vec<_>>()
+        };
+        let alert = |value| format!("<alert-ind><mcdataBoolean>{value}</mcdataBoolean></alert-ind>");
+        assert_eq!(aspects(MediaType::Info, &alert("true")), []);
+        assert_eq!(aspects(MediaType::Info, &alert("yes")), [Aspect::Value]);
+        let user = |text| format!("<mcdata-request-uri>{text}</mcdata-request-uri>");
+        assert_eq!(aspects(MediaType::Info, &user("sip:a")), [Aspect::Wrapping]);
+        assert_eq!(aspects(MediaType::Info, &user("")), []);
+        assert_eq!(aspects(MediaType::Info, &user("sip:b")), [Aspect::Wrapping]);
+        assert_eq!(aspects(MediaType::Info, ""), []);
+        assert_eq!(aspects(MediaType::Location, ""), [Aspect::Root]);
     }
 }

@@ -27,8 +27,9 @@ impl Forms {
             return document;
         }
         let document = reader::read(&source);
-        // Each of its values must stand in the source as it is.
-        if document.defect.is_none() && document.text.len() == source.len() && source.len() <= MAX_LENGTH {
+        // Each of its values must stand in the source as it is. One that does not fill its own form would only crowd out others.
+        let is_plain = document.defect.is_none() && document.text.len() == source.len() && source.len() <= MAX_LENGTH;
+        if is_plain && fill(&document, &source).is_some() {
             if self.0.len() == MAX_FORMS {
                 self.0.remove(0);
             }
@@ -44,7 +45,10 @@ fn fill(form: &Document, source: &str) -> Option<Values> {
     let (mut values, mut from) = (Values::new(), 0);
     for blank in &form.values {
         rest = rest.strip_prefix(&printed[from..blank.start as usize])?;
-        let value = rest[..find(rest, [b'<', b'>', b'&', b'"', b'\''])?].trim_ascii_end();
+        // The text of an element may hold quotes, as that of a filter does.
+        let is_text = printed[..blank.start as usize].ends_with(b">") && printed.get(blank.end as usize) == Some(&b'<');
+        let end = if is_text { find(rest, [b'<', b'>', b'&']) } else { find(rest, [b'<', b'>', b'&', b'"', b'\'']) };
+        let value = rest[..end?].trim_ascii_end();
         if value.first().is_some_and(u8::is_ascii_whitespace) {
             return None;
         }
@@ -71,6 +75,14 @@ mod tests {
         let (b, c) = (second.find("b").unwrap(), second.find("c").unwrap());
         assert_eq!((b.attribute("u"), b.value(), c.text(), c.namespace()), (Some("234"), Some("sip:é"), "y z", "urn:a"));
         assert_eq!((&source[b.range()], &source[c.range()]), (r#"<b u="234"><mcdataURI>sip:é</mcdataURI></b>"#, "<c> y z </c>"));
+    }
+
+    #[test]
+    fn a_text_may_have_quotes() {
+        let mut forms = Forms::default();
+        let [first, second] = [r#"<a>tuple[@id="1"]</a>"#, "<a>tuple[@id='23']</a>"].map(|it| forms.parse(&it.into(), || None));
+        assert!(Arc::ptr_eq(&first.markup, &second.markup));
+        assert_eq!(second.root().unwrap().text(), "tuple[@id='23']");
     }
 
     #[test]

@@ -4,13 +4,14 @@ mod forms;
 mod reader;
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use bytestring::ByteString;
 pub use forms::Forms;
 use smallvec::SmallVec;
 
+use super::MediaType;
 use super::starts::Starts;
 use crate::protocol::scan::{exact_fingerprint, find};
 
@@ -50,6 +51,7 @@ struct Markup {
     starts: Starts<SLOTS>,
     /// Those of the document that was read.
     values: Vec<Span>,
+    fits: OnceLock<MediaType>,
 }
 
 /// Why a document was not read to its end.
@@ -161,6 +163,11 @@ impl Document {
         self.values.iter().filter_map(|span| self.text.as_bytes().get(span.start as usize..=span.end as usize))
     }
 
+    /// The type whose schema every document with its markup fits, whatever its values.
+    pub(super) fn fits(&self) -> &OnceLock<MediaType> {
+        &self.markup.fits
+    }
+
     /// A quick test that passes every document with an encrypted element or URI.
     pub fn may_be_encrypted(&self) -> bool {
         self.find("EncryptedData").is_some()
@@ -223,6 +230,11 @@ impl<'a> Element<'a> {
     /// Its text before any child, trimmed.
     pub fn text(&self) -> &'a str {
         self.document.value(self.node().text)
+    }
+
+    /// Whether [`Self::text`] is a value, which another document with the same markup may have otherwise.
+    pub(super) fn may_have_text(&self) -> bool {
+        self.node().text != NO_VALUE
     }
 
     /// Where it stands in [`Document::source`].
