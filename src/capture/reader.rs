@@ -11,7 +11,8 @@ use super::{Fault, Timestamp};
 /// The largest packet or block. A larger length field means a damaged file.
 const MAX_RECORD: usize = 16 << 20;
 const MAX_INTERFACES: usize = 65_536;
-const READ_SIZE: usize = 128 << 10;
+/// More would push other data out of the processor's cache.
+const READ_SIZE: usize = 64 << 10;
 const SECTION_HEADER: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 
 /// A record, whose octets stay in the reader's buffer until the next call of `advance`.

@@ -11,10 +11,12 @@ use super::starts::Starts;
 use super::xml::Forms;
 use super::{Body, Content, MediaType, Message};
 use crate::protocol::Head;
-use crate::protocol::mime::{Part, Sink};
+use crate::protocol::mime::{self, Part, Sink};
 
 const SLOTS: usize = 256;
 const SPARES: usize = 16;
+const HEADS: usize = 16;
+const MAX_HEAD: usize = 256;
 /// A body keeps the content of its whole message alive, so only those of small messages are shared.
 const MAX_CONTENT: usize = 16 << 10;
 
@@ -67,6 +69,8 @@ impl Bodies {
 #[derive(Default)]
 pub struct RecentBodies {
     slots: Vec<Option<(u64, Arc<Body>)>>,
+    /// The fields of recent parts, which are nearly always the same few.
+    heads: Vec<Arc<Head>>,
     forms: Forms,
     /// Spent bodies, whose memory is still in the processor's cache.
     spare: Vec<Arc<Body>>,
@@ -117,6 +121,23 @@ impl Sink for Decoding<'_> {
         self.key = key([written]);
         let is_same = |part: &Part| part.head.as_ref().and_then(|head| written.strip_prefix(head.text().as_bytes())) == Some(&part.content);
         self.recent.find(self.key).filter(|known| is_same(&known.part)).map(|known| self.bodies.push(known.clone())).is_some()
+    }
+
+    fn head(&mut self, written: &[u8]) -> Option<(Arc<Head>, usize)> {
+        let heads = &mut self.recent.heads;
+        if let Some(place) = heads.iter().position(|head| written.starts_with(head.text().as_bytes())) {
+            // One that is in use works its way to the front.
+            let earlier = place.saturating_sub(1);
+            heads.swap(earlier, place);
+            return Some((heads[earlier].clone(), heads[earlier].text().len()));
+        }
+        // Content must follow it, or its empty line may be missing.
+        mime::own_head(written).inspect(|(head, length)| {
+            if *length < written.len().min(MAX_HEAD) {
+                heads.truncate(HEADS - 1);
+                heads.push(head.clone());
+            }
+        })
     }
 }
 
@@ -179,6 +200,16 @@ mod tests {
         let read: Vec<_> = second.bodies.iter().map(|body| (body.media_type, &body.part.content[..], is_shared(body))).collect();
         use MediaType::{Mikey, Sdp};
         assert_eq!(read, [(Sdp, &b"dj0w"[..], true), (Sdp, b"v=0", false), (Mikey, b"dj0w", false), (Sdp, b"dj0x", false)]);
+    }
+
+    #[test]
+    fn fields_are_shared_only_up_to_their_empty_line() {
+        let recent = &mut RecentBodies::default();
+        let message = decode(recent, &["One: 1", "One: 1\r\n", "One: 1\r\n\r\nx", "One: 1\r\nTwo: 2\r\n\r\ny", "One: 1\r\n\r\nz"]);
+        let heads: Vec<_> = message.bodies.iter().map(|body| body.part.head.as_ref().unwrap()).collect();
+        let read: Vec<_> = message.bodies.iter().zip(&heads).map(|(body, head)| (head.get("Two"), &body.part.content[..])).collect();
+        assert_eq!(read, [(None, &b""[..]), (None, b""), (None, b"x"), (Some("2"), b"y"), (None, b"z")]);
+        assert!(Arc::ptr_eq(heads[2], heads[4]));
     }
 
     #[test]

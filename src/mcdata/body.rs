@@ -107,7 +107,7 @@ impl Body {
     /// `outer` describes a part that has no fields of its own.
     #[inline]
     pub(super) fn decode(part: Part, key: Option<u64>, outer: &Head, forms: &mut Forms, may_nest: bool) -> Self {
-        let content_type = part.head.as_ref().unwrap_or(outer).get("Content-Type").unwrap_or_default();
+        let content_type = part.head.as_deref().unwrap_or(outer).get("Content-Type").unwrap_or_default();
         let name = value::bare(content_type);
         let media_type = MediaType::parse(name);
         let is_as_registered = media_type != MediaType::Other && name == media_type.name();

@@ -93,7 +93,7 @@ impl Message {
 
     /// The fields that describe one of its bodies.
     pub fn head_of<'a>(&'a self, body: &'a Body) -> &'a Head {
-        body.part.head.as_ref().unwrap_or(&self.head)
+        body.part.head.as_deref().unwrap_or(&self.head)
     }
 
     pub fn body(&self, media_type: MediaType) -> Option<&Body> {

@@ -113,10 +113,10 @@ pub fn binary_fields(message: &Binary, offset: usize, depth: usize) -> Vec<Node>
     for element in &message.elements {
         let (name, key) = match element.ie {
             Some(ie) => (Cow::from(ie.spec().name), ie.spec().key),
-            None => (format!("Unknown IE 0x{:02x}", message.octets[element.range.start]).into(), "unknown"),
+            None => (format!("Unknown IE 0x{:02x}", message.octets[element.range().start]).into(), "unknown"),
         };
-        let mut node = Node::leaf(name, message.display(element)).at(key, moved(&element.range));
-        let (inner, at) = (message.octets.slice(element.value.clone()), offset + element.value.start);
+        let mut node = Node::leaf(name, message.display(element)).at(key, moved(&element.range()));
+        let (inner, at) = (message.octets.slice(element.value()), offset + element.value().start);
         match element.ie.map(|ie| ie.spec().coding) {
             Some(Coding::Payload) => {
                 node.fields

@@ -29,9 +29,9 @@ impl Copies {
     pub fn earlier(&mut self, packet: &Packet, content: impl std::hash::Hash) -> usize {
         let (origin, now) = (&packet.origin, packet.origin.time);
         let sending = self.0.entry(fingerprint((Ends(origin.src, origin.dst), content)), now, AT_TWO_PLACES);
-        let has_new_id = sending.id.zip(packet.id).is_some_and(|(old, new)| old != new);
-        let has_passed_here = sending.recordings.iter().any(|&(place, time)| place == packet.place && apart(now, time, AT_ONE_PLACE));
-        if sending.recordings.is_empty() || has_new_id || has_passed_here || apart(now, sending.time, AT_TWO_PLACES) {
+        let has_new_id = || sending.id.zip(packet.id).is_some_and(|(old, new)| old != new);
+        let has_passed_here = || sending.recordings.iter().any(|&(place, time)| place == packet.place && apart(now, time, AT_ONE_PLACE));
+        if sending.recordings.is_empty() || has_new_id() || has_passed_here() || apart(now, sending.time, AT_TWO_PLACES) {
             *sending = Sending { time: now, id: packet.id, recordings: SmallVec::new() };
         }
         let earlier = sending.recordings.len();

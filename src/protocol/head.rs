@@ -275,12 +275,29 @@ struct Items<'a> {
 impl<'a> Iterator for Items<'a> {
     type Item = &'a str;
 
+    #[inline(always)]
     fn next(&mut self) -> Option<&'a str> {
+        if self.rest.is_empty() {
+            self.next_field()?;
+        }
+        self.take_item()
+    }
+}
+
+impl<'a> Items<'a> {
+    #[inline(always)]
+    fn next_field(&mut self) -> Option<()> {
+        let key = self.key;
+        self.fields.find(|field| field.key == key).map(|field| self.rest = self.head.value(field))
+    }
+
+    #[inline(never)]
+    fn take_item(&mut self) -> Option<&'a str> {
         loop {
             if let Some(item) = value::take_item(&mut self.rest, b',') {
                 return Some(item);
             }
-            self.rest = self.head.value(self.fields.find(|field| field.key == self.key)?);
+            self.next_field()?;
         }
     }
 }

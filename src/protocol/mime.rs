@@ -36,7 +36,7 @@ pub enum Anomaly {
 #[derive(Clone, Debug)]
 pub struct Part {
     /// The part's own fields; `None` for the only body of a message, which the message's fields describe.
-    pub head: Option<Head>,
+    pub head: Option<Arc<Head>>,
     /// The content, with its encodings undone; only its start if it is `streamed`.
     pub content: Bytes,
     pub base64: bool,
@@ -70,6 +70,16 @@ pub trait Sink {
     fn recall(&mut self, _written: &[u8]) -> bool {
         false
     }
+
+    /// As [`own_head`], but it may give a head that other parts have too.
+    fn head(&mut self, written: &[u8]) -> Option<(Arc<Head>, usize)> {
+        own_head(written)
+    }
+}
+
+/// The fields at the start of a part, and where its content starts. `None` if there are too many.
+pub fn own_head(written: &[u8]) -> Option<(Arc<Head>, usize)> {
+    Head::split(written, false).map(|(head, length)| (Arc::new(head), length.unwrap_or(written.len())))
 }
 
 impl Sink for Vec<Part> {
@@ -148,7 +158,7 @@ impl Parts {
 
     /// Gives a part with no fields of its own those of another message than the one that carries it.
     pub(super) fn describe(&mut self, head: &Head) {
-        self.parts.iter_mut().filter(|part| part.head.is_none()).for_each(|part| part.head = Some(head.clone()));
+        self.parts.iter_mut().filter(|part| part.head.is_none()).for_each(|part| part.head = Some(Arc::new(head.clone())));
     }
 }
 
@@ -176,8 +186,8 @@ impl<S: Sink> Parts<S> {
         depth <= MAX_DEPTH && self.parts.count() < MAX_PARTS
     }
 
-    pub(super) fn add(&mut self, outer: &Head, own: Option<Head>, content: Cow<Bytes>, depth: usize) {
-        let head = own.as_ref().unwrap_or(outer);
+    pub(super) fn add(&mut self, outer: &Head, own: Option<Arc<Head>>, content: Cow<Bytes>, depth: usize) {
+        let head = own.as_deref().unwrap_or(outer);
         if !self.has_room(depth) {
             return self.note(Anomaly::Limit);
         }
@@ -244,10 +254,8 @@ impl<S: Sink> Parts<S> {
         if self.has_room(depth + 1) && self.parts.recall(written) {
             return;
         }
-        match Head::split(written, false) {
-            Some((head, length)) => {
-                self.add(outer, Some(head), Cow::Owned(body.slice(place.start + length.unwrap_or(written.len())..place.end)), depth + 1)
-            }
+        match self.parts.head(written) {
+            Some((head, length)) => self.add(outer, Some(head), Cow::Owned(body.slice(place.start + length..place.end)), depth + 1),
             None => self.note(Anomaly::Limit),
         }
     }

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::scan::{is_alike, lossy};
+use smallvec::SmallVec;
+
+use super::scan::{is_alike, line_ends, lossy};
 
 const DIRECTIONS: [&str; 4] = ["sendrecv", "sendonly", "recvonly", "inactive"];
 
@@ -18,7 +20,7 @@ pub struct Sdp {
     text: String,
     lines: Vec<Line>,
     /// The lines of the session section, then those of one section for each `m=` line.
-    sections: Vec<Range<usize>>,
+    sections: SmallVec<[Range<usize>; 2]>,
     /// Which media section MCData uses.
     data: Option<usize>,
 }
@@ -52,8 +54,8 @@ fn attributes<'a>(section: Section<'a>, name: &str) -> impl Iterator<Item = &'a 
 impl Sdp {
     pub fn parse(content: &[u8]) -> Self {
         let text = lossy(content).into_owned();
-        let (mut lines, mut sections, mut start, mut first) = (Vec::with_capacity(16), Vec::new(), 0, 0);
-        for end in memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()]) {
+        let (mut lines, mut sections, mut start, mut first) = (Vec::with_capacity(16), SmallVec::new(), 0, 0);
+        for end in line_ends(text.as_bytes()).chain([text.len()]) {
             if let [kind, b'=', value @ ..] = &text.as_bytes()[start..end] {
                 if *kind == b'm' && start > 0 {
                     sections.push(std::mem::replace(&mut first, lines.len())..lines.len());
@@ -72,6 +74,11 @@ impl Sdp {
 
     pub fn text(&self) -> &str {
         &self.text
+    }
+
+    /// Its text and its index of lines, for a caller that brings them into the cache.
+    pub fn memory(&self) -> (&str, &[impl Sized]) {
+        (&self.text, &self.lines)
     }
 
     fn media_at(&self, place: usize) -> Media<'_> {

@@ -111,11 +111,11 @@ impl Arrival<'_> {
         if !self.may_come_from(earlier) || self.is_on_other_branch(earlier) {
             return None;
         }
-        if request.time() - before.time() > WINDOW {
-            return None;
-        }
         let same_kind = earlier.kind == self.kind && earlier.method() == request.method() && is_initial(before) == is_initial(request);
         if !same_kind && !state.families().iter().any(|family| family.leads_to(earlier, self.kind, request)) {
+            return None;
+        }
+        if request.time() - before.time() > WINDOW {
             return None;
         }
         if is_addressed(earlier)

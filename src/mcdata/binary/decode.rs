@@ -35,7 +35,7 @@ fn identifies(octet: u8, ie: Ie) -> bool {
 
 impl Binary {
     fn new(octets: Bytes, kind: Option<MessageType>) -> Self {
-        Self { octets, kind, elements: Vec::with_capacity(6), starts: Default::default(), anomalies: Vec::new() }
+        Self { octets, kind, elements: Default::default(), starts: Default::default(), anomalies: Vec::new() }
     }
 
     pub fn decode(octets: Bytes) -> Self {
@@ -84,7 +84,7 @@ impl Binary {
         // After Security parameters, a Payload is ciphertext.
         let flaw = ie.filter(|&ie| ie != Ie::Payload || !self.has(Ie::SecurityParameters)).and_then(|ie| flaw_in(ie, value));
         ie.into_iter().for_each(|ie| self.starts.note(ie as usize, self.elements.len()));
-        self.elements.push(Element { ie, range: start..end, value: end - value.len()..end });
+        self.elements.push(Element { ie, start: start as u32, value_start: (end - value.len()) as u32, end: end as u32 });
         self.anomalies.extend(flaw.map(|flaw| Anomaly { flaw, range: start..end }));
         Some(end)
     }
@@ -132,7 +132,7 @@ impl Binary {
 impl Binary {
     /// Whether it has more elements than are read.
     pub fn is_past_limit(&self) -> bool {
-        self.elements.len() >= MAX_ELEMENTS && self.elements.last().is_some_and(|last| last.range.end < self.octets.len())
+        self.elements.len() >= MAX_ELEMENTS && self.elements.last().is_some_and(|last| last.range().end < self.octets.len())
     }
 }
 
@@ -184,7 +184,7 @@ mod tests {
         for (hex, ie, value) in cases {
             let message = decode(hex);
             let last = message.elements.last().unwrap();
-            assert_eq!((last.ie, last.range.end, &*message.display(last)), (Some(ie), message.octets.len(), value), "{hex}");
+            assert_eq!((last.ie, last.range().end, &*message.display(last)), (Some(ie), message.octets.len(), value), "{hex}");
             assert!(message.anomalies.is_empty(), "{hex}");
         }
         assert_eq!(decode("0b").kind, Some(MessageType::DeferredListRequest));

@@ -8,6 +8,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use bytes::Bytes;
+use smallvec::SmallVec;
 pub use table::*;
 pub use value::{Payload, Uuid, hex, name_of};
 
@@ -21,9 +22,20 @@ const AUTHENTICATED: u8 = 0x80;
 pub struct Element {
     /// `None` for an IE that this release does not define.
     pub ie: Option<Ie>,
+    start: u32,
+    value_start: u32,
+    end: u32,
+}
+
+impl Element {
     /// The whole IE, with its identifier and length.
-    pub range: Range<usize>,
-    pub value: Range<usize>,
+    pub fn range(&self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
+    pub fn value(&self) -> Range<usize> {
+        self.value_start as usize..self.end as usize
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,7 +64,7 @@ pub struct Binary {
     pub octets: Bytes,
     /// `None` if the type is reserved.
     pub kind: Option<MessageType>,
-    pub elements: Vec<Element>,
+    pub elements: SmallVec<[Element; 5]>,
     starts: Starts<{ Ie::ALL.len() }>,
     pub anomalies: Vec<Anomaly>,
 }
@@ -92,7 +104,7 @@ impl Binary {
     }
 
     pub fn value(&self, element: &Element) -> &[u8] {
-        &self.octets[element.value.clone()]
+        &self.octets[element.value()]
     }
 
     /// The value octets of the first such IE.

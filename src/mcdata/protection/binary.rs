@@ -25,9 +25,10 @@ pub fn open(message: &Binary, keys: &Keys, seals: &mut Vec<Seal>) -> Option<Bina
 
 fn unseal(sealed: &Binary, keys: &Keys, seals: &mut Vec<Seal>) -> Option<Vec<u8>> {
     let (id, iv, ciphertext) = (KeyId::from_octets(sealed.get(Ie::KeyId)?)?, sealed.get(Ie::Iv)?, sealed.get(Ie::Ciphertext)?);
-    let header = &sealed.octets[..sealed.element(Ie::KeyId)?.range.end];
+    let header = &sealed.octets[..sealed.element(Ie::KeyId)?.range().end];
     // TS 33.180 does not say how long the nonce is, nor whether the Signalling algorithm is associated data.
-    let without_algorithm = sealed.element(Ie::SignallingAlgorithm).map(|it| [&header[..it.range.start], &header[it.range.end..]].concat());
+    let without_algorithm =
+        sealed.element(Ie::SignallingAlgorithm).map(|it| [&header[..it.range().start], &header[it.range().end..]].concat());
     let mut candidates = keys.0.iter().filter(|key| key.id == id).peekable();
     let unopened = if candidates.peek().is_some() { Access::WrongKey } else { Access::NoKey };
     let plain = candidates.find_map(|key| {
@@ -52,13 +53,11 @@ fn open_payloads(message: &Binary, keys: &Keys, seals: &mut Vec<Seal>) -> Option
         let sealed = match (element.ie, parameters) {
             (Some(Ie::SecuredPayload), _) => Some(message.value(element).to_vec()),
             // Off network the header is an IE of its own, whose identifier stands in for the type.
-            (Some(Ie::Payload), Some(header)) => {
-                Some([&message.octets[header.range.clone()], &message.octets[element.range.clone()]].concat())
-            }
+            (Some(Ie::Payload), Some(header)) => Some([&message.octets[header.range()], &message.octets[element.range()]].concat()),
             _ => None,
         };
         let Some(plain) = sealed.and_then(|sealed| unseal(&Binary::decode_protected(sealed.into()), keys, seals)) else {
-            octets.extend(&message.octets[element.range.clone()]);
+            octets.extend(&message.octets[element.range()]);
             continue;
         };
         // The plaintext is the whole IE, or its value alone.
@@ -72,7 +71,7 @@ fn open_payloads(message: &Binary, keys: &Keys, seals: &mut Vec<Seal>) -> Option
     }
     let is_all_open = seals.iter().all(|seal| seal.access == Access::Opened);
     if let Some(header) = parameters.filter(|_| opened && is_all_open) {
-        octets.drain(header.range.clone());
+        octets.drain(header.range());
     }
     opened.then(|| Binary::decode(octets.into()))
 }

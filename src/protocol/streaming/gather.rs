@@ -111,7 +111,7 @@ impl Gather {
         }
         let digests = hashers.filter(|_| is_whole).map(Hashers::finish);
         let streamed = Streamed { size, missing, is_whole, digests, spool: spool.map(|file| file.and_then(close)) };
-        parts.push(Part { head, content: self.kept.into(), base64: false, streamed: Some(Arc::new(streamed)) });
+        parts.push(Part { head: head.map(Arc::new), content: self.kept.into(), base64: false, streamed: Some(Arc::new(streamed)) });
     }
 
     pub fn cost(&self) -> usize {

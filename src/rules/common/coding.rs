@@ -33,7 +33,7 @@ fn flaw(binary: &Binary, wanted: fn(Flaw) -> bool) -> Fault {
 }
 
 fn in_values(binary: &Binary, ie: Ie, fault: fn(&[u8]) -> Option<String>) -> Fault {
-    binary.all(ie).find_map(|element| Some((fault(binary.value(element))?, element.range.clone())))
+    binary.all(ie).find_map(|element| Some((fault(binary.value(element))?, element.range())))
 }
 
 fn payload_count(binary: &Binary) -> Fault {
@@ -47,7 +47,7 @@ fn payload_count(binary: &Binary) -> Fault {
     };
     let is_whole = flaw(binary, |flaw| matches!(flaw, Flaw::Truncated(_))).is_none();
     (!holds && is_whole)
-        .then(|| (format!("Number of payloads is {stated}, and the message holds {}", payloads + deferred), element.range.clone()))
+        .then(|| (format!("Number of payloads is {stated}, and the message holds {}", payloads + deferred), element.range()))
 }
 
 fn payload_length(value: &[u8]) -> Option<String> {

@@ -283,8 +283,8 @@ impl Place {
                 })
             }
             (Self::Ie(body, _), Some(Value::Ie(binary, element))) => {
-                failure.octets = body_index(body).map(|index| (index, element.range.clone()));
-                failure.excerpt = Some(Excerpt::of_octets(&binary.octets, element.range.clone()));
+                failure.octets = body_index(body).map(|index| (index, element.range()));
+                failure.excerpt = Some(Excerpt::of_octets(&binary.octets, element.range()));
                 return;
             }
             (Self::MediaWord(_), _) => message.media().and_then(|media| media.line('m')).map(|line| format!("m={line}")),

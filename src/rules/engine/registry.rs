@@ -63,7 +63,7 @@ impl Registry {
     pub fn new(chapters: &'static [Chapter]) -> Self {
         let listed = chapters.iter().flat_map(|chapter| (chapter.procedures)().into_iter().map(move |procedure| (chapter, procedure)));
         let (owners, mut procedures): (Vec<_>, Vec<Procedure>) = listed.unzip();
-        let (mut rules, mut rules_of) = (Vec::new(), Vec::new());
+        let (mut rules, mut rules_of) = (Vec::with_capacity(procedures.iter().map(|it| it.rows.len()).sum()), Vec::new());
         for (place, procedure) in procedures.iter_mut().enumerate() {
             let first = rules.len();
             for row in std::mem::take(&mut procedure.rows) {

@@ -22,7 +22,7 @@ pub fn procedures() -> Vec<Procedure> {
 fn each_entry(expects: &'static str, fault: fn(&Case, &Binary) -> Option<Failure>) -> Check {
     custom(expects, move |case| {
         let Some(list) = case.message.signalling().filter(|list| list.has(Ie::DeferredSignalling)) else { return Verdict::NotApplicable };
-        let entries = list.all(Ie::DeferredSignalling).map(|element| Binary::decode(list.octets.slice(element.value.clone())));
+        let entries = list.all(Ie::DeferredSignalling).map(|element| Binary::decode(list.octets.slice(element.value())));
         entries
             .filter(|entry| !entry.is_sealed())
             .find_map(|entry| fault(case, &entry))

@@ -69,9 +69,8 @@ fn lacks_ciphertext(element: Element) -> Option<String> {
 fn form() -> Procedure {
     let envelope = custom("a protected message has the fields of TS 33.180 8.5.4", |case| {
         let binaries = case.message.bodies.iter().filter_map(binary_as_sent).filter(|binary| !binary.is_authenticated());
-        let inner = |binary: &Binary| {
-            binary.all(Ie::SecuredPayload).map(|it| Binary::decode_protected(binary.octets.slice(it.value.clone()))).collect()
-        };
+        let inner =
+            |binary: &Binary| binary.all(Ie::SecuredPayload).map(|it| Binary::decode_protected(binary.octets.slice(it.value()))).collect();
         let envelopes: Vec<Binary> =
             binaries.flat_map(|binary| if binary.is_protected() { vec![binary.clone()] } else { inner(binary) }).collect();
         let flaw =
