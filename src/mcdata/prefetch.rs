@@ -1,7 +1,7 @@
 //! Brings messages into the processor's cache before they are worked on. They come from another core, or have waited long.
 
 use super::{Body, Content, Message};
-use crate::protocol::{Head, Protocol};
+use crate::protocol::Protocol;
 
 const LINE: usize = 64;
 /// Of longer data, only the start is likely to be read.
@@ -11,23 +11,28 @@ const LEVEL: i32 = 1;
 
 /// Brings in any data, or the start of it.
 pub fn prefetch_data<T: ?Sized>(data: &T) {
+    each_line(data, branches::prefetch_read_data::<u8, LEVEL>);
+}
+
+/// Brings in memory that is about to be written, and takes it from the other core's cache.
+fn claim<T: ?Sized>(data: &T) {
+    each_line(data, branches::prefetch_write_data::<u8, LEVEL>);
+}
+
+fn each_line<T: ?Sized>(data: &T, action: impl Fn(*const u8)) {
     let start = std::ptr::from_ref(data).cast::<u8>();
     let (mut at, end) = (start.with_addr(start.addr() & !(LINE - 1)), start.wrapping_add(size_of_val(data).min(MAX_LINES * LINE)));
     while at < end {
-        branches::prefetch_read_data::<u8, LEVEL>(at);
+        action(at);
         at = at.wrapping_add(LINE);
     }
-}
-
-fn fetch_head(head: &Head) {
-    prefetch_data(head.memory().0);
-    prefetch_data(head.memory().1);
 }
 
 fn fetch_parts(message: &Message) {
     // Next to nothing is read of a SIP response with no body.
     if message.status().is_none() || !message.bodies.is_empty() || message.protocol != Protocol::Sip {
-        fetch_head(&message.head);
+        prefetch_data(message.head.memory().0);
+        prefetch_data(message.head.memory().1);
     }
     message.bodies.iter().for_each(prefetch_data);
 }
@@ -46,11 +51,12 @@ fn fetch_content(body: &Body) {
 
 /// The same for messages whose memory is about to be freed and used again.
 pub fn prefetch_whole<'a>(ahead: impl Fn(usize) -> Option<&'a Message>) {
-    ahead(LEAD).into_iter().for_each(prefetch_data);
+    ahead(LEAD).into_iter().for_each(claim);
     if let Some(message) = ahead(2) {
-        fetch_head(&message.head);
-        prefetch_data(&message.body[..]);
-        message.bodies.iter().for_each(prefetch_data);
+        claim(message.head.memory().0);
+        claim(message.head.memory().1);
+        claim(&message.body[..]);
+        message.bodies.iter().for_each(claim);
     }
 }
 

@@ -79,7 +79,7 @@ impl Outcome {
         class: Class,
         steps: impl Iterator<Item = (Position, &'a Step, Case<'a>)>,
     ) -> Self {
-        let mut outcome = Self { rules: Vec::with_capacity(64), ..Self::default() };
+        let mut outcome = Self { rules: Vec::with_capacity(32), ..Self::default() };
         let mut members = SmallVec::<[_; GROUP]>::new();
         steps.for_each(|(position, step, case)| members.push(outcome.member(position, step, case)));
         outcome.scores.reserve(16 * outcome.authors.len());
