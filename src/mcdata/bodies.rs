@@ -15,6 +15,7 @@ use crate::protocol::mime::{self, Part, Sink};
 
 const SLOTS: usize = 256;
 const SPARES: usize = 16;
+/// How many heads of parts are kept to be shared, and the length of the longest.
 const HEADS: usize = 16;
 const MAX_HEAD: usize = 256;
 /// A body keeps the content of its whole message alive, so only those of small messages are shared.

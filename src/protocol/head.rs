@@ -275,6 +275,7 @@ struct Items<'a> {
 impl<'a> Iterator for Items<'a> {
     type Item = &'a str;
 
+    /// Most lists are absent or at their end, which needs no call.
     #[inline(always)]
     fn next(&mut self) -> Option<&'a str> {
         if self.rest.is_empty() {

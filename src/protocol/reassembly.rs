@@ -113,7 +113,7 @@ impl Reassembly {
     pub fn add(&mut self, send: &mut Framed, continuation: Continuation, keeping: &Keeping) {
         if let Some(range) = send.byte_range().filter(|range| range.first <= 1 && continuation == Continuation::Last) {
             let length = send.body.len() as u64;
-            send.chunk.get_or_insert_with(|| Chunk::new(continuation, length)).completes = Some(send.body.clone());
+            send.chunk.insert(Chunk::new(continuation, length)).completes = Some(send.body.clone());
             send.transfer =
                 Some(Box::new(Transfer { octets: length, ending: Ending::Complete, ..Transfer::begin(&send.origin, range.total) }));
             return;

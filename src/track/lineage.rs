@@ -115,6 +115,7 @@ impl Arrival<'_> {
         if !same_kind && !state.families().iter().any(|family| family.leads_to(earlier, self.kind, request)) {
             return None;
         }
+        // This comes second because it reads the earlier message, which is seldom in the cache.
         if request.time() - before.time() > WINDOW {
             return None;
         }

@@ -51,6 +51,7 @@ struct Markup {
     starts: Starts<SLOTS>,
     /// Those of the document that was read.
     values: Vec<Span>,
+    /// See [`Document::fits`].
     fits: OnceLock<MediaType>,
 }
 
