@@ -223,6 +223,9 @@ mod tests {
         assert_eq!(aspects(MediaType::Info, &user("sip:a")), [Aspect::Wrapping]);
         assert_eq!(aspects(MediaType::Info, &user("")), []);
         assert_eq!(aspects(MediaType::Info, &user("sip:b")), [Aspect::Wrapping]);
+        // A form feed is trimmed away, and leaves a blank that a later document can fill.
+        assert_eq!(aspects(MediaType::Info, &user("\x0c")), []);
+        assert_eq!(aspects(MediaType::Info, &user("sip:c\x0c")), [Aspect::Wrapping]);
         assert_eq!(aspects(MediaType::Info, ""), []);
         assert_eq!(aspects(MediaType::Location, ""), [Aspect::Root]);
     }
