@@ -7,14 +7,9 @@ use super::Settings;
 use super::watch::Watch;
 use crate::capture::{Health, Item, Timestamp};
 use crate::mcdata::protection::Unlocker;
-use crate::mcdata::{MediaType, Message, RecentBodies, prefetch_whole};
+use crate::mcdata::{MediaType, Message, RecentBodies};
 use crate::net::{Census, Network, Setback};
 use crate::protocol::{Framed, Framer, Keeping, Protocol};
-
-/// Spent messages beyond this many are freed bit by bit, and not kept for their memory.
-const SPENT: usize = 2_048;
-/// A message of this weight has no use for their memory, and has them all freed. So has a streamed body: theirs hold temporary files.
-const LARGE: usize = 64 << 10;
 
 pub enum Event {
     Message(Arc<Message>),
@@ -45,8 +40,6 @@ pub struct Decoder {
     watch: Watch,
     traffic: Traffic,
     has_ended: bool,
-    /// Messages that are no longer needed. New ones take their memory.
-    spent: Vec<Arc<Message>>,
 }
 
 impl Decoder {
@@ -59,7 +52,6 @@ impl Decoder {
             watch: Watch::default(),
             traffic: Traffic::default(),
             has_ended: false,
-            spent: Vec::new(),
         }
     }
 
@@ -89,14 +81,6 @@ impl Decoder {
 
     #[inline]
     fn message(&mut self, framed: Framed) -> Arc<Message> {
-        prefetch_whole(|later| self.spent.iter().nth_back(later).map(|it| &**it));
-        if let Some(mut spent) = self.spent.pop()
-            && let Some(message) = Arc::get_mut(&mut spent)
-        {
-            message.renew(framed, &mut self.recent);
-            self.complete(message);
-            return spent;
-        }
         let mut message = Message::bare(framed);
         self.complete(&mut message);
         Arc::new(message)
@@ -111,15 +95,6 @@ impl Decoder {
         }
         message.sum_up();
         self.watch.message(message);
-        if message.weight() > LARGE || message.transfer.is_some() && message.bodies.iter().any(|body| body.part.streamed.is_some()) {
-            self.spent.clear();
-        }
-    }
-
-    /// Takes back the messages of judged flows.
-    pub fn recycle(&mut self, spent: impl Iterator<Item = Vec<Arc<Message>>>) {
-        spent.for_each(|spent| self.spent.extend(spent));
-        self.spent.truncate(self.spent.len() - self.spent.len().saturating_sub(SPENT) / 16);
     }
 
     /// Says, before the next item, which HTTP requests are not MCData. The bodies of their responses are only counted.
@@ -132,7 +107,6 @@ impl Decoder {
         if !std::mem::replace(&mut self.has_ended, true) {
             self.network.end(&mut self.framer);
             self.decode(events);
-            self.spent.clear();
         }
     }
 

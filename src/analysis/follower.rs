@@ -1,10 +1,10 @@
 //! The second half of an analysis: from messages to judged flows.
 
 use std::sync::Arc;
-use std::sync::mpsc::Sender;
+use std::sync::mpsc::SyncSender;
 
-use super::court::Court;
 use super::decoder::Event;
+use super::shared_judging::SharedJudging;
 use super::{Judged, Observer, Settings};
 use crate::mcdata::{Message, prefetch, prefetch_data};
 use crate::protocol::Protocol;
@@ -19,17 +19,23 @@ pub struct Follower<'a> {
     pub tracker: Tracker,
     pub tally: Tally,
     pub flows: u64,
-    pub court: Arc<Court<'a>>,
-    /// The way back to the decoder, for the messages of judged flows.
-    pub spent: Sender<Vec<Arc<Message>>>,
+    pub judging: Arc<SharedJudging<'a>>,
+    /// Tells the decoding thread, if there is one, that flows are being judged.
+    pub wake_decoder: Option<SyncSender<()>>,
 }
 
 impl<'a> Follower<'a> {
-    pub fn new(settings: &'a Settings, spent: Sender<Vec<Arc<Message>>>) -> Self {
+    pub fn new(settings: &'a Settings) -> Self {
         let mut tracker = Tracker::default();
         tracker.state.policy = Policy::new(&settings.policy);
         settings.pinned_roles.iter().for_each(|&(host, role)| tracker.state.directory.pin(host, role));
-        Self { tracker, tally: Tally::new(registry()), flows: 0, court: Arc::new(Court::new(&settings.enabled)), spent }
+        Self {
+            tracker,
+            tally: Tally::new(registry()),
+            flows: 0,
+            judging: Arc::new(SharedJudging::new(&settings.enabled)),
+            wake_decoder: None,
+        }
     }
 
     /// Takes in every event. Returns the HTTP requests that are not MCData.
@@ -69,17 +75,17 @@ impl<'a> Follower<'a> {
         self.flows += flows.iter().filter(|flow| !flow.resumed).count() as u64;
         let mut flows = flows.into_iter();
         while flows.len() > 0 {
-            let (flows, docket) = self.court.sit(flows.by_ref().take(AT_ONCE).collect(), &mut self.tracker.state);
+            let (flows, docket) =
+                self.judging.run(flows.by_ref().take(AT_ONCE).collect(), &mut self.tracker.state, self.wake_decoder.as_ref());
             let listed: Vec<_> = flows.iter().collect();
-            judged(&self.court.judge(&listed, &self.tracker.state), docket, &mut self.tally).for_each(|judged| observer.flow(judged));
-            _ = self.spent.send(flows.into_iter().flat_map(|flow| flow.steps).map(|step| step.message).collect());
+            judged(&self.judging.judge(&listed, &self.tracker.state), docket, &mut self.tally).for_each(|judged| observer.flow(judged));
         }
     }
 
     pub fn preview(&self, wanted: impl Fn(&Flow) -> bool, mut each: impl FnMut(Judged)) {
         let mut tally = Tally::new(registry());
         for flows in self.tracker.open_flows().filter(|flow| wanted(flow)).collect::<Vec<_>>().chunks(AT_ONCE) {
-            let (judge, docket) = (self.court.judge(flows, &self.tracker.state), Docket::of(flows));
+            let (judge, docket) = (self.judging.judge(flows, &self.tracker.state), Docket::of(flows));
             judge.work(&docket, End::Front);
             judged(&judge, docket, &mut tally).for_each(&mut each);
         }
@@ -105,9 +111,9 @@ mod tests {
         while let Some(item) = capture.next_item() {
             analysis.item(&item, &mut Vec::new());
         }
-        let Follower { tracker, court, .. } = &analysis.follower;
+        let Follower { tracker, judging, .. } = &analysis.follower;
         let flows: Vec<_> = tracker.open_flows().collect();
-        let judge = court.judge(&flows, &tracker.state);
+        let judge = judging.judge(&flows, &tracker.state);
         let verdicts = |ends: &[End]| {
             let (docket, mut tally) = (Docket::of(&flows), Tally::new(registry()));
             std::thread::scope(|scope| ends.iter().for_each(|end| drop(scope.spawn(|| judge.work(&docket, *end)))));

@@ -1,14 +1,13 @@
 //! The one streaming entry point that every front end calls.
 
-mod court;
 mod decoder;
 mod emergencies;
 mod export;
 mod filter;
 mod flow_summary;
 mod follower;
-mod patience;
-mod relay;
+mod pipeline;
+mod shared_judging;
 mod timeline;
 mod watch;
 
@@ -16,7 +15,6 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, channel};
 
 use decoder::{Decoder, Event, Traffic};
 pub use emergencies::Emergencies;
@@ -121,20 +119,17 @@ pub struct Analysis<'a> {
     decoder: Decoder,
     events: Vec<Event>,
     follower: Follower<'a>,
-    spent: Receiver<Vec<Arc<Message>>>,
 }
 
 impl<'a> Analysis<'a> {
     pub fn new(settings: &'a Settings) -> Self {
-        let (give_back, spent) = channel();
-        Self { decoder: Decoder::new(settings), events: Vec::new(), follower: Follower::new(settings, give_back), spent }
+        Self { decoder: Decoder::new(settings), events: Vec::new(), follower: Follower::new(settings) }
     }
 
     pub fn item(&mut self, item: &Item, observer: &mut dyn Observer) {
         self.decoder.item(item, &mut self.events);
         if !self.events.is_empty() {
             self.decoder.ignore(self.follower.follow(&mut self.events, observer));
-            self.decoder.recycle(self.spent.try_iter());
         }
     }
 
@@ -158,7 +153,7 @@ impl<'a> Analysis<'a> {
 pub fn analyze(mut capture: Capture, settings: &Settings, observer: &mut dyn Observer) -> Totals {
     let mut analysis = Analysis::new(settings);
     if settings.second_thread {
-        relay::read(&mut capture, &mut analysis, observer);
+        pipeline::read(&mut capture, &mut analysis, observer);
     }
     while !observer.is_done()
         && let Some(item) = capture.next_item()

@@ -3,7 +3,6 @@
 use std::hash::{BuildHasher, Hasher};
 use std::sync::Arc;
 
-use bytes::Bytes;
 use foldhash::fast::FixedState;
 use smallvec::SmallVec;
 
@@ -14,7 +13,6 @@ use crate::protocol::Head;
 use crate::protocol::mime::{self, Part, Sink};
 
 const SLOTS: usize = 256;
-const SPARES: usize = 16;
 /// How many heads of parts are kept to be shared, and the length of the longest.
 const HEADS: usize = 16;
 const MAX_HEAD: usize = 256;
@@ -73,8 +71,6 @@ pub struct RecentBodies {
     /// The fields of recent parts, which are nearly always the same few.
     heads: Vec<Arc<Head>>,
     forms: Forms,
-    /// Spent bodies, whose memory is still in the processor's cache.
-    spare: Vec<Arc<Body>>,
 }
 
 /// Decodes the parts of one message.
@@ -109,12 +105,6 @@ impl Sink for Decoding<'_> {
             return self.bodies.push(known);
         }
         let body = Body::decode(part, key, outer, &mut self.recent.forms, self.may_nest);
-        if let Some(mut spare) = self.recent.spare.pop()
-            && let Some(place) = Arc::get_mut(&mut spare)
-        {
-            *place = body;
-            return self.bodies.push(spare);
-        }
         self.bodies.push(Arc::new(body));
     }
 
@@ -145,17 +135,6 @@ impl Sink for Decoding<'_> {
 impl RecentBodies {
     pub(super) fn decoding<'a>(&'a mut self, bodies: &'a mut Bodies, may_nest: bool) -> Decoding<'a> {
         Decoding { recent: self, may_nest, key: None, bodies }
-    }
-
-    /// Takes the bodies that only a spent message has.
-    pub(super) fn reclaim(&mut self, message: &mut Message) {
-        while let Some((_, mut spent)) = message.bodies.list.pop() {
-            if let Some(body) = (self.spare.len() < SPARES && Arc::strong_count(&spent) == 1).then(|| Arc::get_mut(&mut spent)).flatten() {
-                // They refer to the octets of a message, which are wanted back too.
-                (body.content, body.part.content, body.part.streamed, body.as_sent) = (Content::Opaque, Bytes::new(), None, None);
-                self.spare.push(spent);
-            }
-        }
     }
 
     fn find(&self, key: Option<u64>) -> Option<&Arc<Body>> {

@@ -140,9 +140,9 @@ impl Body {
     }
 
     /// Whether anything in its form is worth a closer look.
-    pub(super) fn is_odd(&self) -> bool {
-        let is_odd_binary = self.binary().is_some_and(|binary| binary.is_sealed() || !binary.anomalies.is_empty());
-        !self.is_as_registered || self.part.base64 || !self.departures.is_empty() || is_odd_binary
+    pub(super) fn is_irregular(&self) -> bool {
+        let is_irregular_binary = self.binary().is_some_and(|binary| binary.is_sealed() || !binary.anomalies.is_empty());
+        !self.is_as_registered || self.part.base64 || !self.departures.is_empty() || is_irregular_binary
     }
 
     pub fn binary(&self) -> Option<&Binary> {

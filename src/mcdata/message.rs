@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::binary::{Binary, Ie, MessageType, Uuid};
 use super::xml::Document;
-use super::{Bodies, Body, Carried, Content, MediaType, RecentBodies};
+use super::{Bodies, Body, Content, ContentFlags, MediaType, RecentBodies};
 use crate::capture::{FrameNumber, Timestamp};
 use crate::protocol::sdp::{Media, Sdp};
 use crate::protocol::{Framed, Head, Method, Protocol, mime};
@@ -22,7 +22,7 @@ pub struct Message {
     /// In a REFER, the requests that are escaped in its URIs.
     pub referred: Vec<Message>,
     weight: usize,
-    carried: Carried,
+    content_flags: ContentFlags,
 }
 
 impl Deref for Message {
@@ -49,14 +49,14 @@ impl Message {
     /// A message whose bodies are yet to be decoded.
     #[inline]
     pub fn bare(framed: Framed) -> Self {
-        Self { framed, bodies: Bodies::default(), anomalies: Vec::new(), referred: Vec::new(), weight: 0, carried: Carried::default() }
-    }
-
-    /// Becomes another [`Self::bare`] message, and leaves the memory of its bodies for new ones.
-    #[inline]
-    pub fn renew(&mut self, framed: Framed, recent: &mut RecentBodies) {
-        recent.reclaim(self);
-        (self.framed, self.bodies, self.anomalies, self.referred) = (framed, Bodies::default(), Vec::new(), Vec::new());
+        Self {
+            framed,
+            bodies: Bodies::default(),
+            anomalies: Vec::new(),
+            referred: Vec::new(),
+            weight: 0,
+            content_flags: ContentFlags::default(),
+        }
     }
 
     /// Shares the bodies that it has in common with recent messages.
@@ -164,13 +164,13 @@ impl Message {
         self.weight
     }
 
-    pub fn carried(&self) -> Carried {
-        self.carried
+    pub fn content_flags(&self) -> ContentFlags {
+        self.content_flags
     }
 
     /// Sets its weight and what it carries, once its bodies have been decrypted.
     pub fn sum_up(&mut self) {
-        (self.weight, self.carried) = (self.measure(), Carried::by(self));
+        (self.weight, self.content_flags) = (self.measure(), ContentFlags::by(self));
     }
 
     fn measure(&self) -> usize {

@@ -11,19 +11,10 @@ const LEVEL: i32 = 1;
 
 /// Brings in any data, or the start of it.
 pub fn prefetch_data<T: ?Sized>(data: &T) {
-    each_line(data, branches::prefetch_read_data::<u8, LEVEL>);
-}
-
-/// Brings in memory that is about to be written, and takes it from the other core's cache.
-fn claim<T: ?Sized>(data: &T) {
-    each_line(data, branches::prefetch_write_data::<u8, LEVEL>);
-}
-
-fn each_line<T: ?Sized>(data: &T, action: impl Fn(*const u8)) {
     let start = std::ptr::from_ref(data).cast::<u8>();
     let (mut at, end) = (start.with_addr(start.addr() & !(LINE - 1)), start.wrapping_add(size_of_val(data).min(MAX_LINES * LINE)));
     while at < end {
-        action(at);
+        branches::prefetch_read_data::<u8, LEVEL>(at);
         at = at.wrapping_add(LINE);
     }
 }
@@ -49,22 +40,12 @@ fn fetch_content(body: &Body) {
     }
 }
 
-/// The same for messages whose memory is about to be freed and used again.
-pub fn prefetch_whole<'a>(ahead: impl Fn(usize) -> Option<&'a Message>) {
-    ahead(LEAD).into_iter().for_each(claim);
-    if let Some(message) = ahead(2) {
-        claim(message.head.memory().0);
-        claim(message.head.memory().1);
-        claim(&message.body[..]);
-        message.bodies.iter().for_each(claim);
-    }
-}
-
 /// How many turns [`prefetch`] looks ahead.
 pub const LEAD: usize = 3;
 
 /// Call it before each turn of a loop. `ahead` gives the messages of the turn that comes so much later.
-/// Each of three turns fetches what the one before has brought the address of.
+/// A message is fetched in three stages, because each stage needs addresses that the stage before has fetched:
+/// the message itself, then its head and bodies, then the content of the bodies.
 pub fn prefetch<'a, I: IntoIterator<Item = &'a Message>>(ahead: impl Fn(usize) -> I) {
     ahead(LEAD).into_iter().for_each(prefetch_data);
     ahead(2).into_iter().for_each(fetch_parts);

@@ -6,7 +6,6 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::scan::{before, find, fingerprint, line_ends, lossy};
-use super::spare::Spare;
 use super::value;
 
 /// The most header fields that one message may have.
@@ -32,18 +31,6 @@ pub struct Head {
     fields: Vec<Field>,
     /// Has the [`bit`] of each field, so that most that are absent need no search.
     present: u64,
-}
-
-thread_local! {
-    static SPARE: Spare<(String, Vec<Field>)> = const { Spare::new() };
-}
-
-impl Drop for Head {
-    fn drop(&mut self) {
-        self.text.clear();
-        self.fields.clear();
-        Spare::give(&SPARE, self.text.capacity(), (std::mem::take(&mut self.text), std::mem::take(&mut self.fields)));
-    }
 }
 
 #[inline(always)]
@@ -182,10 +169,7 @@ impl Head {
             index = Index::default();
             index.read(mended.as_bytes(), has_first_line);
         }
-        let (mut own_text, mut fields) = Spare::take(&SPARE, text.len(), |room| (String::with_capacity(room), Vec::new()));
-        own_text.push_str(&text);
-        fields.reserve_exact(index.fields.len().next_multiple_of(4));
-        fields.extend_from_slice(&index.fields);
+        let (mut own_text, mut fields) = (text.to_string(), index.fields.to_vec());
         if index.has_fold {
             unfold(&mut own_text, &mut fields);
         }

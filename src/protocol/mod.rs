@@ -11,7 +11,6 @@ mod restored;
 pub mod scan;
 pub mod sdp;
 pub mod sip;
-mod spare;
 mod streaming;
 pub mod transfer;
 pub mod value;
@@ -19,10 +18,9 @@ mod websocket;
 
 use std::ops::Range;
 
-use bytes::{Bytes, BytesMut};
+use bytes::Bytes;
 pub use framer::Framer;
 pub use head::Head;
-use spare::Spare;
 pub use streaming::Keeping;
 
 use crate::capture::{Health, Trouble};
@@ -123,36 +121,10 @@ fn subject(protocol: Protocol, start: Start, line: &str) -> Range<u32> {
     (line.len() - rest.len()) as u32..(line.len() - rest.len() + length) as u32
 }
 
-thread_local! {
-    static SPARE: Spare<BytesMut> = const { Spare::new() };
-}
-
-#[inline(always)]
-fn copy(body: &[u8]) -> Bytes {
-    if body.is_empty() {
-        return Bytes::new();
-    }
-    // A buffer that has been split off keeps its reference count from one use to the next.
-    let mut buffer = Spare::take(&SPARE, body.len(), |room| BytesMut::with_capacity(room).split_off(0));
-    buffer.extend_from_slice(body);
-    buffer.freeze()
-}
-
-impl Drop for Framed {
-    fn drop(&mut self) {
-        if !self.body.is_empty()
-            && let Ok(mut buffer) = std::mem::take(&mut self.body).try_into_mut()
-        {
-            buffer.clear();
-            Spare::give(&SPARE, buffer.capacity(), buffer);
-        }
-    }
-}
-
 impl Framed {
     #[inline(always)]
     fn new(protocol: Protocol, start: Start, head: Head, body: &[u8]) -> Self {
-        let (body, subject) = (copy(body), subject(protocol, start, head.first_line()));
+        let (body, subject) = (Bytes::copy_from_slice(body), subject(protocol, start, head.first_line()));
         Self {
             origin: Origin::default(),
             protocol,

@@ -38,28 +38,28 @@ pub fn procedures() -> Vec<Procedure> {
         case.require(!case.message.is_mcptt(), || "it has an mcptt-info body and none of MCData")
     });
     vec![
-        procedure("multipart", "6.4", "a SIP message has several bodies", everything().carrying(Carried::SIP_MULTIPART).when(is_ours))
+        procedure("multipart", "6.4", "a SIP message has several bodies", everything().carrying(ContentFlags::SIP_MULTIPART).when(is_ours))
             .rows([
-                shall("1", "mixed", header("Content-Type").is("multipart/mixed")).about_oddity(),
+                shall("1", "mixed", header("Content-Type").is("multipart/mixed")).about_irregularity(),
                 shall(
                     "1",
                     "boundary",
                     lacks(Anomaly::NoBoundary, "Content-Type has a boundary parameter", "Content-Type has no boundary parameter"),
                 )
-                .about_oddity(),
+                .about_irregularity(),
                 shall("2a", "delimiter", lacks(Anomaly::NoDelimiter, "each part follows a delimiter", "the body never has its boundary"))
-                    .about_oddity(),
-                shall("2b", "part-type", typed).about_oddity(),
+                    .about_irregularity(),
+                shall("2b", "part-type", typed).about_irregularity(),
                 shall(
                     "3",
                     "final-delimiter",
                     lacks(Anomaly::NoFinalDelimiter, "a final delimiter ends the body", "the final delimiter is missing"),
                 )
-                .about_oddity(),
+                .about_irregularity(),
                 shall("4", "sdp-first", sdp_first).because("A SIP core that does not know multiparts reads only the first part."),
                 shall("", "several-parts", several),
             ]),
-        procedure("body", "E.1", "a message has MCData bodies", everything().carrying(Carried::BODY)).rows(
+        procedure("body", "E.1", "a message has MCData bodies", everything().carrying(ContentFlags::BODY)).rows(
             [
                 should("", "raw-binary", raw)
                     .passed_on()
@@ -70,7 +70,7 @@ pub fn procedures() -> Vec<Procedure> {
                     .because("The specification itself leaves +xml out in places, but a receiver may not know that name."),
                 note("other-service", own).citing("D.1").passed_on().because("No procedure of TS 24.282 applies to it."),
             ]
-            .map(Row::about_oddity),
+            .map(Row::about_irregularity),
         ),
     ]
 }

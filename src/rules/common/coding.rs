@@ -106,13 +106,13 @@ fn layouts() -> Procedure {
             move |it| it.kind == Some(kind),
             |it| flaw(it, |flaw| matches!(flaw, Flaw::Truncated(_) | Flaw::Empty(_))),
         );
-        shall("", name, whole).citing(kind.spec().clause).carrying(kind).about_oddity().passed_on()
+        shall("", name, whole).citing(kind.spec().clause).carrying(kind).about_irregularity().passed_on()
     });
     procedure("layout", "15.1", "a binary message is put together", with_binary()).rows(rows)
 }
 
 fn with_binary() -> Trigger {
-    any_hop().or_within().or_response().carrying(Carried::BINARY)
+    any_hop().or_within().or_response().carrying(ContentFlags::BINARY)
 }
 
 pub fn procedures() -> Vec<Procedure> {
@@ -144,12 +144,12 @@ pub fn procedures() -> Vec<Procedure> {
         })
     });
     let rows = [
-        shall("", "binary", is_binary).about_oddity().citing("15.2"),
-        shall("", "message-type", known_type).about_oddity().citing("15.2.2"),
-        shall("", "reserved-value", known_values).about_oddity().because("The receiver must discard the whole message."),
-        shall("", "repeated-ie", once).about_oddity(),
+        shall("", "binary", is_binary).about_irregularity().citing("15.2"),
+        shall("", "message-type", known_type).about_irregularity().citing("15.2.2"),
+        shall("", "reserved-value", known_values).about_irregularity().because("The receiver must discard the whole message."),
+        shall("", "repeated-ie", once).about_irregularity(),
         should("", "unlisted-ie", listed)
-            .about_oddity()
+            .about_irregularity()
             .because("A receiver that does not expect this IE cannot tell its length, and misreads the rest."),
         shall("", "payload-count", counted).citing("15.2.12"),
         shall("", "payload-length", sized).citing("15.2.13"),

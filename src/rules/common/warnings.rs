@@ -56,8 +56,8 @@ pub fn procedures() -> Vec<Procedure> {
     let known =
         warning().satisfies("is one that V18.5.0 defines", |code| code == "188" || CODES.iter().any(|entry| code.parse() == Ok(entry.0)));
     vec![
-        procedure("warning", "4.9", "a response has a Warning", any_hop().or_within().answered(100..=699).carrying(Carried::WARNING)).rows(
-            [
+        procedure("warning", "4.9", "a response has a Warning", any_hop().or_within().answered(100..=699).carrying(ContentFlags::WARNING))
+            .rows([
                 shall("", "warn-code", warn_code).citing("4.9.1").passed_on(),
                 shall("", "status", paired.about(status()))
                     .passed_on()
@@ -67,7 +67,6 @@ pub fn procedures() -> Vec<Procedure> {
                     .passed_on()
                     .because("The server may not have understood the request, or a hop that was not captured may have changed it."),
                 note("known-code", known.when(warning().is_present())).passed_on().because("It may belong to a later release."),
-            ],
-        ),
+            ]),
     ]
 }

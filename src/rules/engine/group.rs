@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::registry::Brief;
 use super::trigger::Class;
 use super::{Case, Counts, Registry, Tally, Verdict};
-use crate::mcdata::{Carried, Message, prefetch_data};
+use crate::mcdata::{ContentFlags, Message, prefetch_data};
 use crate::track::{Exchange, Party, Step};
 
 /// How many messages of one class are taken together.
@@ -18,7 +18,7 @@ pub type Position = (u32, u32);
 struct Member<'a> {
     position: Position,
     case: Case<'a>,
-    carried: Carried,
+    carried: ContentFlags,
     status: Option<u16>,
     /// Why nothing can be said of it.
     doubt: Option<&'static str>,
@@ -83,7 +83,7 @@ impl Outcome {
         let mut members = SmallVec::<[_; GROUP]>::new();
         steps.for_each(|(position, step, case)| members.push(outcome.member(position, step, case)));
         outcome.scores.reserve(16 * outcome.authors.len());
-        let carried = members.iter().fold(Carried::default(), |all, member| all.with(member.carried));
+        let carried = members.iter().fold(ContentFlags::default(), |all, member| all.with(member.carried));
         let mut trials = SmallVec::<[_; GROUP]>::new();
         for &(procedure, _) in registry.procedures_for(class).iter().filter(|(_, needs)| carried.includes(*needs)) {
             let (trigger, briefs) = (&registry.procedures[procedure].trigger, registry.briefs(procedure));
@@ -111,15 +111,15 @@ impl Outcome {
             self.authors.push(party);
             self.authors.len() - 1
         });
-        Member { position, case, carried: step.message.carried(), status: step.status, doubt: missing_basis(&step.exchange), author }
+        Member { position, case, carried: step.message.content_flags(), status: step.status, doubt: missing_basis(&step.exchange), author }
     }
 
     fn procedure<'a>(&mut self, procedure: usize, rules: impl Iterator<Item = &'a Brief>, enabled: &[bool], trials: &mut [Trial]) {
-        let is_ordinary = trials.iter().all(|trial| trial.doubt.is_none() && !trial.member.carried.includes(Carried::ODDITY));
+        let is_ordinary = trials.iter().all(|trial| trial.doubt.is_none() && !trial.member.carried.includes(ContentFlags::IRREGULAR));
         let mut passed_by_all = 0;
         for rule in rules {
             let is_enabled = enabled[rule.index];
-            if !(is_ordinary && rule.is_about_oddity && trials.iter().all(|trial| trial.member.carried.includes(rule.needs))) {
+            if !(is_ordinary && rule.is_about_irregularity && trials.iter().all(|trial| trial.member.carried.includes(rule.needs))) {
                 self.rule(rule, is_enabled, trials);
             } else if is_enabled {
                 debug_assert!(trials.iter().all(|trial| rule.passes(&trial.member.case)), "rule {} is taken to pass", rule.index);

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{Check, Trigger};
-use crate::mcdata::Carried;
+use crate::mcdata::ContentFlags;
 
 pub const SPECIFICATION: &str = "TS 24.282";
 
@@ -61,9 +61,9 @@ pub struct Row {
     pub severity: Severity,
     pub check: Check,
     /// It does not apply to a message that lacks this.
-    pub needs: Carried,
-    /// It passes, without being run, on a message that does not carry [`Carried::ODDITY`].
-    pub is_about_oddity: bool,
+    pub needs: ContentFlags,
+    /// It passes, without being run, on a message that does not carry [`ContentFlags::IRREGULAR`].
+    pub is_about_irregularity: bool,
     /// The clause, where it is not the procedure's own.
     pub citation: Option<Citation>,
     /// The first release known to have the requirement.
@@ -83,8 +83,8 @@ pub fn shall(step: &'static str, name: &'static str, check: Check) -> Row {
         name,
         severity: Severity::Error,
         check,
-        needs: Carried::default(),
-        is_about_oddity: false,
+        needs: ContentFlags::default(),
+        is_about_irregularity: false,
         citation: None,
         since: 14,
         passed_on: false,
@@ -112,12 +112,12 @@ impl Row {
         Self { since: release, ..self }
     }
 
-    pub fn carrying(self, content: impl Into<Carried>) -> Self {
+    pub fn carrying(self, content: impl Into<ContentFlags>) -> Self {
         Self { needs: self.needs.with(content), ..self }
     }
 
-    pub fn about_oddity(self) -> Self {
-        Self { is_about_oddity: true, ..self }
+    pub fn about_irregularity(self) -> Self {
+        Self { is_about_irregularity: true, ..self }
     }
 
     pub fn passed_on(self) -> Self {

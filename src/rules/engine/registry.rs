@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use super::procedure::SPECIFICATION;
 use super::trigger::Class;
 use super::{Case, Check, Citation, Procedure, Row, Verdict};
-use crate::mcdata::Carried;
+use crate::mcdata::ContentFlags;
 use crate::rules::story::Story;
 use crate::track::{Flow, State};
 
@@ -36,8 +36,8 @@ pub struct Rule {
 pub(super) struct Brief {
     /// As [`Rule::index`].
     pub index: usize,
-    pub needs: Carried,
-    pub is_about_oddity: bool,
+    pub needs: ContentFlags,
+    pub is_about_irregularity: bool,
     pub check: Check,
 }
 
@@ -56,7 +56,7 @@ pub struct Registry {
     /// For each procedure; made when it is first met.
     briefs: Vec<OnceLock<Box<[Brief]>>>,
     /// The procedures that cover each class, with what they need it to carry; listed when it is first met.
-    by_class: Vec<OnceLock<Vec<(usize, Carried)>>>,
+    by_class: Vec<OnceLock<Vec<(usize, ContentFlags)>>>,
 }
 
 impl Registry {
@@ -113,13 +113,13 @@ impl Registry {
         let brief = |Rule { index, row, .. }: &Rule| Brief {
             index: *index,
             needs: row.needs,
-            is_about_oddity: row.is_about_oddity,
+            is_about_irregularity: row.is_about_irregularity,
             check: row.check.unworded(),
         };
         self.briefs[procedure].get_or_init(|| self.rules_of(procedure).iter().map(brief).collect())
     }
 
-    pub(super) fn procedures_for(&self, class: Class) -> &[(usize, Carried)] {
+    pub(super) fn procedures_for(&self, class: Class) -> &[(usize, ContentFlags)] {
         let covering = self.procedures.iter().enumerate().filter(|(_, procedure)| procedure.trigger.covers(class));
         self.by_class[class.index()].get_or_init(|| covering.map(|(place, procedure)| (place, procedure.trigger.needs)).collect())
     }

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::Check;
-use crate::mcdata::Carried;
+use crate::mcdata::ContentFlags;
 use crate::protocol::Method;
 use crate::track::{Hop, Kind, Role, Step};
 
@@ -25,7 +25,7 @@ pub struct Trigger {
     /// `None` for the request.
     statuses: Option<RangeInclusive<u16>>,
     both_ways: bool,
-    pub(super) needs: Carried,
+    pub(super) needs: ContentFlags,
     pub(super) condition: Option<Check>,
 }
 
@@ -54,7 +54,7 @@ pub fn hops(hops: impl Into<Vec<Hop>>) -> Trigger {
         scope: Scope::Initial,
         statuses: None,
         both_ways: false,
-        needs: Carried::default(),
+        needs: ContentFlags::default(),
         condition: None,
     }
 }
@@ -110,7 +110,7 @@ impl Trigger {
     }
 
     /// Only messages that carry this.
-    pub fn carrying(self, content: impl Into<Carried>) -> Self {
+    pub fn carrying(self, content: impl Into<ContentFlags>) -> Self {
         Self { needs: self.needs.with(content), ..self }
     }
 
@@ -137,7 +137,7 @@ impl Trigger {
     }
 
     /// Whether a message of a class that it covers is one that it means. `method` is that of its exchange.
-    pub(super) fn admits(&self, carried: Carried, method: Option<Method>, status: Option<u16>) -> bool {
+    pub(super) fn admits(&self, carried: ContentFlags, method: Option<Method>, status: Option<u16>) -> bool {
         carried.includes(self.needs)
             && !matches!(self.scope, Scope::Within(wanted) if method != Some(wanted))
             && self.statuses.as_ref().zip(status).is_none_or(|(statuses, status)| statuses.contains(&status))

@@ -118,17 +118,22 @@ fn form() -> Procedure {
         let plain = SENSITIVE.into_iter().find(|name| document.find(name).is_some_and(|element| !element.is_encrypted()));
         case.require(plain.is_none(), || format!("<{}> is in clear beside encrypted elements", plain.unwrap_or_default()))
     });
-    procedure("protected", "6.6.3.1", "a message has protected content", any_hop().or_within().or_response().carrying(Carried::PROTECTED))
-        .rows([
-            shall("", "envelope", envelope).passed_on(),
-            shall("", "inherited-type", inherits).passed_on(),
-            shall("2", "cipher-value", each_element("<EncryptedData> holds its ciphertext", lacks_ciphertext)).citing("6.5.2.3.3"),
-            shall("1", "algorithm", algorithm).citing("6.5.2.3.3"),
-            shall("2", "uri", uris).citing("6.5.2.3.4"),
-            shall("2", "all-or-none", all_or_none)
-                .citing("6.5.2.3.1")
-                .because("Confidentiality protection is on or off for all sensitive data together."),
-        ])
+    procedure(
+        "protected",
+        "6.6.3.1",
+        "a message has protected content",
+        any_hop().or_within().or_response().carrying(ContentFlags::PROTECTED),
+    )
+    .rows([
+        shall("", "envelope", envelope).passed_on(),
+        shall("", "inherited-type", inherits).passed_on(),
+        shall("2", "cipher-value", each_element("<EncryptedData> holds its ciphertext", lacks_ciphertext)).citing("6.5.2.3.3"),
+        shall("1", "algorithm", algorithm).citing("6.5.2.3.3"),
+        shall("2", "uri", uris).citing("6.5.2.3.4"),
+        shall("2", "all-or-none", all_or_none)
+            .citing("6.5.2.3.1")
+            .because("Confidentiality protection is on or off for all sensitive data together."),
+    ])
 }
 
 /// Protected data crosses every server as it came.
@@ -146,7 +151,7 @@ fn data_is_untouched() -> Check {
 }
 
 pub fn procedures() -> Vec<Procedure> {
-    let protected = |hop: Hop| hops([hop]).or_within().carrying(Carried::PROTECTED);
+    let protected = |hop: Hop| hops([hop]).or_within().carrying(ContentFlags::PROTECTED);
     // In MSRP a participating function may be a mere relay, which passes content on as it is.
     let in_sip = || fact("it is a SIP request", |case| case.exchange.method() != Some(Method::Send));
     let signalling = |expects, purposes| shall("", "signalling-key", under(expects, is_signalling, purposes).when(in_sip()));
@@ -169,7 +174,7 @@ pub fn procedures() -> Vec<Procedure> {
     });
     let has_seals = fact("the request has protected content", |case| {
         let request = &case.exchange.request;
-        request.carried().includes(Carried::PROTECTED) && request.bodies.iter().any(|body| !body.seals.is_empty())
+        request.content_flags().includes(ContentFlags::PROTECTED) && request.bodies.iter().any(|body| !body.seals.is_empty())
     });
     vec![
         form(),

@@ -73,7 +73,7 @@ fn of_schema(schema: &'static Schema) -> Procedure {
         format!("a message has a {} body", kind.short_name()),
         any_hop().or_within().or_response().carrying(kind).when(has_body),
     )
-    .rows(rows.into_iter().filter(|(applies, _)| *applies).map(|(_, row)| row.about_oddity().passed_on()))
+    .rows(rows.into_iter().filter(|(applies, _)| *applies).map(|(_, row)| row.about_irregularity().passed_on()))
 }
 
 pub fn procedures() -> Vec<Procedure> {

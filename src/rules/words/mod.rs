@@ -22,7 +22,7 @@ pub use super::engine::{Case, Check, ENCRYPTED, Failure, Field, Procedure, Readi
 pub use super::engine::{any_hop, hops, note, procedure, shall, should};
 pub use crate::mcdata::binary::{Ie, MessageType};
 pub use crate::mcdata::info::*;
-pub use crate::mcdata::{Carried, MediaType, Message, Service};
+pub use crate::mcdata::{ContentFlags, MediaType, Message, Service};
 pub use crate::protocol::Method;
 pub use crate::track::Hop::{Client, Controlling, NonControlling, Originating, Terminating};
 pub use crate::track::{Exchange, Hop, Kind};

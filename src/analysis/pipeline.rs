@@ -5,9 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
 use std::thread;
 
-use super::court::Court;
 use super::decoder::{Decoder, Event};
-use super::patience::{poll, receive};
+use super::shared_judging::SharedJudging;
 use super::{Analysis, Observer};
 use crate::capture::Capture;
 use crate::mcdata::Message;
@@ -25,21 +24,21 @@ struct Batch {
     is_awaited: bool,
 }
 
-/// What the decoding thread has of the other.
+/// The decoding thread's connection to the tracking thread.
 struct Link<'a> {
     batches: SyncSender<Batch>,
     /// How many batches have not been taken yet.
     waiting: &'a AtomicUsize,
     /// The answer to a batch that is awaited.
     ignored: Receiver<Vec<Arc<Message>>>,
-    spent: Receiver<Vec<Arc<Message>>>,
-    court: &'a Court<'a>,
+    /// Signals that flows are being judged. It closes when the last one has been.
+    wake: Receiver<()>,
+    judging: &'a SharedJudging<'a>,
 }
 
 impl Link<'_> {
     /// Returns how many batches were waiting before, or `None` if the other thread has ended.
     fn send(&self, batch: Batch) -> Option<usize> {
-        poll(|| (self.waiting.load(Ordering::Relaxed) < BATCHES).then_some(()));
         let waiting = self.waiting.fetch_add(1, Ordering::Relaxed);
         self.batches.send(batch).ok().map(|()| waiting)
     }
@@ -59,21 +58,19 @@ fn decode(capture: &mut Capture, decoder: &mut Decoder, link: Link) -> Option<()
         if is_awaited || weight > BATCH_WEIGHT {
             let next = Vec::with_capacity(events.len());
             if link.send(Batch { events: std::mem::replace(&mut events, next), is_awaited })? >= AHEAD {
-                link.court.help();
+                link.judging.help();
             }
             weight = 0;
-            decoder.recycle(link.spent.try_iter());
             if is_awaited {
-                decoder.ignore(receive(&link.ignored)?);
+                decoder.ignore(link.ignored.recv().ok()?);
             }
         }
     }
     decoder.end(&mut events);
     link.send(Batch { events, is_awaited: false })?;
     drop(link.batches);
-    while let Some(spent) = receive(&link.spent) {
-        drop(spent);
-        link.court.help();
+    while link.wake.recv().is_ok() {
+        link.judging.help();
     }
     Some(())
 }
@@ -81,14 +78,14 @@ fn decode(capture: &mut Capture, decoder: &mut Decoder, link: Link) -> Option<()
 /// Reads until the capture ends or the observer is done. Reads nothing if the system refuses a thread.
 pub fn read(capture: &mut Capture, analysis: &mut Analysis, observer: &mut dyn Observer) {
     let (decoder, follower) = (&mut analysis.decoder, &mut analysis.follower);
-    let (court, waiting) = (follower.court.clone(), AtomicUsize::new(0));
+    let (judging, waiting) = (follower.judging.clone(), AtomicUsize::new(0));
     thread::scope(|scope| {
-        let ((sender, batches), (answer, ignored), (give_back, spent)) = (sync_channel(BATCHES), channel(), channel());
-        let link = Link { batches: sender, waiting: &waiting, ignored, spent, court: &court };
-        let own = std::mem::replace(&mut follower.spent, give_back);
+        let ((sender, batches), (answer, ignored), (wake_decoder, wake)) = (sync_channel(BATCHES), channel(), sync_channel(1));
+        let link = Link { batches: sender, waiting: &waiting, ignored, wake, judging: &judging };
+        follower.wake_decoder = Some(wake_decoder);
         drop(thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, move || decode(capture, decoder, link)));
         while !observer.is_done()
-            && let Some(mut batch) = receive(&batches)
+            && let Ok(mut batch) = batches.recv()
         {
             waiting.fetch_sub(1, Ordering::Relaxed);
             let ignored = follower.follow(&mut batch.events, observer);
@@ -97,6 +94,6 @@ pub fn read(capture: &mut Capture, analysis: &mut Analysis, observer: &mut dyn O
             }
         }
         follower.end(observer);
-        follower.spent = own;
+        follower.wake_decoder = None;
     });
 }

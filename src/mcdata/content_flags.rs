@@ -5,9 +5,9 @@ use super::{MediaType, Message};
 use crate::protocol::{Protocol, mime, scan};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Carried(u64);
+pub struct ContentFlags(u64);
 
-impl Carried {
+impl ContentFlags {
     pub const BODY: Self = Self(1);
     pub const BINARY: Self = Self(2);
     /// Protected content, whether or not it could be opened.
@@ -15,19 +15,21 @@ impl Carried {
     pub const SIP_MULTIPART: Self = Self(8);
     pub const WARNING: Self = Self(16);
     /// Anything out of the ordinary in the form of its bodies: their MIME, their type, their schema or their coding.
-    pub const ODDITY: Self = Self(32);
+    pub const IRREGULAR: Self = Self(32);
 
     pub(super) fn by(message: &Message) -> Self {
         let is_multipart = message.protocol == Protocol::Sip && mime::is_multipart(&message.head);
         let is_plainly_mixed = |value: &str| value.starts_with("multipart/mixed;") && scan::find(value.as_bytes(), [b',', b'<']).is_none();
-        let is_odd = !message.anomalies.is_empty() || is_multipart && !message.head.all("Content-Type").all(is_plainly_mixed);
-        let own =
-            Self::SIP_MULTIPART.when(is_multipart).with(Self::WARNING.when(message.head.has("Warning"))).with(Self::ODDITY.when(is_odd));
-        message.bodies.iter().fold(own, |carried, body| {
+        let is_irregular = !message.anomalies.is_empty() || is_multipart && !message.head.all("Content-Type").all(is_plainly_mixed);
+        let own = Self::SIP_MULTIPART
+            .when(is_multipart)
+            .with(Self::WARNING.when(message.head.has("Warning")))
+            .with(Self::IRREGULAR.when(is_irregular));
+        message.bodies.iter().fold(own, |flags, body| {
             let binary = body.binary().map(|binary| Self::BINARY.with(binary.kind.map(Self::from).unwrap_or_default()));
             let is_protected = !body.seals.is_empty() || body.binary().is_some_and(Binary::is_sealed);
-            let carried = carried.with(Self::BODY).with(body.media_type).with(binary.unwrap_or_default());
-            carried.with(Self::PROTECTED.when(is_protected)).with(Self::ODDITY.when(body.is_odd()))
+            let flags = flags.with(Self::BODY).with(body.media_type).with(binary.unwrap_or_default());
+            flags.with(Self::PROTECTED.when(is_protected)).with(Self::IRREGULAR.when(body.is_irregular()))
         })
     }
 
@@ -44,7 +46,7 @@ impl Carried {
     }
 }
 
-impl From<MediaType> for Carried {
+impl From<MediaType> for ContentFlags {
     fn from(media_type: MediaType) -> Self {
         const { assert!(64_u64 << MediaType::Other as u8 <= u32::MAX as u64) };
         Self(64 << media_type as u8)
@@ -52,7 +54,7 @@ impl From<MediaType> for Carried {
 }
 
 /// Message types take the upper half. No two may share a bit, or the rules for one would count as passed by the other.
-impl From<MessageType> for Carried {
+impl From<MessageType> for ContentFlags {
     fn from(kind: MessageType) -> Self {
         Self(1 << (32 + kind as u8 % 32))
     }
@@ -64,7 +66,7 @@ mod tests {
 
     #[test]
     fn each_message_type_has_a_bit_of_its_own() {
-        let all = MessageType::ALL.iter().fold(Carried::default(), |all, kind| all.with(*kind));
+        let all = MessageType::ALL.iter().fold(ContentFlags::default(), |all, kind| all.with(*kind));
         assert_eq!(all.0.count_ones() as usize, MessageType::ALL.len());
     }
 }
