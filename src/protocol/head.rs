@@ -246,6 +246,11 @@ impl Head {
         let key = key(name.as_bytes());
         Items { head: self, key, fields: self.candidates(key).iter(), rest: "" }
     }
+
+    /// Each item of these fields without its parameters; for an address, its URI. A field of free text is one item.
+    pub fn bare_values<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+        self.list(name).map(|item| if find(item.as_bytes(), [b'<']).is_some() { value::uri(item) } else { value::bare(item) })
+    }
 }
 
 /// Spelt out, because every message has several lists read, and `flat_map` compiles to much more code.

@@ -49,6 +49,11 @@ impl Part {
         self.streamed.as_ref().map_or(self.content.len() as u64, |streamed| streamed.size)
     }
 
+    /// Whether its own fields name an encoding, so that it was sent with another length than its [`Self::size`].
+    pub fn is_encoded(&self) -> bool {
+        self.base64
+    }
+
     pub fn is_whole(&self) -> bool {
         self.streamed.as_ref().is_none_or(|streamed| streamed.is_whole)
     }

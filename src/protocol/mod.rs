@@ -215,3 +215,9 @@ enum Framing {
     /// No message starts here.
     Invalid,
 }
+
+/// How many octets a streamed body has taken, and whether it ended with them.
+enum Fed {
+    More(usize),
+    Ended(usize),
+}

@@ -10,11 +10,10 @@ use nom::combinator::eof;
 use nom::{IResult, Parser};
 
 use super::mime::Parts;
-use super::reader::Fed;
 use super::reassembly::{Place, Reassembly};
 use super::scan::{before, split_once};
 use super::streaming::{Keeping, PREVIEW, SMALL};
-use super::{Framed, Framing, Head, Method, Protocol, Start, sip};
+use super::{Fed, Framed, Framing, Head, Method, Protocol, Start, sip};
 use crate::net::Origin;
 
 /// The flag of an end-line.

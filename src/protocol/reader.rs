@@ -5,7 +5,7 @@ use super::msrp::{self, LongChunk};
 use super::reassembly::Reassembly;
 use super::streaming::{Keeping, SMALL};
 use super::websocket::{self, Unframed, WebSocket};
-use super::{Framed, Framing, Head, Method, Protocol, sip};
+use super::{Fed, Framed, Framing, Head, Method, Protocol, sip};
 use crate::capture::{FrameNumber, Health, Timestamp, Trouble};
 use crate::net::{Frames, Origin, StreamId};
 
@@ -15,12 +15,6 @@ const MAX_HEAD: usize = 256 << 10;
 pub(super) const MAX_MESSAGE: usize = 16 << 20;
 /// The most frames that one message lists as its own.
 const MAX_FRAMES: usize = 1 << 18;
-
-/// How many octets a streamed body has taken.
-pub(super) enum Fed {
-    More(usize),
-    Ended(usize),
-}
 
 /// What the streams of a capture share.
 pub(super) struct Shared<'a> {

@@ -1,7 +1,10 @@
 //! Searches and compares short text. Most of it is under 100 octets, where the set-up of `memchr` costs more than the search.
 
 use std::borrow::Cow;
+use std::hash::{BuildHasher, Hash};
+use std::sync::LazyLock;
 
+use foldhash::quality::RandomState;
 use wide::u8x16;
 
 /// As `String::from_utf8_lossy`.
@@ -90,7 +93,16 @@ pub fn is_alike(one: &str, other: &str) -> bool {
     one.len() == other.len() && (one == other || one.eq_ignore_ascii_case(other))
 }
 
-/// Stands for a name or a URI in any letter case. That of a literal is worked out at compile time.
+/// A hash that may be kept in the place of its text. Its key is random for each run, so no capture can be built to make two
+/// texts collide, and two collide by chance once in 2^64 pairs. It must not be stored, or used to order anything.
+#[inline]
+pub fn keyed_hash(parts: impl Hash) -> u64 {
+    static KEY: LazyLock<RandomState> = LazyLock::new(RandomState::default);
+    KEY.hash_one(parts)
+}
+
+/// A quick hash of a name in any letter case, worked out at compile time for a literal. Two names can have the same
+/// fingerprint, so compare their text after it matches.
 #[inline(always)]
 pub fn fingerprint(octets: &[u8]) -> u64 {
     // Bit 6 marks the letters, and bit 5 their lower case.

@@ -2,7 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::scan::{before, find, fingerprint, is_alike, split_once};
+use smallvec::SmallVec;
+
+use super::scan::{before, find, is_alike, keyed_hash, split_once};
 
 /// Splits at `separator` outside quotes and angle brackets, and drops empty items.
 pub fn split(text: &str, separator: u8) -> impl Iterator<Item = &str> {
@@ -106,9 +108,26 @@ fn plain_identity(uri: &str) -> Cow<'_, str> {
     if find(uri.as_bytes(), [b';', b'?', b'%']).is_none() { uri.trim_ascii().into() } else { unescape(identity(uri)) }
 }
 
+/// A copy of a short text, in lower case from the octet at `from`.
+pub(super) fn lower_case(text: &str, from: usize) -> SmallVec<[u8; 64]> {
+    let mut octets = SmallVec::from_slice(text.as_bytes());
+    octets[from..].make_ascii_lowercase();
+    octets
+}
+
 /// The same for any two URIs that have the [`same_identity`].
 pub fn identity_fingerprint(uri: &str) -> u64 {
-    fingerprint(plain_identity(uri).as_bytes())
+    keyed_hash(lower_case(&plain_identity(uri), 0))
+}
+
+/// As [`identity_fingerprint`], but the letter case of the user part counts (RFC 3261 19.1.4).
+pub fn user_fingerprint(uri: &str) -> u64 {
+    let identity = plain_identity(uri);
+    let host = identity.rfind('@').unwrap_or(0);
+    let scheme_end = identity[..host].find(':').unwrap_or(0);
+    let mut octets = lower_case(&identity, host);
+    octets[..scheme_end].make_ascii_lowercase();
+    keyed_hash(octets)
 }
 
 /// Whether two URIs name the same party. Letter case, escapes and parameters do not count:
@@ -160,6 +179,14 @@ mod tests {
         assert_eq!(parameter(items[0], "+TAG"), Some("p,q"));
         assert_eq!(parameter(items[0], "isfocus"), Some(""));
         assert_eq!(parameter(items[0], "lr"), None);
+    }
+
+    #[test]
+    fn only_the_user_part_of_a_user_has_a_letter_case() {
+        let alice = "sip:alice@atlanta.com";
+        assert_eq!(user_fingerprint("SIP:%61lice@AtLanTa.CoM;transport=TCP"), user_fingerprint(alice));
+        assert_ne!(user_fingerprint("sip:ALICE@atlanta.com"), user_fingerprint(alice));
+        assert_eq!(identity_fingerprint("sip:ALICE@atlanta.com"), identity_fingerprint(alice));
     }
 
     #[test]

@@ -71,11 +71,11 @@ impl Directory {
 
     /// The MCData ID that was last seen bound to a public user identity.
     pub fn mcdata_id(&self, public_identity: &str) -> Option<&str> {
-        self.users.get(&Key::identity(public_identity)).map(|id| &**id)
+        self.users.get(&Key::user(public_identity)).map(|id| &**id)
     }
 
     pub fn bind(&mut self, public_identity: &str, mcdata_id: &str) {
-        let bound = self.users.entry(Key::identity(public_identity), || mcdata_id.into());
+        let bound = self.users.entry(Key::user(public_identity), || mcdata_id.into());
         if **bound != *mcdata_id {
             *bound = mcdata_id.into();
         }

@@ -149,7 +149,8 @@ impl Exchange {
 }
 
 pub(super) fn wants_answer(request: &Message) -> bool {
-    let declines = request.protocol == Protocol::Msrp && request.head.get("Failure-Report").is_some_and(|it| it != "yes");
+    let declines =
+        request.protocol == Protocol::Msrp && request.head.get("Failure-Report").is_some_and(|it| !it.eq_ignore_ascii_case("yes"));
     !matches!(request.method(), None | Some(Method::Ack | Method::Report)) && !declines
 }
 

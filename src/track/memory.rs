@@ -1,11 +1,10 @@
 //! A table that forgets, so that no capture can make it grow without bound.
 
-use std::hash::{BuildHasher, Hash};
+use std::hash::Hash;
 
 use foldhash::HashMap;
-use foldhash::quality::FixedState;
 
-use crate::protocol::{Framed, value};
+use crate::protocol::{Framed, scan, value};
 
 /// Keeps at least its last `capacity` keys, and at most twice as many.
 pub struct Memory<K, V> {
@@ -49,18 +48,23 @@ impl<K: Hash + Eq, V> Memory<K, V> {
     }
 }
 
-/// A fingerprint of what identifies something, to look it up without keeping the text.
+/// A fingerprint of what identifies something, to look it up without keeping the text. See [`scan::keyed_hash`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Key(u64);
 
 impl Key {
     pub fn of(parts: impl Hash) -> Self {
-        Self(FixedState::default().hash_one(parts))
+        Self(scan::keyed_hash(parts))
     }
 
     /// The key of a URI, whatever its letter case and parameters.
     pub fn identity(uri: &str) -> Self {
         Self(value::identity_fingerprint(uri))
+    }
+
+    /// The key under which the state of a user is kept. Users whose names differ in letter case are different users.
+    pub fn user(uri: &str) -> Self {
+        Self(value::user_fingerprint(uri))
     }
 
     /// The [`Self::identity`] of a SIP request's Request-URI.

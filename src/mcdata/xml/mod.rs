@@ -159,6 +159,11 @@ impl Document {
         &self.text[..self.source_length]
     }
 
+    /// Whether this text is in one of its namespaces or values, once references are undone.
+    pub fn mentions(&self, text: &str) -> bool {
+        self.markup.names.contains(text) || self.values.iter().any(|span| slice(&self.text, span).contains(text))
+    }
+
     /// The octets of each value, without reading any of them.
     pub(super) fn value_octets(&self) -> impl Iterator<Item = &[u8]> {
         self.values.iter().filter_map(|span| self.text.as_bytes().get(span.start as usize..=span.end as usize))

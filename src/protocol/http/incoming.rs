@@ -1,10 +1,9 @@
 //! Follows the body of one HTTP message to its end (RFC 9112 6.3, 7.1).
 
 use super::pairing::Asked;
-use crate::protocol::reader::Fed;
 use crate::protocol::streaming::{Collector, Keeping};
 use crate::protocol::transfer::{Ending, Transfer};
-use crate::protocol::{Framed, Method, Start, value};
+use crate::protocol::{Fed, Framed, Method, Start, value};
 
 const MAX_LINE: usize = 8 << 10;
 

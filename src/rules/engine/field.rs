@@ -136,10 +136,6 @@ fn digits(status: u16) -> &'static str {
     ALL.get(3 * usize::from(status)..3 * usize::from(status) + 3).unwrap_or_default()
 }
 
-fn item_value(item: &str) -> &str {
-    if scan::find(item.as_bytes(), [b'<']).is_some() { value::uri(item) } else { value::bare(item) }
-}
-
 impl Place {
     pub fn read<'a>(&self, case: &Case<'a>, message: &'a Message) -> Reading<'a> {
         let mut found = Values::new();
@@ -152,7 +148,7 @@ impl Place {
         match *self {
             Self::Status => add(found, message.status().map(|status| Value::Text(digits(status)))),
             Self::RequestUri => add(found, message.request_uri()),
-            Self::Header(name) => add(found, head.list(name).map(item_value)),
+            Self::Header(name) => add(found, head.bare_values(name)),
             Self::Parameter(name, parameter) => add(found, head.list(name).filter_map(|item| feature_tag(item, parameter))),
             Self::FeatureTag(name, service) => {
                 add(found, head.list(name).filter(|item| feature_tag(item, service.feature_tag()).is_some()))

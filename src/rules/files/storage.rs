@@ -163,7 +163,8 @@ fn upload() -> Vec<Procedure> {
         })
     });
     let is_sized = of_file("the file's Content-Length is its size", |case, file| {
-        let (Some(head), size) = (file.part.head.as_ref().filter(|_| file.part.is_whole() && !file.part.base64), file.part.size()) else {
+        let (Some(head), size) = (file.part.head.as_ref().filter(|_| file.part.is_whole() && !file.part.is_encoded()), file.part.size())
+        else {
             return Verdict::NotApplicable;
         };
         match head.get("Content-Length") {

@@ -91,7 +91,7 @@ fn returns_to_sender() -> Check {
 fn is_wanted() -> Check {
     custom("a REPORT is not answered, and a SEND only as its Failure-Report allows", |case| {
         let request = &case.exchange.request;
-        let unwanted = match request.head.get("Failure-Report") {
+        let unwanted = match request.head.get("Failure-Report").map(str::to_ascii_lowercase).as_deref() {
             _ if request.method() == Some(Method::Report) => Some("it answers a REPORT"),
             Some("no") => Some("it answers a request with Failure-Report: no"),
             Some("partial") if case.message.status() == Some(200) => Some("it answers 200 to a request with Failure-Report: partial"),

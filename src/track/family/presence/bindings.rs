@@ -31,7 +31,7 @@ impl Bindings {
 
     pub(super) fn answered(&mut self, exchange: &Exchange, directory: &Directory) {
         let request = &exchange.request;
-        let Some(user) = request.caller().or_else(|| directory.user(exchange)).map(Key::identity) else { return };
+        let Some(user) = request.caller().or_else(|| directory.user(exchange)).map(Key::user) else { return };
         let alias = request.info(BIND).filter(|_| request.flag(BINDING) == Some(true)).map(Key::identity);
         for key in request.targets().map(|group| (user, Key::identity(group))) {
             if let Some(&(_, frame)) = self.bound.get(&key).filter(|(held, _)| alias.is_some_and(|alias| alias != *held)) {

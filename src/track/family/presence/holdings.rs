@@ -187,7 +187,7 @@ impl Holdings {
 
     fn record(&mut self, Statement { topic, user, .. }: Statement) -> &mut Record {
         let new = || Record { user: user.into(), entries: Vec::new(), changes: VecDeque::new(), journal: Journal::default() };
-        self.records.entry((topic, Key::identity(user)), new)
+        self.records.entry((topic, Key::user(user)), new)
     }
 
     fn subject(subjects: &mut Memory<Key, Subject>, topic: Topic, key: Key) -> &mut Subject {
@@ -320,7 +320,7 @@ impl Holdings {
 
     /// Tells the entries of a user whose standing is no longer the one last told.
     fn settle(&mut self, Statement { topic, user, at, source }: Statement, reason: Option<Reason>, tell: &mut dyn FnMut(&Change)) {
-        let key = Key::identity(user);
+        let key = Key::user(user);
         let Some(mut record) = self.records.remove(&(topic, key)) else { return };
         for entry in &mut record.entries {
             let standing = entry.clients.iter().map(|it| it.1).max().unwrap_or(Standing::Gone);
@@ -347,7 +347,7 @@ impl Holdings {
     }
 
     fn find(&self, topic: Topic, user: &str) -> Option<&Record> {
-        self.records.get(&(topic, Key::identity(user)))
+        self.records.get(&(topic, Key::user(user)))
     }
 
     pub(super) fn journal(&self, topic: Topic, user: &str) -> Option<&Journal> {

@@ -83,14 +83,14 @@ impl Logons {
             directory.bind(public, user);
         }
         let logon = Logon { at: Moment::of(response), access, user, client: own.info(info::CLIENT_ID).map(Key::identity) };
-        let (public, user) = (Key::identity(public), logon.user.as_deref().map(Key::identity));
+        let (public, user) = (Key::user(public), logon.user.as_deref().map(Key::user));
         for key in user.filter(|user| *user != public).into_iter().chain([public]) {
             push_bounded(self.0.entry(key, VecDeque::new), LOGONS, logon.clone());
         }
     }
 
     fn before(&self, identity: &str, frame: FrameNumber) -> impl DoubleEndedIterator<Item = &Logon> + use<'_> {
-        self.0.get(&Key::identity(identity)).into_iter().flatten().filter(move |logon| logon.at.frame < frame)
+        self.0.get(&Key::user(identity)).into_iter().flatten().filter(move |logon| logon.at.frame < frame)
     }
 
     /// The last one of a public user identity or an MCData ID before a frame.

@@ -103,7 +103,7 @@ impl Topic {
     }
 
     pub(super) fn is_named_in(self, document: &Document) -> bool {
-        document.source().contains(self.namespace())
+        document.mentions(self.namespace())
     }
 }
 
