@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{Error, Exit, Format, Outcome};
 use crate::report::catalogue::{self, RuleRecord};
 use crate::report::json_document;
-use crate::rules::registry;
+use crate::rules::{registry, retired};
 
 /// List the rules, explain one, or show which clauses they cover
 #[derive(clap::Args)]
@@ -36,6 +36,12 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
         Some(pattern) => registry.select(pattern).map_err(Error::Usage)?,
         None => registry.rules.iter().collect(),
     };
+    if let (Format::Text, Some(old)) = (args.format, retired().find(|old| args.id.as_deref() == Some(old.id))) {
+        match old.successor {
+            Some(successor) => writeln!(out, "{} was merged into {successor}: {}\n", old.id, old.reason)?,
+            None => writeln!(out, "{} was withdrawn: {}", old.id, old.reason)?,
+        }
+    }
     let records: Vec<_> = chosen.into_iter().map(RuleRecord::new).collect();
     match (args.format, &records[..]) {
         (Format::Json, _) => json_document(out, &json!({ "schema": 1, "rules": records }))?,

@@ -43,8 +43,7 @@ impl<'a> Annotator<'a> {
         let (rule, party) = (finding.rule, finding.party);
         let waiver = self.waivers.iter().find(|waiver| waiver.covers(rule, party.address));
         let severity = if waiver.is_some() { Severity::Note } else { rule.row.severity };
-        let step = if rule.row.step.is_empty() { String::new() } else { format!(", step {}", rule.row.step.replace(['(', ')'], "")) };
-        let citation = format!("{} {}{step}", rule.citation.document, rule.citation.clause);
+        let citation = rule.cite().replace(['(', ')'], "");
         let mut text = format!("flow {}, {} {} ({citation})", finding.flow.0, severity.name(), rule.id);
         text += &format!(" by {} @ {}{}", party.role.name(), party.address, see(&finding.related, finding.frame));
         text += &format!(": expected {}; seen {}", finding.expected, finding.seen);

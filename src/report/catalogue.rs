@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::style::{self, FAINT, STRONG};
-use crate::rules::{Coverage, Rule, Severity, Status, registry};
+use crate::rules::{Coverage, Rule, Severity, Status, cite_step, registry};
 
 #[derive(Serialize)]
 pub struct RuleRecord<'a> {
@@ -15,6 +15,8 @@ pub struct RuleRecord<'a> {
     severity: Severity,
     document: &'static str,
     clause: &'static str,
+    /// Which numbered list of the clause has the step. Empty for the first or only list.
+    list: &'a str,
     step: &'static str,
     /// The first release known to have the requirement.
     since: u8,
@@ -23,6 +25,8 @@ pub struct RuleRecord<'a> {
     applies: String,
     expects: String,
     why: Option<&'static str>,
+    /// The file and line where it is written.
+    source: String,
 }
 
 impl<'a> RuleRecord<'a> {
@@ -35,23 +39,24 @@ impl<'a> RuleRecord<'a> {
             severity: rule.row.severity,
             document: rule.citation.document,
             clause: rule.citation.clause,
+            list: &rule.list,
             step: rule.row.step,
             since: rule.row.since,
             roles: procedure.trigger.roles().into_iter().map(|role| role.name()).collect(),
             applies: procedure.title.clone(),
             expects: rule.row.check.expects(),
             why: rule.row.why,
+            source: format!("{}:{}", rule.row.source.file().replace('\\', "/"), rule.row.source.line()),
         }
     }
 
-    fn source(&self) -> String {
-        let step = if self.step.is_empty() { String::new() } else { format!(", step {}", self.step) };
-        format!("{} {}{step}", self.document, self.clause)
+    fn citation(&self) -> String {
+        format!("{} {}{}", self.document, self.clause, cite_step(self.list, self.step))
     }
 
     pub fn line(&self, out: &mut dyn Write) -> io::Result<()> {
         let colour = style::of_severity(self.severity);
-        writeln!(out, "{:<52} {colour}{:<7}{colour:#} {FAINT}{}{FAINT:#}", self.id, self.severity.name(), self.source())
+        writeln!(out, "{:<52} {colour}{:<7}{colour:#} {FAINT}{}{FAINT:#}", self.id, self.severity.name(), self.citation())
     }
 
     /// Label and text of each line of its explanation.
@@ -59,14 +64,16 @@ impl<'a> RuleRecord<'a> {
         let who = if self.roles.is_empty() { "whoever sends the message".into() } else { self.roles.join(" or ") };
         let mut lines = vec![("When", self.applies.clone()), ("Expects", self.expects.clone())];
         lines.extend(self.why.map(|why| ("Why", why.into())));
-        lines.extend([("Binds", who), ("Source", format!("{} (Release {} and later)", self.source(), self.since))]);
+        lines.extend([("Binds", who), ("Source", format!("{} (Release {} and later)", self.citation(), self.since))]);
         lines
     }
 
     pub fn explain(&self, out: &mut dyn Write) -> io::Result<()> {
         let colour = style::of_severity(self.severity);
         writeln!(out, "{STRONG}{}{STRONG:#} ({colour}{}{colour:#})\n", self.id, self.severity.name())?;
-        self.explanation().iter().try_for_each(|(label, text)| writeln!(out, "  {FAINT}{label:<8}{FAINT:#} {text}"))
+        let mut lines = self.explanation();
+        lines.push(("Code", self.source.clone()));
+        lines.iter().try_for_each(|(label, text)| writeln!(out, "  {FAINT}{label:<8}{FAINT:#} {text}"))
     }
 }
 

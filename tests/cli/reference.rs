@@ -28,7 +28,11 @@ fn chapter_page(title: &str, rules: &[&Value]) -> String {
         _ = writeln!(page, "\n## `{id}`\n\nWhen {applies}.\n\n| Rule | Severity | Source | Expects |\n| --- | --- | --- | --- |");
         for rule in procedure {
             let source = [text(rule, "document").trim_start_matches("TS 24.282"), text(rule, "clause")].join(" ");
-            let step = Some(text(rule, "step")).filter(|step| !step.is_empty()).map(|step| format!(", step {step}")).unwrap_or_default();
+            let step = match (text(rule, "list"), text(rule, "step")) {
+                (_, "") => String::new(),
+                ("", step) => format!(", step {step}"),
+                (list, step) => format!(", {list}, step {step}"),
+            };
             let since = rule["since"].as_u64().filter(|since| *since > 14).map(|since| format!(" (Rel-{since})")).unwrap_or_default();
             let expects = cell([text(rule, "expects"), text(rule, "why")].join(". ").trim_end_matches(['.', ' ']));
             _ = writeln!(page, "| `{}` | {} | {}{step}{since} | {expects} |", text(rule, "id"), text(rule, "severity"), source.trim());

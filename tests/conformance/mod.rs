@@ -69,6 +69,25 @@ fn rule_ids_are_unique_words() {
 }
 
 #[test]
+fn a_retired_id_is_accepted_and_not_reused() {
+    let registry = crate::rules::registry();
+    for old in crate::rules::retired() {
+        assert!(registry.rule(old.id).is_none() && !old.reason.is_empty(), "{}", old.id);
+        let chosen = registry.select(old.id).unwrap();
+        assert!(old.successor.is_none_or(|successor| chosen.len() == 1 && chosen[0].id == successor), "{}", old.id);
+    }
+}
+
+#[test]
+fn a_clause_selects_every_rule_that_the_ledger_gives_it() {
+    let registry = crate::rules::registry();
+    for entry in registry.coverage().iter().filter(|entry| !entry.rules.is_empty()) {
+        let chosen = registry.select(entry.clause).unwrap();
+        assert!(entry.rules.iter().all(|id| chosen.iter().any(|rule| rule.id == *id)), "{}", entry.clause);
+    }
+}
+
+#[test]
 fn the_ledger_backs_its_claims() {
     use crate::rules::{Status, registry};
     let ledger = registry().coverage();

@@ -3,6 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::model::{Baseline, CaptureReport, Charge, Gone, OTHERS, Report};
+use crate::rules::current_id;
 
 /// A party is the same if its address is, or the name that the configuration gives it.
 fn aliases<'a>(party: &'a str, host_name: &'a Option<String>) -> impl Iterator<Item = &'a str> {
@@ -18,11 +19,11 @@ struct Charged<'a>(HashSet<(&'a str, &'a str)>);
 
 impl<'a> Charged<'a> {
     fn of(report: &'a Report) -> Self {
-        Self(charges(report).flat_map(|it| aliases(&it.party, &it.host_name).map(|party| (it.rule.as_str(), party))).collect())
+        Self(charges(report).flat_map(|it| aliases(&it.party, &it.host_name).map(|party| (current_id(&it.rule), party))).collect())
     }
 
     fn has(&self, rule: &str, party: &str, host_name: &Option<String>) -> bool {
-        aliases(party, host_name).any(|party| self.0.contains(&(rule, party)))
+        aliases(party, host_name).any(|party| self.0.contains(&(current_id(rule), party)))
     }
 }
 

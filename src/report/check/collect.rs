@@ -227,6 +227,7 @@ impl From<Finding> for Evidence {
         Self {
             document: rule.citation.document.into(),
             clause: rule.citation.clause.into(),
+            list: rule.list.clone(),
             step: rule.row.step.into(),
             title: registry().procedures[rule.procedure].title.clone(),
             frames: vec![finding.frame],

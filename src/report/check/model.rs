@@ -169,6 +169,8 @@ pub struct ReportedFinding {
 pub struct Evidence {
     pub document: String,
     pub clause: String,
+    /// Which numbered list of the clause has the step, as "on a 200 OK". Empty for the first or only list.
+    pub list: String,
     pub step: String,
     /// Who does what in the procedure.
     pub title: String,
@@ -264,8 +266,7 @@ impl Charge {
 impl Evidence {
     /// As "TS 24.282 9.2.2.2.1, step 3b".
     pub fn citation(&self) -> String {
-        let step = if self.step.is_empty() { String::new() } else { format!(", step {}", self.step) };
-        format!("{} {}", self.document, self.clause).trim_end().to_owned() + &step
+        format!("{} {}", self.document, self.clause).trim_end().to_owned() + &crate::rules::cite_step(&self.list, &self.step)
     }
 
     /// The excerpt before, at and after its mark.

@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::order::verdict_on_failure;
 use super::registry::Brief;
 use super::trigger::Class;
 use super::{Case, Counts, Registry, Tally, Verdict};
@@ -151,7 +152,10 @@ impl Outcome {
                     debug_assert!(rule.passes(case), "rule {} is taken to pass", rule.index);
                     Verdict::Pass
                 }
-                None => rule.check.run(case),
+                None => match rule.check.run(case) {
+                    Verdict::Fail(_) => verdict_on_failure(&rule.earlier_ends, case),
+                    verdict => verdict,
+                },
             };
             match verdict {
                 Verdict::Fail(_) => self.failures.push((*position, rule.index)),

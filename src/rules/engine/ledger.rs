@@ -57,6 +57,13 @@ impl Registry {
         ledger
     }
 
+    /// The ids and id prefixes that the ledger adds to a clause and its subclauses.
+    pub(super) fn further_rules(&self, clause: &str) -> Vec<&'static str> {
+        let lines = self.chapters.iter().flat_map(|chapter| chapter.ledger.lines());
+        let lines = lines.filter(|line| line.strip_prefix(clause).is_some_and(|rest| rest.starts_with(['.', '\t'])));
+        lines.filter_map(|line| line.split('\t').nth(3)).flat_map(str::split_whitespace).collect()
+    }
+
     fn entry(&self, line: &'static str) -> Coverage<'_> {
         let mut columns = line.split('\t');
         let [clause, title, status, further, note] = std::array::from_fn(|_| columns.next().unwrap_or_default());

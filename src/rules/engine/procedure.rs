@@ -1,7 +1,9 @@
 //! A procedure of the specification as a table: one row for each step that a capture can show.
 
 use std::fmt;
+use std::panic::Location;
 
+use super::order::EarlyEnd;
 use super::{Check, Trigger};
 use crate::mcdata::ContentFlags;
 
@@ -30,7 +32,7 @@ impl Severity {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Citation {
     pub document: &'static str,
     pub clause: &'static str,
@@ -53,10 +55,25 @@ impl fmt::Display for Citation {
     }
 }
 
+/// What follows the clause in a citation, as ", on a 200 OK, step 3". Either part may be empty.
+pub fn cite_step(list: &str, step: &str) -> String {
+    match (list, step) {
+        (_, "") => String::new(),
+        ("", _) => format!(", step {step}"),
+        _ => format!(", {list}, step {step}"),
+    }
+}
+
 /// One requirement. Its rule id is the procedure's id, a hyphen and `name`.
 #[derive(Clone)]
 pub struct Row {
     pub step: &'static str,
+    /// Which numbered list of the clause has the step, as "on a 200 OK". Without it, the trigger names the list if it can.
+    pub list: Option<&'static str>,
+    /// For a row that cites another clause: the step of the procedure's own clause that refers to that clause.
+    pub called_at: Option<&'static str>,
+    /// Where it is written. For a step that procedures share, that is the procedure that uses it.
+    pub source: &'static Location<'static>,
     pub name: &'static str,
     pub severity: Severity,
     pub check: Check,
@@ -77,9 +94,13 @@ pub struct Row {
 }
 
 /// A "shall": breaking it is an error. `step` is empty where the clause numbers none.
+#[track_caller]
 pub fn shall(step: &'static str, name: &'static str, check: Check) -> Row {
     Row {
         step,
+        list: None,
+        called_at: None,
+        source: Location::caller(),
         name,
         severity: Severity::Error,
         check,
@@ -94,11 +115,13 @@ pub fn shall(step: &'static str, name: &'static str, check: Check) -> Row {
 }
 
 /// A "should", or a "shall" that the capture can make likely but cannot prove: a warning.
+#[track_caller]
 pub fn should(step: &'static str, name: &'static str, check: Check) -> Row {
     Row { severity: Severity::Warning, ..shall(step, name, check) }
 }
 
 /// Something worth knowing, which breaks no requirement.
+#[track_caller]
 pub fn note(name: &'static str, check: Check) -> Row {
     Row { severity: Severity::Note, ..shall("", name, check) }
 }
@@ -106,6 +129,21 @@ pub fn note(name: &'static str, check: Check) -> Row {
 impl Row {
     pub fn citing(self, clause: &'static str) -> Self {
         Self { citation: Some(clause.into()), ..self }
+    }
+
+    /// Its step is in a later numbered list of the clause, which these words name: "on a 200 OK".
+    pub fn in_list(self, list: &'static str) -> Self {
+        Self { list: Some(list), ..self }
+    }
+
+    /// Its step is in the first numbered list of the clause, whatever the trigger suggests.
+    pub fn in_first_list(self) -> Self {
+        self.in_list("")
+    }
+
+    /// It cites another clause, to which this step of the procedure's own clause refers.
+    pub fn called_at(self, step: &'static str) -> Self {
+        Self { called_at: Some(step), ..self }
     }
 
     pub fn since(self, release: u8) -> Self {
@@ -151,15 +189,36 @@ pub struct Procedure {
     pub title: String,
     pub trigger: Trigger,
     pub rows: Vec<Row>,
+    pub early_ends: Vec<EarlyEnd>,
 }
 
 pub fn procedure(id: impl Into<String>, clause: &'static str, title: impl Into<String>, trigger: Trigger) -> Procedure {
-    Procedure { id: id.into(), citation: clause.into(), title: title.into(), trigger, rows: Vec::new() }
+    Procedure { id: id.into(), citation: clause.into(), title: title.into(), trigger, rows: Vec::new(), early_ends: Vec::new() }
 }
 
 impl Procedure {
+    #[track_caller]
     pub fn rows(mut self, rows: impl IntoIterator<Item = Row>) -> Self {
-        self.rows.extend(rows);
+        let caller = Location::caller();
+        for mut row in rows {
+            if row.source.file() != caller.file() {
+                row.source = caller;
+            }
+            self.rows.push(row);
+        }
+        self
+    }
+
+    /// Adds the rows of a later numbered list of the clause, which these words name: "on a 200 OK".
+    #[track_caller]
+    pub fn list(self, list: &'static str, rows: impl IntoIterator<Item = Row>) -> Self {
+        self.rows(rows.into_iter().map(|row| row.in_list(list)))
+    }
+
+    /// The clause ends at this step where the response passes this check. No later step is then held against that response,
+    /// in any procedure of the same clause.
+    pub fn ends_at(mut self, step: &'static str, response: Check) -> Self {
+        self.early_ends.push(EarlyEnd { step, response });
         self
     }
 

@@ -3,9 +3,11 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use foldhash::{HashMap, HashSet};
+
 use super::procedure::SPECIFICATION;
 use super::trigger::Class;
-use super::{Case, Check, Citation, Procedure, Row, Verdict};
+use super::{Case, Check, Citation, Procedure, Row, Verdict, cite_step, current_id, retired};
 use crate::mcdata::ContentFlags;
 use crate::rules::story::Story;
 use crate::track::{Flow, State};
@@ -29,7 +31,16 @@ pub struct Rule {
     pub procedure: usize,
     pub chapter: &'static Chapter,
     pub citation: Citation,
+    /// Which numbered list of the clause has its step, as "on a 200 OK". Empty for the first or only list.
+    pub list: String,
     pub row: Row,
+}
+
+impl Rule {
+    /// As "TS 24.282 9.2.2.3.1, on a 200 OK, step 2".
+    pub fn cite(&self) -> String {
+        format!("{}{}", self.citation, cite_step(&self.list, self.row.step))
+    }
 }
 
 /// What it takes to run a rule. A thousand are run in turn, so they must be small enough to stay in the processor's cache.
@@ -39,6 +50,8 @@ pub(super) struct Brief {
     pub needs: ContentFlags,
     pub is_about_irregularity: bool,
     pub check: Check,
+    /// Each passes on a response that ended the procedure before this rule's step.
+    pub earlier_ends: Box<[Check]>,
 }
 
 impl Brief {
@@ -68,10 +81,11 @@ impl Registry {
             let first = rules.len();
             for row in std::mem::take(&mut procedure.rows) {
                 let (id, citation) = (format!("{}-{}", procedure.id, row.name), row.citation.unwrap_or(procedure.citation));
-                rules.push(Rule { id, index: rules.len(), procedure: place, chapter: owners[place], citation, row });
+                rules.push(Rule { id, index: rules.len(), procedure: place, chapter: owners[place], citation, list: String::new(), row });
             }
             rules_of.push(first..rules.len());
         }
+        name_lists(&procedures, &mut rules);
         Self {
             chapters,
             briefs: procedures.iter().map(|_| OnceLock::new()).collect(),
@@ -86,19 +100,26 @@ impl Registry {
         self.rules.iter().find(|rule| rule.id == id)
     }
 
-    /// The rule with this id, or else those whose ids start with it or that cite it or a subclause of it.
-    /// The error suggests the nearest id.
+    /// The rule with this id, or else those whose ids start with it or that check this clause or a subclause of it.
+    /// The id of a withdrawn rule picks nothing. The error suggests the nearest id.
     pub fn select(&self, pattern: &str) -> Result<Vec<&Rule>, String> {
-        if let Some(rule) = self.rule(pattern) {
+        if let Some(rule) = self.rule(current_id(pattern)) {
             return Ok(vec![rule]);
         }
         let wanted = if pattern.contains(' ') { pattern.into() } else { format!("{SPECIFICATION} {pattern}") };
         let cites = |citation: Citation| {
             citation.to_string().strip_prefix(&wanted).is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', ' ']))
         };
-        let picks = |rule: &&Rule| rule.id.starts_with(pattern) || cites(rule.citation) || cites(self.procedures[rule.procedure].citation);
+        let further = self.further_rules(pattern.strip_prefix(SPECIFICATION).unwrap_or(pattern).trim_start());
+        let picks = |rule: &&Rule| {
+            rule.id.starts_with(pattern)
+                || cites(rule.citation)
+                || cites(self.procedures[rule.procedure].citation)
+                || further.iter().any(|prefix| rule.id.starts_with(prefix))
+        };
         let chosen: Vec<&Rule> = self.rules.iter().filter(picks).collect();
-        if !chosen.is_empty() && !pattern.is_empty() {
+        let is_retired = retired().any(|old| old.id.starts_with(pattern));
+        if !pattern.is_empty() && (!chosen.is_empty() || is_retired) {
             return Ok(chosen);
         }
         let nearest = self.rules.iter().min_by_key(|rule| strsim::levenshtein(&rule.id, pattern)).map_or("", |rule| &rule.id);
@@ -110,17 +131,57 @@ impl Registry {
     }
 
     pub(super) fn briefs(&self, procedure: usize) -> &[Brief] {
-        let brief = |Rule { index, row, .. }: &Rule| Brief {
+        let brief = |rule @ Rule { index, row, .. }: &Rule| Brief {
             index: *index,
             needs: row.needs,
             is_about_irregularity: row.is_about_irregularity,
             check: row.check.unworded(),
+            earlier_ends: self.earlier_ends(rule),
         };
         self.briefs[procedure].get_or_init(|| self.rules_of(procedure).iter().map(brief).collect())
+    }
+
+    /// How to recognise each response that ends the clause before it reaches this rule's step.
+    fn earlier_ends(&self, rule: &Rule) -> Box<[Check]> {
+        let (row, own_clause) = (&rule.row, self.procedures[rule.procedure].citation);
+        let is_in_later_list = row.list.is_some_and(|list| !list.is_empty());
+        let mut ends = Vec::new();
+        for procedure in &self.procedures {
+            let step = if procedure.citation == rule.citation {
+                if is_in_later_list { "" } else { row.step }
+            } else if procedure.citation == own_clause {
+                row.called_at.unwrap_or_default()
+            } else {
+                continue;
+            };
+            ends.extend(procedure.early_ends.iter().filter(|end| end.precedes(step)).map(|end| end.response.unworded()));
+        }
+        ends.into()
     }
 
     pub(super) fn procedures_for(&self, class: Class) -> &[(usize, ContentFlags)] {
         let covering = self.procedures.iter().enumerate().filter(|(_, procedure)| procedure.trigger.covers(class));
         self.by_class[class.index()].get_or_init(|| covering.map(|(place, procedure)| (place, procedure.trigger.needs)).collect())
+    }
+}
+
+/// Says for each numbered step which list it is in. The trigger names the list only where the steps of one clause are
+/// about different messages.
+fn name_lists(procedures: &[Procedure], rules: &mut [Rule]) {
+    let derived: Vec<Option<String>> = procedures.iter().map(|procedure| procedure.trigger.list()).collect();
+    let mut lists_by_clause: HashMap<Citation, HashSet<&Option<String>>> = HashMap::default();
+    let is_derived = |rule: &Rule| !rule.row.step.is_empty() && rule.citation == procedures[rule.procedure].citation;
+    for rule in rules.iter().filter(|rule| is_derived(rule)) {
+        lists_by_clause.entry(rule.citation).or_default().insert(&derived[rule.procedure]);
+    }
+    for rule in rules {
+        if let Some(list) = rule.row.list {
+            rule.list = list.into();
+        } else if let Some(list) = &derived[rule.procedure]
+            && is_derived(rule)
+            && lists_by_clause[&rule.citation].len() > 1
+        {
+            rule.list = list.clone();
+        }
     }
 }

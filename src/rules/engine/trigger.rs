@@ -128,6 +128,26 @@ impl Trigger {
         roles
     }
 
+    /// Names the numbered list that is about the judged message, in a clause that has lists for several messages.
+    /// The initial request and "any response" name none, since the first list usually covers those.
+    pub(super) fn list(&self) -> Option<String> {
+        let response = match self.statuses.as_ref().map(|statuses| (*statuses.start(), *statuses.end())) {
+            None => None,
+            Some((first, last)) if first == last => Some(format!("the {first} response")),
+            Some((200, 299)) => Some("the 2xx response".to_owned()),
+            Some((300.., _)) => Some("the refusal".to_owned()),
+            Some(_) if self.scope == Scope::Initial => return None,
+            Some(_) => Some("the response".to_owned()),
+        };
+        let token = |method: Method| format!("{method:?}").to_uppercase();
+        match (response, self.scope) {
+            (Some(response), Scope::Within(method)) => Some(format!("for {response} to the {}", token(method))),
+            (None, Scope::Within(method)) => Some(format!("for the {}", token(method))),
+            (Some(response), _) => Some(format!("for {response}")),
+            (None, _) => None,
+        }
+    }
+
     pub(super) fn covers(&self, class: Class) -> bool {
         let in_scope = self.scope == Scope::Every || class.is_initial == (self.scope == Scope::Initial);
         in_scope

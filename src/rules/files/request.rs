@@ -191,8 +191,9 @@ fn controlling() -> Vec<Procedure> {
             "fd-controlling-answer",
             "10.2.4.4.2",
             "the controlling function answers an FD request or its release",
-            Originating.sends(UPWARD).final_response().when(!warning().lists(215)),
+            Originating.sends(UPWARD).final_response(),
         )
+        .ends_at("2", warning().lists(215))
         .rows(checks_content())
         .rows(controlling_resolves(["10a", "10b"], 205).map(|row| row.when(is_offer())))
         .rows([explains_refusal().when(is_offer()), shall("15", "accepted", status().is(202).when(is_success().and(is_offer())))]),

@@ -55,10 +55,9 @@ impl Scene {
     /// What was seen, what was expected and where that is written.
     fn finding(&self, finding: &Finding) -> Vec<Pieces> {
         let (rule, severity) = (finding.rule, finding.rule.row.severity);
-        let step = if rule.row.step.is_empty() { String::new() } else { format!(", step {}", rule.row.step) };
         let doubt = if finding.passed_on { "; this server may only have passed it on" } else { "" };
         let mut lines = self.wrapped(style::of_severity(severity), &format!("{}[{}]: {}", severity.name(), rule.id, finding.seen));
-        lines.extend(self.wrapped(PLAIN, &format!("expected: {} ({}{step}){doubt}", finding.expected, rule.citation)));
+        lines.extend(self.wrapped(PLAIN, &format!("expected: {} ({}){doubt}", finding.expected, rule.cite())));
         lines
     }
 

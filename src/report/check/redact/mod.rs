@@ -15,7 +15,7 @@ use pseudonyms::{NUMBERED, Pseudonyms};
 /// Keys whose text never comes from a capture or from the user's own words.
 #[rustfmt::skip]
 const HARMLESS: &[&str] = &[
-    "tool", "specification", "fail_on", "selections", "rule", "severity", "procedure", "procedures", "role", "document", "clause", "step",
+    "tool", "specification", "fail_on", "selections", "rule", "severity", "procedure", "procedures", "role", "document", "clause", "list", "step",
     "title", "time", "start", "end", "sha256", "rules", "kind", "outcome", "health",
 ];
 
