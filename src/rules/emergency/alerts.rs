@@ -31,7 +31,7 @@ fn answers_ok(step: &'static str) -> Row {
 
 fn client() -> Vec<Procedure> {
     let addresses = |[named, icsi, group]: [&'static str; 3]| {
-        let [_, icsi] = accept_contact([icsi; 2], General);
+        let icsi = requires_icsi(icsi, General);
         [names_service(named, General), icsi, shall(group, "group", info(REQUEST_URI).is_present())]
     };
     let sends = |condition| Client.sends(Kind::Alert).when(condition);
@@ -111,7 +111,7 @@ fn notification() -> impl Iterator<Item = Row> {
         case.require(!value::same_identity(recipient, group), || format!("<mcdata-request-uri> is the group, {group}"))
     });
     let [organisation, _] = describes_alert();
-    accept_contact(["2", "3"], General).into_iter().chain([
+    AcceptContact { feature_tag: "2", icsi: "3" }.rows(General).into_iter().chain([
         shall("7", "recipient", info(REQUEST_URI).is_present().and(is_member)),
         shall("8", "group", info(CALLING_GROUP).is_present()),
         shall("4b", "calling-user", info(CALLING_USER).is_present()).citing("16.2.3.1"),
@@ -183,7 +183,7 @@ fn controlling() -> Vec<Procedure> {
             .citing("16.2.3.2"),
         ]),
         of("alert-receipt", "16.2.3.1", "confirms an alert or a cancellation", receipts)
-            .rows(accept_contact(["2", "3"], General).map(|row| row.citing("6.3.7.1.5").passed_on()))
+            .rows(AcceptContact { feature_tag: "2", icsi: "3" }.rows(General).map(|row| row.citing("6.3.7.1.5").passed_on()))
             .rows(
                 [
                     shall("6", "recipient", info(REQUEST_URI).is_present().and(info(REQUEST_URI).repeats(asked(CALLING_USER))))
@@ -222,7 +222,7 @@ fn areas() -> Vec<Procedure> {
         let sent = || Terminating.sends(Kind::AreaNotification).when(info(indicator).of(REQUEST).is_present());
         [
             procedure(id, sender, format!("a participating function tells a client that it entered or left {area}"), sent())
-                .rows(accept_contact(["2", "3"], General))
+                .rows(AcceptContact { feature_tag: "2", icsi: "3" }.rows(General))
                 .rows([asserts_identity("5"), shall(user, "user", info(REQUEST_URI).is_present())])
                 // A SIP core may remove the asserted service on the way to a client.
                 .rows([names_service("6", General)].map(|row| row.when(is_direct())))

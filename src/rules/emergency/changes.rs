@@ -142,7 +142,7 @@ fn client() -> Vec<Procedure> {
             in_group(Terminating).final_response(),
         )
         .rows([accepts("6"), answers("9")])
-        .rows(contact_tags(["7", "8"], Service::General).map(|row| row.when(is_success()))),
+        .rows([contact_feature_tag("7", Service::General), contact_icsi("8", Service::General)].map(|row| row.when(is_success()))),
         procedure(
             "private-upgrade-client",
             "6.2.8.4.4",

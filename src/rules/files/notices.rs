@@ -4,7 +4,7 @@ use MediaType::Signalling;
 
 use super::reception::COMPLETED;
 use super::release::REQUEST_STAGE;
-use super::request::client_answers;
+
 use crate::capture::Duration;
 use crate::mcdata::binary::Binary;
 use crate::rules::sds::{is_dated_now, repeats};
@@ -104,7 +104,7 @@ fn network_notification() -> Vec<Procedure> {
     let has_expired = ie(Ie::NotificationType).is("FILE EXPIRED UNAVAILABLE TO DOWNLOAD");
     vec![
         procedure("fd-notice", "12.4.2.1", "the controlling function says that a file is gone", Controlling.sends(kind))
-            .rows(accept_contact(["2", "3"], Service::Fd))
+            .rows(AcceptContact { feature_tag: "2", icsi: "3" }.rows(Service::Fd))
             .rows([
                 shall("5", "recipient", info(REQUEST_URI).is_present()),
                 shall("5", "request-type", info(REQUEST_TYPE).is("notify")),
@@ -135,6 +135,6 @@ fn network_notification() -> Vec<Procedure> {
             "a client answers the notice that a file is gone",
             Terminating.sends(kind).final_response(),
         )
-        .rows(client_answers(["2", "3"])),
+        .rows([refuses_only_for_resources("2"), answers_ok("3")]),
     ]
 }

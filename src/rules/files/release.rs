@@ -1,6 +1,6 @@
 //! The release of a file distribution over HTTP, by its sender, a server or an authorised user (13.2).
 
-use super::request::{addresses, has_file_url};
+use super::request::has_file_url;
 use crate::rules::sds::repeats;
 use crate::rules::words::*;
 use crate::track::family::files::release_stage;
@@ -41,19 +41,13 @@ fn follows(stage: &'static str) -> Check {
     ie(Ie::TerminationInformation).of(CAUSE).is(stage)
 }
 
-/// All stages of a release have one Message ID, so a request that says something else may be made of one that was not captured.
-pub fn keeps_stage() -> Check {
-    fact("the request received is of the same stage of a release, if any", |case| {
-        (CAUSE.find)(case).is_none_or(|cause| release_stage(cause) == release_stage(case.message))
-    })
-}
-
 /// An FD HTTP TERMINATION names the FD request that it is about: its Conversation ID and its URL.
-fn names_transmission(clause: &'static str, [conversation, url]: [&'static str; 2]) -> [Row; 3] {
+/// The four clauses that generate such a message number these steps alike.
+fn names_transmission(clause: &'static str) -> [Row; 3] {
     [
-        shall(conversation, "conversation", repeats(Ie::ConversationId, "Conversation ID is that of the FD request")),
-        shall(url, "file-url", has_file_url()),
-        shall(url, "same-url", repeats(Ie::Payload, "the URL is that of the FD request").when(ie(Ie::Payload).is_present())),
+        shall("1", "conversation", repeats(Ie::ConversationId, "Conversation ID is that of the FD request")),
+        shall("4", "file-url", has_file_url()),
+        shall("4", "same-url", repeats(Ie::Payload, "the URL is that of the FD request").when(ie(Ie::Payload).is_present())),
     ]
     .map(|row| row.citing(clause).passed_on())
 }
@@ -61,7 +55,7 @@ fn names_transmission(clause: &'static str, [conversation, url]: [&'static str; 
 /// How a server (13.2.1.1) and an authorised user (13.2.1.2) address such a message.
 fn is_addressed(clause: &'static str) -> impl Iterator<Item = Row> {
     let rows = [requires_icsi("2", Service::Fd), names_service("3", Service::Fd), shall("5a", "user", info(REQUEST_URI).is_present())];
-    rows.into_iter().map(move |row| row.citing(clause)).chain(names_transmission(clause, ["1", "4"]))
+    rows.into_iter().map(move |row| row.citing(clause)).chain(names_transmission(clause))
 }
 
 fn sent(hop: Hop, stage: &'static str) -> Trigger {
@@ -80,11 +74,11 @@ fn client() -> Vec<Procedure> {
             .rows([shall("5", "type", is_clients)]),
         procedure("fd-withdrawal", "13.2.2.3.2.1.1", "a sender withdraws a file", sent(Client, REQUEST_STAGE))
             .rows(client_message(Service::Fd))
-            .rows(addresses("3a"))
-            .rows(names_transmission("6.2.2.4", ["1", "4"])),
+            .rows(ClientAddressing { target: "2a", one_to_one: "2b", group: "3a" }.rows("fd"))
+            .rows(names_transmission("6.2.2.4")),
         procedure("fd-extension-request", "13.2.4.5.2.2", "a sender asks to keep a file available", sent(Client, EXTENSION_REQUEST))
             .rows([shall("3a", "controller", controller)])
-            .rows(names_transmission("6.2.2.4", ["1", "4"])),
+            .rows(names_transmission("6.2.2.4")),
     ]
 }
 
@@ -133,7 +127,7 @@ fn controlling() -> Vec<Procedure> {
                 shall("17b", "result", ie(Ie::ReleaseResponse).is_present()),
             ])
             // A server that found no such transmission can only repeat what it was asked.
-            .rows(names_transmission("6.3.6.1", ["1", "4"]).map(|row| row.unless(ie(Ie::ReleaseResponse).is("RELEASE FAILED")))),
+            .rows(names_transmission("6.3.6.1").map(|row| row.unless(ie(Ie::ReleaseResponse).is("RELEASE FAILED")))),
         of("fd-stopped", "13.2.3.3.4", "stops a file distribution", STOPPED)
             .rows([shall("2a", "reason", reason.is_present()), shall("2c", "sender", to_sender())]),
         of("fd-intent", "13.2.4.5.4.1", "announces the release of a file distribution", INTENT).rows([

@@ -2,12 +2,11 @@
 
 use MediaType::{Info, Signalling};
 
-use super::release::keeps_stage;
 use super::storage::{describes_file, uploaded};
 use crate::mcdata::binary::Binary;
 use crate::rules::sds::{is_dated_now, keeps_conversation};
 use crate::rules::words::*;
-use crate::track::family::files::{file_url, same_url};
+use crate::track::family::files::{file_url, release_stage, same_url};
 
 /// A participating function treats these alike on their way to the controlling function, and on their way from it.
 const UPWARD: [Kind; 2] = [Kind::Fd, Kind::FdTermination];
@@ -36,11 +35,6 @@ pub fn is_single(expects: &'static str, field: Field) -> Check {
         Err(why) => Verdict::Inconclusive(why),
     });
     check.about(field)
-}
-
-/// Whom an FD request, or the request to withdraw it, is for. The steps are numbered alike in both clauses.
-pub fn addresses(group_step: &'static str) -> [Row; 5] {
-    client_addresses(["2a", "2b", group_step], ["one-to-one-fd", "group-fd"])
 }
 
 fn client() -> Vec<Procedure> {
@@ -75,7 +69,7 @@ fn client() -> Vec<Procedure> {
     vec![
         procedure("fd-client", "10.2.4.2.1", "a client sends an FD request", Client.sends(Kind::Fd))
             .rows(client_message(Service::Fd))
-            .rows(addresses("3b"))
+            .rows(ClientAddressing { target: "2a", one_to_one: "2b", group: "3b" }.rows("fd"))
             .rows(coding.map(|row| row.citing("6.2.2.2")))
             .rows([should("", "availability", availability).citing("15.2.17").because("The server sets the file's lifetime by it.")]),
         procedure(
@@ -86,7 +80,7 @@ fn client() -> Vec<Procedure> {
         )
         .rows(redirected_request()),
         procedure("fd-recipient", "10.2.4.2.2", "a client answers an FD request", Terminating.sends(Kind::Fd).final_response())
-            .rows(client_answers(["2", "3"])),
+            .rows([refuses_only_for_resources("2"), answers_ok("3")]),
     ]
 }
 
@@ -94,13 +88,12 @@ fn is_fd_signalling() -> Check {
     message_type(Signalling).is("FD SIGNALLING PAYLOAD")
 }
 
-/// A client takes a MESSAGE with 200, or lacks the resources and says 480. Other statuses are those of SIP itself.
-pub fn client_answers([refusal, success]: [&'static str; 2]) -> [Row; 2] {
-    let is_users_choice = status().is_one_of([486, 600, 603]);
-    [
-        should(refusal, "refusal", !is_users_choice).because("A user declines a file with a notification, not with a status."),
-        answers_ok(success),
-    ]
+/// All messages of a release have one Message ID. If the request received is of another stage, the request that was really passed
+/// on is missing from the capture, and the two must not be compared.
+fn keeps_stage() -> Check {
+    fact("the request received is of the same stage of a release, if any", |case| {
+        (CAUSE.find)(case).is_none_or(|cause| release_stage(cause) == release_stage(case.message))
+    })
 }
 
 fn participating() -> Vec<Procedure> {
@@ -195,7 +188,7 @@ fn controlling() -> Vec<Procedure> {
         )
         .ends_at("2", warning().lists(215))
         .rows(checks_content())
-        .rows(controlling_resolves(["10a", "10b"], 205).map(|row| row.when(is_offer())))
+        .rows(TargetResolution { no_target: "10a", warning: 205, alias: "10b" }.rows().map(|row| row.when(is_offer())))
         .rows([explains_refusal().when(is_offer()), shall("15", "accepted", status().is(202).when(is_success().and(is_offer())))]),
         procedure(
             "fd-controlling",
@@ -203,12 +196,12 @@ fn controlling() -> Vec<Procedure> {
             "the controlling function sends an FD request to a recipient",
             Controlling.sends(Kind::Fd),
         )
-        .rows(accept_contact(["2", "3"], Service::Fd))
+        .rows(AcceptContact { feature_tag: "2", icsi: "3" }.rows(Service::Fd))
         .rows([
             shall("4a", "info", info_is_copied(&[REQUEST_URI, CALLING_GROUP])),
             shall("4b", "signalling", body(Signalling).is_present().and(keeps_every_ie())),
         ])
-        .rows(controlling_delivers(["6a", "6b"], "group-fd"))
+        .rows(ControllingDelivery { recipient: "6a", group: "6b" }.rows("group-fd"))
         .rows([asserts_identity("8"), names_service("9", Service::Fd)]),
     ]
 }

@@ -107,13 +107,13 @@ fn came_direct() -> Check {
     })
 }
 
-/// For a file's upload and download only a note speaks of the token, so there the step is empty and the row a warning.
-pub fn bears_token(step: &'static str) -> Row {
+/// The clauses for a file's upload and download mention the token only in a note, so there it is [`Implied`].
+pub fn bears_token(basis: Basis) -> Row {
     let check = custom("Authorization has a bearer token", |case| {
         let seen = if case.message.head.has("Authorization") { "Authorization has no bearer token" } else { "Authorization is missing" };
         case.require(has_token(case.message), || seen)
     });
-    stated(step, "token", check.about(header("Authorization")).when(came_direct()))
+    basis.row("token", check.about(header("Authorization")).when(came_direct()))
 }
 
 /// A server serves only a request with a token. It may have other ways to know its peer, which a capture does not show.
@@ -190,7 +190,7 @@ fn upload() -> Vec<Procedure> {
         procedure("fd-upload", "10.2.2.1", "a client uploads a file", upload()).rows([
             shall("1", "method", is_post),
             names_host("3"),
-            bears_token(""),
+            bears_token(Implied),
             shall("4", "multipart", header("Content-Type").is("multipart/mixed").and(is_delimited)),
             shall("5a", "request-type", info(REQUEST_TYPE).is_one_of(["one-to-one-fd", "group-fd"])),
             shall("5b", "calling-user", info(CALLING_USER).is_present()).since(16),
@@ -270,7 +270,7 @@ fn download() -> Vec<Procedure> {
     };
     vec![
         procedure("fd-download", "10.2.3.1", "a client downloads a file", with(Hop::Storage, false))
-            .rows([names_host("1"), bears_token("")]),
+            .rows([names_host("1"), bears_token(Implied)]),
         procedure("fd-download-answer", "10.2.3.2", "the media storage function serves a file", with(Hop::Storage, false).accepted()).rows(
             [
                 validates_token(""),
@@ -281,7 +281,7 @@ fn download() -> Vec<Procedure> {
             ],
         ),
         procedure("fd-retrieval", "6.7.2.1", "a server fetches a stored file", with(Hop::Verification, false))
-            .rows([names_host("1b"), bears_token("1c")])
+            .rows([names_host("1b"), bears_token(Stated("1c"))])
             .since(17),
         procedure(
             "fd-retrieval-answer",
@@ -292,7 +292,7 @@ fn download() -> Vec<Procedure> {
         .rows([validates_token("1a"), shall("2", "ok", is_ok()), shall("2", "file", is_uploaded_file())])
         .since(17),
         procedure("fd-check", "6.7.3.1", "a server checks that a file is stored", with(Hop::Verification, true))
-            .rows([names_host("1b"), bears_token("1c")])
+            .rows([names_host("1b"), bears_token(Stated("1c"))])
             .since(17),
         procedure("fd-check-answer", "6.7.3.2", "the content server confirms a file", with(Hop::Verification, true).accepted())
             .rows([validates_token("1a")])

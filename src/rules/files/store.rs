@@ -62,7 +62,7 @@ fn operation(operation: &'static Operation) -> [Procedure; 2] {
     let (of_request, of_response) = particulars(name);
     [
         procedure(format!("store-{name}"), asking, format!("a {sender} asks to {purpose}"), trigger.clone())
-            .rows([names_host("1"), bears_token("1")])
+            .rows([names_host("1"), bears_token(Stated("1"))])
             .rows(of_request),
         procedure(format!("store-{name}-answer"), serving, format!("a server answers a request to {purpose}"), trigger.accepted())
             .rows([validates_token("1")])

@@ -84,7 +84,7 @@ fn leaving(id: &str, subject: &str, [client, server]: [&'static str; 2], picks: 
     [
         procedure(id, client, format!("a client leaves {subject} by REFER"), leaves().when(is_own.clone()))
             .rows(names_session(["2", "3", "8"]))
-            .rows(declines_subscription(["4", "5"]))
+            .rows(NoSubscription { refer_sub: "4", supported: "5" }.rows())
             .rows([shall("6", "communication", names_communication()), shall("7", "method", method.is("BYE").about(header("Refer-To")))]),
         procedure(
             format!("{id}-answer"),

@@ -27,11 +27,11 @@ fn offers() -> Trigger {
 }
 
 fn common() -> Procedure {
-    let [timer, expires, _] = asks_for_timer(["3", "2"], Terminating);
+    let [timer, expires, _] = TimerRequest { supported: "3", expires: "2" }.rows(Terminating);
     procedure("pre-offer", "9.2.5.1.3", "a participating function offers a communication in a pre-established session", offers())
         .rows([expires, timer])
-        .rows(accept_contact(["4", "5"], Sds))
-        .rows(contact_tags(["6", "6"], Sds))
+        .rows(AcceptContact { feature_tag: "4", icsi: "5" }.rows(Sds))
+        .rows(contact_tags("6", Sds))
         .rows([
             is_focus("6"),
             should("", "sdp", has_msrp_media()).because("The client's procedure answers an offer."),

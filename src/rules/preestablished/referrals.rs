@@ -62,7 +62,7 @@ fn client(audience: Audience) -> Procedure {
             shall(described, "group", escaped(group)),
         )])
         .rows([names_service(named, Sds), shall(contact, "contact-feature-tag", feature_tag("Contact", Sds).is_present())])
-        .rows(declines_subscription([declined, option]))
+        .rows(NoSubscription { refer_sub: declined, supported: option }.rows())
         .rows((audience == Audience::Group).then(|| shall("2", "preconfigured", (!is_template()).when(info(REQUEST_TYPE).is(types[1])))))
 }
 
@@ -147,7 +147,7 @@ fn has_referred_fields() -> Check {
 
 fn invitation() -> Procedure {
     let trigger = Originating.sends([Kind::MediaSds, Kind::SdsSession, Kind::AdHocGroup]).when(!is_on_demand());
-    let [timer, expires, _] = asks_for_timer(["3", "2"], Originating);
+    let [timer, expires, _] = TimerRequest { supported: "3", expires: "2" }.rows(Originating);
     let asked = |field: Field| field.of(RECEIVED_REFERRAL);
     // 24.3.2.2.1 has its own steps for the service and the bodies.
     let for_sds = |row: Row| Row {
@@ -162,7 +162,7 @@ fn invitation() -> Procedure {
     procedure("pre-invite", "9.2.5.1.1", "a participating function makes an INVITE of a REFER", trigger)
         .rows([shall("1", "fields", has_referred_fields().about(header("Accept-Contact"))), expires, timer])
         .rows(asserts_own_identity("4"))
-        .rows(contact_tags(["5", "5"], Sds).map(for_sds))
+        .rows(contact_tags("5", Sds).map(for_sds))
         .rows([
             for_sds(names_service("6", Sds)),
             shall("7", "tdialog", header("Supported").lists("tdialog")),

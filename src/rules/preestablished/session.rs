@@ -13,7 +13,7 @@ pub fn procedures() -> Vec<Procedure> {
 
 /// 18.3.1.1.
 fn offer() -> Vec<Row> {
-    msrp_offer(["1a", "1b", "", "1c", "1d", "1e", "1f"], sdp_direction().is("sendrecv"), SDS_TYPES)
+    MsrpMedia::WITHOUT_FORMAT.offer(sdp_direction().is("sendrecv"), SDS_TYPES)
 }
 
 /// 18.3.1.2 has the answer made of one that nobody sent, so only what RFC 4975 asks of any answer is left.
@@ -56,12 +56,12 @@ fn shares_resources() -> Check {
 
 fn set_up() -> Vec<Procedure> {
     let invite = || Client.sends(Kind::PreEstablished);
-    let [_, expires, refresher] = asks_for_timer(["7", "8"], Client);
+    let [_, expires, refresher] = TimerRequest { supported: "7", expires: "8" }.rows(Client);
     let has_token = parameter("Feature-Caps", "g.3gpp.registration-token").of(REQUEST).is_present();
     vec![
         procedure("pre-session-client", "18.3.2.1", "a client sets up a pre-established session", invite())
             .rows([shall("3", "contact-feature-tag", feature_tag("Contact", Sds).is_present())])
-            .rows(accept_contact(["4", "6"], Sds))
+            .rows(AcceptContact { feature_tag: "4", icsi: "6" }.rows(Sds))
             .rows([names_service("5", Sds), shall("7", "timer", header("Supported").lists("timer")), expires, refresher])
             .rows([shall("9", "indicator", info(PRE_ESTABLISHED).is(true)), shall("10", "sdp", has_msrp_media())])
             .rows(has_ice("10")),

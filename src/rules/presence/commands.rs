@@ -34,7 +34,7 @@ fn binding() -> Vec<Procedure> {
         let trigger = Client.sends(kind).when(if binds { !unbinds() } else { unbinds() });
         procedure(id, clause, title, trigger)
             .rows([to_server("1"), names_service("2", Service::General)])
-            .rows(accept_contact(["3", "4"], Service::General))
+            .rows(AcceptContact { feature_tag: "3", icsi: "4" }.rows(Service::General))
             .rows([
                 shall("6a", "request-type", info(REQUEST_TYPE).is(BINDING_REQUEST)),
                 shall("6b", "indication", info(BINDING).is(binds)),
@@ -67,7 +67,7 @@ fn binding() -> Vec<Procedure> {
                 shall("10", "groups", targets().is_copied()),
             ])
             .rows(asserts_own_identity("11"))
-            .rows(accept_contact(["12", "13"], Service::General))
+            .rows(AcceptContact { feature_tag: "12", icsi: "13" }.rows(Service::General))
             .rows([names_service("14", Service::General)]),
         procedure(
             "alias-binding-originating-answer",

@@ -85,7 +85,7 @@ fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
             shall("18", "accepted", status().is(202).when(is_success())),
         ]),
         of("controlling", "12.2.3", "the controlling function passes on", Controlling.sends(kind))
-            .rows(accept_contact([step("8a", "9a"), step("8b", "9b")], service))
+            .rows(AcceptContact { feature_tag: step("8a", "9a"), icsi: step("8b", "9b") }.rows(service))
             .rows([
                 names_service(step("11", "12"), service),
                 asserts_identity("13"),

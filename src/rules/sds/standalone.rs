@@ -22,7 +22,7 @@ fn client() -> Vec<Procedure> {
     vec![
         procedure("sds-client", "9.2.2.2.1", "a client sends a standalone SDS", Client.sends(Kind::Sds))
             .rows(client_message(Service::Sds))
-            .rows(client_addresses(["2a", "2b", "3b"], ["one-to-one-sds", "group-sds"]))
+            .rows(ClientAddressing { target: "2a", one_to_one: "2b", group: "3b" }.rows("sds"))
             .rows([
                 shall("3", "signalling", message_type(Signalling).is("SDS SIGNALLING PAYLOAD")).citing("6.2.2.1"),
                 shall("4", "payload", message_type(Payload).is("DATA PAYLOAD")).citing("6.2.2.1"),
@@ -103,13 +103,13 @@ fn controlling() -> Vec<Procedure> {
             Originating.sends(Kind::Sds).final_response(),
         )
         .rows([shall("2", "missing-bodies", refuses(403, 199, lacks_bodies))])
-        .rows(controlling_resolves(["5b", "5b"], 204))
+        .rows(TargetResolution { no_target: "5b", warning: 204, alias: "5b" }.rows())
         .rows([explains_refusal(), shall("7", "accepted", status().is(202).when(is_success()))]),
         procedure("sds-controlling", "9.2.2.4.1.1", "the controlling function sends an SDS to a recipient", Controlling.sends(Kind::Sds))
-            .rows(accept_contact(["2", "3"], Service::Sds))
+            .rows(AcceptContact { feature_tag: "2", icsi: "3" }.rows(Service::Sds))
             .rows(delivers_content("4"))
             .rows([shall("4a", "info", info_is_copied(&[REQUEST_URI, CALLING_GROUP, ASSOCIATED_GROUP]))])
-            .rows(controlling_delivers(["5a", "5b"], "group-sds"))
+            .rows(ControllingDelivery { recipient: "5a", group: "5b" }.rows("group-sds"))
             .rows([asserts_identity("7"), names_service("8", Service::Sds)]),
     ]
 }
@@ -123,7 +123,7 @@ fn non_controlling() -> Vec<Procedure> {
     let title = "a non-controlling function passes a group SDS on";
     vec![
         procedure("sds-constituent", "9.2.2.5.1", title, NonControlling.sends(Kind::Sds).when(from_controlling))
-            .rows(accept_contact(["5b", "5c"], Service::Sds))
+            .rows(AcceptContact { feature_tag: "5b", icsi: "5c" }.rows(Service::Sds))
             .rows(copies_content("5d"))
             .rows([
                 shall("5e", "recipient", info(REQUEST_URI).is_present()),

@@ -78,7 +78,7 @@ fn client(operation: Operation) -> Vec<Procedure> {
     vec![
         operation
             .procedure("client", ["23.2.1.1", "23.3.1.1", "23.2.1.2"], "a client asks for", Client.sends(Kind::Regroup))
-            .rows(accept_contact([tag, icsi], Service::General))
+            .rows(AcceptContact { feature_tag: tag, icsi }.rows(Service::General))
             .rows([
                 to_server(operation.pick(["3", "3", "4"])),
                 names_service(service, Service::General),

@@ -56,19 +56,22 @@ impl AdHoc {
         let step = self.pick("5e", "6f");
         let request_type = info(REQUEST_TYPE).is(self.pick("adhoc-group-sds-session", "adhoc-group-fd-session"));
         let is_of_later_release = info(REQUEST_TYPE).satisfies("starts with ad-hoc-", |kind| kind.starts_with("ad-hoc-"));
-        let steps = self.pick(["5a", "5b", "5c", "5d", "2", "3"], ["6b", "6c", "6d", "6e", "2", "3"]);
+        let fields = self.pick(
+            ClientInvite { contact: "5a", feature_tag: "5b", icsi: "5c", service: "5d", supported: "2", expires: "3" },
+            ClientInvite { contact: "6b", feature_tag: "6c", icsi: "6d", service: "6e", supported: "2", expires: "3" },
+        );
+        let acceptance =
+            self.pick(InviteeAcceptance { require: "8b", expires: "8c", feature_tag: "8d", icsi: "8e" }, InviteeAcceptance::all_in("9a"));
         vec![
-            self.procedure("client", "24.2.2.1.1", "a client sets up or rejoins", self.on([Client]))
-                .rows(client_invites(steps, self.0))
-                .rows([
-                    shall(step, "request-type", request_type.unless(is_of_later_release)),
-                    shall(step, "client-id", info(CLIENT_ID).is_present()),
-                    shall(self.pick("5f", "6g"), "sdp", has_msrp_media()),
-                    should("8", "list-or-criteria", info(CRITERIA).is_absent().when(body(ResourceLists).is_present()))
-                        .because("The controlling function must refuse a request that has both."),
-                ]),
+            self.procedure("client", "24.2.2.1.1", "a client sets up or rejoins", self.on([Client])).rows(fields.rows(self.0)).rows([
+                shall(step, "request-type", request_type.unless(is_of_later_release)),
+                shall(step, "client-id", info(CLIENT_ID).is_present()),
+                shall(self.pick("5f", "6g"), "sdp", has_msrp_media()),
+                should("8", "list-or-criteria", info(CRITERIA).is_absent().when(body(ResourceLists).is_present()))
+                    .because("The controlling function must refuse a request that has both."),
+            ]),
             self.procedure("recipient", "24.2.2.1.2", "a client joins", self.on([Terminating]).accepted())
-                .rows(client_accepts(self.pick(["8b", "8c", "8d", "8e"], ["9a"; 4]), self.0))
+                .rows(acceptance.rows(self.0))
                 .rows([shall(self.pick("8f", "9a"), "sdp", answers_msrp())]),
         ]
     }
@@ -81,14 +84,35 @@ impl AdHoc {
         };
         vec![
             caller("originating", "passes on the request for", self.on([Originating]).when(is_on_demand()))
-                .rows(originating_invites(["10", "11", "12", "13", "14", "15", "16"], self.0))
+                .rows(
+                    OriginatingInvite {
+                        supported: "10",
+                        expires: "11",
+                        info: Stated("12"),
+                        calling_user: "13",
+                        alias: "14",
+                        service: "15",
+                        asserted_identity: "16",
+                    }
+                    .rows(self.0),
+                )
                 .rows([shall("17", "sdp", has_msrp_media()), shall("18", "priority", header("Resource-Priority").is_copied())]),
             caller("originating-answer", "answers the request for", self.on([Client]).final_response()).rows(relays_invite_outcome()),
             caller("originating-accept", "accepts", self.on([Client]).accepted())
                 .rows([shall("2", "sdp", answers_msrp())])
-                .rows(originating_accepts(["4", "3", "7", "5"], self.0)),
+                .rows(OriginatingAcceptance { contact: "4", warning: "3", info: "7", asserted_identity: "5" }.rows(self.0)),
             invited("terminating", "passes on the invitation to", self.on([Terminating]))
-                .rows(terminating_invites(["9", "10", "11", "", "11", "12"], self.0))
+                .rows(
+                    TerminatingInvite {
+                        expires: "9",
+                        supported: "10",
+                        contact: "11",
+                        preferences: Implied,
+                        bodies: "11",
+                        asserted_identity: "12",
+                    }
+                    .rows(self.0),
+                )
                 .rows([shall("13", "sdp", has_msrp_media())]),
             invited("terminating-answer", "answers the invitation to", self.on([Controlling]).final_response())
                 .rows([refuses_without_focus("2")])
@@ -96,7 +120,7 @@ impl AdHoc {
             // Step 5e also names isfocus, which the same step of 9.2.3.3.4 and 10.2.5.3.4 does not, and this side is no focus.
             invited("terminating-accept", "accepts the invitation to", self.on([Controlling]).accepted())
                 .rows([shall("2", "sdp", answers_msrp())])
-                .rows(terminating_accepts(["3", "4", "5", "6", "7"], self.0)),
+                .rows(TerminatingAcceptance::STEPS_3_TO_7.rows(self.0)),
         ]
     }
 
@@ -110,10 +134,19 @@ impl AdHoc {
             case.flow.exchanges().any(|it| !it.is_initial() && it.request.has_body(ResourceLists))
         });
         let creates_group = has_list().or(has_criteria()).and(!is_rejoin);
-        let steps = self.pick(["2", "3", "4b", "4a", "6", "4c", "9", "4d"], ["2", "3", "5b", "5a", "6", "5c", "9", "5d"]);
+        let fields = ControllingInvite {
+            supported: "2",
+            expires: "3",
+            feature_tag: self.pick("4b", "5b"),
+            icsi: self.pick("4a", "5a"),
+            referred_by: "6",
+            contact: self.pick("4c", "5c"),
+            asserted_identity: "9",
+            service: self.pick("4d", "5d"),
+        };
         let names_group = info(CALLING_GROUP).is_present().and(info(CALLING_GROUP).agrees_with(info(CALLING_GROUP).of(INVITATION)));
         vec![
-            of("controlling", "24.4.2.1.1", "invites a user to", self.on([Controlling])).rows(controlling_invites(steps, self.0)).rows([
+            of("controlling", "24.4.2.1.1", "invites a user to", self.on([Controlling])).rows(fields.rows(self.0)).rows([
                 shall("7a", "recipient", info(REQUEST_URI).is_present()),
                 should("15a", "listed", info(REQUEST_URI).agrees_with(targets().of(CAUSE)).unless(was_changed)).citing("24.4.2.2"),
                 shall("7b", "group", info(CALLING_GROUP).is_present()),
@@ -139,15 +172,16 @@ impl AdHoc {
         let types = self.pick(SDS_TYPES, &[Signalling]);
         let direction = || sdp_direction().is_one_of(self.pick(&["sendonly", "sendrecv"][..], &["sendonly"]));
         let mirrors = || answers_direction("sendonly", "recvonly").and(answers_direction("sendrecv", "sendrecv"));
-        let offer = || msrp_offer([""; 7], direction(), types);
-        let answer = |roles| msrp_answer([""; 6], mirrors(), roles, types);
+        let offer = |step| MsrpMedia::all_in(step).offer(direction(), types);
+        let answer = |step, roles| MsrpMedia::all_in(step).answer(mirrors(), roles, types);
         let unnumbered = |row| Row { step: "", ..row };
         let offering = |on: &[Hop]| self.on(on).when(has_msrp_media());
         let answering = |on: &[Hop]| self.on(on).accepted().when(has_live_msrp_media());
         vec![
-            self.procedure("client-offer", "24.2.2.1.1", "a client offers media to", offering(&[Client])).rows(offer()),
+            self.procedure("client-offer", "24.2.2.1.1", "a client offers media to", offering(&[Client]))
+                .rows(offer(self.pick("5f", "6g"))),
             self.procedure("recipient-sdp", "24.2.2.1.2", "a client accepts media from", answering(&[Terminating]))
-                .rows(answer(&["active", "passive"])),
+                .rows(answer(self.pick("8f", "9a"), &["active", "passive"])),
             self.procedure(
                 "relayed-offer",
                 "24.3.2.1.1",
@@ -163,10 +197,10 @@ impl AdHoc {
             )
             .rows(relayed_answer().map(unnumbered)),
             self.procedure("controlling-offer", "24.4.2.1.1", "the controlling function offers media to", offering(&[Controlling]))
-                .rows(offer())
-                .rows([anchors_media("", CAUSE)]),
+                .rows(offer("10"))
+                .rows([anchors_media("10", CAUSE)]),
             self.procedure("controlling-answer-sdp", "24.4.2.2", "the controlling function accepts media for", answering(&[Originating]))
-                .rows(answer(&["passive"])),
+                .rows(answer("1", &["passive"])),
         ]
     }
 
@@ -177,12 +211,7 @@ impl AdHoc {
             self.procedure(&format!("modify-{id}"), clause, &format!("{action} the participants of"), trigger)
         };
         let names_method = |uri: &str| matches!(value::parameter(&uri[uri.find('@').unwrap_or(0)..], "method"), Some("INVITE" | "BYE"));
-        let options = |[dialog, refer]: [&'static str; 2]| {
-            [
-                shall(dialog, "tdialog", header("Supported").lists("tdialog")),
-                shall(refer, "norefersub", header("Supported").lists("norefersub")),
-            ]
-        };
+        let supports = |step, option| shall(step, option, header("Supported").lists(option));
         let (relaying, deciding) = ("24.3.5.1.1", "24.4.5.1.1");
         vec![
             of("client", "24.2.6.1.1", "a client changes", on(Client)).rows([
@@ -205,14 +234,14 @@ impl AdHoc {
                 .rows(relays_invite_outcome()),
             of("originating-accept", relaying, "a participating function accepts a change of", on(Client).accepted())
                 .rows([shall("2", "sdp", answers_msrp())])
-                .rows(originating_accepts(["4", "3", "8", "5"], self.0))
-                .rows(options(["6", "7"])),
+                .rows(OriginatingAcceptance { contact: "4", warning: "3", info: "8", asserted_identity: "5" }.rows(self.0))
+                .rows([supports("6", "tdialog"), supports("7", "norefersub")]),
             of("controlling-answer", deciding, "the controlling function answers a change of", on(Originating).final_response())
                 .rows([refuses_without_path("2")]),
             of("controlling-accept", deciding, "the controlling function accepts a change of", on(Originating).accepted())
                 .rows([shall("10", "sdp", answers_msrp()), answer_asserts_identity("13"), is_focus("14")])
-                .rows(options(["12", "11"]))
-                .rows(contact_tags(["14", "14"], self.0)),
+                .rows([supports("12", "tdialog"), supports("11", "norefersub")])
+                .rows(contact_tags("14", self.0)),
         ]
     }
 }

@@ -32,7 +32,7 @@ fn client() -> Vec<Procedure> {
     let is_known_type = || session_type.is_one_of(["adhoc-group-sds-session", "adhoc-group-fd-session"]);
     vec![
         procedure("adhoc-refer", "24.2.2.2.1", "a client asks for an ad hoc group by REFER", refer())
-            .rows(declines_subscription(["2", "3"]))
+            .rows(NoSubscription { refer_sub: "2", supported: "3" }.rows())
             .rows([
                 shall("4", "multiple-refer", header("Require").lists("multiple-refer")),
                 shall("11", "target-dialog", header("Target-Dialog").is_present()),
@@ -53,13 +53,14 @@ fn client() -> Vec<Procedure> {
 
 fn client_of(service: Service) -> Procedure {
     let is_file = || fact("it is for a file", |case| referred_type(case.message).is_some_and(|kind| kind.contains("-fd")));
-    let (name, steps, applies) = if service == Service::Fd { ("fd", ["7a", "7b"], is_file()) } else { ("sds", ["6a", "6b"], !is_file()) };
+    let (name, applies) = if service == Service::Fd { ("fd", is_file()) } else { ("sds", !is_file()) };
+    let step = |sds, fd| if service == Service::Fd { fd } else { sds };
     let preferences = [("feature-tag", feature_tag("Accept-Contact", service)), ("icsi-ref", icsi_ref("Accept-Contact", service))];
     let signalling = in_referral(message_type(Signalling).is("FD SIGNALLING PAYLOAD")).unless(is_rejoin());
     let title = format!("a client names {} in a REFER for an ad hoc group", name.to_uppercase());
     procedure(format!("adhoc-refer-{name}"), "24.2.2.2.1", title, refer().when(applies))
-        .rows(contact_tags([steps[0]; 2], service))
-        .rows([names_service(steps[1], service)])
+        .rows(contact_tags(step("6a", "7a"), service))
+        .rows([names_service(step("6b", "7b"), service)])
         .rows(preferences.map(|(name, field)| shall("8b", name, in_referral(field.is_present()).unless(is_rejoin()))))
         .rows((service == Service::Fd).then(|| shall("8b", "signalling", signalling)))
 }

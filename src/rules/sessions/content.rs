@@ -46,10 +46,10 @@ fn connection() -> Vec<Procedure> {
             "the inviting client uses its MSRP connection",
             on(Client).when(from_inviter()),
         )
-        .rows(binds_connection(["2", "4"]))
+        .rows(ConnectionBinding { roles: "2", empty_send: "4" }.rows())
         .rows([stops_when_refused()]),
         procedure("sds-msrp-invited", "TS 24.582 6.1.1.3.1", "an invited client uses its MSRP connection", on(Client).when(from_invited()))
-            .rows(binds_connection(["2", "4"]))
+            .rows(ConnectionBinding { roles: "2", empty_send: "4" }.rows())
             .rows([should("1d", "receive-only", may_send).citing("9.2.3.2.2")]),
         procedure(
             "sds-msrp-anchor",
@@ -57,7 +57,7 @@ fn connection() -> Vec<Procedure> {
             "the controlling function uses its MSRP connection to an invited user",
             on(Controlling).when(from_inviter()),
         )
-        .rows(binds_connection(["3", "5"])),
+        .rows(ConnectionBinding { roles: "3", empty_send: "5" }.rows()),
         procedure("sds-msrp-client", "TS 24.582 6.1.1.2.4", "a client addresses a SEND", sends(hops([Client])).when(is_for_short_data()))
             .rows([addresses_peer("1"), names_own_path("").citing("RFC 4975 7.1")]),
     ]

@@ -34,26 +34,31 @@ impl Form {
         procedure(format!("{prefix}-{id}"), self.pick(standalone, session), format!("{action} {subject}"), trigger)
     }
 
+    fn media(self) -> MsrpMedia {
+        self.pick(MsrpMedia::WITH_FORMAT, MsrpMedia::WITHOUT_FORMAT)
+    }
+
     pub fn offer(self) -> Vec<Row> {
-        let steps = self.pick(["1a", "1b", "1c", "1d", "1e", "1f", "1g"], ["1a", "1b", "", "1c", "1d", "1e", "1f"]);
-        msrp_offer(steps, sdp_direction().is(self.pick("sendonly", "sendrecv")), SDS_TYPES)
+        self.media().offer(sdp_direction().is(self.pick("sendonly", "sendrecv")), SDS_TYPES)
     }
 
     pub fn answer(self, roles: &[&'static str]) -> Vec<Row> {
-        let steps = self.pick(["1b", "1c", "1d", "1e", "1f", "1g"], ["1b", "", "1c", "1d", "1e", "1f"]);
         let (offered, answered) = self.pick(("sendonly", "recvonly"), ("sendrecv", "sendrecv"));
-        msrp_answer(steps, answers_direction(offered, answered), roles, SDS_TYPES)
+        self.media().answer(answers_direction(offered, answered), roles, SDS_TYPES)
     }
 
     /// An invited client's 200, but for the inside of its SDP.
     pub fn acceptance(self) -> impl Iterator<Item = Row> {
-        let fields = client_accepts(self.pick(["5", "6", "7", "8"], ["6", "7", "8", "9"]), Sds);
-        fields.into_iter().chain([shall(self.pick("9", "10"), "sdp", answers_msrp())])
+        let fields = self.pick(
+            InviteeAcceptance { require: "5", expires: "6", feature_tag: "7", icsi: "8" },
+            InviteeAcceptance { require: "6", expires: "7", feature_tag: "8", icsi: "9" },
+        );
+        fields.rows(Sds).into_iter().chain([shall(self.pick("9", "10"), "sdp", answers_msrp())])
     }
 
     fn client(self) -> Vec<Procedure> {
         let (inviting, invited) = (["9.2.3.2.3", "9.2.4.2.3"], ["9.2.3.2.4", "9.2.4.2.4"]);
-        let types = self.pick(["one-to-one-sds", "group-sds"], ["one-to-one-sds-session", "group-sds-session"]);
+
         let is_only_medium = custom("the SDP has only the MSRP section", |case| {
             let count = case.message.sdp().map_or(0, |sdp| sdp.media().count());
             case.require(count == 1, || format!("the SDP has {count} media sections"))
@@ -61,8 +66,8 @@ impl Form {
         let accepted = || self.on(Terminating).accepted();
         vec![
             self.procedure("client", inviting, "a client asks for", self.on(Client))
-                .rows(client_invites(["1", "2", "3", "4", "5", "6"], Sds))
-                .rows(client_addresses(["7a", "7b", "8b"], types))
+                .rows(ClientInvite::STEPS_1_TO_6.rows(Sds))
+                .rows(ClientAddressing { target: "7a", one_to_one: "7b", group: "8b" }.rows(self.pick("sds", "sds-session")))
                 .rows([to_server("9"), shall("11", "sdp", has_msrp_media())]),
             self.procedure("client-offer", ["9.2.3.2.1", "9.2.4.2.1"], "a client offers media for", self.on(Client).when(has_msrp_media()))
                 .rows(self.offer())
@@ -94,24 +99,35 @@ impl Form {
         let answers = hops([Client, Controlling]).sends(kind).accepted().when(has_live_msrp_media()).when(onward_is_initial());
         vec![
             of_caller("originating", "passes on the request for", self.on(Originating).when(is_on_demand()))
-                .rows(originating_invites(["9", "10", self.pick("", "11a"), "12", "12A", "13", "14"], Sds))
+                .rows(
+                    OriginatingInvite {
+                        supported: "9",
+                        expires: "10",
+                        info: self.pick(Implied, Stated("11a")),
+                        calling_user: "12",
+                        alias: "12A",
+                        service: "13",
+                        asserted_identity: "14",
+                    }
+                    .rows(Sds),
+                )
                 .rows([shall(self.pick("15", "16"), "sdp", has_msrp_media())]),
             of_caller("originating-answer", "answers the request for", self.on(Client).final_response())
                 .rows(relays_invite_outcome())
                 .rows([relays_holder()]),
             of_caller("originating-accept", "accepts", self.on(Client).accepted())
                 .rows([shall("2", "sdp", answers_msrp())])
-                .rows(grants_timer(["3", "4"], "uac"))
-                .rows(originating_accepts(["5", "6", "8", "9"], Sds)),
+                .rows(TimerGrant { require: "3", expires: "4" }.rows("uac"))
+                .rows(OriginatingAcceptance { contact: "5", warning: "6", info: "8", asserted_identity: "9" }.rows(Sds)),
             of_invited("terminating", "passes on the request for", self.on(Terminating))
-                .rows(terminating_invites(["6", "7", "8", "9", "11", "12"], Sds))
+                .rows(TerminatingInvite::STEPS_6_TO_12.rows(Sds))
                 .rows([shall("13", "sdp", has_msrp_media())]),
             of_invited("terminating-answer", "answers the request for", self.on(Controlling).final_response())
                 .rows([refuses_without_focus("2")])
                 .rows(relays_invite_outcome()),
             of_invited("terminating-accept", "accepts", self.on(Controlling).accepted().when(onward_is_initial()))
                 .rows([shall("2", "sdp", answers_msrp())])
-                .rows(terminating_accepts(["3", "4", "5", "6", "7"], Sds)),
+                .rows(TerminatingAcceptance::STEPS_3_TO_7.rows(Sds)),
             self.procedure("relayed-offer", ["9.2.3.3.1", "9.2.4.3.1"], "a participating function passes on the offer for", offers)
                 .rows(relayed_offer()),
             self.procedure("relayed-answer", ["9.2.3.3.2", "9.2.4.3.2"], "a participating function passes on the answer for", answers)
@@ -125,15 +141,28 @@ impl Form {
         let accepted = || self.on(Originating).accepted();
         vec![
             of("controlling", inviting, "invites a user to", self.on(Controlling))
-                .rows(controlling_invites(["2", "3", "4", "5", "6", "7", "10", "11"], Sds))
-                .rows(controlling_addresses(["8a", self.pick("", "8c")]))
+                .rows(
+                    ControllingInvite {
+                        supported: "2",
+                        expires: "3",
+                        feature_tag: "4",
+                        icsi: "5",
+                        referred_by: "6",
+                        contact: "7",
+                        asserted_identity: "10",
+                        service: "11",
+                    }
+                    .rows(Sds),
+                )
+                .rows([controlling_names_invitee("8a"), controlling_names_caller(self.pick(Implied, Stated("8c")))])
                 .rows([controlling_names_group("8b"), shall("12", "sdp", has_msrp_media())]),
             of("controlling-offer", ["9.2.3.4.1", "9.2.4.4.1"], "offers media for", self.on(Controlling).when(has_msrp_media()))
                 .rows(self.offer())
                 .rows([anchors_media(self.pick("1e", "1d"), CAUSE)]),
             of("controlling-answer", invited, "answers the request for", self.on(Originating).final_response())
                 .rows([refuses_without_path("2"), refuses_without_tags("3", Sds), accepts_only_with_invitee()])
-                .rows(controlling_resolves_invited(self.pick(["6a", "6a1"], ["7a", "7a1"]), 204)),
+                .rows(TargetResolution { no_target: self.pick("6a", "7a"), warning: 204, alias: self.pick("6a1", "7a1") }.rows())
+                .rows([redirection_names_session(self.pick("6a1", "7a1"))]),
             of("controlling-accept", invited, "accepts", accepted())
                 .rows(controlling_accepts(Sds))
                 .rows(controlling_relays_acceptance())

@@ -52,7 +52,7 @@ pub fn procedures() -> Vec<Procedure> {
     let bye = Client.sends(Kind::MediaFd).within(Method::Bye).when(from_inviter());
     vec![
         procedure("fd-msrp-sender", "TS 24.582 7.1.2.1", "a client sends a file in MSRP", sends(Client).when(from_inviter()))
-            .rows(binds_connection(["2", "4"]))
+            .rows(ConnectionBinding { roles: "2", empty_send: "4" }.rows())
             .rows([
                 addresses_peer("1a"),
                 shall("1b", "content-type", header("Content-Type").is(MediaType::File.name()).when(opens_message)),

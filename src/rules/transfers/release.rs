@@ -94,7 +94,7 @@ fn info_of(hop: Hop, wanted: Option<&'static str>) -> Trigger {
 }
 
 /// The package, and the body's tie to it (RFC 6086 4.3.1), on the part or on the whole body.
-fn packaged([package, tie]: [&'static str; 2]) -> [Row; 2] {
+fn packaged(package: Basis, tie: &'static str) -> [Row; 2] {
     let is_tied = custom("the body has Content-Disposition: Info-Package", |case| {
         let heads = case.message.bodies.iter().filter(|body| body.binary().is_some()).map(|body| case.message.head_of(body));
         let mut dispositions = heads.chain([&case.message.head]).filter_map(|head| head.get("Content-Disposition"));
@@ -103,10 +103,7 @@ fn packaged([package, tie]: [&'static str; 2]) -> [Row; 2] {
             || "no Content-Disposition says Info-Package",
         )
     });
-    [
-        stated(package, "package", header("Info-Package").is(PACKAGE)),
-        shall(tie, "disposition", is_tied.about(header("Content-Disposition"))),
-    ]
+    [package.row("package", header("Info-Package").is(PACKAGE)), shall(tie, "disposition", is_tied.about(header("Content-Disposition")))]
 }
 
 /// The last INFO from a client's side that the controlling function acted on with the judged one.
@@ -146,9 +143,9 @@ fn infos() -> Vec<Procedure> {
     let of = |id: &str, clause, title: &str, trigger| procedure(format!("release-{id}"), clause, title, trigger);
     vec![
         of("remaining", "13.2.4.2.1", "a client tells how much data remains", info_of(Client, None))
-            .rows(packaged(["", "2c"]))
+            .rows(packaged(Implied, "2c"))
             .rows([shall("1", "amount", amount)]),
-        of("extension", "13.2.4.2.2", "a client asks for an extension", info_of(Client, extension)).rows(packaged(["2", "3a"])),
+        of("extension", "13.2.4.2.2", "a client asks for an extension", info_of(Client, extension)).rows(packaged(Stated("2"), "3a")),
         of("client-answer", "13.2.4.2.1", "a client answers an INFO about release", answered(Terminating)).rows([never_refuses("2a")]),
         of("info-terminating", "13.2.4.3.1", "a participating function passes an INFO on to its client", passed_on(Terminating))
             .rows(copies()),
@@ -158,7 +155,7 @@ fn infos() -> Vec<Procedure> {
         of("info-originating-answer", "13.2.4.3.2", "a participating function answers its client's INFO", answered(Client))
             .rows([relays("2", 200), relays("2", 403).citing("13.2.5.2.3.1")]),
         of("intent", "13.2.4.4.1", "the controlling function announces a release", info_of(Controlling, intent))
-            .rows(packaged(["2", "3a"]))
+            .rows(packaged(Stated("2"), "3a"))
             .rows([shall("5a", "reason", header("Reason").repeats(header("Reason").of(RELAYED))).citing("13.2.6.2.4.1")]),
         of(
             "extension-answer",
@@ -168,13 +165,13 @@ fn infos() -> Vec<Procedure> {
         )
         .rows([never_refuses("2b")]),
         of("decision", "13.2.4.4.4", "the controlling function decides on an extension", info_of(Controlling, decision))
-            .rows(packaged(["2", "3a"]))
+            .rows(packaged(Stated("2"), "3a"))
             .rows([
                 decides(),
                 shall("1a", "as-decided", ie(Ie::ExtensionResponse).repeats(ie(Ie::ExtensionResponse).of(RELAYED))).citing("13.2.6.2.4.4"),
             ]),
         of("authorised", "13.2.5.2.2.1", "an authorised user asks for a release", info_of(Client, Some("AUTH USER RELEASE REQ")))
-            .rows(packaged(["2", "3a"]))
+            .rows(packaged(Stated("2"), "3a"))
             .rows([names_client()])
             .since(15),
         of(
@@ -186,11 +183,11 @@ fn infos() -> Vec<Procedure> {
         .rows([shall("3", "status", status().is_one_of([200, 403]).unless(is_sip_matter()))])
         .since(15),
         of("authorised-intent", "13.2.6.2.2.1", "an authorised user announces a release", info_of(Client, intent))
-            .rows(packaged(["2", "3a"]))
+            .rows(packaged(Stated("2"), "3a"))
             .rows([names_client()])
             .since(15),
         of("authorised-decision", "13.2.6.2.2.4", "an authorised user decides on an extension", info_of(Client, decision))
-            .rows(packaged(["2", "3a"]))
+            .rows(packaged(Stated("2"), "3a"))
             .rows([decides()])
             .since(15),
         of(
@@ -206,7 +203,7 @@ fn infos() -> Vec<Procedure> {
             "the controlling function tells an authorised user how much data remains",
             info_of(Controlling, None),
         )
-        .rows(packaged(["", "3a"]))
+        .rows(packaged(Implied, "3a"))
         .rows([to_authorised(), shall("1a", "payload", body(Payload).repeats(body(Payload).of(RELAYED)))])
         .since(15),
         of(
@@ -215,7 +212,7 @@ fn infos() -> Vec<Procedure> {
             "the controlling function asks an authorised user about an extension",
             info_of(Controlling, extension),
         )
-        .rows(packaged(["2", "3a"]))
+        .rows(packaged(Stated("2"), "3a"))
         .rows([to_authorised()])
         .since(15),
     ]

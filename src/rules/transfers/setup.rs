@@ -40,7 +40,7 @@ fn same_file(step: &'static str, other: &'static Source) -> Row {
 }
 
 fn offer() -> Vec<Row> {
-    let mut rows = msrp_offer(["1a", "1b", "", "1c", "1d", "1e", "1f"], sdp_direction().is("sendonly"), ACCEPTED_TYPES);
+    let mut rows = MsrpMedia::WITHOUT_FORMAT.offer(sdp_direction().is("sendonly"), ACCEPTED_TYPES);
     rows.extend([
         selects_file("1g"),
         shall("1h", "date", sdp_attribute("file-date").is_present()),
@@ -50,8 +50,8 @@ fn offer() -> Vec<Row> {
 }
 
 /// An answerer cannot name what a faulty offer left out.
-fn answer(steps: [&'static str; 6], selects: &'static str, roles: &[&'static str]) -> Vec<Row> {
-    let mut rows = msrp_answer(steps, answers_direction("sendonly", "recvonly"), roles, ACCEPTED_TYPES);
+fn answer(media: MsrpMedia, selects: &'static str, roles: &[&'static str]) -> Vec<Row> {
+    let mut rows = media.answer(answers_direction("sendonly", "recvonly"), roles, ACCEPTED_TYPES);
     let (named, offered) =
         (selects_file(selects), sdp_attribute("file-selector").of(REQUEST).satisfies("has a hash", |text| text.contains("hash:")));
     rows.extend([named.when(offered), same_file(selects, REQUEST)]);
@@ -63,9 +63,9 @@ fn client() -> Vec<Procedure> {
     let accepted = || on(Terminating).accepted();
     vec![
         of("client", "10.2.5.2.3", "a client offers", on(Client))
-            .rows(client_invites(["1", "2", "3", "4", "5", "6"], Fd))
+            .rows(ClientInvite::STEPS_1_TO_6.rows(Fd))
             .rows([shall("7", "signalling", message_type(Signalling).is("FD SIGNALLING PAYLOAD"))])
-            .rows(client_addresses(["8a", "8b", "9b"], ["one-to-one-fd", "group-fd"]))
+            .rows(ClientAddressing { target: "8a", one_to_one: "8b", group: "9b" }.rows("fd"))
             .rows([
                 to_server("10"),
                 shall("12", "sdp", has_msrp_media()),
@@ -88,13 +88,11 @@ fn client() -> Vec<Procedure> {
             )
             .because("The user is not asked about a mandatory download, so cannot decline or defer it."),
         ]),
-        of("recipient", "10.2.5.2.4", "a client accepts", accepted()).rows(client_accepts(["6b", "6c", "6d", "6e"], Fd)).rows([shall(
-            "6f",
-            "sdp",
-            answers_msrp(),
-        )]),
+        of("recipient", "10.2.5.2.4", "a client accepts", accepted())
+            .rows(InviteeAcceptance { require: "6b", expires: "6c", feature_tag: "6d", icsi: "6e" }.rows(Fd))
+            .rows([shall("6f", "sdp", answers_msrp())]),
         of("recipient-sdp", "10.2.5.2.2", "a client accepts media for", accepted().when(has_live_msrp_media())).rows(answer(
-            ["1b", "", "1c", "1d", "1e", "1f"],
+            MsrpMedia::WITHOUT_FORMAT,
             "1g",
             &["active", "passive"],
         )),
@@ -116,27 +114,42 @@ fn participating() -> Vec<Procedure> {
     let was_deferred = warning().of(ONWARD_RESPONSE).lists(231);
     vec![
         of_caller("originating", "passes on the offer of", on(Originating).when(is_on_demand()))
-            .rows(originating_invites(["9", "10", "11A", "12", "12A", "14", "15"], Fd))
+            .rows(
+                OriginatingInvite {
+                    supported: "9",
+                    expires: "10",
+                    info: Stated("11A"),
+                    calling_user: "12",
+                    alias: "12A",
+                    service: "14",
+                    asserted_identity: "15",
+                }
+                .rows(Fd),
+            )
             .rows([shall("13", "signalling", body(Signalling).is_copied()), shall("16", "sdp", has_msrp_media())]),
         of_caller("originating-answer", "answers the offer of", on(Client).final_response())
             .rows(relays_invite_outcome())
             .rows([relays_holder()]),
         of_caller("originating-accept", "accepts", on(Client).accepted())
             .rows([shall("2", "sdp", answers_msrp())])
-            .rows(grants_timer(["3", "4"], "uac"))
-            .rows(originating_accepts(["5", "6", "8", "9"], Fd)),
+            .rows(TimerGrant { require: "3", expires: "4" }.rows("uac"))
+            .rows(OriginatingAcceptance { contact: "5", warning: "6", info: "8", asserted_identity: "9" }.rows(Fd)),
         of_invited("terminating", "passes on the offer of", on(Terminating))
-            .rows(terminating_invites(["6", "7", "8", "9", "11", "12"], Fd))
+            .rows(TerminatingInvite::STEPS_6_TO_12.rows(Fd))
             .rows([shall("11", "signalling", body(Signalling).is_copied()), shall("13", "sdp", has_msrp_media())]),
         of_invited("terminating-answer", "answers the offer of", on(Controlling).final_response())
             .rows([refuses_without_focus("2"), shall("2f", "stored", is_stored().when(is_success().and(was_deferred))).since(17)])
             .rows(relays_invite_outcome()),
         of_invited("terminating-accept", "accepts", on(Controlling).accepted().when(!is_stored()))
             .rows([shall("2", "sdp", answers_msrp())])
-            .rows(terminating_accepts(["3", "4", "5", "6", "7"], Fd)),
+            .rows(TerminatingAcceptance::STEPS_3_TO_7.rows(Fd)),
         of_invited("stored", "takes for later delivery", on(Controlling).accepted().when(is_stored()))
-            .rows(client_accepts(["2b", "2c", "2d", "2d"], Fd))
-            .rows(msrp_answer(["2a"; 6], answers_direction("sendonly", "recvonly"), &["passive"], ACCEPTED_TYPES))
+            .rows(InviteeAcceptance { require: "2b", expires: "2c", feature_tag: "2d", icsi: "2d" }.rows(Fd))
+            .rows(MsrpMedia { format: Some("2a"), ..MsrpMedia::all_in("2a") }.answer(
+                answers_direction("sendonly", "recvonly"),
+                &["passive"],
+                ACCEPTED_TYPES,
+            ))
             .since(17),
         of("relayed-offer", "10.2.5.3.1", "a participating function passes on the description of", offers)
             .rows(relayed_offer())
@@ -157,8 +170,20 @@ fn controlling() -> Vec<Procedure> {
         .map(|&which| ie(which).is_copied());
     vec![
         of("controlling", "10.2.5.4.3", "offers a user", on(Controlling))
-            .rows(controlling_invites(["2", "3", "4", "5", "6", "7", "11", "12"], Fd))
-            .rows(controlling_addresses(["8a", "8c"]))
+            .rows(
+                ControllingInvite {
+                    supported: "2",
+                    expires: "3",
+                    feature_tag: "4",
+                    icsi: "5",
+                    referred_by: "6",
+                    contact: "7",
+                    asserted_identity: "11",
+                    service: "12",
+                }
+                .rows(Fd),
+            )
+            .rows([controlling_names_invitee("8a"), controlling_names_caller(Stated("8c"))])
             .rows([
                 controlling_names_group("8b"),
                 shall(
@@ -178,13 +203,14 @@ fn controlling() -> Vec<Procedure> {
                 refuses_without_tags("5", Fd),
                 accepts_only_with_invitee(),
             ])
-            .rows(controlling_resolves_invited(["8b", "8a1"], 205)),
+            .rows(TargetResolution { no_target: "8b", warning: 205, alias: "8a1" }.rows())
+            .rows([redirection_names_session("8a1")]),
         of("controlling-accept", "10.2.5.4.4", "accepts", accepted())
             .rows(controlling_accepts(Fd))
             .rows(controlling_relays_acceptance())
             .rows([shall("7", "sdp", answers_msrp()).citing("6.3.7.1.23")]),
         of("controlling-answer-sdp", "10.2.5.4.2", "accepts media for", accepted().when(has_live_msrp_media()))
-            .rows(answer(["1b", "1c", "1d", "1e", "1f", "1g"], "1h", &["passive"]))
+            .rows(answer(MsrpMedia::WITH_FORMAT, "1h", &["passive"]))
             .rows([anchors_media("1e", ONWARD_RESPONSE)]),
     ]
 }

@@ -65,15 +65,27 @@ pub fn redirected_request() -> [Row; 3] {
     .map(|row| row.since(17))
 }
 
-/// Whom a client addresses: the target, and the mcdata-info for one user and for a group, with the request type of each.
-pub fn client_addresses([target, user, group]: [&'static str; 3], [one_to_one, to_group]: [&'static str; 2]) -> [Row; 5] {
-    [
-        shall(target, "target", one_target().unless(for_group())),
-        shall(user, "request-type", info(REQUEST_TYPE).is(one_to_one).unless(for_group())),
-        shall(group, "group-request-type", info(REQUEST_TYPE).is(to_group).when(for_group())),
-        shall(group, "group", info(REQUEST_URI).is_present().when(for_group())),
-        shall(group, "client-id", info(CLIENT_ID).is_present().when(for_group())),
-    ]
+/// How a client says whom its request is for.
+pub struct ClientAddressing {
+    /// The resource list of a one-to-one request.
+    pub target: &'static str,
+    /// The mcdata-info of a one-to-one request.
+    pub one_to_one: &'static str,
+    /// The mcdata-info of a group request.
+    pub group: &'static str,
+}
+
+impl ClientAddressing {
+    /// `suffix` ends the request type: `sds` stands for `one-to-one-sds` and `group-sds`.
+    pub fn rows(self, suffix: &str) -> [Row; 5] {
+        [
+            shall(self.target, "target", one_target().unless(for_group())),
+            shall(self.one_to_one, "request-type", info(REQUEST_TYPE).is(format!("one-to-one-{suffix}")).unless(for_group())),
+            shall(self.group, "group-request-type", info(REQUEST_TYPE).is(format!("group-{suffix}")).when(for_group())),
+            shall(self.group, "group", info(REQUEST_URI).is_present().when(for_group())),
+            shall(self.group, "client-id", info(CLIENT_ID).is_present().when(for_group())),
+        ]
+    }
 }
 
 pub fn is_one_to_one() -> Check {
@@ -88,7 +100,7 @@ pub fn relays_holder() -> Row {
 
 /// The sender's participating function adds the sender's MCData ID.
 pub fn names_caller(step: &'static str) -> Row {
-    stated(step, "calling-user", info(CALLING_USER).is_present()).since(16).because("Nothing else tells the recipient who sent it.")
+    shall(step, "calling-user", info(CALLING_USER).is_present()).since(16).because("Nothing else tells the recipient who sent it.")
 }
 
 /// The sender's participating function may leave the sender's functional alias out, but neither adds nor changes one.
@@ -97,24 +109,30 @@ pub fn keeps_own_alias(step: &'static str) -> Row {
     shall(step, "alias", info(OWN_ALIAS).agrees_with(received).and(info(OWN_ALIAS).is_absent().when(received.is_absent()))).since(16)
 }
 
-/// The controlling function finds the one recipient: a request without one draws 403 with this warning, and one for a
-/// functional alias a 300.
-pub fn controlling_resolves([target, alias]: [&'static str; 2], untargeted: u16) -> [Row; 3] {
-    let (entries, holder) = (targets().of(REQUEST), info(REQUEST_URI));
-    let lacks_target = is_one_to_one().and(!one_target_in(entries)).worded("it does not name exactly one recipient");
-    let is_resolved = is_refusal().and((!warning().lists(untargeted)).when(one_target_in(entries)));
-    [
-        shall(target, "missing-target", refuses(403, untargeted, lacks_target)),
-        shall(alias, "alias-resolved", is_resolved.worded("an alias is answered with 300, or with 403 and warning 145").when(to_alias()))
-            .since(17),
-        shall(
-            alias,
-            "holder",
-            holder.is_present().and(!holder.repeats(entries)).worded("<mcdata-request-uri> names a user who holds the alias"),
-        )
-        .when(redirects_alias())
-        .since(17),
-    ]
+/// How the controlling function finds the recipient of a one-to-one request.
+pub struct TargetResolution {
+    /// The step that refuses a request without exactly one target.
+    pub no_target: &'static str,
+    /// The warning of that refusal.
+    pub warning: u16,
+    /// The step that answers a request for a functional alias with 300.
+    pub alias: &'static str,
+}
+
+impl TargetResolution {
+    pub fn rows(self) -> [Row; 3] {
+        let (entries, holder) = (targets().of(REQUEST), info(REQUEST_URI));
+        let lacks_target = is_one_to_one().and(!one_target_in(entries)).worded("it does not name exactly one recipient");
+        let is_resolved = is_refusal().and((!warning().lists(self.warning)).when(one_target_in(entries)));
+        let is_resolved = is_resolved.worded("an alias is answered with 300, or with 403 and warning 145");
+        let names_holder =
+            holder.is_present().and(!holder.repeats(entries)).worded("<mcdata-request-uri> names a user who holds the alias");
+        [
+            shall(self.no_target, "missing-target", refuses(403, self.warning, lacks_target)),
+            shall(self.alias, "alias-resolved", is_resolved.when(to_alias())).since(17),
+            shall(self.alias, "holder", names_holder.when(redirects_alias())).since(17),
+        ]
+    }
 }
 
 /// The request is for a functional alias.
@@ -127,13 +145,25 @@ pub fn redirects_alias() -> Check {
     status().is(300).and(to_alias())
 }
 
-/// Whom the controlling function sends a MESSAGE to: the recipient, and the group of a request of this type.
-pub fn controlling_delivers([recipient, group]: [&'static str; 2], to_group: &'static str) -> [Row; 3] {
-    let (user, is_for_group) = (info(REQUEST_URI), || info(REQUEST_TYPE).is(to_group));
-    let is_member = (!user.repeats(info(CALLING_GROUP))).worded("<mcdata-request-uri> names a member, not the group");
-    [
-        shall(recipient, "recipient", user.is_present().and(user.repeats(targets().of(CAUSE)).unless(is_for_group()))).or_else(MISDIRECTED),
-        shall(recipient, "member", is_member.when(is_for_group().and(info(CALLING_GROUP).is_present()))),
-        shall(group, "group", info(CALLING_GROUP).is_present().and(info(CALLING_GROUP).repeats(user.of(CAUSE))).when(is_for_group())),
-    ]
+/// How the controlling function says whom a MESSAGE is for.
+pub struct ControllingDelivery {
+    /// `<mcdata-request-uri>`.
+    pub recipient: &'static str,
+    /// `<mcdata-calling-group-id>`.
+    pub group: &'static str,
+}
+
+impl ControllingDelivery {
+    /// `group_type` is the request type of a request for a group.
+    pub fn rows(self, group_type: &'static str) -> [Row; 3] {
+        let (user, group) = (info(REQUEST_URI), info(CALLING_GROUP));
+        let is_for_group = || info(REQUEST_TYPE).is(group_type);
+        let is_target = user.repeats(targets().of(CAUSE)).unless(is_for_group());
+        let is_member = (!user.repeats(group)).worded("<mcdata-request-uri> names a member, not the group");
+        [
+            shall(self.recipient, "recipient", user.is_present().and(is_target)).or_else(MISDIRECTED),
+            shall(self.recipient, "member", is_member.when(is_for_group().and(group.is_present()))),
+            shall(self.group, "group", group.is_present().and(group.repeats(user.of(CAUSE))).when(is_for_group())),
+        ]
+    }
 }

@@ -1,24 +1,23 @@
 //! The SIP steps that every MCData INVITE procedure repeats, for each role.
 //!
-//! Each word takes the numbers that its steps have in the clause, in the order that its comment lists them. Where a clause
-//! only implies a step that others state, give an empty number: the row is then a warning.
+//! A struct here is a group of steps. Each field holds the number that one step has in the clause, and `rows` makes the rules.
 
 use MediaType::Info;
 
 use super::*;
 use crate::protocol::value;
 
-/// A "shall" where the clause numbers the step, and a "should" where it only implies it.
-pub fn stated(step: &'static str, name: &'static str, check: Check) -> Row {
-    if step.is_empty() { should(step, name, check) } else { shall(step, name, check) }
+pub fn contact_feature_tag(step: &'static str, service: Service) -> Row {
+    shall(step, "contact-feature-tag", feature_tag("Contact", service).is_present())
 }
 
-/// The feature tag and the ICSI in Contact.
-pub fn contact_tags(steps: [&'static str; 2], service: Service) -> [Row; 2] {
-    [
-        shall(steps[0], "contact-feature-tag", feature_tag("Contact", service).is_present()),
-        shall(steps[1], "contact-icsi-ref", icsi_ref("Contact", service).is_present()),
-    ]
+pub fn contact_icsi(step: &'static str, service: Service) -> Row {
+    shall(step, "contact-icsi-ref", icsi_ref("Contact", service).is_present())
+}
+
+/// The feature tag and the ICSI in Contact, where one step asks for both.
+pub fn contact_tags(step: &'static str, service: Service) -> [Row; 2] {
+    [contact_feature_tag(step, service), contact_icsi(step, service)]
 }
 
 pub fn is_focus(step: &'static str) -> Row {
@@ -29,34 +28,49 @@ fn refresher() -> Field {
     parameter("Session-Expires", "refresher")
 }
 
-/// The option tag in Supported, then Session-Expires. Only a server must name the option.
-pub fn asks_for_timer(steps: [&'static str; 2], sender: Hop) -> [Row; 3] {
-    let supports = if sender == Client { should } else { shall };
-    let named = if sender == Controlling { refresher().is_absent() } else { refresher().is_absent().or(refresher().is("uac")) };
-    [
-        supports(steps[0], "timer", header("Supported").lists("timer")),
-        should(steps[1], "session-expires", header("Session-Expires").is_present()),
-        shall(steps[1], "refresher", named),
-    ]
+/// The session timer in an INVITE.
+pub struct TimerRequest {
+    /// The option tag `timer` in Supported.
+    pub supported: &'static str,
+    /// Session-Expires and its refresher.
+    pub expires: &'static str,
 }
 
-/// The option tag in Require, then Session-Expires with this refresher. RFC 4028 9 has the answer keep a refresher that the
-/// request chose, and forbids both the option and `uac` towards a sender that does not support timers.
-pub fn grants_timer(steps: [&'static str; 2], side: &'static str) -> [Row; 3] {
-    let is_supported = || {
-        header("Supported")
-            .of(REQUEST)
-            .lists("timer")
-            .or(header("Require").of(REQUEST).lists("timer"))
-            .worded("the request supports timers")
-    };
-    let expects = format!("refresher in Session-Expires is {side}, or the one that the request chose");
-    let chosen = refresher().is(side).or(refresher().repeats(refresher().of(REQUEST))).worded(expects.leak());
-    [
-        shall(steps[0], "timer", header("Require").lists("timer").when(is_supported())),
-        shall(steps[1], "session-expires", header("Session-Expires").is_present().when(is_supported())),
-        shall(steps[1], "refresher", chosen.when(header("Session-Expires").is_present().and(is_supported()))),
-    ]
+impl TimerRequest {
+    /// The option tag is a "should" for a client and a "shall" for a server.
+    pub fn rows(self, sender: Hop) -> [Row; 3] {
+        let supports = if sender == Client { should } else { shall };
+        let named = if sender == Controlling { refresher().is_absent() } else { refresher().is_absent().or(refresher().is("uac")) };
+        [
+            supports(self.supported, "timer", header("Supported").lists("timer")),
+            should(self.expires, "session-expires", header("Session-Expires").is_present()),
+            shall(self.expires, "refresher", named),
+        ]
+    }
+}
+
+/// The session timer in the 200 to an INVITE.
+pub struct TimerGrant {
+    /// The option tag `timer` in Require.
+    pub require: &'static str,
+    /// Session-Expires and its refresher.
+    pub expires: &'static str,
+}
+
+impl TimerGrant {
+    /// `side` is the refresher that the clause names. RFC 4028 9 adds two exceptions: the answer keeps a refresher that the
+    /// request chose, and a sender that does not support timers gets neither the option tag nor `uac`.
+    pub fn rows(self, side: &'static str) -> [Row; 3] {
+        let lists_timer = |name| header(name).of(REQUEST).lists("timer");
+        let is_supported = || lists_timer("Supported").or(lists_timer("Require")).worded("the request supports timers");
+        let expects = format!("refresher in Session-Expires is {side}, or the one that the request chose");
+        let chosen = refresher().is(side).or(refresher().repeats(refresher().of(REQUEST))).worded(expects.leak());
+        [
+            shall(self.require, "timer", header("Require").lists("timer").when(is_supported())),
+            shall(self.expires, "session-expires", header("Session-Expires").is_present().when(is_supported())),
+            shall(self.expires, "refresher", chosen.when(header("Session-Expires").is_present().and(is_supported()))),
+        ]
+    }
 }
 
 /// A server's P-Asserted-Identity in a response, which a SIP core may strip on the way back.
@@ -73,35 +87,93 @@ pub fn is_on_demand() -> Check {
     fact("the session is set up on demand", |case| case.exchange.ancestors().next().is_none_or(|it| it.method() != Some(Method::Refer)))
 }
 
-/// A client invites: Contact tags, the two Accept-Contact fields, the service, Supported, Session-Expires.
-pub fn client_invites([contact, tag, icsi, named, timer, expires]: [&'static str; 6], service: Service) -> Vec<Row> {
-    let mut rows = Vec::from(contact_tags([contact, contact], service));
-    rows.extend(accept_contact([tag, icsi], service));
-    rows.push(names_service(named, service));
-    rows.extend(asks_for_timer([timer, expires], Client));
-    rows
+/// The header fields of a client's INVITE.
+pub struct ClientInvite {
+    /// The tags in Contact.
+    pub contact: &'static str,
+    /// Accept-Contact with the feature tag.
+    pub feature_tag: &'static str,
+    /// Accept-Contact with the ICSI.
+    pub icsi: &'static str,
+    /// P-Preferred-Service.
+    pub service: &'static str,
+    /// The option tag `timer` in Supported.
+    pub supported: &'static str,
+    /// Session-Expires and its refresher.
+    pub expires: &'static str,
 }
 
-/// An invited client accepts: Require, Session-Expires, the feature tag, the ICSI.
-pub fn client_accepts([timer, expires, tag, icsi]: [&'static str; 4], service: Service) -> Vec<Row> {
-    grants_timer([timer, expires], "uas").into_iter().chain(contact_tags([tag, icsi], service)).collect()
+impl ClientInvite {
+    /// The numbers that 9.2.3.2.3, 9.2.4.2.3, 10.2.5.2.3 and 20.2.1 share.
+    pub const STEPS_1_TO_6: Self = Self { contact: "1", feature_tag: "2", icsi: "3", service: "4", supported: "5", expires: "6" };
+
+    pub fn rows(self, service: Service) -> Vec<Row> {
+        let mut rows = Vec::from(contact_tags(self.contact, service));
+        rows.extend([requires_feature_tag(self.feature_tag, service), requires_icsi(self.icsi, service)]);
+        rows.push(names_service(self.service, service));
+        rows.extend(TimerRequest { supported: self.supported, expires: self.expires }.rows(Client));
+        rows
+    }
 }
 
-/// The caller's participating function invites: Supported, Session-Expires, the copy of mcdata-info, the calling user,
-/// the functional alias, the service, P-Asserted-Identity.
-pub fn originating_invites([timer, expires, copy, caller, alias, named, identity]: [&'static str; 7], service: Service) -> Vec<Row> {
-    let preferences = feature_tag("Accept-Contact", service).is_present().and(icsi_ref("Accept-Contact", service).is_present());
-    let mut rows = Vec::from(asks_for_timer([timer, expires], Originating));
-    rows.extend([
-        stated(copy, "info", info_is_copied(&[CALLING_USER, OWN_ALIAS])),
-        should("", "target", targets().is_copied()).because("The controlling function finds the invited user only there."),
-        should("", "preferences", preferences).because("The controlling function must refuse a request without them."),
-        names_caller(caller),
-        keeps_own_alias(alias),
-        names_service(named, service),
-    ]);
-    rows.extend(asserts_own_identity(identity));
-    rows
+/// The header fields of the 200 with which the invited side accepts.
+pub struct InviteeAcceptance {
+    /// The option tag `timer` in Require.
+    pub require: &'static str,
+    /// Session-Expires and its refresher.
+    pub expires: &'static str,
+    /// The feature tag in Contact.
+    pub feature_tag: &'static str,
+    /// The ICSI in Contact.
+    pub icsi: &'static str,
+}
+
+impl InviteeAcceptance {
+    /// For a clause that has all of them inside one step.
+    pub fn all_in(step: &'static str) -> Self {
+        Self { require: step, expires: step, feature_tag: step, icsi: step }
+    }
+
+    pub fn rows(self, service: Service) -> Vec<Row> {
+        let mut rows = Vec::from(TimerGrant { require: self.require, expires: self.expires }.rows("uas"));
+        rows.extend([contact_feature_tag(self.feature_tag, service), contact_icsi(self.icsi, service)]);
+        rows
+    }
+}
+
+/// The INVITE that the caller's participating function sends.
+pub struct OriginatingInvite {
+    /// The option tag `timer` in Supported.
+    pub supported: &'static str,
+    /// Session-Expires and its refresher.
+    pub expires: &'static str,
+    /// The copy of mcdata-info.
+    pub info: Basis,
+    /// `<mcdata-calling-user-id>`.
+    pub calling_user: &'static str,
+    /// The caller's functional alias.
+    pub alias: &'static str,
+    /// P-Asserted-Service.
+    pub service: &'static str,
+    /// P-Asserted-Identity.
+    pub asserted_identity: &'static str,
+}
+
+impl OriginatingInvite {
+    pub fn rows(self, service: Service) -> Vec<Row> {
+        let preferences = feature_tag("Accept-Contact", service).is_present().and(icsi_ref("Accept-Contact", service).is_present());
+        let mut rows = Vec::from(TimerRequest { supported: self.supported, expires: self.expires }.rows(Originating));
+        rows.extend([
+            self.info.row("info", info_is_copied(&[CALLING_USER, OWN_ALIAS])),
+            should("", "target", targets().is_copied()).because("The controlling function finds the invited user only there."),
+            should("", "preferences", preferences).because("The controlling function must refuse a request without them."),
+            names_caller(self.calling_user),
+            keeps_own_alias(self.alias),
+            names_service(self.service, service),
+        ]);
+        rows.extend(asserts_own_identity(self.asserted_identity));
+        rows
+    }
 }
 
 /// The Warning of a 2xx from the next hop is passed on.
@@ -125,10 +197,25 @@ pub fn relays_info(step: &'static str, onward_status: u16) -> Row {
     shall(step, "info", copied.when(status().of(ONWARD_RESPONSE).is(onward_status)))
 }
 
-/// The caller's participating function accepts: Contact, Warning, mcdata-info, P-Asserted-Identity. See also [`grants_timer`].
-pub fn originating_accepts([contact, warned, copy, identity]: [&'static str; 4], service: Service) -> Vec<Row> {
-    let rest = [is_focus(contact), relays_warning(warned), relays_info(copy, 200), answer_asserts_identity(identity)];
-    contact_tags([contact, contact], service).into_iter().chain(rest).collect()
+/// The 200 that the caller's participating function sends. Its session timer is a [`TimerGrant`].
+pub struct OriginatingAcceptance {
+    /// The tags in Contact.
+    pub contact: &'static str,
+    /// The copy of the Warning.
+    pub warning: &'static str,
+    /// The copy of mcdata-info.
+    pub info: &'static str,
+    /// P-Asserted-Identity.
+    pub asserted_identity: &'static str,
+}
+
+impl OriginatingAcceptance {
+    pub fn rows(self, service: Service) -> Vec<Row> {
+        let mut rows = Vec::from(contact_tags(self.contact, service));
+        rows.extend([is_focus(self.contact), relays_warning(self.warning), relays_info(self.info, 200)]);
+        rows.push(answer_asserts_identity(self.asserted_identity));
+        rows
+    }
 }
 
 /// A participating function passes on the outcome of an INVITE, and the Warning of a failure.
@@ -158,32 +245,57 @@ fn names_inviter() -> Check {
     check.about(header("Referred-By"))
 }
 
-/// The controlling function invites: Supported, Session-Expires, the two Accept-Contact fields, Referred-By, Contact,
-/// P-Asserted-Identity, the service.
-pub fn controlling_invites(steps: [&'static str; 8], service: Service) -> Vec<Row> {
-    let [timer, expires, tag, icsi, referrer, contact, identity, named] = steps;
-    let mut rows = Vec::from(asks_for_timer([timer, expires], Controlling));
-    rows.extend(accept_contact([tag, icsi], service));
-    rows.extend([shall(referrer, "referred-by", header("Referred-By").is_present()), should(referrer, "referrer", names_inviter())]);
-    rows.extend(contact_tags([contact, contact], service));
-    rows.extend([
-        is_focus(contact).because("The participating function must refuse it with warning 104."),
-        asserts_identity(identity),
-        names_service(named, service),
-        should("", "request-type", info(REQUEST_TYPE).is_present().and(info(REQUEST_TYPE).is_copied()))
-            .citing("6.3.1.2")
-            .because("The participating function tells the procedure by it."),
-    ]);
-    rows
+/// The header fields of the INVITE that the controlling function sends.
+pub struct ControllingInvite {
+    /// The option tag `timer` in Supported.
+    pub supported: &'static str,
+    /// Session-Expires and its refresher.
+    pub expires: &'static str,
+    /// Accept-Contact with the feature tag.
+    pub feature_tag: &'static str,
+    /// Accept-Contact with the ICSI.
+    pub icsi: &'static str,
+    /// Referred-By.
+    pub referred_by: &'static str,
+    /// The tags in Contact.
+    pub contact: &'static str,
+    /// P-Asserted-Identity.
+    pub asserted_identity: &'static str,
+    /// P-Asserted-Service.
+    pub service: &'static str,
 }
 
-/// Whom the controlling function invites for one user, and who calls: the recipient, the calling user.
-pub fn controlling_addresses([recipient, caller]: [&'static str; 2]) -> [Row; 2] {
+impl ControllingInvite {
+    pub fn rows(self, service: Service) -> Vec<Row> {
+        let mut rows = Vec::from(TimerRequest { supported: self.supported, expires: self.expires }.rows(Controlling));
+        rows.extend([
+            requires_feature_tag(self.feature_tag, service),
+            requires_icsi(self.icsi, service),
+            shall(self.referred_by, "referred-by", header("Referred-By").is_present()),
+            should(self.referred_by, "referrer", names_inviter()),
+        ]);
+        rows.extend(contact_tags(self.contact, service));
+        rows.extend([
+            is_focus(self.contact).because("The participating function must refuse it with warning 104."),
+            asserts_identity(self.asserted_identity),
+            names_service(self.service, service),
+            should("", "request-type", info(REQUEST_TYPE).is_present().and(info(REQUEST_TYPE).is_copied()))
+                .citing("6.3.1.2")
+                .because("The participating function tells the procedure by it."),
+        ]);
+        rows
+    }
+}
+
+/// The controlling function names the invited user, who in a one-to-one call is the target of the request received.
+pub fn controlling_names_invitee(step: &'static str) -> Row {
     let is_target = info(REQUEST_URI).repeats(targets().of(CAUSE)).when(is_one_to_one());
-    [
-        shall(recipient, "recipient", info(REQUEST_URI).is_present().and(is_target)).or_else(MISDIRECTED),
-        stated(caller, "calling-user", info(CALLING_USER).is_present().and(info(CALLING_USER).is_copied())).since(16),
-    ]
+    shall(step, "recipient", info(REQUEST_URI).is_present().and(is_target)).or_else(MISDIRECTED)
+}
+
+/// The controlling function names the caller of the request received.
+pub fn controlling_names_caller(basis: Basis) -> Row {
+    basis.row("calling-user", info(CALLING_USER).is_present().and(info(CALLING_USER).is_copied())).since(16)
 }
 
 /// The controlling function names the group of the request received.
@@ -210,9 +322,9 @@ pub fn accepts_only_with_invitee() -> Row {
 
 /// 6.3.7.1.23: the controlling function's 200 to an INVITE or a re-INVITE, but for its SDP.
 pub fn controlling_accepts(service: Service) -> Vec<Row> {
-    let mut rows = Vec::from(grants_timer(["2", "3"], "uac"));
+    let mut rows = Vec::from(TimerGrant { require: "2", expires: "3" }.rows("uac"));
     rows.extend([answer_asserts_identity("4"), is_focus("6")]);
-    rows.extend(contact_tags(["6", "6"], service));
+    rows.extend(contact_tags("6", service));
     rows.into_iter().map(|row| row.citing("6.3.7.1.23")).collect()
 }
 
@@ -239,23 +351,65 @@ pub fn keeps_contact_parameters(step: &'static str) -> Row {
     shall(step, "contact-parameters", uri_parameters.is_copied().about(header("Contact")))
 }
 
-/// The invited user's participating function invites: Session-Expires, Supported, Contact, the caller's preferences,
-/// the bodies, P-Asserted-Identity.
-pub fn terminating_invites([expires, timer, contact, preferences, bodies, identity]: [&'static str; 6], service: Service) -> Vec<Row> {
-    let copied = terminating_message().take(1).map(|row| stated(preferences, row.name, row.check));
-    let mut rows = Vec::from(asks_for_timer([timer, expires], Terminating));
-    rows.extend(contact_tags([contact, contact], service));
-    rows.extend([is_focus(contact), keeps_contact_parameters(contact)]);
-    rows.extend(copied);
-    rows.extend([shall(bodies, "info", info_is_copied(&[REQUEST_URI, CLIENT_ID])), asserts_identity(identity)]);
-    rows
+/// The INVITE that the invited user's participating function sends.
+pub struct TerminatingInvite {
+    /// Session-Expires and its refresher.
+    pub expires: &'static str,
+    /// The option tag `timer` in Supported.
+    pub supported: &'static str,
+    /// The tags in Contact.
+    pub contact: &'static str,
+    /// The copy of Accept-Contact and Reject-Contact.
+    pub preferences: Basis,
+    /// The copy of the bodies.
+    pub bodies: &'static str,
+    /// P-Asserted-Identity.
+    pub asserted_identity: &'static str,
 }
 
-/// The invited user's participating function accepts: Require, Session-Expires, Contact, mcdata-info, P-Asserted-Identity.
-pub fn terminating_accepts([timer, expires, contact, copy, identity]: [&'static str; 5], service: Service) -> Vec<Row> {
-    let mut rows = client_accepts([timer, expires, contact, contact], service);
-    rows.extend([relays_info(copy, 200), answer_asserts_identity(identity)]);
-    rows
+impl TerminatingInvite {
+    /// The numbers that 9.2.3.3.4, 9.2.4.3.4, 10.2.5.3.4 and 20.3.2 share.
+    pub const STEPS_6_TO_12: Self =
+        Self { expires: "6", supported: "7", contact: "8", preferences: Stated("9"), bodies: "11", asserted_identity: "12" };
+
+    pub fn rows(self, service: Service) -> Vec<Row> {
+        let mut rows = Vec::from(TimerRequest { supported: self.supported, expires: self.expires }.rows(Terminating));
+        rows.extend(contact_tags(self.contact, service));
+        rows.extend([
+            is_focus(self.contact),
+            keeps_contact_parameters(self.contact),
+            self.preferences.row("preferences", keeps_preferences()),
+            shall(self.bodies, "info", info_is_copied(&[REQUEST_URI, CLIENT_ID])),
+            asserts_identity(self.asserted_identity),
+        ]);
+        rows
+    }
+}
+
+/// The 200 that the invited user's participating function sends.
+pub struct TerminatingAcceptance {
+    /// The option tag `timer` in Require.
+    pub require: &'static str,
+    /// Session-Expires and its refresher.
+    pub expires: &'static str,
+    /// The tags in Contact.
+    pub contact: &'static str,
+    /// The copy of mcdata-info.
+    pub info: &'static str,
+    /// P-Asserted-Identity.
+    pub asserted_identity: &'static str,
+}
+
+impl TerminatingAcceptance {
+    /// The numbers that 9.2.3.3.4, 9.2.4.3.4, 10.2.5.3.4 and 24.3.2.1.2 share.
+    pub const STEPS_3_TO_7: Self = Self { require: "3", expires: "4", contact: "5", info: "6", asserted_identity: "7" };
+
+    pub fn rows(self, service: Service) -> Vec<Row> {
+        let Self { require, expires, contact, .. } = self;
+        let mut rows = InviteeAcceptance { require, expires, feature_tag: contact, icsi: contact }.rows(service);
+        rows.extend([relays_info(self.info, 200), answer_asserts_identity(self.asserted_identity)]);
+        rows
+    }
 }
 
 /// The Request-URI of a request inside a dialog is the session identity that the server gave in Contact.
@@ -277,8 +431,7 @@ pub fn addresses_session() -> Check {
     check.about(request_uri())
 }
 
-/// The controlling function finds the one invited user, and its 300 has a Contact.
-pub fn controlling_resolves_invited(steps: [&'static str; 2], untargeted: u16) -> impl Iterator<Item = Row> {
-    let contact = shall(steps[1], "session-identity", header("Contact").is_present().when(redirects_alias())).since(17);
-    controlling_resolves(steps, untargeted).into_iter().chain([contact])
+/// The controlling function's 300 to an INVITE for a functional alias has a Contact.
+pub fn redirection_names_session(step: &'static str) -> Row {
+    shall(step, "session-identity", header("Contact").is_present().when(redirects_alias())).since(17)
 }

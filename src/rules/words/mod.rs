@@ -15,6 +15,7 @@ pub use invitation::*;
 pub use offer::*;
 pub use referral::*;
 pub use sources::*;
+pub use steps::Basis::{Implied, Stated};
 pub use steps::*;
 pub use transfer::*;
 

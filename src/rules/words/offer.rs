@@ -53,40 +53,71 @@ fn accepts_types(wanted: &'static [MediaType]) -> Check {
     check.about(sdp_attribute("accept-types"))
 }
 
-/// What offers and answers share. An empty step for the format is one that the clause leaves to RFC 4975.
-fn msrp_section([format, path, types]: [&'static str; 3], wanted: &'static [MediaType]) -> [Row; 3] {
-    let any_format = shall(format, "format", media_word(3).is("*"));
-    [
-        if format.is_empty() { any_format.citing("RFC 4975 8.1") } else { any_format },
-        shall(path, "path", has_msrp_path()),
-        shall(types, "accept-types", accepts_types(wanted)),
-    ]
+/// The `m=message` section of an SDP offer or answer.
+pub struct MsrpMedia {
+    /// The port of the `m=` line.
+    pub port: &'static str,
+    /// The protocol of the `m=` line.
+    pub protocol: &'static str,
+    /// The format of the `m=` line; `None` where the clause leaves it to RFC 4975.
+    pub format: Option<&'static str>,
+    /// `a=sendonly`, `a=recvonly` or `a=sendrecv`.
+    pub direction: &'static str,
+    /// `a=path`.
+    pub path: &'static str,
+    /// `a=accept-types`.
+    pub accept_types: &'static str,
+    /// `a=setup`.
+    pub setup: &'static str,
 }
 
-/// An offer with this direction: the port, protocol, format, direction, path, accept-types and setup.
-pub fn msrp_offer(steps: [&'static str; 7], direction: Check, wanted: &'static [MediaType]) -> Vec<Row> {
-    let [port, protocol, format, directed, path, types, setup] = steps;
-    let own = [
-        shall(port, "port", has_port()),
-        shall(protocol, "protocol", media_word(2).is_one_of(["TCP/MSRP", "TCP/TLS/MSRP"])),
-        shall(directed, "direction", direction),
-        shall(setup, "setup", sdp_attribute("setup").is("actpass")),
-    ];
-    own.into_iter().chain(msrp_section([format, path, types], wanted)).collect()
-}
+impl MsrpMedia {
+    /// The numbers of the clauses that list the format, such as 9.2.3.2.1.
+    pub const WITH_FORMAT: Self =
+        Self { port: "1a", protocol: "1b", format: Some("1c"), direction: "1d", path: "1e", accept_types: "1f", setup: "1g" };
+    /// The numbers of the clauses that do not, such as 9.2.4.2.1.
+    pub const WITHOUT_FORMAT: Self =
+        Self { port: "1a", protocol: "1b", format: None, direction: "1c", path: "1d", accept_types: "1e", setup: "1f" };
 
-/// An answer that may take these roles in `a=setup`: the protocol, format, direction, path, accept-types and setup.
-/// `direction` is one of [`answers_direction`].
-pub fn msrp_answer(steps: [&'static str; 6], direction: Check, roles: &[&'static str], wanted: &'static [MediaType]) -> Vec<Row> {
-    let [protocol, format, directed, path, types, setup] = steps;
-    // RFC 6135 leaves no choice to the answerer of an offer that has chosen.
-    let has_choice = sdp_attribute("setup").of(REQUEST).is("actpass");
-    let own = [
-        shall(protocol, "protocol", media_word(2).repeats(media_word(2).of(REQUEST))),
-        shall(directed, "direction", direction),
-        shall(setup, "setup", sdp_attribute("setup").is_one_of(roles).when(has_choice)),
-    ];
-    own.into_iter().chain(msrp_section([format, path, types], wanted)).collect()
+    /// For a clause that has the whole section inside one step, or that refers to another clause in that step.
+    pub fn all_in(step: &'static str) -> Self {
+        Self { port: step, protocol: step, format: None, direction: step, path: step, accept_types: step, setup: step }
+    }
+
+    /// An offer with this direction that accepts these media types.
+    pub fn offer(self, direction: Check, wanted: &'static [MediaType]) -> Vec<Row> {
+        vec![
+            shall(self.port, "port", has_port()),
+            shall(self.protocol, "protocol", media_word(2).is_one_of(["TCP/MSRP", "TCP/TLS/MSRP"])),
+            shall(self.direction, "direction", direction),
+            shall(self.setup, "setup", sdp_attribute("setup").is("actpass")),
+            self.format_row(),
+            shall(self.path, "path", has_msrp_path()),
+            shall(self.accept_types, "accept-types", accepts_types(wanted)),
+        ]
+    }
+
+    /// An answer that may take these roles in `a=setup`. `direction` is made with [`answers_direction`].
+    pub fn answer(self, direction: Check, roles: &[&'static str], wanted: &'static [MediaType]) -> Vec<Row> {
+        // If the offer has already chosen a role, RFC 6135 leaves the answerer no choice.
+        let has_choice = sdp_attribute("setup").of(REQUEST).is("actpass");
+        vec![
+            shall(self.protocol, "protocol", media_word(2).repeats(media_word(2).of(REQUEST))),
+            shall(self.direction, "direction", direction),
+            shall(self.setup, "setup", sdp_attribute("setup").is_one_of(roles).when(has_choice)),
+            self.format_row(),
+            shall(self.path, "path", has_msrp_path()),
+            shall(self.accept_types, "accept-types", accepts_types(wanted)),
+        ]
+    }
+
+    fn format_row(&self) -> Row {
+        let is_any = media_word(3).is("*");
+        match self.format {
+            Some(step) => shall(step, "format", is_any),
+            None => shall("", "format", is_any).citing("RFC 4975 8.1"),
+        }
+    }
 }
 
 /// The answer has this direction where the offer has that. What a faulty offer draws is not the answerer's fault.

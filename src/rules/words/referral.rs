@@ -50,7 +50,19 @@ pub fn points_at_body() -> Check {
     check.about(header("Refer-To"))
 }
 
-/// RFC 4488: Refer-Sub, and the option tag in Supported.
-pub fn declines_subscription([declined, option]: [&'static str; 2]) -> [Row; 2] {
-    [shall(declined, "refer-sub", header("Refer-Sub").is(false)), shall(option, "norefersub", header("Supported").lists("norefersub"))]
+/// A REFER asks for no implicit subscription (RFC 4488).
+pub struct NoSubscription {
+    /// Refer-Sub is `false`.
+    pub refer_sub: &'static str,
+    /// The option tag `norefersub` in Supported.
+    pub supported: &'static str,
+}
+
+impl NoSubscription {
+    pub fn rows(self) -> [Row; 2] {
+        [
+            shall(self.refer_sub, "refer-sub", header("Refer-Sub").is(false)),
+            shall(self.supported, "norefersub", header("Supported").lists("norefersub")),
+        ]
+    }
 }

@@ -5,6 +5,24 @@ use crate::mcdata::{feature_tag as tag_in, icsis};
 use crate::protocol::value;
 use crate::rules::engine::Place;
 
+/// How a clause asks for something that similar clauses state in a step.
+#[derive(Clone, Copy)]
+pub enum Basis {
+    /// This step says "shall", so a breach is an error.
+    Stated(&'static str),
+    /// No step says it, but the procedure cannot work without it. A breach is a warning.
+    Implied,
+}
+
+impl Basis {
+    pub fn row(self, name: &'static str, check: Check) -> Row {
+        match self {
+            Stated(step) => shall(step, name, check),
+            Implied => should("", name, check),
+        }
+    }
+}
+
 /// The items of a header field that carry the service's feature tag.
 pub fn feature_tag(header: &'static str, service: Service) -> Field {
     Place::FeatureTag(header, service).into()
@@ -27,9 +45,18 @@ pub fn requires_icsi(step: &'static str, service: Service) -> Row {
     shall(step, "icsi-ref", is_required(icsi_ref("Accept-Contact", service)))
 }
 
-/// Accept-Contact with the feature tag and with the ICSI, each required explicitly. `steps` are those of the two.
-pub fn accept_contact(steps: [&'static str; 2], service: Service) -> [Row; 2] {
-    [requires_feature_tag(steps[0], service), requires_icsi(steps[1], service)]
+/// The two Accept-Contact fields, each with `require` and `explicit`.
+pub struct AcceptContact {
+    /// The step for the feature tag.
+    pub feature_tag: &'static str,
+    /// The step for the ICSI.
+    pub icsi: &'static str,
+}
+
+impl AcceptContact {
+    pub fn rows(self, service: Service) -> [Row; 2] {
+        [requires_feature_tag(self.feature_tag, service), requires_icsi(self.icsi, service)]
+    }
 }
 
 /// The ICSI in P-Preferred-Service or P-Asserted-Service.
@@ -64,12 +91,22 @@ pub fn asserts_own_identity(step: &'static str) -> [Row; 2] {
 
 /// 6.2.4.1: how a client addresses any SDS or FD MESSAGE.
 pub fn client_message(service: Service) -> impl Iterator<Item = Row> {
-    let steps = if service == Service::Sds { ["1a", "1b", "1c"] } else { ["2a", "2b", "2c"] };
-    accept_contact([steps[0], steps[1]], service).into_iter().chain([names_service(steps[2], service)]).map(|row| row.citing("6.2.4.1"))
+    let step = |sds, fd| if service == Service::Sds { sds } else { fd };
+    let rows = [
+        requires_feature_tag(step("1a", "2a"), service),
+        requires_icsi(step("1b", "2b"), service),
+        names_service(step("1c", "2c"), service),
+    ];
+    rows.into_iter().map(|row| row.citing("6.2.4.1"))
 }
 
 /// 6.3.2.1: how a participating function passes a MESSAGE on to a client.
 pub fn terminating_message() -> impl Iterator<Item = Row> {
+    [shall("1", "preferences", keeps_preferences()), asserts_identity("4")].into_iter().map(|row| row.citing("6.3.2.1"))
+}
+
+/// Accept-Contact and Reject-Contact have the feature tags of the request received.
+pub fn keeps_preferences() -> Check {
     const FIELDS: [&str; 2] = ["Accept-Contact", "Reject-Contact"];
     let preferences = derived("the feature tags in Accept-Contact and Reject-Contact", |_, message| {
         let items = || FIELDS.into_iter().flat_map(|name| message.head.list(name));
@@ -77,7 +114,7 @@ pub fn terminating_message() -> impl Iterator<Item = Row> {
         Ok(names.chain(items().flat_map(icsis).map(|service| service.icsi())).map(Value::from).collect())
     });
     let is_copied = preferences.is_copied();
-    // They are slow to parse, and mostly copied to the letter.
+    // Feature tags are slow to parse. Most servers copy the fields unchanged, so the text is compared first.
     let check = custom(is_copied.expects().leak(), move |case| {
         let own = &case.message.head;
         let is_verbatim = |cause: &Message| FIELDS.into_iter().all(|name| cause.head.agrees_with(own, name));
@@ -88,7 +125,7 @@ pub fn terminating_message() -> impl Iterator<Item = Row> {
             is_copied.run(case)
         }
     });
-    [shall("1", "preferences", check.about(header(FIELDS[0]))), asserts_identity("4")].into_iter().map(|row| row.citing("6.3.2.1"))
+    check.about(header(FIELDS[0]))
 }
 
 /// Whether the request received may have lost its functional alias at a gateway on its way to this server (6.8.4).
@@ -195,6 +232,11 @@ pub fn is_refusal() -> Check {
 /// A success is answered with 200 and no other 2xx.
 pub fn answers_ok(step: &'static str) -> Row {
     shall(step, "ok", status().is(200).when(is_success()))
+}
+
+/// A client that lacks the resources for a MESSAGE answers 480. It has no status with which its user could decline.
+pub fn refuses_only_for_resources(step: &'static str) -> Row {
+    should(step, "refusal", !status().is_one_of([486, 600, 603])).because("A user declines with a notification, not with a status.")
 }
 
 /// SIP itself gives this answer: a challenge, a time-out, an unknown dialog, a crossing request.

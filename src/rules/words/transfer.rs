@@ -57,30 +57,40 @@ fn of_first_send(expects: &'static str, check: fn(&Case, bool, &Exchange) -> Ver
     })
 }
 
-/// The active side binds the connection with an empty SEND, and the passive side waits for it: the roles, the binding.
-/// A missing binding is an error only where the capture holds the connection from its start.
-pub fn binds_connection([roles, binding]: [&'static str; 2]) -> [Row; 3] {
-    let waits = of_first_send("the passive side sends only after the active side has bound the connection", |case, active, invite| {
-        let is_first = on_leg(case, invite).next().is_some_and(|first| first.is(case.exchange));
-        let seen = || Failure::with("the passive side sends, and no SEND of the active side is in this capture", [invite.request.frame()]);
-        if active { Verdict::NotApplicable } else { case.require(!is_first, seen) }
-    });
-    let opens = of_first_send("the active side opens its connection with an empty SEND", |case, active, invite| {
-        let seen = || Failure::with("the first SEND on its connection has content", invite.response().map(Message::frame));
-        match case.message.opens_stream {
-            _ if !active => Verdict::NotApplicable,
-            false if carries_content(case.exchange) => Verdict::Inconclusive("the connection was not captured from its start"),
-            _ => case.require(!carries_content(case.exchange), seen),
-        }
-    });
-    let binds = of_first_send("the active side opens with an empty SEND", |case, active, invite| {
-        let seen = || Failure::with("its first SEND in this capture has content", invite.response().map(Message::frame));
-        match carries_content(case.exchange) {
-            has_content if !active || has_content && case.message.opens_stream => Verdict::NotApplicable,
-            has_content => case.require(!has_content, seen),
-        }
-    });
-    [should(roles, "passive", waits), shall(binding, "opening", opens), should(binding, "binding", binds)]
+/// The active side binds the connection with an empty SEND, and the passive side waits for that.
+pub struct ConnectionBinding {
+    /// The step that makes one side active and the other passive.
+    pub roles: &'static str,
+    /// The step that sends the empty SEND.
+    pub empty_send: &'static str,
+}
+
+impl ConnectionBinding {
+    /// A missing binding is an error only where the capture holds the connection from its start.
+    pub fn rows(self) -> [Row; 3] {
+        let waits = of_first_send("the passive side sends only after the active side has bound the connection", |case, active, invite| {
+            let is_first = on_leg(case, invite).next().is_some_and(|first| first.is(case.exchange));
+            let seen =
+                || Failure::with("the passive side sends, and no SEND of the active side is in this capture", [invite.request.frame()]);
+            if active { Verdict::NotApplicable } else { case.require(!is_first, seen) }
+        });
+        let opens = of_first_send("the active side opens its connection with an empty SEND", |case, active, invite| {
+            let seen = || Failure::with("the first SEND on its connection has content", invite.response().map(Message::frame));
+            match case.message.opens_stream {
+                _ if !active => Verdict::NotApplicable,
+                false if carries_content(case.exchange) => Verdict::Inconclusive("the connection was not captured from its start"),
+                _ => case.require(!carries_content(case.exchange), seen),
+            }
+        });
+        let binds = of_first_send("the active side opens with an empty SEND", |case, active, invite| {
+            let seen = || Failure::with("its first SEND in this capture has content", invite.response().map(Message::frame));
+            match carries_content(case.exchange) {
+                has_content if !active || has_content && case.message.opens_stream => Verdict::NotApplicable,
+                has_content => case.require(!has_content, seen),
+            }
+        });
+        [should(self.roles, "passive", waits), shall(self.empty_send, "opening", opens), should(self.empty_send, "binding", binds)]
+    }
 }
 
 /// A path field of a SEND against the `a=path` that the sender (`own`) or its peer gave. Relays may stand before it.
