@@ -9,7 +9,7 @@ use toml::Spanned;
 use super::{Config, Pattern, Release, Waiver};
 use crate::rules::Severity;
 use crate::track::Role;
-use crate::track::policy::{Configured, GroupPolicy, ServicePolicy, Timers, UserPolicy};
+use crate::track::policy::{Configured, GroupPolicy, Servers, ServicePolicy, Timers, UserPolicy};
 
 /// A table added here gets line numbers and suggestions for free if it denies unknown fields.
 #[derive(Default, Deserialize)]
@@ -25,6 +25,7 @@ struct File {
     service: Option<ServicePolicy>,
     groups: Vec<GroupPolicy>,
     users: Vec<UserPolicy>,
+    servers: Servers,
     timers: Timers,
 }
 
@@ -91,7 +92,7 @@ pub fn parse(text: &str) -> Result<Config, Mistake> {
         ignore: file.ignore.iter().map(pattern).collect::<Result<_, _>>()?,
         fail_on: file.fail_on,
         release: file.release,
-        policy: Configured { service: file.service, groups: file.groups, users: file.users, timers: file.timers },
+        policy: Configured { service: file.service, groups: file.groups, users: file.users, servers: file.servers, timers: file.timers },
         ..Config::default()
     };
     if let Some(key) = file.redact_key {

@@ -41,6 +41,16 @@ fn listed(profile: Element, list: &str) -> Vec<String> {
     profile.find(list).into_iter().flat_map(|list| all(list, "uri-entry")).map(|entry| entry.text().into()).collect()
 }
 
+fn text(parent: Element, name: &str) -> Option<String> {
+    let text = parent.find(name)?.text();
+    if text.is_empty() { None } else { Some(text.into()) }
+}
+
+fn groups_allowed_in_store(profile: Element) -> Vec<String> {
+    let allowed = all(profile, "MCDataGroupInfo").filter(|group| flag(*group, "allow-store-group-comm-in-msgstore") == Some(true));
+    allowed.flat_map(|group| listed(group, "MCData-Group-ID")).collect()
+}
+
 pub fn read(root: Element) -> Option<Document> {
     match root.name() {
         "service-configuration-info" if root.namespace().contains("mcdata") => Some(Document::Service(ServicePolicy {
@@ -50,6 +60,8 @@ pub fn read(root: Element) -> Option<Document> {
             max_data_size_auto_recv_bytes: number(root, "max-data-size-auto-recv-bytes"),
             confidentiality_protection: flag(root, "confidentiality-protection"),
             integrity_protection: flag(root, "integrity-protection"),
+            allow_adhoc_group_data_comn_support: flag(root, "allow-adhoc-group-data-comn-support").or(Some(false)),
+            max_no_participants: limit(root, "max-no-participants"),
             emergency_resource_priority: priority(root, "emergency-resource-priority"),
             imminent_peril_resource_priority: priority(root, "imminent-peril-resource-priority"),
             normal_resource_priority: priority(root, "normal-resource-priority"),
@@ -64,6 +76,17 @@ pub fn read(root: Element) -> Option<Document> {
                 _ => listed(root, "IncomingOne-to-OneCommunicationList"),
             }),
             max_data_one_to_one_megabytes: limit(root, "MaxData1To1"),
+            content_server_uri: text(root, "MCDataContentServerURI"),
+            message_store_hostname: text(root, "MessageStoreHostname"),
+            allow_store_comms_in_msgstore: flag(root, "allow-store-comms-in-msgstore").or(Some(false)),
+            allow_store_private_comms_in_msgstore: flag(root, "allow-store-private-comms-in-msgstore").or(Some(false)),
+            groups_allowed_in_msgstore: Some(groups_allowed_in_store(root)),
+            allow_adhoc_group_data_comn: flag(root, "allow-adhoc-group-data-comn"),
+            allow_adhoc_group_data_comn_participation: flag(root, "allow-adhoc-group-data-comn-participation").or(Some(false)),
+            // TS 24.484 and TS 24.282 name this element differently.
+            allow_adhoc_group_data_comn_modify: flag(root, "allow-to-modify-adhoc-group-data-comn-participants-info")
+                .or(flag(root, "allow-adhoc-group-data-comn-modify")),
+            allow_release: None,
             allow_regroup: flag(root, "allow-regroup").or(Some(false)),
             allow_functional_alias_binding_with_group: flag(root, "allow-functional-alias-binding-with-group").or(Some(false)),
             allow_activate_emergency_alert: flag(root, "allow-activate-emergency-alert"),
@@ -84,7 +107,12 @@ fn group(service: Element) -> Option<GroupPolicy> {
     let own_limit = |entry: Element| Some((entry.attribute("uri")?.into(), number(entry, "mcdata-max-data-in-single-request")?));
     Some(GroupPolicy {
         id: service.attribute("uri")?.into(),
+        exists: Some(true),
         disabled: Some(service.child("on-network-disabled").is_some()),
+        regrouped: Some(service.child("on-network-regrouped").is_some()),
+        constituents: service
+            .child("on-network-temporary")
+            .map(|temporary| all(temporary, "constituent-MCPTT-group-ID").map(|id| id.text().into()).collect()),
         preconfigured_group_use_only: flag(service, "preconfigured-group-use-only").or(Some(false)),
         members: list.map(|_| [attributes(list, "entry", "uri"), attributes(list, "mcdata-mcdata-id", "uri")].concat()),
         allow_transmit_data: flag(service, "mcdata-allow-transmit-data-in-this-group").or(Some(false)),

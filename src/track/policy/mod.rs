@@ -25,6 +25,9 @@ pub struct ServicePolicy {
     pub max_data_size_auto_recv_bytes: Option<u64>,
     pub confidentiality_protection: Option<bool>,
     pub integrity_protection: Option<bool>,
+    pub allow_adhoc_group_data_comn_support: Option<bool>,
+    /// Of an ad hoc group.
+    pub max_no_participants: Option<u64>,
     /// As Resource-Priority has them: `mcpttp.15`.
     pub emergency_resource_priority: Option<String>,
     pub imminent_peril_resource_priority: Option<String>,
@@ -36,7 +39,13 @@ pub struct ServicePolicy {
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct GroupPolicy {
     pub id: String,
+    /// Only the user can say that a group has no document.
+    pub exists: Option<bool>,
     pub disabled: Option<bool>,
+    /// It is a constituent of a temporary group or of a regroup.
+    pub regrouped: Option<bool>,
+    /// The groups that a temporary group or a regroup is made of.
+    pub constituents: Option<Vec<String>>,
     pub preconfigured_group_use_only: Option<bool>,
     pub members: Option<Vec<String>>,
     pub allow_transmit_data: Option<bool>,
@@ -67,6 +76,17 @@ pub struct UserPolicy {
     /// Who may address the user; anyone if it is empty.
     pub may_be_contacted_by: Option<Vec<String>>,
     pub max_data_one_to_one_megabytes: Option<u64>,
+    pub content_server_uri: Option<String>,
+    pub message_store_hostname: Option<String>,
+    pub allow_store_comms_in_msgstore: Option<bool>,
+    pub allow_store_private_comms_in_msgstore: Option<bool>,
+    /// The groups that have `<allow-store-group-comm-in-msgstore>`.
+    pub groups_allowed_in_msgstore: Option<Vec<String>>,
+    pub allow_adhoc_group_data_comn: Option<bool>,
+    pub allow_adhoc_group_data_comn_participation: Option<bool>,
+    pub allow_adhoc_group_data_comn_modify: Option<bool>,
+    /// The user may release the communications of others (13.2.5, 13.2.6). No document has an element for this.
+    pub allow_release: Option<bool>,
     pub allow_regroup: Option<bool>,
     pub allow_functional_alias_binding_with_group: Option<bool>,
     pub allow_activate_emergency_alert: Option<bool>,
@@ -83,8 +103,10 @@ pub struct UserPolicy {
 #[serde(default, deny_unknown_fields)]
 pub struct Timers {
     pub tdu1: Option<u32>,
+    pub tdu2: Option<u32>,
     pub tdp1: Option<u32>,
     pub tdc1: Option<u32>,
+    pub tdc2: Option<u32>,
     pub tdc3: Option<u32>,
     pub tfs1: Option<u32>,
     pub tfs2: Option<u32>,
@@ -94,6 +116,15 @@ pub struct Timers {
     pub cfs2: Option<u32>,
 }
 
+/// The public service identities of the servers in each role. An empty list is not known; any other is complete.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Servers {
+    pub participating: Vec<String>,
+    /// Those of the non-controlling functions too.
+    pub controlling: Vec<String>,
+}
+
 /// What the user has configured. It takes the place of the same document in the capture.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]
@@ -101,6 +132,7 @@ pub struct Configured {
     pub service: Option<ServicePolicy>,
     pub groups: Vec<GroupPolicy>,
     pub users: Vec<UserPolicy>,
+    pub servers: Servers,
     pub timers: Timers,
 }
 
@@ -116,6 +148,7 @@ pub struct Policy {
     service: Table<ServicePolicy>,
     groups: Table<GroupPolicy>,
     users: Table<UserPolicy>,
+    pub servers: Servers,
     pub timers: Timers,
     is_empty: bool,
 }
@@ -146,7 +179,7 @@ impl Policy {
         let capacity = MAX_DOCUMENTS + configured.groups.len() + configured.users.len();
         let is_empty = configured.service.is_none() && configured.groups.is_empty() && configured.users.is_empty();
         let (service, groups, users) = (Memory::new(1), Memory::new(capacity), Memory::new(capacity));
-        let mut policy = Self { service, groups, users, timers: configured.timers.clone(), is_empty };
+        let mut policy = Self { service, groups, users, servers: configured.servers.clone(), timers: configured.timers.clone(), is_empty };
         configured.service.iter().for_each(|service| learn(&mut policy.service, "", service.clone(), 0));
         configured.groups.iter().for_each(|group| learn(&mut policy.groups, &group.id, group.clone(), 0));
         configured.users.iter().for_each(|user| learn(&mut policy.users, &user.id, user.clone(), 0));
