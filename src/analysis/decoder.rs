@@ -8,12 +8,12 @@ use super::watch::Watch;
 use crate::capture::{Health, Item, Timestamp};
 use crate::mcdata::protection::Unlocker;
 use crate::mcdata::{MediaType, Message, RecentBodies};
-use crate::net::{Census, Network, Setback};
+use crate::net::{Census, Network, Notice};
 use crate::protocol::{Framed, Framer, Keeping, Protocol};
 
 pub enum Event {
     Message(Arc<Message>),
-    Setback(Box<Setback>),
+    Notice(Box<Notice>),
 }
 
 impl Event {
@@ -65,8 +65,8 @@ impl Decoder {
         let (first, last) = self.traffic.period.unwrap_or((frame.time, frame.time));
         self.traffic.period = Some((first.min(frame.time), last.max(frame.time)));
         self.network.frame(frame, &mut self.framer);
-        while let Some(setback) = self.network.setbacks.pop() {
-            events.push(Event::Setback(setback.into()));
+        if !self.network.notices.is_empty() {
+            events.extend(self.network.notices.drain(..).map(|notice| Event::Notice(notice.into())));
         }
         if !self.framer.ready.is_empty() {
             self.decode(events);
@@ -107,6 +107,7 @@ impl Decoder {
         if !std::mem::replace(&mut self.has_ended, true) {
             self.network.end(&mut self.framer);
             self.decode(events);
+            events.extend(self.traffic.period.map(|(_, last)| Event::Notice(Notice::End(last).into())));
         }
     }
 

@@ -139,7 +139,7 @@ pub fn export(replay: &Replay, settings: &Settings, wanted: &Wanted, out: &mut d
         replay_until(replay, last, |item| {
             if let Item::Frame(frame) = item {
                 network.frame(&frame, &mut needs);
-                network.setbacks.clear();
+                network.notices.clear();
             }
             Ok(())
         })?;

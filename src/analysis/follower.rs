@@ -46,8 +46,9 @@ impl<'a> Follower<'a> {
         while let Some(event) = events.next() {
             prefetch(|later| events.as_slice().get(2 * later - 1).and_then(Event::message));
             match event {
-                Event::Setback(setback) => self.tracker.state.setbacks.add(*setback),
+                Event::Notice(notice) => self.tracker.state.reachability.notice(*notice),
                 Event::Message(message) => {
+                    self.tracker.state.reachability.message(&message, &self.tracker.state.directory);
                     self.tracker.message(message, |message, step| {
                         observer.message(message, step);
                         if step.is_none() && message.protocol == Protocol::Http && message.method().is_some() {

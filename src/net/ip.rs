@@ -5,18 +5,19 @@ use etherparse::{IpNumber, Ipv6ExtensionSlice, LaxIpSlice, TcpSlice};
 use super::fragments::Fragment;
 use super::tcp::Segment;
 use super::tunnel::{self, Tunnel};
-use super::{Carrier, Network, Packet, Setback, Sink, Transport, esp, feed, fingerprint, link, word};
+use super::{Carrier, Network, Notice, Packet, Sink, Transport, TransportError, dns, esp, feed, fingerprint, link, word};
 use crate::capture::Trouble;
 
 const MAX_TUNNELS: u8 = 16;
+const SIP_PORT: u16 = 5060;
 const UDP_HEADER: usize = 8;
 
 /// RTP version 2, but not RTCP (RFC 5761 4).
 fn is_rtp(src_port: u16, dst_port: u16, first: u8, second: u8) -> bool {
     first & 0xc0 == 0x80
         && !(192..224).contains(&second)
-        && src_port != esp::PORT
-        && dst_port != esp::PORT
+        && !matches!(src_port, esp::PORT | dns::PORT)
+        && !matches!(dst_port, esp::PORT | dns::PORT)
         && !tunnel::may_resemble_rtp(dst_port)
 }
 
@@ -91,18 +92,17 @@ impl Network {
                 sink.segment(&packet.origin);
                 self.tcp.segment(packet, &segment, &mut self.streams.before(sink), &mut self.health);
                 self.read_streamed_feeds(sink);
-                if segment.reset {
-                    self.setbacks.extend(Setback::reset(&packet.origin));
-                }
+                self.notices.extend(self.tcp.errors.drain(..).map(Notice::Transport));
+                self.notices.append(&mut self.streams.tls.notices);
             }
             IpNumber::SCTP => {
                 self.census.add(Carrier::Sctp);
                 packet.set_ports(Transport::Sctp, data)?;
-                self.sctp.packet(&packet.origin, data, sink, &mut self.health, &mut self.setbacks);
+                self.sctp.packet(&packet.origin, data, sink, &mut self.health, &mut self.notices);
             }
             IpNumber::ICMP | IpNumber::IPV6_ICMP => {
                 self.census.add(Carrier::Icmp);
-                self.setbacks.extend(Setback::icmp(&packet.origin, protocol == IpNumber::IPV6_ICMP, data));
+                self.notices.extend(TransportError::icmp(&packet.origin, protocol == IpNumber::IPV6_ICMP, data).map(Notice::Transport));
             }
             _ => self.census.add(Carrier::OtherIp),
         }
@@ -121,6 +121,11 @@ impl Network {
         }
         match *data {
             _ if tunnel::is_user_data(data) => self.census.add(Carrier::GreInUdp),
+            _ if let Some(lookup) = dns::lookup(&packet.origin, data) => {
+                self.census.add(Carrier::Udp);
+                self.other_traffic.note(&packet.origin, &mut self.notices);
+                self.notices.push(Notice::Lookup(lookup));
+            }
             [first, second, ..] if is_rtp(src, dst, first, second) => self.census.add(Carrier::Rtp),
             _ if data.starts_with(feed::HEP) => return self.hep(packet, data, sink),
             // IKE shares the port, and begins with zeros. So may SIP, whose first line is text.
@@ -131,6 +136,9 @@ impl Network {
             }
             _ => {
                 self.census.add(Carrier::Udp);
+                if !super::streams::is_text(data) && src != SIP_PORT && dst != SIP_PORT {
+                    self.other_traffic.note(&packet.origin, &mut self.notices);
+                }
                 self.datagram(packet, data, cut, sink);
             }
         }

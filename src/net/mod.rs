@@ -2,17 +2,19 @@
 
 mod census;
 mod copies;
+mod dns;
 mod esp;
 mod feed;
 mod fragments;
-mod icmp;
 mod ip;
 mod link;
+mod notice;
 mod recent;
 mod sctp;
 mod streams;
 mod tcp;
 mod tls;
+mod transport_error;
 mod tunnel;
 
 use std::hash::{BuildHasher, Hash, Hasher};
@@ -20,10 +22,12 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 pub use census::{Carrier, Census};
+pub use dns::{Lookup, LookupResult};
 use foldhash::quality::FixedState;
-pub use icmp::{Obstacle, Setback};
+pub use notice::Notice;
 use smallvec::SmallVec;
 pub use tls::KeyLog;
+pub use transport_error::{Obstacle, TransportError};
 
 use crate::capture::{Duration, Frame, FrameNumber, Health, Timestamp, Trouble};
 
@@ -191,8 +195,9 @@ pub struct Network {
     last_sweep: Timestamp,
     health: Health,
     census: Census,
-    /// ICMP errors and resets, for the caller to take.
-    pub setbacks: Vec<Setback>,
+    /// For the caller to take.
+    pub notices: Vec<Notice>,
+    other_traffic: notice::OtherTraffic,
 }
 
 impl Network {

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::recent::Recent;
-use super::{Frames, Origin, Setback, Sink, apart, fingerprint, long_word, word};
+use super::{Frames, Notice, Obstacle, Origin, Sink, TransportError, apart, fingerprint, long_word, word};
 use crate::capture::{Duration, FrameNumber, Health, Timestamp, Trouble};
 
 const MAX_CHUNKS: usize = 256;
@@ -32,7 +32,7 @@ pub struct Associations {
 }
 
 impl Associations {
-    pub fn packet(&mut self, origin: &Origin, data: &[u8], sink: &mut impl Sink, health: &mut Health, setbacks: &mut Vec<Setback>) {
+    pub fn packet(&mut self, origin: &Origin, data: &[u8], sink: &mut impl Sink, health: &mut Health, notices: &mut Vec<Notice>) {
         // Ports and verification tag: addresses vary with multihoming.
         let Some((header, mut chunks)) = data.split_at_checked(12) else { return };
         let association = fingerprint(&header[..8]);
@@ -40,7 +40,7 @@ impl Associations {
             let (chunk, cut) = (&chunks[..length.min(chunks.len())], length > chunks.len());
             chunks = chunks.get(length.next_multiple_of(4)..).unwrap_or_default();
             if chunk[0] == ABORT {
-                setbacks.extend(Setback::reset(origin));
+                notices.extend(TransportError::both_ways(Obstacle::Reset, origin).map(Notice::Transport));
             }
             let (DATA, Some(number), Some(content)) = (chunk[0], long_word(chunk, 4), chunk.get(DATA_HEADER..)) else { continue };
             if std::mem::replace(self.seen.entry(fingerprint((association, number, content)), origin.time, TIMEOUT), true) {

@@ -6,7 +6,7 @@ use etherparse::TcpSlice;
 use foldhash::HashMap;
 
 use super::copies::AT_ONE_PLACE;
-use super::{Ends, Origin, Packet, StreamEvent, StreamId, apart};
+use super::{Ends, Obstacle, Origin, Packet, StreamEvent, StreamId, TransportError, apart};
 use crate::capture::{Duration, Health, Timestamp, Trouble};
 
 const MAX_STREAMS: usize = 262_144;
@@ -20,8 +20,12 @@ const HOLE_TIMEOUT: Duration = Duration::seconds(8);
 /// How long a closed stream is kept, to recognise its retransmissions, and one that has carried nothing.
 const CLOSED_TIMEOUT: Duration = Duration::seconds(10);
 const IDLE_TIMEOUT: Duration = Duration::seconds(3_600);
+/// How long a repeated SYN is kept, to recognise the next.
+const SYN_TIMEOUT: Duration = Duration::seconds(70);
 /// A segment this far from the expected place belongs to a new connection whose SYN was missed.
 const MAX_JUMP: i64 = 64 << 20;
+/// A segment of this size may be too large for a path with tunnels.
+const LARGE_SEGMENT: usize = 1_200;
 
 /// Receives the events of every stream.
 pub trait Sink: FnMut(StreamId, &Origin, StreamEvent) {}
@@ -77,6 +81,10 @@ struct Stream {
     place: u64,
     /// How many of its segments acknowledge a peer that the capture never shows; `None` once it does.
     unmatched: Option<u64>,
+    /// How many SYNs it has sent that the peer has not answered.
+    unanswered_syns: u32,
+    /// The peer still sends, but has stopped acknowledging this stream.
+    is_stalled: bool,
 }
 
 impl Stream {
@@ -156,6 +164,8 @@ pub struct Connections {
     held_cost: usize,
     /// The work done since the last sweep, which pays for the next.
     credit: usize,
+    /// For the caller to take.
+    pub errors: Vec<TransportError>,
 }
 
 impl Connections {
@@ -170,16 +180,32 @@ impl Connections {
         self.credit += 1;
         let peer = self.streams.get_mut(&Ends(origin.dst, origin.src));
         let has_peer = peer.is_some();
+        let mut is_refusal = false;
         if let Some(peer) = peer {
             peer.unmatched = None;
+            let (syns, acknowledged) = (std::mem::take(&mut peer.unanswered_syns), peer.acknowledged);
             if let Some(position) = segment.acknowledged.map(|number| peer.position(number))
                 && position - peer.delivered < MAX_JUMP
             {
                 peer.acknowledged = peer.acknowledged.max(position);
             }
+            peer.is_stalled = peer.acknowledged == acknowledged && acknowledged < peer.delivered;
+            is_refusal = segment.reset && syns > 0;
+            if syns > 1 && !segment.reset {
+                self.errors.push(TransportError::against(Obstacle::Connected, origin));
+            }
+            // A FIN that was missed accounts for one.
+            if peer.acknowledged > acknowledged && peer.acknowledged > peer.delivered + 1 {
+                self.errors.push(TransportError::against(Obstacle::Unread, origin));
+            }
             self.held_cost -= peer.held_cost;
             peer.drain(None, false, sink, health);
             self.held_cost += peer.held_cost;
+        }
+        if is_refusal {
+            self.errors.push(TransportError::against(Obstacle::ConnectionRefused, origin));
+        } else if segment.reset {
+            self.errors.extend(TransportError::both_ways(Obstacle::Reset, origin));
         }
         let key = Ends(origin.src, origin.dst);
         let sequence = segment.sequence.wrapping_add(segment.syn.into());
@@ -227,11 +253,31 @@ impl Connections {
                 last: origin.clone(),
                 place: packet.place,
                 unmatched: (!has_peer).then_some(0),
+                unanswered_syns: 0,
+                is_stalled: false,
             }
         });
         let at = stream.position(sequence);
         let is_old = has_content && at + segment.data.len() as i64 + segment.missing as i64 <= stream.delivered;
-        if is_old && (packet.place != stream.place || !apart(origin.time, stream.last.time, AT_ONE_PLACE)) {
+        let is_copy = packet.place != stream.place || !apart(origin.time, stream.last.time, AT_ONE_PLACE);
+        if segment.syn && segment.acknowledged.is_none() && (stream.unanswered_syns == 0 || !is_copy) {
+            stream.unanswered_syns = stream.unanswered_syns.saturating_add(1);
+            if stream.unanswered_syns > 1 {
+                self.errors.push(TransportError::along(Obstacle::SynRepeated, origin));
+            }
+        } else if !segment.syn && std::mem::take(&mut stream.unanswered_syns) > 1 {
+            self.errors.push(TransportError::along(Obstacle::Connected, origin));
+        }
+        // A keep-alive repeats one octet.
+        if is_old && !is_copy && segment.data.len() > 1 && at + segment.data.len() as i64 > stream.acknowledged {
+            let is_too_large = stream.is_stalled && segment.data.len() >= LARGE_SEGMENT;
+            let obstacle = if is_too_large { Obstacle::LargeSegmentRepeated } else { Obstacle::SegmentRepeated };
+            self.errors.push(TransportError::along(obstacle, origin));
+        }
+        if at > stream.delivered && stream.held.is_empty() {
+            self.errors.push(TransportError::along(Obstacle::Unread, origin));
+        }
+        if is_old && is_copy {
             health.note(Trouble::Duplicate, origin.frame);
         } else if let Some(segments) = stream.unmatched.as_mut().filter(|_| segment.acknowledged.is_some() && !is_old) {
             *segments += 1;
@@ -266,8 +312,12 @@ impl Connections {
         }
         self.credit = 0;
         let is_older = |time: Timestamp, age: Duration| now.is_none_or(|now| now - time > age);
-        let is_spent = |stream: &Stream| stream.closed || stream.delivered == 0 && stream.held.is_empty();
-        let is_over = |stream: &Stream| is_older(stream.last.time, if is_spent(stream) { CLOSED_TIMEOUT } else { IDLE_TIMEOUT });
+        let timeout = |stream: &Stream| match stream.closed || stream.delivered == 0 && stream.held.is_empty() {
+            true if stream.unanswered_syns > 1 => SYN_TIMEOUT,
+            true => CLOSED_TIMEOUT,
+            false => IDLE_TIMEOUT,
+        };
+        let is_over = |stream: &Stream| is_older(stream.last.time, timeout(stream));
         let is_stuck = |stream: &Stream| stream.held.values().next().is_some_and(|held| is_older(held.origin.time, HOLE_TIMEOUT));
         let mut due: Vec<_> = self.streams.values_mut().filter(|stream| is_over(stream) || is_stuck(stream)).collect();
         due.sort_by_key(|stream| (stream.last.frame, stream.id.0));

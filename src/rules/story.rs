@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::{Finding, Severity};
 use crate::capture::FrameNumber;
 use crate::mcdata::info;
-use crate::net::{Obstacle, Setback};
+use crate::net::{Obstacle, TransportError};
 use crate::protocol::{Method, Protocol, value};
 use crate::track::{Exchange, Flow, Hop, Party, Role, State};
 
@@ -108,7 +108,12 @@ impl Story {
                 flow.steps.iter().filter(|step| step.exchange.is(silent) && step.sighting == crate::track::Sighting::Repeated).count();
             let tries = if copies > 0 { format!(", though it was sent {} times", copies + 1) } else { String::new() };
             let (method, party) = (silent.request.method_name().unwrap_or("request"), describe(silent.receiver()));
-            match state.setbacks.of(flow, silent) {
+            match state
+                .reachability
+                .transport
+                .after(&silent.request.origin, crate::capture::Duration::seconds(32))
+                .find(|it| it.obstacle.is_refusal())
+            {
                 Some(setback) => {
                     let cause = format!("the {method} to {party} drew no answer{tries}: {}", plain_setback(setback));
                     self.fail(cause, [silent.request.frame(), setback.frame]);
@@ -211,7 +216,7 @@ fn goes_on(flow: &Flow, exchange: &Exchange) -> bool {
     }
 }
 
-fn plain_setback(Setback { obstacle, reporter, dst, .. }: &Setback) -> String {
+fn plain_setback(TransportError { obstacle, reporter, dst, .. }: &TransportError) -> String {
     let (meaning, name) = match obstacle {
         Obstacle::Reset => return format!("{reporter} reset the connection"),
         Obstacle::PortUnreachable => (format!("nothing listens on {dst}"), "port unreachable"),
@@ -219,7 +224,7 @@ fn plain_setback(Setback { obstacle, reporter, dst, .. }: &Setback) -> String {
         Obstacle::Prohibited => (format!("a firewall blocks {dst}"), "administratively prohibited"),
         Obstacle::TooBig => ("it is larger than the path allows".into(), "packet too big"),
         Obstacle::TimeExceeded => ("it ran out of hops, as in a routing loop".into(), "time exceeded"),
-        Obstacle::ReassemblyFailed => ("not all its fragments arrived".into(), "reassembly time exceeded"),
+        _ => ("not all its fragments arrived".into(), "reassembly time exceeded"),
     };
     format!("{meaning} (ICMP {name} from {reporter})")
 }

@@ -75,6 +75,10 @@ impl Directory {
     }
 
     pub fn bind(&mut self, public_identity: &str, mcdata_id: &str) {
+        // Some servers write the public user identity where the MCData ID belongs.
+        if public_identity == mcdata_id && self.mcdata_id(public_identity).is_some() {
+            return;
+        }
         let bound = self.users.entry(Key::user(public_identity), || mcdata_id.into());
         if **bound != *mcdata_id {
             *bound = mcdata_id.into();

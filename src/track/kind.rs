@@ -18,6 +18,8 @@ macro_rules! kinds {
 }
 
 kinds! {
+    /// An HTTP request to the identity management server (TS 24.482 6.2).
+    Login "login",
     /// A client's REGISTER that names an MCData service.
     Registration "registration",
     ThirdPartyRegistration "third-party-registration",

@@ -14,7 +14,7 @@ mod marks;
 mod memory;
 mod open_flows;
 pub mod policy;
-mod setbacks;
+pub mod reachability;
 mod thinning;
 mod tracker;
 

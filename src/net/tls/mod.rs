@@ -5,6 +5,7 @@
 
 mod key_log;
 mod keys;
+mod server_name;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -15,13 +16,15 @@ use key_log::{Label, Random};
 use keys::{Cipher, Key};
 
 use super::streams::Header;
-use super::{Origin, Sink, StreamEvent, StreamId, Transport, word};
+use super::{Notice, Obstacle, Origin, Sink, StreamEvent, StreamId, Transport, TransportError, word};
 use crate::capture::{FrameNumber, Health, Trouble};
 
 const CHANGE_CIPHER_SPEC: u8 = 20;
 const ALERT: u8 = 21;
 pub const HANDSHAKE: u8 = 22;
 const APPLICATION_DATA: u8 = 23;
+/// The level of an alert that ends the connection.
+const FATAL: u8 = 2;
 const HEADER: usize = 5;
 const SHORTEST_RECORD: u64 = 22;
 const LONGEST_RECORD: usize = (1 << 14) + 2_048;
@@ -71,6 +74,7 @@ struct Connection {
     client: Option<(SocketAddr, Random)>,
     server_random: Option<Random>,
     suite: Option<u16>,
+    server_name: Option<Box<str>>,
     open_directions: u32,
     is_decrypted: bool,
     is_reported: bool,
@@ -82,10 +86,21 @@ impl Connection {
         let (random, rest) = rest.split_first_chunk()?;
         if *kind == 1 {
             self.client = Some((sender, *random));
+            self.server_name = server_name::in_client_hello(rest).map(Into::into);
         } else {
             (self.server_random, self.suite) = (Some(*random), word(rest, 1 + usize::from(*rest.first()?)));
         }
         Some(())
+    }
+
+    /// Reports an alert if it is fatal.
+    fn alert(&self, origin: &Origin, alert: &[u8], notices: &mut Vec<Notice>) {
+        let [FATAL, description] = *alert else { return };
+        if let Some((name, (client, _))) = self.server_name.clone().zip(self.client) {
+            let server = if client == origin.src { origin.dst } else { origin.src };
+            notices.push(Notice::ServerName { client: client.ip(), name, server: server.ip() });
+        }
+        notices.extend(TransportError::both_ways(Obstacle::TlsAlert(description), origin).map(Notice::Transport));
     }
 
     /// The logged keys of `sender`, the last to be used first. Without a ServerHello, each cipher is tried.
@@ -165,6 +180,8 @@ pub struct Tls {
     open: HashMap<(SocketAddr, SocketAddr), Connection>,
     pub connections: u64,
     pub decrypted: u64,
+    /// For the caller to take.
+    pub notices: Vec<Notice>,
 }
 
 impl Tls {
@@ -186,7 +203,7 @@ impl Tls {
             // After a HelloRetryRequest, a second hello follows the ChangeCipherSpec in the clear.
             HANDSHAKE if direction.key.is_none() && connection.hello(origin.src, &record[HEADER..]).is_some() => return,
             HANDSHAKE if is_plain => return,
-            ALERT if record.len() == HEADER + 2 => return,
+            ALERT if record.len() == HEADER + 2 => return connection.alert(&origin, &record[HEADER..], &mut self.notices),
             _ if direction.failures >= MAX_FAILURES => return,
             _ => {}
         }
@@ -198,6 +215,8 @@ impl Tls {
         (direction.lost, direction.failures, direction.has_gap) = (0, 0, false);
         if kind == HANDSHAKE && record[0] == HANDSHAKE {
             connection.hello(origin.src, &content);
+        } else if kind == ALERT {
+            connection.alert(&origin, &content, &mut self.notices);
         } else if kind == APPLICATION_DATA && !content.is_empty() {
             self.decrypted += u64::from(!std::mem::replace(&mut connection.is_decrypted, true));
             direction.has_content = true;

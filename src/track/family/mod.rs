@@ -2,6 +2,7 @@
 
 pub mod emergency;
 pub mod files;
+pub mod login;
 pub mod messaging;
 pub mod preestablished;
 pub mod presence;
@@ -60,7 +61,7 @@ macro_rules! state {
         pub struct State {
             pub directory: Directory,
             pub cuts: super::cuts::Cuts,
-            pub setbacks: super::setbacks::Setbacks,
+            pub reachability: super::reachability::Reachability,
             $(pub $field: $family,)*
         }
 
@@ -79,6 +80,7 @@ macro_rules! state {
 
 state! {
     policy: super::policy::Policy,
+    login: login::Logins,
     files: files::Files,
     messaging: messaging::Messaging,
     presence: presence::Presence,

@@ -1,4 +1,4 @@
-//! What the network says when it cannot deliver: ICMP errors and resets.
+//! Signs below SIP that traffic did not get through: ICMP errors, resets, retransmissions and TLS alerts.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -17,11 +17,32 @@ pub enum Obstacle {
     ReassemblyFailed,
     /// A TCP reset or an SCTP abort.
     Reset,
+    /// A reset in answer to a SYN.
+    ConnectionRefused,
+    /// A SYN was sent again.
+    SynRepeated,
+    /// A SYN that had been repeated was answered after all.
+    Connected,
+    /// TCP sent data again that was not acknowledged.
+    SegmentRepeated,
+    /// The same for a large segment, while the receiver answered smaller ones.
+    LargeSegmentRepeated,
+    /// A fatal TLS alert, with its description (RFC 8446 6).
+    TlsAlert(u8),
+    /// Traffic passed that the capture missed, or that could not be read. An answer may be in it.
+    Unread,
+}
+
+impl Obstacle {
+    /// Whether a host or a router said that it would not take the traffic. The others only follow from what is sent.
+    pub fn is_refusal(self) -> bool {
+        !matches!(self, Self::SynRepeated | Self::Connected | Self::SegmentRepeated | Self::LargeSegmentRepeated | Self::Unread)
+    }
 }
 
 /// A report that traffic from `src` to `dst` did not get through.
 #[derive(Clone, Copy, Debug)]
-pub struct Setback {
+pub struct TransportError {
     pub obstacle: Obstacle,
     pub frame: FrameNumber,
     pub time: Timestamp,
@@ -30,14 +51,24 @@ pub struct Setback {
     pub dst: SocketAddr,
 }
 
-impl Setback {
+impl TransportError {
+    /// An error about the direction in which this packet went.
+    pub(super) fn along(obstacle: Obstacle, packet: &Origin) -> Self {
+        Self::new(obstacle, packet, packet.src, packet.dst)
+    }
+
+    /// An error about the direction that this packet answers.
+    pub(super) fn against(obstacle: Obstacle, packet: &Origin) -> Self {
+        Self::new(obstacle, packet, packet.dst, packet.src)
+    }
+
     fn new(obstacle: Obstacle, report: &Origin, src: SocketAddr, dst: SocketAddr) -> Self {
         Self { obstacle, frame: report.frame, time: report.time, reporter: report.src.ip(), src, dst }
     }
 
-    /// A reset ends both directions.
-    pub(super) fn reset(origin: &Origin) -> [Self; 2] {
-        [(origin.src, origin.dst), (origin.dst, origin.src)].map(|(src, dst)| Self::new(Obstacle::Reset, origin, src, dst))
+    /// A reset or a TLS alert ends both directions.
+    pub(super) fn both_ways(obstacle: Obstacle, packet: &Origin) -> [Self; 2] {
+        [Self::along(obstacle, packet), Self::against(obstacle, packet)]
     }
 
     /// Reads an ICMP or ICMPv6 error. Of the packet that it quotes, only the addresses and ports are used.

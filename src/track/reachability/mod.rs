@@ -1,0 +1,74 @@
+//! What the capture shows below MCData about who can reach whom. It explains failures, and no rule rests on it.
+
+mod large_requests;
+mod names;
+mod registrations;
+mod transport;
+mod visibility;
+
+use std::sync::Arc;
+
+pub use names::{Unresolved, without_service};
+pub use registrations::{Registration, RegistrationState, has_credentials};
+
+use super::directory::Directory;
+use super::flow::{Sighting, Step};
+use crate::capture::Timestamp;
+use crate::mcdata::Message;
+use crate::net::Notice;
+use crate::protocol::{Method, Protocol};
+
+#[derive(Default)]
+pub struct Reachability {
+    pub transport: transport::TransportErrors,
+    pub names: names::Names,
+    pub registrations: registrations::Registrations,
+    pub large_requests: large_requests::LargeRequests,
+    pub visibility: visibility::Visibility,
+    /// How far the capture has been read.
+    now: Timestamp,
+}
+
+impl Reachability {
+    pub fn now(&self) -> Timestamp {
+        self.now
+    }
+
+    fn advance(&mut self, time: Timestamp) {
+        self.now = self.now.max(time);
+    }
+
+    pub fn notice(&mut self, notice: Notice) {
+        match notice {
+            Notice::Transport(error) => self.transport.add(error),
+            Notice::Lookup(lookup) => _ = self.names.add(lookup),
+            Notice::ServerName { client, name, server } => self.names.add_address(client, &name, server),
+            Notice::OtherTraffic(host) => self.visibility.add_unfiltered(host),
+            Notice::End(time) => self.advance(time),
+        }
+    }
+
+    /// Takes in every message, MCData or not.
+    pub fn message(&mut self, message: &Arc<Message>, directory: &Directory) {
+        self.advance(message.time());
+        if message.protocol != Protocol::Sip {
+            return self.visibility.add_media(message);
+        }
+        self.large_requests.message(message);
+        if message.method() == Some(Method::Register) {
+            self.registrations.request(message);
+        } else if message.status() >= Some(200) {
+            self.registrations.response(message, directory);
+        }
+    }
+
+    /// Takes in a message of a flow.
+    pub(super) fn step(&mut self, step: &Step) {
+        match step.sighting {
+            _ if step.status.is_some() => {}
+            Sighting::First => self.visibility.add_request(&step.exchange),
+            Sighting::Repeated if large_requests::is_large(&step.message) => self.large_requests.repeated(&step.message),
+            Sighting::Repeated | Sighting::Relayed => {}
+        }
+    }
+}
