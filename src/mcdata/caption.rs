@@ -117,7 +117,9 @@ impl Message {
             _ => {}
         }
         match self.protocol {
-            Protocol::Http => return self.url().map(|url| format!("{}{}", url.path, self.extent())),
+            Protocol::Http => {
+                return self.url().map(|url| format!("{}{}", super::Secrets::Masked.filter_parameters(url.path), self.extent()));
+            }
             Protocol::Msrp => return self.head.get("Byte-Range").filter(|_| !self.body.is_empty()).map(Into::into),
             Protocol::Sip | Protocol::OffNetwork => {}
         }

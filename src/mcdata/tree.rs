@@ -79,6 +79,7 @@ impl Message {
                         let fields = fields.into_iter().map(|field| Node { range: None, ..field }).collect();
                         Node { fields, ..Node::leaf(kind, format!("{name}:{}", secrets.filter(name, rest))) }
                     }
+                    None if kind == "k" => Node::leaf(kind, secrets.filter(super::secrets::SDP_KEY, text)),
                     None => Node::leaf(kind, text),
                 };
                 (None, sdp.text().lines().filter_map(|text| text.split_once('=')).map(line).collect())
@@ -86,7 +87,7 @@ impl Message {
             Content::Mikey(mikey) => (Some("MIKEY-SAKKE I_MESSAGE".into()), mikey.fields()),
             Content::Sip(inner) => (Some(inner.head.first_line().into()), inner.nested(secrets)),
             Content::Opaque => {
-                let start = Node::leaf("Start", binary::hex(&octets[..octets.len().min(PREVIEW)]));
+                let start = Node::leaf("Start", binary::hex(&secrets.filter_undecoded(&octets[..octets.len().min(PREVIEW)])));
                 let extent = if body.part.is_whole() { "" } else { ", incomplete" };
                 (Some(format!("{} octets{extent}", body.part.size())), vec![start])
             }
@@ -137,7 +138,7 @@ pub fn binary_fields(message: &Binary, offset: usize, depth: usize) -> Vec<Node>
     for anomaly in &message.anomalies {
         fields.push(Node::leaf("Malformed", anomaly.flaw.describe()).at("malformed", moved(&anomaly.range)));
         if anomaly.flaw == Flaw::Xml {
-            fields.push(Node::leaf("Text", String::from_utf8_lossy(&message.octets)));
+            fields.push(Node::leaf("Text", String::from_utf8_lossy(&Secrets::Masked.filter_undecoded(&message.octets))));
         }
     }
     fields
@@ -162,7 +163,7 @@ impl Flaw {
 fn xml_node(element: xml::Element, with_range: bool, secrets: Secrets) -> Node {
     let value = element.value().filter(|value| !value.is_empty());
     let attributes = element.attributes().filter(|attribute| *attribute != ("type", "Normal"));
-    let mut fields: Vec<Node> = attributes.map(|(name, value)| Node::leaf(format!("@{name}"), value)).collect();
+    let mut fields: Vec<Node> = attributes.map(|(name, value)| Node::leaf(format!("@{name}"), secrets.filter(name, value))).collect();
     // A wrapped value is shown as the element's own.
     let children = element.children().skip(usize::from(value.is_some() && element.text().is_empty()));
     if secrets.filter(element.name(), "").is_empty() {

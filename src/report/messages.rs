@@ -95,7 +95,7 @@ pub fn text(out: &mut dyn Write, message: &Message, flow: Option<FlowId>, secret
 /// The first line, the meaning of each warning, and the bodies.
 pub fn content(out: &mut dyn Write, message: &Message, secrets: Secrets) -> io::Result<()> {
     if !message.head.first_line().is_empty() {
-        writeln!(out, "  {}", safe(message.head.first_line()))?;
+        writeln!(out, "  {}", safe(&secrets.filter_parameters(message.head.first_line())))?;
     }
     for warning in message.warnings() {
         writeln!(out, "  Warning: {}{}", safe(warning.text), warning.meaning().map(|meaning| format!(" ({meaning})")).unwrap_or_default())?;

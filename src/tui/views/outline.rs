@@ -39,7 +39,9 @@ pub fn outline(kept: &Kept, secrets: Secrets) -> Vec<Item> {
     let (message, head) = (&kept.message, kept.message.head.text());
     let in_head = |depth, name: &str, value: String, range| Item { depth, name: name.into(), value, body: None, range };
     let first_line = message.head.first_line();
-    let mut items = Vec::from_iter((!head.is_empty()).then(|| in_head(0, first_line, String::new(), Some(0..first_line.len()))));
+    let mut items = Vec::from_iter(
+        (!head.is_empty()).then(|| in_head(0, &secrets.filter_parameters(first_line), String::new(), Some(0..first_line.len()))),
+    );
     for warning in message.warnings() {
         let meaning = warning.meaning().map(|meaning| format!(" ({meaning})")).unwrap_or_default();
         let range = head.find(warning.text).map(|at| at..at + warning.text.len());
