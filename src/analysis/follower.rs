@@ -8,7 +8,7 @@ use super::shared_judging::SharedJudging;
 use super::{Judged, Observer, Settings};
 use crate::mcdata::{Message, prefetch, prefetch_data};
 use crate::protocol::Protocol;
-use crate::rules::{Docket, End, Judge, Tally, registry};
+use crate::rules::{End, Judge, Tally, WorkQueue, registry};
 use crate::track::policy::Policy;
 use crate::track::{Flow, Tracker};
 
@@ -76,26 +76,26 @@ impl<'a> Follower<'a> {
         self.flows += flows.iter().filter(|flow| !flow.resumed).count() as u64;
         let mut flows = flows.into_iter();
         while flows.len() > 0 {
-            let (flows, docket) =
+            let (flows, queue) =
                 self.judging.run(flows.by_ref().take(AT_ONCE).collect(), &mut self.tracker.state, self.wake_decoder.as_ref());
             let listed: Vec<_> = flows.iter().collect();
-            judged(&self.judging.judge(&listed, &self.tracker.state), docket, &mut self.tally).for_each(|judged| observer.flow(judged));
+            judged(&self.judging.judge(&listed, &self.tracker.state), queue, &mut self.tally).for_each(|judged| observer.flow(judged));
         }
     }
 
     pub fn preview(&self, wanted: impl Fn(&Flow) -> bool, mut each: impl FnMut(Judged)) {
         let mut tally = Tally::new(registry());
         for flows in self.tracker.open_flows().filter(|flow| wanted(flow)).collect::<Vec<_>>().chunks(AT_ONCE) {
-            let (judge, docket) = (self.judging.judge(flows, &self.tracker.state), Docket::of(flows));
-            judge.work(&docket, End::Front);
-            judged(&judge, docket, &mut tally).for_each(&mut each);
+            let (judge, queue) = (self.judging.judge(flows, &self.tracker.state), WorkQueue::of(flows));
+            judge.work(&queue, End::Front);
+            judged(&judge, queue, &mut tally).for_each(&mut each);
         }
     }
 }
 
-fn judged<'a>(judge: &Judge<'a>, docket: Docket, tally: &mut Tally) -> impl Iterator<Item = Judged<'a>> + use<'a> {
+fn judged<'a>(judge: &Judge<'a>, queue: WorkQueue, tally: &mut Tally) -> impl Iterator<Item = Judged<'a>> + use<'a> {
     let state = judge.state;
-    judge.flows.iter().zip(judge.findings(docket, tally)).map(move |(flow, findings)| Judged { flow, state, findings })
+    judge.flows.iter().zip(judge.findings(queue, tally)).map(move |(flow, findings)| Judged { flow, state, findings })
 }
 
 #[cfg(test)]
@@ -116,9 +116,9 @@ mod tests {
         let flows: Vec<_> = tracker.open_flows().collect();
         let judge = judging.judge(&flows, &tracker.state);
         let verdicts = |ends: &[End]| {
-            let (docket, mut tally) = (Docket::of(&flows), Tally::new(registry()));
-            std::thread::scope(|scope| ends.iter().for_each(|end| drop(scope.spawn(|| judge.work(&docket, *end)))));
-            let findings: Vec<_> = judge.findings(docket, &mut tally).into_iter().flatten().map(|it| (it.rule.index, it.frame)).collect();
+            let (queue, mut tally) = (WorkQueue::of(&flows), Tally::new(registry()));
+            std::thread::scope(|scope| ends.iter().for_each(|end| drop(scope.spawn(|| judge.work(&queue, *end)))));
+            let findings: Vec<_> = judge.findings(queue, &mut tally).into_iter().flatten().map(|it| (it.rule.index, it.frame)).collect();
             let mut parties: Vec<_> = tally.parties.iter().map(|(party, record)| (*party, record.iter().collect::<Vec<_>>())).collect();
             parties.sort_by_key(|(party, _)| *party);
             (findings, tally.rules, tally.reasons, parties)

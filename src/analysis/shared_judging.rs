@@ -3,14 +3,14 @@
 use std::sync::mpsc::SyncSender;
 use std::sync::{PoisonError, RwLock};
 
-use crate::rules::{self, Docket, End, Judge};
+use crate::rules::{self, End, Judge, WorkQueue};
 use crate::track::{Flow, State};
 
 /// All that judging reads. It is moved here while the work lasts, because a running thread cannot be given a borrow.
 struct Job {
     flows: Vec<Flow>,
     state: State,
-    docket: Docket,
+    queue: WorkQueue,
 }
 
 pub struct SharedJudging<'a> {
@@ -28,10 +28,10 @@ impl<'a> SharedJudging<'a> {
     }
 
     /// Runs the rules on some flows, and gives back the flows and the results. `wake` tells the other thread that it can help.
-    pub fn run(&self, flows: Vec<Flow>, state: &mut State, wake: Option<&SyncSender<()>>) -> (Vec<Flow>, Docket) {
+    pub fn run(&self, flows: Vec<Flow>, state: &mut State, wake: Option<&SyncSender<()>>) -> (Vec<Flow>, WorkQueue) {
         let lock = || self.job.write().unwrap_or_else(PoisonError::into_inner);
-        let docket = Docket::of(&flows.iter().collect::<Vec<_>>());
-        *lock() = Some(Job { flows, state: std::mem::take(state), docket });
+        let queue = WorkQueue::of(&flows.iter().collect::<Vec<_>>());
+        *lock() = Some(Job { flows, state: std::mem::take(state), queue });
         if let Some(wake) = wake {
             _ = wake.try_send(());
         }
@@ -39,7 +39,7 @@ impl<'a> SharedJudging<'a> {
         // The lock is given only when the other thread has finished its share.
         let job = lock().take().expect("only this thread ends a job");
         *state = job.state;
-        (job.flows, job.docket)
+        (job.flows, job.queue)
     }
 
     /// Takes a share of the current job, if there is one.
@@ -50,10 +50,10 @@ impl<'a> SharedJudging<'a> {
     }
 
     fn work(&self, job: &Option<Job>, end: End) {
-        if let Some(Job { flows, state, docket }) = job
-            && !docket.is_done()
+        if let Some(Job { flows, state, queue }) = job
+            && !queue.is_done()
         {
-            self.judge(&flows.iter().collect::<Vec<_>>(), state).work(docket, end);
+            self.judge(&flows.iter().collect::<Vec<_>>(), state).work(queue, end);
         }
     }
 }

@@ -106,14 +106,20 @@ pub struct Body {
 impl Body {
     /// `outer` describes a part that has no fields of its own.
     #[inline]
-    pub(super) fn decode(part: Part, key: Option<u64>, outer: &Head, forms: &mut Forms, may_nest: bool) -> Self {
+    pub(super) fn decode(mut part: Part, key: Option<u64>, outer: &Head, forms: &mut Forms, may_nest: bool) -> Self {
         let content_type = part.head.as_deref().unwrap_or(outer).get("Content-Type").unwrap_or_default();
         let name = value::bare(content_type);
         let media_type = MediaType::parse(name);
         let is_as_registered = media_type != MediaType::Other && name == media_type.name();
         let content = match media_type {
             _ if part.streamed.is_some() => Content::Opaque,
-            MediaType::Signalling | MediaType::Payload => Content::Binary(Binary::decode(part.content.clone())),
+            MediaType::Signalling | MediaType::Payload => match Binary::decode_undeclared_base64(&part.content) {
+                Some(binary) => {
+                    (part.content, part.base64) = (binary.octets.clone(), true);
+                    Content::Binary(binary)
+                }
+                None => Content::Binary(Binary::decode(part.content.clone())),
+            },
             MediaType::Mikey => Content::Mikey(Mikey::decode(part.content.clone())),
             MediaType::Sdp => Content::Sdp(Sdp::parse(&part.content)),
             MediaType::Sip if may_nest => {

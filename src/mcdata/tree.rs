@@ -149,6 +149,7 @@ impl Flaw {
         let name = |ie: Ie| ie.spec().name;
         match self {
             Self::Xml => "this is XML, not a binary message".into(),
+            Self::UndeclaredBase64 => "it was sent as base64 text with no Content-Transfer-Encoding".into(),
             Self::ReservedType => "the message type is reserved".into(),
             Self::Truncated(Some(ie)) => format!("the message ends inside its {}", name(ie)),
             Self::Truncated(None) => "the message ends too early".into(),

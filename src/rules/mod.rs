@@ -20,7 +20,7 @@ use std::sync::LazyLock;
 
 #[cfg(test)]
 pub use engine::{Check, Test};
-pub use engine::{Counts, Coverage, Docket, End, Finding, Judge, Place, Registry, Rule, Severity, Status, Tally};
+pub use engine::{Counts, Coverage, End, Finding, Judge, Place, Registry, Rule, Severity, Status, Tally, WorkQueue};
 pub use engine::{cite_step, current_id, retired};
 pub use story::{Diagnosis, Outcome, Story};
 

@@ -69,7 +69,7 @@ impl Flow {
     }
 
     /// The stretch of its exchanges that holds every request that was made of `exchange` or repeats it.
-    fn sequels(&self, exchange: &Exchange) -> impl Iterator<Item = &Exchange> + use<'_> {
+    pub fn sequels(&self, exchange: &Exchange) -> impl Iterator<Item = &Exchange> + use<'_> {
         let [first, last] = exchange.sequels.each_ref().map(|serial| serial.load());
         let start = if first == 0 { self.exchanges.len() } else { self.exchanges.partition_point(|it| it.serial < first) };
         self.exchanges[start..].iter().map(|it| &**it).take_while(move |it| it.serial <= last)

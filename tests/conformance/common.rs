@@ -24,6 +24,7 @@ pub fn violations() -> Vec<Violation> {
         body("body-other-service", |draft| draft.add(&asserted(PF1, MCDATA)).replace("OPTIONS", "MESSAGE").parts[1].media_type = "application/vnd.3gpp.mcptt-info+xml".into()),
         body("body-media-type", |draft| draft.parts[1].media_type = "application/vnd.3gpp.mcdata-info".into()),
         coded("body-raw-binary", 2, |part| (part.fields, part.content) = ("Content-Transfer-Encoding: base64".into(), Content::Text("AwF4AAMBSGk=".into()))),
+        coded("coding-base64", 2, |part| part.content = Content::Text("AwF4AAMBSGk=".into())),
         coded("coding-binary", 0, |part| part.content = Content::Text("<sds/>".into())),
         coded("coding-message-type", 0, |part| part.ies()[0].1 = vec![4]),
         coded("coding-reserved-value", 0, |part| part.ies().push(("", vec![0x84]))),

@@ -20,7 +20,7 @@ fn survey(check: &Check, places: &mut Vec<Place>, values: &mut Vec<String>) {
         }
         Check::About(field, _) => places.push(field.place),
         Check::All(checks) | Check::Any(checks) => checks.iter().for_each(|check| survey(check, places, values)),
-        Check::Not(check) | Check::Worded(_, check) => survey(check, places, values),
+        Check::Not(check) | Check::Worded(_, check) | Check::Copying(_, check) => survey(check, places, values),
         Check::When(pair) => survey(&pair[1], places, values),
         Check::Custom(..) => {}
     }

@@ -57,6 +57,20 @@ impl Binary {
         message
     }
 
+    /// Decodes base64 text that stands where a binary message should. A letter has the "protected" bit set, so the text
+    /// would otherwise look like a protected message.
+    pub fn decode_undeclared_base64(text: &[u8]) -> Option<Self> {
+        const SHORTEST: usize = 8;
+        let is_base64 = |octet: &u8| octet.is_ascii_alphanumeric() || octet.is_ascii_whitespace() || b"+/=".contains(octet);
+        if text.len() < SHORTEST || !text.iter().all(is_base64) {
+            return None;
+        }
+        let mut message = Self::decode(crate::protocol::mime::base64(text)?.into());
+        message.kind?;
+        message.anomalies.insert(0, Anomaly { flaw: Flaw::UndeclaredBase64, range: 0..0 });
+        Some(message)
+    }
+
     /// Decodes the value of a Security parameters and Payload IE, whose type octet means nothing.
     pub fn decode_protected(octets: Bytes) -> Self {
         let mut message = Self::new(octets, None);

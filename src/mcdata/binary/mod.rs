@@ -42,6 +42,8 @@ impl Element {
 pub enum Flaw {
     /// The octets are XML text, not a binary message.
     Xml,
+    /// It was sent as base64 text, and no Content-Transfer-Encoding said so.
+    UndeclaredBase64,
     ReservedType,
     /// The message ends inside this IE.
     Truncated(Option<Ie>),

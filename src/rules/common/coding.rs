@@ -120,6 +120,12 @@ pub fn procedures() -> Vec<Procedure> {
     let is_binary = each("the body is a binary message", any, |it| {
         flaw(it, |flaw| flaw == Flaw::Xml || flaw == Flaw::Truncated(None)).filter(|_| it.kind.is_none())
     });
+    let is_declared = custom("a body in base64 says so in Content-Transfer-Encoding", |case| {
+        let is_undeclared = |binary: &Binary| binary.anomalies.iter().any(|anomaly| anomaly.flaw == Flaw::UndeclaredBase64);
+        let body = case.message.bodies.iter().find(|body| body.binary().is_some_and(is_undeclared));
+        let name = body.map_or("", |body| body.media_type.short_name());
+        case.require(body.is_none(), || format!("the {name} body is base64 text with no Content-Transfer-Encoding"))
+    });
     let known_type = each("the message type is not reserved", any, |it| flaw(it, |flaw| flaw == Flaw::ReservedType));
     let known_values = each("no IE has a reserved value", any, |it| flaw(it, |flaw| matches!(flaw, Flaw::ReservedValue(_))));
     let once = each("no IE is repeated unless its message allows it", any, |it| flaw(it, |flaw| matches!(flaw, Flaw::Repeated(_))));
@@ -145,6 +151,11 @@ pub fn procedures() -> Vec<Procedure> {
     });
     let rows = [
         shall("", "binary", is_binary).about_irregularity().citing("15.2"),
+        shall("", "base64", is_declared)
+            .about_irregularity()
+            .citing("15.2")
+            .because("A receiver takes the text for a binary message, and cannot read it.")
+            .or_else("made the message unreadable: it is base64 text with no Content-Transfer-Encoding"),
         shall("", "message-type", known_type).about_irregularity().citing("15.2.2"),
         shall("", "reserved-value", known_values).about_irregularity().because("The receiver must discard the whole message."),
         shall("", "repeated-ie", once).about_irregularity(),

@@ -1,11 +1,15 @@
 //! Decides who is to blame for a failed check, and writes the finding.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
-use super::{Case, Excerpt, Rule, Verdict};
+use foldhash::HashMap;
+
+use super::one_process::OneProcess;
+use super::{Case, Excerpt, Field, Registry, Rule, Severity, Verdict};
 use crate::capture::{FrameNumber, Timestamp};
 use crate::mcdata::Message;
-use crate::track::{Exchange, Flow, FlowId, Hop, Party, Role, Step};
+use crate::track::{Exchange, Flow, FlowId, Hop, Kind, Party, Role, Step};
 
 /// A broken rule.
 #[derive(Clone)]
@@ -28,68 +32,150 @@ pub struct Finding {
     pub octets: Option<(usize, Range<usize>)>,
 }
 
-/// The message that this one was made of: the request on the hop before, or the response from the hop after.
+/// A rule that failed on a message. It becomes a finding unless another party made the fault.
+pub(super) struct Breach<'a> {
+    pub rule: &'static Rule,
+    pub step: &'a Step,
+    pub case: Case<'a>,
+    /// For a server that is one process: the position of the function in it, and the rule whose check failed.
+    pub inside: Option<(usize, &'static Rule)>,
+}
+
+/// What a rule is about. Failures with the same topic on several hops are one fault.
+#[derive(Clone, Copy, PartialEq)]
+enum Topic {
+    Field(Field),
+    /// The name of a row whose check names no field.
+    Row(&'static str),
+}
+
+impl Breach<'_> {
+    fn topic(&self) -> Topic {
+        let row = &self.inside.map_or(self.rule, |(_, checked)| checked).row;
+        row.check.field().map_or(Topic::Row(row.name), |field| Topic::Field(*field))
+    }
+}
+
+/// The failures of one flow, reported or not.
+#[derive(Default)]
+struct Faults {
+    by_frame: HashMap<FrameNumber, Vec<(Topic, Severity)>>,
+    /// The different faults in requests that a controlling function sent.
+    of_controlling: Vec<(Kind, Topic)>,
+}
+
+impl Faults {
+    fn add(&mut self, breach: &Breach) {
+        let (exchange, topic) = (breach.case.exchange, breach.topic());
+        self.by_frame.entry(breach.case.message.frame()).or_default().push((topic, breach.rule.row.severity));
+        if breach.step.status.is_none() && exchange.hop() == Hop::Controlling && !self.of_controlling.contains(&(exchange.kind, topic)) {
+            self.of_controlling.push((exchange.kind, topic));
+        }
+    }
+
+    /// The severity of the worst fault of a message that has this topic.
+    fn severity(&self, message: &Message, topic: Topic) -> Option<Severity> {
+        self.by_frame.get(&message.frame())?.iter().filter(|(known, _)| *known == topic).map(|(_, severity)| *severity).max()
+    }
+}
+
+/// The messages that this one was probably made of: the requests on the hops before, or the responses from the hops after.
 fn origins<'a>(flow: &'a Flow, step: &'a Step) -> Vec<(&'a Exchange, &'a Message)> {
     if step.status.is_none() {
         return step.exchange.ancestors().map(|earlier| (earlier, &*earlier.request)).collect();
     }
-    let later = flow.exchanges().filter(|later| later.ancestors().any(|earlier| earlier.is(&step.exchange)));
-    later.filter_map(|later| Some((later, later.response()?))).filter(|(_, response)| response.frame() <= step.message.frame()).collect()
-}
-
-/// What a rule is about, by which one fault is known on several hops.
-fn topic(rule: &Rule) -> String {
-    rule.row.check.field().map_or_else(|| rule.row.name.into(), |field| field.name())
-}
-
-/// The faults of one flow, which are taken in the order of their messages.
-#[derive(Default)]
-pub(super) struct Blame {
-    pub findings: Vec<Finding>,
-    /// The frame and field of every failure, reported or not.
-    faults: Vec<(FrameNumber, String)>,
-}
-
-impl Blame {
-    /// An ignored fault is still its author's, not that of the server that passes it on.
-    pub fn ignore(&mut self, rule: &Rule, step: &Step) {
-        self.faults.push((step.message.frame(), topic(rule)));
-    }
-
-    /// Writes the finding, unless the fault was already there in the message that this one was made of.
-    pub fn charge(&mut self, rule: &'static Rule, step: &Step, case: &Case) -> bool {
-        let (check, message) = (&rule.row.check, case.message);
-        let topic = topic(rule);
-        let origins = origins(case.flow, step);
-        let is_inherited = origins.iter().any(|&(exchange, origin)| {
-            self.faults.iter().any(|(frame, field)| *frame == origin.frame() && *field == topic)
-                || rule.row.passed_on && matches!(check.run(&Case { message: origin, exchange, ..*case }), Verdict::Fail(_))
-        });
-        self.faults.push((message.frame(), topic));
-        let Verdict::Fail(Some(failure)) = check.run(&Case { explain: true, ..*case }) else { return false };
-        if is_inherited {
-            return false;
+    let mut origins = Vec::new();
+    for later in flow.exchanges().filter(|later| later.ancestors().any(|earlier| earlier.is(&step.exchange))) {
+        if let Some(response) = later.response().filter(|response| response.frame() <= step.message.frame()) {
+            origins.push((later, response));
         }
-        let party = step.author();
-        let makes_its_own = party.role == Role::Client || message.status().is_some() && step.exchange.hop() == Hop::Originating;
-        let mut related = failure.related;
-        related.retain(|frame| *frame != message.frame());
-        related.sort_unstable();
-        related.dedup();
-        self.findings.push(Finding {
-            rule,
-            flow: case.flow.id,
-            frame: message.frame(),
-            time: message.time(),
-            related,
-            party,
-            passed_on: rule.row.passed_on && (origins.is_empty() || origins.iter().any(|(_, origin)| !origin.is_whole())) && !makes_its_own,
-            user: case.state.directory.user(&step.exchange).filter(|_| party.role == Role::Client).map(Into::into),
-            expected: failure.expected.unwrap_or_else(|| check.expects()),
-            seen: failure.seen,
-            excerpt: failure.excerpt,
-            octets: failure.octets,
-        });
-        true
     }
+    origins
+}
+
+/// Whether the capture proves what the sender of this message had received, and shows all of it.
+fn is_input_known(step: &Step, origins: &[(&Exchange, &Message)]) -> bool {
+    let is_proven = |exchange: &Exchange| exchange.upstream.as_ref().is_some_and(|link| link.certain);
+    let has_proven_links = match step.status {
+        None => is_proven(&step.exchange),
+        Some(_) => origins.iter().all(|(later, _)| is_proven(later)),
+    };
+    has_proven_links && !origins.is_empty() && origins.iter().all(|(_, origin)| origin.is_whole())
+}
+
+/// Turns the failures of one flow, which are in the order of their messages, into findings.
+pub(super) fn findings(registry: &'static Registry, mut breaches: Vec<Breach>, enabled: &[bool]) -> Vec<Finding> {
+    // Several functions of one process may each be the one at fault. The most severe of their rules stands for all.
+    breaches.sort_by_key(|breach| breach.inside.map(|_| Reverse(breach.rule.row.severity)));
+    let mut faults = Faults::default();
+    breaches.retain(|breach| {
+        let is_repeated = breach.inside.is_some() && faults.severity(breach.case.message, breach.topic()) >= Some(breach.rule.row.severity);
+        faults.add(breach);
+        !is_repeated
+    });
+    // A fault that is not reported is still its author's, and not that of a server that passes it on.
+    breaches.retain(|breach| enabled[breach.rule.index]);
+    breaches.sort_by_key(|breach| (std::ptr::from_ref(breach.step), breach.rule.index));
+    breaches.iter().filter_map(|breach| finding(registry, breach, &faults)).collect()
+}
+
+/// Whether the fault was already in a message that this one was made of.
+fn is_inherited(breach: &Breach, origins: &[(&Exchange, &Message)], faults: &Faults) -> bool {
+    let (row, topic, exchange) = (&breach.rule.row, breach.topic(), breach.case.exchange);
+    let was_faulty = |&(exchange, origin): &(&Exchange, &Message)| {
+        faults.severity(origin, topic).is_some()
+            || row.passed_on && matches!(row.check.run(&Case { message: origin, exchange, ..breach.case }), Verdict::Fail(_))
+    };
+    // The controlling function sends each member of a group the same content. If the request for one member is missing
+    // from the capture, those for the others show who made the fault.
+    let is_in_other_branch = row.passed_on
+        && breach.step.status.is_none()
+        && exchange.hop() == Hop::Terminating
+        && exchange.cause().is_none()
+        && faults.of_controlling.contains(&(exchange.kind, topic));
+    is_in_other_branch || origins.iter().any(was_faulty)
+}
+
+fn finding(registry: &'static Registry, breach: &Breach, faults: &Faults) -> Option<Finding> {
+    let Breach { rule, step, case, .. } = *breach;
+    let origins = origins(case.flow, step);
+    if is_inherited(breach, &origins, faults) {
+        return None;
+    }
+
+    let (party, message) = (step.author(), case.message);
+    let makes_its_own = party.role == Role::Client || step.status.is_some() && step.exchange.hop() == Hop::Originating;
+    let mut passed_on = rule.row.passed_on && !makes_its_own && !is_input_known(step, &origins);
+    let (mut failure, expected) = match breach.inside {
+        None => {
+            let Verdict::Fail(Some(mut failure)) = rule.row.check.run(&Case { explain: true, ..case }) else { return None };
+            let expected = failure.expected.take().unwrap_or_else(|| rule.row.check.expects());
+            (failure, expected)
+        }
+        Some((function, checked)) => {
+            let server = OneProcess::of(registry, &case, step.status.is_some())?;
+            let Verdict::Fail(Some(mut failure)) = server.run(checked, function, true) else { return None };
+            failure.related.push(server.received().request.frame());
+            passed_on = server.may_be_several_hosts();
+            let expected = failure.expected.take().unwrap_or_else(|| checked.row.check.expects());
+            (failure, if passed_on { expected } else { expected + " (here one server is both participating and controlling function)" })
+        }
+    };
+    failure.related.retain(|frame| *frame != message.frame());
+    failure.related.sort_unstable();
+    failure.related.dedup();
+    Some(Finding {
+        rule,
+        flow: case.flow.id,
+        frame: message.frame(),
+        time: message.time(),
+        related: failure.related,
+        party,
+        passed_on,
+        user: if party.role == Role::Client { case.state.directory.user(&step.exchange).map(Into::into) } else { None },
+        expected,
+        seen: failure.seen,
+        excerpt: failure.excerpt,
+        octets: failure.octets,
+    })
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::copies::{BodyItem, Copies, Duty, weakest_duty};
 use crate::capture::FrameNumber;
 use crate::mcdata::Message;
 use crate::track::{Exchange, Flow, State};
@@ -17,6 +18,19 @@ pub struct Case<'a> {
     pub state: &'a State,
     /// Whether a failure is to be put into words. Most failures are only conditions that do not hold.
     pub(super) explain: bool,
+    /// Set where the rule is that of one function in a server that is one process.
+    pub(super) inside: Option<&'a Inside<'a>>,
+}
+
+/// Where a function stands in a server that is one process.
+pub(super) struct Inside<'a> {
+    /// The request that the server received.
+    pub received: &'a Exchange,
+    /// What each function before this one copies, and what each one after it copies.
+    pub before: &'a [Copies],
+    pub after: &'a [Copies],
+    /// Whether `received` can stand for the request that this function received, in what the rule is about.
+    pub shows_cause: bool,
 }
 
 pub enum Verdict {
@@ -65,7 +79,21 @@ impl Failure {
     }
 }
 
-impl Case<'_> {
+impl<'a> Case<'a> {
+    /// The request that the sender acted on, if the capture proves which it is.
+    pub fn cause(&self) -> Option<&'a Exchange> {
+        match self.inside {
+            None => self.exchange.cause(),
+            Some(inside) => inside.shows_cause.then_some(inside.received),
+        }
+    }
+
+    /// Whether the server that is one process has another function, which may change or drop this item.
+    pub fn may_change_elsewhere(&self, item: BodyItem) -> bool {
+        let must_copy = |functions| weakest_duty(functions, Some(item)) == Some(Duty::Shall);
+        self.inside.is_some_and(|inside| !must_copy(inside.before) || !must_copy(inside.after))
+    }
+
     /// Fails. `seen` says what the capture shows, and runs only when the finding is written.
     pub fn fail<F: Into<Failure>>(&self, seen: impl FnOnce() -> F) -> Verdict {
         #[cold]

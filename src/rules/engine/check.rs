@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::field::{ENCRYPTED, Values};
-use super::{Case, Failure, Field, Place, Value, Verdict};
+use super::{BodyItem, Case, Failure, Field, Place, Value, Verdict};
 
 #[derive(Clone)]
 pub enum Test {
@@ -33,6 +33,8 @@ pub enum Check {
     About(Field, Box<Check>),
     /// A check with better words for what it expects than its parts give.
     Worded(&'static str, Box<Check>),
+    /// A check that requires this to be copied from the request received, which its parts do not show.
+    Copying(BodyItem<'static>, Box<Check>),
     /// What is expected, in words, and a function for what no field can say.
     Custom(&'static str, Arc<dyn Fn(&Case) -> Verdict + Send + Sync>),
 }
@@ -58,6 +60,11 @@ impl Check {
         Self::Worded(expects, Box::new(self))
     }
 
+    /// Says what a custom check requires to be copied, so that it can be followed through a server that is one process.
+    pub fn copying(self, item: BodyItem<'static>) -> Check {
+        Self::Copying(item, Box::new(self))
+    }
+
     pub fn and(self, other: Check) -> Check {
         Self::All(vec![self, other])
     }
@@ -79,7 +86,7 @@ impl Check {
     pub(super) fn unworded(&self) -> Self {
         match self {
             Self::Field(..) | Self::Custom(..) => self.clone(),
-            Self::About(_, check) | Self::Worded(_, check) => check.unworded(),
+            Self::About(_, check) | Self::Worded(_, check) | Self::Copying(_, check) => check.unworded(),
             Self::All(checks) => Self::All(checks.iter().map(Self::unworded).collect()),
             Self::Any(checks) => Self::Any(checks.iter().map(Self::unworded).collect()),
             Self::Not(check) => !check.unworded(),
@@ -96,6 +103,7 @@ impl Check {
     fn run_parts(&self, case: &Case) -> Verdict {
         match self {
             Self::Field(..) | Self::Custom(..) => self.run(case),
+            Self::Copying(_, check) => check.run(case),
             Self::Worded(expects, check) => {
                 let mut verdict = check.run(case);
                 if let Verdict::Fail(Some(failure)) = &mut verdict {
@@ -176,7 +184,7 @@ impl Check {
         match self {
             Self::Field(field, test) => format!("{} {}", field.name(), test.expects()),
             Self::Custom(expects, _) | Self::Worded(expects, _) => (*expects).into(),
-            Self::About(_, check) => check.expects(),
+            Self::About(_, check) | Self::Copying(_, check) => check.expects(),
             Self::All(checks) => joined(checks, ", and "),
             Self::Any(checks) => joined(checks, ", or "),
             Self::Not(check) => match &**check {
@@ -206,7 +214,7 @@ impl Check {
         match self {
             Self::Field(field, _) | Self::About(field, _) => Some(field),
             Self::All(checks) | Self::Any(checks) => checks.first()?.field(),
-            Self::Not(check) | Self::Worded(_, check) => check.field(),
+            Self::Not(check) | Self::Worded(_, check) | Self::Copying(_, check) => check.field(),
             Self::When(pair) => pair[1].field(),
             Self::Custom(..) => None,
         }

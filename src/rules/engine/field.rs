@@ -5,6 +5,8 @@ use std::sync::LazyLock;
 
 use smallvec::SmallVec;
 
+use super::case::Inside;
+use super::copies::{BodyItem, Item, weakest_duty};
 use super::{Case, Excerpt, Failure};
 use crate::mcdata::binary::{self, Binary, Flaw, Ie};
 use crate::mcdata::{Body, MediaType, Message, Secrets, Service, feature_tag, info, names_icsi, xml};
@@ -13,6 +15,7 @@ use crate::protocol::{scan, value};
 const UNREAD: &str = "the body was not captured whole or could not be opened";
 pub const ENCRYPTED: &str = "the content is encrypted and its key was not given";
 const MALFORMED: &str = "the body is malformed";
+const INSIDE_SERVER: &str = "the message is passed between functions inside one server";
 const LONGEST_SHOWN: usize = 120;
 
 /// The values at a place, none if it is absent; or why the capture cannot tell.
@@ -71,7 +74,7 @@ fn is_same(text: &str, wanted: &str) -> bool {
         || scan::find(wanted.as_bytes(), [b':']).is_some() && value::same_identity(text, wanted)
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Place {
     Status,
     RequestUri,
@@ -100,7 +103,21 @@ pub enum Place {
     /// The SDP direction, which is `sendrecv` if none is written.
     Direction,
     /// Anything else, by its name in prose.
-    Derived(&'static str, for<'a> fn(&Case<'a>, &'a Message) -> Reading<'a>),
+    Derived(Derived),
+}
+
+/// A value that a function works out.
+#[derive(Clone, Copy, Debug)]
+pub struct Derived {
+    /// In prose. It is also what tells it from others, because functions cannot be compared.
+    pub name: &'static str,
+    pub read: for<'a> fn(&Case<'a>, &'a Message) -> Reading<'a>,
+}
+
+impl PartialEq for Derived {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
 }
 
 /// Another message of the flow than the one under judgement.
@@ -112,7 +129,20 @@ pub struct Source {
     pub missing: &'static str,
 }
 
-#[derive(Clone, Copy)]
+impl PartialEq for Source {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+/// The request on the hop before, which the sender acted on.
+pub const CAUSE: &Source = &Source {
+    name: "the request received",
+    find: |case| Some(&case.cause()?.request),
+    missing: "the hop before was not captured, or cannot be told from another request",
+};
+
+#[derive(Clone, Copy, PartialEq)]
 pub struct Field {
     pub place: Place,
     pub source: Option<&'static Source>,
@@ -162,7 +192,7 @@ impl Place {
             Self::Warning => {
                 add(found, message.warnings().filter(|warning| warning.code.is_some()).filter_map(|warning| warning.text.get(..3)))
             }
-            Self::Derived(_, read) => *found = read(case, message)?,
+            Self::Derived(derived) => *found = (derived.read)(case, message)?,
             _ => {
                 self.read_bodies(message, found)?;
                 // A REFER may have an element in the request that it asks for.
@@ -228,11 +258,25 @@ impl Place {
         Ok(())
     }
 
+    /// `None` for a place that cannot be followed from hop to hop, such as a header field.
+    pub(super) fn body_item(&self) -> Option<BodyItem<'static>> {
+        let (body, item) = match *self {
+            Self::Body(body) => (body, Item::Whole),
+            Self::Element(body, name) => (body, Item::Element(name)),
+            Self::Attribute(body, element, name) => (body, Item::Attribute(element, name)),
+            Self::MessageType(body) => (body, Item::MessageType),
+            Self::Ie(body, ie) => (body, Item::Ie(ie)),
+            Self::SdpAttribute(name) => (MediaType::Sdp, Item::SdpAttribute(name)),
+            _ => return None,
+        };
+        Some(BodyItem { body, item })
+    }
+
     pub fn name(&self) -> String {
         match *self {
             Self::Status => "the status".into(),
             Self::RequestUri => "the Request-URI".into(),
-            Self::Header(name) | Self::Derived(name, _) => name.into(),
+            Self::Header(name) | Self::Derived(Derived { name, .. }) => name.into(),
             Self::Parameter(name, parameter) => format!("{parameter} in {name}"),
             Self::FeatureTag(name, service) => format!("the {} feature tag in {name}", service.feature_tag()),
             Self::Icsi(name, service) => format!("g.3gpp.icsi-ref with {} in {name}", service.icsi()),
@@ -316,8 +360,30 @@ impl Excerpt {
 
 impl Field {
     pub fn message<'a>(&self, case: &Case<'a>) -> Result<&'a Message, &'static str> {
+        match case.inside {
+            None => self.find_message(case),
+            Some(inside) => self.message_outside(case, inside),
+        }
+    }
+
+    fn find_message<'a>(&self, case: &Case<'a>) -> Result<&'a Message, &'static str> {
         let Some(source) = self.source else { return Ok(case.message) };
         (source.find)(case).filter(|message| message.is_whole()).ok_or(source.missing)
+    }
+
+    /// A message that entered or left a server can stand for one inside it, if every function between them copies this field.
+    #[cold]
+    fn message_outside<'a>(&self, case: &Case<'a>, inside: &Inside<'a>) -> Result<&'a Message, &'static str> {
+        let received = &*inside.received.request;
+        let message = if self.source == Some(CAUSE) { received } else { self.find_message(case)? };
+        let between = if std::ptr::eq(message, received) {
+            inside.before
+        } else if std::ptr::eq(message, case.message) {
+            inside.after
+        } else {
+            &[]
+        };
+        weakest_duty(between, self.place.body_item()).map(|_| message).ok_or(INSIDE_SERVER)
     }
 
     pub fn read<'a>(&self, case: &Case<'a>) -> Reading<'a> {

@@ -1,21 +1,23 @@
-//! Judges flows: sorts their messages into groups, shares those out, and turns failures into findings.
+//! Judges flows: sorts their messages into groups, shares the groups between threads, and turns failures into findings.
 
 use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::blame::Blame;
-use super::group::{GROUP, Outcome, Position};
+use super::blame::{self, Breach};
+use super::group::{GROUP_SIZE, GroupVerdicts, Position};
 use super::trigger::Class;
-use super::{Case, Counts, Finding, Registry, Tally};
-use crate::mcdata::{LEAD, prefetch, prefetch_data};
+use super::{Case, Counts, Finding, Registry, Tally, prefetch};
 use crate::track::{Flow, Sighting, State, Step};
 
-/// The groups of some flows. Two threads can judge them at once: they start at opposite ends, and stop where they meet.
-pub struct Docket {
+/// The messages of some flows, in groups of one class. Two threads can judge them at once: they start at opposite ends,
+/// and stop where they meet.
+pub struct WorkQueue {
     /// Sorted by the index of their class.
     steps: Vec<(u32, Position)>,
-    groups: Vec<(Range<usize>, OnceLock<Outcome>)>,
+    /// Each with its range in `steps`.
+    groups: Vec<(Range<usize>, OnceLock<GroupVerdicts>)>,
+    /// How many groups the threads have taken.
     taken: AtomicUsize,
 }
 
@@ -25,21 +27,41 @@ pub enum End {
     Back,
 }
 
-impl Docket {
+impl WorkQueue {
     pub fn of(flows: &[&Flow]) -> Self {
         let mut steps = Vec::with_capacity(flows.iter().map(|flow| flow.steps.len()).sum());
-        for (place, flow) in (0..).zip(flows) {
-            let judged = (0..).zip(&flow.steps).filter(|(_, step)| step.sighting == Sighting::First && step.is_whole);
-            steps.extend(judged.map(|(at, step)| (Class::of(step).index() as u32, (place, at))));
+        for (flow_index, flow) in (0..).zip(flows) {
+            for (step_index, step) in (0..).zip(&flow.steps) {
+                if step.sighting == Sighting::First && step.is_whole {
+                    steps.push((Class::of(step).index() as u32, Position { flow: flow_index, step: step_index }));
+                }
+            }
         }
         steps.sort_by_key(|(class, _)| *class);
-        let groups = steps.chunk_by(|one, other| one.0 == other.0).flat_map(|alike| alike.chunks(GROUP));
-        let ranges = groups.scan(0, |end, group| Some(std::mem::replace(end, *end + group.len())..*end));
-        Self { groups: ranges.map(|range| (range, OnceLock::new())).collect(), steps, taken: AtomicUsize::new(0) }
+
+        let mut groups = Vec::new();
+        let mut start = 0;
+        for group in steps.chunk_by(|one, other| one.0 == other.0).flat_map(|class| class.chunks(GROUP_SIZE)) {
+            groups.push((start..start + group.len(), OnceLock::new()));
+            start += group.len();
+        }
+        Self { steps, groups, taken: AtomicUsize::new(0) }
     }
 
     pub fn is_done(&self) -> bool {
         self.taken.load(Ordering::Relaxed) >= self.groups.len()
+    }
+
+    fn group(&self, end: End, number: usize) -> Option<&(Range<usize>, OnceLock<GroupVerdicts>)> {
+        match end {
+            End::Front => self.groups.get(number),
+            End::Back => self.groups.iter().nth_back(number),
+        }
+    }
+
+    fn positions(&self, end: End, number: usize) -> impl Iterator<Item = Position> {
+        let range = self.group(end, number).map_or(0..0, |(range, _)| range.clone());
+        self.steps[range].iter().map(|(_, position)| *position)
     }
 }
 
@@ -52,52 +74,53 @@ pub struct Judge<'a> {
 }
 
 impl<'a> Judge<'a> {
-    /// Judges groups from one end until none is left. Each end is for one call.
-    pub fn work(&self, docket: &Docket, end: End) {
-        // The first turns only fetch.
-        let group = |turn: usize| match end {
-            End::Front => docket.groups.get(turn.checked_sub(LEAD)?),
-            End::Back => docket.groups.iter().nth_back(turn.checked_sub(LEAD)?),
+    /// Judges groups from one end until none is left. Call it at most once for each end.
+    pub fn work(&self, queue: &WorkQueue, end: End) {
+        let judge_group = |number: usize| {
+            if queue.taken.fetch_add(1, Ordering::Relaxed) >= queue.groups.len() {
+                return false;
+            }
+            let Some(((_, verdicts), first)) = queue.group(end, number).zip(queue.positions(end, number).next()) else { return false };
+            let members = queue.positions(end, number).map(|position| (position, self.step(position), self.case(position)));
+            verdicts.get_or_init(|| GroupVerdicts::of(self.registry, self.enabled, Class::of(self.step(first)), members));
+            true
         };
-        let steps =
-            |turn| group(turn).map_or(&[][..], |(range, _)| &docket.steps[range.clone()]).iter().map(|&(_, at)| (at, self.step(at)));
-        for turn in (0..).take_while(|&turn| turn < LEAD || docket.taken.fetch_add(1, Ordering::Relaxed) < docket.groups.len()) {
-            prefetch(|later| steps(turn + later).map(|(_, (step, _))| &*step.message));
-            steps(turn + 1).for_each(|(_, (step, _))| prefetch_data(&*step.exchange));
-            if let Some(((_, outcome), (_, (first, _)))) = group(turn).zip(steps(turn).next()) {
-                let members = steps(turn).map(|(position, (step, case))| (position, step, case));
-                outcome.get_or_init(|| Outcome::of(self.registry, self.enabled, Class::of(first), members));
-            }
-        }
+        prefetch::run_ahead(|number| queue.positions(end, number).map(|position| self.step(position)), judge_group);
     }
 
-    /// The findings of each flow, once the work on a docket is over.
-    pub fn findings(&self, docket: Docket, tally: &mut Tally) -> Vec<Vec<Finding>> {
-        let outcomes = || docket.groups.iter().filter_map(|(_, outcome)| outcome.get());
-        outcomes().flat_map(|outcome| &outcome.authors).for_each(|author| tally.expect(*author));
-        outcomes().for_each(|outcome| outcome.add_to(tally));
-        self.blame(outcomes().flat_map(|outcome| &outcome.failures).copied().collect(), tally)
-    }
+    /// The findings of each flow, once all the work is done.
+    pub fn findings(&self, queue: WorkQueue, tally: &mut Tally) -> Vec<Vec<Finding>> {
+        let groups = || queue.groups.iter().filter_map(|(_, verdicts)| verdicts.get());
+        prefetch::counts_of(groups().flat_map(|group| &group.authors), tally);
+        groups().for_each(|group| group.add_to(tally));
 
-    fn step(&self, (place, at): Position) -> (&'a Step, Case<'a>) {
-        let flow = self.flows[place as usize];
-        let step = &flow.steps[at as usize];
-        (step, Case { message: &step.message, exchange: &step.exchange, flow, state: self.state, explain: false })
-    }
-
-    fn blame(&self, mut failures: Vec<(Position, usize)>, tally: &mut Tally) -> Vec<Vec<Finding>> {
-        let mut blames: Vec<Blame> = self.flows.iter().map(|_| Blame::default()).collect();
+        let mut failures: Vec<_> = groups().flat_map(|group| &group.failures).collect();
         failures.sort_unstable();
-        for (position, index) in failures {
-            let (rule, (step, case), blame) = (&self.registry.rules[index], self.step(position), &mut blames[position.0 as usize]);
-            if !self.enabled[index] {
-                blame.ignore(rule, step);
-            } else if blame.charge(rule, step, &case) {
-                let counts = Counts { failed: 1, ..Counts::default() };
-                tally.rules[index] += counts;
-                tally.credit(step.author(), [(rule.procedure, counts)].into_iter());
-            }
+        let mut findings = vec![Vec::new(); self.flows.len()];
+        for of_flow in failures.chunk_by(|one, other| one.position.flow == other.position.flow) {
+            let breaches = of_flow.iter().map(|failure| Breach {
+                rule: &self.registry.rules[failure.rule],
+                step: self.step(failure.position),
+                case: self.case(failure.position),
+                inside: failure.inside.map(|(function, rule)| (function, &self.registry.rules[rule])),
+            });
+            findings[of_flow[0].position.flow as usize] = blame::findings(self.registry, breaches.collect(), self.enabled);
         }
-        blames.into_iter().map(|blame| blame.findings).collect()
+
+        let one_failure = Counts { failed: 1, ..Counts::default() };
+        for finding in findings.iter().flatten() {
+            tally.rules[finding.rule.index] += one_failure;
+            tally.add(finding.party, [(finding.rule.procedure, one_failure)].into_iter());
+        }
+        findings
+    }
+
+    fn step(&self, position: Position) -> &'a Step {
+        &self.flows[position.flow as usize].steps[position.step as usize]
+    }
+
+    fn case(&self, position: Position) -> Case<'a> {
+        let (flow, step) = (self.flows[position.flow as usize], self.step(position));
+        Case { message: &step.message, exchange: &step.exchange, flow, state: self.state, explain: false, inside: None }
     }
 }

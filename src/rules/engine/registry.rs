@@ -25,9 +25,9 @@ pub struct Chapter {
 
 pub struct Rule {
     pub id: String,
-    /// Its place in [`Registry::rules`].
+    /// Its index in [`Registry::rules`].
     pub index: usize,
-    /// The place of its procedure in [`Registry::procedures`].
+    /// The index of its procedure in [`Registry::procedures`].
     pub procedure: usize,
     pub chapter: &'static Chapter,
     pub citation: Citation,
@@ -44,7 +44,7 @@ impl Rule {
 }
 
 /// What it takes to run a rule. A thousand are run in turn, so they must be small enough to stay in the processor's cache.
-pub(super) struct Brief {
+pub(super) struct CompiledRule {
     /// As [`Rule::index`].
     pub index: usize,
     pub needs: ContentFlags,
@@ -54,7 +54,7 @@ pub(super) struct Brief {
     pub earlier_ends: Box<[Check]>,
 }
 
-impl Brief {
+impl CompiledRule {
     pub fn passes(&self, case: &Case) -> bool {
         matches!(self.check.run(case), Verdict::Pass)
     }
@@ -67,7 +67,7 @@ pub struct Registry {
     pub rules: Vec<Rule>,
     rules_of: Vec<Range<usize>>,
     /// For each procedure; made when it is first met.
-    briefs: Vec<OnceLock<Box<[Brief]>>>,
+    compiled: Vec<OnceLock<Box<[CompiledRule]>>>,
     /// The procedures that cover each class, with what they need it to carry; listed when it is first met.
     by_class: Vec<OnceLock<Vec<(usize, ContentFlags)>>>,
 }
@@ -77,18 +77,18 @@ impl Registry {
         let listed = chapters.iter().flat_map(|chapter| (chapter.procedures)().into_iter().map(move |procedure| (chapter, procedure)));
         let (owners, mut procedures): (Vec<_>, Vec<Procedure>) = listed.unzip();
         let (mut rules, mut rules_of) = (Vec::with_capacity(procedures.iter().map(|it| it.rows.len()).sum()), Vec::new());
-        for (place, procedure) in procedures.iter_mut().enumerate() {
+        for (index, procedure) in procedures.iter_mut().enumerate() {
             let first = rules.len();
             for row in std::mem::take(&mut procedure.rows) {
                 let (id, citation) = (format!("{}-{}", procedure.id, row.name), row.citation.unwrap_or(procedure.citation));
-                rules.push(Rule { id, index: rules.len(), procedure: place, chapter: owners[place], citation, list: String::new(), row });
+                rules.push(Rule { id, index: rules.len(), procedure: index, chapter: owners[index], citation, list: String::new(), row });
             }
             rules_of.push(first..rules.len());
         }
         name_lists(&procedures, &mut rules);
         Self {
             chapters,
-            briefs: procedures.iter().map(|_| OnceLock::new()).collect(),
+            compiled: procedures.iter().map(|_| OnceLock::new()).collect(),
             procedures,
             rules,
             rules_of,
@@ -130,15 +130,19 @@ impl Registry {
         &self.rules[self.rules_of[procedure].clone()]
     }
 
-    pub(super) fn briefs(&self, procedure: usize) -> &[Brief] {
-        let brief = |rule @ Rule { index, row, .. }: &Rule| Brief {
+    pub(super) fn compiled(&self, procedure: usize) -> &[CompiledRule] {
+        let compile = |rule @ Rule { index, row, .. }: &Rule| CompiledRule {
             index: *index,
             needs: row.needs,
             is_about_irregularity: row.is_about_irregularity,
             check: row.check.unworded(),
             earlier_ends: self.earlier_ends(rule),
         };
-        self.briefs[procedure].get_or_init(|| self.rules_of(procedure).iter().map(brief).collect())
+        self.compiled[procedure].get_or_init(|| self.rules_of(procedure).iter().map(compile).collect())
+    }
+
+    pub(super) fn earlier_ends_of(&self, rule: &Rule) -> &[Check] {
+        &self.compiled(rule.procedure)[rule.index - self.rules_of[rule.procedure].start].earlier_ends
     }
 
     /// How to recognise each response that ends the clause before it reaches this rule's step.
@@ -161,7 +165,7 @@ impl Registry {
 
     pub(super) fn procedures_for(&self, class: Class) -> &[(usize, ContentFlags)] {
         let covering = self.procedures.iter().enumerate().filter(|(_, procedure)| procedure.trigger.covers(class));
-        self.by_class[class.index()].get_or_init(|| covering.map(|(place, procedure)| (place, procedure.trigger.needs)).collect())
+        self.by_class[class.index()].get_or_init(|| covering.map(|(index, procedure)| (index, procedure.trigger.needs)).collect())
     }
 }
 

@@ -3,7 +3,6 @@
 use foldhash::HashMap;
 
 use super::Registry;
-use crate::mcdata::prefetch_data;
 use crate::track::Party;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,15 +26,15 @@ const MAX_PARTY_COUNTS: usize = 200_000;
 /// The verdicts on one party.
 #[derive(Default)]
 pub struct Record {
-    /// Places in the registry, in order.
-    procedures: Vec<u16>,
-    counts: Vec<Counts>,
+    /// Indices in the registry, in order.
+    pub(super) procedures: Vec<u16>,
+    pub(super) counts: Vec<Counts>,
 }
 
 impl Record {
-    /// Each procedure's place in the registry, with its verdicts.
+    /// Each procedure's index in the registry, with its verdicts.
     pub fn iter(&self) -> impl Iterator<Item = (usize, Counts)> {
-        self.procedures.iter().map(|&place| place.into()).zip(self.counts.iter().copied())
+        self.procedures.iter().map(|&index| index.into()).zip(self.counts.iter().copied())
     }
 }
 
@@ -65,16 +64,8 @@ impl Tally {
         }
     }
 
-    /// Starts to fetch the record of a party that will be credited soon. There are too many to stay in the cache.
-    pub(super) fn expect(&self, party: Party) {
-        if let Some(record) = self.parties.get(&party) {
-            prefetch_data(&record.procedures[..]);
-            prefetch_data(&record.counts[..]);
-        }
-    }
-
     /// Adds the verdicts that some procedures gave on messages of a party.
-    pub(super) fn credit(&mut self, party: Party, verdicts: impl Iterator<Item = (usize, Counts)>) {
+    pub(super) fn add(&mut self, party: Party, verdicts: impl Iterator<Item = (usize, Counts)>) {
         let mut verdicts = verdicts.peekable();
         if verdicts.peek().is_none() || self.party_counts >= MAX_PARTY_COUNTS && !self.parties.contains_key(&party) {
             return;
@@ -82,10 +73,10 @@ impl Tally {
         let record = self.parties.entry(party).or_default();
         for (procedure, counts) in verdicts {
             match record.procedures.binary_search(&(procedure as u16)) {
-                Ok(place) => record.counts[place] += counts,
-                Err(place) => {
-                    record.procedures.insert(place, procedure as u16);
-                    record.counts.insert(place, counts);
+                Ok(index) => record.counts[index] += counts,
+                Err(index) => {
+                    record.procedures.insert(index, procedure as u16);
+                    record.counts.insert(index, counts);
                     self.party_counts += 1;
                 }
             }

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::Check;
 use crate::mcdata::ContentFlags;
 use crate::protocol::Method;
-use crate::track::{Hop, Kind, Role, Step};
+use crate::track::{Exchange, Hop, Kind, Role, Step};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Scope {
@@ -148,6 +148,10 @@ impl Trigger {
         }
     }
 
+    pub(super) fn is_for_any_hop(&self) -> bool {
+        self.hops.is_empty()
+    }
+
     pub(super) fn covers(&self, class: Class) -> bool {
         let in_scope = self.scope == Scope::Every || class.is_initial == (self.scope == Scope::Initial);
         in_scope
@@ -157,8 +161,8 @@ impl Trigger {
     }
 
     /// Whether a message of a class that it covers is one that it means. `method` is that of its exchange.
-    pub(super) fn admits(&self, carried: ContentFlags, method: Option<Method>, status: Option<u16>) -> bool {
-        carried.includes(self.needs)
+    pub(super) fn admits(&self, flags: ContentFlags, method: Option<Method>, status: Option<u16>) -> bool {
+        flags.includes(self.needs)
             && !matches!(self.scope, Scope::Within(wanted) if method != Some(wanted))
             && self.statuses.as_ref().zip(status).is_none_or(|(statuses, status)| statuses.contains(&status))
     }
@@ -178,8 +182,12 @@ impl Class {
     pub const COUNT: usize = Kind::ALL.len() * Self::HOPS * 4;
 
     pub fn of(step: &Step) -> Self {
-        let exchange = &step.exchange;
-        Self { kind: exchange.kind, hop: exchange.hop(), is_initial: exchange.is_initial(), is_response: step.status.is_some() }
+        Self::on(step.exchange.hop(), &step.exchange, step.status.is_some())
+    }
+
+    /// The class that a message of this exchange would have on `hop`.
+    pub fn on(hop: Hop, exchange: &Exchange, is_response: bool) -> Self {
+        Self { kind: exchange.kind, hop, is_initial: exchange.is_initial(), is_response }
     }
 
     pub fn index(self) -> usize {

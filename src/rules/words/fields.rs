@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{CAUSE, Case, Check, Field, Ie, MediaType, Message, Reading, Verdict};
-use crate::rules::engine::{Place, Test};
+use crate::rules::engine::{Derived, Place, Test};
 
 impl From<Place> for Field {
     fn from(place: Place) -> Self {
@@ -87,7 +87,7 @@ pub fn sdp_direction() -> Field {
 
 /// A value that a function works out, named in prose.
 pub fn derived(name: &'static str, read: for<'a> fn(&Case<'a>, &'a Message) -> Reading<'a>) -> Field {
-    Place::Derived(name, read).into()
+    Place::Derived(Derived { name, read }).into()
 }
 
 /// A check that no field can express. `expects` says what conforming traffic looks like.

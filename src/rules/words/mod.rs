@@ -19,7 +19,9 @@ pub use steps::Basis::{Implied, Stated};
 pub use steps::*;
 pub use transfer::*;
 
-pub use super::engine::{Case, Check, ENCRYPTED, Failure, Field, Procedure, Reading, Row, Source, Trigger, Value, Verdict};
+pub use super::engine::{
+    BodyItem, CAUSE, Case, Check, ENCRYPTED, Failure, Field, Item, Procedure, Reading, Row, Source, Trigger, Value, Verdict,
+};
 pub use super::engine::{any_hop, hops, note, procedure, shall, should};
 pub use crate::mcdata::binary::{Ie, MessageType};
 pub use crate::mcdata::info::*;

@@ -6,13 +6,6 @@ use super::{Case, Exchange, Source};
 pub const REQUEST: &Source =
     &Source { name: "the request", find: |case| Some(&case.exchange.request), missing: "the request was not captured whole" };
 
-/// The request on the hop before, which the sender acted on.
-pub const CAUSE: &Source = &Source {
-    name: "the request received",
-    find: |case| Some(&case.exchange.cause()?.request),
-    missing: "the hop before was not captured, or cannot be told from another request",
-};
-
 /// The final response from the next hop, which the judged response passes on.
 pub const ONWARD_RESPONSE: &Source = &Source {
     name: "the response received",

@@ -145,7 +145,7 @@ fn may_be_gateway(case: &Case) -> bool {
 
 /// The mcdata-info of the request received is copied, but for the elements that this server may set or remove.
 pub fn info_is_copied(except: &'static [&'static str]) -> Check {
-    info_is_copied_from(CAUSE, except)
+    info_is_copied_from(CAUSE, except).copying(BodyItem { body: MediaType::Info, item: Item::ElementsExcept(except) })
 }
 
 pub fn info_is_copied_from(source: &'static Source, except: &'static [&'static str]) -> Check {
@@ -163,6 +163,7 @@ pub fn info_is_copied_from(source: &'static Source, except: &'static [&'static s
             let shown = |text| crate::mcdata::Secrets::Masked.filter(name, text);
             match (received.value(), sent.map(|sent| sent.value())) {
                 (Some(""), _) => {}
+                _ if case.may_change_elsewhere(BodyItem { body: MediaType::Info, item: Item::Element(name) }) => {}
                 (_, None) if name == OWN_ALIAS && (has_crossed_gateway(case) || may_be_gateway(case)) => {}
                 (_, None) => return case.fail(|| Failure::with(format!("<{name}> was dropped"), [cause.frame()])),
                 (Some(old), Some(Some(new))) if !Value::from(new).is(old) => {

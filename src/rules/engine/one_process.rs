@@ -1,0 +1,235 @@
+//! Judges a server that is several functions in one process, with the rules for those functions.
+//!
+//! Such a server receives a client's request and sends the delivery itself. The requests between its functions never
+//! reach the network, but their rules still say something about the delivery, because most steps only copy.
+//!
+//! For example, the controlling function must set `<mcdata-request-uri>` to the target in the resource list that it
+//! received. The function before it must copy the resource list, and the function after it must copy
+//! `<mcdata-request-uri>`. So the rule can read the target from the client's request and the element from the delivery.
+//! A rule that needs anything that another function may change is left out.
+
+use super::case::Inside;
+use super::copies::{Copies, Duty, weakest_duty};
+use super::order::verdict_on_failure;
+use super::trigger::Class;
+use super::{CAUSE, Case, Check, Place, Registry, Rule, Severity, Test, Verdict};
+use crate::track::{Exchange, Hop, Kind};
+
+/// One request as it passes through such a server.
+pub struct OneProcess<'a> {
+    registry: &'static Registry,
+    /// The judged message: the request that the server sent, or its response to the one that it received.
+    case: Case<'a>,
+    received: &'a Exchange,
+    sent: &'a Exchange,
+    /// For each function in turn, what it copies.
+    copies: Vec<Copies>,
+    /// For each function in turn, the indices of the procedures that apply to the judged message.
+    procedures: Vec<Vec<usize>>,
+}
+
+/// The verdict of one rule of one function.
+pub struct Judged {
+    pub rule: &'static Rule,
+    /// The position of the function in the server.
+    pub function: usize,
+    pub verdict: Verdict,
+    /// The index of the rule to report a failure under. That is another rule where only a "should" asks for the copy.
+    pub reported_as: usize,
+}
+
+/// The hops of the chain after that of `received`, up to and with that of `sent`.
+fn hops_between(received: &Exchange, sent: &Exchange) -> &'static [Hop] {
+    let position = |exchange: &Exchange| Hop::CHAIN.iter().position(|hop| *hop == exchange.hop());
+    match (position(received), position(sent)) {
+        (Some(first), Some(last)) if first < last => &Hop::CHAIN[first + 1..=last],
+        _ => &[],
+    }
+}
+
+/// The request that a server made `sent` of, if the capture proves which it is and there is more than one function between them.
+fn received_for(sent: &Exchange) -> Option<&Exchange> {
+    let received = &*sent.upstream.as_ref().filter(|link| link.certain)?.exchange;
+    if hops_between(received, sent).len() < 2 || received.kind != sent.kind || received.method() != sent.method() {
+        return None;
+    }
+    // A non-controlling function may be one more function in the server.
+    let names_constituent_group = [received, sent].iter().any(|exchange| exchange.request.has_info("associated-group-id"));
+    let is_whole = received.has_whole_request && sent.has_whole_request;
+    (is_whole && !names_constituent_group && sent.kind != Kind::Other).then_some(received)
+}
+
+impl<'a> OneProcess<'a> {
+    /// `None` unless the message of `case` comes from such a server.
+    #[inline]
+    pub fn of(registry: &'static Registry, case: &Case<'a>, is_response: bool) -> Option<Self> {
+        let (received, sent) = match (case.exchange.hop(), is_response) {
+            (Hop::Controlling | Hop::Terminating, false) => (received_for(case.exchange)?, case.exchange),
+            // The server has passed the request on, so its answer is that of its controlling function.
+            (Hop::Client, true) => {
+                let is_made_of_it = |later: &&Exchange| received_for(later).is_some_and(|received| received.is(case.exchange));
+                (case.exchange, case.flow.sequels(case.exchange).find(is_made_of_it)?)
+            }
+            _ => return None,
+        };
+        Some(Self::new(registry, *case, received, sent))
+    }
+
+    fn new(registry: &'static Registry, case: Case<'a>, received: &'a Exchange, sent: &'a Exchange) -> Self {
+        let mut server = Self { registry, case, received, sent, copies: Vec::new(), procedures: Vec::new() };
+        let inside = Inside { received, before: &[], after: &[], shows_cause: true };
+        let request = Case { message: &sent.request, exchange: sent, inside: Some(&inside), explain: false, ..case };
+        let is_response = case.message.status().is_some();
+        for &hop in hops_between(received, sent) {
+            let procedures = server.procedures_on(hop, &request);
+            let mut copies = Copies::default();
+            for rule in procedures.iter().flat_map(|&procedure| registry.rules_of(procedure)) {
+                find_copies(&rule.row.check, rule, &request, &mut copies);
+            }
+            server.copies.push(copies);
+            if is_response {
+                // The controlling function answers the request of the first function.
+                server.procedures.push(server.procedures_on(hop, &Case { inside: Some(&inside), explain: false, ..case }));
+                break;
+            }
+            server.procedures.push(procedures);
+        }
+        server
+    }
+
+    /// The procedures that would apply to the message of `case` if it were on this hop.
+    fn procedures_on(&self, hop: Hop, case: &Case) -> Vec<usize> {
+        let status = case.message.status();
+        let mut found = Vec::new();
+        for &(index, _) in self.registry.procedures_for(Class::on(hop, case.exchange, status.is_some())) {
+            let trigger = &self.registry.procedures[index].trigger;
+            if !trigger.is_for_any_hop()
+                && trigger.admits(case.message.content_flags(), case.exchange.method(), status)
+                && trigger.condition.as_ref().is_none_or(|condition| matches!(condition.run(case), Verdict::Pass))
+            {
+                found.push(index);
+            }
+        }
+        found
+    }
+
+    /// The verdicts of the rules that can be judged from outside the server, but not from the judged message alone.
+    pub fn judge(&self) -> Vec<Judged> {
+        let own_class = Class::on(self.case.exchange.hop(), self.case.exchange, self.case.message.status().is_some());
+        let mut verdicts = Vec::new();
+        for (function, procedures) in self.procedures.iter().enumerate() {
+            for &procedure in procedures {
+                let has_been_run = self.registry.procedures[procedure].trigger.covers(own_class);
+                let is_last_function = function + 1 == self.procedures.len();
+                if has_been_run && !is_last_function {
+                    continue;
+                }
+                for rule in self.registry.rules_of(procedure) {
+                    let verdict = self.run(rule, function, false);
+                    let is_decided = |verdict: &Verdict| matches!(verdict, Verdict::Pass | Verdict::Fail(_));
+                    if !is_decided(&verdict) || has_been_run && is_decided(&rule.row.check.run(&self.case)) {
+                        continue;
+                    }
+                    let reported_as = match (&verdict, self.duty_if_dropped(rule, function)) {
+                        (Verdict::Fail(_), Duty::MayDrop) => continue,
+                        (Verdict::Fail(_), Duty::Should(other)) if rule.row.severity == Severity::Error => other,
+                        _ => rule.index,
+                    };
+                    verdicts.push(Judged { rule, function, verdict, reported_as });
+                }
+            }
+        }
+        verdicts
+    }
+
+    /// What the functions before and after this one copy.
+    fn around(&self, function: usize) -> (&[Copies], &[Copies]) {
+        match self.case.message.status() {
+            Some(_) => (&self.copies, &[]),
+            None => (&self.copies[..function], &self.copies[function + 1..]),
+        }
+    }
+
+    /// Runs a rule of one of the functions.
+    pub fn run(&self, rule: &Rule, function: usize, explain: bool) -> Verdict {
+        let (before, after) = self.around(function);
+        let Some(field) = rule.row.check.field().filter(|field| field.source.is_none()) else { return Verdict::NotApplicable };
+        let item = field.place.body_item();
+        let reaches_the_network = match self.case.message.status() {
+            // A participating function passes on the outcome and the Warning of every response.
+            Some(_) => matches!(field.place, Place::Status | Place::Warning),
+            None => item.is_some() && weakest_duty(after, item).is_some(),
+        };
+        if !reaches_the_network || !self.case.message.content_flags().includes(rule.row.needs) {
+            return Verdict::NotApplicable;
+        }
+        let inside = Inside { received: self.received, before, after, shows_cause: weakest_duty(before, item).is_some() };
+        let case = Case { inside: Some(&inside), explain, ..self.case };
+        match rule.row.check.run(&case) {
+            Verdict::Fail(None) => verdict_on_failure(self.registry.earlier_ends_of(rule), &case),
+            verdict => verdict,
+        }
+    }
+
+    /// Where the field of a rule is missing, another function may have dropped it. This is how strictly they must not.
+    fn duty_if_dropped(&self, rule: &Rule, function: usize) -> Duty {
+        let Some(place) = rule.row.check.field().map(|field| field.place).filter(|place| place.body_item().is_some()) else {
+            return Duty::Shall;
+        };
+        let is_in = |message| place.read(&self.case, message).is_ok_and(|values| !values.is_empty());
+        if is_in(self.case.message) {
+            return Duty::Shall;
+        }
+        let (before, after) = self.around(function);
+        let earlier = if is_in(&self.received.request) { weakest_duty(before, place.body_item()) } else { None };
+        earlier.max(weakest_duty(after, place.body_item())).unwrap_or(Duty::Shall)
+    }
+
+    pub fn received(&self) -> &'a Exchange {
+        self.received
+    }
+
+    /// Whether one of the functions may be another host after all: the two requests were seen at different addresses,
+    /// or the flow shows this host on one of the hops that should be inside it.
+    pub fn may_be_several_hosts(&self) -> bool {
+        let host = self.sent.sender().address;
+        let hops = hops_between(self.received, self.sent);
+        let (first_inside, last_inside) = (hops[0], hops[hops.len() - 2]);
+        let leaves_the_host = |other: &Exchange| {
+            let (from, to) = (other.sender().address, other.receiver().address);
+            other.kind == self.sent.kind
+                && from != to
+                && (other.hop() == first_inside && from == host || other.hop() == last_inside && to == host)
+        };
+        self.received.receiver().address != host || self.case.flow.exchanges().any(leaves_the_host)
+    }
+}
+
+/// Adds what a check requires to be copied from the request received, where its conditions hold.
+fn find_copies(check: &Check, rule: &Rule, case: &Case, copies: &mut Copies) {
+    let duty = match rule.row.severity {
+        Severity::Error => Duty::Shall,
+        Severity::Warning => Duty::Should(rule.index),
+        Severity::Note => return,
+    };
+    match check {
+        Check::Field(field, test @ (Test::Includes(other) | Test::Within(other))) => {
+            if field.source.is_none() && **other == field.of(CAUSE) {
+                let duty = if matches!(test, Test::Within(_)) { Duty::MayDrop } else { duty };
+                copies.0.extend(field.place.body_item().map(|item| (item, duty)));
+            }
+        }
+        Check::Copying(item, _) => copies.0.push((*item, duty)),
+        Check::All(parts) => parts.iter().for_each(|part| find_copies(part, rule, case, copies)),
+        Check::About(_, inner) | Check::Worded(_, inner) => find_copies(inner, rule, case, copies),
+        Check::When(pair) => {
+            let [condition, inner] = &**pair;
+            let count = copies.0.len();
+            find_copies(inner, rule, case, copies);
+            if copies.0.len() > count && !matches!(condition.run(case), Verdict::Pass) {
+                copies.0.truncate(count);
+            }
+        }
+        Check::Field(..) | Check::Any(_) | Check::Not(_) | Check::Custom(..) => {}
+    }
+}
