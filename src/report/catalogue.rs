@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::style::{self, FAINT, STRONG};
-use crate::rules::{Coverage, Rule, Severity, Status, cite_step, registry};
+use crate::rules::{Coverage, Registry, Rule, Severity, Status, cite_step, registry, why};
 
 #[derive(Serialize)]
 pub struct RuleRecord<'a> {
@@ -44,8 +44,8 @@ impl<'a> RuleRecord<'a> {
             since: rule.row.since,
             roles: procedure.trigger.roles().into_iter().map(|role| role.name()).collect(),
             applies: procedure.title.clone(),
-            expects: rule.row.check.expects(),
-            why: rule.row.why,
+            expects: rule.expects(),
+            why: why(rule),
             source: format!("{}:{}", rule.row.source.file().replace('\\', "/"), rule.row.source.line()),
         }
     }
@@ -89,5 +89,6 @@ pub fn coverage(out: &mut dyn Write, ledger: &[Coverage]) -> io::Result<()> {
             writeln!(out, "{:33}{FAINT}{}{FAINT:#}", "", entry.note)?;
         }
     }
-    writeln!(out, "\n{} clauses: {}; {} rules", ledger.len(), totals(ledger), registry().rules.len())
+    let (rules, checks) = (registry().rules.len(), Registry::distinct_checks(&registry().rules));
+    writeln!(out, "\n{} clauses: {}; {rules} rules, which are {checks} distinct checks", ledger.len(), totals(ledger))
 }

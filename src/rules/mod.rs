@@ -50,6 +50,11 @@ pub fn registry() -> &'static Registry {
     &REGISTRY
 }
 
+/// Why a rule matters: its own reason, or that of the word that it is written with.
+pub fn why(rule: &Rule) -> Option<&'static str> {
+    rule.row.why.or_else(|| words::reason(&rule.row))
+}
+
 pub fn tell(flow: &Flow, state: &State) -> Story {
     improve(Story::starting_at(flow.first(), flow, state), flow, state)
 }

@@ -1,6 +1,6 @@
 //! Generates the rule reference and the coverage page from the registry, and notices when they are stale.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt::Write;
 
 use serde_json::Value;
@@ -21,8 +21,13 @@ fn cell(text: &str) -> String {
     text.replace('|', r"\|").replace('<', r"\<").replace('*', r"\*")
 }
 
+fn distinct_checks<'a>(rules: impl IntoIterator<Item = &'a Value>) -> usize {
+    rules.into_iter().map(|rule| text(rule, "expects")).collect::<HashSet<_>>().len()
+}
+
 fn chapter_page(title: &str, rules: &[&Value]) -> String {
     let mut page = format!("{GENERATED}\n\n# Rules: {title}\n\nThe [rule reference](../rules.md) says how to read these tables.\n");
+    let mut reasons_given = HashSet::new();
     for procedure in rules.chunk_by(|one, other| (&one["procedure"], &one["applies"]) == (&other["procedure"], &other["applies"])) {
         let (id, applies) = (text(procedure[0], "procedure"), cell(text(procedure[0], "applies")));
         _ = writeln!(page, "\n## `{id}`\n\nWhen {applies}.\n\n| Rule | Severity | Source | Expects |\n| --- | --- | --- | --- |");
@@ -34,7 +39,8 @@ fn chapter_page(title: &str, rules: &[&Value]) -> String {
                 (list, step) => format!(", {list}, step {step}"),
             };
             let since = rule["since"].as_u64().filter(|since| *since > 14).map(|since| format!(" (Rel-{since})")).unwrap_or_default();
-            let expects = cell([text(rule, "expects"), text(rule, "why")].join(". ").trim_end_matches(['.', ' ']));
+            let why = if reasons_given.insert(text(rule, "why")) { text(rule, "why") } else { "" };
+            let expects = cell([text(rule, "expects"), why].join(". ").trim_end_matches(['.', ' ']));
             _ = writeln!(page, "| `{}` | {} | {}{step}{since} | {expects} |", text(rule, "id"), text(rule, "severity"), source.trim());
         }
     }
@@ -48,19 +54,21 @@ fn the_rule_reference_is_current() {
     rules.iter().for_each(|rule| chapters.entry(text(rule, "chapter")).or_default().push(rule));
     let mut index = format!(
         "{GENERATED}\n\n# Rule reference\n\n\
-        There are {} rules. `mcxray rules ID` explains one, and `mcxray rules 9.2.2` lists those of a clause. An id is never reused.\n\n\
+        There are {} rules. Many procedures repeat a step, so they are {} distinct checks. `mcxray rules ID` explains one and says \
+        where it is\nwritten, and `mcxray rules 9.2.2` lists those of a clause. An id is never reused. A page gives each reason only once.\n\n\
         | Severity | Meaning |\n| --- | --- |\n\
         | error | The capture proves that a \"shall\" was broken |\n\
         | warning | A \"should\" was broken, or the capture makes a broken \"shall\" likely without proving it |\n\
         | note | Worth knowing; it breaks no requirement |\n\n\
         A source is a clause of TS 24.282 unless it names another document. A release marks a requirement that `--release` leaves out \
-        for\nolder equipment. [Coverage](coverage.md) says what is not checked.\n\n| Chapter | Rules |\n| --- | --- |\n",
-        rules.len()
+        for\nolder equipment. [Coverage](coverage.md) says what is not checked.\n\n| Chapter | Rules | Distinct checks |\n| --- | --- | --- |\n",
+        rules.len(),
+        distinct_checks(&rules)
     );
     for (title, rules) in &chapters {
         let words = title.split(", ").next().unwrap_or_default().split(" and ").next().unwrap_or_default();
         let name = words.to_lowercase().replace(' ', "-");
-        _ = writeln!(index, "| [{title}](rules/{name}.md) | {} |", rules.len());
+        _ = writeln!(index, "| [{title}](rules/{name}.md) | {} | {} |", rules.len(), distinct_checks(rules.iter().copied()));
         assert_current(&format!("docs/rules/{name}.md"), chapter_page(title, rules));
     }
     assert_current("docs/rules.md", index);

@@ -35,6 +35,7 @@ pub fn violations() -> Vec<Violation> {
         coded("coding-later-payload-type", 2, |part| part.ies()[2] = payload_ie(10, b"\x00\x6aHi")),
         coded("coding-file-selector", 1, |part| part.ies()[5] = long_ie("", Some(0x79), b"name:\"a.jpg\" size:4092")),
         coded("coding-metadata-container", 0, |part| part.ies()[4] = long_ie("", Some(0x53), b"unit=E7")),
+        violation("client-form-feature-tags", refused(), "sds.client", |s, at| _ = s[at].replace("+g.3gpp", "g.3gpp")),
         refusal("warning-service", "\"120 ", "\"213 "),
         refusal("warning-grounds", "\"120 ", "\"199 "),
         refusal("warning-warn-code", "399 mc.example", "120 mc.example"),

@@ -49,6 +49,8 @@ pub struct Selection {
     pub ignore: Vec<String>,
     pub rules_run: usize,
     pub rules_known: usize,
+    /// How many different things the rules that were run expect. It is 0 in a report of an earlier version.
+    pub distinct_checks: usize,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -332,9 +334,10 @@ impl Selection {
     pub fn describe(&self) -> String {
         let list = |word: &str, patterns: &[String]| (!patterns.is_empty()).then(|| format!("{word} {}", patterns.join(", ")));
         let limits = [self.release.map(|it| format!("release {it}")), list("only", &self.select), list("ignoring", &self.ignore)];
+        let checks = if self.distinct_checks == 0 { String::new() } else { format!(", {} distinct checks", self.distinct_checks) };
         match joined(limits.into_iter().flatten(), "; ") {
-            none if none.is_empty() => format!("all {} rules", self.rules_known),
-            limits => format!("{} of {} rules ({limits})", self.rules_run, self.rules_known),
+            none if none.is_empty() => format!("all {} rules{checks}", self.rules_known),
+            limits => format!("{} of {} rules ({limits}){checks}", self.rules_run, self.rules_known),
         }
     }
 }
@@ -350,6 +353,7 @@ impl Report {
             ignore: texts(&config.ignore),
             rules_run: enabled.iter().filter(|is_on| **is_on).count(),
             rules_known: enabled.len(),
+            distinct_checks: crate::rules::Registry::distinct_checks(registry.rules.iter().filter(|rule| enabled[rule.index])),
         };
         let procedures = registry.procedures.iter().enumerate().filter_map(|(place, procedure)| {
             let chapter = registry.rules_of(place).iter().find(|rule| enabled[rule.index])?.chapter.title.into();

@@ -2,6 +2,8 @@
 
 mod bodies;
 mod coding;
+mod identifiers;
+mod refusals;
 mod warnings;
 
 use super::engine::Chapter;
@@ -9,7 +11,12 @@ use super::engine::Chapter;
 pub const CHAPTER: Chapter = Chapter {
     name: "common",
     title: "Bodies, warnings and message coding",
-    procedures: || [bodies::procedures(), coding::procedures(), warnings::procedures()].into_iter().flatten().collect(),
+    procedures: || {
+        [bodies::procedures(), coding::procedures(), identifiers::procedures(), refusals::procedures(), warnings::procedures()]
+            .into_iter()
+            .flatten()
+            .collect()
+    },
     ledger: include_str!("ledger.tsv"),
     tell: |_, _, _| {},
 };

@@ -6,6 +6,7 @@ use std::ops::Range;
 use foldhash::HashMap;
 
 use super::one_process::OneProcess;
+use super::wording::{headline, with_warning_meanings};
 use super::{Case, Excerpt, Field, Registry, Rule, Severity, Verdict};
 use crate::capture::{FrameNumber, Timestamp};
 use crate::mcdata::Message;
@@ -50,8 +51,13 @@ enum Topic {
 }
 
 impl Breach<'_> {
+    /// The rule whose check failed.
+    fn checked(&self) -> &'static Rule {
+        self.inside.map_or(self.rule, |(_, checked)| checked)
+    }
+
     fn topic(&self) -> Topic {
-        let row = &self.inside.map_or(self.rule, |(_, checked)| checked).row;
+        let row = &self.checked().row;
         row.check.field().map_or(Topic::Row(row.name), |field| Topic::Field(*field))
     }
 }
@@ -173,8 +179,8 @@ fn finding(registry: &'static Registry, breach: &Breach, faults: &Faults) -> Opt
         party,
         passed_on,
         user: if party.role == Role::Client { case.state.directory.user(&step.exchange).map(Into::into) } else { None },
-        expected,
-        seen: failure.seen,
+        expected: with_warning_meanings(&expected),
+        seen: headline(&breach.checked().row.check, step.status, failure.seen),
         excerpt: failure.excerpt,
         octets: failure.octets,
     })

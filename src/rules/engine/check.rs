@@ -182,12 +182,14 @@ impl Check {
     pub fn expects(&self) -> String {
         let joined = |checks: &[Check], word| checks.iter().map(Check::expects).collect::<Vec<_>>().join(word);
         match self {
+            _ if self.is_success() => "the request is accepted".into(),
             Self::Field(field, test) => format!("{} {}", field.name(), test.expects()),
             Self::Custom(expects, _) | Self::Worded(expects, _) => (*expects).into(),
             Self::About(_, check) | Self::Copying(_, check) => check.expects(),
             Self::All(checks) => joined(checks, ", and "),
             Self::Any(checks) => joined(checks, ", or "),
             Self::Not(check) => match &**check {
+                _ if check.is_success() => "the request is not accepted".into(),
                 Self::Field(field, Test::OneOf(values)) => format!("{} is not {}", field.name(), values.join(" or ")),
                 Self::Field(field, Test::Lists(value)) => format!("{} does not list {value}", field.name()),
                 Self::Field(field, Test::Present) => format!("{} is absent", field.name()),
@@ -198,6 +200,11 @@ impl Check {
                 condition => format!("{}, if {}", pair[1].expects(), condition.expects()),
             },
         }
+    }
+
+    /// Whether all that it asks is that the status is 2xx.
+    fn is_success(&self) -> bool {
+        matches!(self, Self::Field(Field { place: Place::Status, source: None }, Test::Satisfies("is 2xx", _)))
     }
 
     /// The header field whose text alone decides it, if there is one.
@@ -295,6 +302,8 @@ impl Test {
                         let at = sent.iter().zip(*received).take_while(|(one, other)| one == other).count();
                         failure.seen = format!("{} differs from octet {}", field.name(), at + 1);
                         failure.excerpt = Some(super::Excerpt::of_octets(sent, at..(at + 1).min(sent.len())));
+                    } else if stray.is_some() && lost.is_some() && !matches!(wanted, Value::Octets(_)) && field.place != Place::Status {
+                        failure.seen = format!("{}, not {}", failure.seen, other.place.show(wanted));
                     } else if stray.is_none() && !values.is_empty() {
                         failure.seen = format!("{} lacks {}", field.name(), other.place.show(wanted));
                     }

@@ -16,6 +16,7 @@ mod registry;
 mod retired;
 mod tally;
 mod trigger;
+mod wording;
 
 pub use blame::Finding;
 pub use case::{Case, Excerpt, Failure, Verdict};

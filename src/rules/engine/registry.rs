@@ -7,6 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::procedure::SPECIFICATION;
 use super::trigger::Class;
+use super::wording::with_warning_meanings;
 use super::{Case, Check, Citation, Procedure, Row, Verdict, cite_step, current_id, retired};
 use crate::mcdata::ContentFlags;
 use crate::rules::story::Story;
@@ -37,6 +38,11 @@ pub struct Rule {
 }
 
 impl Rule {
+    /// What conforming traffic looks like.
+    pub fn expects(&self) -> String {
+        with_warning_meanings(&self.row.check.expects())
+    }
+
     /// As "TS 24.282 9.2.2.3.1, on a 200 OK, step 2".
     pub fn cite(&self) -> String {
         format!("{}{}", self.citation, cite_step(&self.list, self.row.step))
@@ -94,6 +100,11 @@ impl Registry {
             rules_of,
             by_class: vec![OnceLock::new(); Class::COUNT],
         }
+    }
+
+    /// How many different things these rules expect. Many procedures repeat a step, so this is far below their number.
+    pub fn distinct_checks<'a>(rules: impl IntoIterator<Item = &'a Rule>) -> usize {
+        rules.into_iter().map(|rule| rule.row.check.expects()).collect::<HashSet<_>>().len()
     }
 
     pub fn rule(&self, id: &str) -> Option<&Rule> {

@@ -52,6 +52,13 @@ pub fn refused() -> Scenario {
     })
 }
 
+fn unknown_alias() -> Scenario {
+    Scenario::new("an SDS to an alias finds no controlling function", |s| {
+        let request = Sds::to_user(s, UNIT9, ALIAS, "On scene").with("call-to-functional-alias-ind", "true").submit(s);
+        s.respond(request, 404, &warning("142 unable to determine the controlling function"), vec![]);
+    })
+}
+
 pub fn all() -> Vec<Scenario> {
-    vec![sds::one_to_one().seen_at(DISPATCHER), every_binary(), with_sdp(), refused()]
+    vec![sds::one_to_one().seen_at(DISPATCHER), every_binary(), with_sdp(), unknown_alias(), refused()]
 }
