@@ -19,6 +19,10 @@ pub fn violations() -> Vec<Violation> {
         body("multipart-delimiter", |draft| _ = draft.set("Content-Type", "multipart/mixed;boundary=other").add(&asserted(PF1, SDS)).replace("OPTIONS", "MESSAGE")),
         body("multipart-part-type", |draft| _ = draft.rewrite_body(|octets| replaced(octets, "Content-Type: application/sdp", "Subject: none"))),
         body("multipart-final-delimiter", |draft| _ = draft.rewrite_body(|octets| replaced(octets, "--mcx-boundary--", ""))),
+        body("single-body-type", |draft| {
+            draft.add(&asserted(PF1, SDS)).replace("OPTIONS", "MESSAGE").parts.clear();
+            draft.fields.push(("Content-Length".into(), "4\r\n\r\nbare".into()));
+        }),
         body("multipart-sdp-first", |draft| draft.parts.reverse()),
         body("multipart-several-parts", |draft| _ = draft.rewrite_body(|octets| replaced(octets, "--mcx-boundary", "preamble"))),
         body("body-other-service", |draft| draft.add(&asserted(PF1, MCDATA)).replace("OPTIONS", "MESSAGE").parts[1].media_type = "application/vnd.3gpp.mcptt-info+xml".into()),

@@ -64,12 +64,6 @@ fn signalling() -> Vec<Violation> {
             let first = s.find("report.client");
             s[first].part("signalling").ies()[1].1 = vec![REJECTED];
         }),
-        sets("fd-reception-accepted-first", mandatory(), "report.client", "FD disposition notification type", ("", vec![COMPLETED])),
-        violation("fd-reception-downloaded", mandatory(), "report.client#2", |s, _| {
-            let answer = s.find("download.response");
-            s[answer].replace("200 OK", "404 Not Found");
-        }),
-        violation("fd-reception-no-completion-target", mandatory(), "report.client#2", |s, at| s[at].parts.push(resource_list(&[DISPATCHER.id]))),
         sets("deferred-list-entry-type", deferred(), "list.terminating", "Deferred FD signalling payload", entry(&[0x0b])),
         violation("deferred-list-entry", deferred(), "list.terminating", |s, at| s[at].parts[0].ies()[3].1[12] ^= 1),
         violation(
@@ -86,6 +80,20 @@ fn signalling() -> Vec<Violation> {
     ]
 }
 
+fn completion(procedure: &str, is_mandatory: bool) -> [Violation; 3] {
+    let broken = |rule: &str, label, change: fn(&mut Scenario, Sent)| {
+        violation(format!("{procedure}-{rule}"), received(Download { is_mandatory, completion_is_requested: false }), label, change)
+    };
+    [
+        broken("accepted-first", "report.client", |s, at| s[at].part("signalling").ies()[1].1 = vec![COMPLETED]),
+        broken("downloaded", "report.client#2", |s, _| {
+            let answer = s.find("download.response");
+            s[answer].replace("200 OK", "404 Not Found");
+        }),
+        broken("no-completion-target", "report.client#2", |s, at| s[at].parts.push(resource_list(&[DISPATCHER.id]))),
+    ]
+}
+
 fn message_store() -> Vec<Violation> {
     let unchecked = OPERATIONS.iter().map(|operation| {
         let scenario = if operation.name.ends_with("channel") || operation.name == "poll" { channel() } else { operations() };
@@ -98,13 +106,15 @@ fn message_store() -> Vec<Violation> {
         replaces("store-search-folders-answer-hierarchy", operations(), "search-folders.response", "folderReferenceList", "list"),
         replaces("store-fetch-answer-object", operations(), "fetch.response", "object", "file"),
         replaces("store-deposit-retrieve-file", operations(), "deposit", "=No", "=false"),
+        replaces("store-control-request-uri", control(), "control", "MESSAGE sip:west@mc.example", "MESSAGE sip:+15550107@ims.example"),
         replaces("store-control-command", control(), "control", ">disable<", ">enable<"),
     ];
     unchecked.chain(particular).collect()
 }
 
 pub fn violations() -> Vec<Violation> {
-    [storage(), signalling(), message_store()].into_iter().flatten().collect()
+    let completions = [completion("fd-reception", true), completion("fd-optional-reception", false)];
+    [storage(), signalling(), message_store()].into_iter().flatten().chain(completions.into_iter().flatten()).collect()
 }
 
 fn stories(scenario: Scenario) -> Vec<(Outcome, String)> {

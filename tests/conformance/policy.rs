@@ -2,6 +2,25 @@ use super::{Violation, analyze, violation};
 use crate::builder::prelude::*;
 use crate::builder::scenarios::policy::*;
 use crate::builder::scenarios::sds::{self, Sds};
+use crate::builder::scenarios::sessions::{self, ad_hoc};
+
+/// The participating function passes on what it must refuse, and then relays the controlling function's refusal.
+fn passed_on_and_refused() -> Scenario {
+    Scenario::new("a barred SDS is passed on", |s| {
+        s.config = barring("transmit").0;
+        Sds::to_user(s, DISPATCHER, UNIT7.id, "Road closed").refuse(s, 403, "218 user not authorised");
+    })
+}
+
+#[test]
+fn an_invited_user_is_not_held_to_the_limits_of_the_caller() {
+    let document = format!("<mcdata-user-profile XUI-URI=\"{}\"><allow-transmit-data>true</allow-transmit-data><MaxData1To1>0</MaxData1To1></mcdata-user-profile>", DISPATCHER.id);
+    let mut scenario = Scenario::new("a profile is fetched", |s| fetch(s, "org.3gpp.mcdata.user-profile", &document));
+    scenario.drafts.extend(sessions::conversation().drafts);
+    let findings = analyze(scenario.pcap()).findings;
+    let accused: Vec<_> = findings.iter().map(|finding| (finding.rule.id.as_str(), finding.party.address)).collect();
+    assert_eq!(accused, [("control-client-sds-user-size", DISPATCHER.address)]);
+}
 
 pub fn violations() -> Vec<Violation> {
     let clients: [(&str, &str, &[&str]); 9] = [
@@ -22,6 +41,7 @@ pub fn violations() -> Vec<Violation> {
             as_it_is(&format!("control-{procedure}-{setting}"), sent_under(&config, service, to_group), "request")
         })
     });
+    let unsupported = |scenario| configured(scenario, &AD_HOC_SUPPORTED.replace("true", "false"));
     let in_clear = || Scenario { config: PROTECTING.into(), ..sds::one_to_one() };
     let others = [
         as_it_is("control-client-binding-permitted", bound_under(false), "binding"),
@@ -30,6 +50,17 @@ pub fn violations() -> Vec<Violation> {
         as_it_is("protection-client-signed", in_clear(), "sds.client"),
         as_it_is("protection-server-encrypted", in_clear().seen_at(UNIT7), "sds.terminating"),
         as_it_is("protection-server-signed", in_clear().seen_at(UNIT7), "sds.terminating"),
+        as_it_is("control-client-store-permitted", storage_under("allow-store-comms-in-msgstore = false", ALL_PRIVATE, None, 403), "control"),
+        as_it_is("control-client-adhoc-supported", unsupported(ad_hoc::life_cycle(SDS)), "invite.client"),
+        as_it_is("control-client-adhoc-refer-supported", unsupported(ad_hoc::referred(SDS)), "refer"),
+        as_it_is("control-client-media-plane-size", in_msrp_under(17), "sds.client"),
+        as_it_is("control-sds-originating-transmit", passed_on_and_refused(), "sds.client.response"),
+        violation("control-regroup-controlling-not-back", regrouped(), "sds.controlling", |s, at| _ = s[at].replace("west-crews", "east-crews")),
+        violation("control-regroup-controlling-constituent", regrouped(), "sds.controlling", |s, at| _ = s[at].replace("west-crews", "other-crews")),
+        violation("control-upload-fd-size", uploaded_under(&barring("fd-size").0, false, 413), "request.response", |s, at| _ = s[at].replace("413", "400")),
+        as_it_is("timer-deferral-tdu2", deferred_after(80_000), "report.client"),
+        as_it_is("timer-expiry-tdc2", expired_after(30_000, false), "notice.controlling"),
+        as_it_is("timer-expiry-tdc2", expired_after(120_000, true), "notice.controlling"),
         as_it_is("timer-client-tdu1", delivered_after(0), "report.client"),
         as_it_is("timer-participating-tdp1", timed(10), "again"),
         as_it_is("timer-aggregate-tdc1", timed(200), "aggregate"),
@@ -44,11 +75,15 @@ pub fn violations() -> Vec<Violation> {
     barred.chain(others).collect()
 }
 
+fn fetch(s: &mut Scenario, path: &str, document: &str) {
+    let get = s.push("get", (PF1, CONTENT_SERVER), Carrier::Http { ports: (40_000, 80) }, format!("GET /{path}/global/a.xml HTTP/1.1"), "Host: cms.mc.example", vec![]);
+    s.respond(get, 200, "", vec![xml("application/xml", document)]);
+}
+
 /// The rules broken when a document is fetched, and the dispatcher's SDS of 11 octets is then accepted.
 fn broken_under(path: &str, document: &str, to_group: bool) -> Vec<String> {
     let scenario = Scenario::new("document", |s| {
-        let get = s.push("get", (PF1, CONTENT_SERVER), Carrier::Http { ports: (40_000, 80) }, format!("GET /{path}/global/a.xml HTTP/1.1"), "Host: cms.mc.example", vec![]);
-        s.respond(get, 200, "", vec![xml("application/xml", document)]);
+        fetch(s, path, document);
         let sds = if to_group { Sds::to_group(s, DISPATCHER, "Road closed") } else { Sds::to_user(s, DISPATCHER, UNIT7.id, "Road closed") };
         sds.send(s, &[UNIT7]);
     });

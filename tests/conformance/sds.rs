@@ -10,6 +10,9 @@ pub fn violations() -> Vec<Violation> {
         asserts_user("sds-originating-own-identity", one_to_one(), "sds.originating", DISPATCHER),
         asserts_user("sds-disposition-originating-own-identity", one_to_one(), "report.originating", UNIT7),
         asserts_user("fd-disposition-originating-own-identity", fd_reports(), "report.originating", UNIT7),
+        violation("fd-disposition-originating-kept-back", fd_reports(), "report.originating#2", |s, at| {
+            [Sent(at.0 - 1), at].into_iter().for_each(|hop| drop(s[hop].parts.remove(0)));
+        }),
         violation("sds-client-status-to-group", one_to_one(), "sds.client", |s, at| *s[at].part("payload") = data_payload(&[(6, b"3")])),
         violation("sds-client-new-message-id", one_to_one(), "sds.client#2", |s, at| *s[at].part("signalling") = s[Sent(0)].parts[2].clone()),
         violation("message-client-request-uri", one_to_one(), "sds.client", |s, at| s[at].first_line = format!("MESSAGE {} SIP/2.0", UNIT7.id)),

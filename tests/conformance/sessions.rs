@@ -40,10 +40,35 @@ fn calls_directly(s: &mut Scenario, at: Sent) {
     s[at].first_line = format!("INVITE {} SIP/2.0", UNIT7.id);
 }
 
+/// The server repeats its 200, and the client sends no ACK.
+fn unacknowledged(rule: String, call: &Call) -> Violation {
+    let mut scenario = Scenario::new("a 200 is not acknowledged", |s| drop(call.establish(s, &[UNIT7]))).seen_at(DISPATCHER);
+    without(&mut scenario, "ack.");
+    violation(rule, scenario, "invite.client", |s, _| {
+        for wait in [500_000, 1_000_000, 2_000_000] {
+            let mut copy = s.drafts.last().unwrap().clone();
+            copy.micros += wait;
+            s.drafts.push(copy);
+        }
+    })
+}
+
+/// A second file is offered under the Message ID of one that was accepted.
+pub fn reuses_message_id(rule: &str, call: Call) -> Violation {
+    let scenario = Scenario::new("two files have one Message ID", |s| {
+        call.establish(s, &[UNIT7]);
+        s.wait_millis(5_000);
+        Call { offer: call.offer.replace("name:\"", "name:\"second-"), ..call }.originate(s);
+    });
+    violation(rule, scenario.seen_at(DISPATCHER), "invite.client#2", |_, _| {})
+}
+
 pub fn of_setup(prefix: &str, call: Call) -> Vec<Violation> {
     let broken = |rule: &str, label, change: &dyn Fn(&mut Scenario, Sent)| violation(format!("{prefix}-{rule}"), passed_on(call.clone()), label, change);
     vec![
         broken("client-offer-other-media", "invite.client", &adds_media("m=audio 9 RTP/AVP 8\r\n")),
+        unacknowledged(format!("{prefix}-client-ack"), &call),
+        broken("recipient-sdp-path", "invite.terminating.response", &takes_path("invite.terminating")),
         broken("client-request-uri", "invite.client", &calls_directly),
         broken("originating-own-identity", "invite.originating", &asserts_caller),
         broken("relayed-offer-one-section", "invite.originating", &adds_media("m=message 2856 TCP/MSRP *\r\n")),
@@ -64,12 +89,14 @@ fn of_ip_connectivity() -> Vec<Violation> {
     ];
     let addresses = described.map(|(id, label)| broken(&format!("{id}-address"), &format!("invite.{label}"), &|s, at| _ = s[at].replace("c=IN", "i=IN")));
     let identities = [broken("client-request-uri", "invite.client", &calls_directly), broken("originating-own-identity", "invite.originating", &asserts_caller)];
-    sections.into_iter().chain(addresses).chain(identities).collect()
+    sections.into_iter().chain([unacknowledged("ipconn-client-ack".into(), &tunnel())]).chain(addresses).chain(identities).collect()
 }
 
-fn of_ad_hoc(name: &str, icsi: &'static str) -> [Violation; 5] {
+fn of_ad_hoc(name: &str, icsi: &'static str) -> [Violation; 7] {
     let broken = |rule: &str, label, change: &dyn Fn(&mut Scenario, Sent)| violation(format!("adhoc-{name}-{rule}"), ad_hoc::life_cycle(icsi), label, change);
     [
+        unacknowledged(format!("adhoc-{name}-client-ack"), &ad_hoc::call(&mut Scenario::new("", |s| s.serial = 1 << 20), icsi)),
+        broken("client-request-uri", "invite.client", &|s, at| s[at].first_line = format!("INVITE {} SIP/2.0", DISPATCHER.uri)),
         broken("controlling-request-type", "invite.controlling", &|s, at| _ = s[at].replace("-session</", "</")),
         broken("terminating-info", "invite.terminating", &|s, at| _ = s[at].replace("true<", "false<")),
         broken("originating-own-identity", "invite.originating", &asserts_caller),
@@ -78,8 +105,21 @@ fn of_ad_hoc(name: &str, icsi: &'static str) -> [Violation; 5] {
     ]
 }
 
-fn of_refer() -> [Violation; 3] {
+fn of_ad_hoc_file() -> [Violation; 3] {
+    let other_file = |id: &str, label| violation(format!("adhoc-fd-{id}-same-file"), ad_hoc::life_cycle(FD), label, |s, at| _ = s[at].replace("size:4", "size:5"));
     [
+        other_file("recipient-file", "invite.terminating.response"),
+        other_file("controlling-file", "invite.controlling"),
+        reuses_message_id("adhoc-fd-client-file-new-message-id", ad_hoc::file_call()),
+    ]
+}
+
+fn of_refer() -> [Violation; 4] {
+    [
+        violation("adhoc-refer-set-up-client-id", ad_hoc::referred(SDS), "refer#2", |s, at| {
+            let second = ad_hoc::uri_with_request(UNIT9.id, &accept_contact(SDS), &[info(&[("session-type", "adhoc-group-sds-session")])]);
+            s[at].replace("</list>", &format!("<entry uri=\"{}\"/></list>", second.replace('&', "&amp;")));
+        }),
         violation("adhoc-refer-set-up-entries", ad_hoc::referred(SDS), "refer#2", |s, at| _ = s[at].replace("</list>", "<entry uri=\"sip:u@mc.example\"/></list>")),
         violation("adhoc-refer-set-up-session-type", ad_hoc::referred(SDS), "refer", |s, at| _ = s[at].replace("adhoc-group-sds-session", "adhoc")),
         violation("adhoc-refer-rejoin-session-type", ad_hoc::referred(SDS), "refer#3", |s, at| _ = s[at].replace("%2Dsds%2Dsession", "")),
@@ -92,6 +132,13 @@ fn of_msrp() -> Vec<Violation> {
         violation(rule, scenario, label, |_, _| {})
     };
     let has_content = |s: &mut Scenario, at: Sent| s[at].parts = short_data(s, UNIT7, "Early");
+    let twice = Scenario::new("two messages have one Message ID", |s| {
+        let session = Call::session(DISPATCHER, UNIT7.id).connect(s, &[UNIT7]);
+        let signalling = short_data(s, DISPATCHER, "").remove(0);
+        for text in ["Go", "Stop"] {
+            session.send(s, "sds", DISPATCHER, vec![signalling.clone(), text_payload(text)]);
+        }
+    });
     let mut quiet = conversation();
     without(&mut quiet, "sds.");
     vec![
@@ -117,6 +164,7 @@ fn of_msrp() -> Vec<Violation> {
         violation("sds-msrp-multipart-delimiters", standalone(), "sds.client", |s, at| {
             s[at].rewrite_body(|octets| octets[..octets.len() - "--mcx-boundary--\r\n".len()].into());
         }),
+        violation("sds-msrp-message-new-message-id", twice.seen_at(DISPATCHER), "sds.client#2", |_, _| {}),
         violation("sds-msrp-bodies-order", standalone(), "sds.client", |s, at| s[at].parts.reverse()),
         violation("msrp-send-transaction", standalone(), "sds.client", |s, at| s[at].first_line = "MSRP t1 SEND".into()),
         violation("msrp-send-length", reported(), "sds.client", |s, at| _ = s[at].set("Byte-Range", "1-20/20")),
@@ -129,7 +177,7 @@ fn of_msrp() -> Vec<Violation> {
 
 pub fn violations() -> Vec<Violation> {
     let calls = [("sds-media", Call::standalone(DISPATCHER, UNIT7.id)), ("sds-session", Call::session(DISPATCHER, UNIT7.id))];
-    calls.into_iter().flat_map(|(prefix, call)| of_setup(prefix, call)).chain(of_msrp()).chain(of_refer()).chain(of_ip_connectivity()).chain(of_ad_hoc("sds", SDS)).chain(of_ad_hoc("fd", FD)).collect()
+    calls.into_iter().flat_map(|(prefix, call)| of_setup(prefix, call)).chain(of_msrp()).chain(of_refer()).chain(of_ad_hoc_file()).chain(of_ip_connectivity()).chain(of_ad_hoc("sds", SDS)).chain(of_ad_hoc("fd", FD)).collect()
 }
 
 /// The outcome and the cause of the only flow.

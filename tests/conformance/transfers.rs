@@ -1,7 +1,7 @@
-use super::sessions::{of_setup, strays, told};
+use super::sessions::{of_setup, reuses_message_id, strays, told};
 use super::{Violation, analyze, violation};
 use crate::builder::prelude::*;
-use crate::builder::scenarios::files::photo;
+use crate::builder::scenarios::files::{ACCEPTED, COMPLETED, DEFERRED, photo};
 use crate::builder::scenarios::transfers::*;
 use crate::rules::Outcome;
 
@@ -24,6 +24,13 @@ pub fn violations() -> Vec<Violation> {
         violation(rule, scenario, "file.client", |_, _| {})
     };
     let others = [
+        reuses_message_id("fd-media-client-new-message-id", call()),
+        violation("fd-media-notification-type", declined(ACCEPTED), "notification", |_, _| {}),
+        violation("fd-media-notification-type", declined(COMPLETED), "notification", |_, _| {}),
+        violation("fd-media-notification-type", declined(DEFERRED), "notification", |_, _| {}),
+        violation("fd-media-notification-requested", completed(), "notification#2", |s, _| {
+            s.drafts[..2].iter_mut().for_each(|invite| drop(invite.part("signalling").ies().pop()));
+        }),
         unbound("fd-msrp-sender-opening", whole()),
         unbound("fd-msrp-sender-binding", whole().joined_late()),
         unbound("fd-msrp-sender-passive", passive_sender()),

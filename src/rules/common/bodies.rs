@@ -1,7 +1,7 @@
 //! How a SIP message carries its bodies (6.4, annex E).
 
 use crate::protocol::mime::Anomaly;
-use crate::protocol::value;
+use crate::protocol::{Protocol, value};
 use crate::rules::words::*;
 
 fn lacks(anomaly: Anomaly, expects: &'static str, seen: &'static str) -> Check {
@@ -12,6 +12,12 @@ pub fn procedures() -> Vec<Procedure> {
     let everything = || any_hop().or_within().or_response();
     // The SIP core's own requests follow TS 24.229, not this clause.
     let is_ours = fact("its sender is not the SIP core", |case| case.exchange.hop() != Hop::Core);
+    let has_one_body = fact("it is a SIP message with one body", |case| {
+        case.message.protocol == Protocol::Sip
+            && !case.message.body.is_empty()
+            && case.message.bodies.len() <= 1
+            && case.exchange.hop() != Hop::Core
+    });
     let typed = custom("every part has a Content-Type", |case| {
         let untyped = case.message.bodies.iter().position(|body| !case.message.head_of(body).has("Content-Type"));
         case.require(untyped.is_none(), || format!("part {} has no Content-Type", untyped.unwrap_or_default() + 1))
@@ -59,6 +65,8 @@ pub fn procedures() -> Vec<Procedure> {
                 shall("4", "sdp-first", sdp_first).because("A SIP core that does not know multiparts reads only the first part."),
                 shall("", "several-parts", several),
             ]),
+        procedure("single-body", "6.4", "a SIP message has a body", everything().carrying(ContentFlags::BODY).when(has_one_body))
+            .rows([shall("1", "type", header("Content-Type").is_present()).in_list("for a single body")]),
         procedure("body", "E.1", "a message has MCData bodies", everything().carrying(ContentFlags::BODY)).rows(
             [
                 should("", "raw-binary", raw)

@@ -87,8 +87,8 @@ fn servers((name, kind, clauses, step): (&str, Kind, [&'static str; 4], &'static
             ])
             .rows(describes_alert()),
         of("answer", invited, "the controlling function answers", Originating.sends(kind).final_response().when(names_indicator()))
-            .rows(validates_indicators())
-            .rows(denies_emergency())
+            .rows(validates_indicators().map(|row| row.called_at("3A")))
+            .rows(denies_emergency().map(|row| row.called_at("3B")))
             .rows([shall("3Ca", "peril-denial", denies_peril), announces_info("2")]),
     ]
 }

@@ -8,6 +8,10 @@ mod storage;
 mod store;
 mod story;
 
+pub(super) use reception::{ACCEPTED, COMPLETED, DEFERRED, REJECTED};
+pub(super) use request::{file_availability, media_file_signalling};
+pub(super) use storage::uploaded;
+
 use super::engine::Chapter;
 
 pub const CHAPTER: Chapter = Chapter {

@@ -3,7 +3,7 @@
 use MediaType::Signalling;
 
 use super::reception::COMPLETED;
-use super::release::REQUEST_STAGE;
+use super::release::{AUTHORISED, REQUEST_STAGE};
 
 use crate::capture::Duration;
 use crate::mcdata::binary::Binary;
@@ -61,9 +61,9 @@ fn deferred_list() -> Vec<Procedure> {
             .rows([
                 asserts_identity("4").citing("6.3.2.1"),
                 should("", "service", service().lists(Service::Fd.icsi())).citing("6.2.1.1").because("A client knows the list by it."),
-                shall("2a", "entry-type", is_request).since(17),
-                shall("2a", "entry", is_copy).since(17),
-                shall("2b", "group", names_group.about(ie(Ie::GroupId))).since(17),
+                shall("2a", "entry-type", is_request).in_list("for the DEFERRED DATA RESPONSE").since(17),
+                shall("2a", "entry", is_copy).in_list("for the DEFERRED DATA RESPONSE").since(17),
+                shall("2b", "group", names_group.about(ie(Ie::GroupId))).in_list("for the DEFERRED DATA RESPONSE").since(17),
             ])
             .since(15),
         procedure("deferred-list-recipient", "11.3.2.2", "a client takes the list", Terminating.sends(Kind::DeferredList).accepted())
@@ -94,10 +94,10 @@ fn network_notification() -> Vec<Procedure> {
             Failure::with(format!("it is {user}, and the file went to {recipient}"), [offer.frame()])
         })
     });
-    let follows_withdrawal = fact("it follows the sender's withdrawal at once", |case| {
+    let follows_withdrawal = fact("it follows a withdrawal or a release at once", |case| {
         let requests =
             case.flow.exchanges().take_while(|it| !it.is(case.exchange)).filter(|it| it.hop() == Originating && !it.is_refused());
-        let withdrawal = requests.map(|it| &it.request).filter(|it| release_stage(it) == Some(REQUEST_STAGE)).last();
+        let withdrawal = requests.map(|it| &it.request).filter(|it| matches!(release_stage(it), Some(REQUEST_STAGE | AUTHORISED))).last();
         withdrawal.is_some_and(|it| case.message.time() - it.time() < IN_FLIGHT)
     });
     let kind = Kind::FdNetworkNotification;

@@ -42,6 +42,15 @@ fn has_reported(case: &Case, disposition: &str) -> Option<crate::capture::FrameN
     earlier(case).filter(is_own).filter(says).find(|it| it.request.message_id() == case.message.message_id()).map(|it| it.request.frame())
 }
 
+/// The steps that lead to the report of a completed download.
+struct Completion {
+    /// The notification of acceptance, which comes first.
+    acceptance: &'static str,
+    report: &'static str,
+    /// A report that the sender did not ask for names no target.
+    without_target: &'static str,
+}
+
 pub fn procedures() -> Vec<Procedure> {
     let reports = |disposition| ie(Ie::FdDisposition).is(disposition);
     let is_mandatory = || ie(Ie::MandatoryDownload).of(OFFER).is_present();
@@ -63,26 +72,43 @@ pub fn procedures() -> Vec<Procedure> {
         })
     });
     let over_http = fact("the file is distributed over HTTP", |case| case.flow.exchanges().any(|it| it.kind == Kind::Fd));
-    let completion = [
-        should("7", "accepted-first", after_acceptance.when(ie(Ie::MessageId).of(OFFER).is_present())),
-        should("9", "downloaded", was_downloaded),
-        shall("9", "completion-target", targets().is_present().when(asked())).because("Without a target the sender is never told."),
-        should("9a", "no-completion-target", targets().is_absent().unless(asked())),
-    ];
+    let completion = |steps: Completion| {
+        let rows = [
+            should(steps.acceptance, "accepted-first", after_acceptance.clone().when(ie(Ie::MessageId).of(OFFER).is_present())),
+            should(steps.report, "downloaded", was_downloaded.clone()),
+            shall(steps.report, "completion-target", targets().is_present().when(asked()))
+                .because("Without a target the sender is never told."),
+            should(steps.without_target, "no-completion-target", targets().is_absent().unless(asked())),
+        ];
+        rows.map(|row| row.when(reports(COMPLETED)))
+    };
+    let is_optional = || {
+        fact("the download is not mandatory", |case| {
+            let offer = (OFFER.find)(case).and_then(Message::signalling);
+            offer.is_some_and(|it| !it.is_sealed() && !it.has(Ie::MandatoryDownload))
+        })
+    };
+    let is_users_choice = reports(REJECTED).or(reports(DEFERRED));
+    let notifications = Client.sends(Kind::FdDisposition).when(over_http);
     vec![
-        procedure("fd-reception", "10.2.1.2.2", "a recipient reports on a file", Client.sends(Kind::FdDisposition).when(over_http))
+        procedure("fd-reception", "10.2.1.2.2", "a recipient reports on a file", notifications.clone())
             .rows([
                 shall("3", "discarded", is_valid).citing("10.2.1.2.1").because("A client takes no action on such a request."),
                 shall(
                     "7",
                     "mandatory",
-                    (!reports(REJECTED).or(reports(DEFERRED)))
-                        .worded("a mandatory download is neither rejected nor deferred")
-                        .when(is_mandatory()),
+                    (!is_users_choice).worded("a mandatory download is neither rejected nor deferred").when(is_mandatory()),
                 )
                 .because("The user has no choice about a mandatory download."),
                 shall("7", "rejection-is-final", is_final.unless(reports(REJECTED))).citing("10.2.1.2.3"),
             ])
-            .rows(completion.map(|row| row.when(reports(COMPLETED)))),
+            .rows(completion(Completion { acceptance: "7", report: "9", without_target: "9a" }).map(|row| row.unless(is_optional()))),
+        procedure(
+            "fd-optional-reception",
+            "10.2.1.2.3",
+            "a recipient reports on a file that its user chose to take",
+            notifications.when(is_optional()),
+        )
+        .rows(completion(Completion { acceptance: "8a", report: "8f", without_target: "8f" })),
     ]
 }

@@ -13,6 +13,8 @@ const EXTENSION_REQUEST: &str = "EXTENSION REQUEST FOR COMM OVER HTTP";
 const EXTENSION_RESPONSE: &str = "EXTENSION RESPONSE FOR COMM OVER HTTP";
 pub const AUTHORISED: &str = "AUTH USER TERMINATION REQUEST FOR COMM OVER HTTP";
 
+const TERMINATION_LIST: &str = "for the FD HTTP TERMINATION";
+
 /// The intent to release that the client received.
 const INTENT_RECEIVED: &Source = &Source {
     name: "the intent to release",
@@ -25,6 +27,29 @@ const DECISION: &Source = &Source {
     name: "the decision received",
     find: |case| just_before(case, Originating).filter(|it| release_stage(it) == Some(EXTENSION_RESPONSE)),
     missing: "the authorised user's decision was not captured",
+};
+
+/// The FD request that a sender withdraws. After a 300 there are two, and the second one counts.
+const WITHDRAWN: &Source = &Source {
+    name: "the FD request",
+    find: |case| {
+        let is_original = |it: &&Exchange| {
+            it.kind == Kind::Fd && it.hop() == Client && it.is_accepted() && it.request.message_id() == case.message.message_id()
+        };
+        Some(&case.flow.exchanges().rfind(is_original)?.request)
+    },
+    missing: "the FD request was not captured with its answer",
+};
+
+/// The intent to release that an authorised user sent to the controlling function.
+const AUTHORISED_INTENT: &Source = &Source {
+    name: "the authorised user's intent to release",
+    find: |case| {
+        let earlier = case.flow.exchanges().take_while(|it| !it.is(case.exchange));
+        let intents = earlier.filter(|it| it.hop() == Originating && it.is_accepted() && release_stage(&it.request) == Some(INTENT));
+        Some(&intents.last()?.request)
+    },
+    missing: "the authorised user's intent to release was not captured",
 };
 
 /// The latest FD HTTP TERMINATION on a hop before the judged one.
@@ -49,7 +74,7 @@ fn names_transmission(clause: &'static str) -> [Row; 3] {
         shall("4", "file-url", has_file_url()),
         shall("4", "same-url", repeats(Ie::Payload, "the URL is that of the FD request").when(ie(Ie::Payload).is_present())),
     ]
-    .map(|row| row.citing(clause).passed_on())
+    .map(|row| row.citing(clause).in_list(TERMINATION_LIST).passed_on())
 }
 
 /// How a server (13.2.1.1) and an authorised user (13.2.1.2) address such a message.
@@ -71,10 +96,14 @@ fn client() -> Vec<Procedure> {
     let is_clients = ie(Ie::TerminationInformation).is_one_of([REQUEST_STAGE, EXTENSION_REQUEST, AUTHORISED, INTENT, EXTENSION_RESPONSE]);
     vec![
         procedure("fd-termination", "6.2.2.4", "a client sends an FD HTTP TERMINATION", Client.sends(Kind::FdTermination))
-            .rows([shall("5", "type", is_clients)]),
+            .list(TERMINATION_LIST, [shall("5", "type", is_clients)]),
         procedure("fd-withdrawal", "13.2.2.3.2.1.1", "a sender withdraws a file", sent(Client, REQUEST_STAGE))
             .rows(client_message(Service::Fd))
             .rows(ClientAddressing { target: "2a", one_to_one: "2b", group: "3a" }.rows("fd"))
+            .rows([
+                shall("2a", "same-target", targets().agrees_with(targets().of(WITHDRAWN))),
+                shall("3a", "same-group", info(REQUEST_URI).agrees_with(info(REQUEST_URI).of(WITHDRAWN)).when(for_group())),
+            ])
             .rows(names_transmission("6.2.2.4")),
         procedure("fd-extension-request", "13.2.4.5.2.2", "a sender asks to keep a file available", sent(Client, EXTENSION_REQUEST))
             .rows([shall("3a", "controller", controller)])
@@ -115,14 +144,19 @@ fn controlling() -> Vec<Procedure> {
     };
     let reason = parameter("Reason", "text");
     let is_decided = fact("an authorised user has decided", |case| (DECISION.find)(case).is_some());
-    let requester =
-        info(REQUEST_URI).is_present().and(info(REQUEST_URI).repeats(info(CALLING_USER).of(CAUSE)).when(follows(REQUEST_STAGE)));
+    let requester = info(REQUEST_URI)
+        .is_present()
+        .and(info(REQUEST_URI).repeats(info(CALLING_USER).of(CAUSE)).when(follows(REQUEST_STAGE).or(follows(AUTHORISED))));
+    // 13.2.5.3.4.1 and 13.2.6.3.4.3 do not ask for P-Asserted-Identity in the response to an authorised user.
+    let answers_withdrawal = fact("it answers the sender's withdrawal", |case| {
+        case.flow.exchanges().any(|it| it.kind == Kind::FdTermination && release_stage(&it.request) == Some(REQUEST_STAGE))
+    });
     vec![
         procedure("fd-release-response", "10.2.4.4.2", "the controlling function tells how a release went", sent(Controlling, RESPONSE))
             .rows([
                 requires_icsi("17b", Service::Fd),
                 names_service("17b", Service::Fd),
-                asserts_identity("17b"),
+                asserts_identity("17b").when(answers_withdrawal),
                 shall("17b", "user", requester),
                 shall("17b", "result", ie(Ie::ReleaseResponse).is_present()),
             ])
@@ -135,9 +169,12 @@ fn controlling() -> Vec<Procedure> {
             shall("4", "sender", to_sender()).citing("13.2.1.1"),
             shall("5a", "reason", reason.is_copied().when(follows(INTENT))).citing("13.2.6.3.4.1"),
         ]),
-        of("fd-extension-referral", "13.2.6.3.4.2", "refers a request for more time to the authorised user", EXTENSION_REQUEST),
+        of("fd-extension-referral", "13.2.6.3.4.2", "refers a request for more time to the authorised user", EXTENSION_REQUEST)
+            .rows([shall("2a", "authorised-user", info(REQUEST_URI).agrees_with(info(CALLING_USER).of(AUTHORISED_INTENT)))
+                .in_list("for the MESSAGE to the authorised user")]),
         of("fd-extension-response", "13.2.4.5.4.3", "answers a request for more time", EXTENSION_RESPONSE).rows([
             shall("3", "decision", ie(Ie::ExtensionResponse).is_present()),
+            shall("4", "sender", to_sender()).citing("13.2.1.1"),
             shall("1a", "same-decision", ie(Ie::ExtensionResponse).repeats(ie(Ie::ExtensionResponse).of(DECISION)).when(is_decided))
                 .citing("13.2.6.3.4.3"),
         ]),
@@ -160,8 +197,11 @@ fn answers() -> Vec<Procedure> {
         ("intent", INTENT, "13.2.6.3.4.1"),
         ("extension-response", EXTENSION_RESPONSE, "13.2.6.3.4.3"),
     ];
-    let succeeds = |(name, stage, clause), statuses: &[u16]| {
-        shall("", name, status().is_one_of(statuses).when(is_success().and(at(stage)))).citing(clause)
+    let succeeds = |(name, stage, clause)| shall("", name, status().is_one_of([200, 202]).when(is_success().and(at(stage)))).citing(clause);
+    // A client may lack resources (480), or fail to open the XML (a warning). It need not accept an intent for an unknown file.
+    let takes = |(name, stage, clause)| {
+        let is_due = if stage == INTENT { is_success() } else { !is_sip_matter().or(status().is(480)).or(warning().is_present()) };
+        shall("", name, status().is(200).when(is_due.and(at(stage)))).citing(clause)
     };
     let is_unknown = status().is(404).and(at(REQUEST_STAGE).or(at(AUTHORISED)));
     vec![
@@ -169,16 +209,16 @@ fn answers() -> Vec<Procedure> {
             "fd-release-client-answer",
             "13.2.2.3.2.1.2",
             "a client answers news of a release",
-            Terminating.sends(Kind::FdTermination).accepted(),
+            Terminating.sends(Kind::FdTermination).final_response(),
         )
-        .rows(by_client.map(|row| succeeds(row, &[200]))),
+        .rows(by_client.map(takes)),
         procedure(
             "fd-release-answer",
             "10.2.4.4.2",
             "the controlling function answers a step of a release",
             Originating.sends(Kind::FdTermination).final_response(),
         )
-        .rows(by_server.map(|row| succeeds(row, &[200, 202])))
+        .rows(by_server.map(succeeds))
         .rows([should("11b", "unknown", warning().lists(224).when(is_unknown))
             .because("Without the warning, the 404 may as well be a proxy's.")]),
     ]

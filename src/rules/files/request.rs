@@ -8,7 +8,10 @@ use crate::rules::sds::{is_dated_now, keeps_conversation};
 use crate::rules::words::*;
 use crate::track::family::files::{file_url, release_stage, same_url};
 
-/// A participating function treats these alike on their way to the controlling function, and on their way from it.
+const SIGNALLING_LIST: &str = "for the FD SIGNALLING PAYLOAD";
+
+/// The kinds that a participating function passes on to the controlling function under one clause, and those that it passes on
+/// to its client under another.
 const UPWARD: [Kind; 2] = [Kind::Fd, Kind::FdTermination];
 const DOWNWARD: [Kind; 3] = [Kind::Fd, Kind::FdTermination, Kind::FdNetworkNotification];
 
@@ -37,6 +40,26 @@ pub fn is_single(expects: &'static str, field: Field) -> Check {
     check.about(field)
 }
 
+/// The time until which Metadata asks to keep the file, or the text that is no such time. `None` if it asks for none.
+pub fn file_availability(request: &Message) -> Option<Result<jiff::Timestamp, &str>> {
+    let (_, rest) = request.signalling()?.metadata()?.split_once("file-availability:")?;
+    let date = rest.lines().next().and_then(|line| line.split("file-").next()).unwrap_or_default().trim();
+    let parser = jiff::fmt::rfc2822::DateTimeParser::new().relaxed_weekday(true);
+    Some(parser.parse_timestamp(date.trim_matches(['"', ';'])).map_err(|_| date))
+}
+
+/// 6.2.2.3: the FD SIGNALLING PAYLOAD of a file that goes over the media plane.
+pub fn media_file_signalling() -> impl Iterator<Item = Row> {
+    let rows = [
+        note("signalling-date", is_dated_now()),
+        should("3", "conversation", keeps_conversation()),
+        shall("4", "new-message-id", has_new_message_id(|it| Some(it.media()?.attribute("file-selector")?.as_bytes())))
+            .because("Notifications name a file by this ID."),
+        names_one_application("7"),
+    ];
+    rows.into_iter().map(|row| row.citing("6.2.2.3").in_list(SIGNALLING_LIST))
+}
+
 fn client() -> Vec<Procedure> {
     let is_url = custom("the payload is an absolute HTTP URL", |case| match case.message.signalling().and_then(Binary::file_url) {
         Some(text) => case.require(file_url(case.message).is_some(), || format!("the payload is '{text}'")),
@@ -45,18 +68,16 @@ fn client() -> Vec<Procedure> {
     let describes_upload = custom("Metadata gives the size and hash of the file that was uploaded", |case| {
         describes_file(case, case.message, file_url(case.message).and_then(|url| uploaded(case, url)))
     });
-    let availability = custom("file-availability is a date and time of RFC 5322", |case| {
-        let Some((_, rest)) = case.message.signalling().and_then(Binary::metadata).and_then(|text| text.split_once("file-availability:"))
-        else {
-            return Verdict::NotApplicable;
-        };
-        let date = rest.lines().next().and_then(|line| line.split("file-").next()).unwrap_or_default().trim();
-        let parser = jiff::fmt::rfc2822::DateTimeParser::new().relaxed_weekday(true);
-        case.require(parser.parse_timestamp(date.trim_matches(['"', ';'])).is_ok(), || format!("file-availability is '{date}'"))
+    let availability = custom("file-availability is a date and time of RFC 5322", |case| match file_availability(case.message) {
+        None => Verdict::NotApplicable,
+        Some(Ok(_)) => Verdict::Pass,
+        Some(Err(text)) => case.fail(|| format!("file-availability is '{text}'")),
     });
-    let coding = [
+    let bodies = [
         shall("1", "signalling", message_type(Signalling).is("FD SIGNALLING PAYLOAD")),
         shall("2", "one-signalling", is_single("there is one signalling body", body(Signalling)).when(body(Signalling).is_present())),
+    ];
+    let coding = [
         note("date", is_dated_now()).because("One of the two clocks is wrong, so the file may seem to have expired."),
         should("3", "conversation", keeps_conversation()),
         shall("4", "new-message-id", has_new_message_id(|it| Some(it.signalling()?.file_url()?.as_bytes())))
@@ -70,7 +91,8 @@ fn client() -> Vec<Procedure> {
         procedure("fd-client", "10.2.4.2.1", "a client sends an FD request", Client.sends(Kind::Fd))
             .rows(client_message(Service::Fd))
             .rows(ClientAddressing { target: "2a", one_to_one: "2b", group: "3b" }.rows("fd"))
-            .rows(coding.map(|row| row.citing("6.2.2.2")))
+            .rows(bodies.map(|row| row.citing("6.2.2.2")))
+            .list(SIGNALLING_LIST, coding.map(|row| row.citing("6.2.2.2")))
             .rows([should("", "availability", availability).citing("15.2.17").because("The server sets the file's lifetime by it.")]),
         procedure(
             "fd-redirected",
@@ -119,12 +141,13 @@ fn participating() -> Vec<Procedure> {
             Client.sends(UPWARD).final_response(),
         )
         .rows(relays_response())
-        .rows([relays_success_status(), relays_holder()]),
+        .rows([relays_refusal_status(), relays_success_status(), relays_holder()]),
         procedure("fd-terminating", "10.2.4.3.2", format!("{recipient} delivers an FD request or news of it"), Terminating.sends(DOWNWARD))
             .rows(terminating_message())
             .rows([
                 shall("5", "signalling", copied(body(Signalling).is_copied())),
                 shall("5", "info", copied(info_is_copied(&[REQUEST_URI, CLIENT_ID]))),
+                keeps_recipient("5"),
                 shall("5", "key", body(MediaType::Mikey).is_copied()),
                 names_service("6", Service::Fd),
             ]),
@@ -135,7 +158,7 @@ fn participating() -> Vec<Procedure> {
             Controlling.sends(DOWNWARD).final_response(),
         )
         .rows(relays_response())
-        .rows([relays_ok("").when(is_success())]),
+        .rows([relays_refusal_status(), relays_ok("").when(is_success())]),
     ]
 }
 
@@ -178,6 +201,12 @@ fn check_found(is_found: bool) -> Check {
 }
 
 fn controlling() -> Vec<Procedure> {
+    // The other steps of a release name no recipient (13.2.1.2, 13.2.4.5.2.2).
+    let names_recipient = || {
+        fact("it is an FD request or its withdrawal", |case| {
+            case.exchange.kind == Kind::Fd || release_stage(&case.exchange.request) == Some("TERMINATION REQUEST")
+        })
+    };
     let is_offer = || fact("it is an FD request", |case| case.exchange.kind == Kind::Fd);
     vec![
         procedure(
@@ -188,7 +217,7 @@ fn controlling() -> Vec<Procedure> {
         )
         .ends_at("2", warning().lists(215))
         .rows(checks_content())
-        .rows(TargetResolution { no_target: "10a", warning: 205, alias: "10b" }.rows().map(|row| row.when(is_offer())))
+        .rows(TargetResolution { no_target: "10a", warning: 205, alias: "10b" }.rows().map(|row| row.when(names_recipient())))
         .rows([explains_refusal().when(is_offer()), shall("15", "accepted", status().is(202).when(is_success().and(is_offer())))]),
         procedure(
             "fd-controlling",
@@ -204,21 +233,4 @@ fn controlling() -> Vec<Procedure> {
         .rows(ControllingDelivery { recipient: "6a", group: "6b" }.rows("group-fd"))
         .rows([asserts_identity("8"), names_service("9", Service::Fd)]),
     ]
-}
-
-/// The controlling function may add Mandatory download, so the octets need not be the same.
-fn keeps_every_ie() -> Check {
-    custom("it keeps every IE of the request received", |case| {
-        let Some(cause) = (CAUSE.find)(case).filter(|cause| cause.is_whole()) else { return Verdict::Inconclusive(CAUSE.missing) };
-        let Some((received, sent)) = cause.signalling().zip(case.message.signalling()) else { return Verdict::NotApplicable };
-        if received.is_sealed() || sent.is_sealed() {
-            return Verdict::Inconclusive(ENCRYPTED);
-        }
-        let mut known = received.elements.iter().filter_map(|element| Some((element.ie?, received.value(element))));
-        let lost = known.find(|&(ie, value)| !sent.all(ie).any(|element| sent.value(element) == value));
-        case.require(lost.is_none(), || {
-            let seen = lost.map(|(ie, _)| format!("the {} IE was {}", ie.spec().name, if sent.has(ie) { "changed" } else { "dropped" }));
-            Failure::with(seen.unwrap_or_default(), [cause.frame()])
-        })
-    })
 }

@@ -64,7 +64,8 @@ fn discovery() -> Vec<Procedure> {
     ]
 }
 
-/// An HTTP message is judged where its author sent it: not as a proxy's copy, nor as a response whose request is in doubt.
+/// An HTTP message is judged only on the hop where its author sent it, and not again as a proxy's copy.
+/// A response is not judged if the capture does not tell which request it answers.
 pub fn is_original() -> Check {
     custom("it is not a proxy's copy", |case| {
         if case.message.turn.is_some_and(|turn| !turn.is_sure) {
@@ -86,7 +87,7 @@ pub fn names_host(step: &'static str) -> Row {
         let Some((url, host)) = case.message.request_uri().and_then(Url::parse).zip(case.message.head.get("Host")) else {
             return Verdict::NotApplicable;
         };
-        // 6.7.2.1 words Host as a URI.
+        // 6.7.2.1 calls the value of Host a URI, so a URI is accepted too.
         let host = Url::parse(host).map_or(host, |url| url.authority);
         case.require(value::host(url.authority).eq_ignore_ascii_case(value::host(host)), || {
             format!("Host is {host}, and the URL names {}", url.authority)
@@ -102,9 +103,7 @@ fn has_token(request: &Message) -> bool {
 
 /// A proxy that has checked the token may pass on an identity instead.
 fn came_direct() -> Check {
-    fact("no HTTP proxy passed the request on", |case| {
-        !["Via", "Forwarded", "X-Forwarded-For", "X-3GPP-Asserted-Identity"].iter().any(|name| case.exchange.request.head.has(name))
-    })
+    fact("no HTTP proxy passed the request on", |case| !is_from_http_proxy(&case.exchange.request))
 }
 
 /// The clauses for a file's upload and download mention the token only in a note, so there it is [`Implied`].
@@ -197,7 +196,7 @@ fn upload() -> Vec<Procedure> {
             should("5b", "own-id", is_own.about(info(CALLING_USER))),
             shall("6b", "group", info(REQUEST_URI).is_present().when(info(REQUEST_TYPE).is("group-fd")))
                 .because("The server needs it to find the group's limit on file size."),
-            shall("7", "stored-file", is_reference).since(17),
+            shall("7", "stored-file", is_reference).in_list("for a network-stored file").since(17),
             shall("8", "file", has_file),
             shall("8", "file-type", is_typed),
             shall("8", "file-length", is_sized).because("The server applies its size limit to this number."),

@@ -102,6 +102,7 @@ fn control() -> [Procedure; 2] {
             Client.sends(Kind::StoreControl),
         )
         .rows([
+            to_server("1"),
             names_service("2", Service::General),
             requires_icsi("3", Service::General),
             shall("5a", "request-type", info(REQUEST_TYPE).is("store-comms-in-msgstore-ctrl-req")),

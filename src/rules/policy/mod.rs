@@ -1,7 +1,13 @@
-//! Transmission and reception control (11), against the configured limits and timers.
+//! Transmission and reception control (11), and the other steps that depend on configuration: permissions, identities and timers.
 
 mod bars;
+mod clients;
+mod constituents;
 mod control;
+mod protection;
+mod reception;
+mod restrictions;
+mod servers;
 mod timers;
 
 use super::engine::Chapter;
@@ -9,7 +15,18 @@ use super::engine::Chapter;
 pub const CHAPTER: Chapter = Chapter {
     name: "policy",
     title: "Transmission control and timers",
-    procedures: || [control::procedures(), timers::procedures()].into_iter().flatten().collect(),
+    procedures: || {
+        let parts = [
+            clients::procedures,
+            control::procedures,
+            constituents::procedures,
+            reception::procedures,
+            protection::procedures,
+            servers::procedures,
+            timers::procedures,
+        ];
+        parts.into_iter().flat_map(|procedures| procedures()).collect()
+    },
     ledger: include_str!("ledger.tsv"),
     tell: bars::tell,
 };

@@ -1,7 +1,8 @@
 //! The timers of annex F and the counters of annex G, where the user has given their values.
 
-use crate::capture::Duration;
+use crate::capture::{Duration, Timestamp};
 use crate::mcdata::binary::Binary;
+use crate::rules::files::file_availability;
 use crate::rules::words::*;
 use crate::track::policy::Timers;
 
@@ -31,18 +32,24 @@ enum Bound {
 }
 
 impl Timer {
-    /// Compares the time between two messages with its value. A capture point is not the timer's own clock,
-    /// so a quarter of the value and 20 ms are allowed either way.
     fn judge(&self, case: &Case, bound: Bound, start: &Message, end: &Message) -> Verdict {
-        let Some(millis) = (self.value)(&case.state.policy.timers).map(i64::from) else { return Verdict::Inconclusive(self.unknown) };
-        let (elapsed, slack) = (end.time() - start.time(), millis / 4 + 20);
-        let holds = match bound {
-            Bound::NotBefore => elapsed >= Duration::millis(millis - slack),
-            Bound::NotAfter => elapsed <= Duration::millis(millis + slack),
-        };
-        let seen = || format!("{elapsed} pass, and {} is {}", self.name, Duration::millis(millis));
-        case.require(holds, || Failure::with(seen(), [start.frame(), end.frame()]))
+        match (self.value)(&case.state.policy.timers) {
+            Some(millis) => compare(case, self.name, i64::from(millis), bound, start, end),
+            None => Verdict::Inconclusive(self.unknown),
+        }
     }
+}
+
+/// Compares the time between two messages with the value of a timer. A capture point is not the timer's own clock, so a quarter
+/// of the value and 20 ms are allowed either way.
+fn compare(case: &Case, name: &str, millis: i64, bound: Bound, start: &Message, end: &Message) -> Verdict {
+    let (elapsed, slack) = (end.time() - start.time(), millis / 4 + 20);
+    let holds = match bound {
+        Bound::NotBefore => elapsed >= Duration::millis(millis - slack),
+        Bound::NotAfter => elapsed <= Duration::millis(millis + slack),
+    };
+    let seen = || format!("{elapsed} pass, and {name} is {}", Duration::millis(millis));
+    case.require(holds, || Failure::with(seen(), [start.frame(), end.frame()]))
 }
 
 /// The judged message is what a timer's expiry sends, and `start` finds the one that started the timer.
@@ -107,6 +114,44 @@ fn intent_noted<'a>(case: &Case<'a>) -> Option<&'a Message> {
     intent.response().filter(|_| applies && verb(signalling).is_some_and(|verb| verb.starts_with("INTENT TO RELEASE")))
 }
 
+/// The delivery of the FD request that a client defers with the judged notification.
+fn deferred_offer<'a>(case: &Case<'a>) -> Option<&'a Message> {
+    if case.message.signalling()?.disposition() != Some("FILE DOWNLOAD DEFERRED") {
+        return None;
+    }
+    let reached = |it: &Exchange| it.kind == Kind::Fd && it.hop() == Terminating && it.receiver().address == case.exchange.sender().address;
+    let (offer, _) = earlier(case, reached).find(|(_, signalling)| is_about_same_message(case, signalling))?;
+    Some(&offer.request)
+}
+
+/// TDC2 runs for the default availability if the FD request has no Metadata. If Metadata gives an availability, it runs until
+/// then, but no longer than the maximum (10.2.4.4.2 step 9).
+fn expires_in_time() -> Check {
+    custom("the file expires when TDC2 does", |case| {
+        let is_received = |it: &Exchange| it.kind == Kind::Fd && it.hop() == Originating && it.status() == Some(202);
+        let Some((received, signalling)) = earlier(case, is_received).find(|(_, it)| is_about_same_message(case, it)) else {
+            return Verdict::Inconclusive("the FD request was not captured on its way to the controlling function");
+        };
+        let (request, timers) = (&*received.request, &case.state.policy.timers);
+        if received.response().is_some_and(|response| response.has_warning(215)) {
+            return Verdict::NotApplicable;
+        }
+        let millis = if signalling.has(Ie::Metadata) {
+            let Some(Ok(until)) = file_availability(request) else { return Verdict::NotApplicable };
+            let Some(longest) = timers.tdc2_max else { return Verdict::Inconclusive("it needs tdc2-max under [timers] in --config") };
+            let asked = (Timestamp::from_seconds(until.as_second()) - request.time()).0 / Duration::millis(1).0;
+            asked.clamp(0, i64::from(longest))
+        } else {
+            let Some(default) = timers.tdc2 else { return Verdict::Inconclusive("it needs tdc2 under [timers] in --config") };
+            i64::from(default)
+        };
+        match compare(case, "TDC2", millis, Bound::NotBefore, request, case.message) {
+            Verdict::Pass => compare(case, "TDC2", millis, Bound::NotAfter, request, case.message),
+            early => early,
+        }
+    })
+}
+
 /// An off-network message and its repeats, which are steps of its exchange.
 fn copies<'a>(case: &Case<'a>) -> Vec<&'a Message> {
     case.flow.steps.iter().filter(|step| step.exchange.is(case.exchange)).map(|step| &*step.message).collect()
@@ -139,6 +184,18 @@ pub fn procedures() -> Vec<Procedure> {
             "tdu1",
             delivered(timer!("TDU1", tdu1)),
         )]),
+        procedure("timer-deferral", "10.2.1.2.3", "a client defers a file", Client.sends(Kind::FdDisposition)).rows([should(
+            "6",
+            "tdu2",
+            runs("a file is deferred only while TDU2 runs", timer!("TDU2", tdu2), NotAfter, deferred_offer),
+        )]),
+        procedure(
+            "timer-expiry",
+            "12.4.2.2",
+            "the controlling function lets a file expire",
+            Controlling.sends(Kind::FdNetworkNotification).when(ie(Ie::NotificationType).is("FILE EXPIRED UNAVAILABLE TO DOWNLOAD")),
+        )
+        .rows([should("", "tdc2", expires_in_time())]),
         procedure("timer-participating", "12.2.2.1", "a participating function delivers an SDS again", Terminating.sends(Kind::Sds)).rows(
             [should("5", "tdp1", runs("it is delivered again no sooner than TDP1 expires", timer!("TDP1", tdp1), NotBefore, undelivered))],
         ),

@@ -2,7 +2,7 @@
 
 use MediaType::Signalling;
 
-use super::is_dated_now;
+use super::standalone::is_dated_now;
 use crate::mcdata::binary::{Binary, Flaw};
 use crate::protocol::value;
 use crate::rules::words::*;
@@ -22,12 +22,20 @@ fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
     };
     let coding = step("6.2.3.1", "6.2.3.2");
     let is_completion = || ie(Ie::FdDisposition).is("FILE DOWNLOAD COMPLETED");
-    // A completion that nobody asked for is only for the participating function.
+    // A completion that the sender did not ask for has no target. It only informs the participating function.
     let names_sender = one_target().and(targets_sender());
     let names_sender = if is_sds { names_sender } else { names_sender.unless(is_completion().and(targets().is_absent())) };
     let application = |which, expects| if is_sds { repeats(which, expects) } else { repeats(which, expects).when(is_completion()) };
-    let icsi = |service| icsi_ref("Accept-Contact", service).of(REQUEST).is_absent();
-    let sds_only = |rows: Vec<Row>| rows.into_iter().filter(move |_| is_sds);
+    let lacks = |service| icsi_ref("Accept-Contact", service).of(REQUEST).is_absent();
+    let lacks_icsi = || lacks(Service::Sds).and(lacks(Service::Fd));
+    let is_kept_back = fact("it was not passed on", |case| onward(case).is_none());
+    let sds_only = |rows: Vec<Row>| if is_sds { rows } else { Vec::new() };
+    let fd_only = |rows: Vec<Row>| if is_sds { Vec::new() } else { rows };
+    let is_for_server = |source| {
+        let is_completion = ie(Ie::FdDisposition).of(source).is("FILE DOWNLOAD COMPLETED");
+        is_completion.and(targets().of(source).is_absent()).worded("it reports a completed download and names no target")
+    };
+    let list = step("for the SDS NOTIFICATION", "for the FD NOTIFICATION");
     vec![
         of("client", "12.2.1.1", "a client sends", Client.sends(kind))
             .rows(client_message(service))
@@ -35,15 +43,19 @@ fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
                 shall("3", "target", names_sender),
                 shall("5", "group", names_group()).because("The controlling function needs it to find the group's members."),
                 note("date", is_dated_now()).citing(coding),
-                shall(step("6", "4"), "conversation", repeats(Ie::ConversationId, "Conversation ID is that of the message")).citing(coding),
+                shall(step("6", "4"), "conversation", repeats(Ie::ConversationId, "Conversation ID is that of the message"))
+                    .citing(coding)
+                    .in_list(list),
                 shall(step("9a", "6d"), "application", application(Ie::ApplicationId, "Application ID is as in the message"))
-                    .citing(coding),
+                    .citing(coding)
+                    .in_list(list),
                 shall(
                     step("9b", "6d"),
                     "extended-application",
                     application(Ie::ExtendedApplicationId, "Extended application ID is as in the message"),
                 )
                 .citing(coding)
+                .in_list(list)
                 .since(16),
             ])
             .rows(sds_only(vec![
@@ -55,6 +67,11 @@ fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
                 shall("5", "undelivered", !ie(Ie::SdsDisposition).is("UNDELIVERED"))
                     .because("It keeps the message and delivers it again instead."),
             ]))
+            .rows(fd_only(vec![
+                shall("6a", "kept-back", (!is_for_server(CAUSE)).worded("a completion without a target is not passed on"))
+                    .because("The sender of the file did not ask to hear of it.")
+                    .since(17),
+            ]))
             .rows([
                 shall("9", "notification", body(Signalling).is_copied()),
                 shall("9", "target", targets().is_copied()),
@@ -65,25 +82,28 @@ fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
             .rows(asserts_own_identity("14")),
         of("originating-answer", "12.2.2.1", "the reporter's participating function answers", Client.sends(kind).final_response())
             .rows(relays_response())
-            .rows([relays_success_status()]),
-        of("controlling-answer", "12.2.3", "the controlling function answers", Originating.sends(kind).final_response()).rows([
-            shall("2", "missing-icsi", is_refusal().when(icsi(Service::Sds).and(icsi(Service::Fd)))),
-            shall(
-                "3",
-                "missing-target",
-                refuses(403, 145, (!one_target_in(targets().of(REQUEST))).worded("it does not name exactly one recipient")),
-            ),
-            shall(
-                "5",
-                "uncorrelated",
-                refuses(
-                    403,
-                    216,
-                    (!repeats(Ie::ConversationId, "").or(is_unknown())).worded("its Conversation ID is not that of the message"),
+            .rows([relays_refusal_status(), relays_success_status()])
+            .rows(fd_only(vec![answers_ok("6a").when(is_for_server(REQUEST).and(is_kept_back)).since(17)])),
+        of("controlling-answer", "12.2.3", "the controlling function answers", Originating.sends(kind).final_response())
+            .ends_at("2", is_bare_403().and(lacks_icsi()))
+            .rows([
+                shall("2", "missing-icsi", refuses_with(403, lacks_icsi(), None)),
+                shall(
+                    "3",
+                    "missing-target",
+                    refuses(403, 145, (!one_target_in(targets().of(REQUEST))).worded("it does not name exactly one recipient")),
                 ),
-            ),
-            shall("18", "accepted", status().is(202).when(is_success())),
-        ]),
+                shall(
+                    "5",
+                    "uncorrelated",
+                    refuses(
+                        403,
+                        216,
+                        (!repeats(Ie::ConversationId, "").or(is_unknown())).worded("its Conversation ID is not that of the message"),
+                    ),
+                ),
+                shall("18", "accepted", status().is(202).when(is_success())),
+            ]),
         of("controlling", "12.2.3", "the controlling function passes on", Controlling.sends(kind))
             .rows(AcceptContact { feature_tag: step("8a", "9a"), icsi: step("8b", "9b") }.rows(service))
             .rows([
@@ -101,11 +121,12 @@ fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
             .rows([
                 shall("4", "notification", body(Signalling).is_copied()),
                 shall("4", "info", info_is_copied(&[REQUEST_URI, CLIENT_ID]).about(info(CALLING_USER))),
+                keeps_recipient("4"),
                 names_service("5", service),
             ]),
         of("terminating-answer", "12.2.2.2", "the sender's participating function answers", Controlling.sends(kind).final_response())
             .rows(relays_response())
-            .rows([relays_success_status()]),
+            .rows([relays_refusal_status(), relays_success_status()]),
     ]
 }
 

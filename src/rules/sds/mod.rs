@@ -5,7 +5,7 @@ mod standalone;
 mod story;
 
 pub(super) use dispositions::{repeats, was_requested};
-pub(super) use standalone::{is_dated_now, keeps_conversation};
+pub(super) use standalone::{clear_payload, is_dated_now, keeps_conversation};
 
 use super::engine::Chapter;
 

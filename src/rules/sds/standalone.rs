@@ -6,7 +6,7 @@ use crate::capture::{Duration, Timestamp};
 use crate::mcdata::binary;
 use crate::rules::words::*;
 
-const ASSOCIATED_GROUP: &str = "associated-group-id";
+const SIGNALLING_LIST: &str = "for the SDS SIGNALLING PAYLOAD";
 const ALTERED: &str = "did not pass the message on as it was sent";
 const ADDRESSED: [Kind; 7] =
     [Kind::Discovery, Kind::Sds, Kind::SdsDisposition, Kind::Fd, Kind::FdDisposition, Kind::FdTermination, Kind::DeferredList];
@@ -29,11 +29,12 @@ fn client() -> Vec<Procedure> {
                 note("date", is_dated_now())
                     .citing("6.2.2.1")
                     .because("One of the two clocks is wrong, so the recipient may sort the message wrongly."),
-                should("3", "conversation", keeps_conversation()).citing("6.2.2.1"),
+                should("3", "conversation", keeps_conversation()).citing("6.2.2.1").in_list(SIGNALLING_LIST),
                 shall("4", "new-message-id", has_new_message_id(clear_payload))
                     .citing("6.2.2.1")
+                    .in_list(SIGNALLING_LIST)
                     .because("Dispositions and replies name a message by this ID."),
-                names_one_application("7").citing("6.2.2.1"),
+                names_one_application("7").citing("6.2.2.1").in_list(SIGNALLING_LIST),
                 should("1", "status-to-group", for_group().when(has_status))
                     .citing("14.2.1.1")
                     .because("The group's document gives a status its meaning."),
@@ -47,8 +48,11 @@ fn client() -> Vec<Procedure> {
             Client.sends(Kind::Sds).when(follows_redirection()),
         )
         .rows(redirected_request()),
-        procedure("sds-recipient", "9.2.2.2.2", "a client answers a standalone SDS", Terminating.sends(Kind::Sds).final_response())
-            .rows([refuses_key("3d", "key-refusal", 606), answers_ok("4")]),
+        procedure("sds-recipient", "9.2.2.2.2", "a client answers a standalone SDS", Terminating.sends(Kind::Sds).final_response()).rows([
+            refuses_only_for_resources("2"),
+            refuses_key("3d", "key-refusal", 606),
+            answers_ok("4"),
+        ]),
     ]
 }
 
@@ -72,12 +76,13 @@ fn participating() -> Vec<Procedure> {
             Client.sends(Kind::Sds).final_response(),
         )
         .rows(relays_response())
-        .rows([relays_success_status(), relays_holder()]),
+        .rows([relays_refusal_status(), relays_success_status(), relays_holder()]),
         procedure("sds-terminating", "9.2.2.3.2", "the recipient's participating function delivers an SDS", Terminating.sends(Kind::Sds))
             .rows(terminating_message())
             .rows(delivers_content("4"))
             .rows([
                 shall("4", "info", info_is_copied(&[REQUEST_URI, CLIENT_ID])),
+                keeps_recipient("4"),
                 shall("4", "key", body(Mikey).is_copied()),
                 names_service("5", Service::Sds),
             ]),
@@ -85,16 +90,21 @@ fn participating() -> Vec<Procedure> {
             "sds-terminating-answer",
             "9.2.2.3.2",
             "the recipient's participating function answers an SDS",
-            Controlling.sends(Kind::Sds).final_response(),
+            Controlling.sends(Kind::Sds).final_response().when(!reaches_non_controlling()),
         )
         .rows(relays_response())
-        .rows([relays_ok("").when(is_success())]),
+        .rows([relays_refusal_status(), relays_ok("").when(is_success())]),
     ]
 }
 
 fn controlling() -> Vec<Procedure> {
     let lacks_bodies = Check::Any([Info, Signalling, Payload].map(|it| body(it).of(REQUEST).is_absent()).into())
         .worded("it lacks the mcdata-info, signalling or payload body");
+    // The copies for a regroup are sent under 9.2.2.4.1.2 or 9.2.2.5, which do not ask for P-Asserted-Identity.
+    let is_for_regroup = fact("the SDS is for a regroup", |case| {
+        case.message.has_info(ASSOCIATED_GROUP) || case.exchange.ancestors().any(|earlier| earlier.request.has_info(ASSOCIATED_GROUP))
+    });
+    let identity = asserts_identity("7").unless(is_for_regroup.or(reaches_non_controlling()));
     vec![
         procedure(
             "sds-controlling-answer",
@@ -110,11 +120,17 @@ fn controlling() -> Vec<Procedure> {
             .rows(delivers_content("4"))
             .rows([shall("4a", "info", info_is_copied(&[REQUEST_URI, CALLING_GROUP, ASSOCIATED_GROUP]))])
             .rows(ControllingDelivery { recipient: "5a", group: "5b" }.rows("group-sds"))
-            .rows([asserts_identity("7"), names_service("8", Service::Sds)]),
+            .rows([identity, names_service("8", Service::Sds)]),
     ]
 }
 
-/// Its requests to the controlling function and to the members differ only in `mcdata-request-uri`.
+/// The receiver of the request is a non-controlling function: it sends the SDS on to other servers, not to a client.
+fn reaches_non_controlling() -> Check {
+    fact("it reaches a non-controlling function", |case| case.flow.onward(case.exchange).any(|onward| onward.hop() == NonControlling))
+}
+
+/// A non-controlling function sends to the controlling function and to the members of its group. The two kinds of request differ
+/// only in `mcdata-request-uri`.
 fn non_controlling() -> Vec<Procedure> {
     let came_from = |hop| move |case: &Case| case.require(case.exchange.cause().is_some_and(|cause| cause.hop() == hop), || "");
     let from_controlling = custom("the request came from the controlling function", came_from(Controlling));
@@ -126,15 +142,25 @@ fn non_controlling() -> Vec<Procedure> {
             .rows(AcceptContact { feature_tag: "5b", icsi: "5c" }.rows(Service::Sds))
             .rows(copies_content("5d"))
             .rows([
+                shall("5d", "info", info_is_copied(&[REQUEST_URI, CALLING_GROUP, ASSOCIATED_GROUP])),
                 shall("5e", "recipient", info(REQUEST_URI).is_present()),
                 shall("5e", "associated-group", info(ASSOCIATED_GROUP).repeats(info(REQUEST_URI).of(CAUSE))),
                 shall("5e", "group", info(CALLING_GROUP).is_copied()),
                 names_service("5g", Service::Sds),
             ])
             .since(18),
+        procedure(
+            "sds-constituent-answer",
+            "9.2.2.5.1",
+            "a non-controlling function accepts a group SDS",
+            Controlling.sends(Kind::Sds).final_response().when(reaches_non_controlling()),
+        )
+        .rows([never_refuses("3")])
+        .since(18),
         procedure("sds-non-controlling", "9.2.2.5.2", title, NonControlling.sends(Kind::Sds).when(to_controlling))
             .rows(copies_content("6"))
             .rows([
+                shall("6", "info", info_is_copied(&[CALLING_GROUP])),
                 shall("7", "group", info(CALLING_GROUP).repeats(info(ASSOCIATED_GROUP).of(CAUSE))),
                 names_service("8", Service::Sds),
                 asserts_identity("9"),
@@ -143,13 +169,13 @@ fn non_controlling() -> Vec<Procedure> {
     ]
 }
 
-/// Encryption makes the same content differ.
-fn clear_payload(message: &Message) -> Option<&[u8]> {
+/// The payload, if it is not encrypted. Encrypted payloads differ even where their content is the same.
+pub fn clear_payload(message: &Message) -> Option<&[u8]> {
     message.payload().filter(|it| !it.is_sealed() && !it.has(Ie::SecuredPayload)).map(|it| &it.octets[..])
 }
 
-/// The controlling function accepts no SDS without both its bodies, so after it one calls for the other, even where
-/// the hop before was not captured.
+/// The controlling function refuses an SDS that lacks one of its two bodies. So from there on an SDS with one of them must have
+/// the other, even where the hop before was not captured.
 fn delivers_content(step: &'static str) -> impl Iterator<Item = Row> {
     let stands_alone = || fact("the request received was not captured", |case| case.exchange.cause().is_none());
     copies_content(step).into_iter().zip([(Signalling, Payload), (Payload, Signalling)]).map(move |(row, (own, other))| {

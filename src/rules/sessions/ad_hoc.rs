@@ -3,13 +3,14 @@
 use MediaType::{Info, ResourceLists, Signalling};
 
 use crate::protocol::value;
+use crate::rules::files::media_file_signalling;
 use crate::rules::words::*;
 use crate::track::family::sessions::{invited_service, referred_type};
 
 const CRITERIA: &str = "comn-participants-criteria";
 const KEY_GROUP: &str = "preconfigured-group-id";
 
-/// An INVITE that the controlling function sent to a participant, of those made of the request that it answers.
+/// The first INVITE that the controlling function sent to a participant for the request that it answers.
 const INVITATION: &Source = &Source {
     name: "the INVITE to a participant",
     find: |case| Some(&case.flow.onward(case.exchange).next()?.request),
@@ -27,6 +28,16 @@ pub fn is_ad_hoc_file(exchange: &Exchange) -> bool {
     let invite = std::iter::successors(Some(exchange), |it| it.dialog()).last();
     let is_referred = exchange.kind == Kind::Refer && referred_type(&exchange.beginning().request).is_some_and(|kind| kind.contains("-fd"));
     is_referred || exchange.kind == Kind::AdHocGroup && invite.is_some_and(|it| invited_service(&it.request) == Some(Service::Fd))
+}
+
+/// The INVITE creates a group, and does not rejoin one (24.4.4). A rejoin is addressed to the session identity, which the 200
+/// repeats in Contact.
+pub fn creates_ad_hoc_group() -> Check {
+    fact("the request creates an ad hoc group", |case| {
+        let request = &case.exchange.request;
+        let is_rejoin = request.request_uri() == case.message.address("Contact");
+        (request.has_body(ResourceLists) || request.has_info(CRITERIA)) && !is_rejoin
+    })
 }
 
 fn asks_for_security(source: &'static Source) -> Check {
@@ -64,11 +75,13 @@ impl AdHoc {
             self.pick(InviteeAcceptance { require: "8b", expires: "8c", feature_tag: "8d", icsi: "8e" }, InviteeAcceptance::all_in("9a"));
         vec![
             self.procedure("client", "24.2.2.1.1", "a client sets up or rejoins", self.on([Client])).rows(fields.rows(self.0)).rows([
+                to_server("1"),
                 shall(step, "request-type", request_type.unless(is_of_later_release)),
                 shall(step, "client-id", info(CLIENT_ID).is_present()),
                 shall(self.pick("5f", "6g"), "sdp", has_msrp_media()),
                 should("8", "list-or-criteria", info(CRITERIA).is_absent().when(body(ResourceLists).is_present()))
                     .because("The controlling function must refuse a request that has both."),
+                acknowledges("1"),
             ]),
             self.procedure("recipient", "24.2.2.1.2", "a client joins", self.on([Terminating]).accepted())
                 .rows(acceptance.rows(self.0))
@@ -97,7 +110,9 @@ impl AdHoc {
                     .rows(self.0),
                 )
                 .rows([shall("17", "sdp", has_msrp_media()), shall("18", "priority", header("Resource-Priority").is_copied())]),
-            caller("originating-answer", "answers the request for", self.on([Client]).final_response()).rows(relays_invite_outcome()),
+            caller("originating-answer", "answers the request for", self.on([Client]).final_response())
+                .rows(relays_invite_outcome())
+                .rows([relays_refusal_status()]),
             caller("originating-accept", "accepts", self.on([Client]).accepted())
                 .rows([shall("2", "sdp", answers_msrp())])
                 .rows(OriginatingAcceptance { contact: "4", warning: "3", info: "7", asserted_identity: "5" }.rows(self.0)),
@@ -116,9 +131,10 @@ impl AdHoc {
                 .rows([shall("13", "sdp", has_msrp_media())]),
             invited("terminating-answer", "answers the invitation to", self.on([Controlling]).final_response())
                 .rows([refuses_without_focus("2")])
-                .rows(relays_invite_outcome()),
+                .rows(relays_invite_outcome())
+                .rows([relays_refusal_status()]),
             // Step 5e also names isfocus, which the same step of 9.2.3.3.4 and 10.2.5.3.4 does not, and this side is no focus.
-            invited("terminating-accept", "accepts the invitation to", self.on([Controlling]).accepted())
+            invited("terminating-accept", "accepts the invitation to", self.on([Controlling]).accepted().when(!is_stored()))
                 .rows([shall("2", "sdp", answers_msrp())])
                 .rows(TerminatingAcceptance::STEPS_3_TO_7.rows(self.0)),
         ]
@@ -128,12 +144,10 @@ impl AdHoc {
         let of = |id, clause, action: &str, trigger| self.procedure(id, clause, &format!("the controlling function {action}"), trigger);
         let has_list = || body(ResourceLists).of(REQUEST).is_present();
         let has_criteria = || info(CRITERIA).of(REQUEST).is_present();
-        let is_rejoin =
-            fact("the request is addressed to the session", |case| case.exchange.request.request_uri() == case.message.address("Contact"));
         let was_changed = fact("a re-INVITE changes the participants", |case| {
             case.flow.exchanges().any(|it| !it.is_initial() && it.request.has_body(ResourceLists))
         });
-        let creates_group = has_list().or(has_criteria()).and(!is_rejoin);
+
         let fields = ControllingInvite {
             supported: "2",
             expires: "3",
@@ -154,15 +168,17 @@ impl AdHoc {
                 shall("7d", "key-group", info(KEY_GROUP).is_present().when(asks_for_security(CAUSE))),
                 shall("10", "sdp", has_msrp_media()),
             ]),
-            of("controlling-answer", "24.4.2.2", "answers the request for", self.on([Originating]).final_response()).rows([
-                refuses_without_path("3"),
-                refuses_without_tags("4", self.0),
-                shall("9", "list-and-criteria", refuses(403, 240, has_list().and(has_criteria()))),
-            ]),
+            of("controlling-answer", "24.4.2.2", "answers the request for", self.on([Originating]).final_response())
+                .ends_at("4", is_bare_403().and(lacks_tags(self.0)))
+                .rows([
+                    refuses_without_path("3"),
+                    refuses_without_tags("4", self.0),
+                    shall("9", "list-and-criteria", refuses(403, 240, has_list().and(has_criteria()).and(creates_ad_hoc_group()))),
+                ]),
             of("controlling-accept", "24.4.2.2", "accepts", self.on([Originating]).accepted()).rows(controlling_accepts(self.0)).rows([
                 shall("7", "sdp", answers_msrp()).citing("6.3.7.1.23"),
-                shall("1a", "group", names_group.when(creates_group.clone())),
-                shall("1a", "key-group", info(KEY_GROUP).is_present().when(asks_for_security(REQUEST).and(creates_group))),
+                shall("1a", "group", names_group.when(creates_ad_hoc_group())),
+                shall("1a", "key-group", info(KEY_GROUP).is_present().when(asks_for_security(REQUEST).and(creates_ad_hoc_group()))),
             ]),
         ]
     }
@@ -250,36 +266,43 @@ impl AdHoc {
 fn files() -> Vec<Procedure> {
     let fd = AdHoc(Service::Fd);
     let describes = || message_type(Signalling).is("FD SIGNALLING PAYLOAD");
-    let keeps = |wanted| ie(wanted).is_copied();
-    let is_mandatory = ie(Ie::MandatoryDownload).of(REQUEST).is_present();
+    let stored = || fd.on([Controlling]).accepted().when(is_stored());
     vec![
-        fd.procedure("client-file", "24.2.2.1.1", "a client describes what it sends to", fd.on([Client])).rows([
-            shall("6a", "signalling", describes()),
-            selects_file(""),
-            shall("6g", "date", sdp_attribute("file-date").is_present()),
-        ]),
+        fd.procedure("client-file", "24.2.2.1.1", "a client describes what it sends to", fd.on([Client]))
+            .rows([
+                shall("6a", "signalling", describes()),
+                selects_file("6g"),
+                shall("6g", "date", sdp_attribute("file-date").is_present()),
+                shall("6g", "description", sdp_attribute("file-description").is_present()),
+            ])
+            .rows(media_file_signalling()),
         fd.procedure(
             "recipient-file",
             "24.2.2.1.2",
             "a client names what it accepts from",
             fd.on([Terminating]).accepted().when(has_live_msrp_media()),
         )
-        .rows([selects_file("")]),
-        fd.procedure("recipient-refusal", "24.2.2.1.2", "a client refuses", fd.on([Terminating]).refused()).rows([shall(
-            "9a",
-            "mandatory",
-            (!warning().lists(231)).when(is_mandatory),
-        )
-        .because("A mandatory download cannot be deferred.")]),
-        fd.procedure("controlling-file", "24.4.2.1.1", "the controlling function describes what it sends to", fd.on([Controlling]))
-            .rows([shall("5e", "signalling", describes().and(keeps(Ie::ConversationId)).and(keeps(Ie::MessageId))), selects_file("")]),
+        .rows([selects_file("9a"), same_file("9a", REQUEST)]),
+        fd.procedure("recipient-refusal", "24.2.2.1.2", "a client refuses", fd.on([Terminating]).refused())
+            .rows([takes_mandatory_download("9a").in_first_list()]),
+        fd.procedure("controlling-file", "24.4.2.1.1", "the controlling function describes what it sends to", fd.on([Controlling])).rows([
+            shall("5e", "signalling", describes().and(keeps_every_ie())),
+            selects_file("10"),
+            same_file("10", CAUSE),
+            shall("10", "date", sdp_attribute("file-date").is_present()),
+            shall("10", "description", sdp_attribute("file-description").is_present()),
+        ]),
         fd.procedure(
             "controlling-refusal",
             "24.4.2.2",
             "the controlling function checks the request for",
             fd.on([Originating]).final_response(),
         )
-        .rows([shall("5", "missing-signalling", is_refusal().when(body(Signalling).of(REQUEST).is_absent()))]),
+        .ends_at("5", is_rejection().and(lacks_file_signalling()))
+        .rows([shall("5", "missing-signalling", is_refusal().when(lacks_file_signalling().and(creates_ad_hoc_group())))]),
+        fd.procedure("stored", "24.3.2.1.2", "a participating function stores for later delivery what comes from", stored())
+            .ends_at("7", is_success().and(is_stored()))
+            .rows(stores_file(InviteeAcceptance::all_in("7a"), "7a").map(Row::in_first_list)),
         fd.procedure("terminating-file", "24.3.2.1.2", "a participating function describes what comes from", fd.on([Terminating]))
             .rows([shall("11", "signalling", body(Signalling).is_copied())]),
     ]
@@ -287,9 +310,9 @@ fn files() -> Vec<Procedure> {
 
 fn release() -> Vec<Procedure> {
     let bye = |hop: Hop| hop.sends(Kind::AdHocGroup).within(Method::Bye);
-    let keeps_info = |step| shall(step, "info", body(Info).is_present().when(body(Info).of(CAUSE).is_present()).and(info_is_copied(&[])));
+    let keeps_info = |step| shall(step, "info", keeps_info_body());
     let is_one_way = sdp_direction().of(DIALOG).is("sendonly");
-    let same = |name| parameter("Reason", name).is_copied();
+
     vec![
         procedure("adhoc-release-client", "24.2.3.1.1", "a client releases or leaves an ad hoc group", bye(Client)).rows([
             shall("3", "session-identity", addresses_session()),
@@ -310,13 +333,20 @@ fn release() -> Vec<Procedure> {
             "a participating function releases its client from an ad hoc group",
             bye(Terminating),
         )
-        .rows([shall("1", "reason", same("text").and(same("cause"))), keeps_info("2")]),
+        .rows([shall("1", "reason", keeps_reason(CAUSE)), keeps_info("2")]),
         procedure(
             "adhoc-release-controlling",
             "24.4.3.1.1.1",
             "the controlling function releases a participant of an ad hoc group",
             bye(Controlling),
         )
-        .rows([shall("1", "reason", parameter("Reason", "text").is_present())]),
+        .rows([shall("1", "reason", parameter("Reason", "text").is_present()).in_list("for clause 13.2.2.2.4.4")]),
+        procedure(
+            "adhoc-release-answer",
+            "24.4.3.2",
+            "the controlling function answers a BYE for an ad hoc group",
+            bye(Originating).final_response(),
+        )
+        .rows([never_refuses("")]),
     ]
 }

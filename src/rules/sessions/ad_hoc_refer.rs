@@ -14,11 +14,16 @@ pub fn procedures() -> Vec<Procedure> {
         .collect()
 }
 
-fn refer() -> Trigger {
-    Client.sends(Kind::Refer).when(fact("it is for an ad hoc group", |case| refers_to_ad_hoc_group(&case.exchange.request)))
+/// The REFER asks to set up or rejoin an ad hoc group.
+pub fn is_ad_hoc_refer() -> Check {
+    fact("it is for an ad hoc group", |case| refers_to_ad_hoc_group(&case.exchange.request))
 }
 
-/// A rejoin names the session where a first request points at a body.
+fn refer() -> Trigger {
+    Client.sends(Kind::Refer).when(is_ad_hoc_refer())
+}
+
+/// In a rejoin, Refer-To names the session. In a first request it points at a body.
 fn is_rejoin() -> Check {
     header("Refer-To").satisfies("is a SIP URI", |uri| uri.starts_with("sip"))
 }
@@ -63,11 +68,35 @@ fn client_of(service: Service) -> Procedure {
         .rows([names_service(step("6b", "7b"), service)])
         .rows(preferences.map(|(name, field)| shall("8b", name, in_referral(field.is_present()).unless(is_rejoin()))))
         .rows((service == Service::Fd).then(|| shall("8b", "signalling", signalling)))
+        .rows(offer(service))
+}
+
+/// The SDP offer in the request that the REFER asks for. Its path has a rule of its own.
+fn offer(service: Service) -> Vec<Row> {
+    let media = MsrpMedia::all_in("8b");
+    let mut rows;
+    if service == Service::Fd {
+        rows = media.offer(sdp_direction().is("sendonly"), &[Signalling]);
+        rows.extend([
+            selects_file("8b"),
+            shall("8b", "date", sdp_attribute("file-date").is_present()),
+            shall("8b", "description", sdp_attribute("file-description").is_present()),
+        ]);
+    } else {
+        rows = media.offer(sdp_direction().is_one_of(["sendonly", "sendrecv"]), SDS_TYPES);
+    }
+    rows.retain(|row| row.name != "path");
+    rows.into_iter().map(|row| Row { check: in_referral(row.check.when(has_msrp_media())), ..row }).collect()
 }
 
 fn participating() -> Vec<Procedure> {
     let follows_alert = || info("adhoc-grp-emg-alert-grp-ind").of(RECEIVED_REFERRAL).is(true);
     let names_group = info(REQUEST_URI).repeats(targets().of(CAUSE)).and(body(ResourceLists).is_absent());
+    // 9.2.5.1.1 knows only SDS, and the clause leaves the values for a file to a later version.
+    let is_file = fact("it is for a file", |case| {
+        case.exchange.ancestors().any(|it| referred_type(&it.request).is_some_and(|kind| kind.contains("-fd")))
+    });
+    let names_sds = feature_tag("Contact", Service::Sds).is_present().and(icsi_ref("Contact", Service::Sds).is_present());
     let invite = Originating.sends(Kind::AdHocGroup).when(!is_on_demand());
     vec![
         procedure(
@@ -77,6 +106,8 @@ fn participating() -> Vec<Procedure> {
             invite,
         )
         .rows([
+            shall("11", "service", service().lists(Service::Sds.icsi()).unless(is_file.clone())),
+            shall("11", "contact", names_sds.unless(is_file)),
             shall("11a", "alert-group", names_group.when(follows_alert())),
             shall("13", "priority", header("Resource-Priority").is_copied()),
             shall("14", "calling-user", info(CALLING_USER).is_present()),
@@ -88,6 +119,6 @@ fn participating() -> Vec<Procedure> {
             refer().final_response(),
         )
         .rows(relays_invite_outcome().into_iter().take(1))
-        .rows([relays_info("2", 200)]),
+        .rows([relays_info("2", 200).in_list("on a 200 OK")]),
     ]
 }

@@ -5,7 +5,7 @@ use MediaType::{Payload, Signalling};
 use super::ad_hoc::is_ad_hoc_file;
 use crate::protocol::mime::{self, Anomaly};
 use crate::protocol::value;
-use crate::rules::sds::{is_dated_now, keeps_conversation, repeats, was_requested};
+use crate::rules::sds::{clear_payload, is_dated_now, keeps_conversation, repeats, was_requested};
 use crate::rules::words::*;
 use crate::track::family::preestablished::starts_communication;
 use crate::track::family::sessions::refers_to_ad_hoc_group;
@@ -104,6 +104,8 @@ fn client() -> Vec<Procedure> {
         procedure("sds-msrp-message", "TS 24.582 6.1.1.2.2", "an SDS is sent over MSRP", holds(MessageType::SdsSignalling)).rows([
             note("date", is_dated_now().when(on_client_hop())),
             should("1e", "conversation", keeps_conversation().when(on_client_hop())),
+            shall("1d", "new-message-id", has_new_message_id(clear_payload).when(on_client_hop()))
+                .because("Dispositions and replies name a message by this ID."),
             names_sender("1g").because("In a group session nothing else tells who sent it."),
             own_sender("1g"),
         ]),

@@ -72,6 +72,7 @@ fn client() -> Vec<Procedure> {
             shall("8a", "request-type", info(REQUEST_TYPE).is("one-to-one-ipconn")),
             to_server("9"),
             shall("11", "sdp", has_tunnel()),
+            acknowledges("1"),
         ]),
         of("client-offer", "20.2.0a", "a client offers media for", on(Client).when(has_tunnel()))
             .rows([shall("", "one-section", has_one_section())])
@@ -118,17 +119,18 @@ fn participating() -> Vec<Procedure> {
             .rows([shall("15", "sdp", has_tunnel())]),
         caller("originating-answer", "answers the request for", on(Client).final_response())
             .rows(relays_invite_outcome())
-            .rows([relays_holder()]),
+            .rows([relays_refusal_status(), relays_holder()]),
         caller("originating-accept", "accepts", on(Client).accepted())
             .rows(TimerGrant { require: "2", expires: "3" }.rows("uac"))
             .rows(OriginatingAcceptance { contact: "4", warning: "5", info: "7", asserted_identity: "8" }.rows(IpConnectivity))
             .rows([shall("10", "sdp", answers_tunnel())]),
         invited("terminating", "passes on the request for", on(Terminating))
             .rows(TerminatingInvite::STEPS_6_TO_12.rows(IpConnectivity))
-            .rows([shall("13", "sdp", has_tunnel())]),
+            .rows([keeps_recipient("11"), shall("13", "sdp", has_tunnel())]),
         invited("terminating-answer", "answers the request for", on(Controlling).final_response())
             .rows([refuses_without_focus("2")])
-            .rows(relays_invite_outcome()),
+            .rows(relays_invite_outcome())
+            .rows([relays_refusal_status()]),
         invited("terminating-accept", "accepts", on(Controlling).accepted())
             .rows(
                 TerminatingAcceptance { require: "2", expires: "3", contact: "4", info: "5", asserted_identity: "6" }.rows(IpConnectivity),
@@ -162,6 +164,7 @@ fn controlling() -> Vec<Procedure> {
             .rows([shall("12", "sdp", has_tunnel())]),
         of("controlling-offer", "20.4.0a", "offers media for", on(Controlling).when(has_tunnel())).rows(passed_on_offer()),
         of("controlling-answer", "20.4.2", "answers the request for", on(Originating).final_response())
+            .ends_at("2", is_bare_403().and(lacks_tags(IpConnectivity)))
             .rows([refuses_without_tags("2", IpConnectivity), accepts_only_with_invitee()])
             .rows(TargetResolution { no_target: "5a", warning: 227, alias: "5a1" }.rows())
             .rows([redirection_names_session("5a1")]),

@@ -8,6 +8,9 @@ mod msrp;
 pub(super) mod setup;
 mod story;
 
+pub(super) use ad_hoc::creates_ad_hoc_group;
+pub(super) use ad_hoc_refer::is_ad_hoc_refer;
+
 use super::engine::Chapter;
 
 pub const CHAPTER: Chapter = Chapter {

@@ -47,7 +47,7 @@ impl Form {
         self.media().answer(answers_direction(offered, answered), roles, SDS_TYPES)
     }
 
-    /// An invited client's 200, but for the inside of its SDP.
+    /// An invited client's 200. The content of its SDP is in [`Self::answer`].
     pub fn acceptance(self) -> impl Iterator<Item = Row> {
         let fields = self.pick(
             InviteeAcceptance { require: "5", expires: "6", feature_tag: "7", icsi: "8" },
@@ -68,7 +68,7 @@ impl Form {
             self.procedure("client", inviting, "a client asks for", self.on(Client))
                 .rows(ClientInvite::STEPS_1_TO_6.rows(Sds))
                 .rows(ClientAddressing { target: "7a", one_to_one: "7b", group: "8b" }.rows(self.pick("sds", "sds-session")))
-                .rows([to_server("9"), shall("11", "sdp", has_msrp_media())]),
+                .rows([to_server("9"), shall("11", "sdp", has_msrp_media()), acknowledges(self.pick("1", "2"))]),
             self.procedure("client-offer", ["9.2.3.2.1", "9.2.4.2.1"], "a client offers media for", self.on(Client).when(has_msrp_media()))
                 .rows(self.offer())
                 .rows([note("other-media", is_only_medium).because("A participating function need pass on only the MSRP section.")]),
@@ -114,17 +114,18 @@ impl Form {
                 .rows([shall(self.pick("15", "16"), "sdp", has_msrp_media())]),
             of_caller("originating-answer", "answers the request for", self.on(Client).final_response())
                 .rows(relays_invite_outcome())
-                .rows([relays_holder()]),
+                .rows([relays_refusal_status(), relays_holder()]),
             of_caller("originating-accept", "accepts", self.on(Client).accepted())
                 .rows([shall("2", "sdp", answers_msrp())])
                 .rows(TimerGrant { require: "3", expires: "4" }.rows("uac"))
                 .rows(OriginatingAcceptance { contact: "5", warning: "6", info: "8", asserted_identity: "9" }.rows(Sds)),
             of_invited("terminating", "passes on the request for", self.on(Terminating))
                 .rows(TerminatingInvite::STEPS_6_TO_12.rows(Sds))
-                .rows([shall("13", "sdp", has_msrp_media())]),
+                .rows([keeps_recipient("11"), shall("13", "sdp", has_msrp_media())]),
             of_invited("terminating-answer", "answers the request for", self.on(Controlling).final_response())
                 .rows([refuses_without_focus("2")])
-                .rows(relays_invite_outcome()),
+                .rows(relays_invite_outcome())
+                .rows([relays_refusal_status()]),
             of_invited("terminating-accept", "accepts", self.on(Controlling).accepted().when(onward_is_initial()))
                 .rows([shall("2", "sdp", answers_msrp())])
                 .rows(TerminatingAcceptance::STEPS_3_TO_7.rows(Sds)),
@@ -139,6 +140,11 @@ impl Form {
         let (inviting, invited) = (["9.2.3.4.3", "9.2.4.4.3"], ["9.2.3.4.4", "9.2.4.4.4"]);
         let of = |id, clauses, action: &str, trigger| self.procedure(id, clauses, &format!("the controlling function {action}"), trigger);
         let accepted = || self.on(Originating).accepted();
+        let mut answer = of("controlling-answer", invited, "answers the request for", self.on(Originating).final_response())
+            .ends_at("3", is_bare_403().and(lacks_tags(Sds)));
+        if self == Self::Session {
+            answer = ends_at_priority_checks(answer);
+        }
         vec![
             of("controlling", inviting, "invites a user to", self.on(Controlling))
                 .rows(
@@ -159,7 +165,7 @@ impl Form {
             of("controlling-offer", ["9.2.3.4.1", "9.2.4.4.1"], "offers media for", self.on(Controlling).when(has_msrp_media()))
                 .rows(self.offer())
                 .rows([anchors_media(self.pick("1e", "1d"), CAUSE)]),
-            of("controlling-answer", invited, "answers the request for", self.on(Originating).final_response())
+            answer
                 .rows([refuses_without_path("2"), refuses_without_tags("3", Sds), accepts_only_with_invitee()])
                 .rows(TargetResolution { no_target: self.pick("6a", "7a"), warning: 204, alias: self.pick("6a1", "7a1") }.rows())
                 .rows([redirection_names_session(self.pick("6a1", "7a1"))]),
@@ -174,7 +180,8 @@ impl Form {
     }
 }
 
-/// A user may also release a transfer that has not ended (13.2), and a REPORT of its failure may be missing from the capture.
+/// The Reason is a "shall" only where the capture shows that the transfer had ended. A user may also release a transfer that is
+/// still running (13.2), and the capture may lack the REPORT that told of a failure.
 fn release() -> Procedure {
     let has_ended = || transfer_ended(true).or(transfer_ended(false));
     let reports = || {
@@ -192,7 +199,8 @@ fn release() -> Procedure {
     ])
 }
 
-/// A session goes on after a refused message if its user wishes, so only a BYE that follows the refusal at once is its result.
+/// A user may go on with a session after a refused message, and end it later for another reason. So only a BYE that follows the
+/// refusal at once counts as its result.
 fn session_release() -> Procedure {
     let follows_refusal = fact("it follows the refusal at once", |case| {
         let refusal = case.exchange.dialog().and_then(|invite| on_leg(case, invite).rfind(|it| it.is_refused())?.response());

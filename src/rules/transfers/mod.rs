@@ -1,6 +1,7 @@
 //! File distribution on the media plane (10.2.5) and communication release (13).
 
 mod media;
+mod notification;
 mod release;
 mod setup;
 mod story;
@@ -10,7 +11,9 @@ use super::engine::Chapter;
 pub const CHAPTER: Chapter = Chapter {
     name: "transfers",
     title: "File distribution on the media plane, and release",
-    procedures: || [setup::procedures(), media::procedures(), release::procedures()].into_iter().flatten().collect(),
+    procedures: || {
+        [setup::procedures(), notification::procedures(), media::procedures(), release::procedures()].into_iter().flatten().collect()
+    },
     ledger: include_str!("ledger.tsv"),
     tell: story::tell,
 };

@@ -6,6 +6,9 @@ use crate::protocol::value;
 use crate::rules::words::*;
 
 const PACKAGE: &str = "g.3gpp.mcdata-com-release";
+const RELEASE_MESSAGE: &str = "for the COMMUNICATION RELEASE";
+const DATA_PAYLOAD: &str = "for the DATA PAYLOAD";
+const FORWARDED: &str = "for the INFO to the authorised user";
 const KINDS: [Kind; 3] = [Kind::MediaSds, Kind::SdsSession, Kind::MediaFd];
 
 pub fn procedures() -> Vec<Procedure> {
@@ -16,11 +19,15 @@ fn byes() -> Vec<Procedure> {
     let bye = |hop: Hop| hop.sends(KINDS).within(Method::Bye);
     // 9.2.3.2.3 has its own step for a standalone SDS.
     let by_inviter = Client.sends([Kind::SdsSession, Kind::MediaFd]).within(Method::Bye).when(from_inviter());
-    // A BYE that follows a participant's own needs no reason, and that one may be missing from the capture.
-    let warned = fact("the controlling function has announced the release", |case| {
+    // A BYE that follows a participant's own BYE needs no reason. So the capture must show that the release is the server's own:
+    // an authorised user asked for it, or both legs of a one-to-one call are in the capture and neither has a BYE.
+    let is_own_release = fact("the controlling function itself releases the communication", |case| {
         let before = || case.flow.exchanges().take_while(|it| !it.is(case.exchange));
-        before().any(|it| verb(&it.request).is_some_and(|verb| verb == "AUTH USER RELEASE REQ") && it.is_accepted())
-            && !before().any(|it| it.method() == Some(Method::Bye) && it.hop() != Controlling)
+        let was_asked = before().any(|it| verb(&it.request) == Some("AUTH USER RELEASE REQ") && it.is_accepted());
+        let has_leg = |hop| before().any(|it| it.hop() == hop && it.is_initial() && it.is_accepted() && it.request.group().is_none());
+        let was_left =
+            before().any(|it| it.method() == Some(Method::Cancel) || it.method() == Some(Method::Bye) && it.hop() != Controlling);
+        !was_left && (was_asked || has_leg(Originating) && has_leg(Controlling))
     });
     vec![
         procedure("release-client", "13.2.2.2.2.1", "a client releases a communication", by_inviter).rows([shall(
@@ -45,7 +52,7 @@ fn byes() -> Vec<Procedure> {
         )
         .rows([relays_ok("1")]),
         procedure("release-terminating", "13.2.2.2.3.2", "a participating function passes on a BYE to its client", bye(Terminating))
-            .rows([asserts_identity("2"), shall("1", "reason", keeps_reason()).citing("13.2.3.2.3")]),
+            .rows([asserts_identity("2"), shall("1", "reason", keeps_reason(CAUSE)).citing("13.2.3.2.3")]),
         procedure(
             "release-terminating-answer",
             "13.2.2.2.3.2",
@@ -60,24 +67,14 @@ fn byes() -> Vec<Procedure> {
             bye(Originating).final_response(),
         )
         .rows([never_refuses("2")]),
-        procedure("release-controlling", "13.2.3.2.4", "the controlling function releases a communication", bye(Controlling).when(warned))
-            .rows([should("1", "reason", header("Reason").is_present())]),
+        procedure(
+            "release-controlling",
+            "13.2.3.2.4",
+            "the controlling function releases a communication",
+            bye(Controlling).when(is_own_release),
+        )
+        .rows([should("1", "reason", header("Reason").is_present())]),
     ]
-}
-
-/// The protocol, cause and text of each Reason received are in one that is sent.
-fn keeps_reason() -> Check {
-    let check = custom("the Reason of the request received is passed on", |case| {
-        let Some(cause) = (CAUSE.find)(case) else { return Verdict::Inconclusive(CAUSE.missing) };
-        let gist = |item| (value::bare(item).to_ascii_lowercase(), value::parameter(item, "cause"), value::parameter(item, "text"));
-        let lost = cause.head.list("Reason").find(|received| !case.message.head.list("Reason").any(|sent| gist(sent) == gist(received)));
-        match lost {
-            Some(lost) => case.fail(|| Failure::with(format!("the Reason {lost} is not passed on"), [cause.frame()])),
-            None if cause.head.has("Reason") => Verdict::Pass,
-            None => Verdict::NotApplicable,
-        }
-    });
-    check.about(header("Reason"))
 }
 
 fn verb(message: &Message) -> Option<&'static str> {
@@ -93,7 +90,8 @@ fn info_of(hop: Hop, wanted: Option<&'static str>) -> Trigger {
     hop.sends(KINDS).within(Method::Info).when(is_it)
 }
 
-/// The package, and the body's tie to it (RFC 6086 4.3.1), on the part or on the whole body.
+/// Info-Package names the package, and Content-Disposition ties the body to it (RFC 6086 4.3.1). That field may be on the part
+/// or on the whole body.
 fn packaged(package: Basis, tie: &'static str) -> [Row; 2] {
     let is_tied = custom("the body has Content-Disposition: Info-Package", |case| {
         let heads = case.message.bodies.iter().filter(|body| body.binary().is_some()).map(|body| case.message.head_of(body));
@@ -106,7 +104,7 @@ fn packaged(package: Basis, tie: &'static str) -> [Row; 2] {
     [package.row("package", header("Info-Package").is(PACKAGE)), shall(tie, "disposition", is_tied.about(header("Content-Disposition")))]
 }
 
-/// The last INFO from a client's side that the controlling function acted on with the judged one.
+/// The INFO from a client's side that the controlling function passes on with the judged one.
 const RELAYED: &Source = &Source {
     name: "the INFO received",
     find: |case| {
@@ -118,10 +116,21 @@ const RELAYED: &Source = &Source {
     missing: "no INFO from an authorised user was captured just before it",
 };
 
+/// The authorised user is the one in whose dialog the INFO is sent.
+fn names_user_of_leg() -> Check {
+    custom("<mcdata-request-uri> is the user of the dialog", |case| {
+        let Some(invite) = case.exchange.dialog() else { return Verdict::Inconclusive(DIALOG.missing) };
+        let Some((named, user)) = case.message.info(REQUEST_URI).zip(user_of_leg(invite)) else { return Verdict::NotApplicable };
+        case.require(value::same_identity(named, user), || {
+            Failure::with(format!("<mcdata-request-uri> is {named}, and the dialog is that of {user}"), [invite.request.frame()])
+        })
+    })
+}
+
 fn infos() -> Vec<Procedure> {
     let (intent, extension, decision) = (Some("INTENT TO RELEASE"), Some("EXTENSION REQUEST"), Some("EXTENSION RESPONSE"));
     let names_client = || shall("4", "client-id", info(CLIENT_ID).is_present());
-    let decides = || shall("1b", "decision", ie(Ie::ExtensionResponse).is_present());
+    let decides = || shall("1b", "decision", ie(Ie::ExtensionResponse).is_present()).in_list(RELEASE_MESSAGE);
     let amount = custom("the DATA PAYLOAD is one TEXT with a number of octets", |case| {
         let Some(data) = case.message.payload().filter(|data| !data.is_sealed()) else { return Verdict::Inconclusive(ENCRYPTED) };
         let is_text = |it: crate::mcdata::binary::Payload| it.content_type == crate::mcdata::binary::Payload::TEXT;
@@ -132,19 +141,20 @@ fn infos() -> Vec<Procedure> {
     let copies = || {
         [
             shall("2", "package", header("Info-Package").is_copied()),
-            shall("3", "bodies", body(Signalling).is_copied().and(body(Payload).is_copied())),
+            shall("3", "bodies", body(Signalling).is_copied().and(body(Payload).is_copied()).and(keeps_info_body())),
         ]
     };
     let answered = |hop: Hop| hop.sends(KINDS).within(Method::Info).final_response().when(is_release());
     let relays = |step, code: u16| {
         shall(step, if code == 200 { "ok" } else { "forbidden" }, status().is(code).when(status().of(ONWARD_RESPONSE).is(code)))
     };
-    let to_authorised = || shall("4", "recipient", info(REQUEST_URI).is_present());
+    let to_authorised = || shall("4a", "recipient", info(REQUEST_URI).is_present().and(names_user_of_leg())).in_list(FORWARDED);
+    let accepts_or_forbids = || shall("3", "status", status().is_one_of([200, 403]).unless(is_sip_matter())).in_first_list();
     let of = |id: &str, clause, title: &str, trigger| procedure(format!("release-{id}"), clause, title, trigger);
     vec![
         of("remaining", "13.2.4.2.1", "a client tells how much data remains", info_of(Client, None))
             .rows(packaged(Implied, "2c"))
-            .rows([shall("1", "amount", amount)]),
+            .rows([shall("1", "amount", amount).in_list(DATA_PAYLOAD)]),
         of("extension", "13.2.4.2.2", "a client asks for an extension", info_of(Client, extension)).rows(packaged(Stated("2"), "3a")),
         of("client-answer", "13.2.4.2.1", "a client answers an INFO about release", answered(Terminating)).rows([never_refuses("2a")]),
         of("info-terminating", "13.2.4.3.1", "a participating function passes an INFO on to its client", passed_on(Terminating))
@@ -156,7 +166,7 @@ fn infos() -> Vec<Procedure> {
             .rows([relays("2", 200), relays("2", 403).citing("13.2.5.2.3.1")]),
         of("intent", "13.2.4.4.1", "the controlling function announces a release", info_of(Controlling, intent))
             .rows(packaged(Stated("2"), "3a"))
-            .rows([shall("5a", "reason", header("Reason").repeats(header("Reason").of(RELAYED))).citing("13.2.6.2.4.1")]),
+            .rows([shall("5a", "reason", keeps_reason(RELAYED)).citing("13.2.6.2.4.1").in_first_list()]),
         of(
             "extension-answer",
             "13.2.4.4.3",
@@ -180,7 +190,23 @@ fn infos() -> Vec<Procedure> {
             "the controlling function answers an authorised user",
             info_of(Originating, Some("AUTH USER RELEASE REQ")).final_response(),
         )
-        .rows([shall("3", "status", status().is_one_of([200, 403]).unless(is_sip_matter()))])
+        .rows([accepts_or_forbids()])
+        .since(15),
+        of(
+            "intent-answer",
+            "13.2.6.2.4.1",
+            "the controlling function answers an authorised user's intent",
+            info_of(Originating, intent).final_response(),
+        )
+        .rows([accepts_or_forbids()])
+        .since(15),
+        of(
+            "decision-answer",
+            "13.2.6.2.4.4",
+            "the controlling function answers an authorised user's decision",
+            info_of(Originating, decision).final_response(),
+        )
+        .rows([never_refuses("2a").in_first_list()])
         .since(15),
         of("authorised-intent", "13.2.6.2.2.1", "an authorised user announces a release", info_of(Client, intent))
             .rows(packaged(Stated("2"), "3a"))
@@ -204,7 +230,7 @@ fn infos() -> Vec<Procedure> {
             info_of(Controlling, None),
         )
         .rows(packaged(Implied, "3a"))
-        .rows([to_authorised(), shall("1a", "payload", body(Payload).repeats(body(Payload).of(RELAYED)))])
+        .rows([to_authorised(), shall("1a", "payload", body(Payload).repeats(body(Payload).of(RELAYED))).in_list(DATA_PAYLOAD)])
         .since(15),
         of(
             "extension-forwarded",

@@ -1,15 +1,16 @@
-//! The SIP side of file distribution on the media plane (10.2.5, 12.2.2.3).
+//! The SIP side of file distribution on the media plane (10.2.5).
 
 use MediaType::Signalling;
 use Service::Fd;
 
+use crate::rules::files::media_file_signalling;
 use crate::rules::words::*;
 
+const DEFERRAL: &str = "on a 480 with warning 231";
 const ACCEPTED_TYPES: &[MediaType] = &[Signalling];
-const STORED: u16 = 232;
 
 pub fn procedures() -> Vec<Procedure> {
-    [client(), participating(), controlling(), vec![notification()]].into_iter().flatten().collect()
+    [client(), participating(), controlling()].into_iter().flatten().collect()
 }
 
 fn on(hop: Hop) -> Trigger {
@@ -18,25 +19,6 @@ fn on(hop: Hop) -> Trigger {
 
 fn of(id: &str, clause: &'static str, action: &str, trigger: Trigger) -> Procedure {
     procedure(format!("fd-media-{id}"), clause, format!("{action} a file on the media plane"), trigger)
-}
-
-/// The selectors that both descriptions give are the same.
-fn same_file(step: &'static str, other: &'static Source) -> Row {
-    let check = custom("a=file-selector describes the same file as the SDP that it is based on", move |case| {
-        let Some(message) = (other.find)(case) else { return Verdict::Inconclusive(other.missing) };
-        let Some((own, base)) = case.message.file_selector().zip(message.file_selector()) else { return Verdict::NotApplicable };
-        let hashes = own.hash.as_ref().zip(base.hash.as_ref()).filter(|(own, base)| own.0.eq_ignore_ascii_case(base.0));
-        let differences = [
-            ("name", own.name.as_ref().zip(base.name.as_ref()).is_some_and(|(own, base)| own != base)),
-            ("size", own.size.zip(base.size).is_some_and(|(own, base)| own != base)),
-            ("hash", hashes.is_some_and(|(own, base)| own.1 != base.1)),
-        ];
-        let differing = differences.into_iter().find(|(_, differs)| *differs).map(|(name, _)| name);
-        case.require(differing.is_none(), || {
-            Failure::with(format!("its {} selector differs", differing.unwrap_or_default()), [message.frame()])
-        })
-    });
-    shall(step, "same-file", check)
 }
 
 fn offer() -> Vec<Row> {
@@ -49,7 +31,7 @@ fn offer() -> Vec<Row> {
     rows
 }
 
-/// An answerer cannot name what a faulty offer left out.
+/// The selectors are demanded of an answer only if the offer had them, since the answerer has no other source.
 fn answer(media: MsrpMedia, selects: &'static str, roles: &[&'static str]) -> Vec<Row> {
     let mut rows = media.answer(answers_direction("sendonly", "recvonly"), roles, ACCEPTED_TYPES);
     let (named, offered) =
@@ -59,7 +41,6 @@ fn answer(media: MsrpMedia, selects: &'static str, roles: &[&'static str]) -> Ve
 }
 
 fn client() -> Vec<Procedure> {
-    let is_mandatory = || ie(Ie::MandatoryDownload).of(REQUEST).is_present();
     let accepted = || on(Terminating).accepted();
     vec![
         of("client", "10.2.5.2.3", "a client offers", on(Client))
@@ -69,25 +50,17 @@ fn client() -> Vec<Procedure> {
             .rows([
                 to_server("10"),
                 shall("12", "sdp", has_msrp_media()),
-                names_one_application("7").citing("6.2.2.3"),
+                acknowledges("2"),
                 should("", "no-url", ie(Ie::Payload).is_absent())
                     .citing("6.2.2.3")
                     .because("On the media plane the SDP describes the file."),
-            ]),
+            ])
+            .rows(media_file_signalling()),
         of("client-offer", "10.2.5.2.1", "a client describes", on(Client).when(has_msrp_media())).rows(offer()),
         of("redirected", "10.2.5.2.3", "after a 300 a client again offers", on(Client).when(follows_redirection()))
             .rows(redirected_request()),
-        of("recipient-refusal", "10.2.5.2.4", "a client refuses", on(Terminating).refused()).rows([
-            refuses_key("3d", "key", 488),
-            shall(
-                "6",
-                "mandatory",
-                (!warning().lists(110).or(warning().lists(231)))
-                    .worded("a mandatory download is neither declined nor deferred")
-                    .when(is_mandatory()),
-            )
-            .because("The user is not asked about a mandatory download, so cannot decline or defer it."),
-        ]),
+        of("recipient-refusal", "10.2.5.2.4", "a client refuses", on(Terminating).refused())
+            .rows([refuses_key("3d", "key", 488), takes_mandatory_download("6")]),
         of("recipient", "10.2.5.2.4", "a client accepts", accepted())
             .rows(InviteeAcceptance { require: "6b", expires: "6c", feature_tag: "6d", icsi: "6e" }.rows(Fd))
             .rows([shall("6f", "sdp", answers_msrp())]),
@@ -102,7 +75,7 @@ fn client() -> Vec<Procedure> {
 fn participating() -> Vec<Procedure> {
     let of_caller = |id, action: &str, trigger| of(id, "10.2.5.3.3", &format!("the sender's participating function {action}"), trigger);
     let of_invited = |id, action: &str, trigger| of(id, "10.2.5.3.4", &format!("the recipient's participating function {action}"), trigger);
-    let is_stored = || warning().lists(STORED);
+
     let offers = hops([Originating, Terminating]).sends(Kind::MediaFd).when(has_msrp_media()).when(is_on_demand());
     let was_accepted = status().of(ONWARD_RESPONSE).is(200);
     let answers = hops([Client, Controlling])
@@ -111,6 +84,7 @@ fn participating() -> Vec<Procedure> {
         .when(has_live_msrp_media())
         .when(was_accepted)
         .when(onward_is_initial());
+    let was_not_offered = fact("the client was not invited", |case| case.flow.onward(case.exchange).next().is_none());
     let was_deferred = warning().of(ONWARD_RESPONSE).lists(231);
     vec![
         of_caller("originating", "passes on the offer of", on(Originating).when(is_on_demand()))
@@ -129,27 +103,29 @@ fn participating() -> Vec<Procedure> {
             .rows([shall("13", "signalling", body(Signalling).is_copied()), shall("16", "sdp", has_msrp_media())]),
         of_caller("originating-answer", "answers the offer of", on(Client).final_response())
             .rows(relays_invite_outcome())
-            .rows([relays_holder()]),
+            .rows([relays_refusal_status(), relays_holder()]),
         of_caller("originating-accept", "accepts", on(Client).accepted())
             .rows([shall("2", "sdp", answers_msrp())])
             .rows(TimerGrant { require: "3", expires: "4" }.rows("uac"))
             .rows(OriginatingAcceptance { contact: "5", warning: "6", info: "8", asserted_identity: "9" }.rows(Fd)),
-        of_invited("terminating", "passes on the offer of", on(Terminating))
-            .rows(TerminatingInvite::STEPS_6_TO_12.rows(Fd))
-            .rows([shall("11", "signalling", body(Signalling).is_copied()), shall("13", "sdp", has_msrp_media())]),
+        of_invited("terminating", "passes on the offer of", on(Terminating)).rows(TerminatingInvite::STEPS_6_TO_12.rows(Fd)).rows([
+            shall("11", "signalling", body(Signalling).is_copied()),
+            keeps_recipient("11"),
+            shall("13", "sdp", has_msrp_media()),
+        ]),
         of_invited("terminating-answer", "answers the offer of", on(Controlling).final_response())
-            .rows([refuses_without_focus("2"), shall("2f", "stored", is_stored().when(is_success().and(was_deferred))).since(17)])
-            .rows(relays_invite_outcome()),
+            .ends_at("3B", is_success().and(is_stored()).and(was_not_offered))
+            .rows([
+                refuses_without_focus("2"),
+                shall("2f", "stored", is_stored().when(is_success().and(was_deferred))).in_list(DEFERRAL).since(17),
+            ])
+            .rows(relays_invite_outcome())
+            .rows([relays_refusal_status()]),
         of_invited("terminating-accept", "accepts", on(Controlling).accepted().when(!is_stored()))
             .rows([shall("2", "sdp", answers_msrp())])
             .rows(TerminatingAcceptance::STEPS_3_TO_7.rows(Fd)),
         of_invited("stored", "takes for later delivery", on(Controlling).accepted().when(is_stored()))
-            .rows(InviteeAcceptance { require: "2b", expires: "2c", feature_tag: "2d", icsi: "2d" }.rows(Fd))
-            .rows(MsrpMedia { format: Some("2a"), ..MsrpMedia::all_in("2a") }.answer(
-                answers_direction("sendonly", "recvonly"),
-                &["passive"],
-                ACCEPTED_TYPES,
-            ))
+            .list(DEFERRAL, stores_file(InviteeAcceptance { require: "2b", expires: "2c", feature_tag: "2d", icsi: "2d" }, "2a"))
             .since(17),
         of("relayed-offer", "10.2.5.3.1", "a participating function passes on the description of", offers)
             .rows(relayed_offer())
@@ -161,13 +137,6 @@ fn participating() -> Vec<Procedure> {
 fn controlling() -> Vec<Procedure> {
     let of = |id, clause, action: &str, trigger| of(id, clause, &format!("the controlling function {action}"), trigger);
     let accepted = || on(Originating).accepted();
-    // It may add Mandatory download, so the IEs are compared one by one.
-    let kept = MessageType::FdSignalling
-        .spec()
-        .mandatory
-        .iter()
-        .chain(MessageType::FdSignalling.spec().optional)
-        .map(|&which| ie(which).is_copied());
     vec![
         of("controlling", "10.2.5.4.3", "offers a user", on(Controlling))
             .rows(
@@ -189,17 +158,22 @@ fn controlling() -> Vec<Procedure> {
                 shall(
                     "9",
                     "signalling",
-                    body(Signalling).is_present().unless(body(Signalling).of(CAUSE).is_absent()).and(Check::All(kept.collect())),
+                    body(Signalling)
+                        .is_present()
+                        .unless(body(Signalling).of(CAUSE).is_absent())
+                        .and(keeps_every_ie().about(ie(Ie::DateAndTime))),
                 ),
                 shall("13", "sdp", has_msrp_media()),
             ]),
         of("controlling-offer", "10.2.5.4.1", "describes", on(Controlling).when(has_msrp_media()))
             .rows(offer())
             .rows([anchors_media("1d", CAUSE), same_file("1g", CAUSE)]),
-        of("controlling-answer", "10.2.5.4.4", "answers the offer of", on(Originating).final_response())
+        ends_at_priority_checks(of("controlling-answer", "10.2.5.4.4", "answers the offer of", on(Originating).final_response()))
+            .ends_at("4", is_rejection().and(lacks_file_signalling()))
+            .ends_at("5", is_bare_403().and(lacks_tags(Fd)))
             .rows([
                 refuses_without_path("3"),
-                shall("4", "missing-signalling", is_refusal().when(body(Signalling).of(REQUEST).is_absent())),
+                shall("4", "missing-signalling", is_refusal().when(lacks_file_signalling())),
                 refuses_without_tags("5", Fd),
                 accepts_only_with_invitee(),
             ])
@@ -213,36 +187,4 @@ fn controlling() -> Vec<Procedure> {
             .rows(answer(MsrpMedia::WITH_FORMAT, "1h", &["passive"]))
             .rows([anchors_media("1e", ONWARD_RESPONSE)]),
     ]
-}
-
-/// An INVITE that the participating function received. Those for the members of a group name the same sender and group.
-const OFFER: &Source = &Source {
-    name: "the INVITE",
-    find: |case| {
-        let is_received = |it: &&Exchange| {
-            it.kind == Kind::MediaFd
-                && it.hop() == Controlling
-                && it.is_initial()
-                && it.receiver().address == case.exchange.sender().address
-        };
-        let mut received = case.flow.exchanges().filter(is_received).filter(|it| it.request.frame() < case.message.frame());
-        received.next().map(|invite| &*invite.request)
-    },
-    missing: "the INVITE that it reports on was not captured",
-};
-
-fn notification() -> Procedure {
-    let is_own =
-        fact("the participating function makes it itself", |case| case.exchange.upstream.is_none() && (OFFER.find)(case).is_some());
-    procedure(
-        "fd-media-notification",
-        "12.2.2.3",
-        "a participating function reports on a file for its user",
-        Originating.sends(Kind::FdDisposition).when(is_own),
-    )
-    .rows([
-        shall("3", "target", one_target().and(targets().repeats(info(CALLING_USER).of(OFFER)))),
-        shall("4", "group", info(CALLING_GROUP).repeats(info(CALLING_GROUP).of(OFFER))),
-    ])
-    .since(17)
 }

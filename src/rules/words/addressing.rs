@@ -4,9 +4,10 @@ use super::*;
 use crate::protocol::value;
 use crate::track::family::presence::registrant;
 
-pub const MISDIRECTED: &str = "did not address it to its recipient";
+/// The element of mcdata-info that names the constituent group in a request for a regroup.
+pub const ASSOCIATED_GROUP: &str = "associated-group-id";
 
-/// A client addresses its server, where ordinary SIP addresses the other party.
+/// The Request-URI of a client names its participating function. In ordinary SIP it would name the other party.
 pub fn to_server(step: &'static str) -> Row {
     let check = custom("the Request-URI is the participating function's, not that of a user or a group", |case| {
         let Some(uri) = case.message.request_uri() else { return Verdict::NotApplicable };
@@ -62,7 +63,7 @@ pub fn redirected_request() -> [Row; 3] {
         shall("2", "no-alias-indication", info(TO_ALIAS).is_absent().or(info(TO_ALIAS).is(false))),
         shall("3", "called-alias", info(CALLED_ALIAS).repeats(targets().of(FIRST_ATTEMPT))),
     ]
-    .map(|row| row.since(17))
+    .map(|row| row.in_list("on a 300").since(17))
 }
 
 /// How a client says whom its request is for.

@@ -6,6 +6,7 @@ use MediaType::Info;
 
 use super::*;
 use crate::protocol::value;
+use crate::track::Sighting;
 
 pub fn contact_feature_tag(step: &'static str, service: Service) -> Row {
     shall(step, "contact-feature-tag", feature_tag("Contact", service).is_present())
@@ -82,7 +83,7 @@ pub fn answer_asserts_identity(step: &'static str) -> Row {
     shall(step, "asserted-identity", header("P-Asserted-Identity").is_present().unless(may_be_stripped))
 }
 
-/// The request was not made of a REFER in a pre-established session, whose bodies are not simply copied (9.2.5.1.1).
+/// The request does not result from a REFER in a pre-established session. For those, 9.2.5.1.1 has other steps.
 pub fn is_on_demand() -> Check {
     fact("the session is set up on demand", |case| case.exchange.ancestors().next().is_none_or(|it| it.method() != Some(Method::Refer)))
 }
@@ -230,7 +231,7 @@ pub fn relays_invite_outcome() -> [Row; 2] {
     relays_response().map(|row| row.unless(is_own_matter.clone()))
 }
 
-/// A user may have several public identities, so another than the one that the client used is only likely to be wrong.
+/// A user may have several public identities. One that the client did not use is therefore likely, but not sure, to be wrong.
 fn names_inviter() -> Check {
     let check = custom("Referred-By is the public user identity of the inviting client", |case| {
         let Some(named) = case.message.address("Referred-By") else { return Verdict::NotApplicable };
@@ -306,11 +307,49 @@ pub fn controlling_names_group(step: &'static str) -> Row {
     shall(step, "group", info(CALLING_GROUP).is_present().and(is_same).when(is_group))
 }
 
-/// The controlling function refuses a request whose Accept-Contact lacks the feature tag or the ICSI.
-pub fn refuses_without_tags(step: &'static str, service: Service) -> Row {
+/// The Accept-Contact of the request lacks the feature tag or the ICSI.
+pub fn lacks_tags(service: Service) -> Check {
     let lacks = |field: Field| field.of(REQUEST).is_absent();
-    let is_untagged = lacks(feature_tag("Accept-Contact", service)).or(lacks(icsi_ref("Accept-Contact", service)));
-    shall(step, "missing-tags", is_refusal().when(is_untagged))
+    lacks(feature_tag("Accept-Contact", service)).or(lacks(icsi_ref("Accept-Contact", service)))
+}
+
+/// The controlling function refuses such a request. An earlier step gives 488 for media that it finds unacceptable.
+pub fn refuses_without_tags(step: &'static str, service: Service) -> Row {
+    shall(step, "missing-tags", refuses_with(403, lacks_tags(service), Some(status().is(488))))
+}
+
+/// Steps 3B to 3D of 9.2.4.4.4 and of 10.2.5.4.4 end the procedure with a 403 that has no Warning.
+pub fn ends_at_priority_checks(procedure: Procedure) -> Procedure {
+    procedure
+        .ends_at("3B", is_bare_403().and(info(EMERGENCY).of(REQUEST).is(true)))
+        .ends_at("3C", is_bare_403().and(info(IMMINENT_PERIL).of(REQUEST).is(true)))
+        .ends_at("3D", is_bare_403().and(header("Resource-Priority").of(REQUEST).is_present()))
+}
+
+/// The client acknowledges the final response to its INVITE. A missing ACK proves nothing, but a response that is sent again
+/// and again shows that the server got none.
+pub fn acknowledges(step: &'static str) -> Row {
+    const TELLING_REPEATS: usize = 3;
+    let check = custom("the final response is acknowledged", |case| {
+        let Some(response) = case.exchange.response() else { return Verdict::NotApplicable };
+        let is_ack = |it: &Message| it.method() == Some(Method::Ack) && it.call_id() == case.message.call_id();
+        let mut repeats = 0;
+        for seen in &case.flow.steps {
+            if seen.status.is_none() && is_ack(&seen.message) {
+                return Verdict::Pass;
+            }
+            if seen.sighting == Sighting::Repeated && seen.status >= Some(200) && seen.exchange.is(case.exchange) {
+                repeats += 1;
+            }
+        }
+        if repeats < TELLING_REPEATS {
+            return Verdict::NotApplicable;
+        }
+        case.fail(|| Failure::with(format!("its response is repeated {repeats} times, and no ACK is in this capture"), [response.frame()]))
+    });
+    should(step, "ack", check)
+        .in_list("on a 2xx")
+        .because("The server gives up a session that is not acknowledged. The responses may also have been lost on their way.")
 }
 
 /// The controlling function does not accept a call that the one invited user has refused.
@@ -343,7 +382,7 @@ pub fn keeps_contact_parameters(step: &'static str) -> Row {
     let uri_parameters = derived("the list of URI parameters in Contact", |_, message| {
         let uri = message.address("Contact").unwrap_or_default();
         let names = value::parameters(&uri[uri.find('@').unwrap_or(0)..]).map(|(name, _)| name);
-        // These say how to reach the sender, so they belong to the identity that is mapped.
+        // These parameters say how to reach the sender, so they change when the identity is mapped.
         let is_routing =
             |name: &str| ["transport", "maddr", "ttl", "user", "lr", "gr", "ob"].iter().any(|it| it.eq_ignore_ascii_case(name));
         Ok(names.filter(|name| !is_routing(name)).map(Into::into).collect())
@@ -379,7 +418,7 @@ impl TerminatingInvite {
             is_focus(self.contact),
             keeps_contact_parameters(self.contact),
             self.preferences.row("preferences", keeps_preferences()),
-            shall(self.bodies, "info", info_is_copied(&[REQUEST_URI, CLIENT_ID])),
+            shall(self.bodies, "info", info_is_copied(&[REQUEST_URI])),
             asserts_identity(self.asserted_identity),
         ]);
         rows

@@ -2,6 +2,7 @@
 
 mod addressing;
 mod fields;
+mod file;
 mod invitation;
 mod offer;
 mod reasons;
@@ -12,6 +13,7 @@ mod transfer;
 
 pub use addressing::*;
 pub use fields::*;
+pub use file::*;
 pub use invitation::*;
 pub use offer::*;
 pub use reasons::*;

@@ -106,7 +106,7 @@ impl MsrpMedia {
             shall(self.direction, "direction", direction),
             shall(self.setup, "setup", sdp_attribute("setup").is_one_of(roles).when(has_choice)),
             self.format_row(),
-            shall(self.path, "path", has_msrp_path()),
+            shall(self.path, "path", has_msrp_path().and(has_own_path(REQUEST))),
             shall(self.accept_types, "accept-types", accepts_types(wanted)),
         ]
     }
@@ -127,15 +127,19 @@ pub fn answers_direction(offered: &'static str, answered: &'static str) -> Check
 
 /// The controlling function ends the MSRP session, so its path is not the one of `received`.
 pub fn anchors_media(step: &'static str, received: &'static Source) -> Row {
+    shall(step, "own-path", has_own_path(received))
+}
+
+/// The path does not end with the same URI as the path of `received`.
+fn has_own_path(received: &'static Source) -> Check {
     fn end(message: &Message) -> Option<&str> {
         message.media()?.path().next_back()
     }
-    let is_own = custom("a=path ends with the function's own MSRP URI", move |case| {
+    custom("a=path ends with its sender's own MSRP URI", move |case| {
         let Some(other) = (received.find)(case) else { return Verdict::Inconclusive(received.missing) };
         let Some((own, far)) = end(case.message).zip(end(other)) else { return Verdict::NotApplicable };
         case.require(own != far, || Failure::with(format!("a=path ends with {own}, as in {}", received.name), [other.frame()]))
-    });
-    shall(step, "own-path", is_own)
+    })
 }
 
 /// The SDP has no more than one media section of the type that MCData uses.
@@ -180,10 +184,10 @@ fn keeps_media(received: &'static Source) -> Row {
 /// The offer that a participating function passes on; its steps are numbered alike in every clause.
 pub fn relayed_offer() -> [Row; 4] {
     [
-        shall("1", "one-section", has_one_section()),
+        shall("1", "one-section", has_one_section()).in_first_list(),
         keeps_media(CAUSE),
         shall("2", "key", sdp_attribute("key-mgmt").is_copied()).because("Without the MIKEY message the recipient cannot decrypt."),
-        extends_path("2", CAUSE),
+        extends_path("2", CAUSE).in_list("when composing the offer"),
     ]
 }
 
@@ -192,9 +196,13 @@ pub fn relayed_answer() -> [Row; 2] {
     [keeps_media(ONWARD_RESPONSE), extends_path("2", ONWARD_RESPONSE)]
 }
 
-/// A server refuses an offer that has no MSRP URI.
+/// A server refuses an offer that has no MSRP URI. A refusal with a warning has another valid reason.
 pub fn refuses_without_path(step: &'static str) -> Row {
-    shall(step, "missing-path", is_refusal().when(sdp_attribute("path").of(REQUEST).is_absent()))
+    shall(
+        step,
+        "missing-path",
+        refuses_with(488, sdp_attribute("path").of(REQUEST).is_absent(), Some(warning().is_present().and(is_refusal()))),
+    )
 }
 
 /// The four selectors of RFC 5547 that every description of a file has.
@@ -209,4 +217,23 @@ pub fn selects_file(step: &'static str) -> Row {
         missing.map_or(Verdict::Pass, |(selector, _)| case.fail(|| format!("a=file-selector has no {selector}")))
     });
     shall(step, "selector", check.about(sdp_attribute("file-selector")))
+}
+
+/// The selectors that this SDP and the SDP of `other` both give are the same.
+pub fn same_file(step: &'static str, other: &'static Source) -> Row {
+    let check = custom("a=file-selector describes the same file as the SDP that it is based on", move |case| {
+        let Some(message) = (other.find)(case) else { return Verdict::Inconclusive(other.missing) };
+        let Some((own, base)) = case.message.file_selector().zip(message.file_selector()) else { return Verdict::NotApplicable };
+        let hashes = own.hash.as_ref().zip(base.hash.as_ref()).filter(|(own, base)| own.0.eq_ignore_ascii_case(base.0));
+        let differences = [
+            ("name", own.name.as_ref().zip(base.name.as_ref()).is_some_and(|(own, base)| own != base)),
+            ("size", own.size.zip(base.size).is_some_and(|(own, base)| own != base)),
+            ("hash", hashes.is_some_and(|(own, base)| own.1 != base.1)),
+        ];
+        let differing = differences.into_iter().find(|(_, differs)| *differs).map(|(name, _)| name);
+        case.require(differing.is_none(), || {
+            Failure::with(format!("its {} selector differs", differing.unwrap_or_default()), [message.frame()])
+        })
+    });
+    shall(step, "same-file", check)
 }

@@ -16,20 +16,30 @@ pub fn referral_is_readable() -> Check {
     })
 }
 
-/// The check holds of the request that the judged REFER asks for.
+/// The check holds of each request that the judged REFER asks for. A REFER without an escaped request is checked itself.
 pub fn in_referral(check: Check) -> Check {
     let field = check.field().copied();
     let inner = custom(format!("in the request that the REFER asks for, {}", check.expects()).leak(), move |case| {
-        let mut escaped = *case;
-        escaped.message = case.message.referral();
-        let mut verdict = check.run(&escaped);
-        if let Verdict::Fail(Some(failure)) = &mut verdict
-            && !case.message.referred.is_empty()
-        {
-            failure.seen = format!("in the escaped request, {}", failure.seen);
-            failure.octets = None;
+        if case.message.referred.is_empty() {
+            return check.run(case);
         }
-        verdict
+        let mut result = Verdict::NotApplicable;
+        for request in &case.message.referred {
+            let mut escaped = *case;
+            escaped.message = request;
+            match check.run(&escaped) {
+                Verdict::Fail(mut failure) => {
+                    if let Some(failure) = &mut failure {
+                        failure.seen = format!("in the escaped request, {}", failure.seen);
+                        failure.octets = None;
+                    }
+                    return Verdict::Fail(failure);
+                }
+                Verdict::NotApplicable => {}
+                verdict => result = verdict,
+            }
+        }
+        result
     });
     field.into_iter().fold(inner, Check::about).when(referral_is_readable())
 }

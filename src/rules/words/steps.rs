@@ -5,6 +5,8 @@ use crate::mcdata::{feature_tag as tag_in, icsis};
 use crate::protocol::value;
 use crate::rules::engine::Place;
 
+pub const MISDIRECTED: &str = "did not address it to its recipient";
+
 /// How a clause asks for something that similar clauses state in a step.
 #[derive(Clone, Copy)]
 pub enum Basis {
@@ -64,14 +66,19 @@ pub fn names_service(step: &'static str, named: Service) -> Row {
     shall(step, "service", service().lists(named.icsi()))
 }
 
-/// A server's P-Asserted-Identity. Which identity is its own is configuration, and a SIP core strips the field
-/// towards a client that is outside its trust domain, so only its presence next to the server is checked.
+/// A server's request has P-Asserted-Identity. A SIP core may remove the field, so it is not demanded beyond a proxy.
+/// The `psi-` rules check its value, where the configuration gives the servers' identities.
 pub fn asserts_identity(step: &'static str) -> Row {
     shall(step, "asserted-identity", header("P-Asserted-Identity").is_present().unless(is_beyond_proxy()))
 }
 
 pub fn is_beyond_proxy() -> Check {
     fact("the request was captured beyond a SIP proxy", |case| case.exchange.request.is_proxied())
+}
+
+/// Whether an HTTP request has a header field that a proxy adds.
+pub fn is_from_http_proxy(request: &Message) -> bool {
+    ["Via", "Forwarded", "X-Forwarded-For", "X-3GPP-Asserted-Identity"].iter().any(|name| request.head.has(name))
 }
 
 /// A participating function asserts its own identity onwards, where earlier releases had it assert the user's.
@@ -148,6 +155,12 @@ pub fn info_is_copied(except: &'static [&'static str]) -> Check {
     info_is_copied_from(CAUSE, except).copying(BodyItem { body: MediaType::Info, item: Item::ElementsExcept(except) })
 }
 
+/// Where the request received has an mcdata-info body, this request has it too, unchanged.
+pub fn keeps_info_body() -> Check {
+    let info = body(MediaType::Info);
+    info.is_present().when(info.of(CAUSE).is_present()).and(info_is_copied(&[]))
+}
+
 pub fn info_is_copied_from(source: &'static Source, except: &'static [&'static str]) -> Check {
     custom("mcdata-info keeps the elements of the request received", move |case| {
         let Some(cause) = (source.find)(case).filter(|cause| cause.has_all_bodies()) else { return Verdict::Inconclusive(source.missing) };
@@ -178,6 +191,19 @@ pub fn info_is_copied_from(source: &'static Source, except: &'static [&'static s
     .about(info(REQUEST_TYPE))
 }
 
+/// A participating function delivers a request to the user whom the controlling function named.
+///
+/// The copies for the members of a group differ only in this element. If the capture lacks one, the next could be taken for
+/// it, so the rule is limited to requests that have one recipient.
+pub fn keeps_recipient(step: &'static str) -> Row {
+    let has_one_recipient = fact("the request has one recipient", |case| match case.exchange.kind {
+        Kind::SdsDisposition | Kind::FdDisposition => true,
+        Kind::FdTermination | Kind::FdNetworkNotification => false,
+        _ => case.message.info(REQUEST_TYPE).is_some_and(|kind| kind.starts_with("one-to-one-")),
+    });
+    shall(step, "recipient", info(REQUEST_URI).is_copied().when(has_one_recipient)).or_else(MISDIRECTED)
+}
+
 /// A response that passes on the one from the next hop: a success stays one, and a failure keeps its Warning.
 pub fn relays_response() -> [Row; 2] {
     let class = derived("the outcome", |_, message| {
@@ -195,30 +221,82 @@ pub fn relays_response() -> [Row; 2] {
     ]
 }
 
-/// The warnings for a faulty request, in the order in which every procedure looks for the faults. Those of one rank
-/// belong to different procedures.
+/// A refusal from the next hop is forwarded, so it keeps its status. The clauses also say "generate a response", which a server
+/// may read as a free choice, so another status is a warning.
+pub fn relays_refusal_status() -> Row {
+    let both_refuse = fact("both the next hop and this server refuse the request", |case| {
+        // The other statuses concern one hop only, and a server may fail by itself with a 5xx.
+        let is_end_to_end = |message: &Message| {
+            matches!(message.status(), Some(400..=499 | 600..))
+                && !matches!(message.status(), Some(401 | 407 | 408 | 413..=423 | 481 | 487 | 491))
+        };
+        is_end_to_end(case.message) && (ONWARD_RESPONSE.find)(case).is_some_and(is_end_to_end)
+    });
+    should("", "refusal-status", status().repeats(status().of(ONWARD_RESPONSE)).when(both_refuse))
+        .because("The sender acts on the status, for example to decide whether to try again.")
+}
+
+/// The warnings for a faulty request, in the order in which every procedure looks for the faults. Warnings in the same inner
+/// list belong to different procedures, so they have no order.
 const FAULTS: [&[u16]; 7] = [&[199], &[209], &[210], &[211], &[212], &[145, 204, 205, 227], &[216]];
 
 /// The request must be refused with this status and warning where `fault` holds. An earlier step may refuse it for
 /// another reason, so what is wrong is to accept it, to give this status with no warning at all, or to give the
 /// warning of a later step.
 pub fn refuses(status_code: u16, warning_code: u16, fault: Check) -> Check {
+    let expects = format!("the request is refused with {status_code} and warning {warning_code}, if {}", fault.expects());
+    is_refused_with_warning(status_code, warning_code).when(fault).worded(expects.leak())
+}
+
+/// What [`refuses`] demands of the response.
+pub fn is_refused_with_warning(status_code: u16, warning_code: u16) -> Check {
     let expected = status().is(status_code).and(warning().lists(warning_code));
     let later = FAULTS.iter().position(|rank| rank.contains(&warning_code)).map_or(&[][..], |rank| &FAULTS[rank..]);
-    let expects = format!("the request is refused with {status_code} and warning {warning_code}, if {}", fault.expects());
     // 6.3.1.1 prescribes a bare 403 for a request that the server cannot classify, and a proxy may refuse too.
     let may_be_otherwise = custom("it is refused at an earlier step", move |case| {
         if case.message.status() < Some(400) {
             return case.fail(|| "");
         }
-        let request = &case.exchange.request;
-        let is_classifiable = request.head.has("Accept-Contact") && request.service().is_some() && !request.is_proxied();
+
         let is_bare =
             case.message.status().is_some_and(|status| status == 403 || status == status_code) && !case.message.head.has("Warning");
         let is_later = later.iter().flat_map(|rank| *rank).any(|&code| code != warning_code && case.message.has_warning(code));
-        case.require(!(is_later || is_bare && is_classifiable), || "")
+        case.require(!(is_later || is_bare && is_classifiable(&case.exchange.request)), || "")
     });
-    expected.or(may_be_otherwise).when(fault).worded(expects.leak())
+    expected.or(may_be_otherwise)
+}
+
+/// The request must be refused with this status where `fault` holds. The clause gives no warning for it.
+/// `earlier_refusal` passes on the responses that the earlier steps of the clause can give.
+pub fn refuses_with(status_code: u16, fault: Check, earlier_refusal: Option<Check>) -> Check {
+    let expects = format!("the request is refused with {status_code}, if {}", fault.expects());
+    let is_refused_otherwise = Check::Any([is_sip_matter(), is_refused_before_procedure()].into_iter().chain(earlier_refusal).collect());
+    status().is(status_code).or(is_refused_otherwise).when(fault).worded(expects.leak())
+}
+
+/// The SIP stack, a proxy, a gateway (6.8), the protection of XML (6.5) or the classification of requests (6.3.1) refused
+/// the request, so its procedure never ran.
+fn is_refused_before_procedure() -> Check {
+    fact("it is refused before its procedure runs", |case| {
+        let (request, response) = (&case.exchange.request, case.message);
+        let may_come_from_proxy = request.is_proxied() || request.head.has("Route");
+        match response.status().unwrap_or_default() {
+            301..=399 | 413..=421 | 500..=599 => true,
+            403 => !is_classifiable(request) || [139, 140, 179, 180].into_iter().any(|code| response.has_warning(code)),
+            400 | 404 | 480 | 482 | 483 => may_come_from_proxy,
+            _ => false,
+        }
+    })
+}
+
+/// Whether the request reached the server directly, and with what the server needs to choose a procedure (6.3.1).
+fn is_classifiable(request: &Message) -> bool {
+    request.head.has("Accept-Contact") && request.service().is_some() && !request.is_proxied()
+}
+
+/// The response is a 403 with no Warning, as some steps prescribe.
+pub fn is_bare_403() -> Check {
+    status().is(403).and(warning().is_absent())
 }
 
 pub fn is_success() -> Check {
@@ -228,6 +306,11 @@ pub fn is_success() -> Check {
 /// Any final response but a 2xx.
 pub fn is_refusal() -> Check {
     (!is_success()).worded("the request is not accepted")
+}
+
+/// A 4xx, 5xx or 6xx. Unlike [`is_refusal`], a redirection is none.
+pub fn is_rejection() -> Check {
+    status().satisfies("is 4xx, 5xx or 6xx", |status| status.starts_with(['4', '5', '6']))
 }
 
 /// A success is answered with 200 and no other 2xx.
@@ -240,7 +323,7 @@ pub fn refuses_only_for_resources(step: &'static str) -> Row {
     should(step, "refusal", !status().is_one_of([486, 600, 603])).because("A user declines with a notification, not with a status.")
 }
 
-/// SIP itself gives this answer: a challenge, a time-out, an unknown dialog, a crossing request.
+/// The status is one that SIP itself gives: a challenge, a time-out, an unknown dialog, a crossing request.
 pub fn is_sip_matter() -> Check {
     status().is_one_of([401, 407, 408, 422, 481, 487, 491, 500, 503])
 }
@@ -266,7 +349,8 @@ pub fn names_one_application(step: &'static str) -> Row {
     should(step, "one-application", ie(Ie::ExtendedApplicationId).is_absent().when(ie(Ie::ApplicationId).is_present()))
 }
 
-/// Sending the same request again is no reuse; other `content` under an ID that a server has accepted is.
+/// A client may send the same request again under the same Message ID. It must not send other `content` under an ID that a
+/// server has already accepted.
 pub fn has_new_message_id(content: fn(&Message) -> Option<&[u8]>) -> Check {
     custom("a new message has a new Message ID", move |case| {
         let Some((id, own)) = case.message.message_id().zip(content(case.message)) else { return Verdict::NotApplicable };

@@ -26,6 +26,15 @@ pub fn carries_content(exchange: &Exchange) -> bool {
     exchange.method() == Some(Method::Send) && exchange.request.head.has("Content-Type")
 }
 
+/// The MCData ID of the user at the client's side of the dialog that `invite` formed, where the INVITE names it.
+pub fn user_of_leg(invite: &Exchange) -> Option<&str> {
+    match invite.hop() {
+        Originating => invite.request.caller(),
+        Controlling | Terminating => invite.request.info(REQUEST_URI),
+        _ => None,
+    }
+}
+
 /// The MSRP requests, in both directions, of the session that `invite` set up.
 pub fn on_leg<'a>(case: &Case<'a>, invite: &'a Exchange) -> impl DoubleEndedIterator<Item = &'a Exchange> + use<'a> {
     let is_of_session = move |it: &&Exchange| it.dialog().is_some_and(|own| own.is(invite) || own.dialog().is_some_and(|it| it.is(invite)));
@@ -161,9 +170,9 @@ pub fn relays_send_error() -> Row {
     shall("", "error", check.about(status()))
 }
 
-/// How the transfer on a client's leg had ended before its BYE: whether it succeeded, and the frame that shows it.
-fn transfer_outcome(case: &Case) -> Option<(bool, crate::capture::FrameNumber)> {
-    let invite = case.exchange.dialog()?;
+/// How the transfer in the session of `invite` had ended before the judged message: whether it succeeded, and the frame that
+/// shows it.
+pub fn transfer_outcome(case: &Case, invite: &Exchange) -> Option<(bool, crate::capture::FrameNumber)> {
     let is_before = |message: &&Message| message.frame() < case.message.frame();
     let sent = || on_leg(case, invite).filter(|it| carries_content(it) && is_forward(it) == Some(true));
     let last = sent().next_back()?;
@@ -181,7 +190,10 @@ fn transfer_outcome(case: &Case) -> Option<(bool, crate::capture::FrameNumber)> 
 /// The transfer on the client's leg had ended in this way before the judged BYE.
 pub fn transfer_ended(succeeded: bool) -> Check {
     let description = if succeeded { "the whole message was accepted" } else { "the message was refused" };
-    custom(description, move |case| case.require(transfer_outcome(case).is_some_and(|(outcome, _)| outcome == succeeded), || description))
+    custom(description, move |case| {
+        let outcome = case.exchange.dialog().and_then(|invite| transfer_outcome(case, invite));
+        case.require(outcome.is_some_and(|(outcome, _)| outcome == succeeded), || description)
+    })
 }
 
 /// The Reason with which a client reports on a transfer: `SIP;cause=…;text="…"`.
@@ -201,4 +213,19 @@ pub fn reports_success() -> Check {
 pub fn release_cause<'a>(bye: &'a Message, protocol: &str) -> Option<(&'a str, &'a str)> {
     let reason = bye.head.list("Reason").find(|reason| value::bare(reason).eq_ignore_ascii_case(protocol))?;
     Some((value::parameter(reason, "cause")?, value::parameter(reason, "text").unwrap_or_default()))
+}
+
+/// The protocol, cause and text of each Reason received are in one that is sent.
+pub fn keeps_reason(received: &'static Source) -> Check {
+    let check = custom("the Reason of the request received is passed on", move |case| {
+        let Some(cause) = (received.find)(case) else { return Verdict::Inconclusive(received.missing) };
+        let gist = |item| (value::bare(item).to_ascii_lowercase(), value::parameter(item, "cause"), value::parameter(item, "text"));
+        let lost = cause.head.list("Reason").find(|received| !case.message.head.list("Reason").any(|sent| gist(sent) == gist(received)));
+        match lost {
+            Some(lost) => case.fail(|| Failure::with(format!("the Reason {lost} is not passed on"), [cause.frame()])),
+            None if cause.head.has("Reason") => Verdict::Pass,
+            None => Verdict::NotApplicable,
+        }
+    });
+    check.about(header("Reason"))
 }

@@ -106,7 +106,10 @@ pub struct Timers {
     pub tdu2: Option<u32>,
     pub tdp1: Option<u32>,
     pub tdc1: Option<u32>,
+    /// The default file availability, and the longest.
     pub tdc2: Option<u32>,
+    #[serde(rename = "tdc2-max")]
+    pub tdc2_max: Option<u32>,
     pub tdc3: Option<u32>,
     pub tfs1: Option<u32>,
     pub tfs2: Option<u32>,

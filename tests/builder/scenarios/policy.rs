@@ -2,10 +2,11 @@
 
 use super::presence::authorisation::log_on;
 use super::presence::commands::ask_to_bind;
-use super::presence::lists::AFFILIATIONS;
+use super::presence::lists::{self, AFFILIATIONS};
 use super::sds::{self, DELIVERED, Sds};
 use super::services::regroup;
-use super::{files, security};
+use super::sessions::{self, Call, ad_hoc};
+use super::{files, security, transfers};
 use crate::builder::prelude::*;
 
 /// The setting that bars a request of five octets from the dispatcher, by the name that rules give it, and whether it is a group's.
@@ -25,6 +26,8 @@ pub fn barring(name: &str) -> (String, bool) {
         "group-fd-size" => group("max-data-size-fd = 4"),
         "member-size" => group("max-data-in-single-request = 4"),
         "group-transmit" => group("allow-transmit-data = false"),
+        "exists" => group("exists = false"),
+        "regrouped" => group("regrouped = true"),
         "disabled" => group("disabled = true"),
         "preconfigured" => group("preconfigured-group-use-only = true"),
         "member" => group("members = ['sip:unit9@mc.example']"),
@@ -76,6 +79,7 @@ pub fn request(s: &mut Scenario, service: &str, role: &str, to_group: bool) -> S
     let (ends, mut about) = match role {
         "originating" => ((DISPATCHER, PF1), vec![]),
         "controlling" => ((PF1, CF), vec![("mcdata-calling-user-id", DISPATCHER.id)]),
+        "non-controlling" => ((PF1, CF), vec![("mcdata-calling-user-id", DISPATCHER.id), ("associated-group-id", GROUP)]),
         _ => ((CF, PF2), vec![("mcdata-calling-user-id", DISPATCHER.id), ("mcdata-request-uri", UNIT7.id)]),
     };
     about.push(("request-type", &kind));
@@ -123,7 +127,8 @@ type Refusal = (&'static str, u16);
 #[rustfmt::skip]
 const REFUSALS: &[(&str, &str, &[Refusal])] = &[
     ("sds", "originating", &[("transmit", 200), ("user-size", 202), ("contact", 229), ("plane-size", 203)]),
-    ("sds", "controlling", &[("sds-size", 218), ("sds-allowed", 206), ("sds-supported", 207), ("group-transmit", 201), ("member-size", 208), ("group-sds-size", 217)]),
+    ("sds", "non-controlling", &[("sds-allowed", 206), ("sds-supported", 207), ("group-transmit", 201), ("member-size", 208), ("group-sds-size", 217)]),
+    ("sds", "controlling", &[("sds-size", 218), ("regrouped", 148), ("sds-allowed", 206), ("sds-supported", 207), ("group-transmit", 201), ("member-size", 208), ("group-sds-size", 217)]),
     ("sds-media", "originating", &[("transmit", 200), ("contact", 229)]),
     ("sds-media", "controlling", &[("sds-allowed", 206), ("sds-supported", 207), ("group-transmit", 201)]),
     ("sds-session", "originating", &[("transmit", 221), ("contact", 229)]),
@@ -142,14 +147,23 @@ pub fn refusal(service: &str, role: &str, setting: &str, code: u16) -> Scenario 
         let to_group;
         (s.config, to_group) = barring(setting);
         let sent = request(s, service, role, to_group);
-        s.respond(sent, if matches!(code, 207 | 214) { 488 } else { 403 }, &warning(&format!("{code} refused")), vec![]);
+        let status = match code {
+            113 => 404,
+            207 | 214 => 488,
+            _ => 403,
+        };
+        s.respond(sent, status, &warning(&format!("{code} refused")), vec![]);
     })
 }
 
 fn refusals() -> Vec<Scenario> {
     let mut scenarios = Vec::new();
     for &(service, role, own) in REFUSALS {
-        let of_any_group: &[_] = if role == "controlling" { &[("disabled", 115), ("preconfigured", 167), ("member", 116)] } else { &[] };
+        let of_any_group: &[_] = if role.ends_with("controlling") {
+            &[("exists", 113), ("disabled", 115), ("preconfigured", 167), ("member", 116)]
+        } else {
+            &[]
+        };
         scenarios.extend(own.iter().chain(of_any_group).map(|&(setting, code)| refusal(service, role, setting, code)));
         scenarios.extend((role == "controlling" && service != "discovery").then(|| refusal(service, "terminating", "incoming", 230)));
     }
@@ -212,14 +226,21 @@ pub fn bound_under(is_allowed: bool) -> Scenario {
     })
 }
 
-fn regroup_refused(action: &'static str, code: u16) -> Scenario {
+fn regroup_refused(action: &'static str, members: &'static str, code: u16) -> Scenario {
     Scenario::new("a regroup without permission", |s| {
         s.config = format!("[[users]]\nid = '{}'\nallow-regroup = false", DISPATCHER.id);
         log_on(s, DISPATCHER);
-        let [first, _] = regroup::ask(s, action, if action == "create" { regroup::GROUPS } else { "" });
+        let [first, _] = regroup::ask(s, action, members);
         s.drafts.pop();
         s.respond(first, 403, &warning(&format!("{code} user not authorised")), vec![]);
     })
+}
+
+fn stranger_subscribes() -> Scenario {
+    let mut scenario = configured(lists::steady(AFFILIATIONS, true), &barring("member").0);
+    scenario.drafts.truncate(1);
+    scenario.answer(Sent(0), 403);
+    scenario
 }
 
 fn stranger_affiliates() -> Scenario {
@@ -259,8 +280,7 @@ fn protected() -> Scenario {
     scenario
 }
 
-const TIMERS: &str =
-    "[timers]\ntdu1 = 120\ntdp1 = 60000\ntdc1 = 5000\ntdc3 = 15000\ntfs1 = 40\ntfs2 = 40\ntfs3 = 120\ntfe2 = 5000\ncfs1 = 2\ncfs2 = 2";
+const TIMERS: &str = "[timers]\ntdu1 = 120\ntdu2 = 60000\ntdc2 = 60000\ntdc2-max = 90000\ntdp1 = 60000\ntdc1 = 5000\ntdc3 = 15000\ntfs1 = 40\ntfs2 = 40\ntfs3 = 120\ntfe2 = 5000\ncfs1 = 2\ncfs2 = 2";
 
 /// Each wait is the default of annex F, times `percent`.
 pub fn timed(percent: u64) -> Scenario {
@@ -349,6 +369,200 @@ pub fn off_network(copies: usize, percent: u64) -> Scenario {
     })
 }
 
+/// The recipient of a file defers it after this time.
+pub fn deferred_after(millis: u64) -> Scenario {
+    Scenario::new("a deferral within TDU2", |s| {
+        s.config = TIMERS.into();
+        let fd = files::Fd::small(s);
+        fd.offer(s, UNIT7, 200);
+        s.wait_millis(millis);
+        fd.submit_report(s, UNIT7, files::DEFERRED);
+    })
+    .seen_at(UNIT7)
+}
+
+/// A file expires after this time. Its Metadata asks for an hour, which is more than the maximum.
+pub fn expired_after(millis: u64, has_metadata: bool) -> Scenario {
+    Scenario::new("a file expires with TDC2", |s| {
+        s.config = TIMERS.into();
+        let mut fd = files::Fd::small(s);
+        fd.signalling.ies().retain(|ie| has_metadata || ie.0 != "Metadata");
+        fd.send(s, &[UNIT7]);
+        s.wait_millis(millis);
+        fd.notify(s, UNIT7, 1);
+    })
+    .seen_at(CF)
+}
+
+pub fn configured(scenario: Scenario, config: &str) -> Scenario {
+    Scenario { config: config.into(), ..scenario }
+}
+
+pub fn profile(user: Node, settings: &str) -> String {
+    format!("[[users]]\nid = '{}'\n{settings}\n", user.id)
+}
+
+/// The hops of every service, in a system whose servers' identities are known.
+fn identified() -> Vec<Scenario> {
+    let config = format!("[servers]\nparticipating = ['{}', '{}']\ncontrolling = ['{}']", PF1.uri, PF2.uri, CF.uri);
+    let calls = [Call::standalone(DISPATCHER, UNIT7.id), Call::session(DISPATCHER, UNIT7.id), transfers::call(), sessions::tunnel()];
+    let mut scenarios = Vec::from(calls.map(|call| Scenario::new("a call", |s| drop(call.establish(s, &[UNIT7])))));
+    scenarios.extend([
+        Scenario::new("a call is released", |s| transfers::call().establish(s, &[UNIT7]).release(s, DISPATCHER, "")),
+        Scenario::new("an SDS and its notification", |s| {
+            let sds = Sds::to_user(s, DISPATCHER, UNIT7.id, "Road closed");
+            sds.send(s, &[UNIT7]);
+            sds.report(s, UNIT7, DELIVERED);
+        }),
+        Scenario::new("a discovery", |s| files::Fd::small(s).discover(s)),
+        files::release::withdrawn().seen_at(CF),
+        files::store::control(),
+        Scenario::new("an ad hoc group is extended", |s| {
+            let call = Call { answer_fields: "Supported: tdialog, norefersub\n".into(), ..ad_hoc::call(s, SDS) };
+            let session = call.establish(s, &[UNIT7]);
+            ad_hoc::modify(s, &session, 200);
+        }),
+    ]);
+    scenarios.into_iter().map(|scenario| configured(scenario, &config)).collect()
+}
+
+/// 9.2.4.3.3 and 10.2.5.3.3, steps 7A and 7B.
+pub fn priority_refused(service: &str, indicator: &str, code: u16) -> Scenario {
+    Scenario::new("a priority without permission", |s| {
+        s.config = profile(DISPATCHER, "allow-emergency-group-call = false\nallow-imminent-peril-call = false");
+        let sent = request(s, service, "originating", true);
+        s[sent].replace("</mcdata-Params>", &format!("<anyExt><{indicator}>true</{indicator}></anyExt></mcdata-Params>"));
+        s.respond(sent, 403, &warning(&format!("{code} user not authorised")), vec![]);
+    })
+}
+
+/// 21.3.3.2 step 4: unit 7 asks to store what these settings say, and is answered `status`.
+pub fn storage_under(settings: &str, asked: &[(&str, &str)], list: Option<&str>, status: u16) -> Scenario {
+    Scenario::new("a request to control storage", |s| {
+        s.config = profile(UNIT7, settings);
+        log_on(s, UNIT7);
+        let sent = files::store::request_storage(s, asked, list);
+        s[sent].faulty = settings.contains("allow-store-comms-in-msgstore = false");
+        let fields = if status == 200 { format!("P-Asserted-Identity: <{}>", PF2.uri) } else { warning("234 user not authorized") };
+        s.respond(sent, status, &fields, vec![]);
+    })
+}
+
+pub const ALL_PRIVATE: &[(&str, &str)] = &[("store-all-private-comms-in-msgstore", "true")];
+
+fn storage() -> Vec<Scenario> {
+    let (listed, list) = ([("store-specific-group-comms-in-msgstore", "enable")], format!("<enable><group>{GROUP}</group></enable>"));
+    vec![
+        storage_under("allow-store-comms-in-msgstore = true", ALL_PRIVATE, None, 200),
+        storage_under("allow-store-comms-in-msgstore = false", ALL_PRIVATE, None, 403),
+        storage_under("allow-store-private-comms-in-msgstore = false", ALL_PRIVATE, None, 403),
+        storage_under("groups-allowed-in-msgstore = []", &[("store-all-group-comms-in-msgstore", "true")], None, 403),
+        storage_under("groups-allowed-in-msgstore = ['sip:south@mc.example']", &listed, Some(&list), 403),
+        storage_under(&format!("groups-allowed-in-msgstore = ['{GROUP}']"), &listed, Some(&list), 200),
+        configured(files::store::channel(), &profile(UNIT7, "message-store-hostname = 'store.mc.example'")),
+        uploaded_under(&profile(DISPATCHER, "content-server-uri = 'https://content.mc.example/files'"), false, 201),
+    ]
+}
+
+pub const AD_HOC_SUPPORTED: &str = "[service]\nallow-adhoc-group-data-comn-support = true";
+
+/// Clause 24: each server refuses what its steps bar.
+fn ad_hoc_groups() -> Vec<Scenario> {
+    let no_groups = profile(DISPATCHER, "allow-adhoc-group-data-comn = false");
+    let by_controlling = |config: &str, text: &str| {
+        let scenario =
+            Scenario::new("an ad hoc group is refused", |s| _ = ad_hoc::call(s, SDS).originate(s).refuse(s, 403, &warning(text), vec![]));
+        configured(scenario.seen_at(CF), config)
+    };
+    let by_participating = Scenario::new("a caller may not use ad hoc groups", |s| {
+        log_on(s, DISPATCHER);
+        let invite = ad_hoc::call(s, SDS).invite(s, "client", (DISPATCHER, PF1), "", &[]).invite;
+        s.respond(invite, 403, &warning("238 user not authorised"), vec![]);
+        let session_type = info(&[("session-type", "adhoc-group-sds-session")]);
+        let refer = ad_hoc::refer(s, SDS, &ad_hoc::uri_with_request("sip:session-1@192.0.2.10", "", &[session_type]), "", vec![]);
+        s.respond(refer, 403, &warning("238 user not authorised"), vec![]);
+    });
+    let not_invited = Scenario::new("a user may not take part in ad hoc groups", |s| {
+        let call = ad_hoc::call(s, SDS);
+        call.originate(s);
+        let invite = call.invite(s, "controlling", (CF, PF2), "", &call.addressed(UNIT7)).invite;
+        s.respond(invite, 403, &warning("188 user is not allowed to participate"), vec![]);
+    });
+    // The set-up is within the limit. The change then invites two users.
+    let changed = |config: &str| {
+        let scenario = Scenario::new("a change of an ad hoc group is refused", |s| {
+            let session = ad_hoc::call(s, SDS).establish(s, &[UNIT7]);
+            for request in ad_hoc::modify(s, &session, 403) {
+                s[request].replace("</list>", "<entry uri=\"sip:unit11@mc.example;method=INVITE\"/></list>");
+            }
+        });
+        configured(scenario.seen_at(CF), config)
+    };
+    vec![
+        configured(by_participating, &format!("{no_groups}{AD_HOC_SUPPORTED}")),
+        by_controlling(&no_groups, "238 user not authorised"),
+        by_controlling("[service]\nallow-adhoc-group-data-comn-support = false", "239 not supported"),
+        by_controlling("[service]\nmax-no-participants = 0", "242 too many participants"),
+        configured(not_invited, &profile(UNIT7, "allow-adhoc-group-data-comn-participation = false")),
+        changed(&profile(DISPATCHER, "allow-adhoc-group-data-comn-modify = false")),
+        changed("[service]\nmax-no-participants = 1"),
+    ]
+}
+
+/// 13.2.5 and 13.2.6: the controlling function refuses a release by a user who is not authorised.
+fn unauthorised_releases() -> Vec<Scenario> {
+    let config = profile(UNIT7, "allow-release = false");
+    let on_media_plane = Scenario::new("releases by a user who is not authorised", |s| {
+        let session = transfers::call().establish(s, &[UNIT7]);
+        for verb in [4, 1] {
+            let parts = vec![transfers::release_message(verb, &[]), info(&[("mcdata-client-id", UNIT7.client_id)])];
+            transfers::inform(s, "request", (session.branch(UNIT7), true), "", parts, 403);
+        }
+    });
+    let over_http = Scenario::new("releases of a file by a user who is not authorised", |s| {
+        let fd = files::Fd::small(s);
+        fd.send(s, &[]);
+        for stage in [files::release::AUTHORISED, files::release::INTENT] {
+            fd.ask(s, "release", UNIT7, stage, vec![], "");
+            let answer = Sent(s.drafts.len() - 2);
+            s[answer].replace("200 OK", "403 Forbidden");
+        }
+    });
+    [on_media_plane, over_http].map(|scenario| configured(scenario.seen_at(CF), &config)).into()
+}
+
+/// [`sds::regrouped`], with the documents of its groups.
+pub fn regrouped() -> Scenario {
+    let constituents = "constituents = ['sip:east-crews@mc.example', 'sip:west-crews@mc.example']";
+    let others = ["east", "west", "other"].map(|name| format!("[[groups]]\nid = 'sip:{name}-crews@mc.example'\n"));
+    configured(sds::regrouped(), &format!("{}[[groups]]\nid = '{GROUP}'\n{constituents}", others.concat()))
+}
+
+/// 9.2.2.4.2 step 6j: the group of the non-controlling function is not part of the regroup.
+fn foreign_constituent() -> Scenario {
+    let mut scenario = regrouped();
+    scenario.config = scenario.config.replace("['sip:east-crews@mc.example', ", "[");
+    let (first, third) = (scenario.find("sds.client"), scenario.find("sds.non-controlling"));
+    scenario[first].faulty = true;
+    scenario.drafts.truncate(third.0 + 1);
+    scenario.respond(third, 403, &warning("120 user is not affiliated to this group"), vec![]);
+    scenario
+}
+
+/// 11.2: a file of 200 octets stays optional under a lower limit.
+fn large_file() -> Scenario {
+    Scenario::new("a large file stays optional", |s| {
+        s.config = "[service]\nmax-data-size-auto-recv-bytes = 199".into();
+        files::Fd::small(s).send(s, &[UNIT7]);
+    })
+    .seen_at(CF)
+}
+
+/// 9.2.1.1: a payload of 17 octets goes over the media plane under this limit.
+pub fn in_msrp_under(limit: u32) -> Scenario {
+    configured(sessions::standalone().seen_at(DISPATCHER), &format!("[service]\nmax-payload-size-sds-cplane-bytes = {limit}"))
+}
+
 pub fn all() -> Vec<Scenario> {
     let allowed = ["sds", "sds-media", "sds-session", "fd", "fd-media"]
         .into_iter()
@@ -362,8 +576,17 @@ pub fn all() -> Vec<Scenario> {
         stranger_affiliates(),
         bound_under(true),
         bound_under(false),
-        regroup_refused("create", 160),
-        regroup_refused("remove", 161),
+        regroup_refused("create", regroup::GROUPS, 160),
+        regroup_refused("create", regroup::USERS, 160),
+        stranger_subscribes(),
+        regroup_refused("remove", "", 161),
     ];
-    refusals().into_iter().chain(allowed).chain(others).chain(uploads).chain(sends).chain(more).collect()
+    let mut all: Vec<_> = refusals().into_iter().chain(allowed).chain(others).chain(uploads).chain(sends).chain(more).collect();
+    for service in ["sds-session", "fd-media"] {
+        all.extend([priority_refused(service, "emergency-ind", 233), priority_refused(service, "imminentperil-ind", 236)]);
+    }
+    all.extend([identified(), storage(), ad_hoc_groups(), unauthorised_releases()].into_iter().flatten());
+    all.extend([regrouped(), foreign_constituent(), large_file(), in_msrp_under(16)]);
+    all.extend([deferred_after(50_000), expired_after(60_000, false), expired_after(90_000, true)]);
+    all
 }

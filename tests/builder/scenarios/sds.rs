@@ -295,6 +295,18 @@ pub fn fd_reports() -> Scenario {
     })
 }
 
+/// 12.2.2.1 step 6a: a completion that the sender did not ask for ends at the participating function.
+pub fn unrequested_completion() -> Scenario {
+    Scenario::new("a completion without a target goes no further", |s| {
+        let signalling = s.signalling(2);
+        Sds::to_user(s, UNIT7, DISPATCHER.id, "Thanks").send(s, &[]);
+        let notification = s.notification(&signalling, 3);
+        let request = submit_report(s, UNIT7, DISPATCHER, None, notification);
+        s[request].parts.remove(0);
+        s.answer(request, 200);
+    })
+}
+
 pub fn fd_reports_refused() -> Scenario {
     Scenario::new("refused FD notifications", |s| {
         let signalling = file_request(s, "");
@@ -341,6 +353,7 @@ pub fn all() -> Vec<Scenario> {
         undelivered,
         sds_reports_refused,
         fd_reports,
+        unrequested_completion,
         fd_reports_refused,
         regrouped,
     ];

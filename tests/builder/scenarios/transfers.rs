@@ -1,6 +1,6 @@
 //! File distribution on the media plane (10.2.5, TS 24.582 clause 7) and communication release (13.2).
 
-use super::files::{photo, selector};
+use super::files::{ACCEPTED, COMPLETED, DEFERRED, REJECTED, photo, selector};
 use super::sessions::{self, Branch, Call, Chunk, FAILED, Session};
 use crate::builder::prelude::*;
 
@@ -68,10 +68,46 @@ pub fn deferred() -> Scenario {
         s.respond(branch.legs[0].invite, 480, &warning("231 user deferred the call invitation"), vec![]);
         let storing = Call { invited_are_active: false, answer_fields: warning("232 communication is stored for later delivery"), ..call };
         storing.ok(s, branch.legs[1].invite, "msrp://192.0.2.20:2855/storedfile1;tcp", false);
-        let about = info(&[("mcdata-calling-user-id", UNIT7.id), ("mcdata-calling-group-id", GROUP)]);
-        let parts = vec![resource_list(&[DISPATCHER.id]), about, s.notification(&storing.parts[0], 4)];
-        let notification = s.request("notification", (PF2, CF), "MESSAGE", &(accept_contact(FD) + &asserted(PF2, FD)), parts);
-        s.answer(notification, 202);
+        notify(s, &storing, DEFERRED, "");
+    })
+}
+
+/// 12.2.2.3: the participating function reports for unit 7.
+fn notify(s: &mut Scenario, call: &Call, disposition: u8, fields: &str) {
+    let about = info(&[("mcdata-calling-user-id", UNIT7.id), ("mcdata-calling-group-id", call.group)]);
+    let parts = vec![resource_list(&[DISPATCHER.id]), about, s.notification(&call.parts[0], disposition)];
+    let notification = s.request("notification", (PF2, CF), "MESSAGE", &(accept_contact(FD) + &asserted(PF2, FD) + fields), parts);
+    s.answer(notification, 202);
+}
+
+/// 10.2.5.3.4 step 3B: the user is away, and the participating function takes the file without asking.
+pub fn stored() -> Scenario {
+    Scenario::new("a file is stored for a user who is away", |s| {
+        let text = warning("232 communication is stored for later delivery");
+        let call = Call { invited_are_active: false, answer_fields: text.clone(), ..call() };
+        let invite = call.invite(s, "controlling", (CF, PF2), "", &call.addressed(UNIT7)).invite;
+        call.ok(s, invite, "msrp://192.0.2.20:2855/storedfile1;tcp", false);
+        notify(s, &call, DEFERRED, &text);
+    })
+}
+
+/// 10.2.5.3.4: the user declines, and the participating function sends this notification.
+pub fn declined(disposition: u8) -> Scenario {
+    Scenario::new("a file is declined", |s| {
+        call().distribute(s, UNIT7).refuse(s, 480, &warning("110 user declined the call invitation"), vec![]);
+        notify(s, &call(), disposition, "");
+    })
+}
+
+/// 10.2.5.3.4: the user accepts a file whose sender asks to hear of its completion.
+pub fn completed() -> Scenario {
+    Scenario::new("the acceptance and the completion of a file are reported", |s| {
+        let mut call = call();
+        call.parts[0].ies().push(("FD disposition request type", vec![0x91]));
+        let mut branch = call.distribute(s, UNIT7);
+        call.accept(s, &mut branch);
+        notify(s, &call, ACCEPTED, "");
+        notify(s, &call, COMPLETED, "");
     })
 }
 
@@ -86,20 +122,12 @@ fn mandatory() -> Scenario {
     })
 }
 
-fn for_application() -> Scenario {
-    Scenario::new("a file for an application", |s| {
-        let mut call = call();
-        call.parts[0].ies().push(("Application ID", vec![0x22, 17]));
-        call.originate(s);
-    })
-}
-
-fn release_message(verb: u8, more: &[(&'static str, Vec<u8>)]) -> Part {
+pub fn release_message(verb: u8, more: &[(&'static str, Vec<u8>)]) -> Part {
     more.iter().cloned().fold(binary(10).with(("Comm release information type", vec![verb])), Part::with)
 }
 
 /// An INFO of the release package over both legs of a branch, and its answers.
-fn inform(s: &mut Scenario, label: &str, (branch, from_client): (&Branch, bool), fields: &str, parts: Vec<Part>, status: u16) {
+pub fn inform(s: &mut Scenario, label: &str, (branch, from_client): (&Branch, bool), fields: &str, parts: Vec<Part>, status: u16) {
     let fields = format!("Info-Package: g.3gpp.mcdata-com-release\nContent-Disposition: Info-Package\n{fields}");
     for (request, _) in branch.within(s, (label, "INFO"), from_client, |_, _| (fields.clone(), parts.clone())).into_iter().rev() {
         s.answer(request, status);
@@ -146,7 +174,19 @@ pub fn at_once() -> Scenario {
 }
 
 pub fn all() -> Vec<Scenario> {
-    let own = [whole(), stopped(), passive_sender(), deferred(), mandatory(), for_application(), with_warning(), at_once()];
+    let own = [
+        whole(),
+        stopped(),
+        passive_sender(),
+        deferred(),
+        stored(),
+        declined(REJECTED),
+        completed(),
+        mandatory(),
+        sessions::replying(call()),
+        with_warning(),
+        at_once(),
+    ];
     let shared = [
         sessions::passed_on(call()),
         sessions::redirected(call()),

@@ -23,6 +23,9 @@ pub fn lacking(mut scenario: Scenario, denied: &[&str]) -> Scenario {
     scenario.config = format!("[service]\n{values}\n[[users]]\nid = '{}'\n{settings}", DISPATCHER.id);
     let is_request = |draft: &&mut Draft| draft.from == DISPATCHER && !draft.first_line.starts_with("SIP/") && !draft.parts.is_empty();
     scenario.drafts.iter_mut().filter(is_request).for_each(|draft| draft.faulty |= !denied.is_empty());
+    // The participating function must refuse these itself, and passes them on only to show the controlling function's answer.
+    let answers = scenario.drafts.iter_mut().filter(|draft| draft.label == "invite.client.response");
+    answers.for_each(|draft| draft.faulty |= denied.contains(&"imminent-peril-call"));
     scenario
 }
 

@@ -242,14 +242,33 @@ pub fn to_alias() -> Scenario {
 }
 
 pub fn mandatory() -> Scenario {
-    Scenario::new("a mandatory file whose completion is not asked for, at its recipient", |s| {
+    received(Download { is_mandatory: true, completion_is_requested: false })
+}
+
+#[derive(Clone, Copy)]
+pub struct Download {
+    pub is_mandatory: bool,
+    pub completion_is_requested: bool,
+}
+
+/// 10.2.1.2: a recipient accepts a file, downloads it and reports that.
+pub fn received(download: Download) -> Scenario {
+    Scenario::new("a file at its recipient", |s| {
         let mut fd = Fd::small(s);
-        fd.signalling.ies()[4] = ("Mandatory download", vec![0xa1]);
+        if download.is_mandatory {
+            fd.signalling.ies().insert(5, ("Mandatory download", vec![0xa1]));
+        }
+        if !download.completion_is_requested {
+            fd.signalling.ies().remove(4);
+        }
         fd.offer(s, UNIT7, 200);
         fd.submit_report(s, UNIT7, ACCEPTED);
         fd.download(s, UNIT7, 200);
         let completion = fd.submit_report(s, UNIT7, COMPLETED);
-        s[completion].parts.remove(0);
+        if !download.completion_is_requested {
+            s[completion].parts.remove(0);
+            s[Sent(completion.0 + 1)].replace("202 Accepted", "200 OK");
+        }
     })
     .seen_at(UNIT7)
 }
@@ -332,5 +351,6 @@ pub fn faulty_requests() -> Scenario {
 pub fn all() -> Vec<Scenario> {
     let at_one_host = [one_to_one().seen_at(DISPATCHER), one_to_one().seen_at(UNIT7), group().seen_at(CF), group().seen_at(CONTENT_SERVER)];
     let whole = [one_to_one, group, to_alias, mandatory, expiry, deferred, stored_file, lost_file, faulty_requests];
-    whole.iter().map(|build| build()).chain(at_one_host).chain(release::all()).chain(store::all()).collect()
+    let downloads = [true, false].map(|both| received(Download { is_mandatory: both, completion_is_requested: both }));
+    whole.iter().map(|build| build()).chain(downloads).chain(at_one_host).chain(release::all()).chain(store::all()).collect()
 }

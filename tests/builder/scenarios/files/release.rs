@@ -6,10 +6,10 @@ use crate::builder::prelude::*;
 const REQUEST: u8 = 1;
 const RESPONSE: u8 = 2;
 const STOPPED: u8 = 3;
-const INTENT: u8 = 4;
+pub const INTENT: u8 = 4;
 const EXTENSION_REQUEST: u8 = 5;
 const EXTENSION_RESPONSE: u8 = 6;
-const AUTHORISED: u8 = 7;
+pub const AUTHORISED: u8 = 7;
 const REASON: &str = "Reason: SIP;cause=480;text=\"data volume limit\"\n";
 
 type Ies = Vec<(&'static str, Vec<u8>)>;
@@ -33,7 +33,7 @@ impl Fd {
     }
 
     /// 13.2.4.5.2.2, or 13.2.1.2 for anyone but the sender.
-    fn ask(&self, s: &mut Scenario, label: &str, user: Node, stage: u8, ies: Ies, fields: &str) {
+    pub fn ask(&self, s: &mut Scenario, label: &str, user: Node, stage: u8, ies: Ies, fields: &str) {
         let mut about = vec![("mcdata-controller-psi", CF.uri)];
         about.extend(
             [("mcdata-request-uri", self.sender.id), ("mcdata-client-id", user.client_id)].into_iter().filter(|_| user != self.sender),
@@ -65,7 +65,9 @@ pub fn withdrawn() -> Scenario {
         answer_back(s, hops, 202, "", vec![]);
         fd.notify(s, UNIT7, 2);
         fd.confirm(s, DISPATCHER);
-        let hops = Fd::to_group(s, DISPATCHER, "old.jpg", photo(100)).withdraw(s);
+        let old = Fd::to_group(s, DISPATCHER, "old.jpg", photo(100));
+        old.send(s, &[]);
+        let hops = old.withdraw(s);
         answer_back(s, hops, 404, &warning("224 No transmission available"), vec![]);
     })
 }

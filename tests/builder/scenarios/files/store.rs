@@ -58,7 +58,7 @@ pub fn channel() -> Scenario {
 }
 
 /// 21.3.2.
-fn request_storage(s: &mut Scenario, settings: &[(&str, &str)], list: Option<&str>) -> Sent {
+pub fn request_storage(s: &mut Scenario, settings: &[(&str, &str)], list: Option<&str>) -> Sent {
     let about = [("request-type", "store-comms-in-msgstore-ctrl-req"), ("mcdata-client-id", UNIT7.client_id)];
     let list = list.map(|commands| {
         let document =

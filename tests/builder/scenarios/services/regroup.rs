@@ -9,7 +9,7 @@ pub const DISTRICT: Node = server(31, "sip:district@mc.example");
 /// A warning that may come with a 200.
 const STORED: &str = "232 communication is stored for later delivery";
 pub const GROUPS: &str = "<groups-for-regroup><group>sip:north@mc.example</group><group>sip:south@mc.example</group></groups-for-regroup>";
-const USERS: &str = "<users-for-regroup><user>sip:unit7@mc.example</user><user>sip:unit9@mc.example</user></users-for-regroup>";
+pub const USERS: &str = "<users-for-regroup><user>sip:unit7@mc.example</user><user>sip:unit9@mc.example</user></users-for-regroup>";
 
 fn body(action: &str, lists: &str) -> Part {
     let document = format!(

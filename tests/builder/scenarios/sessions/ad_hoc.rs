@@ -1,6 +1,6 @@
 //! Ad hoc group communications on demand (24).
 
-use super::{Call, Chunk, FAILED, Session, refuse_unusable, short_data};
+use super::{Call, Chunk, FAILED, Session, refuse_unusable, replying, short_data};
 use crate::builder::prelude::*;
 
 pub const AD_HOC_GROUP: &str = "sip:adhoc-17@mc.example";
@@ -24,7 +24,7 @@ pub fn call(s: &mut Scenario, icsi: &'static str) -> Call {
 }
 
 /// 24.2.6.1.1: the caller adds unit 9. `status` is the controlling function's answer.
-fn modify(s: &mut Scenario, session: &Session, status: u16) -> [Sent; 2] {
+pub fn modify(s: &mut Scenario, session: &Session, status: u16) -> [Sent; 2] {
     let call = &session.call;
     let requests = session.branches[0].within(s, ("modify", "INVITE"), true, |leg, from| {
         let caller = [("mcdata-calling-user-id", if from.is_client() { "" } else { call.caller.id })];
@@ -100,6 +100,22 @@ pub fn refused_file() -> Scenario {
     })
 }
 
+/// 24.3.2.1.2 step 7: the user is away, so the participating function takes the file.
+pub fn stored_file() -> Scenario {
+    Scenario::new("a file for an ad hoc group is stored", |s| {
+        let answer_fields = warning("232 communication is stored for later delivery");
+        let call = Call { invited_are_active: false, answer_fields, answer_parts: Vec::new(), ..call(s, FD) };
+        call.originate(s);
+        let invite = call.invite(s, "controlling", (CF, PF2), "", &call.addressed(UNIT7)).invite;
+        let answer = call.ok(s, invite, "msrp://192.0.2.20:2855/storedfile1;tcp", false);
+        s[answer].remove("P-Asserted-Identity");
+    })
+}
+
+pub fn file_call() -> Call {
+    call(&mut Scenario::new("", |s| s.serial = 1 << 20), FD)
+}
+
 pub fn refused_message() -> Scenario {
     let scenario = Scenario::new("a standalone SDS to an ad hoc group is refused", |s| {
         let Call { offer, answer, .. } = Call::standalone(DISPATCHER, "");
@@ -126,7 +142,7 @@ pub fn uri_with_request(target: &str, fields: &str, parts: &[Part]) -> String {
 }
 
 /// 24.2.2.2.1: a REFER in a pre-established session that began before the capture.
-fn refer(s: &mut Scenario, icsi: &str, refer_to: &str, fields: &str, parts: Vec<Part>) -> Sent {
+pub fn refer(s: &mut Scenario, icsi: &str, refer_to: &str, fields: &str, parts: Vec<Part>) -> Sent {
     let contact = format!("Contact: <sip:client@{}>;{};+g.3gpp.mcdata\n", DISPATCHER.address, tags(icsi).join(";"));
     let options = "Refer-Sub: false\nSupported: norefersub\nRequire: multiple-refer\nTarget-Dialog: c1;local-tag=a;remote-tag=b\n";
     let fields = format!("{contact}{}{options}Refer-To: <{refer_to}>\n{fields}", preferred(DISPATCHER, icsi));
@@ -162,5 +178,5 @@ pub fn referred(icsi: &'static str) -> Scenario {
 pub fn all() -> Vec<Scenario> {
     let by_service =
         [SDS, FD].into_iter().flat_map(|icsi| [set_up(icsi), referred(icsi), life_cycle(icsi), refusals(icsi), refused_changes(icsi)]);
-    by_service.chain([refused_file(), refused_message()]).collect()
+    by_service.chain([refused_file(), refused_message(), stored_file(), replying(file_call())]).collect()
 }

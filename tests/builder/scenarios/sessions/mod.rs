@@ -92,6 +92,21 @@ pub fn passed_on(call: Call) -> Scenario {
     })
 }
 
+/// 6.2.2.3: a file for an application, in reply to an SDS.
+pub fn replying(mut call: Call) -> Scenario {
+    Scenario::new("a file for an application replies to an SDS", |s| {
+        let question = super::sds::Sds::to_user(s, UNIT7, DISPATCHER.id, "Send the plan");
+        question.send(s, &[]);
+        let ies = call.parts[0].ies();
+        ies[2].1 = question.signalling.ie("Conversation ID");
+        ies.extend([
+            ("InReplyTo message ID", [vec![0x21], question.signalling.ie("Message ID")].concat()),
+            ("Application ID", vec![0x22, 17]),
+        ]);
+        call.originate(s);
+    })
+}
+
 /// A 300 for the alias, and the request that follows it, which the holder refuses.
 pub fn redirected(call: Call) -> Scenario {
     Scenario::new("a call to an alias is redirected and then refused", |s| {
