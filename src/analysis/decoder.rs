@@ -1,6 +1,6 @@
 //! The first half of an analysis: from frames to decoded messages. It knows nothing of flows.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use super::Settings;
@@ -10,6 +10,9 @@ use crate::mcdata::protection::Unlocker;
 use crate::mcdata::{MediaType, Message, RecentBodies};
 use crate::net::{Census, Network, Notice};
 use crate::protocol::{Framed, Framer, Keeping, Protocol};
+
+/// One packet can complete many compressed messages. Above this weight, the rest are decoded one by one as they are taken in.
+const AT_ONCE_WEIGHT: usize = 4 << 20;
 
 pub enum Event {
     Message(Arc<Message>),
@@ -40,6 +43,8 @@ pub struct Decoder {
     watch: Watch,
     traffic: Traffic,
     has_ended: bool,
+    /// Messages that are complete and not yet decoded.
+    waiting: VecDeque<Framed>,
 }
 
 impl Decoder {
@@ -52,10 +57,11 @@ impl Decoder {
             watch: Watch::default(),
             traffic: Traffic::default(),
             has_ended: false,
+            waiting: VecDeque::new(),
         }
     }
 
-    /// Appends what this item completes to `events`.
+    /// Appends what this item completes to `events`. Then call [`Self::resume`] until nothing is left.
     pub fn item(&mut self, item: &Item, events: &mut Vec<Event>) {
         let frame = match item {
             Item::Frame(frame) => frame,
@@ -74,9 +80,24 @@ impl Decoder {
     }
 
     fn decode(&mut self, events: &mut Vec<Event>) {
-        let mut ready = std::mem::take(&mut self.framer.ready);
-        events.extend(ready.drain(..).map(|framed| Event::Message(self.message(framed))));
+        let (mut ready, mut weight) = (std::mem::take(&mut self.framer.ready), 0);
+        for framed in ready.drain(..) {
+            if weight > AT_ONCE_WEIGHT {
+                self.waiting.push_back(framed);
+                continue;
+            }
+            let message = self.message(framed);
+            weight += message.weight();
+            events.push(Event::Message(message));
+        }
         self.framer.ready = ready;
+    }
+
+    /// Appends the next message that is not yet decoded. Returns whether there was one.
+    pub fn resume(&mut self, events: &mut Vec<Event>) -> bool {
+        let Some(framed) = self.waiting.pop_front() else { return false };
+        events.push(Event::Message(self.message(framed)));
+        true
     }
 
     #[inline]
@@ -102,7 +123,7 @@ impl Decoder {
         requests.iter().for_each(|request| self.framer.ignore(request));
     }
 
-    /// Appends what was still unfinished when the capture ended. Only the first call counts.
+    /// Appends what was still unfinished when the capture ended. Only the first call counts. Then call [`Self::resume`].
     pub fn end(&mut self, events: &mut Vec<Event>) {
         if !std::mem::replace(&mut self.has_ended, true) {
             self.network.end(&mut self.framer);

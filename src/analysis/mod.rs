@@ -128,7 +128,7 @@ impl<'a> Analysis<'a> {
 
     pub fn item(&mut self, item: &Item, observer: &mut dyn Observer) {
         self.decoder.item(item, &mut self.events);
-        if !self.events.is_empty() {
+        while !self.events.is_empty() || self.decoder.resume(&mut self.events) {
             self.decoder.ignore(self.follower.follow(&mut self.events, observer));
         }
     }
@@ -141,7 +141,9 @@ impl<'a> Analysis<'a> {
     pub fn finish(mut self, observer: &mut dyn Observer) -> Totals {
         let mut follower = self.follower;
         self.decoder.end(&mut self.events);
-        follower.follow(&mut self.events, observer);
+        while !self.events.is_empty() || self.decoder.resume(&mut self.events) {
+            follower.follow(&mut self.events, observer);
+        }
         follower.end(observer);
         let Traffic { packets, period, census, messages, mut health } = self.decoder.into_traffic();
         health.merge(&follower.tracker.health);

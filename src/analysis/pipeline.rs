@@ -46,10 +46,21 @@ impl Link<'_> {
 
 /// Ends early, with `None`, if the other thread has.
 fn decode(capture: &mut Capture, decoder: &mut Decoder, link: Link) -> Option<()> {
-    let (mut events, mut weight) = (Vec::new(), 0);
-    while let Some(item) = capture.next_item() {
+    let (mut events, mut weight, mut has_ended) = (Vec::new(), 0, false);
+    loop {
         let (earlier, mut is_awaited) = (events.len(), false);
-        decoder.item(&item, &mut events);
+        if !decoder.resume(&mut events) {
+            if has_ended {
+                break;
+            }
+            match capture.next_item() {
+                Some(item) => decoder.item(&item, &mut events),
+                None => {
+                    decoder.end(&mut events);
+                    has_ended = true;
+                }
+            }
+        }
         for message in events[earlier..].iter().map(Event::message) {
             weight += message.map_or(size_of::<Event>(), Message::weight);
             // Only the tracker knows whether the response is worth reading; and large messages must not pile up.
@@ -66,7 +77,6 @@ fn decode(capture: &mut Capture, decoder: &mut Decoder, link: Link) -> Option<()
             }
         }
     }
-    decoder.end(&mut events);
     link.send(Batch { events, is_awaited: false })?;
     drop(link.batches);
     while link.wake.recv().is_ok() {

@@ -38,6 +38,7 @@ fn is_past_limit(message: &Message) -> bool {
     };
     message.anomalies.contains(&mime::Anomaly::Limit)
         || message.bodies.iter().any(is_cut)
+        || message.referred.iter().any(is_past_limit)
         || message.has_unopened_referrals()
         || Pidf::is_past_limit(message)
 }

@@ -91,7 +91,8 @@ impl Message {
     }
 
     fn detail(&self) -> Option<String> {
-        let is_withdrawal = self.head.get("Expires") == Some("0") && self.method() != Some(Method::Notify);
+        let is_withdrawal =
+            self.head.get("Expires").is_some_and(|seconds| seconds.parse() == Ok(0_u64)) && self.method() != Some(Method::Notify);
         if let Some(pidf) = self.xml(MediaType::Pidf) {
             let items = pidf.all("functionalAlias").chain(pidf.all("affiliation")).take(4).filter_map(|item| {
                 let subject = ["functionalAliasID", "group"].into_iter().find_map(|name| item.attribute(name));

@@ -1,8 +1,7 @@
 //! What a message carries, as a set of bits: rules for other content are passed over without being run.
 
-use super::binary::{Binary, MessageType};
-use super::{MediaType, Message};
-use crate::protocol::{Protocol, mime, scan};
+use super::binary::MessageType;
+use super::media_type::MediaType;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ContentFlags(u64);
@@ -17,23 +16,7 @@ impl ContentFlags {
     /// Anything out of the ordinary in the form of its bodies: their MIME, their type, their schema or their coding.
     pub const IRREGULAR: Self = Self(32);
 
-    pub(super) fn by(message: &Message) -> Self {
-        let is_multipart = message.protocol == Protocol::Sip && mime::is_multipart(&message.head);
-        let is_plainly_mixed = |value: &str| value.starts_with("multipart/mixed;") && scan::find(value.as_bytes(), [b',', b'<']).is_none();
-        let is_irregular = !message.anomalies.is_empty() || is_multipart && !message.head.all("Content-Type").all(is_plainly_mixed);
-        let own = Self::SIP_MULTIPART
-            .when(is_multipart)
-            .with(Self::WARNING.when(message.head.has("Warning")))
-            .with(Self::IRREGULAR.when(is_irregular));
-        message.bodies.iter().fold(own, |flags, body| {
-            let binary = body.binary().map(|binary| Self::BINARY.with(binary.kind.map(Self::from).unwrap_or_default()));
-            let is_protected = !body.seals.is_empty() || body.binary().is_some_and(Binary::is_sealed);
-            let flags = flags.with(Self::BODY).with(body.media_type).with(binary.unwrap_or_default());
-            flags.with(Self::PROTECTED.when(is_protected)).with(Self::IRREGULAR.when(body.is_irregular()))
-        })
-    }
-
-    fn when(self, holds: bool) -> Self {
+    pub(super) fn when(self, holds: bool) -> Self {
         if holds { self } else { Self::default() }
     }
 

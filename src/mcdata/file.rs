@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::binary::{self, Binary, Ie, Payload};
-use super::tree::Node;
+use super::node::Node;
 use super::{Body, MediaType, Message};
 use crate::protocol::transfer::Digests;
 use crate::protocol::{Protocol, mime, value};

@@ -4,8 +4,6 @@ use super::xml::{Element, Name};
 use super::{MediaType, Message};
 use crate::protocol::scan;
 
-pub const NAMESPACE: &str = "urn:3gpp:ns:mcdataInfo:1.0";
-
 pub const ACCESS_TOKEN: &str = "mcdata-access-token";
 pub const REQUEST_TYPE: &str = "request-type";
 pub const REQUEST_URI: &str = "mcdata-request-uri";

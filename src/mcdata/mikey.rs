@@ -1,6 +1,5 @@
 //! MIKEY-SAKKE I_MESSAGEs (RFC 3830, RFC 6043, RFC 6509; TS 33.180 annex E). The key inside cannot be read from a capture.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use bytes::Bytes;
@@ -11,9 +10,8 @@ use nom::number::complete::{be_u8, be_u16, be_u32};
 use nom::{IResult, Parser};
 
 use super::binary::hex;
-use super::protection::KeyId;
-use super::tree::Node;
-use super::{Content, Message};
+use super::keys::KeyId;
+use super::node::Node;
 use crate::capture::Timestamp;
 use crate::protocol::mime::base64;
 
@@ -132,6 +130,12 @@ impl Mikey {
         self.payloads.iter().find(|it| it.kind == IDENTITY && self.octets[it.header.start] == role).map(|it| &self.octets[it.data.clone()])
     }
 
+    /// The memory that it holds beside its octets, on any platform.
+    pub fn size(&self) -> usize {
+        const PAYLOAD_SIZE: usize = 40;
+        self.payloads.len() * PAYLOAD_SIZE
+    }
+
     /// `None` if it is hidden.
     pub fn initiator(&self) -> Option<&str> {
         std::str::from_utf8(self.identity(1)?).ok()
@@ -180,16 +184,5 @@ impl Mikey {
     /// Reads the value of an SDP `a=key-mgmt`.
     pub fn from_attribute(value: &str) -> Option<Self> {
         Some(Self::decode(base64(value.strip_prefix("mikey")?.as_bytes())?.into()))
-    }
-}
-
-impl Message {
-    /// Its I_MESSAGE, in a body of its own or in the SDP.
-    pub fn mikey(&self) -> Option<Cow<'_, Mikey>> {
-        let in_body = self
-            .bodies
-            .of_type(super::MediaType::Mikey)
-            .find_map(|body| if let Content::Mikey(mikey) = &body.content { Some(Cow::Borrowed(mikey)) } else { None });
-        in_body.or_else(|| self.referral().media()?.attributes("key-mgmt").find_map(Mikey::from_attribute).map(Cow::Owned))
     }
 }

@@ -1,23 +1,26 @@
 //! Turns message bodies into MCData content: binary messages, XML documents and session descriptions.
 
 pub mod binary;
-mod bodies;
-mod body;
 pub mod broadcast;
 mod caption;
 mod content_flags;
+mod decode;
 pub mod file;
 pub mod geo;
 pub mod info;
+mod keys;
 pub mod location;
+mod media_type;
 mod message;
 pub mod mikey;
+mod node;
 pub mod position;
 mod prefetch;
 pub mod protection;
 pub mod referral;
 pub mod regroup;
 pub mod schema;
+mod seal;
 mod secrets;
 mod service;
 mod starts;
@@ -26,10 +29,10 @@ pub mod tree;
 pub mod warning;
 pub mod xml;
 
-pub use bodies::{Bodies, RecentBodies};
-pub use body::{Body, Content, MediaType};
 pub use content_flags::ContentFlags;
-pub use message::Message;
+pub use decode::RecentBodies;
+pub use media_type::MediaType;
+pub use message::{Body, Content, Message};
 pub use prefetch::{LEAD, prefetch, prefetch_data};
 pub use secrets::Secrets;
 pub use service::{Service, feature_tag, icsis, names_icsi};

@@ -3,7 +3,7 @@
 use percent_encoding::percent_decode_str;
 
 use super::{MediaType, Message, info};
-use crate::protocol::{Method, sip, value};
+use crate::protocol::{Framed, Method, sip, value};
 
 /// The most URIs of one REFER that are opened.
 const MAX_REFERRED: usize = 256;
@@ -41,7 +41,7 @@ fn end_of_head(body: &[u8]) -> String {
 }
 
 /// The request that a URI with headers stands for.
-fn request(refer: &Message, uri: &str) -> Option<Message> {
+fn request(refer: &Message, uri: &str) -> Option<Framed> {
     let (target, headers) = uri.split_once('?')?;
     let (mut head, mut body) = (format!("INVITE {target} SIP/2.0\r\n"), Vec::new());
     for (name, escaped) in headers.split('&').filter_map(|header| header.split_once('=')) {
@@ -56,12 +56,12 @@ fn request(refer: &Message, uri: &str) -> Option<Message> {
     head += &if is_typed { "\r\n".into() } else { end_of_head(&body) };
     let mut framed = sip::parse(&[head.as_bytes(), &body].concat())?;
     framed.origin = refer.origin.clone();
-    Some(Message::decode_inner(framed))
+    Some(framed)
 }
 
 /// Those in Refer-To and in the resource list.
-pub(super) fn requests(refer: &Message) -> Vec<Message> {
-    refer.address("Refer-To").into_iter().chain(refer.targets()).take(MAX_REFERRED).filter_map(|uri| request(refer, uri)).collect()
+pub(super) fn requests(refer: &Message) -> impl Iterator<Item = Framed> {
+    refer.address("Refer-To").into_iter().chain(refer.targets()).take(MAX_REFERRED).filter_map(|uri| request(refer, uri))
 }
 
 impl Message {

@@ -142,7 +142,7 @@ impl Body {
                     if is_token_element(element.name()) {
                         tokens.extend(element.value().map(str::as_bytes));
                     }
-                    unvisited.extend(element.children());
+                    unvisited.extend(element.children_and_extensions());
                 }
                 tokens
             }

@@ -3,11 +3,10 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use serde::Serialize;
-
 use super::binary::{self, Binary, Coding, Flaw, Ie, Payload};
 use super::file::FileSelector;
 use super::mikey::Mikey;
+pub use super::node::Node;
 use super::xml::{self, Defect};
 use super::{Body, Content, MediaType, Message, Secrets};
 use crate::protocol::value;
@@ -16,36 +15,6 @@ use crate::protocol::value;
 const PREVIEW: usize = 64;
 /// How many messages deep a nested message is shown.
 const MAX_NESTING: usize = 2;
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
-pub struct Node {
-    pub name: String,
-    /// A stable name for scripts, where `name` is prose.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub key: Option<&'static str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub value: Option<String>,
-    /// Its octets within the body, after any transfer encoding is undone.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub range: Option<Range<usize>>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub fields: Vec<Node>,
-}
-
-impl Node {
-    pub fn leaf(name: impl Into<String>, value: impl Into<String>) -> Self {
-        Self { name: name.into(), value: Some(value.into()), ..Self::default() }
-    }
-
-    fn at(self, key: &'static str, range: Range<usize>) -> Self {
-        Self { key: Some(key), range: Some(range), ..self }
-    }
-
-    /// Without its ranges, for content that is escaped in the body that holds it.
-    fn unplaced(self) -> Self {
-        Self { range: None, fields: self.fields.into_iter().map(Self::unplaced).collect(), ..self }
-    }
-}
 
 impl Message {
     /// One tree for each body, named by its media type.
@@ -166,7 +135,8 @@ fn xml_node(element: xml::Element, with_range: bool, secrets: Secrets) -> Node {
     let attributes = element.attributes().filter(|attribute| *attribute != ("type", "Normal"));
     let mut fields: Vec<Node> = attributes.map(|(name, value)| Node::leaf(format!("@{name}"), secrets.filter(name, value))).collect();
     // A wrapped value is shown as the element's own.
-    let children = element.children().skip(usize::from(value.is_some() && element.text().is_empty()));
+    let wrapper = element.children().next().filter(|_| value.is_some() && element.text().is_empty());
+    let children = element.children_and_extensions().filter(|child| wrapper.is_none_or(|wrapper| !wrapper.holds(*child)));
     if secrets.filter(element.name(), "").is_empty() {
         fields.extend(children.map(|child| xml_node(child, with_range, secrets)));
     }

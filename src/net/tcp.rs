@@ -15,8 +15,10 @@ const MAX_HELD: usize = 4 << 20;
 const MAX_HELD_IN_ALL: usize = 64 << 20;
 /// What holding a segment costs beside its data.
 const SEGMENT_COST: usize = 192;
-/// How long a hole may wait for a retransmission.
+/// How long a hole waits for a retransmission where the capture shows no acknowledgement from the receiver.
 const HOLE_TIMEOUT: Duration = Duration::seconds(8);
+/// The same where the receiver's acknowledgements show that it waits too. Senders retransmit for about this long.
+const AWAITED_HOLE_TIMEOUT: Duration = Duration::seconds(900);
 /// How long a closed stream is kept, to recognise its retransmissions, and one that has carried nothing.
 const CLOSED_TIMEOUT: Duration = Duration::seconds(10);
 const IDLE_TIMEOUT: Duration = Duration::seconds(3_600);
@@ -73,6 +75,8 @@ struct Stream {
     acknowledged: i64,
     held: BTreeMap<i64, Held>,
     held_cost: usize,
+    /// The receiver has sent an acknowledgement since the first hole appeared, and it did not cover that hole.
+    receiver_waits: bool,
     closed: bool,
     /// Its SYN was captured, and all that has been delivered since.
     unbroken: bool,
@@ -140,6 +144,7 @@ impl Stream {
             }
             self.deliver(&mut held.origin, at, &held.data, held.missing, held.fin, sink);
         }
+        self.receiver_waits &= !self.held.is_empty();
     }
 
     fn close(&mut self, sink: &mut impl Sink, health: &mut Health) {
@@ -188,6 +193,7 @@ impl Connections {
                 && position - peer.delivered < MAX_JUMP
             {
                 peer.acknowledged = peer.acknowledged.max(position);
+                peer.receiver_waits = !segment.reset;
             }
             peer.is_stalled = peer.acknowledged == acknowledged && acknowledged < peer.delivered;
             is_refusal = segment.reset && syns > 0;
@@ -248,6 +254,7 @@ impl Connections {
                 acknowledged: 0,
                 held: BTreeMap::new(),
                 held_cost: 0,
+                receiver_waits: false,
                 closed: false,
                 unbroken: segment.syn,
                 last: origin.clone(),
@@ -318,7 +325,10 @@ impl Connections {
             false => IDLE_TIMEOUT,
         };
         let is_over = |stream: &Stream| is_older(stream.last.time, timeout(stream));
-        let is_stuck = |stream: &Stream| stream.held.values().next().is_some_and(|held| is_older(held.origin.time, HOLE_TIMEOUT));
+        let is_stuck = |stream: &Stream| {
+            let timeout = if stream.receiver_waits { AWAITED_HOLE_TIMEOUT } else { HOLE_TIMEOUT };
+            stream.held.values().next().is_some_and(|held| is_older(held.origin.time, timeout))
+        };
         let mut due: Vec<_> = self.streams.values_mut().filter(|stream| is_over(stream) || is_stuck(stream)).collect();
         due.sort_by_key(|stream| (stream.last.frame, stream.id.0));
         for stream in due {

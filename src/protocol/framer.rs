@@ -28,6 +28,7 @@ pub struct Framer {
     http: Connections,
     held: usize,
     pub ready: Vec<Framed>,
+    ready_size: usize,
     pub health: Health,
 }
 
@@ -53,6 +54,9 @@ impl Sink for Framer {
 
     fn stream(&mut self, id: StreamId, origin: &Origin, event: StreamEvent) {
         let new = || Stream { reader: Reader::default(), origin: Origin { frames: Frames::new(), ..origin.clone() } };
+        if self.ready.is_empty() {
+            self.ready_size = 0;
+        }
         match event {
             StreamEvent::Data(data) => {
                 self.streams.entry(id).or_insert_with(new);
@@ -86,8 +90,8 @@ impl Framer {
 
     fn read(&mut self, id: StreamId, action: impl FnOnce(&mut Stream, &mut Shared)) {
         let Some(stream) = self.streams.get_mut(&id) else { return };
-        let Self { keeping, http, ready, health, .. } = self;
-        let mut shared = Shared { stream: id, keeping, http, ready, health, answered: None };
+        let Self { keeping, http, ready, ready_size, health, .. } = self;
+        let mut shared = Shared { stream: id, keeping, http, ready, ready_size, health, answered: None };
         self.held -= stream.reader.cost();
         action(stream, &mut shared);
         self.held += stream.reader.cost();

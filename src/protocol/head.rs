@@ -6,7 +6,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::scan::{before, find, fingerprint, line_ends, lossy};
-use super::value;
+use super::{mime_fields, value};
 
 /// The most header fields that one message may have.
 pub const MAX_FIELDS: usize = 1_024;
@@ -24,7 +24,7 @@ struct Field {
 /// A header block, in its order and spelling on the wire.
 #[derive(Clone, Debug, Default)]
 pub struct Head {
-    /// The block as captured, then the unfolded values of folded fields.
+    /// The block as captured, then the values that were rewritten: folded ones, and MIME fields with comments or extra spaces.
     text: String,
     captured: u32,
     first_line: u32,
@@ -33,13 +33,26 @@ pub struct Head {
     present: u64,
 }
 
+/// The upper three octets are a hash of the name, and the lowest is its length.
 #[inline(always)]
 fn key(name: &[u8]) -> u32 {
-    (fingerprint(name) >> 32) as u32
+    (fingerprint(name) >> 40 << 8) as u32 | name.len().min(255) as u32
 }
 
 fn bit(key: u32) -> u64 {
-    1 << (key % 64)
+    1 << ((key >> 8) % 64)
+}
+
+#[inline(always)]
+fn is_mime_key(wanted: u32) -> bool {
+    let [first, second, third, fourth, fifth] = mime_fields::NAMES.map(str::as_bytes);
+    wanted == key(first) || wanted == key(second) || wanted == key(third) || wanted == key(fourth) || wanted == key(fifth)
+}
+
+/// Whether the value of a field may have commas, semicolons and angle brackets that separate nothing.
+#[inline(always)]
+fn is_free_text(name: &str) -> bool {
+    matches!(name, "Status" | "Subject" | "Date" | "Location" | "Organization" | "Server" | "User-Agent" | "Content-Description")
 }
 
 /// The long form of a compact SIP name (RFC 3261 7.3.3 and the IANA registry).
@@ -76,6 +89,8 @@ struct Index {
     fields: SmallVec<[Field; 32]>,
     present: u64,
     has_fold: bool,
+    /// A MIME field may have a comment, or white space in its media type.
+    has_loose_field: bool,
 }
 
 impl Index {
@@ -114,20 +129,30 @@ impl Index {
         };
         let (key, value_start) = (key(long_name(name).map_or(name, str::as_bytes)), (start + colon + 1 + skipped) as u32);
         self.present |= bit(key);
+        self.has_loose_field |= is_mime_key(key) && mime_fields::may_be_loose(&value[skipped..][..length]);
         self.fields.push(Field { key, name_start: start as u32, value_start, value_end: value_start + length as u32 });
     }
 }
 
-/// Appends each folded value to the text as one line.
+/// The name of a field, with a compact one spelt out.
+fn name_of<'a>(text: &'a str, field: &Field) -> &'a str {
+    let name = before(&text[field.name_start as usize..], b':').trim_ascii_end();
+    long_name(name.as_bytes()).unwrap_or(name)
+}
+
+/// Appends the plain form of each folded or loosely written value to the text, and points its field there.
 #[cold]
-fn unfold(text: &mut String, fields: &mut [Field]) {
+fn rewrite_values(text: &mut String, fields: &mut [Field]) {
     for field in fields {
-        let value = &text[field.value_start as usize..field.value_end as usize];
-        if value.contains('\n') {
-            let lines: Vec<_> = value.lines().map(str::trim_ascii).filter(|line| !line.is_empty()).collect();
-            let unfolded = lines.join(" ");
-            (field.value_start, field.value_end) = (text.len() as u32, (text.len() + unfolded.len()) as u32);
-            text.push_str(&unfolded);
+        let written = &text[field.value_start as usize..field.value_end as usize];
+        let lines: Vec<_> = written.lines().map(str::trim_ascii).filter(|line| !line.is_empty()).collect();
+        let mut plain = lines.join(" ");
+        if mime_fields::NAMES.iter().any(|name| name.eq_ignore_ascii_case(name_of(text, field))) {
+            plain = mime_fields::tighten(&plain);
+        }
+        if plain != written {
+            (field.value_start, field.value_end) = (text.len() as u32, (text.len() + plain.len()) as u32);
+            text.push_str(&plain);
         }
     }
 }
@@ -170,8 +195,8 @@ impl Head {
             index.read(mended.as_bytes(), has_first_line);
         }
         let (mut own_text, mut fields) = (text.to_string(), index.fields.to_vec());
-        if index.has_fold {
-            unfold(&mut own_text, &mut fields);
+        if index.has_fold || index.has_loose_field {
+            rewrite_values(&mut own_text, &mut fields);
         }
         Some((Self { text: own_text, captured: text.len() as u32, first_line: index.first_line, fields, present: index.present }, length))
     }
@@ -200,10 +225,25 @@ impl Head {
 
     /// Every field, with compact names spelt out.
     pub fn fields(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.fields.iter().map(|field| {
-            let name = before(&self.text[field.name_start as usize..], b':').trim_ascii_end();
-            (long_name(name.as_bytes()).unwrap_or(name), self.value(field))
-        })
+        self.fields.iter().map(|field| (name_of(&self.text, field), self.value(field)))
+    }
+
+    /// The memory that it holds beside its own size.
+    pub fn size(&self) -> usize {
+        self.text.len() + self.fields.len() * size_of::<Field>()
+    }
+
+    /// Whether a field has this name. `key` is the [`key`] of the name.
+    #[inline(always)]
+    fn is_named(&self, field: &Field, key: u32, name: &str) -> bool {
+        // Equal keys mean equal lengths, so it is enough that the line starts with the name.
+        let is_spelt_so = || self.text.as_bytes()[field.name_start as usize..].starts_with(name.as_bytes());
+        field.key == key && (is_spelt_so() || self.has_other_spelling(field, name))
+    }
+
+    #[inline(never)]
+    fn has_other_spelling(&self, field: &Field, name: &str) -> bool {
+        name_of(&self.text, field).eq_ignore_ascii_case(name)
     }
 
     #[inline(always)]
@@ -212,14 +252,14 @@ impl Head {
     }
 
     #[inline(always)]
-    fn named<'a>(&'a self, name: &str) -> impl DoubleEndedIterator<Item = &'a Field> + use<'a> {
+    fn named<'a>(&'a self, name: &str) -> impl DoubleEndedIterator<Item = &'a Field> {
         let key = key(name.as_bytes());
-        self.candidates(key).iter().filter(move |field| field.key == key)
+        self.candidates(key).iter().filter(move |field| self.is_named(field, key, name))
     }
 
     /// The value of each field of this name.
     #[inline(always)]
-    pub fn all<'a>(&'a self, name: &str) -> impl DoubleEndedIterator<Item = &'a str> + use<'a> {
+    pub fn all<'a>(&'a self, name: &str) -> impl DoubleEndedIterator<Item = &'a str> {
         self.named(name).map(|field| self.value(field))
     }
 
@@ -242,26 +282,31 @@ impl Head {
 
     /// The comma-separated items of every field of this name.
     #[inline(always)]
-    pub fn list<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> + use<'a> {
+    pub fn list<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
         let key = key(name.as_bytes());
-        Items { head: self, key, fields: self.candidates(key).iter(), rest: "" }
+        Items { head: self, name, key, fields: self.candidates(key).iter(), rest: "" }
     }
 
     /// Each item of these fields without its parameters; for an address, its URI. A field of free text is one item.
     pub fn bare_values<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
-        self.list(name).map(|item| if find(item.as_bytes(), [b'<']).is_some() { value::uri(item) } else { value::bare(item) })
+        self.list(name).map(move |item| match find(item.as_bytes(), [b'<', b';']) {
+            None => item,
+            Some(_) if is_free_text(name) => item,
+            Some(_) => value::uri(item),
+        })
     }
 }
 
 /// Spelt out, because every message has several lists read, and `flat_map` compiles to much more code.
-struct Items<'a> {
+struct Items<'a, 'n> {
     head: &'a Head,
+    name: &'n str,
     key: u32,
     fields: std::slice::Iter<'a, Field>,
     rest: &'a str,
 }
 
-impl<'a> Iterator for Items<'a> {
+impl<'a> Iterator for Items<'a, '_> {
     type Item = &'a str;
 
     /// Most lists are absent or at their end, which needs no call.
@@ -274,15 +319,19 @@ impl<'a> Iterator for Items<'a> {
     }
 }
 
-impl<'a> Items<'a> {
+impl<'a> Items<'a, '_> {
     #[inline(always)]
     fn next_field(&mut self) -> Option<()> {
-        let key = self.key;
-        self.fields.find(|field| field.key == key).map(|field| self.rest = self.head.value(field))
+        let field = self.fields.find(|field| self.head.is_named(field, self.key, self.name))?;
+        self.rest = self.head.value(field);
+        Some(())
     }
 
     #[inline(never)]
     fn take_item(&mut self) -> Option<&'a str> {
+        if is_free_text(self.name) && !self.rest.is_empty() {
+            return Some(std::mem::take(&mut self.rest));
+        }
         loop {
             if let Some(item) = value::take_item(&mut self.rest, b',') {
                 return Some(item);
@@ -303,6 +352,28 @@ mod tests {
         assert_eq!(head.list("Supported").collect::<Vec<_>>(), ["timer", "100rel", "\"a,b\""]);
         assert_eq!(head.get("subject"), Some("x"));
         assert!(head.text().contains("timer,\r\n\t100rel"));
+    }
+
+    #[test]
+    fn a_name_with_the_hash_of_another_is_not_taken_for_it() {
+        let mut head = Head::parse_fields(b"X-Other: 1\r\nexpires: 2\r\n").unwrap();
+        head.fields[0].key = key(b"Expires");
+        assert_eq!((head.all("Expires").collect::<Vec<_>>(), head.list("Expires").collect::<Vec<_>>()), (vec!["2"], vec!["2"]));
+    }
+
+    #[test]
+    fn free_text_is_one_value() {
+        let head = Head::parse_fields(b"Status: 000 200 OK, stored; see <log>\r\nTo: A <sip:a>;tag=1, sip:b;x\r\n").unwrap();
+        assert_eq!(head.bare_values("Status").collect::<Vec<_>>(), ["000 200 OK, stored; see <log>"]);
+        assert_eq!(head.bare_values("To").collect::<Vec<_>>(), ["sip:a", "sip:b"]);
+    }
+
+    #[test]
+    fn mime_fields_are_read_without_comments_and_shown_as_captured() {
+        let block = "c: multipart /\r\n mixed\r\nContent-Transfer-Encoding: base64 (RFC 2045)\r\nSubject: a / b (c)\r\n";
+        let head = Head::parse_fields(block.as_bytes()).unwrap();
+        assert_eq!(head.fields().map(|(_, value)| value).collect::<Vec<_>>(), ["multipart/mixed", "base64", "a / b (c)"]);
+        assert_eq!(head.text(), block);
     }
 
     #[test]

@@ -1,22 +1,23 @@
 //! Splits a body into its MIME parts and undoes their encodings (RFC 2045, RFC 2046).
 
 use std::borrow::Cow;
-use std::io::Read;
 use std::ops::Range;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
-use base64::Engine;
-use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use bytes::Bytes;
-use memchr::memmem::Finder;
 
+pub use super::encoding::base64;
+use super::encoding::{Compression, TransferEncoding, content_codings};
+use super::multipart::{Scanner, Section};
 use super::scan::is_alike;
 use super::transfer::{Digests, Streamed};
 use super::{Head, value};
 
 const MAX_DEPTH: usize = 8;
 const MAX_PARTS: usize = 1_024;
-const MAX_DECOMPRESSED: u64 = 16 << 20;
+const MAX_DECOMPRESSED: usize = 16 << 20;
+/// The most memory that decoding may add to one message: all that is decompressed and parsed, in inner messages too.
+pub const MAX_DECODED_MEMORY: usize = 48 << 20;
 
 /// A departure from RFC 2046 that was read past, or a reason why a body was not read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +29,7 @@ pub enum Anomaly {
     NoFinalDelimiter,
     /// An unknown or damaged Content-Encoding or Content-Transfer-Encoding.
     Undecodable,
-    /// Too deep, too many parts, or too large once decompressed.
+    /// Too deep, too many parts, or too large once decoded.
     Limit,
 }
 
@@ -51,7 +52,7 @@ impl Part {
 
     /// Whether its own fields name an encoding, so that it was sent with another length than its [`Self::size`].
     pub fn is_encoded(&self) -> bool {
-        self.base64
+        self.head.as_deref().is_some_and(has_encoding)
     }
 
     pub fn is_whole(&self) -> bool {
@@ -68,11 +69,11 @@ impl Part {
 pub trait Sink {
     fn count(&self) -> usize;
 
-    /// `outer` describes a part that has no fields of its own.
-    fn take(&mut self, part: Part, outer: &Head);
+    /// `outer` describes a part that has no fields of its own. The memory that parsing takes is added to `memory`.
+    fn take(&mut self, part: Part, outer: &Head, memory: &mut usize) -> Result<(), Anomaly>;
 
     /// Is shown each part of a multipart as it is written, fields and all. One that it knows, and takes, is not parsed.
-    fn recall(&mut self, _written: &[u8]) -> bool {
+    fn recall(&mut self, _written: &[u8], _memory: &mut usize) -> bool {
         false
     }
 
@@ -92,8 +93,9 @@ impl Sink for Vec<Part> {
         self.len()
     }
 
-    fn take(&mut self, part: Part, _: &Head) {
+    fn take(&mut self, part: Part, _: &Head, _: &mut usize) -> Result<(), Anomaly> {
         self.push(part);
+        Ok(())
     }
 }
 
@@ -101,6 +103,8 @@ impl Sink for Vec<Part> {
 pub struct Parts<S = Vec<Part>> {
     pub parts: S,
     pub anomalies: Vec<Anomaly>,
+    /// The memory that decoding has added to the message so far.
+    pub memory: usize,
 }
 
 /// The parts of a body that `head` describes, nested multiparts flattened.
@@ -114,8 +118,9 @@ pub fn is_multipart(head: &Head) -> bool {
     head.get("Content-Type").and_then(|value| value.get(..10)).is_some_and(|start| is_alike(start, "multipart/"))
 }
 
-pub(super) fn is_base64(head: &Head) -> bool {
-    head.get("Content-Transfer-Encoding").is_some_and(|coding| coding.eq_ignore_ascii_case("base64"))
+/// Whether these fields name a Content-Transfer-Encoding or a Content-Encoding that changes the octets.
+pub(super) fn has_encoding(head: &Head) -> bool {
+    TransferEncoding::of(head).is_some() || content_codings(head).next().is_some()
 }
 
 /// The length of the fields at the start of a part, with their empty line.
@@ -124,35 +129,6 @@ pub(super) fn fields_length(part: &[u8]) -> Option<usize> {
         [b'\n', ..] => Some(1),
         [b'\r', b'\n', ..] => Some(2),
         _ => Head::length(part, 0),
-    }
-}
-
-/// Decodes base64 in either alphabet, with or without padding and line breaks.
-pub fn base64(text: &[u8]) -> Option<Vec<u8>> {
-    const CONFIG: GeneralPurposeConfig =
-        GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent).with_decode_allow_trailing_bits(true);
-    let standard = |octet: &u8| match octet {
-        b'-' => b'+',
-        b'_' => b'/',
-        other => *other,
-    };
-    let text: Vec<u8> = text.iter().filter(|octet| !octet.is_ascii_whitespace()).map(standard).collect();
-    GeneralPurpose::new(&base64::alphabet::STANDARD, CONFIG).decode(text).ok()
-}
-
-fn decompress(coding: &str, body: &Bytes) -> Result<Bytes, Anomaly> {
-    let decoder: Box<dyn Read> = match coding.to_ascii_lowercase().as_str() {
-        "identity" | "" => return Ok(body.clone()),
-        "gzip" | "x-gzip" => Box::new(flate2::read::GzDecoder::new(&body[..])),
-        "deflate" if body[0] & 0x0f == 8 => Box::new(flate2::read::ZlibDecoder::new(&body[..])),
-        "deflate" => Box::new(flate2::read::DeflateDecoder::new(&body[..])),
-        _ => return Err(Anomaly::Undecodable),
-    };
-    let mut plain = Vec::new();
-    match decoder.take(MAX_DECOMPRESSED + 1).read_to_end(&mut plain) {
-        Ok(length) if length as u64 > MAX_DECOMPRESSED => Err(Anomaly::Limit),
-        Ok(_) => Ok(plain.into()),
-        Err(_) => Err(Anomaly::Undecodable),
     }
 }
 
@@ -178,85 +154,119 @@ impl<S: Sink> Parts<S> {
         if body.is_empty() {
             return;
         }
-        match head.get("Content-Encoding") {
-            None => self.add(head, None, Cow::Borrowed(body), 0),
-            Some(coding) => match decompress(coding, body) {
-                Ok(body) => self.add(head, None, Cow::Owned(body), 0),
-                Err(anomaly) => self.note(anomaly),
-            },
+        match self.decompress(head, Cow::Borrowed(body)) {
+            Ok(body) => self.add(head, None, body, 0),
+            Err(anomaly) => self.note(anomaly),
+        }
+    }
+
+    /// Takes the parts of a body that was split as it arrived.
+    pub(super) fn adopt(&mut self, split: Parts, outer: &Head) {
+        (self.anomalies, self.memory) = (split.anomalies, self.memory + split.memory);
+        for part in split.parts {
+            let taken = if self.has_room(0) { self.parts.take(part, outer, &mut self.memory) } else { Err(Anomaly::Limit) };
+            taken.unwrap_or_else(|anomaly| self.note(anomaly));
         }
     }
 
     fn has_room(&self, depth: usize) -> bool {
-        depth <= MAX_DEPTH && self.parts.count() < MAX_PARTS
+        depth <= MAX_DEPTH && self.parts.count() < MAX_PARTS && self.memory < MAX_DECODED_MEMORY
     }
 
+    /// Undoes each Content-Encoding, the last first.
+    fn decompress<'a>(&mut self, head: &Head, mut content: Cow<'a, Bytes>) -> Result<Cow<'a, Bytes>, Anomaly> {
+        if !head.has("Content-Encoding") {
+            return Ok(content);
+        }
+        for name in content_codings(head).collect::<Vec<_>>().into_iter().rev() {
+            let compression = Compression::of(name, &content).ok_or(Anomaly::Undecodable)?;
+            let (limit, mut plain) = (MAX_DECOMPRESSED.min(MAX_DECODED_MEMORY.saturating_sub(self.memory)), Vec::new());
+            let result = compression.decompress(&content, limit + 1, &mut plain);
+            // A failure counts too, so that the limit also bounds the time.
+            self.memory += plain.len();
+            if plain.len() > limit {
+                return Err(Anomaly::Limit);
+            }
+            result.or(Err(Anomaly::Undecodable))?;
+            content = Cow::Owned(plain.into_boxed_slice().into());
+        }
+        Ok(content)
+    }
+
+    /// Takes a body or a part. A Content-Encoding in `outer` has already been undone.
     pub(super) fn add(&mut self, outer: &Head, own: Option<Arc<Head>>, content: Cow<Bytes>, depth: usize) {
-        let head = own.as_deref().unwrap_or(outer);
-        if !self.has_room(depth) {
-            return self.note(Anomaly::Limit);
-        }
-        if is_multipart(head) {
-            return self.multipart(head, &content, depth);
-        }
-        let is_base64 = is_base64(head);
-        match if is_base64 { base64(&content).map(Bytes::from) } else { Some(content.into_owned()) } {
-            Some(content) => self.parts.take(Part { head: own, content, base64: is_base64, streamed: None }, outer),
-            None => self.note(Anomaly::Undecodable),
+        if let Err(anomaly) = self.try_add(outer, own, content, depth) {
+            self.note(anomaly);
         }
     }
 
-    pub(super) fn boundary<'a>(&mut self, head: &'a Head, body: &'a [u8]) -> Option<&'a [u8]> {
+    fn try_add(&mut self, outer: &Head, own: Option<Arc<Head>>, mut content: Cow<Bytes>, depth: usize) -> Result<(), Anomaly> {
+        if !self.has_room(depth) {
+            return Err(Anomaly::Limit);
+        }
+        let head = own.as_deref().unwrap_or(outer);
+        // A multipart may have no transfer encoding (RFC 2045 6.4).
+        let is_multipart = is_multipart(head);
+        let encoding = if is_multipart { None } else { TransferEncoding::of(head) };
+        if let Some(encoding) = encoding {
+            content = Cow::Owned(encoding.decode(&content).ok_or(Anomaly::Undecodable)?.into());
+            self.memory += content.len();
+        }
+        if own.is_some() && !content.is_empty() {
+            content = self.decompress(head, content)?;
+        }
+        if is_multipart {
+            self.multipart(head, &content, depth);
+            return Ok(());
+        }
+        let part = Part { head: own, content: content.into_owned(), base64: encoding == Some(TransferEncoding::Base64), streamed: None };
+        self.parts.take(part, outer, &mut self.memory)
+    }
+
+    pub(super) fn boundary<'a>(&mut self, head: &'a Head, body: &'a [u8]) -> Option<Cow<'a, [u8]>> {
         if let Some(boundary) = head.get("Content-Type").and_then(|it| value::parameter(it, "boundary")).filter(|it| !it.is_empty()) {
-            return Some(boundary.as_bytes());
+            // A boundary cannot hold a backslash, so each one starts a quoted pair.
+            let is_escaped =
+                boundary.contains('\\') && !body.trim_ascii_start().get(2..).is_some_and(|it| it.starts_with(boundary.as_bytes()));
+            return Some(if is_escaped { boundary.replace('\\', "").into_bytes().into() } else { boundary.as_bytes().into() });
         }
         self.note(Anomaly::NoBoundary);
         let line = body.trim_ascii_start().split(|&octet| octet == b'\n').next().and_then(|line| line.strip_prefix(b"--"));
         if line.is_none() {
             self.note(Anomaly::NoDelimiter);
         }
-        line.map(<[u8]>::trim_ascii_end)
+        Some(line?.trim_ascii_end().into())
     }
 
     fn multipart(&mut self, head: &Head, body: &Bytes, depth: usize) {
         let Some(boundary) = self.boundary(head, body) else { return };
-        // Where the open part starts, and whether its delimiter line ended in CRLF.
-        let mut open: Option<(usize, bool)> = None;
-        static HYPHENS: LazyLock<Finder> = LazyLock::new(|| Finder::new("\n--"));
-        let lines = body.starts_with(b"--").then_some(0).into_iter().chain(HYPHENS.find_iter(body).map(|at| at + 1));
-        for at in lines.filter(|&at| body[at + 2..].starts_with(boundary)) {
-            let after = at + 2 + boundary.len();
-            let is_final = body[after..].starts_with(b"--");
-            let padding = body[after..].iter().take_while(|octet| matches!(octet, b' ' | b'\t' | b'\r')).count();
-            if !is_final && body.get(after + padding).is_some_and(|&octet| octet != b'\n') {
-                continue;
-            }
-            if let Some((start, crlf)) = open {
-                // Exactly one line end belongs to the delimiter: binary content may end in CR or LF.
-                let end = at - if crlf && body[..at].ends_with(b"\r\n") { 2 } else { 1 };
-                self.part(head, body, start.min(end)..end, depth);
-            }
-            if is_final {
-                return;
-            }
-            open = Some(((after + padding + 1).min(body.len()), body[..after + padding].ends_with(b"\r")));
+        let mut scanner = Scanner::default();
+        let mut open = scanner.scan(&boundary, body, true, |place| self.part(head, body, place, depth));
+        self.note_end(scanner.section);
+        if body[open.clone()].ends_with(b"\r\n") {
+            open.end -= 2;
         }
-        match open {
-            Some((start, _)) => {
-                self.note(Anomaly::NoFinalDelimiter);
-                let end = body.len() - if body[start..].ends_with(b"\r\n") { 2 } else { 0 };
-                if start < end {
-                    self.part(head, body, start..end, depth);
-                }
-            }
-            None => self.note(Anomaly::NoDelimiter),
+        if scanner.section == Section::Part && !open.is_empty() {
+            self.part(head, body, open, depth);
+        }
+    }
+
+    /// Notes what a multipart lacks if it ends in this section.
+    pub(super) fn note_end(&mut self, section: Section) {
+        match section {
+            Section::Preamble => self.note(Anomaly::NoDelimiter),
+            Section::Part => self.note(Anomaly::NoFinalDelimiter),
+            Section::Epilogue => {}
         }
     }
 
     /// Reads the part of a multipart that stands at this place of `body`.
     pub(super) fn part(&mut self, outer: &Head, body: &Bytes, place: Range<usize>, depth: usize) {
         let written = &body[place.clone()];
-        if self.has_room(depth + 1) && self.parts.recall(written) {
+        if !self.has_room(depth + 1) {
+            return self.note(Anomaly::Limit);
+        }
+        if self.parts.recall(written, &mut self.memory) {
             return;
         }
         match self.parts.head(written) {
@@ -272,7 +282,7 @@ mod tests {
 
     fn contents(content_type: &str, body: &'static [u8]) -> (Vec<Vec<u8>>, Vec<Anomaly>) {
         let head = Head::parse_fields(format!("Content-Type: {content_type}").as_bytes()).unwrap();
-        let Parts { parts, anomalies } = split(&head, &Bytes::from_static(body));
+        let Parts { parts, anomalies, .. } = split(&head, &Bytes::from_static(body));
         (parts.iter().map(|part| part.content.to_vec()).collect(), anomalies)
     }
 
@@ -286,6 +296,28 @@ mod tests {
     fn nested_and_base64_parts() {
         let body = b"--a\r\nContent-Type: multipart/related;boundary=b\r\n\r\n--b\r\nContent-Transfer-Encoding: BASE64\r\n\r\nSGk=\r\n--b--\r\n--a--";
         assert_eq!(contents("multipart/mixed;boundary=a", body), (vec![b"Hi".to_vec()], vec![]));
+    }
+
+    fn gzip(plain: &[u8]) -> Vec<u8> {
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        std::io::Write::write_all(&mut encoder, plain).unwrap();
+        encoder.finish().unwrap()
+    }
+
+    #[test]
+    fn a_part_has_encodings_of_its_own() {
+        let escaped: String = gzip(b"four").iter().map(|octet| format!("={octet:02X}")).collect();
+        let parts = [
+            ("Content-Transfer-Encoding: Quoted-Printable", b"=6Fn=\r\ne".to_vec()),
+            ("Content-Encoding: gzip", [gzip(b"t"), gzip(b"wo"), b"\r\n".to_vec()].concat()),
+            ("Content-Encoding: gzip, identity\r\ne: X-GZIP", gzip(&gzip(b"three"))),
+            ("Content-Encoding: gzip\r\nContent-Transfer-Encoding: quoted-printable", escaped.into()),
+            ("Content-Encoding: br", b"five".to_vec()),
+        ];
+        let written = parts.map(|(fields, content)| [format!("--a'b\r\n{fields}\r\n\r\n").as_bytes(), &content, b"\r\n"].concat());
+        let body = [written.concat(), b"--a'b--".to_vec()].concat().leak();
+        let expected = ["one", "two", "three", "four"].map(Vec::from).to_vec();
+        assert_eq!(contents(r#"Multipart / Mixed (parts); Boundary = "a\'b""#, body), (expected, vec![Anomaly::Undecodable]));
     }
 
     #[test]

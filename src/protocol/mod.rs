@@ -1,10 +1,15 @@
 //! Turns octets into SIP, MSRP and HTTP messages, and parses their MIME and SDP bodies. Knows nothing of MCData.
 
+mod encoding;
 mod framer;
 mod head;
 pub mod http;
 pub mod mime;
+mod mime_fields;
 pub mod msrp;
+mod msrp_long_chunk;
+mod multipart;
+mod openings;
 mod reader;
 mod reassembly;
 mod restored;
@@ -25,6 +30,9 @@ pub use streaming::Keeping;
 
 use crate::capture::{Health, Trouble};
 use crate::net::Origin;
+
+/// The longest message that is not streamed: one of SIP, or any in WebSocket.
+const MAX_MESSAGE: usize = 16 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Protocol {
@@ -94,7 +102,7 @@ pub struct Framed {
     /// Where its first line has the Request-URI or the status.
     subject: Range<u32>,
     /// Of a SIP message. They are worked out once, as every message needs them.
-    ties: sip::Ties,
+    fingerprints: sip::Fingerprints,
     /// Set on an MSRP request.
     pub chunk: Option<Box<msrp::Chunk>>,
     /// Set on an HTTP message and an MSRP SEND.
@@ -129,7 +137,11 @@ impl Framed {
             origin: Origin::default(),
             protocol,
             start,
-            ties: if protocol == Protocol::Sip { sip::Ties::of(&head, start, head.slice(&subject)) } else { sip::Ties::default() },
+            fingerprints: if protocol == Protocol::Sip {
+                sip::Fingerprints::of(&head, start, head.slice(&subject))
+            } else {
+                sip::Fingerprints::default()
+            },
             subject,
             head,
             body,
@@ -192,11 +204,15 @@ impl Framed {
         }
     }
 
+    /// The memory that its content holds before it is decoded.
+    fn content_size(&self) -> usize {
+        self.body.len() + self.split.iter().flat_map(|split| &split.parts).map(|part| part.content.len()).sum::<usize>()
+    }
+
     /// Hands over the MIME parts of its content. Those of a streamed body can be taken only once.
     pub fn take_parts(&mut self, taken: &mut mime::Parts<impl mime::Sink>) {
         if let Some(split) = self.split.take() {
-            split.parts.into_iter().for_each(|part| taken.parts.take(part, &self.head));
-            taken.anomalies = split.anomalies;
+            taken.adopt(*split, &self.head);
         } else if let Some(content) = self.content() {
             taken.split(&self.head, content);
         }

@@ -10,11 +10,8 @@ use nom::combinator::eof;
 use nom::{IResult, Parser};
 
 use super::mime::Parts;
-use super::reassembly::{Place, Reassembly};
 use super::scan::{before, split_once};
-use super::streaming::{Keeping, PREVIEW, SMALL};
-use super::{Fed, Framed, Framing, Head, Method, Protocol, Start, sip};
-use crate::net::Origin;
+use super::{Framed, Framing, Head, Method, Protocol, Start, sip};
 
 /// The flag of an end-line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,12 +62,12 @@ pub(super) fn start_line(line: &[u8]) -> Option<(Start, &[u8])> {
 static OPENING: LazyLock<Finder> = LazyLock::new(|| Finder::new("\n-------"));
 
 /// The length of an end-line, with the line feed before it.
-fn end_line_length(identifier: &[u8]) -> usize {
+pub(super) fn end_line_length(identifier: &[u8]) -> usize {
     OPENING.needle().len() + identifier.len() + "$\r\n".len()
 }
 
 /// The first end-line after `from`: where the line feed before it is, its flag, and where it ends.
-fn end_line(identifier: &[u8], data: &[u8], from: usize) -> Option<(usize, Continuation, usize)> {
+pub(super) fn end_line(identifier: &[u8], data: &[u8], from: usize) -> Option<(usize, Continuation, usize)> {
     OPENING.find_iter(&data[from..]).map(|at| from + at).find_map(|at| {
         let rest = data[at + OPENING.needle().len()..].strip_prefix(identifier)?;
         let (flag, line_end) = match *rest {
@@ -89,7 +86,7 @@ fn end_line(identifier: &[u8], data: &[u8], from: usize) -> Option<(usize, Conti
 }
 
 /// Where the end-line of any transaction starts.
-fn any_end_line(data: &[u8]) -> Option<usize> {
+pub(super) fn any_end_line(data: &[u8]) -> Option<usize> {
     OPENING.find_iter(data).find(|at| {
         let parsed: IResult<_, _> =
             (identifier, alt((tag("$\r\n"), tag("#\r\n"), tag("\r\n")))).parse(&data[at + OPENING.needle().len()..]);
@@ -131,76 +128,5 @@ impl Framed {
         let (first, rest) = split_once(self.head.get("Byte-Range")?, b'-')?;
         let (last, total) = split_once(rest, b'/')?;
         Some(ByteRange { first: first.trim().parse().ok()?, last: last.trim().parse().ok(), total: total.trim().parse().ok() })
-    }
-}
-
-/// A SEND whose content is taken in as it arrives, because it is long or has a gap.
-pub(super) struct LongChunk {
-    send: Framed,
-    identifier: Vec<u8>,
-    place: Place,
-    /// The position in the message at which it must end, if Byte-Range says.
-    end: Option<u64>,
-    continuation: Option<Continuation>,
-    /// A gap may have taken its end-line.
-    may_have_ended: bool,
-}
-
-impl LongChunk {
-    /// Opens the SEND at the start of `data` if all its fields are there, and gives their length.
-    pub fn open(data: &[u8], origin: &Origin, chunks: &mut Reassembly, keeping: &Keeping) -> Option<(Self, usize)> {
-        let (start @ Start::Request(Method::Send), identifier) = start_line(&data[..memchr::memchr(b'\n', data)?])? else { return None };
-        let length = Head::length(data, 0)?;
-        let mut send = parse(start, &data[..length])?;
-        send.body = Bytes::copy_from_slice(&data[length..data.len().min(length + PREVIEW)]);
-        send.origin = origin.clone();
-        let (place, end) = (chunks.begin(&send, keeping), send.byte_range().and_then(|range| range.last));
-        Some((Self { send, identifier: identifier.to_vec(), place, end, continuation: None, may_have_ended: false }, length))
-    }
-
-    pub fn feed(&mut self, data: &[u8], chunks: &mut Reassembly) -> Fed {
-        if let Some((at, continuation, end)) = end_line(&self.identifier, data, 0) {
-            self.write(data[..at].strip_suffix(b"\r").unwrap_or(&data[..at]), chunks);
-            self.continuation = Some(continuation);
-            return Fed::Ended(end);
-        }
-        if let Some(at) = self.may_have_ended.then(|| any_end_line(data)).flatten() {
-            return Fed::Ended(at);
-        }
-        let content = &data[..data.len().saturating_sub(end_line_length(&self.identifier) + 1)];
-        self.write(content, chunks);
-        Fed::More(content.len())
-    }
-
-    /// Takes in the octets before a gap, and passes over it. Returns whether the chunk may go on after it.
-    pub fn skip(&mut self, before: &[u8], length: u64, chunks: &mut Reassembly) -> bool {
-        let room = self.end.map_or(u64::MAX, |end| end.saturating_sub(self.place.next));
-        self.write(&before[..room.min(before.len() as u64) as usize], chunks);
-        self.send.partial = true;
-        let next = self.place.next.saturating_add(length);
-        let goes_on = length > 0 && self.end.is_none_or(|end| next <= end);
-        if goes_on {
-            self.place.next = next;
-            self.may_have_ended |= self.end.is_none();
-        }
-        goes_on
-    }
-
-    /// After a gap in a short chunk of unstated length, the octets are as likely those of a later chunk.
-    fn write(&mut self, content: &[u8], chunks: &mut Reassembly) {
-        if self.may_have_ended && self.place.length() <= SMALL as u64 {
-            self.place.next = self.place.next.saturating_add(content.len() as u64);
-        } else {
-            chunks.write(&mut self.place, content);
-        }
-    }
-
-    pub fn finish(mut self, chunks: &mut Reassembly) -> Framed {
-        self.send.partial |= self.continuation.is_none();
-        if self.continuation.is_some() {
-            chunks.write(&mut self.place, &[]);
-        }
-        chunks.end(&self.place, &mut self.send, self.continuation.unwrap_or(Continuation::More));
-        self.send
     }
 }

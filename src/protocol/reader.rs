@@ -1,18 +1,19 @@
 //! Cuts one ordered stream into messages, knowing each by its first line.
 
 use super::http::{self, Connections, Incoming};
-use super::msrp::{self, LongChunk};
+use super::msrp_long_chunk::LongChunk;
+use super::openings::next_start;
 use super::reassembly::Reassembly;
 use super::streaming::{Keeping, SMALL};
 use super::websocket::{self, Unframed, WebSocket};
-use super::{Fed, Framed, Framing, Head, Method, Protocol, sip};
+use super::{Fed, Framed, Framing, Head, MAX_MESSAGE, Method, Protocol, msrp, sip};
 use crate::capture::{FrameNumber, Health, Timestamp, Trouble};
 use crate::net::{Frames, Origin, StreamId};
 
 const MAX_FIRST_LINE: usize = 8 << 10;
 const MAX_HEAD: usize = 256 << 10;
-/// The longest message that is not streamed: one of SIP, or any in WebSocket.
-pub(super) const MAX_MESSAGE: usize = 16 << 20;
+/// The most content of the messages that one packet completes. Compressed messages that waited behind a hole can reach it.
+const MAX_READY: usize = 96 << 20;
 /// The most frames that one message lists as its own.
 const MAX_FRAMES: usize = 1 << 18;
 
@@ -22,6 +23,8 @@ pub(super) struct Shared<'a> {
     pub keeping: &'a Keeping,
     pub http: &'a mut Connections,
     pub ready: &'a mut Vec<Framed>,
+    /// The memory that the content of the messages in `ready` holds.
+    pub ready_size: &'a mut usize,
     pub health: &'a mut Health,
     /// The stream and serial of an HTTP request that has been answered, and its place in `ready` if it is unfinished.
     pub answered: Option<(StreamId, u64, usize)>,
@@ -91,8 +94,9 @@ impl Reader {
     }
 
     fn starts_websocket(&mut self, data: &[u8]) -> bool {
-        let is_frame = |&first: &u8| websocket::may_open(first) && !first.is_ascii_graphic();
-        data.first().is_some_and(|first| std::mem::take(&mut self.may_upgrade) && is_frame(first)) || websocket::carries_message(data)
+        let Some(&first) = data.first() else { return false };
+        let follows_handshake = std::mem::take(&mut self.may_upgrade);
+        follows_handshake && websocket::may_follow_handshake(first) || websocket::carries_message(data)
     }
 
     /// Reads octets that are not in WebSocket frames, and returns those that are.
@@ -213,6 +217,11 @@ impl Reader {
         let Some(mut message) = message else { return };
         message.origin = Origin { frames: std::mem::take(&mut self.frames), ..origin.clone() };
         message.opens_stream = !std::mem::replace(&mut self.has_emitted, true) && origin.unbroken;
+        let size = message.content_size();
+        if *shared.ready_size + size > MAX_READY {
+            return shared.health.note(Trouble::MessageLimit, origin.frame);
+        }
+        *shared.ready_size += size;
         message.note_lack(shared.health);
         shared.ready.push(message);
     }
@@ -321,23 +330,4 @@ fn frame(data: &[u8], progress: &mut Progress) -> Framing {
             Framing::Short
         }
     }
-}
-
-/// Whether a message starts like this, or would if more octets followed.
-pub(super) fn opens_message(data: &[u8]) -> bool {
-    const OPENINGS: &str = "SIP/2.0 |MSRP |HTTP/1.|MESSAGE |INVITE |ACK |BYE |CANCEL |REGISTER |PUBLISH |SUBSCRIBE |NOTIFY |REFER |INFO |\
-        UPDATE |PRACK |OPTIONS |GET |HEAD |POST |PUT |DELETE |CONNECT ";
-    data.iter().take(3).all(u8::is_ascii_uppercase)
-        && OPENINGS.as_bytes().split(|&octet| octet == b'|').any(|word| data.starts_with(word) || word.starts_with(data))
-}
-
-/// Where, after the first octet, a message may begin. A body need not end with a line end, so this may be mid-line.
-fn next_start(data: &[u8]) -> usize {
-    let blank = data.iter().take(5).take_while(|octet| matches!(octet, b'\r' | b'\n')).count();
-    if (1..=4).contains(&blank) && data.get(blank).is_some_and(u8::is_ascii_uppercase) {
-        return blank;
-    }
-    // Every opening starts with three capitals, so one of them is at a place that this loop visits.
-    let mut capitals = (3..data.len() + 2).step_by(3).filter(|&at| data.get(at).is_none_or(u8::is_ascii_uppercase));
-    capitals.find_map(|at| (at - 2..=at).find(|&at| at < data.len() && opens_message(&data[at..]))).unwrap_or(data.len())
 }

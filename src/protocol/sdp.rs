@@ -6,6 +6,10 @@ use smallvec::SmallVec;
 
 use super::scan::{is_alike, line_ends, lossy};
 
+const MAX_LINES: usize = 65_536;
+/// The memory of one line and one section in the index, on any platform.
+const LINE_SIZE: usize = 12;
+const SECTION_SIZE: usize = 16;
 const DIRECTIONS: [&str; 4] = ["sendrecv", "sendonly", "recvonly", "inactive"];
 
 /// A line of the form `a=value`.
@@ -52,6 +56,16 @@ fn attributes<'a>(section: Section<'a>, name: &str) -> impl Iterator<Item = &'a 
 }
 
 impl Sdp {
+    /// Whether content has more lines than may be parsed.
+    pub fn is_too_long(content: &[u8]) -> bool {
+        content.len() > MAX_LINES && line_ends(content).nth(MAX_LINES).is_some()
+    }
+
+    /// The memory that it holds.
+    pub fn size(&self) -> usize {
+        self.text.len() + self.lines.len() * LINE_SIZE + self.sections.len() * SECTION_SIZE
+    }
+
     pub fn parse(content: &[u8]) -> Self {
         let text = lossy(content).into_owned();
         let (mut lines, mut sections, mut start, mut first) = (Vec::with_capacity(16), SmallVec::new(), 0, 0);

@@ -1,10 +1,8 @@
 //! SIP framing, and the fields that identify a transaction or a dialog (RFC 3261).
 
-use std::hash::{BuildHasher, Hasher};
 use std::net::IpAddr;
 use std::num::NonZeroU64;
 
-use foldhash::quality::FixedState;
 use nom::branch::alt;
 use nom::bytes::complete::{tag, tag_no_case, take, take_while_m_n, take_while1};
 use nom::character::complete::space1;
@@ -80,9 +78,14 @@ fn first_via(head: &Head) -> (Option<&str>, usize) {
     head.list("Via").fold((None, 0), |(_, count), via| (Some(via), count + 1))
 }
 
+/// The host of a Via, and its port unless white space comes before that. White space may also surround each slash (RFC 3261 25.1).
+fn sent_by(via: &str) -> Option<&str> {
+    value::bare(via).rsplit('/').next()?.split_ascii_whitespace().nth(1)
+}
+
 /// Fingerprints of what ties a message to its transaction, its dialog and its parties.
 #[derive(Debug, Default)]
-pub(super) struct Ties {
+pub(super) struct Fingerprints {
     transaction: u64,
     /// Of a request, by the tag of `From` and by that of `To`.
     dialog: [u64; 2],
@@ -99,24 +102,24 @@ pub enum Side {
     To,
 }
 
-impl Ties {
+impl Fingerprints {
     #[inline(never)]
     pub fn of(head: &Head, start: Start, request_uri: &str) -> Self {
         let ((via, count), (number, method), call_id) = (first_via(head), cseq(head).unwrap_or_default(), head.get("Call-ID"));
-        let mut hasher = FixedState::with_seed(number.into()).build_hasher();
-        for text in [call_id, via.and_then(|via| value::parameter(via, "branch")), Some(method)] {
-            hasher.write(text.unwrap_or_default().as_bytes());
-        }
-        let mut ties = Self { transaction: hasher.finish(), is_proxied: count > 1, ..Self::default() };
-        let Start::Request(method) = start else { return ties };
+        // A branch and a tag are tokens, whose letter case does not count (RFC 3261 7.3.1).
+        let token = |text: Option<&str>| value::lower_case(text.unwrap_or_default(), 0);
+        let branch = token(via.and_then(|via| value::parameter(via, "branch")));
+        let transaction = scan::keyed_hash((call_id, branch, number, method));
+        let mut found = Self { transaction, is_proxied: count > 1, ..Self::default() };
+        let Start::Request(method) = start else { return found };
         let identity = |uri| NonZeroU64::new(value::identity_fingerprint(uri));
-        ties.target = Some(request_uri).filter(|uri| !uri.is_empty()).and_then(identity);
-        ties.asserted = head.all("P-Asserted-Identity").find_map(value::first_uri).and_then(identity);
+        found.target = Some(request_uri).filter(|uri| !uri.is_empty()).and_then(identity);
+        found.asserted = head.all("P-Asserted-Identity").find_map(value::first_uri).and_then(identity);
         if method != Method::Message {
             let tags = [head.get("From"), head.get("To")].map(|address| value::parameter(address?, "tag"));
-            (ties.dialog, ties.has_to_tag) = (tags.map(|tag| FixedState::default().hash_one((call_id, tag))), tags[1].is_some());
+            (found.dialog, found.has_to_tag) = (tags.map(|tag| scan::keyed_hash((call_id, token(tag)))), tags[1].is_some());
         }
-        ties
+        found
     }
 }
 
@@ -144,41 +147,61 @@ impl Framed {
 
     /// A fingerprint of what a request and its responses share, on both sides of a proxy.
     pub fn transaction(&self) -> u64 {
-        self.ties.transaction
+        self.fingerprints.transaction
     }
 
     /// A fingerprint of a request's Call-ID and the tag of one side. A MESSAGE is in no dialog.
     pub fn dialog(&self, side: Side) -> u64 {
-        self.ties.dialog[side as usize]
+        self.fingerprints.dialog[side as usize]
     }
 
     /// The [`value::identity_fingerprint`] of a SIP request's Request-URI.
     pub fn target(&self) -> Option<u64> {
-        self.ties.target.map(u64::from)
+        self.fingerprints.target.map(u64::from)
     }
 
     /// The same of its P-Asserted-Identity.
     pub fn asserted(&self) -> Option<u64> {
-        self.ties.asserted.map(u64::from)
+        self.fingerprints.asserted.map(u64::from)
     }
 
     /// Whether `To` of a request other than MESSAGE has a tag.
     pub fn is_in_dialog(&self) -> bool {
-        self.ties.has_to_tag
+        self.fingerprints.has_to_tag
     }
 
     /// Whether a proxy passed this request on.
     pub fn is_proxied(&self) -> bool {
-        self.ties.is_proxied
+        self.fingerprints.is_proxied
     }
 
     /// The address of the user agent that made this request, which behind a proxy only Via tells.
     pub fn author(&self) -> IpAddr {
         let named = || {
             let via = self.is_proxied().then(|| first_via(&self.head).0)??;
-            let sent_by = value::bare(via).rsplit([' ', '\t']).next()?;
+            let sent_by = sent_by(via)?;
             value::host(value::parameter(via, "received").filter(|it| !it.contains(':')).unwrap_or(sent_by)).parse().ok()
         };
         named().unwrap_or(self.origin.src.ip())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn bye(via: &str, tag: &str) -> Framed {
+        let text = format!("BYE sip:a SIP/2.0\r\nv: SIP/2.0/UDP proxy, {via}\r\nf: <sip:b>;tag={tag}\r\ni: c\r\nCSeq: 1 BYE\r\n\r\n");
+        parse(text.as_bytes()).unwrap()
+    }
+
+    #[test]
+    fn every_spelling_of_a_via_and_a_tag_reads_the_same() {
+        let plain = bye("SIP/2.0/UDP 192.0.2.1:5060;branch=z9hG4bKa", "x");
+        let loose = bye("SIP / 2.0 / UDP 192.0.2.1 : 5060 ; BRANCH = Z9HG4BKA", "X");
+        let read = |it: &Framed| (it.transaction(), it.dialog(Side::From), it.author());
+        assert_eq!(read(&plain), read(&loose));
+        assert_eq!(loose.author(), IpAddr::from([192, 0, 2, 1]));
+        assert_ne!(plain.transaction(), bye("SIP/2.0/UDP 192.0.2.1:5060;branch=z9hG4bKb", "x").transaction());
     }
 }

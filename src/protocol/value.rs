@@ -150,7 +150,10 @@ pub fn host(uri: &str) -> &str {
     let uri = identity(uri);
     let authority = match uri.rsplit_once('@') {
         Some((_, authority)) => authority,
-        None => ["sip:", "sips:"].iter().find_map(|scheme| uri.strip_prefix(scheme)).unwrap_or(uri),
+        None => match split_once(uri, b':') {
+            Some((scheme, rest)) if is_alike(scheme, "sip") || is_alike(scheme, "sips") => rest,
+            _ => uri,
+        },
     };
     authority.strip_prefix('[').map_or_else(|| before(authority, b':'), |literal| before(literal, b']'))
 }
@@ -194,6 +197,7 @@ mod tests {
         assert!(same_identity("sip:%61lice@atlanta.com;transport=TCP", "sip:alice@AtLanTa.CoM"));
         assert!(!same_identity("tel:123", "tel:+123"));
         assert_eq!(host("sip:u@[2001:db8::1]:5060;lr"), "2001:db8::1");
+        assert_eq!(host("SIP:mc.example:5060"), "mc.example");
         assert_eq!(host("192.0.2.1:5060"), "192.0.2.1");
     }
 }

@@ -1,13 +1,18 @@
 //! WebSocket frames (RFC 6455, RFC 7692), as they carry SIP (RFC 7118) and MSRP (RFC 7977).
 
-use flate2::{Decompress, FlushDecompress};
+use flate2::{Decompress, FlushDecompress, Status};
 
-use super::reader::{MAX_MESSAGE, opens_message};
+use super::MAX_MESSAGE;
+use super::openings::opens_message;
 
 const FIN: u8 = 0x80;
 const COMPRESSED: u8 = 0x40;
 /// Roughly the memory of a decompressor.
 const INFLATER_COST: usize = 48 << 10;
+/// How far back deflate can refer.
+const WINDOW: usize = 32 << 10;
+/// The end of an empty stored block, which a sender leaves out (RFC 7692 7.2.1).
+const TAIL: [u8; 4] = [0, 0, 0xff, 0xff];
 
 #[derive(Clone, Copy)]
 struct Header {
@@ -42,8 +47,14 @@ impl Header {
 }
 
 /// Whether this may be the first octet of a frame.
-pub(super) fn may_open(first: u8) -> bool {
+fn may_open(first: u8) -> bool {
     matches!(first & 0x3f, 0..=2 | 8..=10)
+}
+
+/// The same for the first frame after a handshake, where a refused upgrade may be followed by more HTTP.
+/// Of the frames that start with a letter, only the first fragment of a compressed message is valid: `A` or `B`.
+pub(super) fn may_follow_handshake(first: u8) -> bool {
+    may_open(first) && (!first.is_ascii_graphic() || matches!(first ^ COMPRESSED, 1 | 2))
 }
 
 /// Whether `data` starts with a frame that starts with a SIP or MSRP message. It needs no handshake.
@@ -72,7 +83,7 @@ pub(super) struct WebSocket {
     frame: Option<(Header, u64)>,
     message: Vec<u8>,
     is_compressed: bool,
-    inflater: Option<Decompress>,
+    inflater: Option<Inflater>,
 }
 
 impl WebSocket {
@@ -109,7 +120,11 @@ impl WebSocket {
             return Unframed::Nothing;
         }
         let message = std::mem::take(&mut self.message);
-        if std::mem::take(&mut self.is_compressed) { self.inflate(message) } else { Unframed::Message(message) }
+        if std::mem::take(&mut self.is_compressed) {
+            self.inflater.get_or_insert_with(Inflater::new).message(message)
+        } else {
+            Unframed::Message(message)
+        }
     }
 
     /// What has been read of an unfinished message.
@@ -118,22 +133,71 @@ impl WebSocket {
     }
 
     pub fn cost(&self) -> usize {
-        self.message.capacity() + self.inflater.as_ref().map_or(0, |_| INFLATER_COST)
+        self.message.capacity() + self.inflater.as_ref().map_or(0, |inflater| INFLATER_COST + inflater.history.capacity())
+    }
+}
+
+/// Decompresses the messages of one direction. Each may refer to the text of earlier ones.
+struct Inflater {
+    deflate: Decompress,
+    /// The latest output, at most [`WINDOW`] octets.
+    history: Vec<u8>,
+}
+
+impl Inflater {
+    fn new() -> Self {
+        Self { deflate: Decompress::new(false), history: Vec::new() }
     }
 
-    fn inflate(&mut self, mut message: Vec<u8>) -> Unframed {
-        message.extend([0, 0, 0xff, 0xff]);
-        let inflater = self.inflater.get_or_insert_with(|| Decompress::new(false));
-        let (start, mut plain) = (inflater.total_in(), Vec::new());
-        while plain.len() == plain.capacity() {
-            if plain.len() >= MAX_MESSAGE {
+    fn message(&mut self, mut message: Vec<u8>) -> Unframed {
+        message.extend(TAIL);
+        let (mut rest, mut plain, mut restarts) = (&message[..], Vec::new(), 0);
+        loop {
+            // A restart costs as much as a window of output, so it counts towards the limit.
+            if plain.len() + restarts * WINDOW >= MAX_MESSAGE {
                 return Unframed::TooLong;
             }
             plain.reserve(4 << 10);
-            if inflater.decompress_vec(&message[(inflater.total_in() - start) as usize..], &mut plain, FlushDecompress::Sync).is_err() {
-                return Unframed::Invalid;
+            let (read, written) = (self.deflate.total_in(), plain.len());
+            let Ok(status) = self.deflate.decompress_vec(rest, &mut plain, FlushDecompress::Sync) else { return Unframed::Invalid };
+            rest = &rest[(self.deflate.total_in() - read) as usize..];
+            self.history.extend_from_slice(&plain[written..]);
+            self.history.drain(..self.history.len().saturating_sub(WINDOW));
+            let has_ended = if status == Status::StreamEnd {
+                self.restart();
+                restarts += 1;
+                rest.len() <= 1 + TAIL.len()
+            } else {
+                plain.len() < plain.capacity()
+            };
+            if has_ended {
+                return Unframed::Message(plain);
             }
         }
-        Unframed::Message(plain)
+    }
+
+    /// A block with BFINAL ends the deflate stream, but later blocks may still refer to its text (RFC 7692 7.2.3.4).
+    /// So a new stream is begun, and is given that text as a stored block.
+    fn restart(&mut self) {
+        self.deflate.reset(false);
+        let length = self.history.len() as u16;
+        let block = [&[0][..], &length.to_le_bytes(), &(!length).to_le_bytes(), &self.history].concat();
+        _ = self.deflate.decompress_vec(&block, &mut Vec::with_capacity(block.len()), FlushDecompress::Sync);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The payloads are the examples of RFC 7692 7.2.3. The second refers back to the first.
+    #[test]
+    fn a_message_may_end_in_a_final_block_and_the_next_may_refer_to_it() {
+        let (with_final_block, referring) = ([0xf3, 0x48, 0xcd, 0xc9, 0xc9, 0x07, 0x00, 0x00], [0xf2, 0x00, 0x11, 0x00, 0x00]);
+        let two_final_blocks = [&with_final_block[..7], &with_final_block].concat();
+        let mut inflater = Inflater::new();
+        for (payload, text) in [(&with_final_block[..], "Hello"), (&referring, "Hello"), (&two_final_blocks, "HelloHello")] {
+            assert!(matches!(inflater.message(payload.to_vec()), Unframed::Message(plain) if plain == text.as_bytes()), "{payload:x?}");
+        }
     }
 }

@@ -72,6 +72,13 @@ pub struct Binary {
 }
 
 impl Binary {
+    /// The memory that it holds beside its octets, on any platform.
+    pub fn size(&self) -> usize {
+        const ELEMENT_SIZE: usize = 16;
+        const ANOMALY_SIZE: usize = 24;
+        self.elements.len() * ELEMENT_SIZE + self.anomalies.len() * ANOMALY_SIZE
+    }
+
     fn flag(&self, flag: u8) -> bool {
         self.octets.first().is_some_and(|octet| octet & flag != 0)
     }

@@ -1,47 +1,20 @@
 //! Protected content (TS 24.282 6.5, 6.6; TS 33.180 8.5, 9.3): finds it, and opens it where its key was given.
 
 mod binary;
-mod keys;
 mod xml;
 
 use aes_gcm::AesGcm;
 use aes_gcm::aead::consts::{U12, U16};
 use aes_gcm::aead::{Aead, KeyInit, Nonce, Payload};
 use aes_gcm::aes::{Aes128, Aes256};
-pub use keys::{KeyId, Keys, Purpose};
 pub use xml::EncryptedUri;
 
-use super::{Body, Content, MediaType, Message, referral};
+pub use super::keys::{KeyId, Keys, Purpose};
+pub use super::seal::{Access, Seal};
+use super::{Body, Content, MediaType, Message};
 use crate::capture::{Health, Trouble};
 use crate::protocol::Method;
 use crate::protocol::mime::Part;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Access {
-    Opened,
-    NoKey,
-    /// A key of this id was given, and does not fit. Nobody is accused of that.
-    WrongKey,
-}
-
-/// One protected piece of a body.
-#[derive(Clone, Debug)]
-pub struct Seal {
-    /// `None` where XML does not name its key.
-    pub key: Option<KeyId>,
-    pub access: Access,
-}
-
-impl Seal {
-    pub fn describe(&self) -> String {
-        let key = self.key.map_or("a key that it does not name".into(), |key| format!("key {key}"));
-        match self.access {
-            Access::Opened => format!("decrypted with {key}"),
-            Access::NoKey => format!("encrypted with {key}; give it with --keys"),
-            Access::WrongKey => format!("encrypted with {key}; the key given for it does not fit"),
-        }
-    }
-}
 
 /// Opens the protected content of one capture.
 pub struct Unlocker {
@@ -61,11 +34,17 @@ impl Unlocker {
             self.xml.learn(message);
         }
         // A body that is shared has been here before, and had no seal.
-        message.bodies.unshared().for_each(|body| self.open(body));
+        let mut memory = message.decoded_memory;
+        for body in message.bodies.unshared() {
+            let sealed = body.size();
+            self.open(body);
+            memory += body.size().saturating_sub(sealed);
+        }
+        message.decoded_memory = memory;
         if message.method() == Some(Method::Refer) {
             // Its URIs may only now be readable.
             if message.body(MediaType::ResourceLists).is_some_and(|list| list.as_sent.is_some()) {
-                message.referred = referral::requests(message);
+                message.decode_referred();
             }
             message.referred.iter_mut().for_each(|referred| self.unlock(referred));
         }

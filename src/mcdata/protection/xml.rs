@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 
 use foldhash::HashMap;
 
-use super::keys::Key;
 use super::{Access, KeyId, Keys, Seal, decrypt};
 use crate::mcdata::binary::Ie;
+use crate::mcdata::keys::Key;
 use crate::mcdata::xml::{Document, Element};
 use crate::mcdata::{Message, info};
 use crate::protocol::mime::base64;

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 pub use tables::{SCHEMAS, info_elements};
 
-use super::MediaType;
+use super::media_type::MediaType;
 use super::xml::{Defect, Document, Element};
 
 /// How often a child may occur.

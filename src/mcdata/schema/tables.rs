@@ -3,7 +3,7 @@
 use super::Model::{self, *};
 use super::Occurs::{self, *};
 use super::{Child, Schema};
-use crate::mcdata::{MediaType, info};
+use crate::mcdata::media_type::MediaType;
 
 const SOME: Occurs = Between(1, usize::MAX);
 const INTEGER: Model = Integer(i64::MIN, i64::MAX);
@@ -248,7 +248,7 @@ const fn schema(
 /// Those of the IETF and OMA are compared only by their root and namespace; the procedures that use them check their content.
 #[rustfmt::skip]
 pub static SCHEMAS: [Schema; 11] = [
-    schema(MediaType::Info, "D.1.2", "mcdatainfo", info::NAMESPACE, &[("mcdata-Params", Optional, INFO_PARAMS)]),
+    schema(MediaType::Info, "D.1.2", "mcdatainfo", "urn:3gpp:ns:mcdataInfo:1.0", &[("mcdata-Params", Optional, INFO_PARAMS)]),
     schema(MediaType::ResourceLists, "RFC 4826", "resource-lists", "urn:ietf:params:xml:ns:resource-lists", &[]),
     schema(MediaType::Pidf, "RFC 3863", "presence", "urn:ietf:params:xml:ns:pidf", &[]),
     schema(MediaType::Filter, "RFC 4661", "filter-set", "urn:ietf:params:xml:ns:simple-filter", &[]),

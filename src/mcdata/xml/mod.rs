@@ -1,6 +1,9 @@
 //! A compact, namespace-aware XML tree. Custom entities are never expanded and no reference is opened.
+//!
+//! Elements are found by their local name. A vendor's extension, and all that it holds, is never found that way (see `namespaces.rs`).
 
 mod forms;
+mod namespaces;
 mod reader;
 
 use std::ops::Range;
@@ -11,7 +14,7 @@ use bytestring::ByteString;
 pub use forms::Forms;
 use smallvec::SmallVec;
 
-use super::MediaType;
+use super::media_type::MediaType;
 use super::starts::Starts;
 use crate::protocol::scan::{exact_fingerprint, find};
 
@@ -26,7 +29,10 @@ const NO_VALUE: u32 = u32::MAX;
 #[derive(Debug)]
 struct Node {
     name: Span,
-    key: Name,
+    /// The [`Name::hash`] of its local name.
+    hash: u64,
+    /// It is in an extension that no specification defines.
+    is_foreign: bool,
     namespace: Span,
     /// The places in [`Document::values`] of its [`Element::text`] and its [`Element::value`].
     text: u32,
@@ -82,18 +88,26 @@ pub struct Element<'a> {
 
 const SLOTS: usize = 64;
 
-/// Stands for the local name of an element. That of a literal is worked out at compile time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Name(u64);
+/// The memory of one element, attribute and value in the tree, on any platform.
+const NODE_SIZE: usize = 64;
+const ATTRIBUTE_SIZE: usize = 12;
+const VALUE_SIZE: usize = 16;
 
-impl Name {
+/// The local name of an element, with a hash that is worked out at compile time for a literal.
+#[derive(Clone, Copy)]
+pub struct Name<'a> {
+    text: &'a str,
+    hash: u64,
+}
+
+impl<'a> Name<'a> {
     #[inline(always)]
-    pub fn of(name: &str) -> Self {
-        Self(exact_fingerprint(name.as_bytes()))
+    pub fn of(text: &'a str) -> Self {
+        Self { text, hash: exact_fingerprint(text.as_bytes()) }
     }
 
     fn slot(self) -> usize {
-        self.0 as usize % SLOTS
+        self.hash as usize % SLOTS
     }
 }
 
@@ -124,6 +138,11 @@ impl Markup {
         self.names.as_bytes().get(span.start as usize..span.end as usize) == Some(name.as_bytes())
     }
 
+    #[inline]
+    fn is(&self, node: &Node, name: Name) -> bool {
+        node.hash == name.hash && !node.is_foreign && self.has_at(&node.name, name.text)
+    }
+
     fn children(&self, index: usize) -> impl Iterator<Item = usize> {
         let end = self.nodes[index].end as usize;
         let within = move |index: usize| (index < end).then_some(index);
@@ -132,9 +151,12 @@ impl Markup {
 
     /// Works out [`Node::value`].
     fn value_of(&self, index: usize) -> Option<u32> {
-        let children = || self.children(index).map(|child| &self.nodes[child]);
-        let wrapper = children().next().filter(|first| ["mcdataURI", "mcdataString", "mcdataBoolean"].map(Name::of).contains(&first.key));
-        (!children().any(|child| child.key == Name::of("EncryptedData"))).then_some(wrapper.unwrap_or(&self.nodes[index]).text)
+        let children = || self.children(index).map(|child| &self.nodes[child]).filter(|child| !child.is_foreign);
+        if children().any(|child| self.is(child, Name::of("EncryptedData"))) {
+            return None;
+        }
+        let is_wrapper = |node: &&Node| ["mcdataURI", "mcdataString", "mcdataBoolean"].iter().any(|name| self.has_at(&node.name, name));
+        Some(children().next().filter(is_wrapper).unwrap_or(&self.nodes[index]).text)
     }
 }
 
@@ -152,6 +174,12 @@ impl Document {
     fn position(&self, in_markup: u32) -> usize {
         let last = self.markup.values.partition_point(|value| value.end <= in_markup).checked_sub(1);
         last.map_or(in_markup, |last| in_markup - self.markup.values[last].end + self.values[last].end) as usize
+    }
+
+    /// The most memory that it holds: its text, and a tree that other documents may share.
+    pub fn size(&self) -> usize {
+        let Markup { names, nodes, attributes, .. } = &*self.markup;
+        self.text.len() + names.len() + nodes.len() * NODE_SIZE + attributes.len() * ATTRIBUTE_SIZE + self.values.len() * VALUE_SIZE
     }
 
     /// The document as it was sent, in UTF-8.
@@ -183,7 +211,7 @@ impl Document {
     /// All that can be read of it.
     #[cfg(any(test, fuzzing))]
     pub fn outline(&self) -> String {
-        let elements = self.root().into_iter().flat_map(|root| [root].into_iter().chain(root.descendants()));
+        let elements = (0..self.markup.nodes.len()).map(|index| Element { document: self, index });
         let read = elements.map(|it| {
             let attributes: Vec<_> = it.attributes().collect();
             (it.namespace(), it.name(), attributes, it.text(), it.value(), it.range(), it.children().count())
@@ -197,14 +225,14 @@ impl Document {
 
     /// Every element of this local name, the root included, in document order.
     #[inline(always)]
-    pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = Element<'a>> + use<'a> {
+    pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = Element<'a>> {
         self.named(Name::of(name))
     }
 
-    pub fn named(&self, name: Name) -> impl Iterator<Item = Element<'_>> {
-        let nodes = &self.markup.nodes;
-        let places = self.markup.starts.of(name.slot())..nodes.len();
-        places.filter(move |&index| nodes[index].key == name).map(|index| Element { document: self, index })
+    pub fn named<'a>(&'a self, name: Name) -> impl Iterator<Item = Element<'a>> {
+        let markup = &*self.markup;
+        let places = markup.starts.of(name.slot())..markup.nodes.len();
+        places.filter(move |&index| markup.is(&markup.nodes[index], name)).map(|index| Element { document: self, index })
     }
 
     #[inline(always)]
@@ -225,7 +253,7 @@ impl<'a> Element<'a> {
 
     #[inline(always)]
     pub fn is(&self, name: &str) -> bool {
-        self.node().key == Name::of(name)
+        self.document.markup.is(self.node(), Name::of(name))
     }
 
     /// Empty if it has none.
@@ -248,7 +276,7 @@ impl<'a> Element<'a> {
         self.document.position(self.node().source.start)..self.document.position(self.node().source.end)
     }
 
-    /// Local names and values, without namespace declarations.
+    /// Local names and values, without namespace declarations. The name of a vendor's attribute keeps its prefix.
     pub fn attributes(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
         let document = self.document;
         self.attribute_spans().iter().map(|(name, value)| (slice(&document.markup.names, name), document.value(*value)))
@@ -262,7 +290,12 @@ impl<'a> Element<'a> {
         self.attribute_spans().iter().find(|(key, _)| self.document.markup.has_at(key, name)).map(|(_, value)| self.document.value(*value))
     }
 
+    /// Without vendors' extensions.
     pub fn children(&self) -> impl Iterator<Item = Element<'a>> + use<'a> {
+        self.children_and_extensions().filter(|child| !child.node().is_foreign)
+    }
+
+    pub fn children_and_extensions(&self) -> impl Iterator<Item = Element<'a>> + use<'a> {
         let document = self.document;
         document.markup.children(self.index).map(move |index| Element { document, index })
     }
@@ -274,18 +307,19 @@ impl<'a> Element<'a> {
 
     pub fn child(&self, name: &str) -> Option<Element<'a>> {
         let name = Name::of(name);
-        self.children().find(|child| child.node().key == name)
+        self.children().find(|child| self.document.markup.is(child.node(), name))
     }
 
+    /// Without vendors' extensions.
     pub fn descendants(&self) -> impl Iterator<Item = Element<'a>> + use<'a> {
         let document = self.document;
-        (self.index + 1..self.node().end as usize).map(move |index| Element { document, index })
+        (self.index + 1..self.node().end as usize).map(move |index| Element { document, index }).filter(|it| !it.node().is_foreign)
     }
 
     /// The first descendant of this local name.
     pub fn find(&self, name: &str) -> Option<Element<'a>> {
         let name = Name::of(name);
-        self.descendants().find(|element| element.node().key == name)
+        self.descendants().find(|element| self.document.markup.is(element.node(), name))
     }
 
     /// Whether its content is encrypted (TS 24.282 6.5.2.3.3).
@@ -305,10 +339,10 @@ mod tests {
 
     #[test]
     fn namespaces_entities_and_wrapping() {
-        let source = br#"<p:a xmlns:p="urn:p" xmlns="urn:d"><b u="x&amp;y">1&lt;&#50;<![CDATA[&]]></b><p:c><mcdataURI> sip:c </mcdataURI></p:c></p:a>"#;
+        let source = br#"<p:a xmlns:p="urn:ietf:p" xmlns="urn:ietf:d"><b u="x&amp;y">1&lt;&#50;<![CDATA[&]]></b><p:c><mcdataURI> sip:c </mcdataURI></p:c></p:a>"#;
         let document = Document::parse(source, None);
         let children: Vec<_> = document.root().unwrap().children().map(|it| (it.namespace(), it.name(), it.value().unwrap())).collect();
-        assert_eq!(children, [("urn:d", "b", "1<2&"), ("urn:p", "c", "sip:c")]);
+        assert_eq!(children, [("urn:ietf:d", "b", "1<2&"), ("urn:ietf:p", "c", "sip:c")]);
         assert_eq!(document.find("b").unwrap().attribute("u"), Some("x&y"));
         assert_eq!(document.defect, None);
     }
@@ -319,6 +353,31 @@ mod tests {
         let document = Document::parse(source.as_bytes(), None);
         assert_eq!(document.all("late").map(|it| it.text()).collect::<Vec<_>>(), ["1", "2"]);
         assert_eq!((document.all("b").count(), document.all("B").count()), (300, 0));
+    }
+
+    #[test]
+    fn a_name_with_the_hash_of_another_is_not_taken_for_it() {
+        let document = Document::parse(b"<a><b/></a>", None);
+        assert_eq!(["b", "c"].map(|text| document.named(Name { text, ..Name::of("b") }).count()), [1, 0]);
+    }
+
+    #[test]
+    fn an_extension_of_a_vendor_is_shown_but_never_found() {
+        let source = br#"<a xmlns="urn:3gpp:ns:mcdataInfo:1.0"><v:b xmlns:v="urn:example:v">1</v:b><b xmlns="urn:example:v">2</b>
+            <x xmlns="urn:example:v"><b xmlns="urn:3gpp:ns:mcdataInfo:1.0">3</b></x><b xmlns="urn:3gpp:ns:mcpttInfo:1.0">4</b>
+            <b v:u="5" u="6" xmlns:v="urn:example:v"><v:EncryptedData/><mcdataURI>7</mcdataURI></b></a>"#;
+        let document = Document::parse(source, None);
+        let found: Vec<_> = document.all("b").map(|it| (it.attribute("u"), it.value())).collect();
+        assert_eq!(found, [(Some("6"), Some("7"))]);
+        let root = document.root().unwrap();
+        assert_eq!((root.children().count(), root.descendants().count(), root.children_and_extensions().count()), (1, 2, 5));
+    }
+
+    #[test]
+    fn a_namespace_may_have_a_character_reference() {
+        let document = Document::parse(br#"<a xmlns="urn&#58;a"><!-- urn:c --><b urn="urn&#x3a;b"/></a>"#, None);
+        assert_eq!(document.root().unwrap().namespace(), "urn:a");
+        assert_eq!(["urn:a", "urn:b", "urn:c"].map(|it| document.mentions(it)), [true, true, false]);
     }
 
     #[test]

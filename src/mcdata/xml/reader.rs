@@ -6,12 +6,15 @@ use std::sync::Arc;
 use quick_xml::events::{BytesStart, Event};
 use smallvec::SmallVec;
 
+use super::namespaces::is_foreign;
 use super::{Defect, Document, Markup, NO_VALUE, Name, Node, Span, slice};
 use crate::protocol::scan::{find, split_once};
 
 const MAX_DEPTH: usize = 64;
 const MAX_NODES: usize = 200_000;
+/// At one element, with the namespaces that are declared around it; and in the whole document.
 const MAX_ATTRIBUTES: usize = 256;
+const MAX_ATTRIBUTES_IN_ALL: usize = 400_000;
 
 struct Builder<'a> {
     source: &'a str,
@@ -29,7 +32,12 @@ pub fn read(source: &str) -> Document {
     while !builder.open.is_empty() {
         builder.end(source.len() as u32);
     }
-    let Builder { text, markup, .. } = builder;
+    let Builder { mut text, mut markup, .. } = builder;
+    text.shrink_to_fit();
+    markup.names.shrink_to_fit();
+    markup.nodes.shrink_to_fit();
+    markup.attributes.shrink_to_fit();
+    markup.values.shrink_to_fit();
     Document {
         values: markup.values.iter().cloned().collect(),
         markup: Arc::new(markup),
@@ -61,8 +69,35 @@ impl Builder<'_> {
         append(&mut self.markup.names, name)
     }
 
+    /// Empty if the prefix is not bound.
+    fn namespace(&self, prefix: &str) -> Span {
+        let binding = self.bindings.iter().rfind(|(bound, ..)| self.markup.has_at(bound, prefix));
+        binding.map_or(0..0, |(_, namespace, _)| namespace.clone())
+    }
+
+    /// Only the start of each namespace is looked at, which bounds the work for each element.
+    fn is_foreign(&self, namespace: &Span, root: &Span) -> bool {
+        const COMPARED: usize = 256;
+        let start = |span| {
+            let text = slice(&self.markup.names, span);
+            &text[..text.floor_char_boundary(COMPARED)]
+        };
+        is_foreign(start(namespace), start(root))
+    }
+
+    /// Leaves the attributes from the `first` on with their local names, unless they are a vendor's.
+    fn drop_standard_prefixes(&mut self, first: usize, root: &Span) {
+        for place in first..self.markup.attributes.len() {
+            if let Some((prefix, _)) = split_once(slice(&self.markup.names, &self.markup.attributes[place].0), b':')
+                && !self.is_foreign(&self.namespace(prefix), root)
+            {
+                self.markup.attributes[place].0.start += prefix.len() as u32 + 1;
+            }
+        }
+    }
+
     fn start(&mut self, tag: &BytesStart, at: u32) -> Result<(), Defect> {
-        if self.open.len() >= MAX_DEPTH || self.markup.nodes.len() >= MAX_NODES {
+        if self.open.len() >= MAX_DEPTH || self.markup.nodes.len() >= MAX_NODES || self.markup.attributes.len() >= MAX_ATTRIBUTES_IN_ALL {
             return Err(Defect::Limit);
         }
         if self.open.is_empty() && !self.markup.nodes.is_empty() {
@@ -81,25 +116,29 @@ impl Builder<'_> {
                     let binding = (self.add_name(prefix), self.add_name(value), self.open.len());
                     self.bindings.push(binding);
                 }
-                (name, "") | (_, name) => {
-                    let attribute = (self.add_name(name), self.add_value(value));
+                _ => {
+                    let attribute = (self.add_name(attribute.key.0), self.add_value(value));
                     self.markup.attributes.push(attribute);
                 }
             }
         }
         let (prefix, name) = split_once(tag.name().0, b':').unwrap_or(("", tag.name().0));
-        let binding = self.bindings.iter().rfind(|(bound, ..)| self.markup.has_at(bound, prefix));
+        let namespace = self.namespace(prefix);
+        let root = self.markup.nodes.first().map_or(&namespace, |root| &root.namespace).clone();
+        self.drop_standard_prefixes(first, &root);
+        let is_in_extension = self.open.last().is_some_and(|&parent| self.markup.nodes[parent].is_foreign);
         let node = Node {
-            namespace: binding.map_or(0..0, |(_, namespace, _)| namespace.clone()),
+            is_foreign: is_in_extension || self.is_foreign(&namespace, &root),
+            namespace,
             name: self.add_name(name),
-            key: Name::of(name),
+            hash: Name::of(name).hash,
             text: NO_VALUE,
             value: None,
             attributes: first as u32..self.markup.attributes.len() as u32,
             end: 0,
             source: at..at,
         };
-        self.markup.starts.note(node.key.slot(), self.markup.nodes.len());
+        self.markup.starts.note(Name::of(name).slot(), self.markup.nodes.len());
         self.open.push(self.markup.nodes.len());
         self.markup.nodes.push(node);
         Ok(())

@@ -8,6 +8,7 @@ use tempfile::{NamedTempFile, TempPath};
 
 use super::{Keeping, PREVIEW, SMALL};
 use crate::protocol::Head;
+use crate::protocol::encoding::TransferEncoding;
 use crate::protocol::mime::{self, Anomaly, Part, Parts};
 use crate::protocol::transfer::{Hashers, Streamed};
 
@@ -105,8 +106,10 @@ impl Gather {
         };
         let Overflow { head, size, missing, hashers, spool } = *overflow;
         let described = head.as_ref().unwrap_or(outer);
-        let is_whole = is_complete && missing == 0 && !mime::is_base64(described);
-        if self.keeping.decodes(described) || mime::is_multipart(described) || mime::is_base64(described) {
+        // The encodings of a part are undone only in memory. The Content-Encoding of the whole body has been undone.
+        let is_encoded = head.as_ref().map_or_else(|| TransferEncoding::of(outer).is_some(), mime::has_encoding);
+        let is_whole = is_complete && missing == 0 && !is_encoded;
+        if self.keeping.decodes(described) || mime::is_multipart(described) || is_encoded {
             parts.note(Anomaly::Limit);
         }
         let digests = hashers.filter(|_| is_whole).map(Hashers::finish);

@@ -5,6 +5,7 @@ use std::io::Write;
 use flate2::write::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
 
 use crate::protocol::Head;
+use crate::protocol::encoding::{Compression, content_codings};
 use crate::protocol::mime::Anomaly;
 
 /// Roughly the memory of one decoder.
@@ -13,8 +14,8 @@ pub const COST: usize = 128 << 10;
 const ALWAYS_ALLOWED: u64 = 16 << 20;
 const MAX_RATIO: u64 = 200;
 
-pub fn coding(head: &Head) -> Option<&str> {
-    head.get("Content-Encoding").filter(|coding| !coding.is_empty() && !coding.eq_ignore_ascii_case("identity"))
+pub fn is_compressed(head: &Head) -> bool {
+    content_codings(head).next().is_some()
 }
 
 trait Decoder: Write + Send {
@@ -45,13 +46,13 @@ pub struct Inflater {
 }
 
 impl Inflater {
-    /// `None` for an unknown coding. `start` tells the two forms of `deflate` apart.
-    pub fn new(coding: &str, start: &[u8]) -> Option<Self> {
-        let decoder: Box<dyn Decoder> = match coding.to_ascii_lowercase().as_str() {
-            "gzip" | "x-gzip" => Box::new(MultiGzDecoder::new(Vec::new())),
-            "deflate" if start.first().is_some_and(|octet| octet & 0x0f == 8) => Box::new(ZlibDecoder::new(Vec::new())),
-            "deflate" => Box::new(DeflateDecoder::new(Vec::new())),
-            _ => return None,
+    /// `None` unless `head` names exactly one known coding. `start` is the start of the content.
+    pub fn new(head: &Head, start: &[u8]) -> Option<Self> {
+        let [name] = content_codings(head).collect::<Vec<_>>()[..] else { return None };
+        let decoder: Box<dyn Decoder> = match Compression::of(name, start)? {
+            Compression::Gzip => Box::new(MultiGzDecoder::new(Vec::new())),
+            Compression::Zlib => Box::new(ZlibDecoder::new(Vec::new())),
+            Compression::RawDeflate => Box::new(DeflateDecoder::new(Vec::new())),
         };
         Some(Self { decoder, read: 0, written: 0 })
     }

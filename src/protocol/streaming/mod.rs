@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use gather::Gather;
-use inflate::Inflater;
-use multipart::Splitter;
+use inflate::{Inflater, is_compressed};
+use multipart::PartCollector;
 
 use super::Head;
 use super::mime::{self, Anomaly, Parts};
@@ -83,7 +83,7 @@ impl Collector {
     }
 
     pub fn finish(mut self, head: &Head, is_complete: bool) -> Collected {
-        if !self.start.is_empty() && (!is_complete || inflate::coding(head).is_some()) {
+        if !self.start.is_empty() && (!is_complete || is_compressed(head)) {
             self.pipeline(head);
         }
         self.start.shrink_to_fit();
@@ -108,14 +108,14 @@ impl Collector {
 /// Where content goes once its Content-Encoding is undone.
 enum Plain {
     Single(Gather),
-    Multipart(Splitter),
+    Multipart(PartCollector),
 }
 
 impl Plain {
     fn push(&mut self, head: &Head, data: &[u8], parts: &mut Parts) {
         match self {
             Self::Single(gather) => gather.push(head, data),
-            Self::Multipart(splitter) => splitter.push(head, data, parts),
+            Self::Multipart(collector) => collector.push(head, data, parts),
         }
     }
 }
@@ -131,16 +131,14 @@ struct Pipeline {
 impl Pipeline {
     fn new(head: &Head, start: &[u8], keeping: &Keeping, wanted: bool) -> Self {
         let mut parts: Parts = Parts::default();
-        let coding = inflate::coding(head);
-        let is_read = coding.is_none() || wanted || keeping.decodes(head);
-        let inflater = coding.filter(|_| is_read).and_then(|coding| Inflater::new(coding, start));
-        let is_plain = coding.is_none() || inflater.is_some();
+        let inflater = if wanted || keeping.decodes(head) { Inflater::new(head, start) } else { None };
+        let is_plain = !is_compressed(head) || inflater.is_some();
         if !is_plain {
             parts.note(Anomaly::Undecodable);
         }
         let boundary = (is_plain && mime::is_multipart(head)).then(|| parts.boundary(head, start)).flatten();
         let plain = match boundary {
-            Some(boundary) => Plain::Multipart(Splitter::new(boundary, keeping, wanted)),
+            Some(boundary) => Plain::Multipart(PartCollector::new(&boundary, keeping, wanted)),
             None if is_plain => Plain::Single(Gather::body(keeping, wanted)),
             None => Plain::Single(Gather::body(&Keeping::default(), false)),
         };
@@ -164,7 +162,7 @@ impl Pipeline {
         match &mut self.plain {
             _ if self.inflater.is_some() => self.is_stuck = true,
             Plain::Single(gather) => gather.skip(head, length),
-            Plain::Multipart(splitter) => splitter.skip(head, length),
+            Plain::Multipart(collector) => collector.skip(head, length),
         }
     }
 
@@ -175,12 +173,12 @@ impl Pipeline {
                 self.parts.note(Anomaly::Undecodable);
             }
             is_complete &= has_ended && !self.is_stuck;
-        } else if inflate::coding(head).is_some() {
+        } else if is_compressed(head) {
             is_complete = false;
         }
         match self.plain {
             Plain::Single(gather) => gather.finish(head, is_complete, &mut self.parts),
-            Plain::Multipart(splitter) => splitter.finish(head, is_complete, &mut self.parts),
+            Plain::Multipart(collector) => collector.finish(head, is_complete, &mut self.parts),
         }
         self.parts
     }
@@ -188,8 +186,8 @@ impl Pipeline {
     fn cost(&self) -> usize {
         let plain = match &self.plain {
             Plain::Single(gather) => gather.cost(),
-            Plain::Multipart(splitter) => splitter.cost(),
+            Plain::Multipart(collector) => collector.cost(),
         };
-        size_of::<Self>() + plain + self.inflater.as_ref().map_or(0, |_| inflate::COST)
+        size_of::<Self>() + plain + self.parts.memory + self.inflater.as_ref().map_or(0, |_| inflate::COST)
     }
 }

@@ -1,94 +1,85 @@
-//! Splits a multipart body as the octets arrive.
-
-use memchr::memmem::Finder;
+//! Collects the parts of a multipart body as the octets arrive.
 
 use super::{Gather, Keeping};
 use crate::protocol::Head;
-use crate::protocol::mime::{Anomaly, Parts};
+use crate::protocol::mime::Parts;
+use crate::protocol::multipart::{Scanner, Section};
 
-/// The most white space that may follow a delimiter.
-const MAX_PADDING: usize = 64;
-
-pub struct Splitter {
-    /// The delimiter with the line feed before it.
-    delimiter: Box<Finder<'static>>,
+pub struct PartCollector {
+    boundary: Vec<u8>,
+    scanner: Scanner,
     keeping: Keeping,
     wanted: bool,
     /// Octets that may be the start of a delimiter.
     pending: Vec<u8>,
+    /// The open part, once it has octets.
     part: Option<Gather>,
-    has_ended: bool,
     /// The memory that finished parts hold.
     finished: usize,
 }
 
-impl Splitter {
+impl PartCollector {
     pub fn new(boundary: &[u8], keeping: &Keeping, wanted: bool) -> Self {
-        let delimiter = Box::new(Finder::new(&[b"\n--", boundary].concat()).into_owned());
-        Self { delimiter, keeping: keeping.clone(), wanted, pending: b"\n".to_vec(), part: None, has_ended: false, finished: 0 }
+        let (boundary, keeping) = (boundary.to_vec(), keeping.clone());
+        Self { boundary, scanner: Scanner::default(), keeping, wanted, pending: Vec::new(), part: None, finished: 0 }
     }
 
     pub fn push(&mut self, outer: &Head, data: &[u8], parts: &mut Parts) {
-        if self.has_ended {
-            return;
+        if self.scanner.section != Section::Epilogue {
+            self.pending.extend_from_slice(data);
+            self.scan(outer, false, parts);
         }
+    }
+
+    fn scan(&mut self, outer: &Head, is_last: bool, parts: &mut Parts) {
         let mut pending = std::mem::take(&mut self.pending);
-        pending.extend_from_slice(data);
-        let length = self.delimiter.needle().len();
-        // What has been given to a part, and where the search goes on.
-        let (mut given, mut from) = (0, 0);
-        let undecided = loop {
-            let Some(at) = self.delimiter.find(&pending[from..]).map(|at| from + at) else { break pending.len().saturating_sub(length) };
-            let rest = &pending[at + length..];
-            let padding = rest.iter().take(MAX_PADDING).take_while(|octet| matches!(octet, b' ' | b'\t' | b'\r')).count();
-            let is_final = rest.starts_with(b"--");
-            if rest == b"-" || rest.len() == padding {
-                break at.saturating_sub(1);
+        let open = self.scanner.scan(&self.boundary, &pending, is_last, |end| {
+            let mut part = self.part.take().unwrap_or_else(|| Gather::part(&self.keeping, self.wanted));
+            part.push(outer, &pending[end]);
+            let before = parts.parts.len();
+            part.finish(outer, true, parts);
+            for part in &parts.parts[before..] {
+                self.finished += part.content.len() + part.head.as_deref().map_or(0, Head::size);
+                self.wanted |= part.head.as_ref().is_some_and(|head| self.keeping.decodes(head));
             }
-            from = at + 1;
-            if !is_final && rest[padding] != b'\n' {
-                continue;
-            }
-            if let Some(mut part) = self.part.take() {
-                let content = &pending[given..at];
-                part.push(outer, content.strip_suffix(b"\r").unwrap_or(content));
-                let before = parts.parts.len();
-                part.finish(outer, true, parts);
-                for part in &parts.parts[before..] {
-                    self.finished += part.content.len() + part.head.as_ref().map_or(0, |head| head.text().len());
-                    self.wanted |= part.head.as_ref().is_some_and(|head| self.keeping.decodes(head));
-                }
-            }
-            if is_final {
-                self.has_ended = true;
-                return;
-            }
-            self.part = Some(Gather::part(&self.keeping, self.wanted));
-            given = at + length + padding + 1;
-            from = given;
-        };
-        let undecided = undecided.max(given);
-        self.part.iter_mut().for_each(|part| part.push(outer, &pending[given..undecided]));
-        pending.drain(..undecided);
+        });
+        let content = &pending[open.clone()];
+        if let Some(part) = self.open_part() {
+            part.push(outer, if is_last { content.strip_suffix(b"\r\n").unwrap_or(content) } else { content });
+        }
+        pending.drain(..open.end);
         pending.shrink_to(4 << 10);
         self.pending = pending;
     }
 
+    fn open_part(&mut self) -> Option<&mut Gather> {
+        let is_open = self.scanner.section == Section::Part;
+        is_open.then(|| self.part.get_or_insert_with(|| Gather::part(&self.keeping, self.wanted)))
+    }
+
+    /// Gives the pending octets to the open part, because what follows them was not captured.
+    fn flush(&mut self, outer: &Head) -> Option<&mut Gather> {
+        let pending = std::mem::take(&mut self.pending);
+        let part = self.open_part()?;
+        part.push(outer, &pending);
+        Some(part)
+    }
+
     /// The octets that the capture lacks count towards the open part.
     pub fn skip(&mut self, outer: &Head, length: u64) {
-        let pending = std::mem::take(&mut self.pending);
-        if let Some(part) = &mut self.part {
-            part.push(outer, &pending);
+        if let Some(part) = self.flush(outer) {
             part.skip(outer, length);
         }
     }
 
-    pub fn finish(self, outer: &Head, is_complete: bool, parts: &mut Parts) {
-        if is_complete && !self.has_ended {
-            parts.note(if self.part.is_some() { Anomaly::NoFinalDelimiter } else { Anomaly::NoDelimiter });
+    pub fn finish(mut self, outer: &Head, is_complete: bool, parts: &mut Parts) {
+        if is_complete {
+            self.scan(outer, true, parts);
+            parts.note_end(self.scanner.section);
+        } else {
+            self.flush(outer);
         }
-        if let Some(mut part) = self.part {
-            part.push(outer, self.pending.strip_suffix(b"\r\n").filter(|_| is_complete).unwrap_or(&self.pending));
+        if let Some(part) = self.part {
             part.finish(outer, is_complete, parts);
         }
     }

@@ -131,17 +131,48 @@ fn items_of_a_presence_document() {
 
 #[test]
 fn decompression() {
-    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
-    encoder.write_all(&vec![0; 17 << 20]).unwrap();
-    let bomb = encoder.finish().unwrap();
+    let bomb = gzip(vec![0; 17 << 20]);
     assert_reported("body-limit", [datagram(UP, &request_with("a", "Content-Encoding: gzip\r\n", &bomb))]);
     let upload = format!("POST / HTTP/1.1\r\nContent-Type: text/xml\r\nContent-Encoding: gzip\r\nContent-Length: {}\r\n\r\n", bomb.len());
     assert_reported("body-limit", stream(UP, &[upload.as_bytes(), &bomb].concat(), 60_000));
 }
 
+fn gzip(plain: impl AsRef<[u8]>) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
+    encoder.write_all(plain.as_ref()).unwrap();
+    encoder.finish().unwrap()
+}
+
+/// Each request is a few kilobytes, and within every limit, but holds 12 MiB once it is parsed.
+#[test]
+fn small_messages_with_large_trees() {
+    let tree = gzip(format!("<a>{}</a>", "<b/>".repeat(190_000)));
+    let fields = "Content-Type: application/vnd.3gpp.mcdata-info+xml\r\nContent-Encoding: gzip\r\n";
+    let requests: Vec<u8> = (0..20).flat_map(|call| request_with(&call.to_string(), fields, &tree)).collect();
+    assert_reported("flow-limit", stream(UP, &requests, 60_000));
+}
+
+#[test]
+fn decompression_in_many_parts_inner_messages_and_one_segment() {
+    let zeros = gzip(vec![0; 15 << 20]);
+    let inner = "Content-Type: message/sip\r\n\r\nMESSAGE sip:a SIP/2.0\r\n";
+    for start in ["", inner] {
+        let part = [format!("--b\r\n{start}Content-Encoding: gzip\r\n\r\n").as_bytes(), &zeros, b"\r\n"].concat();
+        assert_reported("body-limit", body("multipart/mixed;boundary=b", part.repeat(60)));
+    }
+    let twice = gzip(zeros);
+    let requests: Vec<u8> = (0..60).flat_map(|call| request_with(&call.to_string(), "Content-Encoding: gzip, gzip\r\n", &twice)).collect();
+    assert_reported("flow-limit", stream(UP, &requests, 60_000));
+}
+
+#[test]
+fn sdp_lines() {
+    assert_reported("body-limit", body("application/sdp", "a=\n".repeat(70_000)));
+}
+
 #[test]
 fn open_flows() {
-    assert_reported("flow-limit", (0..1_500).map(|call| datagram(UP, &request_with(&call.to_string(), "", &[0; 60_000]))));
+    assert_reported("flow-limit", (0..3_000).map(|call| datagram(UP, &request_with(&call.to_string(), "", &[0; 60_000]))));
 }
 
 #[test]

@@ -46,6 +46,17 @@ fn a_hole_costs_only_its_message() {
 }
 
 #[test]
+fn a_hole_waits_as_long_as_its_receiver_does() {
+    let (message, still_waiting) = (request("a"), ipv4(DOWN, TCP, &tcp(ACK, 1, 1, &[])));
+    let late = |between: Vec<u8>| {
+        let packets = [handshake(1), vec![segment(11, &message[10..])], vec![between; 60], vec![segment(1, &message[..10])]];
+        spaced(101, 1_000_000, packets.concat())
+    };
+    assert_reads(&late(still_waiting), "a", "");
+    assert!(troubles_of(&summary(&late(ipv4(DOWN, UDP, &udp(9, b"x"))))).contains("gap"));
+}
+
+#[test]
 fn a_snap_length_cuts_one_message_and_not_the_next() {
     let mut capture = raw([handshake(1), vec![segment(1, &request("a"))]].concat());
     let (whole, length) = (capture.len(), 40 + request("a").len());
@@ -79,4 +90,17 @@ fn websocket_masked_fragmented_compressed_or_joined_late() {
         let segments = stream.chunks(37).zip(0..).map(|(data, index)| segment(1 + 37 * index, data));
         assert_reads(&raw(handshake(1).into_iter().chain(segments)), calls, "");
     }
+}
+
+#[test]
+fn websocket_whose_first_message_is_compressed_and_fragmented() {
+    let mut data = Vec::with_capacity(1_000);
+    flate2::Compress::new(flate2::Compression::fast(), false)
+        .compress_vec(&request("a"), &mut data, flate2::FlushCompress::Finish)
+        .unwrap();
+    data.push(0);
+    let frame = |first: u8, data: &[u8]| [&[first][..], &websocket(data)[1..]].concat();
+    let upgrade = b"GET / HTTP/1.1\r\nUpgrade: websocket\r\nSec-WebSocket-Protocol: sip\r\n\r\n";
+    let stream = [&upgrade[..], &frame(0x41, &data[..20]), &frame(0x80, &data[20..]), &frame(0xc2, &data)].concat();
+    assert_reads(&raw([handshake(1), vec![segment(1, &stream)]].concat()), "- a a", "");
 }
