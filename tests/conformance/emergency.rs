@@ -3,7 +3,7 @@ use crate::analysis::FlowSummary;
 use crate::builder::prelude::*;
 use crate::builder::scenarios::emergency::alerts::{self, Alert};
 use crate::builder::scenarios::emergency::communications::{self, alert_withheld, group_emergency, group_peril};
-use crate::builder::scenarios::emergency::permissions::{PERMISSIONS, lacking};
+use crate::builder::scenarios::emergency::permissions::{self, PERMISSIONS, configured, lacking};
 use crate::rules::Outcome;
 
 pub fn violations() -> Vec<Violation> {
@@ -33,10 +33,50 @@ pub fn violations() -> Vec<Violation> {
         keeps_priority("emergency-cancel-client-normal-priority", group_emergency(), "change.client#2", "mcpttp.15"),
         keeps_priority("peril-cancel-client-normal-priority", group_peril(), "change.client#2", "mcpttp.12"),
         keeps_priority("group-emergency-controlling-normal-priority", group_emergency(), "change.controlling#2", "mcpttp.15"),
+        keeps_priority("group-peril-controlling-normal-priority", group_peril(), "change.controlling#2", "mcpttp.12"),
         keeps_priority("private-cancel-client-normal-priority", private(), "change.client#2", "mcpttp.15"),
         keeps_priority("private-cancel-controlling-normal-priority", private(), "change.controlling#2", "mcpttp.15"),
     ];
-    unauthorised.chain(others).collect()
+    unauthorised.chain(others).chain(of_configuration()).chain(of_addresses()).collect()
+}
+
+fn as_it_is(rule: &str, scenario: Scenario, label: &str) -> Violation {
+    violation(rule, scenario, label, |_, _| {})
+}
+
+fn of_configuration() -> Vec<Violation> {
+    let private = || communications::private_emergency(permissions::private());
+    let elsewhere = |scenario, key: &str| configured(scenario, &format!("{key} = 'sip:other@mc.example'"));
+    let barred = |scenario, key: &str| configured(scenario, &format!("alert-group = 'any'\n[[groups]]\nid = '{GROUP}'\n{key} = false"));
+    let call = || communications::group_session(DISPATCHER);
+    let started = |indicators| Scenario::new("", |s| _ = communications::raised(call(), indicators).establish(s, &[UNIT7]));
+    let (emergency, peril) = (|| started(communications::WITHOUT_ALERT), || started(communications::IN_PERIL));
+    let unfounded = lacking(communications::unfounded_priority_accepted(call()), &[]);
+    vec![
+        as_it_is("permitted-client-emergency-group-call", elsewhere(group_emergency(), "emergency-group"), "change.client"),
+        as_it_is("permitted-client-imminent-peril-call", elsewhere(group_peril(), "imminent-peril-group"), "change.client"),
+        as_it_is("permitted-client-activate-emergency-alert", elsewhere(group_emergency(), "alert-group"), "change.client"),
+        as_it_is("permitted-client-activate-emergency-alert", barred(group_emergency(), "allow-emergency-alert"), "change.client"),
+        as_it_is("permitted-client-emergency-private-call", elsewhere(private(), "emergency-recipient"), "change.client"),
+        as_it_is("permitted-client-activate-emergency-alert", elsewhere(private(), "alert-recipient"), "change.client"),
+        as_it_is("permitted-client-preconfigured", permissions::on_template(), "alert.client"),
+        as_it_is("permitted-client-cancel-emergency-alert-any-user", lacking(alerts::cancelled_by_another(), &PERMISSIONS[7..8]), "alert.client#2"),
+        as_it_is("permitted-invite-emergency-group-call", barred(emergency(), "allow-emergency-call"), "invite.originating.response"),
+        as_it_is("permitted-invite-imminent-peril-call", barred(peril(), "allow-imminent-peril-call"), "invite.originating.response"),
+        as_it_is("permitted-controlling-without-activate-emergency-alert", lacking(group_emergency(), &PERMISSIONS[..1]), "change.controlling"),
+        as_it_is("permitted-controlling-without-cancel-emergency-alert", lacking(group_emergency(), &PERMISSIONS[1..2]), "change.controlling#2"),
+        as_it_is("permitted-controlling-without-cancel-group-emergency", lacking(group_emergency(), &PERMISSIONS[8..]), "change.controlling#2"),
+        as_it_is("priority-sds-claimed-emergency", unfounded, "invite.originating.response"),
+    ]
+}
+
+fn of_addresses() -> Vec<Violation> {
+    let requests = [
+        ("alert-client", alerts::raised_and_cancelled(), "alert.client"),
+        ("alert-cancel-client", alerts::raised_and_cancelled(), "alert.client#2"),
+        ("emergency-state-cancel-client", alerts::only_the_emergency_ends(), "alert.client#2"),
+    ];
+    requests.map(|(id, scenario, label)| violation(format!("{id}-request-uri"), scenario, label, |s, at| _ = s[at].replace(PF2.uri, GROUP))).into()
 }
 
 fn flows(scenario: Scenario) -> Vec<FlowSummary> {
@@ -145,4 +185,27 @@ fn permissions_and_priorities_are_read_from_documents_in_the_capture() {
     });
     let found: Vec<_> = analyze(scenario.pcap()).findings.iter().map(|it| &it.rule.id[..]).collect();
     assert_eq!(found, ["permitted-client-emergency-group-call", "permitted-client-priority"]);
+}
+
+#[test]
+fn dedicated_groups_and_aliases_are_read_from_documents_in_the_capture() {
+    let entry = "<entry entry-info=\"DedicatedGroup\"><uri-entry>sip:south@mc.example</uri-entry></entry>";
+    let call = format!("<MCData-group-call><EmergencyCall><MCDataGroupInitiation>{entry}</MCDataGroupInitiation></EmergencyCall></MCData-group-call>");
+    let users = format!("<mcdata-user-list><entry><uri-entry>{}</uri-entry></entry></mcdata-user-list>", UNIT9.id);
+    let alias = format!("<functional-alias-entry><functional-alias>{ALIAS}</functional-alias>{users}</functional-alias-entry>");
+    let documents = [
+        format!("<mcdata-user-profile XUI-URI=\"{}\">{call}</mcdata-user-profile>", DISPATCHER.id),
+        format!("<service-configuration-info xmlns=\"urn:3gpp:ns:mcdataServiceConfig:1.0\">{alias}</service-configuration-info>"),
+    ];
+    let scenario = Scenario::new("", |s| {
+        for document in documents {
+            let ports = Carrier::Http { ports: (41_000, 80) };
+            let get = s.push("get", (DISPATCHER, CONTENT_SERVER), ports, "GET /org.3gpp.mcdata.documents HTTP/1.1".into(), "Host: mc.example", vec![]);
+            s.respond(get, 200, "", vec![xml("application/xml", &document)]);
+        }
+        communications::raised(communications::group_session(DISPATCHER), communications::WITHOUT_ALERT).originate(s);
+        crate::builder::scenarios::presence::lists::activate_alias(s, UNIT7);
+    });
+    let found: Vec<_> = analyze(scenario.pcap()).findings.iter().map(|it| &it.rule.id[..]).collect();
+    assert!(found.contains(&"permitted-client-emergency-group-call") && found.contains(&"alias-activation-user"), "{found:?}");
 }

@@ -3,6 +3,7 @@ use crate::analysis::FlowSummary;
 use crate::builder::prelude::*;
 use crate::builder::scenarios::emergency::communications::{WITH_ALERT, raised};
 use crate::builder::scenarios::preestablished::*;
+use crate::builder::scenarios::presence::authorisation::after_log_on;
 use crate::builder::scenarios::security::{CSK, PCK, i_message, protect_xml};
 use crate::builder::scenarios::sessions::Call;
 use crate::rules::Outcome;
@@ -52,7 +53,7 @@ fn escaped_violations() -> Vec<(String, Scenario)> {
         all.extend(changes.map(|(name, old, new)| (format!("{id}-refer-offer-{name}"), misdescribed(call.clone(), old, new))));
     }
     let keys = [("purpose", CSK, DISPATCHER, UNIT7), ("initiator", PCK, UNIT9, UNIT7), ("responder", PCK, DISPATCHER, UNIT9)];
-    all.extend(keys.map(|(name, key, from, to)| (format!("pre-refer-pck-{name}"), referred(with_key(&i_message(key, from.id, to.id))))));
+    all.extend(keys.map(|(name, key, from, to)| (format!("pre-refer-pck-{name}"), after_log_on(DISPATCHER, referred(with_key(&i_message(key, from.id, to.id)))))));
     let again = |old: &str, new: &str| {
         let mut scenario = redirected();
         let refer = scenario.find("refer#2");
@@ -81,6 +82,9 @@ pub fn violations() -> Vec<Violation> {
     all.extend([
         as_built("pre-refer-answer-report", without(without(without(plain(), "establish-"), "terminated"), "leave"), "refer.response"),
         as_built("pre-group-refer-answer-report", without(not_affiliated(), "establish-"), "refer.response"),
+        replacing("pre-session-client-request-uri", plain(), "session", PF1.uri, DISPATCHER.uri),
+        violation("pre-leave-bye-own-identity", plain(), "leave.bye", |s, at| _ = s[at].set("P-Asserted-Identity", DISPATCHER.uri)),
+        violation("adhoc-refer-leave-bye-own-identity", ad_hoc_left(), "leave.bye", |s, at| _ = s[at].set("P-Asserted-Identity", DISPATCHER.uri)),
         as_built("pre-group-refer-preconfigured", on_template(true), "refer"),
         as_built("pre-leave-accept-report", without(plain(), "terminated"), "leave.response"),
         as_built("pre-leave-answer-bye", without(plain(), "leave.bye"), "leave.response"),

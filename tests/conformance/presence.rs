@@ -4,7 +4,7 @@ use crate::builder::prelude::*;
 use crate::builder::scenarios::presence::authorisation::*;
 use crate::builder::scenarios::presence::lists::*;
 use crate::builder::scenarios::presence::usage::{self, Told};
-use crate::builder::scenarios::presence::{FOREVER, commands};
+use crate::builder::scenarios::presence::{FOREVER, commands, implicit, permissions};
 use crate::builder::scenarios::sds::Sds;
 use crate::builder::scenarios::security::{CSK, PCK, i_message, mikey_part};
 use crate::rules::Outcome::{self, Failed, Incomplete, Succeeded};
@@ -23,13 +23,20 @@ fn as_it_is(rule: impl Into<String>, scenario: Scenario, label: &str) -> Violati
     violation(rule, scenario, label, |_, _| {})
 }
 
+/// The message with this label, and all after it, come three seconds later.
+fn late(mut scenario: Scenario, label: &str) -> Scenario {
+    let first = scenario.find(label);
+    scenario.drafts[first.0..].iter_mut().for_each(|draft| draft.micros += 3_000_000);
+    scenario
+}
+
 fn p_id(words: Words, draft: &mut Draft) -> String {
     let document = String::from_utf8(draft.part("pidf").octets()).unwrap();
     document.split_once(&format!("{}>", words.p_id)).unwrap().1[..16].into()
 }
 
 fn of_lists(words: Words) -> Vec<Violation> {
-    let (id, [_, granted, leaving]) = (|rule: &str| format!("{}-{rule}", words.name), words.statuses);
+    let (id, [asked, granted, leaving]) = (|rule: &str| format!("{}-{rule}", words.name), words.statuses);
     let reuses = |rule, label: &'static str| {
         violation(id(rule), joined_and_left(words), &format!("{label}#2"), |s, at| {
             let first = s.find(label);
@@ -43,6 +50,12 @@ fn of_lists(words: Words) -> Vec<Violation> {
             s[at].replace(&old, "other");
         })
     };
+    let about_another = |rule, request: &str, attribute: &str, accused| {
+        violation(id(rule), joined(words), accused, |s, _| {
+            let request = s.find(request);
+            s[request].replace(&format!("{attribute}=\"{}", UNIT7.id), &format!("{attribute}=\"{}", UNIT9.id));
+        })
+    };
     let mut violations = vec![
         reuses("publish-unique", "client.publish"),
         reuses("server-publish-unique", "server.publish"),
@@ -51,7 +64,23 @@ fn of_lists(words: Words) -> Vec<Violation> {
         replaced(id("publish-request-uri"), joined(words), "client.publish", PF2.uri, UNIT7.id),
         replaced(id("subscribe-request-uri"), joined(words), "client.subscribe", PF2.uri, UNIT7.id),
         replaced(id("server-subscribe-filter-user"), joined(words), "server.subscribe", "@id=\"sip:unit7", "@id=\"sip:unit9"),
-        replaced(id("server-publish-as-asked"), joined(words), "server.publish", FOREVER, "0"),
+        replaced(id("server-publish-opposite"), joined(words), "server.publish", FOREVER, "0"),
+        violation(id("server-publish-opposite"), joined_and_left(words), "server.publish#3", |s, at| {
+            s[at].parts = s[s.find("server.publish")].parts.clone();
+            s[at].set("Expires", FOREVER);
+        }),
+        replaced(id("server-publish-as-asked"), late(joined(words), "server.publish"), "server.publish", FOREVER, "0"),
+        replaced(id("notify-before-owner"), joined(words), "client.notify#2", asked, granted),
+        violation(id("notify-likely-before-owner"), joined(words), "client.notify#2", |s, at| {
+            s[at].parts = vec![words.of_user(UNIT7, &[(words.subjects[0], granted)], "")];
+        }),
+        replaced(id("notify-granted-by-owner"), late(joined(words), "client.notify#3"), "client.notify#3", granted, asked),
+        violation(id("notify-forwarded"), forwarded(words), "other.notify#2", |s, at| {
+            s[at].parts = vec![words.of_user(UNIT7, &[(words.subjects[0], granted)], "")];
+        }),
+        about_another("notify-ignored-request", "client.publish", "entity", "client.notify#2"),
+        about_another("server-publish-ignored-request", "client.publish", "entity", "server.publish"),
+        about_another("owner-notify-ignored-request", "server.publish", "tuple id", "server.notify#2"),
         replaced(id("notify-expired"), joined(words), "client.notify#3", "2162", "2025"),
         replaced(id("notify-withdrawn"), joined_and_left(words), "client.notify#6", leaving, granted),
         replaced(id("notify-refused"), joined_and_left(words), "client.notify#5", words.subjects[0], words.subjects[1]),
@@ -63,6 +92,13 @@ fn of_lists(words: Words) -> Vec<Violation> {
             s[at].parts = s[granting].clone().replace(&old, &new).parts.clone();
         }),
     ];
+    for status in ["302 Moved Temporarily", "404 Not Found", "500 Server Internal Error", "603 Decline"] {
+        violations.push(violation(id("notify-refused"), joined_and_left(words), "client.notify#5", |s, at| {
+            let refusal = s.find("server.publish.response#2");
+            s[refusal].replace("403 Forbidden", status);
+            s[at].replace(words.subjects[0], words.subjects[1]);
+        }));
+    }
     let documents = [("publish", "client.publish"), ("server-publish", "server.publish"), ("notify", "client.notify#2"), ("owner-notify", "server.notify#2")];
     let resolution = (words == ALIASES).then(|| ("resolution-notify", "resolution.notify", resolved(Some(UNIT7))));
     for (rule, label, scenario) in documents.map(|(rule, label)| (rule, label, joined(words))).into_iter().chain(resolution) {
@@ -144,15 +180,30 @@ fn of_messages() -> Vec<Violation> {
 fn of_usage() -> Vec<Violation> {
     let mut violations = vec![
         as_it_is("affiliated-refusal-grounds", usage::refused_as_unaffiliated(Told::Held), "sds.originating.response"),
+        as_it_is("affiliated-alert-member", usage::requests("alert", Told::Gone), "notice.controlling"),
+        as_it_is("affiliated-alert-likely-member", usage::requests("alert", Told::GoneBefore), "notice.controlling"),
+        as_it_is("implicit-affiliation-serving-notified", implicit::by_alert(false), "alert.client.response"),
+        as_it_is("implicit-affiliation-owning-listed", implicit::by_alert(false), "alert.originating.response"),
+        as_it_is("implicit-affiliation-configured-notified", implicit::by_profile(false), "log-on.response"),
+        as_it_is("implicit-affiliation-area-published", implicit::by_area(false), "area.response"),
+        as_it_is("affiliation-limit-n2", permissions::with_n2(joined_and_left(AFFILIATIONS), 1), "client.notify#4"),
+        replaced("affiliation-publish-answer-too-brief", too_brief(AFFILIATIONS), "client.publish.response", "423 Interval Too Brief", "400 Bad Request"),
         as_it_is("alias-use-activated", usage::requests("sds", Told::Gone), "sds.client"),
         as_it_is("affiliated-delivery-member", usage::requests("sds", Told::Gone), "sds.controlling"),
         as_it_is("affiliated-delivery-likely-member", usage::requests("sds", Told::GoneBefore), "sds.controlling"),
     ];
-    for (name, ..) in &usage::REQUESTS[..6] {
-        violations.extend([
-            replaced(format!("authorised-{name}-mcdata-id"), usage::authorised(name, false), "originating", DISPATCHER.id, DISPATCHER.uri),
-            as_it_is(format!("authorised-{name}-logged-off"), usage::authorised(name, true), "originating"),
-        ]);
+    for (name, ..) in &usage::REQUESTS[..5] {
+        let rule = format!("authorised-{name}-recipient-id");
+        violations.push(replaced(rule, usage::to_authorised_member(name), "controlling", UNIT7.id, UNIT7.uri));
+    }
+    for name in usage::FROM_AUTHORISED {
+        let rule = |row| format!("authorised-{name}-{row}");
+        if name != "disposition" {
+            violations.push(replaced(rule("mcdata-id"), usage::authorised(name, false), "originating", DISPATCHER.id, DISPATCHER.uri));
+        }
+        if name != "alert" {
+            violations.push(as_it_is(rule("logged-off"), usage::authorised(name, true), "originating"));
+        }
     }
     for ((name, ..), (told, doubt)) in usage::REQUESTS.iter().flat_map(|it| [(Told::Gone, ""), (Told::GoneBefore, "likely-")].map(|told| (it, told))) {
         let [passed_on, accepted, redirected] = match *name {
@@ -315,4 +366,11 @@ fn a_request_is_not_compared_with_one_from_seconds_before() {
     let (first, second) = (scenario.find("binding"), scenario.find("binding#4"));
     scenario.drafts = vec![scenario[first].clone(), scenario[second].clone()];
     assert_eq!(analyze(scenario.pcap()).findings.len(), 0);
+}
+
+#[test]
+fn every_change_of_a_long_list_is_kept() {
+    let aliases: Vec<_> = (0..200).map(|number| format!("sip:driver.{number}@mc.example")).collect();
+    let scenario = many_at_once(&aliases.iter().map(String::as_str).collect::<Vec<_>>());
+    assert_eq!(flows(&scenario, "alias").iter().map(|flow| flow.outcome).collect::<Vec<_>>(), [Succeeded]);
 }

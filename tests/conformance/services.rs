@@ -1,5 +1,6 @@
 use super::{Violation, analyze, violation};
 use crate::builder::prelude::*;
+use crate::builder::scenarios::presence::authorisation::after_log_on;
 use crate::builder::scenarios::security::{i_message, mikey_part};
 use crate::builder::scenarios::services::*;
 use crate::mcdata::{Message, Secrets};
@@ -75,6 +76,16 @@ fn off_network_violations() -> Vec<Violation> {
         violation("offnet-delivered-and-read-once", group(), "both", |s, at| s[at].from = UNIT7),
         violation("offnet-read-order", group(), "read", |s, at| s[at].from = UNIT9),
     ];
+    let barred = |rule, scenario, label, key: &str| {
+        violation(rule, configured(scenario, &format!("{key} = true"), &format!("{key} = false")), label, |_, _| {})
+    };
+    violations.extend([
+        barred("offnet-sds-permitted-group", group(), "sds", "allow-short-data-service"),
+        barred("offnet-sds-permitted-status", group(), "sds", "allow-enhanced-status"),
+        barred("offnet-alert-permitted-user", alerts(), "alert", "allow-activate-emergency-alert"),
+        barred("offnet-cancel-permitted-user", alerts(), "cancel", "allow-cancel-emergency-alert"),
+        violation("offnet-group-address", configured(group(), "233.252.0.17", "233.252.0.18"), "sds", |_, _| {}),
+    ]);
     for (name, label, request) in [("delivered", "delivered", 0x82), ("read", "read", 0x81), ("delivered-and-read", "both", 0x81)] {
         violations.push(with_ie(&format!("offnet-{name}-sender"), group(), label, user("Sender MCData user ID", DISPATCHER)));
         violations.push(violation(format!("offnet-{name}-requested"), group(), label, |s, _| {
@@ -88,7 +99,15 @@ pub fn violations() -> Vec<Violation> {
     let asserts_user = |name, scenario, label| {
         violation(format!("{name}-originating-own-identity"), scenario, label, |s, at| _ = s[at].set("P-Asserted-Identity", DISPATCHER.uri))
     };
+    let unlisted = |name, scenario, received| {
+        violation(format!("{name}-terminating-recipient"), after_log_on(UNIT7, scenario), "create.terminating", |s, _| {
+            let received = s.find(received);
+            s[received].replace("<user>sip:unit7@mc.example</user>", "");
+        })
+    };
     let others = vec![
+        unlisted("group-regroup", regroup::of_groups("create"), "create.non-controlling"),
+        unlisted("user-regroup", regroup::of_users(), "create.controlling"),
         replacing("group-regroup-client-request-uri", regroup::of_groups("create"), "create.client", PF1.uri, DISPATCHER.uri),
         replacing("user-regroup-client-request-uri", regroup::of_users(), "create.client", PF1.uri, DISPATCHER.uri),
         replacing("regroup-removal-client-request-uri", regroup::of_groups("remove"), "remove.client", PF1.uri, DISPATCHER.uri),

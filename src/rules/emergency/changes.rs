@@ -3,7 +3,7 @@
 use super::pending::announces_info;
 use super::steps::*;
 use crate::rules::words::*;
-use crate::track::family::emergency::has_indicator;
+use crate::track::family::emergency::{has_indicator, is_upward};
 use crate::track::family::preestablished::starts_communication;
 use crate::track::family::sessions::refers_to_ad_hoc_group;
 
@@ -110,9 +110,7 @@ fn names_originator(clause: &'static str) -> Row {
 
 fn client() -> Vec<Procedure> {
     let known_value = || priority_is_mission_critical("6.2.8.1.15");
-    let upgrade = |[raised, sdp, location]: [&'static str; 3]| {
-        [has_priority(raised), known_value(), offers_media(sdp), shall(location, "location", reports_location()), combines_indicators()]
-    };
+
     let group_cancel = |lowered, clause| {
         [
             shall("4b", "group", info(REQUEST_URI).is_present()),
@@ -128,8 +126,13 @@ fn client() -> Vec<Procedure> {
     let is_raised = || says(EMERGENCY, true).or(says(IMMINENT_PERIL, true));
     let ends = |indicator| in_group(Client).when(says(indicator, false)).when(!is_raised());
     vec![
-        procedure("group-upgrade-client", "6.2.7.1", "a client upgrades a group communication", in_group(Client).when(is_raised()))
-            .rows(upgrade(["3b", "5", "7"])),
+        procedure("group-upgrade-client", "6.2.7.1", "a client upgrades a group communication", in_group(Client).when(is_raised())).rows([
+            has_priority("3b"),
+            known_value(),
+            offers_media("5"),
+            shall("7", "location", reports_location()),
+            combines_indicators(),
+        ]),
         procedure("emergency-cancel-client", "6.2.7.2", "a client ends the emergency of a group", ends(EMERGENCY))
             .rows(group_cancel("8", "6.2.8.1.2"))
             .rows([names_originator("6.2.8.1.14")]),
@@ -149,7 +152,13 @@ fn client() -> Vec<Procedure> {
             "a client upgrades a one-to-one communication",
             in_private(Client).when(says(EMERGENCY, true)),
         )
-        .rows(upgrade(["3", "4", "5"])),
+        .rows([
+            has_priority("3"),
+            known_value(),
+            offers_media("4"),
+            shall("5", "location", reports_location()),
+            combines_indicators(),
+        ]),
         procedure(
             "private-cancel-client",
             "6.2.8.4.3",
@@ -177,6 +186,7 @@ fn participating() -> Vec<Procedure> {
                 shall("4b", "info", keeps_info(&[CALLING_USER, OWN_ALIAS])),
                 shall("4c", "location", location_is_copied()),
                 shall("5", "calling-user", info(CALLING_USER).is_present()),
+                keeps_own_alias("6"),
                 offers_media("7"),
                 shall("8", "priority", priority().is_copied()),
             ]),
@@ -186,7 +196,7 @@ fn participating() -> Vec<Procedure> {
             "accepts its user's change of a one-to-one priority",
             in_private(Client).accepted(),
         )
-        .rows([relays_info("2", 200), relays_warning("3"), answer_asserts_identity("4")]),
+        .list(ON_200, [relays_info("2", 200), relays_warning("3"), answer_asserts_identity("4")]),
         // No clause covers the servers' side of a group's upgrade.
         of("group-change-originating", "6.2.7.1", "passes on its user's change of a group's priority", in_group(Originating))
             .rows([should("", "priority", priority().is_copied()), should("", "info", keeps_info(&[CALLING_USER, OWN_ALIAS]))]),
@@ -195,7 +205,8 @@ fn participating() -> Vec<Procedure> {
                 shall("1", "sdp", has_msrp_media().when(media_word(0).of(CAUSE).is("message"))),
                 shall("2", "target", targets().is_copied()),
                 shall("3", "priority", priority().is_copied()),
-                shall("4", "info", keeps_info(&[REQUEST_URI, CLIENT_ID])),
+                shall("4", "info", keeps_info(&[REQUEST_URI])),
+                shall("4", "recipient", names_same_user()),
                 shall("5", "location", location_is_copied()),
             ]),
         of(
@@ -204,10 +215,26 @@ fn participating() -> Vec<Procedure> {
             "answers a change of a one-to-one priority",
             in_private(Controlling).final_response(),
         )
-        .rows([shall("1", "sdp", answers_msrp().when(is_success()))])
-        .rows([answer_asserts_identity("2")].map(|row| row.when(is_success())))
+        .list(ON_200, [shall("1", "sdp", answers_msrp()), answer_asserts_identity("2")].map(|row| row.when(is_success())))
         .rows(relays_invite_outcome().into_iter().take(1)),
     ]
+}
+
+/// The terminating participating function finds the user by `<mcdata-request-uri>`, so a server may have to set it.
+fn names_same_user() -> Check {
+    let check = custom("<mcdata-request-uri> is copied, or names the user of this dialog", |case| {
+        let Some(named) = case.message.info(REQUEST_URI) else { return Verdict::NotApplicable };
+        let (Some(first), Some(received)) = (case.exchange.dialog(), (CAUSE.find)(case)) else {
+            return Verdict::Inconclusive(CAUSE.missing);
+        };
+        let user = if is_upward(first) { first.request.caller() } else { first.request.info(REQUEST_URI) };
+        let Some(user) = user else { return Verdict::Inconclusive(DIALOG.missing) };
+        let is_named = |other: &str| Value::from(named).is(other);
+        case.require(is_named(user) || received.info(REQUEST_URI).is_some_and(is_named), || {
+            Failure::with(format!("it is {named}, and the dialog is with {user}"), [first.request.frame()])
+        })
+    });
+    check.about(info(REQUEST_URI))
 }
 
 fn keeps_originator(step: &'static str) -> Row {
@@ -222,6 +249,7 @@ fn controlling() -> Vec<Procedure> {
         [
             offers_media("2").citing("6.3.7.1.13"),
             shall("2", "info", keeps_info(&[ALERT, REQUEST_URI])),
+            shall("2", "recipient", names_same_user()),
             priority_is_mission_critical("6.3.7.1.4"),
         ]
     };
@@ -230,16 +258,12 @@ fn controlling() -> Vec<Procedure> {
         of("private-change-answer", "6.3.7.1.19", "answers a change of a one-to-one priority", in_private(Originating).final_response())
             .rows(validates_indicators())
             .rows(denies_emergency())
-            .rows(
-                [refuses_without_path("1")].map(|row| Row {
-                    check: row.check.when(asks(EMERGENCY, true).and(body(MediaType::Sdp).of(REQUEST).is_present())),
-                    ..row
-                }),
-            )
-            .rows([shall("2b", "cancel-denial", stays).citing("6.3.7.1.20"), announces_info("2")]),
+            .rows([refuses_without_path("1").when(asks(EMERGENCY, true).and(body(MediaType::Sdp).of(REQUEST).is_present()))])
+            .rows([shall("2b", "cancel-denial", stays).citing("6.3.7.1.20").in_first_list()])
+            .list(ON_200, [announces_info("2")]),
         of("private-upgrade-controlling", "6.3.7.1.21", "passes on a one-to-one upgrade", passes_on(true))
             .rows(shared())
-            .rows([states_alert("3c"), has_priority("4")])
+            .rows([keeps_granted_alert("3b"), states_alert("3c"), has_priority("4")])
             .rows(describes_alert()),
         of("private-cancel-controlling", "6.3.7.1.22", "passes on the end of a one-to-one emergency", passes_on(false))
             .rows(shared())
@@ -261,6 +285,7 @@ fn controlling() -> Vec<Procedure> {
 fn group_controlling() -> Vec<Procedure> {
     let of =
         |id, clause, action: &str, trigger| procedure(id, clause, format!("the controlling function tells a member {action}"), trigger);
+    let is_as_granted = |indicator| info(indicator).agrees_with(info(indicator).of(CAUSE)).when(was_granted());
     let is_of_peril = || info(IMMINENT_PERIL).is_present().and(!says(EMERGENCY, true));
     let was_in_peril = fact("the member was last told of an imminent peril", |case| {
         last_change(case).is_some_and(|it| it.request.flag(IMMINENT_PERIL) == Some(true))
@@ -272,9 +297,12 @@ fn group_controlling() -> Vec<Procedure> {
                 offers_media("1"),
                 // An emergency that the function ends by itself has no initiating user (6.3.7.1.14).
                 shall("2", "calling-user", info(CALLING_USER).is_present().when(says(EMERGENCY, true))),
+                shall("2", "initiator", info(CALLING_USER).agrees_with(info(CALLING_USER).of(CAUSE))),
                 shall("3a", "priority", priority().is_present()),
                 priority_is_mission_critical("6.3.7.1.4"),
+                shall("3b", "as-asked", is_as_granted(EMERGENCY)),
                 states_alert("3c"),
+                keeps_granted_alert("3c"),
                 // The request that ended the imminent peril may be missing.
                 should("3d", "peril-ended", says(IMMINENT_PERIL, false).when(says(EMERGENCY, true).and(was_in_peril))),
                 keeps_originator("4b"),
@@ -286,8 +314,15 @@ fn group_controlling() -> Vec<Procedure> {
                 shall("1", "contact-feature-tag", feature_tag("Contact", Service::General).is_present()),
                 is_focus("1"),
                 offers_media("2"),
-                shall("3", "calling-user", info(CALLING_USER).is_present()),
+                shall(
+                    "3",
+                    "calling-user",
+                    info(CALLING_USER).is_present().and(info(CALLING_USER).agrees_with(info(CALLING_USER).of(CAUSE))),
+                ),
                 shall("4a", "priority", priority().is_present()),
+                priority_is_mission_critical("6.3.7.1.4"),
+                shall("4b", "as-asked", is_as_granted(IMMINENT_PERIL)),
+                lowers_priority("6.3.7.1.8").when(says(IMMINENT_PERIL, false)),
                 shall("5b", "no-emergency", says(EMERGENCY, false).when(says(IMMINENT_PERIL, false))),
             ]),
     ]

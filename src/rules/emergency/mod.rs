@@ -2,6 +2,7 @@
 
 mod alerts;
 mod changes;
+mod group_state;
 mod origination;
 mod pending;
 pub(super) mod permissions;
@@ -14,10 +15,17 @@ pub const CHAPTER: Chapter = Chapter {
     name: "emergency",
     title: "Emergencies and alerts",
     procedures: || {
-        [origination::procedures(), changes::procedures(), pending::procedures(), alerts::procedures(), permissions::procedures()]
-            .into_iter()
-            .flatten()
-            .collect()
+        [
+            origination::procedures(),
+            changes::procedures(),
+            pending::procedures(),
+            alerts::procedures(),
+            permissions::procedures(),
+            group_state::procedures(),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     },
     ledger: include_str!("ledger.tsv"),
     tell: story::tell,

@@ -3,13 +3,43 @@
 use super::pending::announces_info;
 use super::steps::*;
 use crate::rules::words::*;
-use crate::track::family::emergency::{INFO_PENDING, has_indicator};
+use crate::track::family::emergency::has_indicator;
 
-/// The clauses of the originating and terminating participating function and of the inviting and invited controlling
-/// function, and the step in which Resource-Priority is passed on.
-const FORMS: [(&str, Kind, [&str; 4], &str); 2] = [
-    ("sds", Kind::SdsSession, ["9.2.4.3.3", "9.2.4.3.4", "9.2.4.4.3", "9.2.4.4.4"], "15"),
-    ("fd", Kind::MediaFd, ["10.2.5.3.3", "10.2.5.3.4", "10.2.5.4.3", "10.2.5.4.4"], "15A"),
+/// An SDS session or a file distribution, with the servers' clauses for it.
+pub struct Form {
+    pub name: &'static str,
+    pub kind: Kind,
+    /// The caller's participating function.
+    originating: &'static str,
+    /// Its step that passes Resource-Priority on.
+    priority_step: &'static str,
+    /// The invited user's participating function.
+    terminating: &'static str,
+    /// The controlling function invites a user.
+    pub inviting: &'static str,
+    /// The controlling function answers the caller.
+    pub invited: &'static str,
+}
+
+pub const FORMS: [Form; 2] = [
+    Form {
+        name: "sds",
+        kind: Kind::SdsSession,
+        originating: "9.2.4.3.3",
+        priority_step: "15",
+        terminating: "9.2.4.3.4",
+        inviting: "9.2.4.4.3",
+        invited: "9.2.4.4.4",
+    },
+    Form {
+        name: "fd",
+        kind: Kind::MediaFd,
+        originating: "10.2.5.3.3",
+        priority_step: "15A",
+        terminating: "10.2.5.3.4",
+        inviting: "10.2.5.4.3",
+        invited: "10.2.5.4.4",
+    },
 ];
 
 pub fn procedures() -> Vec<Procedure> {
@@ -49,17 +79,12 @@ fn client() -> [Procedure; 3] {
     ]
 }
 
-fn servers((name, kind, clauses, step): (&str, Kind, [&'static str; 4], &'static str)) -> [Procedure; 4] {
-    let [originating, terminating, inviting, invited] = clauses;
+fn servers(Form { name, kind, originating, priority_step, terminating, inviting, invited }: Form) -> [Procedure; 4] {
     let of = |id: &str, clause, action: &str, trigger| {
         procedure(format!("priority-{name}-{id}"), clause, format!("{action} {} with a priority", name.to_uppercase()), trigger)
     };
     let has_one = || priority().of(CAUSE).is_present();
     let is_raised = || says(EMERGENCY, true).or(says(IMMINENT_PERIL, true));
-    // A group that is in an emergency already stays in it, and the caller is told so.
-    let is_granted = fact("the request received was accepted without warning 149", |case| {
-        case.exchange.cause().is_some_and(|it| it.is_accepted() && it.response().is_some_and(|it| !it.has_warning(INFO_PENDING)))
-    });
     let is_concerned = fact("it or the request received has an indicator", |case| {
         let is_marked = |it: &Exchange| has_indicator(&it.request);
         is_marked(case.exchange) || case.exchange.cause().is_some_and(is_marked)
@@ -69,7 +94,7 @@ fn servers((name, kind, clauses, step): (&str, Kind, [&'static str; 4], &'static
     [
         of("originating", originating, "the caller's participating function passes on", Originating.sends(kind).when(is_on_demand())).rows(
             [
-                shall(step, "priority", priority().is_copied()),
+                shall(priority_step, "priority", priority().is_copied()),
                 should("", "location", location_is_copied().when(says(ALERT, true)))
                     .because("The alert reaches the others without a position."),
             ],
@@ -82,14 +107,16 @@ fn servers((name, kind, clauses, step): (&str, Kind, [&'static str; 4], &'static
                 shall("1Ab", "priority", priority().is_present().when(is_raised())),
                 priority_is_mission_critical("6.3.7.1.4"),
                 states_alert("1Ac"),
+                keeps_granted_alert("1Ac"),
                 shall("1Ad", "peril-ended", (!says(IMMINENT_PERIL, true)).when(says(EMERGENCY, true))),
-                shall("1Bb", "peril", is_raised().when(was_asked(IMMINENT_PERIL, true).and(is_granted))),
+                shall("1Bb", "peril", is_raised().when(was_asked(IMMINENT_PERIL, true).and(was_granted()))),
             ])
             .rows(describes_alert()),
         of("answer", invited, "the controlling function answers", Originating.sends(kind).final_response().when(names_indicator()))
             .rows(validates_indicators().map(|row| row.called_at("3A")))
             .rows(denies_emergency().map(|row| row.called_at("3B")))
-            .rows([shall("3Ca", "peril-denial", denies_peril), announces_info("2")]),
+            .rows([shall("3Ca", "peril-denial", denies_peril)])
+            .list(ON_200, [announces_info("2")]),
     ]
 }
 

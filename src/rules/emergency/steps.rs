@@ -3,10 +3,13 @@
 use MediaType::Location;
 
 use crate::rules::words::*;
-use crate::track::family::emergency::has_indicator;
+use crate::track::family::emergency::{INFO_PENDING, has_indicator};
 
 /// The communications that can have a priority, on demand or in a pre-established session.
 pub const SESSIONS: [Kind; 3] = [Kind::SdsSession, Kind::MediaFd, Kind::Refer];
+
+/// The list of steps that a server follows when the next hop has accepted.
+pub const ON_200: &str = "on a 200 OK";
 
 pub fn says(indicator: &'static str, value: bool) -> Check {
     info(indicator).is(value)
@@ -24,6 +27,12 @@ pub fn was_asked(indicator: &'static str, value: bool) -> Check {
 
 pub fn names_indicator() -> Check {
     fact("the request has an emergency, imminent peril or alert indicator", |case| has_indicator(&case.exchange.request))
+}
+
+/// Accept-Contact has one of the ICSIs that 16.2.3.1 step 2 asks of an alert.
+pub fn names_an_mcdata_service() -> Check {
+    let names = |service| icsi_ref("Accept-Contact", service).of(REQUEST).is_present();
+    names(Service::General).or(names(Service::Sds)).or(names(Service::Fd))
 }
 
 pub fn priority() -> Field {
@@ -77,6 +86,18 @@ pub fn states_alert(step: &'static str) -> Row {
     shall(step, "alert", is_stated.when(says(EMERGENCY, true)))
 }
 
+/// An alert that the controlling function granted, with a 2xx and no warning 149, reaches the others too.
+pub fn keeps_granted_alert(step: &'static str) -> Row {
+    shall(step, "alert-kept", says(ALERT, true).when(was_asked(ALERT, true).and(says(EMERGENCY, true)).and(was_granted())))
+        .because("The user is told that the alert went out, and nobody gets it.")
+}
+
+pub fn was_granted() -> Check {
+    fact("the request received was accepted without warning 149", |case| {
+        case.exchange.cause().is_some_and(|it| it.is_accepted() && it.response().is_some_and(|it| !it.has_warning(INFO_PENDING)))
+    })
+}
+
 /// 6.3.7.1.9: the combinations of indicators that a request may have.
 pub fn has_valid_indicators() -> Check {
     let check = custom("<imminentperil-ind> stands alone, and <emergency-ind> true has an <alert-ind>", |case| {
@@ -108,7 +129,7 @@ pub fn validates_indicators() -> [Row; 2] {
     .map(|row| row.citing("6.3.7.1.9"))
 }
 
-/// A 403 that gives no other reason, and that the server itself made.
+/// A 403 without a Warning that was captured next to the server, so that no SIP proxy can have made it.
 pub fn is_unexplained_refusal() -> Check {
     let is_own = fact("no proxy stands between the capture and the server", |case| {
         case.exchange.request.is_proxied() || !case.exchange.request.head.has("Route")

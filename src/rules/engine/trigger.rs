@@ -40,6 +40,12 @@ impl Kinds for Kind {
     }
 }
 
+impl Kinds for &[Kind] {
+    fn kinds(self) -> Vec<Kind> {
+        self.into()
+    }
+}
+
 impl<const N: usize> Kinds for [Kind; N] {
     fn kinds(self) -> Vec<Kind> {
         self.into()

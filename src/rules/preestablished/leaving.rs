@@ -83,7 +83,7 @@ fn leaving(id: &str, subject: &str, [client, server]: [&'static str; 2], picks: 
     let bye = Originating.sends([Kind::MediaSds, Kind::SdsSession, Kind::AdHocGroup]).within(Method::Bye);
     [
         procedure(id, client, format!("a client leaves {subject} by REFER"), leaves().when(is_own.clone()))
-            .rows(names_session(["2", "3", "8"]))
+            .rows(SessionReference { outside_dialog: "2", request_uri: "3", target_dialog: "8" }.rows())
             .rows(NoSubscription { refer_sub: "4", supported: "5" }.rows())
             .rows([shall("6", "communication", names_communication()), shall("7", "method", method.is("BYE").about(header("Refer-To")))]),
         procedure(
@@ -92,10 +92,11 @@ fn leaving(id: &str, subject: &str, [client, server]: [&'static str; 2], picks: 
             format!("a participating function answers a REFER that leaves {subject}"),
             leaves().when(is_own.clone()).accepted(),
         )
-        .rows(accepts_refer(["4", "4b"]))
+        .rows(ReferAcceptance { status: "4", refer_sub: "4b" }.rows())
         .rows([shall("4a", "norefersub", header("Supported").lists("norefersub")), should("6", "bye", is_passed_on)]),
         procedure(format!("{id}-bye"), server, format!("a participating function leaves {subject} for its client"), bye.when(is_own))
-            .rows([shall("6a", "session-identity", addresses_communication()), asserts_identity("6b")]),
+            .rows([shall("6a", "session-identity", addresses_communication())])
+            .rows(asserts_own_identity("6b")),
     ]
 }
 

@@ -41,12 +41,15 @@ fn common() -> Procedure {
 }
 
 fn passed_on(audience: Audience) -> Procedure {
-    audience.procedure("terminating", ["9.2.5.2.2.2", "9.2.5.3.2.2"], "a participating function passes on to its client", offers()).rows([
-        addresses_client("3"),
-        shall("3", "state", tells(Progress::Requested)).because("The client does not take it for a new communication."),
-        shall("3", "info", info_is_copied(&[REQUEST_URI, CLIENT_ID])),
-        keeps_contact_parameters("3"),
-    ])
+    audience
+        .procedure("terminating", ["9.2.5.2.2.2", "9.2.5.3.2.2"], "a participating function passes on to its client", offers())
+        .rows([
+            addresses_client("3"),
+            shall("3", "state", tells(Progress::Requested)).because("The client does not take it for a new communication."),
+            shall("3", "info", info_is_copied(&[REQUEST_URI, COMMUNICATION_STATE])),
+            keeps_contact_parameters("3"),
+        ])
+        .rows((audience == Audience::User).then(|| keeps_recipient("3")))
 }
 
 /// 9.2.5.2.1.2 and 9.2.5.3.1.2 have the client answer as it would on demand.

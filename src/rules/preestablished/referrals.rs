@@ -35,9 +35,43 @@ fn starts() -> Trigger {
     refers("it starts a communication", |it| !it.request.is_leave() && !is_ad_hoc(it) && !hides_file(it))
 }
 
+/// The numbers of the steps with which a client fills its REFER.
+struct ReferSteps {
+    refer_to: &'static str,
+    /// The one entry of the resource list.
+    entry: &'static str,
+    /// The SDP and the mcdata-info in the entry's URI.
+    escaped_body: &'static str,
+    service: &'static str,
+    refer_sub: &'static str,
+    supported: &'static str,
+    target_dialog: &'static str,
+    contact: &'static str,
+}
+
 fn client(audience: Audience) -> Procedure {
-    let [pointer, entry, sdp, described, named, declined, option, dialog, contact] =
-        audience.pick(["2", "4", "4a", "4a", "5", "7b", "7a", "8", "9"], ["2", "3", "3a", "3a", "4", "6b", "6a", "7", "8"]);
+    let ReferSteps { refer_to, entry, escaped_body, service, refer_sub, supported, target_dialog, contact } = audience.pick(
+        ReferSteps {
+            refer_to: "2",
+            entry: "4",
+            escaped_body: "4a",
+            service: "5",
+            refer_sub: "7b",
+            supported: "7a",
+            target_dialog: "8",
+            contact: "9",
+        },
+        ReferSteps {
+            refer_to: "2",
+            entry: "3",
+            escaped_body: "3a",
+            service: "4",
+            refer_sub: "6b",
+            supported: "6a",
+            target_dialog: "7",
+            contact: "8",
+        },
+    );
     let types = audience.pick(["one-to-one-sds", "one-to-one-sds-session"], ["group-sds", "group-sds-session"]);
     let is_escaped = custom("the entry's URI has the request in its \"body\" header", |case| {
         case.require(case.message.referred.iter().any(|it| !it.body.is_empty()), || "the entry's URI has no body")
@@ -48,22 +82,22 @@ fn client(audience: Audience) -> Procedure {
     let group = info(REQUEST_URI).is_present().and(info(REQUEST_URI).agrees_with(entries));
     audience
         .procedure("refer", CLIENT, "a client asks in its pre-established session for", starts())
-        .rows(names_session(["", "1", dialog]))
+        .rows(SessionReference { outside_dialog: "", request_uri: "1", target_dialog }.rows())
         .rows([
-            shall(pointer, "refer-to", points_at_body()).because("The server must refuse it with warning 145."),
+            shall(refer_to, "refer-to", points_at_body()).because("The server must refuse it with warning 145."),
             shall(entry, "target", one_target()),
-            shall(sdp, "sdp", escaped(has_msrp_media())),
-            shall(described, "request-type", escaped(info(REQUEST_TYPE).is_one_of(types))),
-            shall(described, "client-id", escaped(info(CLIENT_ID).is_present())),
+            shall(escaped_body, "sdp", escaped(has_msrp_media())),
+            shall(escaped_body, "request-type", escaped(info(REQUEST_TYPE).is_one_of(types))),
+            shall(escaped_body, "client-id", escaped(info(CLIENT_ID).is_present())),
         ])
         // Without its body, nothing shows that a REFER is for a group.
         .rows([audience.pick(
-            shall(described, "body", is_escaped.about(targets()).when(targets().is_present().and(referral_is_readable()))),
-            shall(described, "group", escaped(group)),
+            shall(escaped_body, "body", is_escaped.about(targets()).when(targets().is_present().and(referral_is_readable()))),
+            shall(escaped_body, "group", escaped(group)),
         )])
-        .rows([names_service(named, Sds), shall(contact, "contact-feature-tag", feature_tag("Contact", Sds).is_present())])
-        .rows(NoSubscription { refer_sub: declined, supported: option }.rows())
-        .rows((audience == Audience::Group).then(|| shall("2", "preconfigured", (!is_template()).when(info(REQUEST_TYPE).is(types[1])))))
+        .rows([names_service(service, Sds), shall(contact, "contact-feature-tag", feature_tag("Contact", Sds).is_present())])
+        .rows(NoSubscription { refer_sub, supported }.rows())
+        .rows((audience == Audience::Group).then(|| shall("", "preconfigured", (!is_template()).when(info(REQUEST_TYPE).is(types[1])))))
 }
 
 fn offer(form: Form) -> Procedure {
@@ -108,15 +142,16 @@ fn answer(audience: Audience) -> Procedure {
         Audience::User => vec![
             shall("4i", "transmit", refuses(403, 200, may_not_send)),
             shall("4ii", "emergency", refuses(403, 233, PRIVATE_EMERGENCY.is_lacking())).since(17),
+            shall("4iii", "peril", refuses(403, 236, PERIL.is_lacking())).since(17),
         ],
-        Audience::Group => [GROUP_EMERGENCY, RAISE_ALERT, PERIL].map(|it| it.row("6B", !is_success()).since(17)).into(),
+        Audience::Group => [GROUP_EMERGENCY, RAISE_ALERT, PERIL].map(|it| it.row("6B", is_refused_with(403, &[])).since(17)).into(),
     };
     audience
         .procedure("refer-answer", SERVER, "a participating function answers a REFER for", starts().final_response())
         .rows(permissions)
         .rows([shall("5", "missing-target", refuses(403, 145, !has_list))])
         .rows(validation.into_iter().filter(|_| audience == Audience::Group))
-        .rows(accepts_refer(["9", "8"]))
+        .rows(ReferAcceptance { status: "9", refer_sub: "8" }.rows())
         .rows([should("", "report", reports.when(is_success().and(referral_is_readable())))
             .because("Until then the client does not know whether it may send.")])
 }

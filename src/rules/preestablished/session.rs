@@ -16,7 +16,8 @@ fn offer() -> Vec<Row> {
     MsrpMedia::WITHOUT_FORMAT.offer(sdp_direction().is("sendrecv"), SDS_TYPES)
 }
 
-/// 18.3.1.2 has the answer made of one that nobody sent, so only what RFC 4975 asks of any answer is left.
+/// 18.3.1.2 describes how to change an answer from the next hop, but there is no next hop here. So only what RFC 4975
+/// asks of any answer is checked.
 fn answer() -> [Row; 2] {
     [
         shall("", "protocol", media_word(2).repeats(media_word(2).of(REQUEST))).citing("RFC 4975 8.1"),
@@ -60,7 +61,7 @@ fn set_up() -> Vec<Procedure> {
     let has_token = parameter("Feature-Caps", "g.3gpp.registration-token").of(REQUEST).is_present();
     vec![
         procedure("pre-session-client", "18.3.2.1", "a client sets up a pre-established session", invite())
-            .rows([shall("3", "contact-feature-tag", feature_tag("Contact", Sds).is_present())])
+            .rows([to_server("1"), shall("3", "contact-feature-tag", feature_tag("Contact", Sds).is_present())])
             .rows(AcceptContact { feature_tag: "4", icsi: "6" }.rows(Sds))
             .rows([names_service("5", Sds), shall("7", "timer", header("Supported").lists("timer")), expires, refresher])
             .rows([shall("9", "indicator", info(PRE_ESTABLISHED).is(true)), shall("10", "sdp", has_msrp_media())])

@@ -9,7 +9,7 @@ use crate::track::family::sessions::referred_type;
 
 const NO_SET_UP: &str = "the set-up of the pre-established session was not captured";
 /// How long a server may take to act on a request before the silence means anything.
-const PATIENCE: Duration = Duration::seconds(5);
+const REACTION_TIME: Duration = Duration::seconds(5);
 
 pub fn session<'a>(case: &Case<'a>) -> Option<&'a Session> {
     case.state.preestablished.session(case.exchange)
@@ -100,35 +100,51 @@ pub fn addresses_pre_established_session() -> Check {
     check.about(request_uri())
 }
 
-/// How every REFER names its session: outside a dialog, by the Request-URI, and by Target-Dialog.
-pub fn names_session([outside, uri, dialog]: [&'static str; 3]) -> [Row; 4] {
-    // RFC 4538 has the tags as the recipient sees them, which is often misread, so either order will do.
-    let identifies = of_session("Target-Dialog has the Call-ID and the tags of the pre-established session", |case, _, set_up| {
-        let Some(written) = case.message.head.get("Target-Dialog") else { return Verdict::NotApplicable };
-        let tags = ["local-tag", "remote-tag"].map(|name| value::parameter(written, name));
-        let has_tags = set_up.tags.iter().all(|tag| tags.contains(&Some(tag)));
-        case.require(value::bare(written) == &*set_up.call_id && has_tags, || {
-            let [one, other] = &set_up.tags;
-            let seen = format!("Target-Dialog is {written}, and the session has Call-ID {} and tags {one} and {other}", set_up.call_id);
-            Failure::with(seen, [set_up.frame])
-        })
-    });
-    [
-        shall(outside, "outside-dialog", parameter("To", "tag").is_absent()),
-        shall(uri, "session-identity", addresses_pre_established_session()),
-        shall(dialog, "target-dialog", header("Target-Dialog").is_present()),
-        shall(dialog, "known-dialog", identifies.about(header("Target-Dialog"))).because("The server cannot tell which session is meant."),
-    ]
+/// How every REFER names its pre-established session. Each field holds the number of a step.
+pub struct SessionReference {
+    pub outside_dialog: &'static str,
+    pub request_uri: &'static str,
+    pub target_dialog: &'static str,
+}
+
+impl SessionReference {
+    pub fn rows(self) -> [Row; 4] {
+        // RFC 4538 has the tags as the recipient sees them, which is often misread, so either order will do.
+        let identifies = of_session("Target-Dialog has the Call-ID and the tags of the pre-established session", |case, _, set_up| {
+            let Some(written) = case.message.head.get("Target-Dialog") else { return Verdict::NotApplicable };
+            let tags = ["local-tag", "remote-tag"].map(|name| value::parameter(written, name));
+            let has_tags = set_up.tags.iter().all(|tag| tags.contains(&Some(tag)));
+            case.require(value::bare(written) == &*set_up.call_id && has_tags, || {
+                let [one, other] = &set_up.tags;
+                let seen = format!("Target-Dialog is {written}, and the session has Call-ID {} and tags {one} and {other}", set_up.call_id);
+                Failure::with(seen, [set_up.frame])
+            })
+        });
+        [
+            shall(self.outside_dialog, "outside-dialog", parameter("To", "tag").is_absent()),
+            shall(self.request_uri, "session-identity", addresses_pre_established_session()),
+            shall(self.target_dialog, "target-dialog", header("Target-Dialog").is_present()),
+            shall(self.target_dialog, "known-dialog", identifies.about(header("Target-Dialog")))
+                .because("The server cannot tell which session is meant."),
+        ]
+    }
 }
 
 /// How a participating function accepts a REFER: with 200, and without the subscription that was declined.
-pub fn accepts_refer([ok, declined]: [&'static str; 2]) -> [Row; 2] {
-    let was_declined = header("Refer-Sub").of(REQUEST).is(false).and(header("Supported").of(REQUEST).lists("norefersub"));
-    [
-        shall(ok, "ok", status().is(200).when(is_success())),
-        shall(declined, "refer-sub", header("Refer-Sub").is(false).when(is_success().and(was_declined)))
-            .because("Without it the client must expect NOTIFY requests."),
-    ]
+pub struct ReferAcceptance {
+    pub status: &'static str,
+    pub refer_sub: &'static str,
+}
+
+impl ReferAcceptance {
+    pub fn rows(self) -> [Row; 2] {
+        let was_declined = header("Refer-Sub").of(REQUEST).is(false).and(header("Supported").of(REQUEST).lists("norefersub"));
+        [
+            shall(self.status, "ok", status().is(200).when(is_success())),
+            shall(self.refer_sub, "refer-sub", header("Refer-Sub").is(false).when(is_success().and(was_declined)))
+                .because("Without it the client must expect NOTIFY requests."),
+        ]
+    }
 }
 
 /// The clauses have a server's request name the pre-established session, and RFC 3261 the client's Contact.
@@ -151,7 +167,7 @@ pub fn is_told(case: &Case, opening: &Exchange, states: &[Progress]) -> Verdict 
     match case.state.preestablished.session(opening).and_then(|it| it.release.as_ref()) {
         // A re-INVITE that says something else has a rule of its own.
         _ if later().any(|it| it.method() == Some(Method::Invite) && it.hop() == Terminating) => Verdict::NotApplicable,
-        Some(release) if release.time - case.message.time() > PATIENCE && !case.state.preestablished.is_ambiguous(case.flow.id) => {
+        Some(release) if release.time - case.message.time() > REACTION_TIME && !case.state.preestablished.is_ambiguous(case.flow.id) => {
             case.fail(|| Failure::with("the session ends, and no such re-INVITE is in this capture", [release.frame]))
         }
         _ => Verdict::Inconclusive("the capture ends before the pre-established session does"),

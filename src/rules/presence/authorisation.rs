@@ -5,12 +5,15 @@ use MediaType::{Info, Mikey, Settings};
 use super::steps::*;
 use crate::mcdata::protection::Purpose;
 use crate::protocol::value;
+use crate::rules::security::mikey::{key_in_body, refuses_foreign_key};
 use crate::rules::words::*;
 use crate::track::family::presence::{
-    Access, PARTNER_ID, PROFILE_INDEX, applicant, client_request, is_migration, is_withdrawal, registrant,
+    Access, PARTNER_ID, PROFILE_INDEX, applicant, client_request, is_migration, is_withdrawal, profile_index, registrant,
 };
 
 const PACKAGE: &str = "poc-settings";
+const WITHOUT_PROTECTION: &str = "for mcdata-info without protection";
+const WITH_PROTECTION: &str = "with protection";
 const MULTIPLE_DEVICES: &str = "multiple-devices-ind";
 
 const INNER: &Source = &Source {
@@ -71,10 +74,10 @@ fn register_rows(at: fn(Field) -> Field) -> impl Iterator<Item = Row> {
         shall("1", "icsi", at(icsi_ref("Contact", Service::General)).is_present()).because("The SIP core routes MCData requests by it."),
         offers("2", "sds", Service::Sds, at),
         offers("3", "fd", Service::Fd, at),
-        shall("1", "token", at(info(ACCESS_TOKEN)).is_present().when(has_info())),
-        shall("2", "client-id", at(info(CLIENT_ID)).is_present().when(at(info(ACCESS_TOKEN)).is_present())),
+        shall("1", "token", at(info(ACCESS_TOKEN)).is_present().when(has_info())).in_list(WITHOUT_PROTECTION),
+        shall("2", "client-id", at(info(CLIENT_ID)).is_present().when(at(info(ACCESS_TOKEN)).is_present())).in_list(WITHOUT_PROTECTION),
     ];
-    rows.into_iter().chain(brings_key("1"))
+    rows.into_iter().chain(brings_key("1").map(|row| row.in_list(WITH_PROTECTION)))
 }
 
 fn registration() -> Vec<Procedure> {
@@ -127,6 +130,13 @@ fn migration() -> Vec<Procedure> {
         find: |case| case.flow.exchanges().rfind(|it| it.kind == Kind::ThirdPartyRegistration).map(|it| client_request(&it.request)),
         missing: "the third-party REGISTER was not captured",
     };
+    let names_migrant = custom("<partner-mcdata-id> is the MCData ID in the access token", move |case| {
+        let Some(register) = (inner_register.find)(case) else { return Verdict::Inconclusive(inner_register.missing) };
+        let Some((user, named)) = applicant(register).zip(case.message.info(PARTNER_ID)) else { return Verdict::NotApplicable };
+        case.require(value::same_identity(&user, named), || {
+            Failure::with(format!("it is {named}, and the token is for {user}"), [register.frame()])
+        })
+    });
     let with_info = |name| info(name).is_present().when(body(Info).is_present());
     let client = Client.sends(Kind::Registration).when(registers()).when(migrates());
     vec![
@@ -136,16 +146,21 @@ fn migration() -> Vec<Procedure> {
                 offers("2", "sds", Service::Sds, |field| field),
                 offers("3", "fd", Service::Fd, |field| field),
                 offers("4", "ip-connectivity", Service::IpConnectivity, |field| field),
-                shall("1", "token", with_info(ACCESS_TOKEN)),
-                shall("2", "primary-id", with_info(REQUEST_URI)),
-                shall("3", "profile", with_info(PROFILE_INDEX)),
             ])
-            .rows(brings_key("1"))
+            .list(
+                WITHOUT_PROTECTION,
+                [
+                    shall("1", "token", with_info(ACCESS_TOKEN)),
+                    shall("2", "primary-id", with_info(REQUEST_URI)),
+                    shall("3", "profile", with_info(PROFILE_INDEX)),
+                ],
+            )
+            .list(WITH_PROTECTION, brings_key("1"))
             .since(18),
         procedure("migration-request", "7A.3.3", "a partner system asks to take a user in", Hop::Forwarding.sends(Kind::Migration))
             .rows([
                 shall("2c", "primary-id", info(REQUEST_URI).is_present()).passed_on(),
-                shall("2c", "partner-id", info(PARTNER_ID).is_present()).passed_on(),
+                shall("2c", "partner-id", info(PARTNER_ID).is_present().and(names_migrant)).passed_on(),
                 shall(
                     "2c",
                     "profile",
@@ -197,14 +212,14 @@ fn settings() -> Vec<Procedure> {
         )
         .rows([should("6", "reason", warning().is_present().when(status().is_one_of([403, 486])))
             .because("Each refusal that the clause lists has a warning.")])
-        .rows(accepts_publication(["9", "7"]).into_iter().filter(|row| row.name != "withdrawn"))
+        .rows(PublishAcceptance { status: "9", expires: "7" }.rows_for_publishing())
         .rows(tells_of_other_devices("9a"))
         .rows([refuses_half_protected(ACCESS_TOKEN)]),
         procedure("settings-answer", "7.3.4", "the server answers a change of settings", answers().when(!authorises()).when(!withdraws()))
             .rows([refuses_other_user("6"), should("6", "logged-off", refuses_logged_off()), refuses_half_protected(REQUEST_URI)])
-            .rows(accepts_publication(["9", "7"]).into_iter().filter(|row| row.name != "withdrawn")),
+            .rows(PublishAcceptance { status: "9", expires: "7" }.rows_for_publishing()),
         procedure("log-off-answer", "7.3.5", "the server answers a log-off", answers().when(withdraws()))
-            .rows(accepts_publication(["5", "2"]).into_iter().take(3)),
+            .rows(PublishAcceptance { status: "5", expires: "2" }.rows_for_withdrawing()),
         procedure("settings-subscribe", "7.2.4", "a client subscribes to its settings", subscribes()).rows([
             to_server("1"),
             shall("2", "user", info(REQUEST_URI).is_present()),
@@ -231,12 +246,32 @@ fn settings() -> Vec<Procedure> {
             Terminating.sends(Kind::SettingsSubscription).within(Method::Notify),
         )
         .rows(notifies("2", PACKAGE, Settings))
-        .rows([shall(
-            "1a",
-            "profile",
-            element(Settings, PROFILE_INDEX).is_present().when(element(Settings, "entity").is_present()),
-        )]),
+        .rows([
+            shall("1a", "profile", element(Settings, PROFILE_INDEX).is_present().when(element(Settings, "entity").is_present())),
+            should("1a", "active-profile", names_selected_profile()),
+        ]),
     ]
+}
+
+/// The capture may have missed a later change of settings.
+fn names_selected_profile() -> Check {
+    let check = custom("each client's profile is the one that it last selected", |case| {
+        let Some(user) = (DIALOG.find)(case).and_then(|it| it.info(REQUEST_URI)) else { return Verdict::Inconclusive(DIALOG.missing) };
+        let mut verdict = Verdict::NotApplicable;
+        for entity in case.message.xml(Settings).into_iter().flat_map(|document| document.all("entity")) {
+            let logon = entity.attribute("id").and_then(|client| case.state.presence.logons.last_at(user, client, case.message.frame()));
+            let Some((logon, notified)) = logon.zip(profile_index(entity)) else { continue };
+            match logon.profile {
+                Some(selected) if selected != notified => {
+                    return case.fail(|| Failure::with(format!("it is {notified}, and the client selected {selected}"), [logon.at.frame]));
+                }
+                Some(_) => verdict = Verdict::Pass,
+                None => {}
+            }
+        }
+        verdict
+    });
+    check.about(element(Settings, "user-profile-index"))
 }
 
 /// 7.3.1A: an element and the client ID are both encrypted, or neither is. Once a key has opened them, that does not show.
@@ -265,6 +300,7 @@ fn key_download() -> Vec<Procedure> {
     let downloads = || Terminating.sends(Kind::KeyDownload).when(is_csk());
     let has_reason = status().is(488).when(warning().lists(136)).and(warning().lists(136).when(status().is(488)));
     // The client goes by the identity that it was configured with, which the asserted one need not be.
+    let knows_servers = fact("the participating functions are configured", |case| !case.state.policy.servers.participating.is_empty());
     let refuses_stranger = custom("a key whose initiator is not the participating function is refused", |case| {
         let request = &case.exchange.request;
         let mikey = request.mikey();
@@ -277,7 +313,10 @@ fn key_download() -> Vec<Procedure> {
     vec![
         procedure("key-download", "7.3.7", "a participating function sends a client a new CSK", downloads())
             .rows([requires_icsi("3", Service::General), names_service("4", Service::General)]),
-        procedure("key-download-answer", "7.2.5", "a client answers a new CSK", downloads().final_response())
-            .rows([shall("1", "refusal", has_reason), should("1a", "initiator", refuses_stranger)]),
+        procedure("key-download-answer", "7.2.5", "a client answers a new CSK", downloads().final_response()).rows([
+            shall("1", "refusal", has_reason),
+            should("1a", "initiator", refuses_stranger.unless(knows_servers)),
+            refuses_foreign_key("1a", key_in_body),
+        ]),
     ]
 }

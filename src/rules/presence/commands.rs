@@ -21,9 +21,18 @@ fn negotiated() -> Vec<Procedure> {
             shall("4", "groups", groups.is_present()),
         ]),
         procedure("affiliation-command-terminating", "8.3.2.8", "the target's server delivers such a request", Terminating.sends(kind))
-            .rows([requires_icsi("5", Service::General), shall("", "groups", groups.is_copied()), names_service("", Service::General)]),
-        procedure("affiliation-command-answer", "8.2.5", "a client answers such a request", Terminating.sends(kind).final_response())
-            .rows([answers_ok("1")]),
+            .rows([
+                requires_icsi("5", Service::General),
+                shall("", "groups", groups.is_copied()),
+                names_service("", Service::General),
+                shall("", "info", info_is_copied(&[]).about(info(CALLING_USER))),
+            ]),
+        procedure("affiliation-command-answer", "8.2.5", "a client answers such a request", Terminating.sends(kind).final_response()).rows(
+            [
+                answers_ok("1"),
+                should("1", "accepted", is_success().unless(is_sip_matter())).because("The refusal may also come from the SIP core."),
+            ],
+        ),
     ]
 }
 
@@ -44,7 +53,10 @@ fn binding() -> Vec<Procedure> {
             ])
     };
     let lacks = |name| info(name).of(REQUEST).is_absent();
-    let is_incomplete = || body(ResourceLists).of(REQUEST).is_absent().or(lacks(BINDING)).or(lacks(BIND).and(lacks(UNBIND)));
+    let asks = |binds: bool| info(BINDING).of(REQUEST).is(binds);
+    let lacks_alias = || asks(true).and(lacks(BIND)).or(asks(false).and(lacks(UNBIND)));
+    let is_incomplete = || body(ResourceLists).of(REQUEST).is_absent().or(lacks(BINDING)).or(lacks_alias());
+    let lacks_icsi = || icsi_ref("Accept-Contact", Service::General).of(REQUEST).is_absent();
     let is_classified = || info(REQUEST_TYPE).of(REQUEST).is(BINDING_REQUEST);
     let identifies = |step| asserts_identity(step).when(is_success());
     let is_free = custom("a group is bound to one of a user's aliases at most", |case| {
@@ -63,6 +75,7 @@ fn binding() -> Vec<Procedure> {
         procedure("alias-binding-originating", "22.4.2.2.2", "a participating function passes a binding on", Originating.sends(kind))
             .rows([
                 shall("7", "info", info_is_copied(&[CALLING_USER, OWN_ALIAS])),
+                keeps_own_alias("8"),
                 shall("9", "calling-user", info(CALLING_USER).is_present()),
                 shall("10", "groups", targets().is_copied()),
             ])
@@ -77,15 +90,16 @@ fn binding() -> Vec<Procedure> {
         )
         .rows([shall("4b", "incomplete", refuses(403, 177, is_classified().and(is_incomplete())))])
         .rows(relays_response())
-        .rows([answers_ok("1"), identifies("1a")]),
+        .list("on a 2xx response", [answers_ok("1"), identifies("1a")]),
         procedure(
             "alias-binding-controlling-answer",
             "22.4.2.3.2",
             "the controlling function answers a binding",
             Originating.sends(kind).final_response(),
         )
+        .ends_at("2", status().is(403).and(lacks_icsi()))
         .rows([
-            shall("2", "missing-icsi", is_refusal().when(icsi_ref("Accept-Contact", Service::General).of(REQUEST).is_absent())),
+            shall("2", "missing-icsi", is_refused_with(403, &[]).when(lacks_icsi())),
             shall("3", "incomplete", refuses(403, 177, is_classified().and(is_incomplete()))),
             should("5", "already-bound", is_free).because("It is to be refused with 403 and warning 178."),
             answers_ok("7"),

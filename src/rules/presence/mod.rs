@@ -1,10 +1,13 @@
 //! Service authorisation (7), migration (7A), affiliation (8) and functional aliases (22).
 
 mod authorisation;
+mod changes;
 mod commands;
 mod evidence;
 mod identities;
+mod implicit;
 mod notification;
+mod permissions;
 mod publication;
 mod steps;
 mod story;
@@ -36,5 +39,7 @@ fn procedures() -> Vec<Procedure> {
         .chain(commands::procedures())
         .chain(usage::procedures())
         .chain(identities::procedures())
+        .chain(permissions::procedures())
+        .chain(implicit::procedures())
         .collect()
 }

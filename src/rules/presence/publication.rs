@@ -1,9 +1,9 @@
 //! Changing affiliations and functional aliases with PUBLISH, at the client and at both servers.
 
+use super::changes::{client_takes_over, follows_client, publishes_only_what_it_heeds};
 use super::steps::*;
-use crate::protocol::value;
 use crate::rules::words::*;
-use crate::track::family::presence::{Pidf, Topic, View, is_withdrawal};
+use crate::track::family::presence::{Topic, View};
 
 pub fn procedures(topic: Topic) -> Vec<Procedure> {
     let (kind, step) = (topic.publication(), |affiliation, alias| topic.pick(affiliation, alias));
@@ -39,8 +39,8 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
             hops([Client, Hop::Forwarding]).sends(kind).final_response().when(is_recognised()),
         )
         .rows(only(Topic::Alias, vec![refuses_other_user("4")]))
-        .rows(refuses_brief("5"))
-        .rows(accepts_publication(["8", "8a"])),
+        .rows(refuses_brief("5", &[403]))
+        .rows(PublishAcceptance { status: "8", expires: "8a" }.rows()),
         twin(
             topic,
             "server-publish",
@@ -52,14 +52,16 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
         .rows(with_body(vec![
             shall("2a", topic.pick("target-group", "target-alias"), info(REQUEST_URI).is_present()),
             shall("2b", "calling-user", info(CALLING_USER).is_present()).since(16),
-            should("4", "as-asked", follows_client().about(header("Expires"))),
+            shall("4", "opposite", follows_client(true).about(header("Expires"))),
+            should("4", "as-asked", follows_client(false).about(header("Expires"))),
+            shall("9", "ignored-request", publishes_only_what_it_heeds()).citing(step("8.3.2.3", "22.2.2.2.3")),
             shall("10", "body", has_pidf()),
             shall("10", "no-expiry", item_attribute(topic, "expires").is_absent()),
             shall("10", "clients", has_items(topic).when(has_pidf().and(header("Expires").is(FOREVER)))),
         ]))
         .rows(pidf_form("10", topic, View::Owning, info(REQUEST_URI), Some(info(CALLING_USER))))
         .rows(identifies_itself("10", topic))
-        .rows(only(Topic::Alias, vec![should("10a", "take-over", passes_on_take_over())])),
+        .rows(only(Topic::Alias, vec![should("10a", "take-over", take_over().is(true).when(client_takes_over()))])),
         twin(
             topic,
             "owner-answer",
@@ -67,8 +69,8 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
             "the owning server answers a change of {}",
             Originating.sends(kind).final_response().when(is_recognised()),
         )
-        .rows(refuses_brief("3"))
-        .rows(accepts_publication([step("6", "7"), step("6a", "7a")])),
+        .rows(refuses_brief("3", &[]))
+        .rows(PublishAcceptance { status: step("6", "7"), expires: step("6a", "7a") }.rows()),
     ];
     if topic == Topic::Affiliation {
         let title = "a server forwards a change of another user's affiliations";
@@ -96,33 +98,4 @@ fn identifies_itself(step: &'static str, topic: Topic) -> [Row; 2] {
             .because("A NOTIFY names by it the PUBLISH that it reports on."),
         shall(step, "unique", is_new.about(p_id(topic)).when(p_id(topic).is_present())),
     ]
-}
-
-/// The last PUBLISH of a client before the judged one of its server, if its document can be read.
-fn clients_request<'a>(case: &Case<'a>) -> Option<(&'a Message, Pidf<'a>)> {
-    let is_request = |it: &&Exchange| it.kind == case.exchange.kind && it.hop() == Client && it.request.frame() < case.message.frame();
-    let request = case.flow.exchanges().rfind(is_request)?;
-    Some((&request.request, Pidf::of(&request.request, request.kind).filter(Pidf::is_legible)?))
-}
-
-/// A request may name several aliases and take over only one, so only a request for one is compared.
-fn passes_on_take_over() -> Check {
-    let is_asked = fact("its client asked to take this alias over", |case| {
-        let is_only = |pidf: &Pidf| pidf.subjects().map(Some).eq([case.message.info(REQUEST_URI)]);
-        !is_withdrawal(case.message) && clients_request(case).is_some_and(|(_, pidf)| pidf.asks_take_over() && is_only(&pidf))
-    });
-    take_over().is(true).when(is_asked)
-}
-
-/// A server also publishes to refresh and for implicit affiliation, so a difference is only likely to be a fault.
-fn follows_client() -> Check {
-    custom("the server asks the owner for what its client asked", |case| {
-        let Some(((request, pidf), subject)) = clients_request(case).zip(case.message.info(REQUEST_URI)) else {
-            return Verdict::Inconclusive(CAUSE.missing);
-        };
-        let is_wanted = !is_withdrawal(request) && pidf.subjects().any(|it| value::same_identity(it, subject));
-        case.require(!is_wanted || !is_withdrawal(case.message), || {
-            Failure::with(format!("the server withdraws {subject}, which the client asked for"), [request.frame()])
-        })
-    })
 }

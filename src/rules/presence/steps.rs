@@ -9,6 +9,17 @@ pub const FOREVER: u32 = u32::MAX;
 pub const NOT_AUTHORISED: &str = "the user's service authorisation was not captured";
 pub const ILLEGIBLE: &str = "the PIDF body is cut, malformed or encrypted";
 
+/// One step of a clause of TS 24.282.
+#[derive(Clone, Copy)]
+pub struct ClauseStep {
+    pub clause: &'static str,
+    pub step: &'static str,
+}
+
+pub const fn at(clause: &'static str, step: &'static str) -> ClauseStep {
+    ClauseStep { clause, step }
+}
+
 /// A procedure of clause 8, or its twin in clause 22. In `title`, `{}` stands for what they are about.
 pub fn twin(topic: Topic, id: &str, [affiliation, alias]: [&'static str; 2], title: &str, trigger: Trigger) -> Procedure {
     let (name, about) = topic.pick(("affiliation", "affiliations"), ("alias", "functional aliases"));
@@ -35,34 +46,58 @@ pub fn is_bare_refresh() -> Check {
     })
 }
 
-/// A lifetime below the greatest is refused with 423, which says what to ask for.
-pub fn refuses_brief(step: &'static str) -> [Row; 3] {
+/// A lifetime below the greatest is refused with 423, which says what to ask for. `earlier` are the statuses of earlier steps.
+pub fn refuses_brief(step: &'static str, earlier: &[u16]) -> [Row; 3] {
     let is_brief = || {
         fact("the request has no Expires, or one between 0 and 4294967295", |case| {
             let seconds = case.exchange.request.head.get("Expires").map(str::parse::<u64>);
             seconds.is_none_or(|seconds| seconds.is_ok_and(|seconds| (1..FOREVER.into()).contains(&seconds)))
         })
     };
-    // A proxy or an earlier step may refuse it otherwise.
+
     [
-        shall(step, "too-brief", is_refusal().when(is_brief())),
+        shall(step, "too-brief", is_refused_with(423, earlier).when(is_brief())),
         shall(step, "long-enough", (!status().is(423)).when(header("Expires").of(REQUEST).is_one_of([0, FOREVER]))),
         shall(step, "min-expires", header("Min-Expires").is(FOREVER).when(status().is(423)))
             .because("It tells the sender what to ask for."),
     ]
 }
 
-/// The 200 to a PUBLISH. `steps` are those of the status and of its Expires.
-pub fn accepts_publication(steps: [&'static str; 2]) -> [Row; 4] {
-    let was_granted = || is_success().and(!withdraws());
-    [
-        answers_ok(steps[0]),
-        shall(steps[1], "expires", header("Expires").is_present().when(is_success())),
-        shall(steps[1], "withdrawn", header("Expires").is(0).when(is_success().and(withdraws()).and(header("Expires").is_present()))),
-        shall("6", "entity-tag", header("SIP-ETag").is_present().when(was_granted()))
-            .citing("RFC 3903 6")
-            .because("The sender needs it to change or remove what it published."),
-    ]
+/// The 200 to a PUBLISH. Each field holds the number of a step.
+pub struct PublishAcceptance {
+    pub status: &'static str,
+    pub expires: &'static str,
+}
+
+impl PublishAcceptance {
+    /// For a procedure that handles both publishing and withdrawing.
+    pub fn rows(self) -> [Row; 4] {
+        [answers_ok(self.status), self.has_expires(), self.confirms_withdrawal(), has_entity_tag()]
+    }
+
+    /// For a procedure that handles only requests with Expires above 0.
+    pub fn rows_for_publishing(self) -> [Row; 3] {
+        [answers_ok(self.status), self.has_expires(), has_entity_tag()]
+    }
+
+    /// For a procedure that handles only requests with Expires 0.
+    pub fn rows_for_withdrawing(self) -> [Row; 3] {
+        [answers_ok(self.status), self.has_expires(), self.confirms_withdrawal()]
+    }
+
+    fn has_expires(&self) -> Row {
+        shall(self.expires, "expires", header("Expires").is_present().when(is_success()))
+    }
+
+    fn confirms_withdrawal(&self) -> Row {
+        shall(self.expires, "withdrawn", header("Expires").is(0).when(is_success().and(withdraws()).and(header("Expires").is_present())))
+    }
+}
+
+fn has_entity_tag() -> Row {
+    shall("6", "entity-tag", header("SIP-ETag").is_present().when(is_success().and(!withdraws())))
+        .citing("RFC 3903 6")
+        .because("The sender needs it to change or remove what it published.")
 }
 
 /// The 200 to a SUBSCRIBE.
@@ -151,11 +186,18 @@ pub fn each_item_has(topic: Topic, name: &'static str) -> Check {
 /// The form that 8.4.1.2 and 22.3.1.2 give a document. `entity_is` and `tuple_is` name whom it has to be about.
 /// The rows cite `step` of the procedure that asks for the document.
 pub fn pidf_form(step: &'static str, topic: Topic, view: View, entity_is: Field, tuple_is: Option<Field>) -> [Row; 5] {
-    let is_other = of_pidf("the tuple's id is not the entity again", |case, pidf| {
-        let same = pidf.entity().filter(|entity| pidf.tuples().any(|id| value::same_identity(id, entity)));
-        case.require(same.is_none(), || format!("the tuple's id is {}, like the entity", same.unwrap_or_default()))
+    let is_other = of_pidf("the tuple's id is not the user, group or alias that the document is about", move |case, pidf| {
+        let asked_about = entity_is.read(case).unwrap_or_default();
+        let is_subject = |id: &&str| pidf.entity().is_some_and(|it| value::same_identity(id, it)) || asked_about.iter().any(|it| it.is(id));
+        let same = pidf.tuples().find(is_subject);
+        case.require(same.is_none(), || format!("the tuple's id is {}, whom the document is about", same.unwrap_or_default()))
     });
-    let tuple = tuple_is.map_or(is_other, |user| tuple_id().agrees_with(user));
+    let tuple = match tuple_is {
+        Some(user) => tuple_id().agrees_with(user).when(has_items(topic)),
+        // The owner's answer to a resolution may repeat the alias of the filter in a tuple that lists nobody.
+        None if view == View::Owning => is_other.when(has_items(topic)),
+        None => is_other.when(element(MediaType::Pidf, "status").is_present()),
+    };
     // Without the SUBSCRIBE, a first NOTIFY that lists nothing leaves it to a guess which server notifies.
     let other = topic.attribute(if view == View::Serving { View::Owning } else { View::Serving });
     let is_unasked = fact("the SUBSCRIBE was not captured", |case| {
@@ -174,7 +216,7 @@ pub fn pidf_form(step: &'static str, topic: Topic, view: View, entity_is: Field,
     });
     [
         shall(step, "entity", entity().is_present().and(entity().agrees_with(entity_is)).when(has_pidf())),
-        shall(step, "tuple", tuple_id().is_present().and(tuple).when(has_items(topic))),
+        shall(step, "tuple", tuple_id().is_present().when(has_items(topic)).and(tuple)),
         shall(step, "placement", is_placed.when(has_items(topic))),
         should(step, "namespace", is_qualified.when(has_items(topic))),
         shall(

@@ -77,7 +77,7 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
             "the owning server answers a subscription to {}",
             Originating.sends(kind).final_response().when(is_recognised()),
         )
-        .rows(refuses_brief("3"))
+        .rows(refuses_brief("3", &[]))
         .rows(accepts_subscription("6")),
     ]
 }
@@ -96,7 +96,7 @@ pub fn resolution() -> [Procedure; 2] {
             .rows([shall("7", "filter", body(Filter).is_present())])
             .rows(filter_form("7", Topic::Alias)),
         procedure("alias-resolution-answer", "22.2.2.3.7", "the owning server answers a resolution", asks().final_response())
-            .rows(refuses_brief("2"))
+            .rows(refuses_brief("2", &[]))
             .rows(accepts_subscription("4")),
     ]
 }

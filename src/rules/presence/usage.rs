@@ -3,59 +3,65 @@
 //! Each comes twice: an error where the next NOTIFY of a subscription proves that nothing had changed, and a
 //! warning where only the last NOTIFY before the request speaks.
 
-use super::steps::ILLEGIBLE;
+use super::steps::{ClauseStep, ILLEGIBLE, at};
 use crate::protocol::value;
 use crate::rules::words::*;
 use crate::track::family::presence::{Known, Moment, Pidf, Standing, Topic, View};
 
 const NOT_NOTIFIED: &str = "no NOTIFY in the capture shows the user's state at that moment";
 
-/// A clause and its step.
-type Step = Option<(&'static str, &'static str)>;
-
-/// For each kind: where the sender's alias is passed on, where an alias is resolved, and where affiliation is checked.
-#[rustfmt::skip]
-const STEPS: [(&str, Kind, [Step; 3]); 9] = [
-    ("sds", Kind::Sds, [Some(("9.2.2.3.1", "12A")), Some(("9.2.2.4.2", "5b")), Some(("9.2.2.4.2", "6"))]),
-    ("sds-media", Kind::MediaSds, [Some(("9.2.3.3.3", "12A")), Some(("9.2.3.4.4", "6")), Some(("9.2.3.4.4", "7g"))]),
-    ("sds-session", Kind::SdsSession, [Some(("9.2.4.3.3", "12A")), Some(("9.2.4.4.4", "7")), Some(("9.2.4.4.4", "8g"))]),
-    ("fd", Kind::Fd, [Some(("10.2.4.3.1", "10A")), Some(("10.2.4.4.2", "10")), Some(("10.2.4.4.2", "12g"))]),
-    ("fd-media", Kind::MediaFd, [Some(("10.2.5.3.3", "12A")), Some(("10.2.5.4.4", "8")), Some(("10.2.5.4.4", "9g"))]),
-    ("alert", Kind::Alert, [Some(("16.2.2.1", "12")), None, None]),
-    ("ip", Kind::IpConnectivity, [Some(("20.3.1", "16")), Some(("20.4.2", "5")), None]),
-    ("binding", Kind::AliasBinding, [Some(("22.4.2.2.2", "8")), None, None]),
-    ("ad-hoc", Kind::AdHocGroup, [Some(("24.3.2.1.1", "14")), None, None]),
+/// Where a participating function passes on the sender's own alias only if it is activated.
+const OWN_ALIASES: [(&str, Kind, ClauseStep); 9] = [
+    ("sds", Kind::Sds, at("9.2.2.3.1", "12A")),
+    ("sds-media", Kind::MediaSds, at("9.2.3.3.3", "12A")),
+    ("sds-session", Kind::SdsSession, at("9.2.4.3.3", "12A")),
+    ("fd", Kind::Fd, at("10.2.4.3.1", "10A")),
+    ("fd-media", Kind::MediaFd, at("10.2.5.3.3", "12A")),
+    ("alert", Kind::Alert, at("16.2.2.1", "12")),
+    ("ip", Kind::IpConnectivity, at("20.3.1", "16")),
+    ("binding", Kind::AliasBinding, at("22.4.2.2.2", "8")),
+    ("ad-hoc", Kind::AdHocGroup, at("24.3.2.1.1", "14")),
 ];
+
+/// Where the controlling function answers a request for an alias with a user who holds it.
+const REDIRECTIONS: [(&str, Kind, ClauseStep); 6] = [
+    ("sds", Kind::Sds, at("9.2.2.4.2", "5b")),
+    ("sds-media", Kind::MediaSds, at("9.2.3.4.4", "6")),
+    ("sds-session", Kind::SdsSession, at("9.2.4.4.4", "7")),
+    ("fd", Kind::Fd, at("10.2.4.4.2", "10")),
+    ("fd-media", Kind::MediaFd, at("10.2.5.4.4", "8")),
+    ("ip", Kind::IpConnectivity, at("20.4.2", "5")),
+];
+
+/// Where the controlling function refuses a sender who is not affiliated to the group.
+const AFFILIATION_CHECKS: [(&str, Kind, ClauseStep); 6] = [
+    ("sds", Kind::Sds, at("9.2.2.4.2", "6")),
+    ("sds-media", Kind::MediaSds, at("9.2.3.4.4", "7g")),
+    ("sds-session", Kind::SdsSession, at("9.2.4.4.4", "8g")),
+    ("fd", Kind::Fd, at("10.2.4.4.2", "12g")),
+    ("fd-media", Kind::MediaFd, at("10.2.5.4.4", "9g")),
+    ("discovery", Kind::Discovery, at("10.2.1.3.4", "4f")),
+];
+
 const TO_GROUPS: [Kind; 5] = [Kind::Sds, Kind::MediaSds, Kind::SdsSession, Kind::Fd, Kind::MediaFd];
 
 pub fn procedures() -> Vec<Procedure> {
     let mut procedures = Vec::new();
-    for (name, kind, [passed_on, resolved, checked]) in STEPS {
-        procedures.extend(passed_on.map(|(clause, step)| own_alias(name, clause, step, Originating.sends(kind))));
-        procedures.extend(resolved.map(|(clause, step)| {
-            let trigger = Originating.sends(kind).answered(300..=300);
-            let rows = by_proof(step, ["holder", "likely-holder"], "the 300 names a user who holds the alias", info(REQUEST_URI), holder);
-            procedure(
-                format!("alias-redirect-{name}"),
-                clause,
-                format!("the controlling function names who holds an alias ({name})"),
-                trigger,
-            )
-            .rows(rows)
-            .since(17)
-        }));
-        procedures.extend(checked.map(|(clause, step)| {
-            let expects = "a request from a user who is not affiliated is refused with 403 and warning 120";
-            let rows = by_proof(step, ["sender", "likely-sender"], expects, status(), sender_in_group);
-            let trigger = Originating.sends(kind).accepted().when(is_for_ordinary_group());
-            procedure(
-                format!("affiliated-{name}"),
-                clause,
-                format!("the controlling function accepts a request for a group ({name})"),
-                trigger,
-            )
-            .rows(rows)
-        }));
+    for (name, kind, ClauseStep { clause, step }) in OWN_ALIASES {
+        procedures.push(own_alias(name, clause, step, Originating.sends(kind)));
+    }
+    for (name, kind, ClauseStep { clause, step }) in REDIRECTIONS {
+        let title = format!("the controlling function names who holds an alias ({name})");
+        let rows = by_proof(step, "holder", "the 300 names a user who holds the alias", info(REQUEST_URI), holder);
+        let trigger = Originating.sends(kind).answered(300..=300);
+        procedures.push(procedure(format!("alias-redirect-{name}"), clause, title, trigger).rows(rows.map(Row::in_first_list)).since(17));
+    }
+    for (name, kind, ClauseStep { clause, step }) in AFFILIATION_CHECKS {
+        let title = format!("the controlling function accepts a request for a group ({name})");
+        let expects = "a request from a user who is not affiliated is refused with 403 and warning 120";
+        let rows = by_proof(step, "sender", expects, status(), sender_in_group);
+        let trigger = Originating.sends(kind).accepted().when(is_for_ordinary_group());
+        procedures.push(procedure(format!("affiliated-{name}"), clause, title, trigger).rows(rows.map(Row::in_first_list)));
     }
     let sessions = Originating.sends([Kind::SdsSession, Kind::MediaSds, Kind::MediaFd]).within(Method::Invite);
     let delivers = Controlling.sends(TO_GROUPS).when(is_for_ordinary_group());
@@ -71,11 +77,14 @@ pub fn procedures() -> Vec<Procedure> {
             .since(17),
         procedure("affiliated-delivery", "6.3.4", "the controlling function sends to a member of a group", delivers).rows(by_proof(
             "",
-            ["member", "likely-member"],
+            "member",
             expects,
             info(REQUEST_URI),
             recipient_in_group,
         )),
+        procedure("affiliated-alert", "16.2.3.1", "the controlling function tells a member of an alert", Controlling.sends(Kind::Alert))
+            .rows(by_proof("4b", "member", expects, info(REQUEST_URI), recipient_in_group))
+            .since(16),
         procedure("affiliated-refusal", "6.3.5", "the controlling function finds a sender not affiliated", refused_with(120)).rows([
             should("", "grounds", is_not_affiliated()).because("It may also be that the user is affiliated at another client only."),
         ]),
@@ -93,7 +102,8 @@ struct Sight<'a> {
 
 type Seen<'a> = Result<Sight<'a>, Verdict>;
 
-/// Looks at the list of `view`, which is the one that the judged party goes by. The other list proves nothing against it.
+/// Looks the user up in the list of `view`, which is the list that the judged party uses. If only the other server's list
+/// was notified, that is used too, but never as proof.
 fn look<'a>(case: &Case<'a>, topic: Topic, view: View, user: Option<&'a str>, subject: Option<&'a str>) -> Seen<'a> {
     let (user, subject) = user.zip(subject).ok_or(Verdict::NotApplicable)?;
     // A server may have looked when the request came in.
@@ -130,7 +140,7 @@ impl Sight<'_> {
 /// The error and the warning for a step that requires the user to hold the subject.
 fn by_proof(
     step: &'static str,
-    names: [&'static str; 2],
+    name: &'static str,
     expects: &'static str,
     field: Field,
     see: for<'a> fn(&Case<'a>) -> Seen<'a>,
@@ -149,7 +159,7 @@ fn by_proof(
         });
         check.about(field)
     };
-    [shall(step, names[0], check(true)), should(step, names[1], check(false))]
+    [shall(step, name, check(true)), should(step, format!("likely-{name}").leak(), check(false))]
 }
 
 fn names_alias() -> Check {
@@ -174,7 +184,7 @@ fn own_alias(name: &str, clause: &'static str, step: &'static str, trigger: Trig
         }
     });
     let expects = "<functional-alias-URI> is passed on only if it is activated for the sender";
-    let rows = by_proof(step, ["activated", "likely-activated"], expects, info(OWN_ALIAS), |case| {
+    let rows = by_proof(step, "activated", expects, info(OWN_ALIAS), |case| {
         let alias = case.message.info(OWN_ALIAS).ok_or(Verdict::NotApplicable)?;
         look(case, Topic::Alias, View::Serving, sender(case), Some(alias))
     });
@@ -191,7 +201,7 @@ fn own_alias(name: &str, clause: &'static str, step: &'static str, trigger: Trig
 
 /// The alias in this element of a client's request is one that its user was told is activated.
 pub fn client_holds(element: &'static str) -> Check {
-    // It names no field: the server that passes the alias on has a fault of its own, not this one again.
+    // It names no field, so that a server which passes the alias on is reported too: that is a second fault.
     custom("the alias is activated for the user", move |case| {
         let sight = look(case, Topic::Alias, View::Serving, case.state.directory.user(case.exchange), case.message.info(element));
         sight.map_or_else(|verdict| verdict, |sight| case.require(sight.is_held(), || sight.failure()))

@@ -1,9 +1,11 @@
 //! MIKEY-SAKKE I_MESSAGEs (TS 33.180 annex E), and the PCK that a one-to-one request delivers.
 
+use crate::capture::FrameNumber;
 use crate::mcdata::mikey::{Ending, Mikey, RAND, SAKKE, SIGNATURE, TIMESTAMP};
 use crate::mcdata::protection::Purpose;
 use crate::protocol::value;
 use crate::rules::words::*;
+use crate::track::family::presence::registrant;
 
 fn of_mikey(expects: &'static str, check: fn(&Case, &Mikey) -> Verdict) -> Check {
     custom(expects, move |case| case.message.mikey().map_or(Verdict::NotApplicable, |mikey| check(case, &mikey)))
@@ -45,16 +47,33 @@ fn has_mikey() -> Check {
     fact("it has an I_MESSAGE", |case| case.message.mikey().is_some())
 }
 
+/// The MCData ID of the client that sends the judged request, and the frame that shows it.
+/// What its server writes into `<mcdata-calling-user-id>` does not count, since a difference may be the server's fault.
+fn own_id<'a>(case: &Case<'a>) -> Option<(&'a str, FrameNumber)> {
+    let public = registrant(case.message)?;
+    let logon = case.state.presence.logons.last(public, case.message.frame());
+    if let Some((logon, user)) = logon.and_then(|it| Some((it, it.user.as_deref()?))) {
+        return Some((user, logon.at.frame));
+    }
+    let own = case.message.signalling().and_then(|binary| str::from_utf8(binary.value(binary.element(Ie::SenderId)?)).ok());
+    own.map(|own| (own, case.message.frame()))
+}
+
 pub fn delivers_pck(id: &str, clause: &'static str, kind: Kind) -> Procedure {
     let purpose = of_mikey("the key id starts with 0001, which marks a PCK", |case, mikey| {
         mikey.key().map_or(Verdict::NotApplicable, |key| case.require(key.purpose() == Purpose::Pck, || format!("the key id is {key}")))
     });
     let initiator = of_mikey("IDRi is the MCData ID of the sender", |case, mikey| {
-        let sender = case.flow.onward(case.exchange).find_map(|onward| onward.request.caller());
-        let Some((named, sender)) = mikey.initiator().zip(sender) else {
-            return Verdict::Inconclusive("the sender's MCData ID is hidden or was not captured");
-        };
-        case.require(value::same_identity(named, sender), || format!("IDRi is {named}, and the sender is {sender}"))
+        let Some(named) = mikey.initiator() else { return Verdict::Inconclusive("the sender's MCData ID is hidden") };
+        match own_id(case) {
+            Some((sender, frame)) => case.require(value::same_identity(named, sender), || {
+                Failure::with(format!("IDRi is {named}, and the sender is {sender}"), [frame])
+            }),
+            None if case.message.subject().is_some_and(|target| value::same_identity(named, target)) => {
+                case.fail(|| format!("IDRi is {named}, the invited user"))
+            }
+            None => Verdict::Inconclusive("the sender's MCData ID was not captured"),
+        }
     });
     let responder = of_mikey("IDRr is the MCData ID of the invited user", |case, mikey| {
         let target = case.message.subject().filter(|_| case.message.flag(TO_ALIAS) != Some(true));
@@ -79,4 +98,28 @@ pub fn procedures() -> Vec<Procedure> {
         delivers_pck("sds-session", "9.2.4.2.3", Kind::SdsSession),
         delivers_pck("fd-media", "10.2.5.2.3", Kind::MediaFd),
     ]
+}
+
+/// Whether IDRi of this I_MESSAGE is none of the configured participating functions.
+pub fn has_foreign_initiator(key: fn(&Message) -> Option<Mikey>) -> Check {
+    custom("IDRi is not an identity of a participating function", move |case| {
+        let mikey = key(&case.exchange.request);
+        let Some(initiator) = mikey.as_ref().and_then(Mikey::initiator) else { return Verdict::NotApplicable };
+        let servers = &case.state.policy.servers.participating;
+        if servers.is_empty() {
+            return Verdict::Inconclusive("it needs the participating functions of [servers] in --config");
+        }
+        case.require(!servers.iter().any(|server| value::same_identity(server, initiator)), || "it is one")
+    })
+}
+
+/// The I_MESSAGE in the application/mikey body of a request.
+pub fn key_in_body(request: &Message) -> Option<Mikey> {
+    request.mikey().map(std::borrow::Cow::into_owned)
+}
+
+/// A client refuses a key that does not come from its participating function.
+pub fn refuses_foreign_key(step: &'static str, key: fn(&Message) -> Option<Mikey>) -> Row {
+    shall(step, "foreign-key", is_refused_with(488, &[]).when(has_foreign_initiator(key)))
+        .because("The client would protect its traffic with a key that a third party chose.")
 }

@@ -66,6 +66,57 @@ fn lacks_ciphertext(element: Element) -> Option<String> {
     content.is_none_or(|content| content.is_empty()).then(|| "<EncryptedData> has no <CipherData> with a <CipherValue> in base64".into())
 }
 
+/// The `uri` of each entry of the resource list, as it was sent.
+fn targets_as_sent(message: &Message) -> impl Iterator<Item = &str> {
+    let list = message.body(MediaType::ResourceLists).and_then(xml_as_sent);
+    list.into_iter().flat_map(|document| document.all("entry")).filter_map(|entry| entry.attribute("uri"))
+}
+
+fn names_algorithm() -> Check {
+    custom("an encrypted URI names AES-GCM in its alg parameter", |case| {
+        let mut encrypted = targets_as_sent(case.message).filter(|uri| EncryptedUri::parse(uri).is_some()).peekable();
+        if encrypted.peek().is_none() {
+            return Verdict::NotApplicable;
+        }
+        let is_named =
+            |uri: &str| uri.split([';', '@']).any(|part| part.starts_with("alg=") && part.to_ascii_lowercase().ends_with("aes-gcm"));
+        case.require(encrypted.all(is_named), || "an encrypted URI has no such parameter")
+    })
+}
+
+fn hides_targets() -> Check {
+    custom("where mcdata-info is encrypted, so are the URIs of the resource list", |case| {
+        let is_encrypted = case.message.body(MediaType::Info).is_some_and(|body| !body.seals.is_empty());
+        if !is_encrypted || targets_as_sent(case.message).next().is_none() {
+            return Verdict::NotApplicable;
+        }
+        let plain = targets_as_sent(case.message).find(|uri| EncryptedUri::parse(uri).is_none());
+        case.require(plain.is_none(), || format!("{} is in clear", plain.unwrap_or_default()))
+    })
+}
+
+/// Where the service configuration asks for protection between servers, the XML of a request is encrypted and signed.
+fn between_servers() -> Procedure {
+    let is_required = custom("protection between servers is on", |case| {
+        match case.state.policy.service(case.message.frame()).and_then(|known| known.policy.allow_signalling_protection) {
+            Some(is_on) => case.require(is_on, || "it is off"),
+            None => Verdict::Inconclusive("it needs allow-signalling-protection in --config, or the service configuration in the capture"),
+        }
+    });
+    let is_encrypted = custom("the identities in mcdata-info are encrypted", |case| {
+        let Some(document) = case.message.body(MediaType::Info).and_then(xml_as_sent) else { return Verdict::NotApplicable };
+        let plain = SENSITIVE.into_iter().find(|name| document.find(name).is_some_and(|element| !element.is_encrypted()));
+        // A body that is only partly encrypted has a rule of its own.
+        case.require(plain.is_none() || document.find("EncryptedData").is_some(), || format!("<{}> is in clear", plain.unwrap_or_default()))
+    });
+    let kinds = [Kind::Sds, Kind::SdsDisposition, Kind::MediaSds, Kind::SdsSession, Kind::Fd, Kind::FdDisposition, Kind::MediaFd];
+    let has_configuration = fact("a service configuration is known", |case| !case.state.policy.is_empty());
+    let trigger = hops([Originating, Controlling]).sends(kinds).when(has_configuration).when(is_required);
+    let is_signed = body(MediaType::Signature).is_present().when(body(MediaType::Info).is_present());
+    procedure("protection-between-servers", "6.5.2.3.2", "XML is sent between servers", trigger)
+        .rows([shall("2", "encrypted", is_encrypted), shall("", "signed", is_signed).citing("6.5.3.3.2")])
+}
+
 fn form() -> Procedure {
     let envelope = custom("a protected message has the fields of TS 33.180 8.5.4", |case| {
         let binaries = case.message.bodies.iter().filter_map(binary_as_sent).filter(|binary| !binary.is_authenticated());
@@ -130,6 +181,8 @@ fn form() -> Procedure {
         shall("2", "cipher-value", each_element("<EncryptedData> holds its ciphertext", lacks_ciphertext)).citing("6.5.2.3.3"),
         shall("1", "algorithm", algorithm).citing("6.5.2.3.3"),
         shall("2", "uri", uris).citing("6.5.2.3.4"),
+        shall("2g", "uri-algorithm", names_algorithm()).citing("6.5.2.3.4"),
+        shall("3", "uri-in-clear", hides_targets()).citing("6.5.2.3.1"),
         shall("2", "all-or-none", all_or_none)
             .citing("6.5.2.3.1")
             .because("Confidentiality protection is on or off for all sensitive data together."),
@@ -178,6 +231,7 @@ pub fn procedures() -> Vec<Procedure> {
     });
     vec![
         form(),
+        between_servers(),
         procedure("protected-client", "6.6.3.2", "a client sends protected content", protected(Client)).rows([
             signalling(to_client, &[Csk]),
             xml(xml_to_client, &[Csk], "6.5.2.3.1"),

@@ -10,6 +10,7 @@ use crate::mcdata::mikey::Mikey;
 use crate::mcdata::protection::Purpose;
 use crate::protocol::sdp::Media;
 use crate::protocol::value;
+use crate::rules::security::mikey::{has_foreign_initiator, key_in_body, refuses_foreign_key};
 use crate::rules::words::*;
 use crate::track::family::services::broadcast::{Announced, Standing};
 
@@ -28,6 +29,12 @@ impl Generation {
     pub fn procedure(self, id: &str, [mbms, mbs]: [&'static str; 2], title: &str, trigger: Trigger) -> Procedure {
         let name = self.pick("MBMS", "MBS");
         procedure(format!("{}-{id}", name.to_lowercase()), self.pick(mbms, mbs), title.replace("{}", name), trigger)
+    }
+
+    /// The rows of a clause of 19. Clause 19A only refers to their steps, so for MBS each row says whose step it is.
+    pub fn steps_of(self, clause: &str, rows: impl IntoIterator<Item = Row>) -> Vec<Row> {
+        let list: &str = format!("as in {clause}").leak();
+        rows.into_iter().map(|row| if self.0 == MbsUsage && row.citation.is_none() { row.in_list(list) } else { row }).collect()
     }
 
     pub fn sent(self, hop: Hop, description: &'static str, holds: impl Fn(&Message) -> bool + Send + Sync + 'static) -> Trigger {
@@ -78,12 +85,17 @@ fn announcement(generation: Generation) -> Vec<Procedure> {
     vec![
         generation
             .procedure("announcement", clauses, "a participating function sends an {} announcement", sent())
-            .rows(
-                [requires_icsi("3", Service::General), names_service("4", Service::General), names_user("8")]
-                    .map(|row| generation.spelt(row)),
-            )
+            .rows(generation.steps_of(
+                "19.2.2.2",
+                [
+                    generation.spelt(requires_icsi("3", Service::General)),
+                    generation.spelt(names_service("4", Service::General)),
+                    shall("5", "sdp", body(Sdp).is_present().when(fact("it announces a bearer", |case| announces(case.message)))),
+                    asserts_reply_address("7"),
+                    generation.spelt(names_user("8")),
+                ],
+            ))
             .rows([
-                shall("5", "sdp", body(Sdp).is_present().when(fact("it announces a bearer", |case| announces(case.message)))),
                 generation.version("6"),
                 shall(
                     "6a",
@@ -92,8 +104,7 @@ fn announcement(generation: Generation) -> Vec<Procedure> {
                 ),
                 shall("6a", "unique-id", ids_differ()),
                 shall("6b", "qci", has("QCI", "each LTE bearer has its QCI", |it| !it.is_session)),
-                shall("6d", "service-area", lists_areas().about(element(usage, "mbms-service-area-id"))),
-                asserts_reply_address("7"),
+                shall(generation.pick("6d", "6b"), "service-area", lists_areas().about(element(usage, "mbms-service-area-id"))),
             ])
             .rows(session_rows.into_iter().filter(|_| usage == MbsUsage)),
         generation
@@ -103,15 +114,19 @@ fn announcement(generation: Generation) -> Vec<Procedure> {
                 "an {} announcement describes its subchannels",
                 generation.sent(Terminating, "it announces a bearer and has SDP", |it| announces(it) && it.sdp().is_some()),
             )
-            .rows(subchannels())
+            .rows(generation.steps_of("19.2.2.2", subchannels()))
             .rows([
-                shall("6f", "gpms", gpms_is_application_line().about(element(usage, "GPMS")))
+                shall(generation.pick("6f", "6a"), "gpms", gpms_is_application_line().about(element(usage, "GPMS")))
                     .because("The client listens to this line for the messages that map groups to bearers."),
-                should("6f", "has-gpms", element(usage, "GPMS").is_present().unless(fact("an earlier announcement had one", had_gpms))),
+                should(
+                    generation.pick("6f", "6a"),
+                    "has-gpms",
+                    element(usage, "GPMS").is_present().unless(fact("an earlier announcement had one", had_gpms)),
+                ),
             ]),
         generation
             .procedure("announcement-answer", ["19.3.2", "19A.2.2"], "a client answers an {} announcement", sent().final_response())
-            .rows([refuses_key("1f")]),
+            .rows(generation.steps_of("19.3.2", [refuses_key("1f"), refuses_foreign_key("1f", general_purpose_key)])),
         generation
             .procedure(
                 "foreign-announcement",
@@ -121,9 +136,8 @@ fn announcement(generation: Generation) -> Vec<Procedure> {
                     .sent(Client, "it has an announcement for a user", |it| it.is_announcement() && it.has_info(REQUEST_URI))
                     .final_response(),
             )
-            .rows([
-                shall("2", "refused", !is_success()).because("Only a user's own server announces bearers, and it refuses others with 403.")
-            ]),
+            .rows([shall("2", "refused", is_refused_with(403, &[]))
+                .because("Only a user's own server announces bearers, and it refuses others with 403.")]),
     ]
 }
 
@@ -146,15 +160,18 @@ fn changes(generation: Generation) -> Vec<Procedure> {
                 "an {} announcement is updated",
                 generation.sent(Terminating, "it announces a bearer", announces),
             )
-            .rows([
-                shall(
-                    "3",
-                    "frequency",
-                    keeps("an update keeps the frequency", "frequency", |it| it.frequency).about(element(usage, "frequency")),
-                ),
-                shall("6", "gpms", keeps("an update keeps the GPMS", "GPMS", |it| it.gpms).about(element(usage, "GPMS"))),
-                should("7", "sdp", same_sdp.about(media_word(1)).when(body(Sdp).is_present())),
-            ]),
+            .rows(generation.steps_of(
+                "19.2.2.3",
+                [
+                    shall(
+                        "3",
+                        "frequency",
+                        keeps("an update keeps the frequency", "frequency", |it| it.frequency).about(element(usage, "frequency")),
+                    ),
+                    shall("6", "gpms", keeps("an update keeps the GPMS", "GPMS", |it| it.gpms).about(element(usage, "GPMS"))),
+                    should("7", "sdp", same_sdp.about(media_word(1)).when(body(Sdp).is_present())),
+                ],
+            )),
         generation
             .procedure(
                 "cancellation",
@@ -162,10 +179,13 @@ fn changes(generation: Generation) -> Vec<Procedure> {
                 "an {} announcement is cancelled",
                 generation.sent(Terminating, "an announcement has no service areas", |it| it.bearers().any(|bearer| bearer.is_cancelled)),
             )
-            .rows([
-                should("1", "known", is_known.about(element(usage, generation.pick("TMGI", "mbs-session-id")))),
-                shall("3", "no-gpms", element(usage, "GPMS").is_absent().when(cancels_only())),
-            ])
+            .rows(generation.steps_of(
+                "19.2.2.4",
+                [
+                    should("1", "known", is_known.about(element(usage, generation.pick("TMGI", "mbs-session-id")))),
+                    shall("3", "no-gpms", element(usage, "GPMS").is_absent().when(cancels_only())),
+                ],
+            ))
             .rows((usage == MbmsUsage).then_some(no_sdp)),
     ]
 }
@@ -178,17 +198,21 @@ fn keys(generation: Generation) -> Vec<Procedure> {
         has_purpose(case, case.message.mikey().as_deref(), Purpose::Musik)
     });
     vec![
-        generation
-            .procedure("musik", ["19.2.2.5", "19A.3.2.5"], "a participating function sends a MuSiK for {}", sent())
-            .rows([requires_icsi("3", Service::General), names_service("4", Service::General)].map(|row| generation.spelt(row)))
-            .rows([
-                generation.version("5"),
-                shall("5a", "group", element(generation.0, "group").is_present().when(is_explicit)),
-                shall("6", "key-purpose", is_musik),
-            ]),
+        generation.procedure("musik", ["19.2.2.5", "19A.3.2.5"], "a participating function sends a MuSiK for {}", sent()).rows(
+            generation.steps_of(
+                "19.2.2.5",
+                [
+                    generation.spelt(requires_icsi("3", Service::General)),
+                    generation.spelt(names_service("4", Service::General)),
+                    generation.version("5"),
+                    shall("5a", "group", element(generation.0, "group").is_present().when(is_explicit)),
+                    shall("6", "key-purpose", is_musik),
+                ],
+            ),
+        ),
         generation
             .procedure("musik-answer", ["19.3.4", "19A.2.4"], "a client answers a MuSiK download for {}", sent().final_response())
-            .rows([refuses_key("1"), answers_ok("")]),
+            .rows(generation.steps_of("19.3.4", [refuses_key("1"), refuses_foreign_key("1a", key_in_body), answers_ok("")])),
     ]
 }
 
@@ -282,8 +306,10 @@ fn each_line(kind: &'static str, line: char, expects: &'static str, holds: fn(&M
     })
 }
 
-fn general_purpose_key(case: &Case) -> Option<Mikey> {
-    lines(case, "application").find_map(|media| Mikey::from_attribute(media.attribute("key-mgmt")?))
+/// The I_MESSAGE of the general purpose subchannel.
+fn general_purpose_key(request: &Message) -> Option<Mikey> {
+    let mut sections = request.sdp()?.media().filter(|media| media.word(0) == Some("application"));
+    sections.find_map(|media| Mikey::from_attribute(media.attribute("key-mgmt")?))
 }
 
 fn subchannels() -> [Row; 11] {
@@ -315,13 +341,14 @@ fn subchannels() -> [Row; 11] {
         if lines(case, "application").all(|media| media.attribute("key-mgmt").is_none()) {
             return Verdict::NotApplicable;
         }
-        case.require(general_purpose_key(case).is_some(), || "a=key-mgmt has no I_MESSAGE")
+        case.require(general_purpose_key(case.message).is_some(), || "a=key-mgmt has no I_MESSAGE")
     });
     let is_mscck = custom("the key id starts with 0101, which marks an MSCCK", |case| {
-        has_purpose(case, general_purpose_key(case).as_ref(), Purpose::Mscck)
+        has_purpose(case, general_purpose_key(case.message).as_ref(), Purpose::Mscck)
     });
+    let knows_servers = fact("the participating functions are configured", |case| !case.state.policy.servers.participating.is_empty());
     let is_from_server = custom("IDRi is an identity of the server, not the user's", |case| {
-        let key = general_purpose_key(case);
+        let key = general_purpose_key(case.message);
         let Some((initiator, user)) = key.as_ref().and_then(Mikey::initiator).zip(case.message.info(REQUEST_URI)) else {
             return Verdict::NotApplicable;
         };
@@ -338,6 +365,6 @@ fn subchannels() -> [Row; 11] {
         shall("5c", "port", port),
         shall("5c", "key", is_mikey),
         shall("5c", "key-purpose", is_mscck),
-        shall("5c", "key-initiator", is_from_server),
+        shall("5c", "key-initiator", is_from_server.and((!has_foreign_initiator(general_purpose_key)).when(knows_servers))),
     ]
 }

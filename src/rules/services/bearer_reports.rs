@@ -11,12 +11,7 @@ pub fn procedures() -> Vec<Procedure> {
     vec![
         listening(mbms).rows([shall("", "subject", has_session).citing("D.5.3")]),
         listening(mbs),
-        report(mbms, Topic::Withdrawal, ("suspension", "19.3.3.2"), "a client reports the suspension of an {} bearer")
-            .rows(states(mbms, Topic::Withdrawal, "mbms-suspension-status", ["suspending", "not-suspending"], "suspended-TMGI"))
-            .rows([
-                shall("1f", "count", counts(mbms, "number-of-reported-bearers", "other-TMGI")),
-                should("", "wanted", is_wanted()).citing("19.3.3.1").because("The server asked to be spared such reports."),
-            ]),
+        suspension(mbms),
         report(mbs, Topic::Withdrawal, ("de-announcement", "19A.2.6"), "a client acknowledges the deletion of an {} session")
             .rows(states(
                 mbs,
@@ -36,6 +31,14 @@ pub fn procedures() -> Vec<Procedure> {
     ]
 }
 
+fn suspension(mbms: Generation) -> Procedure {
+    let mut procedure = report(mbms, Topic::Withdrawal, ("suspension", "19.3.3.2"), "a client reports the suspension of an {} bearer")
+        .rows(states(mbms, Topic::Withdrawal, "mbms-suspension-status", ["suspending", "not-suspending"], "suspended-TMGI"))
+        .rows([shall("1f", "count", counts(mbms, "number-of-reported-bearers", "other-TMGI"))]);
+    procedure.rows = procedure.rows.into_iter().map(|row| row.in_list("for a suspension report")).collect();
+    procedure.rows([should("", "wanted", is_wanted()).citing("19.3.3.1").because("The server asked to be spared such reports.")])
+}
+
 fn listening(generation: Generation) -> Procedure {
     let (clause, name, id) =
         generation.pick(("19.3.3.2", "mbms-listening-status", "TMGI"), ("19A.2.3.2", "mbs-listening-status", "mbs-session-id"));
@@ -53,12 +56,14 @@ fn listening(generation: Generation) -> Procedure {
             None => Some(format!("no announcement of {id} is in this capture").into()),
         })
     });
-    report(generation, Topic::Listening, ("listening", clause), "a client reports its {} listening status")
+    let mut procedure = report(generation, Topic::Listening, ("listening", clause), "a client reports its {} listening status")
         .rows(states(generation, Topic::Listening, name, ["listening", "not-listening"], id))
         .rows([
             shall("1f", "general-purpose", agrees.about(element(generation.0, "general-purpose"))),
             should("", "announced", is_current.about(element(generation.0, id))).citing(generation.pick("19.3.3.1", "19A.2.3.1")),
-        ])
+        ]);
+    procedure.rows = generation.steps_of("19.3.3.2", std::mem::take(&mut procedure.rows));
+    procedure
 }
 
 /// The steps that every such report has.
@@ -66,6 +71,7 @@ fn report(generation: Generation, topic: Topic, (id, clause): (&str, &'static st
     let trigger = generation.sent(Client, "it has such a status", move |request| request.usage_statuses().any(|it| it.topic == topic));
     let to_announcer =
         goes_to_asserted("the Request-URI is the identity that the announcement asserted", |case| Some(&standing(case)?.identities));
+    let user_step = if clause == "19A.2.6" { "1g" } else { "1h" };
     let names_itself = header("P-Preferred-Identity").is_present().or(header("P-Asserted-Identity").is_present());
     let is_own = custom("it is the sender's own MCData ID", |case| {
         let (Some(named), Some(told)) = (case.message.info(REQUEST_URI), standing(case).and_then(|it| it.user.as_ref())) else {
@@ -79,10 +85,10 @@ fn report(generation: Generation, topic: Topic, (id, clause): (&str, &'static st
         .procedure(id, [clause; 2], title, trigger)
         .rows([shall("1a", "request-uri", to_announcer), should("1c", "identity", names_itself), generation.version("1e")])
         .rows(
-            [requires_icsi("1b", Service::General), names_service("1d", Service::General), names_user("1h")]
+            [requires_icsi("1b", Service::General), names_service("1d", Service::General), names_user(user_step)]
                 .map(|row| generation.spelt(row)),
         )
-        .rows([should("1h", "own-user", is_own.about(info(REQUEST_URI)))
+        .rows([should(user_step, "own-user", is_own.about(info(REQUEST_URI)))
             .because("The server acts only on a report for the sender's own MCData ID.")])
 }
 

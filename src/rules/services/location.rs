@@ -18,7 +18,7 @@ pub fn procedures() -> Vec<Procedure> {
     let report_type = || attribute(Location, REPORT, "ReportType");
     let is_triggered = || element(Location, TRIGGER_ID).is_present();
     let is_requested = || fact("it answers a request", |case| report(case).is_some_and(|it| it.id().is_some())).and(!is_triggered());
-    let is_alert = || info(ALERT).is(true).and(!is_triggered());
+    let is_alert = || info(ALERT).is(true).or(info(EMERGENCY).is(true)).and(!is_triggered());
     let in_emergency = |name| element(Location, name).is_present().when(report_type().is("Emergency").or(is_alert()).and(!is_triggered()));
     // It may ride on a request of a later release, which is then taken for a report.
     let stands_alone = has_report().and(info(REQUEST_TYPE).is_absent()).and(body(MediaType::Signalling).is_absent());
@@ -58,21 +58,23 @@ pub fn procedures() -> Vec<Procedure> {
         .rows([
             shall("", "removed", body(Location).is_absent()).because("Only a user's own server may have the client report where it is.")
         ]),
-        procedure("location-report", "17.3.4.2", "a client sends a location report", Client.sends(Kind::Location).when(stands_alone)).rows(
-            [
-                shall(
-                    "1",
-                    "request-uri",
-                    goes_to_asserted("the Request-URI is the identity that the configuration asserted", |case| {
-                        Some(&configuration(case)?.identities)
-                    }),
-                ),
-                shall("3a", "request-id", answers_request()).because("The server cannot match the report to its request."),
-                shall("3b", "reason", gives_reason()).because("A report is sent on its own only for a request or for a trigger."),
-                should("1", "interval", keeps_interval()).citing("17.3.4.1"),
-                requires_feature_tag("4", Service::General),
-            ],
-        ),
+        procedure("location-report", "17.3.4.2", "a client sends a location report", Client.sends(Kind::Location).when(stands_alone))
+            .list(
+                "for a MESSAGE of its own",
+                [
+                    shall(
+                        "1",
+                        "request-uri",
+                        goes_to_asserted("the Request-URI is the identity that the configuration asserted", |case| {
+                            Some(&configuration(case)?.identities)
+                        }),
+                    ),
+                    shall("3a", "request-id", answers_request()).because("The server cannot match the report to its request."),
+                    shall("3b", "reason", gives_reason()).because("A report is sent on its own only for a request or for a trigger."),
+                    requires_feature_tag("4", Service::General),
+                ],
+            )
+            .rows([should("1", "interval", keeps_interval()).citing("17.3.4.1")]),
         procedure("location-content", "6.2.5.1", "a client's request has a location report", hops([Client]).or_within().when(has_report()))
             .rows([
                 shall("2a", "trigger-type", type_fits_triggers().about(report_type())),
@@ -82,6 +84,7 @@ pub fn procedures() -> Vec<Procedure> {
                 shall("3b", "emergency-coordinates", in_emergency("longitude").and(in_emergency("latitude"))).since(17),
                 shall("3b", "emergency-cell", in_emergency("CurrentServingEcgi")).since(17),
                 shall("3b", "emergency-time", in_emergency("locTimestamp")).since(17),
+                should("3b", "emergency-items", has_emergency_items().when(is_alert())).since(17),
                 // A client that is in an emergency follows step 3 instead, and need not have said so.
                 should("4a", "requested-type", report_type().is("NonEmergency").when(is_requested().and(!is_alert()))).since(17),
                 shall("4c", "requested-coordinates", element(Location, "CurrentCoordinate").is_present().when(is_requested())).since(17),
@@ -195,13 +198,27 @@ fn names_known_triggers() -> Check {
     check.about(element(Location, TRIGGER_ID))
 }
 
-fn has_configured_items() -> Check {
-    let check = as_configured("the report has the location information that the configuration asks for", |case, report, configuration| {
-        let wanted = ITEMS.into_iter().zip(configuration.wanted(report.is_emergency()).items).filter(|(_, is_wanted)| *is_wanted);
-        let missing = wanted.map(|(names, _)| names).find(|(_, given)| report.0.find(given).is_none());
-        missing.map_or(Verdict::Pass, |(asked, given)| {
+/// The report has each item that the configuration asks of its type.
+fn lists_items(case: &Case, report: Report, configuration: &Configuration) -> Verdict {
+    let wanted = ITEMS.into_iter().zip(configuration.wanted(report.is_emergency()).items).filter(|(_, is_wanted)| *is_wanted);
+    match wanted.map(|(names, _)| names).find(|(_, given)| report.0.find(given).is_none()) {
+        Some((asked, given)) => {
             case.fail(|| Failure::with(format!("<{given}> is missing, and the configuration asks for <{asked}>"), [configuration.frame]))
-        })
+        }
+        None => Verdict::Pass,
+    }
+}
+
+fn has_configured_items() -> Check {
+    as_configured("the report has the location information that the configuration asks for", lists_items)
+        .about(element(Location, "CurrentCoordinate"))
+}
+
+fn has_emergency_items() -> Check {
+    let check = custom("the report has the items of <EmergencyLocationInformation>", |case| match (report(case), configuration(case)) {
+        (Some(report), Some(configuration)) if report.is_emergency() => lists_items(case, report, configuration),
+        (_, None) => Verdict::Inconclusive(UNTOLD),
+        _ => Verdict::NotApplicable,
     });
     check.about(element(Location, "CurrentCoordinate"))
 }

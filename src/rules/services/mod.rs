@@ -4,6 +4,7 @@ mod announcements;
 mod bearer_reports;
 mod location;
 mod off_network_alerts;
+mod off_network_policy;
 mod off_network_sds;
 mod regroup;
 mod servers;
@@ -21,6 +22,7 @@ pub const CHAPTER: Chapter = Chapter {
             announcements::procedures,
             bearer_reports::procedures,
             off_network_sds::procedures,
+            off_network_policy::procedures,
             off_network_alerts::procedures,
             regroup::procedures,
             servers::procedures,

@@ -115,15 +115,23 @@ fn messages() -> Vec<Procedure> {
     ]
 }
 
+#[derive(Clone, Copy)]
+struct NotificationSteps {
+    /// The step that fills the notification. Its items have the same letters in each clause.
+    fill: &'static str,
+    send: &'static str,
+}
+
 fn notifications() -> Vec<Procedure> {
     let sent = || sent(Kind::OffNetworkSds, SdsOffNetworkNotification);
     let reports = |disposition| sent().when(ie(Ie::SdsDisposition).is(disposition).and(!is_repeat()));
-    let of = |id, clause, disposition, [a, b, f, send]: [&'static str; 4]| {
+    let of = |id, clause, disposition, NotificationSteps { fill, send }| {
+        let item = |letter: char| -> &'static str { format!("{fill}{letter}").leak() };
         procedure(format!("offnet-{id}"), clause, format!("a client reports {disposition} off network"), reports(disposition)).rows([
-            shall(a, "sender", is_own_id()),
-            shall(b, "conversation", ie(Ie::ConversationId).repeats(ie(Ie::ConversationId).of(ORIGINAL))),
-            agrees(f, "application", Ie::ApplicationId, ORIGINAL),
-            agrees(f, "extended-application", Ie::ExtendedApplicationId, ORIGINAL),
+            shall(item('a'), "sender", is_own_id()),
+            shall(item('b'), "conversation", ie(Ie::ConversationId).repeats(ie(Ie::ConversationId).of(ORIGINAL))),
+            agrees(item('f'), "application", Ie::ApplicationId, ORIGINAL),
+            agrees(item('f'), "extended-application", Ie::ExtendedApplicationId, ORIGINAL),
             should(send, "destination", goes_to_sender()),
             should("8", "requested", was_requested()).citing("9.3.2.4"),
         ])
@@ -135,9 +143,9 @@ fn notifications() -> Vec<Procedure> {
     let follows_delivery = custom("READ follows DELIVERED", |case| {
         case.require(delivery(case).is_some(), || "no DELIVERED from this client is in this capture")
     });
-    let later_steps = ["3a", "3b", "3f", "4"];
+    let later_steps = NotificationSteps { fill: "3", send: "4" };
     vec![
-        of("delivered", "12.3.2", "DELIVERED", ["2a", "2b", "2f", "3"]),
+        of("delivered", "12.3.2", "DELIVERED", NotificationSteps { fill: "2", send: "3" }),
         of("read", "12.3.3", "READ", later_steps).rows([should("2", "order", follows_delivery.when(asked_for_both())).citing("9.3.2.6")]),
         of("delivered-and-read", "12.3.4", "DELIVERED AND READ", later_steps).rows([shall(
             "2",

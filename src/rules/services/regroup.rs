@@ -63,29 +63,63 @@ pub fn procedures() -> Vec<Procedure> {
     ]);
     let procedures =
         [Groups, Users, Removal].into_iter().flat_map(|it| [client(it), participating(it), controlling(it), non_controlling(it)]);
-    procedures.flatten().chain([body]).map(|procedure| procedure.since(16)).collect()
+    let is_unasked = fact("it removes a regroup, and no request led to it", |case| {
+        case.exchange.ancestors().next().is_none() && case.message.regroup().is_some_and(|it| it.is_removal())
+    });
+    let decides = Controlling.sends(Kind::Regroup).when(is_unasked);
+    let decision = procedure("regroup-removal-decided", "23.2.3.3", "the controlling function removes a regroup unasked", decides)
+        .rows([removal_lists_users("2c")]);
+    procedures.flatten().chain([body, decision]).map(|procedure| procedure.since(16)).collect()
+}
+
+/// The numbers of the steps with which a client fills its request.
+struct ClientSteps {
+    accept_contact: AcceptContact,
+    request_uri: &'static str,
+    service: &'static str,
+    client_id: &'static str,
+    regroup_uri: &'static str,
 }
 
 fn client(operation: Operation) -> Vec<Procedure> {
-    let [tag, icsi, service, id, uri] =
-        operation.pick([["1", "2", "5", "6a", "7b"], ["1", "2", "5", "6a", "7a"], ["2", "3", "6", "7a", "8a"]]);
-    let creation = [
-        shall(operation.pick(["7a", "7c", ""]), "action", element(BODY, ACTION).is("create")),
-        shall(operation.pick(["7c", "7b", ""]), "template", element(BODY, TEMPLATE).satisfies("names a group", |uri| !uri.is_empty())),
-        shall("7d", "members", element(BODY, operation.pick(["group", "user", ""])).is_present()),
-    ];
+    let creating = |regroup_uri| ClientSteps {
+        accept_contact: AcceptContact { feature_tag: "1", icsi: "2" },
+        request_uri: "3",
+        service: "5",
+        client_id: "6a",
+        regroup_uri,
+    };
+    let steps = match operation {
+        Groups => creating("7b"),
+        Users => creating("7a"),
+        Removal => ClientSteps {
+            accept_contact: AcceptContact { feature_tag: "2", icsi: "3" },
+            request_uri: "4",
+            service: "6",
+            client_id: "7a",
+            regroup_uri: "8a",
+        },
+    };
+    let action = |step| shall(step, "action", element(BODY, ACTION).is("create"));
+    let template = |step| shall(step, "template", element(BODY, TEMPLATE).satisfies("names a group", |uri| !uri.is_empty()));
+    let members = |name| shall("7d", "members", element(BODY, name).is_present());
+    let creation = match operation {
+        Groups => vec![action("7a"), template("7c"), members("group")],
+        Users => vec![action("7c"), template("7b"), members("user")],
+        Removal => Vec::new(),
+    };
     let one_list = shall("", "one-list", element(BODY, USERS).is_absent()).citing("D.6.3");
     vec![
         operation
             .procedure("client", ["23.2.1.1", "23.3.1.1", "23.2.1.2"], "a client asks for", Client.sends(Kind::Regroup))
-            .rows(AcceptContact { feature_tag: tag, icsi }.rows(Service::General))
+            .rows(steps.accept_contact.rows(Service::General))
             .rows([
-                to_server(operation.pick(["3", "3", "4"])),
-                names_service(service, Service::General),
-                shall(id, "client-id", info(CLIENT_ID).is_present()),
-                shall(uri, "uri", identity().is_present().about(element(BODY, URI))),
+                to_server(steps.request_uri),
+                names_service(steps.service, Service::General),
+                shall(steps.client_id, "client-id", info(CLIENT_ID).is_present()),
+                shall(steps.regroup_uri, "uri", identity().is_present().about(element(BODY, URI))),
             ])
-            .rows(creation.into_iter().filter(|_| operation != Removal))
+            .rows(creation)
             .rows((operation == Groups).then_some(one_list)),
         operation
             .procedure(
@@ -120,23 +154,50 @@ fn participating(operation: Operation) -> Vec<Procedure> {
     vec![
         operation
             .procedure("originating", own, "a participating function passes on", Originating.sends(Kind::Regroup))
-            .rows(passes_on(["5a", "5c", "5d"]))
-            .rows((operation != Removal).then(|| copies("5d", "members", operation.pick(["group", "user", ""]))))
+            .rows(Copies { preferences: "5a", info: "5c", body: "5d" }.rows(&[CALLING_USER, OWN_ALIAS]))
+            .rows((operation != Removal).then(|| copies("5d", "members", if operation == Groups { "group" } else { "user" })))
             .rows(asserts_own_identity("5e")),
         operation
             .procedure("originating-answer", own, "a participating function answers", Client.sends(Kind::Regroup).final_response())
             .rows(relays_response().map(|row| row.unless(may_retry())))
             .rows([answers_ok("")])
-            .rows(success_rows.into_iter().filter(|_| operation != Groups)),
+            .list("on a 2xx response", success_rows.into_iter().filter(|_| operation != Groups)),
         operation
             .procedure("terminating", far, "a participating function tells a client of", Terminating.sends(Kind::Regroup))
-            .rows(passes_on(["3b", "3d", "3e"]))
+            .rows(Copies { preferences: "3b", info: "3d", body: "3e" }.rows(&[]))
             .rows(groups.into_iter().chain(users).chain(left_out.iter().map(leaves_out)))
-            .rows([asserts_identity("3f")]),
+            .rows([asserts_identity("3f")])
+            .rows((operation != Removal).then(|| should("3", "recipient", goes_to_listed_user()))),
         operation
             .procedure("terminating-answer", far, "a participating function answers the notice of", to_participating().final_response())
             .rows([answers_ok("2")]),
     ]
+}
+
+/// The capture may have missed a later authorisation at the client.
+fn goes_to_listed_user() -> Check {
+    custom("the notice goes to a user of <users-for-regroup>", |case| {
+        let Some(list) = (CAUSE.find)(case).and_then(|it| it.xml(BODY)?.find(USERS)) else { return Verdict::Inconclusive(CAUSE.missing) };
+        let logon = case.message.address("To").and_then(|public| case.state.presence.logons.last(public, case.message.frame()));
+        let Some((logon, user)) = logon.and_then(|it| Some((it, it.user.as_deref()?))) else {
+            return Verdict::Inconclusive("the user's service authorisation was not captured");
+        };
+        let is_listed = list.children().any(|it| it.value().is_none_or(|listed| Value::from(listed).is(user)));
+        case.require(is_listed, || Failure::with(format!("it goes to {user}, who is not in the list"), [logon.at.frame]))
+    })
+}
+
+/// The removal of a user regroup tells each participating function its users. The capture may have missed that the regroup
+/// was removed and made anew of groups.
+fn removal_lists_users(step: &'static str) -> Row {
+    let is_of_users = fact("the capture shows it to be a regroup of users", |case| {
+        let regroups = &case.state.services.regroups;
+        // The function may answer the request for the removal before or after it passes the removal on.
+        let answered = case.exchange.cause().and_then(Exchange::response).and_then(|response| regroups.before(response));
+        regroups.before(case.message).into_iter().chain(answered).any(|it| it.is_of_users && !it.is_removal)
+    });
+    should(step, "users", element(BODY, "user").is_present().when(is_of_users))
+        .because("The participating function finds the clients by this list.")
 }
 
 fn lists_users() -> Check {
@@ -149,8 +210,12 @@ fn to_participating() -> Trigger {
 
 fn controlling(operation: Operation) -> Vec<Procedure> {
     let clauses = ["23.2.3.1", "23.3.3.1", "23.2.3.2"];
-    let [preferences, info, body, identity] =
-        operation.pick([["4c", "4e", "4f", "4g"], ["5b", "5d", "5e", "5g"], ["4a", "4a", "4a", "4a"]]);
+    let (copied, identity) = match operation {
+        Groups => (Copies { preferences: "4c", info: "4e", body: "4f" }, "4g"),
+        Users => (Copies { preferences: "5b", info: "5d", body: "5e" }, "5g"),
+        // Step 4a is for a regroup of groups, and step 5 says the same for one of users.
+        Removal => (Copies { preferences: "4a or 5b", info: "4a or 5d", body: "4a or 5e" }, "4a or 5g"),
+    };
     // A removal of its own making need not assert an identity (23.2.3.3).
     let was_asked = || fact("a request led to it", |case| case.exchange.cause().is_some_and(|cause| !is_rollback(case.exchange, cause)));
     let members = match operation {
@@ -160,7 +225,7 @@ fn controlling(operation: Operation) -> Vec<Procedure> {
             "members",
             element(BODY, "user").is_present().and(element(BODY, "user").agrees_with(element(BODY, "user").of(CAUSE))),
         )),
-        Removal => None,
+        Removal => Some(removal_lists_users("5f")),
     };
     let sent = Controlling.sends(Kind::Regroup);
     let outcome = operation.pick([
@@ -180,7 +245,7 @@ fn controlling(operation: Operation) -> Vec<Procedure> {
                 "the controlling function passes on",
                 if operation == Removal { sent.when(was_asked()) } else { sent },
             )
-            .rows(passes_on([preferences, info, body]))
+            .rows(copied.rows(&[]))
             .rows(members)
             .rows([asserts_identity(identity)]),
         operation
@@ -191,23 +256,28 @@ fn controlling(operation: Operation) -> Vec<Procedure> {
 }
 
 fn non_controlling(operation: Operation) -> Vec<Procedure> {
-    if operation == Users {
-        return Vec::new();
-    }
-    let clauses = ["23.2.4.1", "", "23.2.4.2"];
-    let [preferences, info, body, users, identity] =
-        operation.pick([["7b", "7d", "7e", "7f", "7g"], [""; 5], ["4b", "4d", "4e", "4e", "4f"]]);
+    let lists = |step| shall(step, "users", element(BODY, "user").is_present());
+    let (clause, copied, own_rows, accepts) = match operation {
+        Users => return Vec::new(),
+        Groups => (
+            "23.2.4.1",
+            Copies { preferences: "7b", info: "7d", body: "7e" },
+            vec![copies("7e", "groups", "group"), lists("7f"), asserts_identity("7g")],
+            answers_ok("4"),
+        ),
+        Removal => {
+            ("23.2.4.2", Copies { preferences: "4b", info: "4d", body: "4e" }, vec![lists("4e"), asserts_identity("4f")], answers_ok("2"))
+        }
+    };
     let received = Controlling.sends(Kind::Regroup).when(!lists_users());
-    let creation = [copies(body, "groups", "group"), shall(users, "users", element(BODY, "user").is_present())];
     vec![
         operation
-            .procedure("non-controlling", clauses, "a non-controlling function passes on", NonControlling.sends(Kind::Regroup))
-            .rows(passes_on([preferences, info, body]))
-            .rows(creation.into_iter().skip(usize::from(operation == Removal)))
-            .rows([asserts_identity(identity)]),
+            .procedure("non-controlling", [clause; 3], "a non-controlling function passes on", NonControlling.sends(Kind::Regroup))
+            .rows(copied.rows(&[]))
+            .rows(own_rows),
         operation
-            .procedure("non-controlling-answer", clauses, "a non-controlling function answers", received.final_response())
-            .rows([answers_ok(operation.pick(["4", "", "2"]))]),
+            .procedure("non-controlling-answer", [clause; 3], "a non-controlling function answers", received.final_response())
+            .rows([accepts]),
     ]
 }
 
@@ -226,16 +296,26 @@ fn copies(step: &'static str, name: &'static str, of: &'static str) -> Row {
     shall(step, name, element(BODY, of).is_copied())
 }
 
-/// What every server copies. The steps are those of the header fields, mcdata-info and the regroup body.
-fn passes_on([preferences, info, body]: [&'static str; 3]) -> impl Iterator<Item = Row> {
-    let feature_tags = terminating_message().take(1).map(move |row| Row { step: preferences, citation: None, ..row });
-    feature_tags.chain([
-        // A gateway may remove the alias (6.8.4).
-        shall(info, "info", info_is_copied(&[REQUEST_URI, CALLING_USER, OWN_ALIAS]).about(element(MediaType::Info, CLIENT_ID))),
-        shall(body, "uri", identity().is_copied().about(element(BODY, URI))),
-        copies(body, "action", ACTION),
-        copies(body, "template", TEMPLATE),
-    ])
+/// What every server copies from the request that it received. Each field holds the number of a step.
+struct Copies {
+    /// Accept-Contact and Reject-Contact.
+    preferences: &'static str,
+    info: &'static str,
+    /// The regroup body.
+    body: &'static str,
+}
+
+impl Copies {
+    /// `except` are the elements of mcdata-info that this server may set or remove.
+    fn rows(self, except: &'static [&'static str]) -> [Row; 5] {
+        [
+            shall(self.preferences, "preferences", keeps_preferences()),
+            shall(self.info, "info", info_is_copied(except).about(element(MediaType::Info, CLIENT_ID))),
+            shall(self.body, "uri", identity().is_copied().about(element(BODY, URI))),
+            copies(self.body, "action", ACTION),
+            copies(self.body, "template", TEMPLATE),
+        ]
+    }
 }
 
 /// The requests that the controlling function made of the one that it answers, each with the status that it had by then.
@@ -302,7 +382,12 @@ fn refuses_settled(warning_code: u16) -> Check {
         let Some(earlier) = earlier.filter(|it| it.is_removal == is_removal && it.host == case.exchange.receiver().address) else {
             return Verdict::NotApplicable;
         };
-        case.require(case.message.status() >= Some(300), || {
+        // Steps 1 and 2 may refuse it first, with 500 or 480.
+        let is_refused = match case.message.status() {
+            Some(403) => case.message.has_warning(warning_code),
+            status => matches!(status, Some(401 | 407 | 408 | 480 | 500..)),
+        };
+        case.require(is_refused, || {
             Failure::with("it accepted the same before, and nothing in this capture has undone that", [earlier.frame])
         })
     })

@@ -1,6 +1,6 @@
 //! Gateways between systems (6.8), and the FD notifications that a participating function makes itself (6.3.8).
 
-use crate::rules::sds::repeats;
+use crate::rules::sds::{is_dated_now, repeats};
 use crate::rules::words::*;
 
 /// A gateway looks like any other server until it refuses with the text of its warning.
@@ -16,6 +16,7 @@ pub fn procedures() -> Vec<Procedure> {
     let in_completion = |check: Check| check.when(ie(Ie::FdDisposition).is("FILE DOWNLOAD COMPLETED"));
     let notification = [
         shall("4", "conversation", repeats(Ie::ConversationId, "Conversation ID is that of the request")),
+        note("date", is_dated_now()).because("Step 5 asks for the current time, so one of the two clocks is wrong."),
         shall("6d", "application", in_completion(repeats(Ie::ApplicationId, "Application ID is as in the request"))),
         shall(
             "6d",

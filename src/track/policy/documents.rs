@@ -1,12 +1,12 @@
 //! Reads the configuration documents of TS 24.481 and TS 24.484.
 
-use super::{GroupPolicy, ServicePolicy, UserPolicy};
+use super::{Addressee, AliasPolicy, GroupPolicy, ServicePolicy, UserPolicy};
 use crate::mcdata::xml::Element;
 
 pub enum Document {
     Service(ServicePolicy),
     Group(Box<GroupPolicy>),
-    User(UserPolicy),
+    User(Box<UserPolicy>),
 }
 
 fn number(parent: Element, name: &str) -> Option<u64> {
@@ -51,6 +51,26 @@ fn groups_allowed_in_store(profile: Element) -> Vec<String> {
     allowed.flat_map(|group| listed(group, "MCData-Group-ID")).collect()
 }
 
+/// What the `entry` of these elements allows. `None` if there is none, or if they disagree.
+fn addressee<'a>(elements: impl Iterator<Item = Element<'a>>) -> Option<Addressee> {
+    let mut entries = elements.filter_map(|element| element.child("entry")).map(|entry| match entry.attribute("entry-info")? {
+        "DedicatedGroup" | "UsePreConfigured" => text(entry, "uri-entry").map(Addressee::Only),
+        "UseCurrentlySelectedGroup" | "LocallyDetermined" => Some(Addressee::Any),
+        _ => None,
+    });
+    let first = entries.next()?;
+    if entries.all(|other| other == first) { first } else { None }
+}
+
+fn alias(entry: Element) -> Option<AliasPolicy> {
+    Some(AliasPolicy {
+        id: text(entry, "functional-alias")?,
+        max_simultaneous_activations: number(entry, "max-simultaneous-activations"),
+        allow_takeover: flag(entry, "allow-takeover"),
+        users: entry.find("mcdata-user-list").map(|_| listed(entry, "mcdata-user-list")),
+    })
+}
+
 pub fn read(root: Element) -> Option<Document> {
     match root.name() {
         "service-configuration-info" if root.namespace().contains("mcdata") => Some(Document::Service(ServicePolicy {
@@ -62,12 +82,15 @@ pub fn read(root: Element) -> Option<Document> {
             integrity_protection: flag(root, "integrity-protection"),
             allow_adhoc_group_data_comn_support: flag(root, "allow-adhoc-group-data-comn-support").or(Some(false)),
             max_no_participants: limit(root, "max-no-participants"),
+            max_simultaneous_authorizations: number(root, "max-simultaneous-authorizations"),
+            functional_aliases: all(root, "functional-alias-entry").filter_map(alias).collect(),
+            allow_signalling_protection: flag(root, "allow-signalling-protection"),
             emergency_resource_priority: priority(root, "emergency-resource-priority"),
             imminent_peril_resource_priority: priority(root, "imminent-peril-resource-priority"),
             normal_resource_priority: priority(root, "normal-resource-priority"),
         })),
         "group" => group(root.child("list-service")?).map(|group| Document::Group(Box::new(group))),
-        "mcdata-user-profile" => Some(Document::User(UserPolicy {
+        "mcdata-user-profile" => Some(Document::User(Box::new(UserPolicy {
             id: listed(root, "MCDataUserID").pop().or_else(|| root.attribute("XUI-URI").map(Into::into))?,
             allow_transmit_data: flag(root, "allow-transmit-data").or(Some(false)),
             may_contact: Some(listed(root, "One-to-One-Communication")),
@@ -87,6 +110,23 @@ pub fn read(root: Element) -> Option<Document> {
             allow_adhoc_group_data_comn_modify: flag(root, "allow-to-modify-adhoc-group-data-comn-participants-info")
                 .or(flag(root, "allow-adhoc-group-data-comn-modify")),
             allow_release: None,
+            max_affiliations: number(root, "MaxAffiliationsN2"),
+            implicit_affiliations: Some(listed(root, "ImplicitAffiliations")),
+            max_simultaneous_authorizations: number(root, "user-max-simultaneous-authorizations"),
+            allow_request_affiliated_groups: flag(root, "allow-request-affiliated-groups"),
+            allow_request_to_affiliate_other_users: flag(root, "allow-request-to-affiliate-other-users"),
+            allow_recommend_to_affiliate_other_users: flag(root, "allow-recommend-to-affiliate-other-users"),
+            allow_query_functional_alias_other_user: flag(root, "allow-query-functional-alias-other-user"),
+            allow_takeover_functional_alias_other_user: flag(root, "allow-takeover-functional-alias-other-user"),
+            allow_cancel_emergency_alert_any_user: flag(root, "allow-cancel-emergency-alert-any-user"),
+            allow_cancel_group_emergency: flag(root, "allow-cancel-group-emergency"),
+            organization: text(root, "MissionCriticalOrganization"),
+            emergency_group: addressee(all(root, "EmergencyCall").filter_map(|call| call.child("MCDataGroupInitiation"))),
+            imminent_peril_group: addressee(all(root, "ImminentPerilCall").filter_map(|call| call.child("MCDataGroupInitiation"))),
+            // The client reads the first of these elements, and the controlling function the second.
+            alert_group: addressee(all(root, "GroupEmergencyAlert").chain(all(root, "EmergencyAlert"))),
+            emergency_recipient: addressee(all(root, "MCDataPrivateRecipient")),
+            alert_recipient: addressee(all(root, "One-To-One-EmergencyAlert").chain(all(root, "One-to-One-EmergencyAlert"))),
             allow_regroup: flag(root, "allow-regroup").or(Some(false)),
             allow_functional_alias_binding_with_group: flag(root, "allow-functional-alias-binding-with-group").or(Some(false)),
             allow_activate_emergency_alert: flag(root, "allow-activate-emergency-alert"),
@@ -96,7 +136,7 @@ pub fn read(root: Element) -> Option<Document> {
             allow_cancel_private_emergency_call: flag(root, "allow-cancel-private-emergency-call"),
             allow_imminent_peril_call: flag(root, "allow-imminent-peril-call"),
             allow_cancel_imminent_peril: flag(root, "allow-cancel-imminent-peril"),
-        })),
+        }))),
         _ => None,
     }
 }
@@ -108,6 +148,9 @@ fn group(service: Element) -> Option<GroupPolicy> {
     Some(GroupPolicy {
         id: service.attribute("uri")?.into(),
         exists: Some(true),
+        allow_emergency_call: flag(service, "allow-MCData-emergency-call"),
+        allow_imminent_peril_call: flag(service, "allow-imminent-peril-call"),
+        multicast_address: None,
         disabled: Some(service.child("on-network-disabled").is_some()),
         regrouped: Some(service.child("on-network-regrouped").is_some()),
         constituents: service

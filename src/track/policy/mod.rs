@@ -28,10 +28,42 @@ pub struct ServicePolicy {
     pub allow_adhoc_group_data_comn_support: Option<bool>,
     /// Of an ad hoc group.
     pub max_no_participants: Option<u64>,
+    /// For each user whose profile sets no limit.
+    pub max_simultaneous_authorizations: Option<u64>,
+    pub functional_aliases: Vec<AliasPolicy>,
+    /// Whether XML is protected between servers.
+    pub allow_signalling_protection: Option<bool>,
     /// As Resource-Priority has them: `mcpttp.15`.
     pub emergency_resource_priority: Option<String>,
     pub imminent_peril_resource_priority: Option<String>,
     pub normal_resource_priority: Option<String>,
+}
+
+/// One entry of the service configuration's list of functional aliases.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct AliasPolicy {
+    pub id: String,
+    pub max_simultaneous_activations: Option<u64>,
+    pub allow_takeover: Option<bool>,
+    /// Who may activate it.
+    pub users: Option<Vec<String>>,
+}
+
+/// To whom a user may send an emergency request or an alert: the `entry-info` of a user profile.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(from = "String")]
+pub enum Addressee {
+    /// The user chooses. The configuration file writes `any`.
+    Any,
+    /// A dedicated group, or a preconfigured user.
+    Only(String),
+}
+
+impl From<String> for Addressee {
+    fn from(text: String) -> Self {
+        if text == "any" { Self::Any } else { Self::Only(text) }
+    }
 }
 
 /// A group document (TS 24.481 7.2).
@@ -46,6 +78,10 @@ pub struct GroupPolicy {
     pub regrouped: Option<bool>,
     /// The groups that a temporary group or a regroup is made of.
     pub constituents: Option<Vec<String>>,
+    pub allow_emergency_call: Option<bool>,
+    pub allow_imminent_peril_call: Option<bool>,
+    /// Off network. Only the user can give it.
+    pub multicast_address: Option<std::net::IpAddr>,
     pub preconfigured_group_use_only: Option<bool>,
     pub members: Option<Vec<String>>,
     pub allow_transmit_data: Option<bool>,
@@ -87,6 +123,24 @@ pub struct UserPolicy {
     pub allow_adhoc_group_data_comn_modify: Option<bool>,
     /// The user may release the communications of others (13.2.5, 13.2.6). No document has an element for this.
     pub allow_release: Option<bool>,
+    /// `<MaxAffiliationsN2>`.
+    pub max_affiliations: Option<u64>,
+    pub implicit_affiliations: Option<Vec<String>>,
+    pub max_simultaneous_authorizations: Option<u64>,
+    pub allow_request_affiliated_groups: Option<bool>,
+    pub allow_request_to_affiliate_other_users: Option<bool>,
+    pub allow_recommend_to_affiliate_other_users: Option<bool>,
+    pub allow_query_functional_alias_other_user: Option<bool>,
+    pub allow_takeover_functional_alias_other_user: Option<bool>,
+    pub allow_cancel_emergency_alert_any_user: Option<bool>,
+    pub allow_cancel_group_emergency: Option<bool>,
+    /// `<MissionCriticalOrganization>`.
+    pub organization: Option<String>,
+    pub emergency_group: Option<Addressee>,
+    pub imminent_peril_group: Option<Addressee>,
+    pub alert_group: Option<Addressee>,
+    pub emergency_recipient: Option<Addressee>,
+    pub alert_recipient: Option<Addressee>,
     pub allow_regroup: Option<bool>,
     pub allow_functional_alias_binding_with_group: Option<bool>,
     pub allow_activate_emergency_alert: Option<bool>,
@@ -239,7 +293,7 @@ impl Family for Policy {
                 match documents::read(root) {
                     Some(documents::Document::Service(service)) => learn(&mut self.service, "", service, frame),
                     Some(documents::Document::Group(group)) => learn(&mut self.groups, &group.id.clone(), *group, frame),
-                    Some(documents::Document::User(user)) => learn(&mut self.users, &user.id.clone(), user, frame),
+                    Some(documents::Document::User(user)) => learn(&mut self.users, &user.id.clone(), *user, frame),
                     None => continue,
                 }
                 self.is_empty = false;

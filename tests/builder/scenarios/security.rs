@@ -11,6 +11,7 @@ use hmac::{Hmac, Mac};
 use super::sds::Sds;
 use super::sessions::Call;
 use crate::builder::prelude::*;
+use crate::builder::scenarios::presence::authorisation::log_on;
 
 pub const GMK: u32 = 0x0000_0a01;
 pub const PCK: u32 = 0x1000_0a02;
@@ -144,6 +145,18 @@ pub fn signed() -> Scenario {
     })
 }
 
+pub const PROTECTED_BETWEEN_SERVERS: &str = "[service]\nallow-signalling-protection = true";
+
+/// 6.5.2.3.2 and 6.5.3.3.2.
+fn between_servers() -> Scenario {
+    let mut scenario = Scenario { config: PROTECTED_BETWEEN_SERVERS.into(), ..protected(true).seen_at(CF) };
+    for draft in scenario.drafts.iter_mut().filter(|draft| !draft.parts.is_empty()) {
+        sign(draft);
+        draft.replace(&BASE64_STANDARD.encode(CSK.to_be_bytes()), &BASE64_STANDARD.encode(SPK.to_be_bytes()));
+    }
+    scenario
+}
+
 /// An I_MESSAGE with the payloads of TS 33.180 E.1.2. Its SAKKE data and signature are filler.
 pub fn i_message(key: u32, initiator: &str, responder: &str) -> Vec<u8> {
     let identity = |next: u8, role: u8, id: &str| [&[next, role], &long_ie("", Some(1), id.as_bytes()).1[..]].concat();
@@ -161,6 +174,7 @@ pub fn mikey_part(octets: Vec<u8>) -> Part {
 
 pub fn sds_with_key() -> Scenario {
     Scenario::new("an SDS that delivers a PCK", |s| {
+        log_on(s, DISPATCHER);
         let mut sds = Sds::to_user(s, DISPATCHER, UNIT7.id, "Secret");
         sds.content.push(mikey_part(i_message(PCK, DISPATCHER.id, UNIT7.id)));
         sds.originate(s);
@@ -170,6 +184,7 @@ pub fn sds_with_key() -> Scenario {
 /// A one-to-one INVITE whose SDP delivers this I_MESSAGE. `service` is `sds-media`, `sds-session` or `fd-media`.
 pub fn invite_with_key(service: &str, i_message: &[u8]) -> Scenario {
     Scenario::new("an INVITE that delivers a PCK", |s| {
+        log_on(s, DISPATCHER);
         let mut call = if service == "sds-session" { Call::session(DISPATCHER, UNIT7.id) } else { Call::standalone(DISPATCHER, UNIT7.id) };
         if service == "fd-media" {
             call = Call { icsi: FD, parts: vec![s.signalling(2)], ..call.with("request-type", "one-to-one-fd") };
@@ -220,7 +235,7 @@ pub fn document(place: usize) -> Scenario {
 
 pub fn all() -> Vec<Scenario> {
     let without_keys = [true, false].map(|to_group| protected_sds(to_group, |label| right_key(to_group)(label) + 0x100));
-    let with_keys = [protected(true), protected(false), undecryptable(), signed(), sds_with_key()];
+    let with_keys = [protected(true), protected(false), undecryptable(), signed(), sds_with_key(), between_servers()];
     let invites = INVITING.map(|service| invite_with_key(service, &i_message(PCK, DISPATCHER.id, UNIT7.id)));
     with_keys.into_iter().chain(without_keys).chain(invites).chain((0..DOCUMENTS.len()).map(document)).collect()
 }

@@ -1,5 +1,6 @@
 //! Emergency alerts with their receipts, area notifications, and the emergency states of annex G.
 
+pub mod conditions;
 pub mod states;
 
 use super::{Family, Placement};
@@ -44,6 +45,7 @@ struct Asked {
 }
 
 pub struct Emergency {
+    pub conditions: conditions::GroupConditions,
     /// By the sender's MCData ID, public user identity and client ID, which is all that a receipt can name.
     by_sender: Memory<Key, Asked>,
     /// By what its notifications say.
@@ -59,6 +61,7 @@ pub struct Emergency {
 impl Default for Emergency {
     fn default() -> Self {
         Self {
+            conditions: conditions::GroupConditions::default(),
             by_sender: Memory::new(CAPACITY),
             by_news: Memory::new(CAPACITY),
             delivered: Memory::new(CAPACITY),
@@ -168,6 +171,14 @@ impl Family for Emergency {
 
     fn observe(&mut self, step: &Step, directory: &mut Directory) {
         let (exchange, request) = (&*step.exchange, &*step.exchange.request);
+        let can_have_priority = matches!(exchange.kind, Kind::SdsSession | Kind::MediaFd | Kind::Refer | Kind::Alert);
+        if can_have_priority && matches!(step.status, Some(200..=299)) && has_indicator(request) {
+            // With warning 149, an emergency is still granted, but an imminent peril is not.
+            let is_withheld = step.message.has_warning(INFO_PENDING) && request.has_info(info::IMMINENT_PERIL);
+            if !is_withheld {
+                self.conditions.granted(exchange, step.message.frame());
+            }
+        }
         if !matches!(exchange.kind, Kind::Alert | Kind::AlertReceipt) {
             return;
         }

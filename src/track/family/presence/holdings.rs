@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::journal::{Echo, Journal, Known, Notice, Publication, Scope, WINDOW, push_bounded};
-use super::pidf::MAX_ITEMS;
-use super::{Moment, Pidf, Standing, Topic, View, dialog_key, filtered_tuple, is_final, is_withdrawal, view_of};
+use super::journal::{Echo, Journal, Known, Notice, Publication, Scope, WINDOW, dialog_key, push_bounded};
+use super::moment::Moment;
+use super::pidf::{MAX_ITEMS, Pidf, Standing, Topic, View, filtered_tuple, is_final, is_withdrawal, view_of};
 use crate::capture::FrameNumber;
 use crate::mcdata::{Message, info};
 use crate::protocol::{Method, value};
@@ -17,8 +17,11 @@ use crate::track::{Exchange, Kind, Step};
 /// How many users and how many subjects are remembered, at least.
 const CAPACITY: usize = 40_000;
 const CLIENTS: usize = 16;
-/// The changes that are kept for each user, and the users for each subject.
-const CHANGES: usize = 8;
+/// For each user, the changes of this many messages are kept. One message can change every group or alias of its user.
+const CHANGING_MESSAGES: usize = 8;
+/// The most changes that are kept for one user: enough to ask for the longest list and get it, twice.
+const MAX_CHANGES: usize = 4 * MAX_ITEMS;
+/// How many users are kept for each group or alias.
 const USERS: usize = 16;
 /// Flows of a small capture are judged only at its end, so its first statements are kept this many times as long.
 const DEEP: usize = 12;
@@ -89,6 +92,17 @@ struct Record {
 }
 
 impl Record {
+    /// Drops the changes of all but this many messages. The changes of one message stay or go together.
+    fn keep_changes_of_last(&mut self, messages: usize) {
+        if self.changes.len() <= messages {
+            return;
+        }
+        let starts_message = |&place: &usize| self.changes[place].at.frame != self.changes[place - 1].at.frame;
+        if let Some(first_kept) = (1..self.changes.len()).rev().filter(starts_message).nth(messages - 1) {
+            self.changes.drain(..first_kept);
+        }
+    }
+
     fn entry(&mut self, subject: &str) -> &mut Entry {
         let key = Key::identity(subject);
         let place = self.entries.iter().position(|entry| entry.key == key).unwrap_or_else(|| {
@@ -122,7 +136,7 @@ impl Default for Holdings {
     }
 }
 
-/// One message's word on one user.
+/// What one message says about one user.
 #[derive(Clone, Copy)]
 struct Statement<'a> {
     topic: Topic,
@@ -224,7 +238,7 @@ impl Holdings {
         self.record(statement).journal.publication(publication, depth);
     }
 
-    /// The answer to a PUBLISH is all that tells of a user whose notifications are not in the capture.
+    /// Takes in the answer to a PUBLISH. It changes the user's state only if the capture has no NOTIFY for that user.
     fn answer(&mut self, statement: Statement, exchange: &Exchange, pidf: &Pidf) {
         let Record { journal, .. } = self.record(statement);
         let Some(publication) = journal.publications.iter_mut().rfind(|it| it.at.frame == exchange.request.frame()) else { return };
@@ -276,7 +290,8 @@ impl Holdings {
             (Scope::Serving { client }, listed.collect())
         } else {
             let entry = record.entry(pidf.entity().unwrap_or_default());
-            // 8.3.2.7: silence ends what was held, but what is being asked for only in the NOTIFY for that request.
+            // 8.3.2.7: an entry that the NOTIFY leaves out has ended. An entry that is still being asked for ends only
+            // if the NOTIFY has a p-id, and so answers that request.
             let earlier = std::mem::take(&mut entry.clients);
             let is_pending = |standing| standing == Standing::Contested || standing == Standing::Joining && pidf.p_id().is_none();
             entry.clients.extend(earlier.iter().copied().filter(|it| is_pending(it.1)));
@@ -318,7 +333,7 @@ impl Holdings {
         }
     }
 
-    /// Tells the entries of a user whose standing is no longer the one last told.
+    /// Records a change for each of the user's entries whose standing differs from the one last recorded.
     fn settle(&mut self, Statement { topic, user, at, source }: Statement, reason: Option<Reason>, tell: &mut dyn FnMut(&Change)) {
         let key = Key::user(user);
         let Some(mut record) = self.records.remove(&(topic, key)) else { return };
@@ -341,8 +356,9 @@ impl Holdings {
             });
             let change = Change { topic, user: record.user.clone(), subject: entry.subject.clone(), standing, at, source, reason };
             tell(&change);
-            push_bounded(&mut record.changes, self.depth() * CHANGES, change);
+            push_bounded(&mut record.changes, MAX_CHANGES, change);
         }
+        record.keep_changes_of_last(self.depth() * CHANGING_MESSAGES);
         self.records.insert((topic, key), record);
     }
 
@@ -378,6 +394,21 @@ impl Holdings {
     /// What one server's notifications say of a user and a subject for the time from `start` to `end`.
     pub fn known(&self, topic: Topic, view: View, user: &str, subject: &str, [start, end]: [Moment; 2]) -> Option<Known> {
         self.journal(topic, user)?.known(view, Key::identity(subject), start, end)
+    }
+
+    /// What the NOTIFY just before this one, by CSeq, said of a subject. `None` if that NOTIFY was not captured.
+    pub fn previously_notified(&self, notify: &Exchange, subject: &str) -> Option<Standing> {
+        self.journal_about(notify)?.previously_notified(notify.request.frame(), dialog_key(&notify.request), Key::identity(subject))
+    }
+
+    /// The first PUBLISH of a user's client in the minute after `since`, and whether it asks for the subject.
+    pub fn next_request(&self, topic: Topic, user: &str, subject: &str, since: Moment) -> Option<(FrameNumber, bool)> {
+        self.journal(topic, user)?.next_request(Key::identity(subject), since)
+    }
+
+    /// What one server's notifications show of an affiliation that it had to add at `since`, though no PUBLISH asked for it.
+    pub fn implicit_affiliation(&self, view: View, user: &str, client: Option<&str>, group: &str, since: Moment) -> Option<Known> {
+        self.journal(Topic::Affiliation, user)?.added_since(view, client.map(Key::identity), Key::identity(group), since)
     }
 
     fn journal_about(&self, exchange: &Exchange) -> Option<&Journal> {

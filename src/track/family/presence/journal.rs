@@ -4,8 +4,11 @@ use std::collections::VecDeque;
 
 use smallvec::SmallVec;
 
-use super::{Moment, Standing, View};
+use super::moment::Moment;
+use super::pidf::{Standing, View};
 use crate::capture::{Duration, FrameNumber};
+use crate::mcdata::Message;
+use crate::protocol::sip::Side;
 use crate::track::memory::Key;
 
 /// How many are kept for each user, at the least depth.
@@ -95,6 +98,11 @@ pub(super) struct Journal {
     pub publications: VecDeque<Publication>,
 }
 
+/// One direction of a dialog, in which CSeq counts up.
+pub(super) fn dialog_key(request: &Message) -> Key {
+    Key::of([Side::From, Side::To].map(|side| request.dialog(side)))
+}
+
 /// Appends to a queue that keeps its last `most` items.
 pub(super) fn push_bounded<T>(queue: &mut VecDeque<T>, most: usize, item: T) {
     if queue.len() >= most {
@@ -179,6 +187,36 @@ impl Journal {
         let mut chain = std::iter::successors(Some(notice), |it| self.sibling(it, 1));
         let proof = chain.find(|it| it.is_final || it.at.time - publication.at.time > WINDOW).map(|it| it.at.frame);
         Some(Echo::Missing { publish: publication.at.frame, proof })
+    }
+
+    /// What the NOTIFY before the one in this frame said of a subject.
+    pub fn previously_notified(&self, frame: FrameNumber, dialog: Key, subject: Key) -> Option<Standing> {
+        let notice = self.notices.iter().find(|it| it.at.frame == frame && it.dialog == dialog)?;
+        Some(self.sibling(notice, -1)?.standing(subject))
+    }
+
+    /// The first PUBLISH of a client in the minute after `since`, and whether it asks for the subject.
+    pub fn next_request(&self, subject: Key, since: Moment) -> Option<(FrameNumber, bool)> {
+        let is_soon = |at: Moment| at.frame > since.frame && at.time - since.time < WINDOW;
+        let next = self.publications.iter().find(|it| it.scope.view() == View::Serving && is_soon(it.at))?;
+        Some((next.at.frame, next.wanted.contains(&subject)))
+    }
+
+    /// Whether one server's list got a subject at `since`. `None` if no NOTIFY tells, or if a PUBLISH may have changed it again.
+    pub fn added_since(&self, view: View, client: Option<Key>, subject: Key, since: Moment) -> Option<Known> {
+        let is_other_client = |it: &Notice| matches!(it.scope, Scope::Serving { client: Some(own) } if Some(own) != client);
+        let notices = || self.notices.iter().filter(|it| it.scope.view() == view && it.scope.touches(subject) && !is_other_client(it));
+        let before = notices().rfind(|it| it.at.frame < since.frame);
+        let after = || notices().filter(|it| it.at.frame > since.frame);
+        if let Some(listing) = before.into_iter().chain(after()).find(|it| it.standing(subject) > Standing::Leaving) {
+            return Some(Known { standing: listing.standing(subject), since: listing.at.frame, proof: None });
+        }
+        let late = after().find(|it| it.at.time - since.time > THROTTLE)?;
+        let is_between = |it: &Publication| (since.frame..late.at.frame).contains(&it.at.frame) && it.scope.touches(subject);
+        if self.publications.iter().any(is_between) {
+            return None;
+        }
+        Some(Known { standing: Standing::Gone, since: late.at.frame, proof: None })
     }
 
     fn next_frame(&self, notice: &Notice) -> FrameNumber {

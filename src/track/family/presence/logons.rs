@@ -4,14 +4,18 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::journal::push_bounded;
-use super::{Moment, is_withdrawal};
+use super::moment::Moment;
+use super::pidf::is_withdrawal;
 use crate::capture::FrameNumber;
 use crate::mcdata::file::claimed_user;
-use crate::mcdata::{Message, info};
+use crate::mcdata::xml::Element;
+use crate::mcdata::{MediaType, Message, info};
 use crate::protocol::Method;
 use crate::track::directory::public_identity;
 use crate::track::memory::{Key, Memory};
 use crate::track::{Directory, Exchange, Kind};
+
+pub const PROFILE_INDEX: &str = "selected-user-profile-index";
 
 const CAPACITY: usize = 40_000;
 /// How many are kept for each identity.
@@ -33,6 +37,8 @@ pub struct Logon {
     /// The MCData ID, where the request shows it.
     pub user: Option<Arc<str>>,
     client: Option<Key>,
+    /// The user profile that the request selects.
+    pub profile: Option<u32>,
 }
 
 /// By public user identity, and by MCData ID.
@@ -61,6 +67,12 @@ pub fn applicant(request: &Message) -> Option<Arc<str>> {
     claimed.or_else(|| request.info(info::REQUEST_URI).filter(|_| request.method() != Some(Method::Register)).map(Into::into))
 }
 
+/// The index of the selected user profile in a poc-settings document, or in one of its `entity` elements.
+pub fn profile_index(settings: Element) -> Option<u32> {
+    let selected = settings.find(PROFILE_INDEX)?;
+    selected.child("user-profile-index").unwrap_or(selected).text().parse().ok()
+}
+
 impl Logons {
     pub(super) fn forgotten(&self) -> usize {
         self.0.forgotten
@@ -82,7 +94,9 @@ impl Logons {
         if let Some(user) = user.as_ref().filter(|_| access == Access::Granted) {
             directory.bind(public, user);
         }
-        let logon = Logon { at: Moment::of(response), access, user, client: own.info(info::CLIENT_ID).map(Key::identity) };
+        let client = own.info(info::CLIENT_ID).map(Key::identity);
+        let profile = own.xml(MediaType::Settings).and_then(|settings| profile_index(settings.root()?));
+        let logon = Logon { at: Moment::of(response), access, user, client, profile };
         let (public, user) = (Key::user(public), logon.user.as_deref().map(Key::user));
         for key in user.filter(|user| *user != public).into_iter().chain([public]) {
             push_bounded(self.0.entry(key, VecDeque::new), LOGONS, logon.clone());
@@ -98,10 +112,25 @@ impl Logons {
         self.before(identity, frame).next_back()
     }
 
+    /// The last accepted authorisation or change of settings of one client before a frame.
+    pub fn last_at(&self, user: &str, client: &str, frame: FrameNumber) -> Option<&Logon> {
+        self.before(user, frame).rfind(|it| it.access == Access::Granted && it.client == Some(Key::identity(client)))
+    }
+
+    /// The user's authorisations at other clients since the last log-off: one for each client, the latest first.
+    pub fn at_other_clients(&self, user: &str, client: &str, frame: FrameNumber) -> Vec<&Logon> {
+        let mut found: Vec<&Logon> = Vec::new();
+        for logon in self.before(user, frame).rev().take_while(|it| it.access != Access::Ended) {
+            let is_other = logon.client.is_some_and(|other| other != Key::identity(client));
+            if logon.access == Access::Granted && is_other && found.iter().all(|later| later.client != logon.client) {
+                found.push(logon);
+            }
+        }
+        found
+    }
+
     /// An authorisation of the user at another client that had not ended by a frame.
     pub fn elsewhere(&self, user: &str, client: &str, frame: FrameNumber) -> Option<&Logon> {
-        let is_other = |it: &Logon| it.client.is_some_and(|other| other != Key::identity(client));
-        let last = self.before(user, frame).rfind(|it| it.access == Access::Ended || it.access == Access::Granted && is_other(it));
-        last.filter(|it| it.access == Access::Granted)
+        self.at_other_clients(user, client, frame).first().copied()
     }
 }

@@ -4,18 +4,21 @@ mod bindings;
 mod holdings;
 mod journal;
 mod logons;
+mod moment;
 mod pidf;
 
 pub use bindings::{BIND, BINDING, BINDING_REQUEST, Bindings, UNBIND};
 pub use holdings::{Change, Holdings, Reason, user_of};
 pub use journal::{Echo, Known};
-pub use logons::{Access, Logon, Logons, applicant, client_request, registrant};
-pub use pidf::{Item, Pidf, Standing, Topic, View, filtered_tuple, is_final, is_withdrawal};
+pub use logons::{Access, Logon, Logons, PROFILE_INDEX, applicant, client_request, profile_index, registrant};
+pub use moment::Moment;
+pub use pidf::{Item, Pidf, Standing, Topic, View, filtered_tuple, is_final, is_withdrawal, view_of};
+
+use journal::dialog_key;
 
 use super::{Family, Placement};
-use crate::capture::{Duration, FrameNumber, Timestamp};
+use crate::capture::Duration;
 use crate::mcdata::{MediaType, Message, Service, feature_tag, info, names_icsi};
-use crate::protocol::sip::Side;
 use crate::protocol::{Method, Protocol, value};
 use crate::track::inference::{Votes, is_from_client};
 use crate::track::memory::{Key, Memory};
@@ -23,24 +26,10 @@ use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind, Step};
 
 pub const STATUS_DETERMINATION: &str = "functional-alias-status-determination";
 pub const PARTNER_ID: &str = "partner-mcdata-id";
-pub const PROFILE_INDEX: &str = "selected-user-profile-index";
 
 const LEADS: usize = 16_384;
 /// A server that notifies its client first tells the owner within this time.
 const PROMPT: Duration = Duration::seconds(1);
-
-/// A message's place in the capture.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Moment {
-    pub frame: FrameNumber,
-    pub time: Timestamp,
-}
-
-impl Moment {
-    pub fn of(message: &Message) -> Self {
-        Self { frame: message.frame(), time: message.time() }
-    }
-}
 
 /// What a later request has in common with the one that it follows from.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -75,23 +64,8 @@ impl Default for Presence {
     }
 }
 
-/// One direction of a dialog, in which CSeq counts up.
-fn dialog_key(request: &Message) -> Key {
-    Key::of([Side::From, Side::To].map(|side| request.dialog(side)))
-}
-
 fn call_id(request: &Message) -> Clue {
     Clue::CallId(Key::of(request.call_id()))
-}
-
-/// Whose list a PUBLISH or a NOTIFY carries: by the form of its document, or else by its hop.
-pub fn view_of(exchange: &Exchange, pidf: &Pidf) -> View {
-    let by_hop = match exchange.hop() {
-        Hop::Originating | Hop::Controlling | Hop::Resolving => 2,
-        Hop::Client | Hop::Terminating => -2,
-        _ => 0,
-    };
-    if pidf.leaning() + by_hop > 0 { View::Owning } else { View::Serving }
 }
 
 /// Whether a client's REGISTER asks a partner system to take its user in (7A.2.1).
@@ -230,8 +204,13 @@ impl Presence {
             Kind::Affiliation | Kind::Alias => {
                 let Some(pidf) = Pidf::of(request, exchange.kind) else { return };
                 self.remember(pidf.p_id().map(|id| Clue::PId(Key::of(id))), exchange);
-                let user = pidf.entity().filter(|_| view_of(exchange, &pidf) == View::Serving);
-                self.remember(user.map(|user| Clue::Publisher(pidf.topic, Key::identity(user))), exchange);
+                if view_of(exchange, &pidf) == View::Serving {
+                    // The two differ only in a faulty request, which a server may take to be about either user.
+                    let served = request.info(info::REQUEST_URI).filter(|user| Some(*user) != pidf.entity());
+                    for user in pidf.entity().into_iter().chain(served) {
+                        self.remember(Some(Clue::Publisher(pidf.topic, Key::identity(user))), exchange);
+                    }
+                }
             }
             Kind::AffiliationSubscription | Kind::AliasSubscription if exchange.context.is_none() && !exchange.is_initial() => {
                 self.remember((!follows_publication).then(|| call_id(request)), exchange);

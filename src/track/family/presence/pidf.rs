@@ -3,7 +3,7 @@
 use crate::mcdata::xml::{Document, Element};
 use crate::mcdata::{MediaType, Message, info};
 use crate::protocol::value;
-use crate::track::Kind;
+use crate::track::{Exchange, Hop, Kind};
 
 /// A document with more groups, aliases or users than this is not followed.
 pub(super) const MAX_ITEMS: usize = 256;
@@ -221,4 +221,14 @@ pub fn is_withdrawal(request: &Message) -> bool {
 /// Whether a NOTIFY is the last of its subscription.
 pub fn is_final(notify: &Message) -> bool {
     notify.head.get("Subscription-State").is_some_and(|state| value::bare(state).eq_ignore_ascii_case("terminated"))
+}
+
+/// Whose list a PUBLISH or a NOTIFY carries: by the form of its document, or else by its hop.
+pub fn view_of(exchange: &Exchange, pidf: &Pidf) -> View {
+    let by_hop = match exchange.hop() {
+        Hop::Originating | Hop::Controlling | Hop::Resolving => 2,
+        Hop::Client | Hop::Terminating => -2,
+        _ => 0,
+    };
+    if pidf.leaning() + by_hop > 0 { View::Owning } else { View::Serving }
 }

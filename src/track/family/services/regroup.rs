@@ -30,6 +30,8 @@ pub struct Accepted {
     pub frame: FrameNumber,
     pub host: IpAddr,
     pub is_removal: bool,
+    /// It is a regroup of users, not of groups.
+    pub is_of_users: bool,
 }
 
 pub struct Regroups {
@@ -72,7 +74,7 @@ impl Regroups {
         self.accepted.forgotten()
     }
 
-    /// What had been accepted for its regroup before a controlling function's final response.
+    /// What had been accepted for its regroup before a controlling function's final response, or before its removal.
     pub fn before(&self, response: &Message) -> Option<Accepted> {
         *self.accepted.before(response)?
     }
@@ -130,7 +132,8 @@ impl Regroups {
             (Hop::Originating, Some(status @ 200..)) => {
                 let accepted = self.accepted.at(uri, message);
                 if status < 300 {
-                    *accepted = Some(Accepted { frame: message.frame(), host: exchange.receiver().address, is_removal });
+                    let is_of_users = regroup.has(USERS) && !regroup.has(GROUPS);
+                    *accepted = Some(Accepted { frame: message.frame(), host: exchange.receiver().address, is_removal, is_of_users });
                 }
             }
             _ => {}

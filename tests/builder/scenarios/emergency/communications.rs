@@ -233,6 +233,57 @@ pub fn changes_refused() -> Scenario {
     without_acks(scenario.seen_at(PF1))
 }
 
+/// 6.3.7.1.20 step 2c.
+pub fn cancellation_refused() -> Scenario {
+    let scenario = Scenario::new("neither the emergency nor the alert may be ended", |s| {
+        let session = Call::session(DISPATCHER, UNIT7.id).establish(s, &[UNIT7]);
+        let [(near, _), (far, _)] = reinvite(s, &session.call, &session.branches[0], &BOTH_ENDED[..2]);
+        let response = s.respond(far, 403, "", vec![info(WITH_ALERT)]);
+        s.relay(near, response);
+    });
+    without_acks(scenario.seen_at(PF1))
+}
+
+/// The one-to-one call as a call to the group.
+pub fn to_group(call: Call) -> Call {
+    let request_type = if call.icsi == FD { "group-fd" } else { "group-sds-session" };
+    call.into_group(request_type)
+}
+
+/// Step 3D of 9.2.4.4.4 and 10.2.5.4.4.
+pub fn unfounded_priorities(call: Call) -> Scenario {
+    without_acks(Scenario::new("a priority with no emergency and no imminent peril is refused", |s| {
+        for call in [call.clone(), to_group(call)] {
+            for fields in [EMERGENCY, PERIL] {
+                Call { fields: fields.into(), ..call.clone() }.originate(s).refuse(s, 403, "", vec![]);
+                s.wait_millis(40_000);
+            }
+        }
+    }))
+}
+
+/// The same step, broken: the call goes through with this Resource-Priority.
+pub fn unfounded_priority_accepted(call: Call) -> Scenario {
+    Scenario::new("a priority with no emergency is accepted", |s| _ = Call { fields: EMERGENCY.into(), ..call }.establish(s, &[UNIT7]))
+}
+
+/// 6.2.8.1.2, 6.2.8.1.12 and 6.3.7.1.11: a second communication in a group that the first has put in this condition.
+fn ongoing(call: Call, condition: Indicators) -> Scenario {
+    without_acks(Scenario::new("a communication in a group that has a priority already", |s| {
+        let marked = raised(call.clone(), condition);
+        marked.establish(s, &[UNIT7]);
+        s.wait_millis(40_000);
+        let plain = Call { fields: priority(condition).into(), ..call.clone() };
+        let (mut caller, mut invited) = (plain.originate(s), marked.distribute(s, UNIT7));
+        marked.accept(s, &mut invited);
+        plain.accept(s, &mut caller);
+        if condition != IN_PERIL {
+            s.wait_millis(40_000);
+            withheld(s, raised(call, IN_PERIL), &[("imminentperil-ind", "false"), ("emergency-ind", "true")]);
+        }
+    }))
+}
+
 /// 6.3.7.1.12.
 fn corrected() -> Scenario {
     Scenario::new("the controlling function supplies a missing priority", |s| {
@@ -275,10 +326,9 @@ pub fn all() -> Vec<Scenario> {
         _ = establish_with_alert(s, group_session(DISPATCHER))
     })));
     for call in [Call::session(DISPATCHER, UNIT7.id), transfers::call()] {
-        let request_type = if call.icsi == FD { "group-fd" } else { "group-sds-session" };
-        let to_group = call.clone().into_group(request_type);
+        let to_group = to_group(call.clone());
         all.push(without_acks(Scenario::new("an emergency with an alert", |s| _ = establish_with_alert(s, call.clone()))));
-        all.push(changing("an imminent peril", raised(to_group.clone(), IN_PERIL), &[]));
+        all.extend([IN_PERIL, WITHOUT_ALERT].map(|condition| ongoing(to_group.clone(), condition)));
         all.extend([private_withheld(call.clone()), private_emergency(call), refusals(to_group)]);
     }
     all

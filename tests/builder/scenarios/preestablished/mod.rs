@@ -11,6 +11,7 @@ use super::emergency::position;
 use super::security::{PCK, i_message};
 use super::sessions::{Call, Leg, ad_hoc, short_data};
 use crate::builder::prelude::*;
+use crate::builder::scenarios::presence::authorisation::after_log_on;
 
 pub fn one_to_one() -> Call {
     Call::session(DISPATCHER, UNIT7.id)
@@ -134,6 +135,7 @@ pub fn unauthorised() -> Scenario {
         let refusals = [
             (one_to_one(), warning("200 user not authorised to transmit data")),
             (raised(one_to_one(), WITHOUT_ALERT), warning("233 user not authorised to initiate emergency communication")),
+            (raised(one_to_one(), IN_PERIL), warning("236 user not authorised to initiate imminent peril communication")),
             (raised(to_group(), WITH_ALERT), String::new()),
             (raised(to_group(), IN_PERIL), String::new()),
         ];
@@ -249,7 +251,7 @@ pub fn all() -> Vec<Scenario> {
         unusable_offers(),
         unsupported(),
         end_to_end(),
-        referred(keyed()),
+        after_log_on(DISPATCHER, referred(keyed())),
         referred(listed),
         referred(raised(to_group(), WITH_ALERT)).seen_at(DISPATCHER),
         referred(raised(standalone(), WITHOUT_ALERT)),

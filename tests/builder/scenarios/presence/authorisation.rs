@@ -76,6 +76,16 @@ pub fn log_on(s: &mut Scenario, user: Node) -> Sent {
     grant(s, request)
 }
 
+/// The scenario, after this user has been authorised.
+pub fn after_log_on(user: Node, mut scenario: Scenario) -> Scenario {
+    let start = Scenario::new("", |s| {
+        (s.serial, s.micros, s.sip_over_tcp) = (1 << 32, s.micros - 1_000_000, scenario.sip_over_tcp);
+        log_on(s, user);
+    });
+    scenario.drafts.splice(0..0, start.drafts);
+    scenario
+}
+
 /// 7.2.3. Expires 0 logs the client off.
 pub fn change_settings(s: &mut Scenario, user: Node, expires: &str) -> Sent {
     publish(s, "settings", user, expires, vec![info(&[("mcdata-request-uri", user.id), ("mcdata-client-id", user.client_id)])])

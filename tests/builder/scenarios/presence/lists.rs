@@ -61,7 +61,7 @@ impl Words {
     }
 
     /// A user's list, as the serving server notifies it.
-    pub(super) fn of_user(self, user: Node, entries: &[(&str, &str)], p_id: &str) -> Part {
+    pub fn of_user(self, user: Node, entries: &[(&str, &str)], p_id: &str) -> Part {
         let item = |(subject, status): &(&str, &str)| format!("{}=\"{subject}\" status=\"{status}\"{EXPIRY}", self.attributes[0]);
         self.pidf(user.id, user.client_id, &entries.iter().map(item).collect::<Vec<_>>(), &[(self.p_id, p_id)])
     }
@@ -83,7 +83,7 @@ impl Words {
         xml("application/simple-filter+xml", &document)
     }
 
-    fn subscription(self, user: Node, caller: &str, is_filtered: bool) -> Vec<Part> {
+    pub(super) fn subscription(self, user: Node, caller: &str, is_filtered: bool) -> Vec<Part> {
         let kind = if self == ALIASES { "functional-alias-status-determination" } else { "" };
         let about = info(&[("request-type", kind), ("mcdata-request-uri", user.id), ("mcdata-calling-user-id", caller)]);
         [about].into_iter().chain((is_filtered && self == AFFILIATIONS).then(|| self.filter(user.client_id))).collect()
@@ -257,6 +257,17 @@ pub fn joined_and_left(words: Words) -> Scenario {
         list.join(s, words.subjects[0], Fate::Granted);
         list.join(s, words.subjects[1], Fate::Refused);
         list.leave(s, words.subjects[0]);
+    })
+}
+
+/// One PUBLISH asks for all of these aliases, and one NOTIFY grants them.
+pub fn many_at_once(aliases: &[&str]) -> Scenario {
+    Scenario::new("many aliases at once", |s| {
+        let (watch, p_id) = (ALIASES.watch(s, UNIT7, false), s.token());
+        watch.notify(s, ALIASES.of_user(UNIT7, &[], ""));
+        let request = publish(s, "client.publish", (UNIT7, PF2), true, ALIASES.wishes(UNIT7, aliases, &[("p-id-fa", &p_id)]));
+        grant(s, request);
+        watch.notify(s, ALIASES.of_user(UNIT7, &aliases.iter().map(|alias| (*alias, "activated")).collect::<Vec<_>>(), &p_id));
     })
 }
 

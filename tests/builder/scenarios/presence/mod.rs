@@ -2,7 +2,9 @@
 
 pub mod authorisation;
 pub mod commands;
+pub mod implicit;
 pub mod lists;
+pub mod permissions;
 pub mod usage;
 
 use crate::builder::prelude::*;
@@ -10,7 +12,7 @@ use crate::builder::prelude::*;
 pub const FOREVER: &str = "4294967295";
 
 pub fn all() -> Vec<Scenario> {
-    [authorisation::all(), lists::all(), commands::all(), usage::all()].concat()
+    [authorisation::all(), lists::all(), commands::all(), usage::all(), permissions::all(), implicit::all()].concat()
 }
 
 fn contact(node: Node) -> String {

@@ -1,15 +1,19 @@
 //! Requests of other procedures between two notifications of who holds an alias and who is affiliated.
 
-use super::authorisation::{log_off, log_on};
-use super::commands::ask_to_bind;
+use super::authorisation::{after_log_on, log_off, log_on};
+use super::commands::{ask_to_bind, negotiated};
 use super::lists::{AFFILIATIONS, ALIASES};
 use super::{FOREVER, Watch};
 use crate::builder::prelude::*;
+use crate::builder::scenarios::emergency::alerts::{self, Alert};
 use crate::builder::scenarios::sds::{Sds, answer_back};
+use crate::builder::scenarios::services::{broadcast, location};
+use crate::builder::scenarios::sessions::{self, Call};
+use crate::builder::scenarios::transfers;
 
 /// The word for it in rule ids, its method, its ICSI, and its `request-type` for a group and for one user.
 #[rustfmt::skip]
-pub const REQUESTS: [(&str, &str, &str, [&str; 2]); 10] = [
+pub const REQUESTS: [(&str, &str, &str, [&str; 2]); 11] = [
     ("sds", "MESSAGE", SDS, ["group-sds", "one-to-one-sds"]),
     ("sds-media", "INVITE", SDS, ["group-sds", "one-to-one-sds"]),
     ("sds-session", "INVITE", SDS, ["group-sds-session", "one-to-one-sds-session"]),
@@ -20,6 +24,7 @@ pub const REQUESTS: [(&str, &str, &str, [&str; 2]); 10] = [
     ("ad-hoc", "INVITE", SDS, ["adhoc-group-sds-session", ""]),
     ("reinvite", "INVITE", SDS, ["group-sds-session", ""]),
     ("binding", "MESSAGE", MCDATA, ["", ""]),
+    ("discovery", "MESSAGE", FD, ["msf-disc-req", ""]),
 ];
 
 /// What the notifications around the requests say.
@@ -82,10 +87,15 @@ pub fn requests(name: &str, told: Told) -> Scenario {
                 let (target, alert) = (if name == "ip" { "" } else { GROUP }, if name == "alert" { "true" } else { "" });
                 let about =
                     [("request-type", for_group), ("mcdata-request-uri", target), ("alert-ind", alert), ("mcdata-calling-user-id", caller)];
-                let about = info(&[&about[..], &[("mcdata-client-id", UNIT7.client_id), ("functional-alias-URI", ALIAS)]].concat());
+                let own = [("mcdata-client-id", UNIT7.client_id), ("functional-alias-URI", ALIAS)];
+                let for_discovery = [("mcdata-request-uri", ""), ("mcdata-calling-group-id", GROUP)];
+                let about = info(&[&about[..], &own[..], if name == "discovery" { &for_discovery[..] } else { &[] }].concat());
                 s.request("use", ends, method, &(accept_contact(icsi) + &fields), [vec![about], signalling.clone()].concat())
             });
         s.answer(hops[1], 200);
+        if name == "alert" {
+            Alert::raise(UNIT7).notify(s, UNIT9, 200);
+        }
         if name == "reinvite" {
             s.answer(hops[0], 200);
             hops = hops.map(|first| s.within("again", first, s[first].from, "INVITE", "", s[first].parts.clone()));
@@ -103,22 +113,37 @@ pub fn requests(name: &str, told: Told) -> Scenario {
     })
 }
 
-/// The dispatcher logs on and calls the alias, and the request reaches the controlling function.
+/// The requests whose participating function names the user who was authorised.
+pub const FROM_AUTHORISED: [&str; 11] =
+    ["sds", "sds-media", "sds-session", "fd", "fd-media", "ip", "disposition", "discovery", "ad-hoc", "binding", "alert"];
+
+/// The dispatcher logs on and sends a request, to the alias if it is for a user. The request reaches the controlling function.
 pub fn authorised(name: &str, logs_off: bool) -> Scenario {
-    let (_, method, icsi, [_, kind]) = REQUESTS.into_iter().find(|it| it.0 == name).unwrap();
+    let (_, method, icsi, [for_group, for_user]) = REQUESTS.into_iter().find(|it| it.0 == name).unwrap_or(REQUESTS[0]);
+    let elements = match name {
+        "disposition" => vec![],
+        "binding" => vec![("request-type", "fa-group-binding-req")],
+        "alert" => vec![("mcdata-request-uri", GROUP), ("alert-ind", "true")],
+        "discovery" | "ad-hoc" => vec![("request-type", for_group)],
+        _ => vec![("request-type", for_user), ("call-to-functional-alias-ind", "true")],
+    };
     Scenario::new("a request of an authorised user", |s| {
         ALIASES.watch(s, UNIT7, false).notify(s, ALIASES.of_user(UNIT7, &[(ALIAS, "activated")], ""));
         log_on(s, DISPATCHER);
         if logs_off {
             log_off(s, DISPATCHER);
         }
-        let signalling: Vec<Part> = (name == "fd").then(|| s.signalling(2)).into_iter().collect();
+        let mut signalling: Vec<Part> = (name == "fd").then(|| s.signalling(2)).into_iter().collect();
+        if name == "disposition" {
+            let original = s.signalling(1);
+            signalling.push(s.notification(&original, 2));
+        }
         let hops = [
             ("client", (DISPATCHER, PF1), preferred(DISPATCHER, icsi), ""),
             ("originating", (PF1, CF), asserted(PF1, icsi), DISPATCHER.id),
         ];
         for (label, ends, fields, caller) in hops {
-            let about = info(&[("request-type", kind), ("mcdata-calling-user-id", caller), ("call-to-functional-alias-ind", "true")]);
+            let about = info(&[&elements[..], &[("mcdata-calling-user-id", caller)]].concat());
             let parts = [vec![resource_list(&[ALIAS]), about], signalling.clone()].concat();
             let sent = s.request(label, ends, method, &(accept_contact(icsi) + &fields), parts);
             s[sent].faulty = true;
@@ -133,6 +158,34 @@ fn delivered_to_authorised() -> Scenario {
     })
 }
 
+/// The controlling function sends a group's request to a member who has logged on.
+pub fn to_authorised_member(name: &str) -> Scenario {
+    let (_, method, icsi, [for_group, _]) = REQUESTS.into_iter().find(|it| it.0 == name).unwrap();
+    Scenario::new("a request for an authorised member", |s| {
+        log_on(s, UNIT7);
+        let about = [
+            ("request-type", for_group),
+            ("mcdata-request-uri", UNIT7.id),
+            ("mcdata-calling-user-id", DISPATCHER.id),
+            ("mcdata-calling-group-id", GROUP),
+        ];
+        let mut parts = vec![info(&about)];
+        if method == "MESSAGE" {
+            parts.push(s.signalling(if icsi == FD { 2 } else { 1 }));
+        }
+        let sent = s.request("controlling", (CF, PF2), method, &(accept_contact(icsi) + &asserted(CF, icsi)), parts);
+        s[sent].faulty = true;
+    })
+}
+
+/// The other requests that a participating function sends to the client of an authorised user.
+fn other_deliveries() -> Vec<Scenario> {
+    let invite = |call: Call| Scenario::new("an INVITE for an authorised user", |s| _ = call.distribute(s, UNIT7));
+    let calls = [Call::standalone(DISPATCHER, UNIT7.id), Call::session(DISPATCHER, UNIT7.id), transfers::call(), sessions::tunnel()];
+    let messages = [negotiated(), alerts::raised_and_cancelled(), alerts::areas(), location::requested(), broadcast::bearer(false)];
+    calls.map(invite).into_iter().chain(messages).map(|it| after_log_on(UNIT7, it.seen_at(UNIT7))).collect()
+}
+
 pub fn refused_as_unaffiliated(told: Told) -> Scenario {
     between_notifications(told, |s| {
         let hops = Sds::to_group(s, UNIT9, "On scene").originate(s);
@@ -141,11 +194,13 @@ pub fn refused_as_unaffiliated(told: Told) -> Scenario {
 }
 
 pub fn all() -> Vec<Scenario> {
-    let authorised = REQUESTS[..6].iter().map(|it| authorised(it.0, false));
+    let authorised = FROM_AUTHORISED.map(|name| authorised(name, false));
     REQUESTS
         .iter()
         .map(|it| requests(it.0, Told::Held))
         .chain(authorised)
+        .chain(other_deliveries())
+        .chain(REQUESTS[..5].iter().map(|it| to_authorised_member(it.0)))
         .chain([refused_as_unaffiliated(Told::Gone), delivered_to_authorised()])
         .collect()
 }

@@ -4,6 +4,7 @@ use base64::Engine;
 
 use super::{for_user, icsi_only, tell};
 use crate::builder::prelude::*;
+use crate::builder::scenarios::presence::permissions::servers;
 use crate::builder::scenarios::security::{i_message, mikey_part};
 
 pub const ID: &str = "00000100f110";
@@ -122,6 +123,24 @@ pub fn keys(is_5g: bool) -> Scenario {
     })
 }
 
+/// 19.3.2 step 1f and 19.3.4 step 1a.
+fn foreign_keys(is_5g: bool) -> Scenario {
+    Scenario::new("keys from a stranger are refused", |s| {
+        s.config = servers();
+        let stranger = "sip:stranger@mc.example";
+        let download =
+            usage(is_5g, "", "<anyExt><mbms-defaultMuSiK-download/></anyExt>".replace("mbms", if is_5g { "mbs" } else { "mbms" }).as_str());
+        for parts in [vec![download, mikey_part(i_message(MUSIK, stranger, UNIT7.id))], announcement(is_5g, "0101")] {
+            let is_announcement = parts.len() == 3;
+            let request = s.request("key", (PF2, UNIT7), "MESSAGE", &(icsi_only() + &asserted(PF2, MCDATA)), parts);
+            if is_announcement {
+                s[request].replace(&key_attribute(MSCCK, PF2.uri), &key_attribute(MSCCK, stranger)).faulty = true;
+            }
+            s.respond(request, 488, &warning("136 authentication of the MIKEY-SAKKE I_MESSAGE failed"), vec![]);
+        }
+    })
+}
+
 pub fn all() -> Vec<Scenario> {
-    vec![bearer(false), bearer(true), keys(false), keys(true)]
+    vec![bearer(false), bearer(true), keys(false), keys(true), foreign_keys(false), foreign_keys(true)]
 }

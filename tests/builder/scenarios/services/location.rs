@@ -65,11 +65,23 @@ pub fn requested() -> Scenario {
 
 /// 16.2.1.1, as far as the participating function.
 pub fn with_alert() -> Scenario {
-    Scenario::new("an alert with its location", |s| {
-        let about = info(&[("mcdata-request-uri", GROUP), ("alert-ind", "true"), ("mcdata-client-id", UNIT7.client_id)]);
-        let parts = vec![about, location_info(&format!("<Report ReportType=\"Emergency\">{HERE}</Report>"))];
-        s.request("alert", (UNIT7, PF2), "MESSAGE", &(accept_contact(MCDATA) + &preferred(UNIT7, MCDATA)), parts);
+    Scenario::new("an alert with its location", alert)
+}
+
+/// 6.2.5.1 step 3b.
+fn alert_as_configured() -> Scenario {
+    Scenario::new("an alert with the configured items", |s| {
+        let items = "<GeographicalCoordinate/><minimumIntervalLength>10</minimumIntervalLength>";
+        let triggers = "<TriggeringCriteria><GeographicalAreaChange/></TriggeringCriteria>";
+        configure(s, "Full", &format!("<EmergencyLocationInformation>{items}</EmergencyLocationInformation>{triggers}"));
+        alert(s);
     })
+}
+
+fn alert(s: &mut Scenario) {
+    let about = info(&[("mcdata-request-uri", GROUP), ("alert-ind", "true"), ("mcdata-client-id", UNIT7.client_id)]);
+    let parts = vec![about, location_info(&format!("<Report ReportType=\"Emergency\">{HERE}</Report>"))];
+    s.request("alert", (UNIT7, PF2), "MESSAGE", &(accept_contact(MCDATA) + &preferred(UNIT7, MCDATA)), parts);
 }
 
 /// 17.2.5.
@@ -83,5 +95,5 @@ pub fn foreign_request() -> Scenario {
 }
 
 pub fn all() -> Vec<Scenario> {
-    vec![triggered(), requested(), with_alert(), foreign_request()]
+    vec![triggered(), requested(), with_alert(), alert_as_configured(), foreign_request()]
 }

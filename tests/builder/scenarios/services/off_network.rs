@@ -107,6 +107,16 @@ pub fn alerts() -> Scenario {
     })
 }
 
+/// The scenario in a system that allows all of it, but for the text of one setting that is replaced.
+pub fn configured(scenario: Scenario, old: &str, new: &str) -> Scenario {
+    let group = format!(
+        "id = '{GROUP}'\nallow-short-data-service = true\nallow-enhanced-status = true\nmulticast-address = '{}'",
+        EVERYONE.address
+    );
+    let user = format!("id = '{}'\nallow-activate-emergency-alert = true\nallow-cancel-emergency-alert = true", UNIT7.id);
+    Scenario { config: format!("[[groups]]\n{group}\n[[users]]\n{user}").replace(old, new), ..scenario }
+}
+
 pub fn all() -> Vec<Scenario> {
-    vec![to_group(false), to_group(true), one_to_one(), alerts()]
+    vec![configured(to_group(false), "", ""), to_group(true), one_to_one(), configured(alerts(), "", "")]
 }

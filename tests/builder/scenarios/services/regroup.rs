@@ -1,6 +1,7 @@
 //! Regroups from a preconfigured group (23).
 
 use crate::builder::prelude::*;
+use crate::builder::scenarios::presence::authorisation::after_log_on;
 
 pub const REGROUP: &str = "sip:incident@mc.example";
 /// The server of the constituent groups.
@@ -69,6 +70,22 @@ pub fn of_users() -> Scenario {
     })
 }
 
+/// 23.2.3.2 step 5 if a client asks for it, and else 23.2.3.3 step 2.
+fn users_removed(is_asked: bool) -> Scenario {
+    Scenario::new("a user regroup is removed", |s| {
+        let hops = ask(s, "create", USERS);
+        answer(s, hops, 200, "");
+        if is_asked {
+            let hops = ask(s, "remove", "");
+            answer(s, hops, 200, "");
+        } else {
+            s.wait_millis(40_000);
+        }
+        let removal = send(s, "controlling", (CF, PF2), "remove", USERS);
+        s.answer(removal, 200);
+    })
+}
+
 /// Each operation is done, and then asked for again.
 pub fn twice() -> Scenario {
     Scenario::new("regroups that exist or are gone", |s| {
@@ -110,5 +127,9 @@ pub fn retried() -> Scenario {
 
 pub fn all() -> Vec<Scenario> {
     let at_hosts = [PF1, CF, DISTRICT, PF2, UNIT7].map(|host| of_groups("create").seen_at(host));
-    [of_groups("create"), of_groups("remove"), of_users(), twice(), rolled_back(), retried()].into_iter().chain(at_hosts).collect()
+    [after_log_on(UNIT7, of_groups("create")), of_groups("remove"), after_log_on(UNIT7, of_users()), twice(), rolled_back(), retried()]
+        .into_iter()
+        .chain([users_removed(true), users_removed(false)])
+        .chain(at_hosts)
+        .collect()
 }

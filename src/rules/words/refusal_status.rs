@@ -1,0 +1,20 @@
+//! A word for a step that refuses a request with a status and no warning.
+
+use super::*;
+
+/// The request is refused with `status_code`. A status of an earlier step of the clause passes too, and so does a refusal
+/// that need not come from the procedure: one of SIP's own, a redirection, one with a warning, or one behind a SIP proxy.
+pub fn is_refused_with(status_code: u16, earlier: &[u16]) -> Check {
+    let statuses = std::iter::once(status_code).chain(earlier.iter().copied());
+    let has_other_source = fact("it is a redirection, or a refusal with a warning or from behind a SIP proxy", |case| {
+        let request = &case.exchange.request;
+        let may_be_proxy = !request.is_proxied() && request.head.has("Route");
+        let status = case.message.status().unwrap_or_default();
+        (300..400).contains(&status) || status >= 400 && (may_be_proxy || case.message.warnings().any(|it| it.code.is_some()))
+    });
+    status()
+        .is_one_of(statuses)
+        .or(is_sip_matter())
+        .or(has_other_source)
+        .worded(format!("the request is refused with {status_code}").leak())
+}
