@@ -7,15 +7,15 @@ use bytes::Bytes;
 use clap::ValueEnum;
 
 use crate::analysis::{Filter, FlowFacts, Judged, Observer, Settings, analyze};
-use crate::capture::Capture;
-use crate::cli::{hex, pasted_sip};
+use crate::capture::{Capture, Duration, Frame, Linktype, PcapngWriter, Timestamp};
+use crate::cli::pasted_messages;
 use crate::config::{self, Config};
 use crate::mcdata::binary::Binary;
 use crate::mcdata::mikey::Mikey;
 use crate::mcdata::protection::Keys;
 use crate::mcdata::xml::{Document, Forms};
 use crate::mcdata::{Message, Secrets, tree};
-use crate::net::KeyLog;
+use crate::net::{Associations, KeyLog, read_sa_file};
 use crate::plugin::Annotator;
 use crate::protocol::sip;
 use crate::report::check::{Collector, Format, Report};
@@ -24,13 +24,26 @@ use crate::report::state::StateLog;
 use crate::report::{json_line, messages};
 use crate::track::Step;
 
-/// With the made-up keys of the test scenarios, and a TLS secret for the random 07…07.
+/// With the made-up keys of the test scenarios, a TLS secret for the random 07…07, and a key for each cipher of ESP.
 static SETTINGS: LazyLock<Settings> = LazyLock::new(|| {
     let keys = ["00000a01", "10000a02", "20000a03", "30000a04"].map(|id| format!("{id} {}\n", id.repeat(4))).concat();
     let mut key_log = KeyLog::default();
     key_log.add(&logged_secret());
-    Settings { keys: Keys::parse(&keys).unwrap_or_default(), key_log: key_log.into(), ..Settings::default() }
+    let mut associations = Associations::default();
+    let _ = read_sa_file(&sa_file(), &mut associations);
+    let keys = Keys::parse(&keys).unwrap_or_default();
+    Settings { keys, key_log: key_log.into(), esp_associations: associations.into(), ..Settings::default() }
 });
+
+/// The ciphers of ESP for the SPIs from 1, and the lengths of their keys. Each octet of a key is 7.
+const ESP_CIPHERS: [(&str, usize); 3] = [("AES-CBC [RFC3602]", 16), ("TripleDES-CBC [RFC2451]", 24), ("AES-GCM [RFC4106]", 20)];
+
+fn sa_file() -> String {
+    let line = |((cipher, length), spi)| {
+        format!("\"IPv4\",\"192.0.*.*\",\"*\",\"{spi}\",\"{cipher}\",\"0x{}\",\"NULL\",\"\"\n", "07".repeat(length))
+    };
+    ESP_CIPHERS.into_iter().zip(1..).map(line).collect()
+}
 
 fn logged_secret() -> String {
     format!("CLIENT_RANDOM {} {}\n", "07".repeat(32), "ab".repeat(48))
@@ -81,11 +94,17 @@ pub fn capture(data: &[u8]) {
     }
 }
 
-/// Cuts the input at each FE FE, and reads the IP packets that `wrap` makes of the pieces. It also gives their times in milliseconds.
+/// Cuts the input at each FE FE.
+fn split(data: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let mut start = 0;
+    memchr::memmem::find_iter(data, b"\xfe\xfe").chain([data.len()]).map(move |end| &data[std::mem::replace(&mut start, end + 2)..end])
+}
+
+/// Reads the IP packets that `wrap` makes of the pieces of the input. It also gives their times in milliseconds.
 fn pieces(data: &[u8], mut wrap: impl FnMut(&[u8]) -> Option<(u32, Vec<u8>)>) {
-    let (mut file, mut start) = ([0xa1b2_c3d4, 0x0004_0002, 0, 0, 0, 101].map(u32::to_le_bytes).concat(), 0);
-    for end in memchr::memmem::find_iter(data, b"\xfe\xfe").chain([data.len()]) {
-        if let Some((time, packet)) = wrap(&data[std::mem::replace(&mut start, end + 2)..end]) {
+    let mut file = [0xa1b2_c3d4, 0x0004_0002, 0, 0, 0, 101].map(u32::to_le_bytes).concat();
+    for piece in split(data) {
+        if let Some((time, packet)) = wrap(piece) {
             file.extend([time / 1_000, time % 1_000 * 1_000, packet.len() as u32, packet.len() as u32].map(u32::to_le_bytes).concat());
             file.extend(packet);
         }
@@ -96,6 +115,10 @@ fn pieces(data: &[u8], mut wrap: impl FnMut(&[u8]) -> Option<(u32, Vec<u8>)>) {
 fn ipv4([src, dst]: [u8; 2], protocol: u8, header: &[u8], payload: &[u8]) -> Vec<u8> {
     let [high, low] = ((20 + header.len() + payload.len()) as u16).to_be_bytes();
     [&[0x45, 0, high, low, 0, 0, 0, 0, 64, protocol, 0, 0, 192, 0, 2, src, 192, 0, 2, dst], header, payload].concat()
+}
+
+fn datagram(hosts: [u8; 2], port: u16, payload: &[u8]) -> Vec<u8> {
+    ipv4(hosts, 17, &[port, port, (8 + payload.len()) as u16, 0].map(u16::to_be_bytes).concat(), payload)
 }
 
 /// The next segment after `sequence`, which it advances.
@@ -130,12 +153,47 @@ pub fn network(data: &[u8]) {
         let (&[src, dst, delay, protocol], payload) = piece.split_first_chunk()?;
         time = time.wrapping_add(u32::from(delay).pow(3));
         let packet = match (protocol, PORTS.get(usize::from(protocol.wrapping_sub(200)))) {
-            (_, Some(&port)) => ipv4([src, dst], 17, &[port, port, (8 + payload.len()) as u16, 0].map(u16::to_be_bytes).concat(), payload),
+            (_, Some(&port)) => datagram([src, dst], port, payload),
             (6, _) => segment([src, dst], sequences.entry((src, dst)).or_default(), payload),
             _ => ipv4([src, dst], protocol, &[], payload),
         };
         Some((time, packet))
     });
+}
+
+/// The link types that the kinds from 5 stand for in [`carriers`]: Ethernet, NFLOG and exported PDUs.
+const LINKS: [i32; 3] = [1, 239, 252];
+
+/// What wraps a message, with no lengths to get right: ESP and its registration, HTTP/2, TLS with CBC, PROXY headers, HEP, NFLOG,
+/// and the TCP and the order of frames that monitors make up. Each piece begins with its kind, its side and its time.
+pub fn carriers(data: &[u8]) {
+    let (mut file, mut sequences) = (Vec::new(), [0; 2]);
+    let Ok(mut writer) = PcapngWriter::new(&mut file) else { return };
+    for piece in split(data) {
+        let Some((&[kind, side, time], payload)) = piece.split_first_chunk() else { continue };
+        let (hosts, sequence) = ([1 + side % 2, 2 - side % 2], &mut sequences[usize::from(side % 2)]);
+        let (link, data) = match kind % 8 {
+            0 => (Linktype::RAW, datagram(hosts, 5060, payload)),
+            1 => (Linktype::RAW, ipv4(hosts, 50, &[], payload)),
+            2 => (Linktype::RAW, segment(hosts, sequence, payload)),
+            3 => (Linktype::RAW, segment(hosts, &mut 0, payload)),
+            // This segment is lost.
+            4 => (Linktype::RAW, segment(hosts, sequence, payload)[..0].to_vec()),
+            other => (Linktype(LINKS[usize::from(other - 5)]), payload.to_vec()),
+        };
+        let time = Timestamp::default() + Duration::millis(10 * i64::from(time));
+        let _ = writer.frame(&Frame { number: 0, time, interface: (0, 0), link, data: &data, wire_length: data.len() as u32 }, &[]);
+    }
+    capture(&file);
+}
+
+/// A text log, as every command reads it or as `decode` does. That also reads hex dumps.
+pub fn log(data: &[u8]) {
+    if data.len().is_multiple_of(2) {
+        capture(data);
+    } else {
+        pasted_messages(data, &mut |message| drop(messages::content(&mut sink(), message, Secrets::Masked)));
+    }
 }
 
 /// One SIP message, with its header fields, MIME and SDP.
@@ -161,11 +219,12 @@ pub fn xml(data: &[u8]) {
     }
 }
 
-/// What users write or paste: a TLS key log, a file of MCData keys, a filter, a configuration, or the input of `decode`.
+/// What users write: a TLS key log, an `esp_sa` file, a file of MCData keys, a filter or a configuration.
 pub fn text(data: &[u8]) {
     let text = String::from_utf8_lossy(data);
     KeyLog::default().add(&text);
-    let _ = (Keys::parse(&text), text.parse::<Filter>(), config::parse(&text), hex(data), pasted_sip(data));
+    let _ = (Keys::parse(&text), text.parse::<Filter>(), config::parse(&text));
+    let _ = read_sa_file(&text, &mut Associations::default());
 }
 
 #[cfg(test)]
@@ -176,10 +235,12 @@ mod tests {
     use super::*;
     use crate::builder::carriers::{self, TUNNELS, UDP, UP};
     use crate::builder::prelude::{Carrier, Draft, Scenario};
-    use crate::builder::scenarios;
+    use crate::builder::{http2, ipsec, logs, scenarios};
 
     type Target = (&'static str, fn(&[u8]));
-    const TARGETS: [Target; 7] = [
+    const TARGETS: [Target; 9] = [
+        ("carriers", carriers),
+        ("log", log),
         ("capture", capture),
         ("network", network),
         ("stream", stream),
@@ -250,6 +311,57 @@ mod tests {
         inputs
     }
 
+    fn carrier_seeds() -> Vec<Vec<u8>> {
+        let input = |pieces: &[(u8, u8, u8, &[u8])]| {
+            pieces
+                .iter()
+                .flat_map(|(kind, side, time, payload)| [&[*kind, *side, *time], *payload, b"\xfe\xfe"].concat())
+                .collect::<Vec<u8>>()
+        };
+        let drafts = scenarios::sds::one_to_one().drafts;
+        let (request, response) = (drafts[0].octets(), drafts.last().unwrap().octets());
+        let (in_udp, stored) = (carriers::udp(5060, &request), String::from_utf8_lossy(&request).replace('\0', ""));
+        let packet = carriers::ipv4(UP, UDP, &in_udp);
+        let [register, from_core, to_client] = ipsec::registration("aes-cbc");
+        let protected = ipsec::seal(ipsec::AES_CBC, &ipsec::CK, ipsec::SERVER_SPI, UDP, &in_udp);
+        let upload = http2::upload(b"--b\r\nContent-Type: a/b\r\n\r\nthe content of a file\r\n--b--\r\n");
+        let (front, middle, back) = (&upload[..upload.len() - 20], &upload[upload.len() - 20..][..5], &upload[upload.len() - 15..]);
+        let huffman = http2::frame(http2::HEADERS, 5, 3, b"\x82\x86\x84\x41\x8c\xf1\xe3\xc2\xe5\xf2\x3a\x6b\xa0\xab\x90\xf4\xff\xbe");
+        let hello = |kind: u8| [&[22, 3, 3, 0, 41, kind, 0, 0, 37, 3, 3][..], &[7; 32], &[0, 0, 0x2f]].concat();
+        let proxied = [&b"\r\n\r\n\0\r\nQUIT\n\x21\x11\0\x01x"[..], &hello(1)].concat();
+        let old_hep = [&[2, 16, 2, UDP, 0, 1, 0, 1, 192, 0, 2, 7, 192, 0, 2, 10][..], &[0; 12], &request].concat();
+        let packed = gzip(&request);
+        let packed_hep = [&b"HEP3\xff\xff\0\0\0\x10"[..], &(6 + packed.len() as u16).to_be_bytes(), &packed].concat();
+        let wlan = [&[0, 0, 8, 0, 0, 0, 0, 0, 0x88][..], &[2; 25], &[0xaa, 0xaa, 3, 0, 0, 0, 8, 0]].concat();
+        let mut seeds = vec![
+            input(&[(0, 0, 0, &register), (0, 1, 1, &from_core), (0, 1, 2, &to_client), (1, 0, 3, &protected)]),
+            input(&[(2, 0, 0, &upload), (2, 1, 1, &http2::created()), (2, 0, 2, &huffman)]),
+            input(&[(2, 0, 0, front), (4, 0, 1, middle), (2, 0, 2, back)]),
+            input(&[(2, 0, 0, &proxied), (2, 1, 1, &hello(2)), (2, 0, 2, &[&[23, 3, 3, 0, 68][..], &[9; 68]].concat())]),
+            input(&[(2, 0, 0, b"PROXY UNKNOWN\r\n"), (2, 0, 1, &response), (0, 1, 2, &[0xf8, 0, 0x11, 0])]),
+            input(&[(0, 0, 0, &old_hep), (0, 0, 1, &packed_hep), (0, 0, 2, &packet)]),
+            input(&[(6, 0, 0, &[&[2, 0, 0, 0, 0, 0, 9, 0][..], &packet].concat()), (5, 0, 1, &wlan)]),
+            input(&[(3, 0, 0, stored.as_bytes()), (3, 0, 1, &request), (3, 0, 2, &response)]),
+            input(&[(0, 1, 9, &response), (0, 1, 5, &response), (0, 0, 1, &request)]),
+        ];
+        for ((cipher, length), spi) in ESP_CIPHERS.into_iter().zip(1..) {
+            seeds.push(input(&[(1, 0, 0, &ipsec::seal(cipher, &vec![7; length], spi, 4, &packet))]));
+        }
+        seeds
+    }
+
+    fn log_seeds() -> Vec<Vec<u8>> {
+        let request = scenarios::sds::one_to_one().drafts[0].octets();
+        let recorded = ["sipp", "kamailio-sipdump", "kamailio-xlog", "sngrep"];
+        let mut seeds = Vec::from(recorded.map(|name| std::fs::read(project().join(format!("tests/logs/{name}.log"))).unwrap()));
+        seeds.extend(logs::LAYOUTS.map(|(_, layout)| layout(&request)));
+        let row = |(index, row): (usize, &[u8])| format!("{:08x}: {}  ..\n", 2 * index, ipsec::hex(row)).into_bytes();
+        let sdp = "INVITE sip:[::1] SIP/2.0\rv: SIP/2.0/TLS a\rc: application/sdp\rl: 5\r\rv=0\rSIP/2.0 200 OK\rc: a/xml\r\r<a>\r</a>";
+        seeds.extend([logs::docker(&request), request[..200].chunks(2).enumerate().flat_map(row).collect()]);
+        seeds.push(sdp.encode_utf16().flat_map(u16::to_le_bytes).collect());
+        seeds
+    }
+
     fn seeds(folder: &Path, scenarios: &[Scenario]) -> Vec<(&'static str, Vec<u8>)> {
         let mut paths: Vec<PathBuf> = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
         paths.sort();
@@ -306,7 +418,9 @@ mod tests {
         ));
         seeds.0.extend([logged_secret(), format!("10000001 {}", "ab".repeat(16))].map(|text| ("text", text.into())));
         let filter = b"\"road closed\" -outcome:failed,incomplete frame:1-9 09:14-09:20 after:2026-01-05T09:14:00Z host:192.0.2.1";
-        seeds.0.extend([&filter[..], b"0x03 01:78", sip].map(|text| ("text", text.into())));
+        seeds.0.extend([&filter[..], sa_file().as_bytes()].map(|text| ("text", text.into())));
+        seeds.0.extend(carrier_seeds().into_iter().map(|input| ("carriers", input)));
+        seeds.0.extend(log_seeds().into_iter().map(|input| ("log", input)));
         seeds.0
     }
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use super::Settings;
+use super::security_agreements::SecurityAgreements;
 use super::watch::Watch;
 use crate::capture::{Health, Item, Timestamp};
 use crate::mcdata::protection::Unlocker;
@@ -37,6 +38,7 @@ pub struct Traffic {
 
 pub struct Decoder {
     network: Network,
+    agreements: SecurityAgreements,
     framer: Framer,
     unlocker: Unlocker,
     recent: RecentBodies,
@@ -50,7 +52,8 @@ pub struct Decoder {
 impl Decoder {
     pub fn new(settings: &Settings) -> Self {
         Self {
-            network: Network::new(settings.key_log.clone()),
+            network: Network::new(settings.key_log.clone(), settings.esp_associations.clone()),
+            agreements: SecurityAgreements::default(),
             framer: Framer::new(Keeping { is_decoded: MediaType::is_decoded, spool: settings.spool.clone() }),
             unlocker: Unlocker::new(settings.keys.clone()),
             recent: RecentBodies::default(),
@@ -116,6 +119,9 @@ impl Decoder {
         }
         message.sum_up();
         self.watch.message(message);
+        if let Some(agreement) = self.agreements.message(message) {
+            self.network.learn(agreement.associations, message.frame());
+        }
     }
 
     /// Says, before the next item, which HTTP requests are not MCData. The bodies of their responses are only counted.

@@ -2,11 +2,12 @@
 
 use std::collections::HashSet;
 use std::io::{self, Write};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::security_agreements::SecurityAgreements;
 use super::{Observer, Settings, analyze};
 use crate::capture::{FrameNumber, Item, PcapngWriter, Replay};
 use crate::mcdata::Message;
@@ -44,6 +45,11 @@ struct Needs<'a> {
     /// Stretches of connections that are needed whole, in order.
     stretches: HashMap<Direction, Vec<Run>>,
     has_tls: bool,
+    agreements: SecurityAgreements,
+    /// For each client, the frames that show its latest keys of ESP.
+    registrations: HashMap<IpAddr, Vec<FrameNumber>>,
+    /// Opens ESP when the capture is read again.
+    network: Network,
 }
 
 impl Needs<'_> {
@@ -74,10 +80,19 @@ impl Observer for Needs<'_> {
         if message.protocol == Protocol::Http && message.head.has("Upgrade") && self.upgraded.len() < MAX_RUNS {
             self.upgraded.extend(directions);
         }
+        if let Some(agreement) = self.agreements.message(message) {
+            self.network.learn(agreement.associations, origin.frame);
+            if self.registrations.len() < MAX_RUNS {
+                self.registrations.insert(agreement.client, agreement.frames);
+            }
+        }
         if !self.wanted.frames.contains(&origin.frame) && step.is_none_or(|step| !self.wanted.flows.contains(&step.exchange.flow)) {
             return;
         }
         self.missing.remove(&origin.frame);
+        for host in [origin.src.ip(), origin.dst.ip()] {
+            self.frames.extend(self.registrations.remove(&host).unwrap_or_default());
+        }
         self.has_tls |= origin.transport == Transport::Tls;
         self.frames.extend(origin.frames.iter().chain([&origin.frame]));
         // TLS needs its handshake and every record since, and WebSocket its upgrade. Only its SYN shows that a message is the first.
@@ -110,6 +125,8 @@ impl Sink for Needs<'_> {
 /// Passes on what a capture holds up to a frame.
 fn replay_until(replay: &Replay, last: FrameNumber, mut each: impl FnMut(Item) -> io::Result<()>) -> io::Result<()> {
     let mut capture = replay.open();
+    // In a file that is sorted by time, a lower number may still follow.
+    let last = if capture.is_reordered() { FrameNumber::MAX } else { last };
     while let Some(item) = capture.next_item().filter(|item| !matches!(item, Item::Frame(frame) if frame.number > last)) {
         each(item)?;
     }
@@ -126,6 +143,9 @@ pub fn export(replay: &Replay, settings: &Settings, wanted: &Wanted, out: &mut d
         upgraded: HashSet::new(),
         stretches: HashMap::default(),
         has_tls: false,
+        agreements: SecurityAgreements::default(),
+        registrations: HashMap::default(),
+        network: Network::new(Arc::default(), settings.esp_associations.clone()),
     };
     let mut unjudged = settings.clone();
     unjudged.enabled.fill(false);
@@ -135,7 +155,7 @@ pub fn export(replay: &Replay, settings: &Settings, wanted: &Wanted, out: &mut d
     }
     let last = needs.frames.iter().copied().max().unwrap_or(0);
     if !needs.stretches.is_empty() {
-        let mut network = Network::default();
+        let mut network = std::mem::take(&mut needs.network);
         replay_until(replay, last, |item| {
             if let Item::Frame(frame) = item {
                 network.frame(&frame, &mut needs);

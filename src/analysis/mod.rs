@@ -6,7 +6,9 @@ mod export;
 mod filter;
 mod flow_summary;
 mod follower;
+mod other_services;
 mod pipeline;
+mod security_agreements;
 mod shared_judging;
 mod timeline;
 mod watch;
@@ -27,7 +29,7 @@ pub use timeline::{Timeline, histories};
 use crate::capture::{Capture, Health, InputError, Item, Timestamp};
 use crate::mcdata::Message;
 use crate::mcdata::protection::Keys;
-use crate::net::{Census, KeyLog};
+use crate::net::{Associations, Census, KeyLog};
 use crate::protocol::Protocol;
 use crate::rules::{self, Finding, Story, Tally};
 use crate::track::policy::Configured;
@@ -40,6 +42,7 @@ pub struct Settings {
     pub enabled: Vec<bool>,
     pub keys: Keys,
     pub key_log: Arc<KeyLog>,
+    pub esp_associations: Arc<Associations>,
     /// A folder for temporary files with the content of large bodies. Without one, they are only measured and hashed.
     pub spool: Option<Arc<Path>>,
     pub policy: Configured,
@@ -55,6 +58,7 @@ impl Default for Settings {
             enabled: vec![true; rules::registry().rules.len()],
             keys: Keys::default(),
             key_log: Arc::default(),
+            esp_associations: Arc::default(),
             spool: None,
             policy: Configured::default(),
             pinned_roles: Vec::new(),

@@ -2,7 +2,8 @@
 
 use foldhash::HashMap;
 
-use crate::capture::{FrameNumber, Health, Trouble};
+use super::other_services::OtherServices;
+use crate::capture::{FrameNumber, Health, JITTER, Timestamp, Trouble};
 use crate::mcdata::xml::Defect;
 use crate::mcdata::{Body, Content, Message};
 use crate::net::{Transport, fingerprint};
@@ -25,6 +26,9 @@ struct Conversation {
 pub struct Watch {
     /// By a fingerprint of the two hosts.
     conversations: HashMap<u64, Conversation>,
+    other_services: OtherServices,
+    /// The frame and time of the last SIP message.
+    previous: (FrameNumber, Timestamp),
     health: Health,
 }
 
@@ -49,12 +53,21 @@ impl Watch {
         if !message.partial && is_past_limit(message) {
             self.health.note(Trouble::BodyLimit, message.frame());
         }
+        if message.protocol == Protocol::Sip {
+            self.other_services.message(message, &mut self.health);
+            // A message that waited for a missing packet is earlier by its frame too.
+            let (frame, time) = std::mem::replace(&mut self.previous, (message.frame(), message.time()));
+            if message.frame() > frame && time - message.time() > JITTER && message.origin.log_line.is_none() {
+                self.health.note(Trouble::OutOfOrder, message.frame());
+            }
+        }
         let [src, dst] = message.origin.hosts();
         let hosts = fingerprint((src.min(dst), src.max(dst)));
         let has_room = || self.conversations.len() < MAX_CONVERSATIONS || self.conversations.contains_key(&hosts);
         if message.protocol == Protocol::Sip
             && message.origin.transport == Transport::Udp
             && !message.origin.duplicate
+            && message.origin.log_line.is_none()
             && src != dst
             && has_room()
         {

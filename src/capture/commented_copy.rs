@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::pcapng_writer::{BYTE_ORDER_MAGIC, Body, COMMENT, END_OF_OPTIONS, ENHANCED_PACKET, INTERFACE, SECTION_HEADER};
 use super::reader::is_event;
-use super::{Capture, FrameNumber, Item, PcapngWriter, source};
+use super::{Capture, FrameNumber, Item, Order, PcapngWriter, source};
 
 const OBSOLETE_PACKET: u32 = 2;
 const SIMPLE_PACKET: u32 = 3;
@@ -23,7 +23,7 @@ impl Comments {
         self.by_frame.get(&frame).map_or(&[], Vec::as_slice)
     }
 
-    /// Copies a file that [`Capture`] reads without a fatal error. A pcap is converted, and a cut packet at the end is left out.
+    /// Copies a file that [`Capture`] reads without a fatal error. A pcap or a log is converted, and a cut packet at the end is left out.
     pub fn copy(&self, input: impl Read + Send + 'static, out: &mut impl Write) -> io::Result<()> {
         let mut input = BufReader::new(source::decompressed(Box::new(input), Arc::default())?);
         let mut magic = [0; 4];
@@ -33,7 +33,7 @@ impl Comments {
     }
 
     fn convert(&self, pcap: impl Read + Send + 'static, out: &mut impl Write) -> io::Result<()> {
-        let (mut capture, mut writer) = (Capture::from_reader("input", pcap), PcapngWriter::new(out)?);
+        let (mut capture, mut writer) = (Capture::from_stream("input", Box::new(pcap), Order::AsWritten), PcapngWriter::new(out)?);
         while let Some(Item::Frame(frame)) = capture.next_item() {
             writer.frame(&frame, self.on(frame.number))?;
         }

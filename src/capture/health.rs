@@ -5,18 +5,18 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::FrameNumber;
+use super::{FrameNumber, link_types};
 
 macro_rules! troubles {
-    ($($variant:ident $id:literal, $noun:literal $what:literal, $advice:expr;)*) => {
+    ($($variant:ident $(($detail:ty))? $id:literal, $noun:literal $what:literal, $advice:expr;)*) => {
         /// Something that kept part of a capture from being read. It accuses no one.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-        pub enum Trouble { $($variant,)* }
+        pub enum Trouble { $($variant $(($detail))?,)* }
 
         impl Trouble {
-            /// Its id in JSON, what is counted, what is said of that, and what to do about it.
+            /// Its id in JSON, what is counted, what is said of that, and what to do about it. `{}` stands for its detail.
             fn words(self) -> [&'static str; 4] {
-                match self { $(Self::$variant => [$id, $noun, $what, $advice],)* }
+                match self { $(Self::$variant { .. } => [$id, $noun, $what, $advice],)* }
             }
         }
     };
@@ -26,14 +26,26 @@ const PAST_LIMIT: &str = "the rest of the capture was read; docs/limits.md lists
 const SPLIT: &str = "filter the capture by host, or split it with editcap; docs/limits.md lists the limits";
 
 troubles! {
-    UnknownLink "unknown-link", "packet" "of an unknown link type", "capture on an Ethernet or IP interface, or with `-i any`";
+    UnknownLink(u16) "unknown-link", "packet" "of {}, which is not read", "capture on an Ethernet or IP interface, or with `-i any`";
+    Wlan "wlan", "frame" "of 802.11 (Wi-Fi), which is not read",
+        "capture without monitor mode or behind the access point, or convert the file with airdecap-ng";
+    Pdcp "pdcp", "packet" "of PDCP from inside the radio network, which is not read", "capture on S1-U or N3, or on the phone";
+    Tunnel(&'static str) "unread-tunnel", "packet" "of {}, which is not opened", "capture on an interface where the traffic has left it";
+    SigComp "sigcomp", "packet" "of SigComp, which is not decompressed",
+        "turn compression off in the client, or capture on the core's side of the P-CSCF";
     TlsWithoutKey "tls-without-key", "TLS connection" "without a key", "try --keylog with the SSLKEYLOGFILE of either end";
     TlsWrongKey "tls-wrong-key", "TLS connection" "that the logged key does not open", "check that the key log is whole and unedited";
     TlsWithoutHandshake "tls-without-handshake", "TLS connection" "whose handshake was not captured",
         "start the capture before the client connects, and use --keylog";
     TlsUnsupported "tls-unsupported", "TLS connection" "with a version or cipher that cannot be read",
-        "use TLS 1.2 or 1.3 with AES-GCM or ChaCha20-Poly1305";
-    EncryptedEsp "encrypted-esp", "packet" "of encrypted ESP", "capture behind the IPsec gateway, or set its encryption to null";
+        "use TLS 1.2 or 1.3 with AES-GCM, AES-CBC or ChaCha20-Poly1305";
+    TlsEarlyData "tls-early-data", "TLS connection" "with 0-RTT data that no logged secret opens",
+        "use a key log that has CLIENT_EARLY_TRAFFIC_SECRET, or turn early data off";
+    EncryptedEsp "encrypted-esp", "packet" "of encrypted ESP",
+        "give its keys with --esp-sa, or capture on both sides of the P-CSCF from before the client registers";
+    EspWrongKey "esp-wrong-key", "packet" "of ESP that its key does not open", "check the SPI, the cipher and the key, which changes with each registration";
+    Http2Lost "http2-lost", "HTTP/2 direction" "unread after a gap or a damaged frame",
+        "header compression needs every frame; enlarge the capture's buffer (`-B`), or use HTTP/1.1";
     CutPacket "cut-packet", "packet" "cut by the snap length", "capture with `-s 0`";
     OnlyFirstFragment "only-first-fragment", "datagram" "of which only the first fragment is here",
         "the capture filter probably names a port, which later fragments lack; filter by host";
@@ -42,6 +54,12 @@ troubles! {
     PartialMessage "partial-message", "message" "only partly captured", "such a message is listed and not judged";
     ShortMessage "short-message", "message" "shorter than its Content-Length in a whole datagram",
         "its sender, a SIP helper on the way or a tool that rewrote the capture miscounted; it is listed and not judged";
+    Altered "altered-message", "message" "that a log or a monitor cut or changed",
+        "text cannot hold binary bodies; such a message is listed and not judged, so capture the packets";
+    LineEnds "line-ends", "message" "whose line ends the log changed", "they were put back, and accuse nobody";
+    OutOfOrder "out-of-order", "message" "with an earlier time than the one before",
+        "if this is a monitor's export, requests and answers may be mismatched; sort it with `reordercap`";
+    Reordered "reordered", "frame" "out of time order", "the file was read in the order of its times, and frames keep their numbers";
     WithoutKey "without-key", "message" "with protected content and no key for it", "give the key with --keys; `mcxray messages` shows its id";
     WrongKey "wrong-key", "message" "whose key in --keys does not fit", "check the key; for XML, add the user's MCData ID after it";
     OneWay "one-way", "conversation" "seen in one direction only", "if the peer did answer, mirror both directions, or capture with `-i any`";
@@ -51,11 +69,15 @@ troubles! {
     StreamLimit "stream-limit", "packet" "dropped at the limit on open connections", SPLIT;
     ReorderLimit "reorder-limit", "gap" "skipped at the limit on out-of-order data", SPLIT;
     KeyLimit "key-limit", "TLS secret" "dropped at the limit on key logs", "pass only the key log of this capture";
+    EspKeyLimit "esp-key-limit", "IPsec key" "dropped at the limit on security associations", SPLIT;
     MessageLimit "message-limit", "message" "past the limit on size", PAST_LIMIT;
     HeaderLimit "header-limit", "message" "past the limit on header fields", PAST_LIMIT;
     BodyLimit "body-limit", "message" "with a body past a limit on nesting, parts or size", PAST_LIMIT;
     FlowLimit "flow-limit", "flow" "judged early at the limit on open flows", SPLIT;
     StateLimit "state-limit", "old record" "forgotten at the limit on remembered state", SPLIT;
+    OtherService(&'static str) "other-service", "request" "of {} set aside", "only MCData is judged; `mcxray messages` lists them";
+    OtherServiceRefused(&'static str) "other-service-refused", "request" "of {} refused",
+        "if the client meant MCData, it used the procedure of the wrong service";
 }
 
 /// One kind of trouble in words, as every front end shows it.
@@ -90,6 +112,14 @@ impl Trouble {
 
     pub fn note(self, Occurrences { count, first_frame }: Occurrences) -> HealthNote {
         let [kind, noun, what, advice] = self.words();
+        let what = match self {
+            Self::UnknownLink(number) => match link_types::name(number) {
+                Some(name) => what.replace("{}", &format!("link type {number} ({name})")),
+                None => what.replace("{}", &format!("link type {number}")),
+            },
+            Self::Tunnel(name) | Self::OtherService(name) | Self::OtherServiceRefused(name) => what.replace("{}", name),
+            _ => what.into(),
+        };
         let what = format!("{count} {noun}{} {what}", if count == 1 { "" } else { "s" });
         HealthNote { kind: kind.into(), count, first_frame, what, advice: advice.into() }
     }

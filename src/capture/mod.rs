@@ -1,13 +1,20 @@
-//! Turns capture files and pipes into frames.
+//! Turns capture files, pipes and logs into frames.
 
 mod commented_copy;
+pub mod exported_pdu;
 mod health;
+mod hex_dump;
+mod link_types;
+mod log;
 mod pcapng_writer;
 mod reader;
+mod records;
 mod replay;
+mod sip_text;
 mod source;
 mod spool;
 mod time;
+mod time_order;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -16,12 +23,15 @@ use std::{fmt, io};
 
 pub use commented_copy::Comments;
 pub use health::{Health, HealthNote, Trouble};
+pub use hex_dump::hex_dumps;
 pub use pcap_parser::Linktype;
 pub use pcapng_writer::PcapngWriter;
-use reader::{Reader, Record};
+use reader::Record;
+use records::{Order, Records};
 pub use replay::Replay;
 pub use spool::Spool;
 pub use time::{Duration, Timestamp};
+pub use time_order::JITTER;
 
 /// The number of a frame, counted from 1 as Wireshark counts.
 pub type FrameNumber = u64;
@@ -104,7 +114,7 @@ impl std::error::Error for InputError {}
 struct Input {
     number: usize,
     path: PathBuf,
-    reader: Reader,
+    reader: Records,
     next: Option<Record>,
 }
 
@@ -113,6 +123,8 @@ pub struct Capture {
     inputs: Vec<Input>,
     errors: Vec<InputError>,
     frames: FrameNumber,
+    /// The frames of several inputs are numbered as they come. Those of one keep the numbers that Wireshark gives them.
+    is_merged: bool,
     consumed: Arc<AtomicU64>,
 }
 
@@ -122,27 +134,34 @@ impl Capture {
         let mut capture = Self::empty();
         for path in paths {
             let path = path.as_ref();
-            capture.add(path, source::open(path));
+            capture.add(path, source::open(path), if source::is_pipe(path) { Order::AsWritten } else { Order::ByTime });
         }
         capture
     }
 
     /// Reads a capture from memory or any other stream.
     pub fn from_reader(name: &str, stream: impl io::Read + Send + 'static) -> Self {
+        Self::from_stream(name, Box::new(stream), Order::ByTime)
+    }
+
+    fn from_stream(name: &str, stream: source::Stream, order: Order) -> Self {
         let mut capture = Self::empty();
-        capture.add(Path::new(name), Ok(Box::new(stream)));
+        capture.add(Path::new(name), Ok(stream), order);
         capture
     }
 
     fn empty() -> Self {
-        Self { inputs: Vec::new(), errors: Vec::new(), frames: 0, consumed: Arc::default() }
+        Self { inputs: Vec::new(), errors: Vec::new(), frames: 0, is_merged: false, consumed: Arc::default() }
     }
 
-    fn add(&mut self, path: &Path, stream: io::Result<source::Stream>) {
+    fn add(&mut self, path: &Path, stream: io::Result<source::Stream>, order: Order) {
         let path = path.to_owned();
         let plain = stream.and_then(|stream| source::decompressed(stream, self.consumed.clone()));
-        match plain.map_err(Fault::Io).and_then(Reader::new) {
-            Ok(reader) => self.inputs.push(Input { number: self.inputs.len(), path, reader, next: None }),
+        match plain.map_err(Fault::Io).and_then(|plain| Records::open(plain, order)) {
+            Ok(reader) => {
+                self.is_merged = !self.inputs.is_empty();
+                self.inputs.push(Input { number: self.inputs.len(), path, reader, next: None });
+            }
             Err(fault) => self.errors.push(InputError { path, fault }),
         }
     }
@@ -150,6 +169,11 @@ impl Capture {
     /// A live count of the octets taken from the inputs, for a progress bar.
     pub fn consumed(&self) -> Arc<AtomicU64> {
         self.consumed.clone()
+    }
+
+    /// Whether its frames come in another order than that of their numbers.
+    pub fn is_reordered(&self) -> bool {
+        !self.is_merged && self.inputs.iter().any(|input| input.reader.number_in_file().is_some())
     }
 
     /// The earliest item that has not been returned yet.
@@ -177,7 +201,15 @@ impl Capture {
             Record::Packet { time, interface, link, range, wire_length } => {
                 let interface = (input.number, interface);
                 self.frames += 1;
-                Item::Frame(Frame { number: self.frames, time, interface, link, data: input.reader.bytes(range), wire_length })
+                let number = if self.is_merged { None } else { input.reader.number_in_file() };
+                Item::Frame(Frame {
+                    number: number.unwrap_or(self.frames),
+                    time,
+                    interface,
+                    link,
+                    data: input.reader.bytes(range),
+                    wire_length,
+                })
             }
         })
     }

@@ -97,7 +97,6 @@ impl Reader {
         };
         let start = &reader.buffer[reader.unread.clone()];
         match pcap_parser::parse_pcap_header(start) {
-            _ if start.is_empty() => return Err(Fault::Empty),
             _ if start.starts_with(&SECTION_HEADER) && !whole => return Err(Fault::CutInHeader),
             _ if start.starts_with(&SECTION_HEADER) => {}
             Ok((_, header)) => {
@@ -111,7 +110,7 @@ impl Reader {
                 reader.unread.start += 24;
             }
             Err(nom::Err::Incomplete(_)) if start.len() >= 4 => return Err(Fault::CutInHeader),
-            Err(_) => return Err(Fault::Foreign(looks_like(start))),
+            Err(_) => return Err(Fault::Foreign(None)),
         }
         Ok(reader)
     }
@@ -267,21 +266,4 @@ impl Reader {
             kind => Ok(is_event(kind).then_some(Record::Event)),
         }
     }
-}
-
-/// Names what users mistake for a capture, with the way out.
-fn looks_like(start: &[u8]) -> Option<&'static str> {
-    Some(match start {
-        [b'P', b'K', 3, 4, ..] => "a zip archive; unpack it first",
-        [0xfd, b'7', b'z', b'X', b'Z', ..] => "xz data; unpack it first",
-        [b'B', b'Z', b'h', ..] => "bzip2 data; unpack it first",
-        [0x04, 0x22, 0x4d, 0x18, ..] => "lz4 data; unpack it first",
-        [b'7', b'z', 0xbc, 0xaf, ..] => "a 7z archive; unpack it first",
-        [b'G', b'M', b'B', b'U', ..] | [b's', b'n', b'o', b'o', b'p', ..] => "another tool's capture format; convert it with editcap",
-        [0xff, 0xfe, ..] => "UTF-16 text, which is what PowerShell's > makes of a capture; write it with -w",
-        _ if start.iter().take(256).all(|octet| !octet.is_ascii_control() || octet.is_ascii_whitespace()) => {
-            "text; `mcxray decode` reads a pasted SIP message"
-        }
-        _ => return None,
-    })
 }

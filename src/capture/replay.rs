@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use super::{Capture, Spool, source};
+use super::{Capture, Order, Spool, source};
 
 enum Content {
     File,
@@ -18,8 +18,12 @@ pub struct Replay(Vec<(PathBuf, Content)>);
 impl Replay {
     /// `-` is standard input.
     pub fn of(paths: &[PathBuf]) -> Self {
-        let is_pipe = |path: &Path| path == Path::new("-") || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir());
-        Self(paths.iter().map(|path| (path.clone(), if is_pipe(path) { Content::Pipe(OnceLock::new()) } else { Content::File })).collect())
+        Self(
+            paths
+                .iter()
+                .map(|path| (path.clone(), if source::is_pipe(path) { Content::Pipe(OnceLock::new()) } else { Content::File }))
+                .collect(),
+        )
     }
 
     pub fn embedded(name: &str, octets: &'static [u8]) -> Self {
@@ -55,7 +59,9 @@ impl Replay {
     /// Starts from the first frame.
     pub fn open(&self) -> Capture {
         let mut capture = Capture::empty();
-        self.paths().zip(self.streams()).for_each(|(path, stream)| capture.add(path, stream));
+        for ((path, content), stream) in self.0.iter().zip(self.streams()) {
+            capture.add(path, stream, if matches!(content, Content::Pipe(_)) { Order::AsWritten } else { Order::ByTime });
+        }
         capture
     }
 }

@@ -11,6 +11,11 @@ use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
 pub type Stream = Box<dyn Read + Send>;
 
+/// Whether it can be read only once, and may still be growing.
+pub fn is_pipe(path: &Path) -> bool {
+    path == Path::new("-") || path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir())
+}
+
 pub fn open(path: &Path) -> io::Result<Stream> {
     if path == Path::new("-") {
         return Ok(Box::new(io::stdin()));

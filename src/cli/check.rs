@@ -72,7 +72,7 @@ impl Args {
 
 /// Says on standard error what the user can put right, since the report may go to a file.
 fn tell_problems(capture: &CaptureReport) {
-    let wrong_keys = capture.health.iter().filter(|note| note.kind.ends_with("wrong-key"));
+    let wrong_keys = capture.health.iter().filter(|note| note.kind.ends_with("wrong-key") || note.kind == "out-of-order");
     wrong_keys.for_each(|note| complain("warning", &format!("{}: {note}", capture.file)));
     for problem in &capture.problems {
         let file = if problem.file == "-" { "standard input" } else { &problem.file };

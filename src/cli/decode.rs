@@ -1,26 +1,32 @@
 //! `mcxray decode`.
 
-use std::io::{self, Read, Write};
+use std::io::{self, Cursor, Read, Write};
 use std::path::Path;
+use std::sync::Arc;
 
 use bytes::Bytes;
 
 use super::input::Masking;
 use super::{Error, Exit, Format, Outcome, complain};
+use crate::analysis::{Observer, Settings, analyze};
+use crate::capture::{Capture, Frame, Linktype, PcapngWriter, Timestamp, hex_dumps};
 use crate::mcdata::binary::Binary;
 use crate::mcdata::tree::{Node, binary_fields};
-use crate::mcdata::{Body, MediaType, Message};
+use crate::mcdata::{Body, MediaType, Message, Secrets};
 use crate::protocol::{mime, sip};
 use crate::report::style::safe;
 use crate::report::{json_line, messages};
+use crate::track::Step;
 
 const MAX_INPUT: u64 = 16 << 20;
+/// The link types that a dump of a packet may have.
+const DUMPED_LINKS: [Linktype; 5] = [Linktype::ETHERNET, Linktype::RAW, Linktype::LINUX_SLL, Linktype::LINUX_SLL2, Linktype::NULL];
 
-/// Decode one binary MCData body, or one SIP message pasted from a log
+/// Decode one binary MCData body, or SIP messages pasted from a log, a mail or a hex dump
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  mcxray decode 0301780003014869\n  mcxray decode message.txt")]
 pub struct Args {
-    /// Octets in hex or base64, or a file that holds those, raw octets or a SIP message; - is standard input
+    /// Octets in hex or base64, or a file that holds those, raw octets, a hex dump or SIP messages; - is standard input
     #[arg(value_name = "HEX|FILE", required = true)]
     input: Vec<String>,
     #[arg(long, value_enum, default_value_t)]
@@ -29,26 +35,45 @@ pub struct Args {
     masking: Masking,
 }
 
+fn write_message(out: &mut dyn Write, message: &Message, format: Format, secrets: Secrets) -> io::Result<()> {
+    let name = match message.origin.log_line {
+        Some(line) if line.get() > 1 => format!("the message in line {line}"),
+        _ => "the message".into(),
+    };
+    if message.bodies.iter().filter_map(Body::xml).any(|xml| xml.source().contains(char::REPLACEMENT_CHARACTER)) {
+        complain("warning", &"some of its XML is not UTF-8 and shows as \u{fffd}; save the file as UTF-8 or UTF-16");
+    }
+    if message.origin.altered {
+        let advice = "binary parts that may have changed are not decoded, so paste a hex dump of them";
+        complain("warning", &format!("{name} was cut or changed by the log, or does not fit its Content-Length; {advice}"));
+    } else if !message.is_whole() {
+        complain("warning", &format!("{name} is shorter than its Content-Length says"));
+    }
+    if format == Format::Json {
+        return json_line(out, &messages::Record::new(message, None, secrets));
+    }
+    messages::content(out, message, secrets)?;
+    writeln!(out, "  Header fields")?;
+    message.head.fields().try_for_each(|(name, value)| writeln!(out, "    {}: {}", safe(name), safe(&secrets.filter(name, value))))
+}
+
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let content = read(&args.input.join(" "))?;
-    if let Some(message) = pasted_sip(&content) {
-        let secrets = args.masking.secrets();
-        if message.short {
-            complain("warning", &"the message is shorter than its Content-Length says");
+    let (mut count, mut written) = (0, Ok(()));
+    pasted_messages(&content, &mut |message| {
+        count += 1;
+        if written.is_ok() && count > 1 && args.format == Format::Text {
+            written = writeln!(out);
         }
-        if message.bodies.iter().filter_map(Body::xml).any(|xml| xml.source().contains(char::REPLACEMENT_CHARACTER)) {
-            complain("warning", &"some of its XML is not UTF-8 and shows as \u{fffd}; save the file as UTF-8 or UTF-16");
+        if written.is_ok() {
+            written = write_message(out, message, args.format, args.masking.secrets());
         }
-        if args.format == Format::Json {
-            json_line(out, &messages::Record::new(&message, None, secrets))?;
-            return Ok(Exit::Done);
-        }
-        messages::content(out, &message, secrets)?;
-        writeln!(out, "  Header fields")?;
-        message.head.fields().try_for_each(|(name, value)| writeln!(out, "    {}: {}", safe(name), safe(&secrets.filter(name, value))))?;
+    });
+    written?;
+    if count > 0 {
         return Ok(Exit::Done);
     }
-    let octets = if is_text(&content) && content.len() > 1 { hex(&content).or_else(|| mime::base64(&content)) } else { Some(content) };
+    let octets = if is_text(&content) && content.len() > 1 { coded_octets(&content).into_iter().next() } else { Some(content) };
     let binary = octets.map(|octets| {
         // An off-network datagram has a carrier octet first.
         let carried = octets.first() == Some(&0x15);
@@ -100,7 +125,7 @@ fn is_text(content: &[u8]) -> bool {
 }
 
 /// Octets in hex, with any of the separators that logs and Wireshark use.
-pub fn hex(text: &[u8]) -> Option<Vec<u8>> {
+fn hex(text: &[u8]) -> Option<Vec<u8>> {
     let text = std::str::from_utf8(text).ok()?.replace("0x", "").replace("\\x", "");
     let digits: Vec<u32> = text
         .chars()
@@ -110,11 +135,61 @@ pub fn hex(text: &[u8]) -> Option<Vec<u8>> {
     digits.len().is_multiple_of(2).then(|| digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect())
 }
 
-/// A log may put lines of its own first, and an editor may change the line ends that Content-Length counted.
-pub fn pasted_sip(content: &[u8]) -> Option<Message> {
-    let starts = [0].into_iter().chain(memchr::memchr_iter(b'\n', content).map(|at| at + 1)).take(32);
-    let (start, mut framed) = starts.filter_map(|at| Some((at, sip::parse(content[at..].trim_ascii_start())?))).next()?;
-    let lost_its_carriage_returns = !content[start..].windows(2).any(|pair| pair == b"\r\n");
-    framed.short &= !lost_its_carriage_returns;
-    Some(Message::decode(framed))
+/// The runs of octets that a text spells as a hex dump, in plain hex or in base64.
+fn coded_octets(text: &[u8]) -> Vec<Vec<u8>> {
+    let dumps = hex_dumps(&String::from_utf8_lossy(text));
+    // Plain hex in groups of four digits may look like one line of a dump.
+    match hex(text) {
+        Some(octets) if dumps.is_empty() || !text.trim_ascii_start().starts_with(b"0000") => vec![octets],
+        _ if dumps.is_empty() => Vec::from_iter(mime::base64(text)),
+        _ => dumps,
+    }
+}
+
+/// Passes on each message of an analysis.
+struct Listener<'a> {
+    each: &'a mut dyn FnMut(&Message),
+    has_heard: bool,
+}
+
+impl Observer for Listener<'_> {
+    fn message(&mut self, message: &Arc<Message>, _: Option<&Step>) {
+        self.has_heard = true;
+        (self.each)(message);
+    }
+}
+
+/// Passes on the messages of a log or a capture, and says whether there was one.
+fn read_messages(file: Vec<u8>, each: &mut dyn FnMut(&Message)) -> bool {
+    let (mut settings, mut listener) = (Settings::default(), Listener { each, has_heard: false });
+    settings.enabled.fill(false);
+    analyze(Capture::from_reader("pasted", Cursor::new(file)), &settings, &mut listener);
+    listener.has_heard
+}
+
+fn as_capture(packets: &[Vec<u8>], link: Linktype) -> io::Result<Vec<u8>> {
+    let mut file = Vec::new();
+    let mut writer = PcapngWriter::new(&mut file)?;
+    for data in packets {
+        writer
+            .frame(&Frame { number: 0, time: Timestamp::default(), interface: (0, 0), link, data, wire_length: data.len() as u32 }, &[])?;
+    }
+    Ok(file)
+}
+
+/// Passes on each message in pasted text: as a log or a mail has it, or in hex or base64 with or without its packet around it.
+pub fn pasted_messages(content: &[u8], each: &mut dyn FnMut(&Message)) {
+    if read_messages(content.to_vec(), each) {
+        return;
+    }
+    let pieces = if is_text(content) { coded_octets(content) } else { Vec::new() };
+    let mut has_message = false;
+    // These octets are exact. A message with none of the common fields is also found here.
+    for framed in pieces.iter().map(Vec::as_slice).chain([content.trim_ascii_start()]).filter_map(sip::parse) {
+        each(&Message::decode(framed));
+        has_message = true;
+    }
+    for link in DUMPED_LINKS {
+        has_message = has_message || !pieces.is_empty() && as_capture(&pieces, link).is_ok_and(|file| read_messages(file, each));
+    }
 }

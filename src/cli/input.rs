@@ -8,11 +8,14 @@ use crate::capture::{Capture, Trouble};
 use crate::config::{Config, read_text};
 use crate::mcdata::Secrets;
 use crate::mcdata::protection::Keys;
-use crate::net::KeyLog;
+use crate::net::{Associations, KeyLog, read_sa_file};
+
+/// How many bad lines of a key file are named.
+const LISTED_LINES: usize = 10;
 
 #[derive(clap::Args)]
 pub struct Input {
-    /// Captures in pcap or pcapng, plain, gzip or zstd; - is standard input
+    /// Captures in pcap or pcapng, or text logs of SIP; plain, gzip or zstd; - is standard input
     #[arg(value_name = "FILE", required = true)]
     pub files: Vec<PathBuf>,
     /// Settings in TOML [default: mcxray.toml in the working folder, if there is one]
@@ -21,6 +24,9 @@ pub struct Input {
     /// TLS secrets, as a client or server writes them to SSLKEYLOGFILE
     #[arg(long, value_name = "FILE")]
     keylog: Vec<PathBuf>,
+    /// IPsec keys, as in Wireshark's esp_sa file
+    #[arg(long, value_name = "FILE")]
+    esp_sa: Vec<PathBuf>,
     /// MCData keys, one to a line: key id (8 hex digits), key (32 hex digits)
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
@@ -46,6 +52,15 @@ impl Input {
         let mut key_log = KeyLog::default();
         self.keylog.iter().try_for_each(|path| read_key_log(path, &mut key_log))?;
         settings.key_log = key_log.into();
+        let mut associations = Associations::default();
+        for path in &self.esp_sa {
+            let (text, name) = (read_text(path).map_err(Error::Usage)?, path.display());
+            let skipped = read_sa_file(&text, &mut associations).map_err(|why| Error::Usage(format!("{name}: {why}")))?;
+            for why in skipped.iter().take(LISTED_LINES) {
+                complain("warning", &format!("{name}: {why}; the line is skipped"));
+            }
+        }
+        settings.esp_associations = associations.into();
         settings.second_thread = cores() > 1 && self.files.iter().all(|file| file.is_file());
         Ok(settings)
     }
@@ -81,7 +96,10 @@ fn read_key_log(path: &Path, key_log: &mut KeyLog) -> Result<(), Error> {
 }
 
 pub fn tell_errors(totals: &Totals) -> Exit {
-    let wrong_keys = totals.health.iter().filter(|(trouble, _)| matches!(trouble, Trouble::WrongKey | Trouble::TlsWrongKey));
+    let wrong_keys = totals
+        .health
+        .iter()
+        .filter(|(trouble, _)| matches!(trouble, Trouble::WrongKey | Trouble::TlsWrongKey | Trouble::EspWrongKey | Trouble::OutOfOrder));
     wrong_keys.for_each(|(trouble, occurrences)| complain("warning", &trouble.note(occurrences)));
     totals.errors.iter().for_each(|error| complain(if error.is_fatal() { "error" } else { "warning" }, error));
     if totals.errors.iter().any(|error| error.is_fatal()) { Exit::Trouble } else { Exit::Done }

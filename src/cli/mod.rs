@@ -24,7 +24,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
 
 #[cfg(any(test, fuzzing))]
-pub use self::decode::{hex, pasted_sip};
+pub use self::decode::pasted_messages;
 use crate::report::style::safe;
 
 const EXAMPLES: &str = "Without a command, it opens the files in the terminal UI.

@@ -53,6 +53,9 @@ impl Message {
         let mut taken = mime::Parts { parts: decoding, anomalies: Vec::new(), memory: outer_memory };
         self.framed.take_parts(&mut taken);
         (self.anomalies, self.decoded_memory) = (taken.anomalies, taken.memory - outer_memory);
+        if self.was_stored_as_text() {
+            self.close_changed_parts();
+        }
         if self.method() == Some(Method::Refer) {
             self.add_referred(outer_memory);
         }

@@ -214,6 +214,10 @@ impl Bodies {
         self.list.iter().map(|(_, body)| &**body)
     }
 
+    pub(super) fn shared(&self) -> impl Iterator<Item = &Arc<Body>> {
+        self.list.iter().map(|(_, body)| body)
+    }
+
     pub fn of_type(&self, wanted: MediaType) -> impl Iterator<Item = &Body> {
         let rest = self.starts.rest(wanted as usize, &self.list);
         rest.iter().filter(move |(media_type, _)| *media_type == wanted).map(|(_, body)| &**body)

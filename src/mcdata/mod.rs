@@ -1,5 +1,6 @@
 //! Turns message bodies into MCData content: binary messages, XML documents and session descriptions.
 
+mod altered;
 pub mod binary;
 pub mod broadcast;
 mod caption;

@@ -38,8 +38,11 @@ carriers! {
     Tzsp "tzsp" "TZSP" "packet",
     IpInIp "ip-in-ip" "IP-in-IP" "packet",
     NullEsp "esp-null" "null ESP" "packet",
+    DecryptedEsp "esp-decrypted" "decrypted ESP" "packet",
+    IpInUdp "ip-in-udp" "IP-in-UDP" "packet",
     Hep "hep" "HEP" "packet",
     Exported "exported-pdu" "exported" "PDU",
+    Logged "log" "logged" "message",
 }
 
 #[derive(Clone, Debug, Default)]
@@ -50,8 +53,8 @@ impl Census {
         self.0[carrier as usize] += 1;
     }
 
-    pub(super) fn set(&mut self, carrier: Carrier, count: u64) {
-        self.0[carrier as usize] = count;
+    pub(super) fn add_many(&mut self, carrier: Carrier, count: u64) {
+        self.0[carrier as usize] += count;
     }
 
     /// The carriers that were met.

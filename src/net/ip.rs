@@ -2,10 +2,11 @@
 
 use etherparse::{IpNumber, Ipv6ExtensionSlice, LaxIpSlice, TcpSlice};
 
+use super::esp::Opened;
 use super::fragments::Fragment;
 use super::tcp::Segment;
 use super::tunnel::{self, Tunnel};
-use super::{Carrier, Network, Notice, Packet, Sink, Transport, TransportError, dns, esp, feed, fingerprint, link, word};
+use super::{Carrier, Network, Notice, Packet, Sink, Transport, TransportError, dns, esp, fingerprint, hep, link, unread, word};
 use crate::capture::Trouble;
 
 const MAX_TUNNELS: u8 = 16;
@@ -85,6 +86,9 @@ impl Network {
             IpNumber::GRE => return self.tunnel(packet, tunnel::gre(data)?, sink),
             // Its trailer is needed to read it.
             IpNumber::ENCAPSULATING_SECURITY_PAYLOAD if missing == 0 => return self.esp(packet, data, sink),
+            IpNumber::ENCAPSULATING_SECURITY_PAYLOAD => self.unread(Trouble::EncryptedEsp, packet),
+            IpNumber::IP_COMP => self.unread(Trouble::Tunnel("IPComp"), packet),
+            IpNumber::LAYER2_TUNNELING_PROTOCOL => self.unread(Trouble::Tunnel("L2TP"), packet),
             IpNumber::TCP => {
                 self.census.add(Carrier::Tcp);
                 packet.set_ports(Transport::Tcp, data)?;
@@ -93,7 +97,7 @@ impl Network {
                 self.tcp.segment(packet, &segment, &mut self.streams.before(sink), &mut self.health);
                 self.read_streamed_feeds(sink);
                 self.notices.extend(self.tcp.errors.drain(..).map(Notice::Transport));
-                self.notices.append(&mut self.streams.tls.notices);
+                self.streams.move_notices(&mut self.notices);
             }
             IpNumber::SCTP => {
                 self.census.add(Carrier::Sctp);
@@ -127,7 +131,8 @@ impl Network {
                 self.notices.push(Notice::Lookup(lookup));
             }
             [first, second, ..] if is_rtp(src, dst, first, second) => self.census.add(Carrier::Rtp),
-            _ if data.starts_with(feed::HEP) => return self.hep(packet, data, sink),
+            _ if hep::is_hep(data) => return self.hep(packet, data, cut, sink),
+            [b'p' | b'r' | b'm', ..] if unread::is_radio_trace(data) => self.health.note(Trouble::Pdcp, packet.origin.frame),
             // IKE shares the port, and begins with zeros. So may SIP, whose first line is text.
             [a, b, c, d, ..]
                 if (src == esp::PORT || dst == esp::PORT) && !cut && [a, b, c, d] != [0; 4] && !super::streams::is_text(data) =>
@@ -136,10 +141,15 @@ impl Network {
             }
             _ => {
                 self.census.add(Carrier::Udp);
-                if !super::streams::is_text(data) && src != SIP_PORT && dst != SIP_PORT {
+                let is_text = super::streams::is_text(data);
+                if !is_text && src != SIP_PORT && dst != SIP_PORT {
                     self.other_traffic.note(&packet.origin, &mut self.notices);
                 }
-                self.datagram(packet, data, cut, sink);
+                let trouble = if is_text { None } else { unread::in_udp(&packet.origin, data, packet.is_in_esp) };
+                match trouble {
+                    Some(trouble) => self.unread(trouble, packet),
+                    None => self.datagram(packet, data, cut, sink),
+                }
             }
         }
         Some(())
@@ -153,18 +163,37 @@ impl Network {
         sink.datagram(&packet.origin, data, cut);
     }
 
+    fn unread(&mut self, trouble: Trouble, packet: &Packet) {
+        self.unread_paths.note(trouble, &packet.origin, &mut self.health, &mut self.notices);
+    }
+
     fn esp(&mut self, packet: &mut Packet, data: &[u8], sink: &mut impl Sink) -> Option<()> {
-        let Some((protocol, payload)) = esp::open(data) else {
-            self.health.note(Trouble::EncryptedEsp, packet.origin.frame);
-            return None;
+        // The ports of ESP in UDP are not those of what it carries.
+        packet.origin.src.set_port(0);
+        packet.origin.dst.set_port(0);
+        let opened = esp::open([&self.given_associations, &self.learned_associations], &packet.origin, data);
+        let (carrier, protocol, payload) = match &opened {
+            Opened::Clear(protocol, payload) => (Carrier::NullEsp, *protocol, *payload),
+            Opened::Decrypted(protocol, payload) => (Carrier::DecryptedEsp, *protocol, &payload[..]),
+            Opened::WithoutKey | Opened::WrongKey => {
+                self.unread(if matches!(opened, Opened::WrongKey) { Trouble::EspWrongKey } else { Trouble::EncryptedEsp }, packet);
+                return None;
+            }
         };
-        self.descend(packet, Carrier::NullEsp)?;
+        self.descend(packet, carrier)?;
+        // In transport mode ESP protects SIP alone. A tunnel may carry anything.
+        packet.is_in_esp = !matches!(protocol, IpNumber::IPV4 | IpNumber::IPV6);
         self.transport(packet, protocol, payload, 0, sink)
     }
 
     pub(super) fn tunnel(&mut self, packet: &mut Packet, tunnel: Tunnel, sink: &mut impl Sink) -> Option<()> {
         self.descend(packet, tunnel.carrier)?;
-        let inner = link::ip_packet(tunnel.kind, tunnel.data, &mut self.census)?;
+        let Some(inner) = link::ip_packet(tunnel.kind, tunnel.data, &mut self.census) else {
+            if tunnel.carrier == Carrier::Gtp {
+                self.health.note(unread::in_gtp(tunnel.data)?, packet.origin.frame);
+            }
+            return None;
+        };
         self.ip(packet, inner, sink)
     }
 

@@ -1,7 +1,7 @@
 //! Finds the IP packet in a link-layer frame.
 
 use super::{Carrier, Census, word};
-use crate::capture::Linktype;
+use crate::capture::{Linktype, exported_pdu};
 
 // Ether types, by which tunnels too say what they carry.
 pub const IPV4: u16 = 0x0800;
@@ -20,7 +20,7 @@ pub enum Payload<'a> {
     /// A PDU that Wireshark exported.
     Exported(&'a [u8]),
     Cut,
-    UnknownLink,
+    UnknownLink(Linktype),
 }
 
 pub fn payload(link: Linktype, data: &[u8]) -> Payload<'_> {
@@ -36,8 +36,9 @@ pub fn payload(link: Linktype, data: &[u8]) -> Payload<'_> {
         Linktype(51) => (Some(PPPOE), 0),
         Linktype(104) => (word(data, 2), 4),
         Linktype(149 | 258) => return apple_packet_tap(data).unwrap_or(Payload::Cut),
-        Linktype(252) => return Payload::Exported(data),
-        _ => return Payload::UnknownLink,
+        Linktype::NFLOG => return netfilter_log(data).unwrap_or(Payload::Cut),
+        exported_pdu::LINK => return Payload::Exported(data),
+        _ => return Payload::UnknownLink(link),
     };
     kind.zip(data.get(at..)).map_or(Payload::Cut, |(kind, data)| Payload::Typed(kind, data))
 }
@@ -48,6 +49,22 @@ fn apple_packet_tap(data: &[u8]) -> Option<Payload<'_>> {
     match field(8)? {
         149 | 258 => None,
         link => Some(payload(Linktype(link as i32), data.get(field(0)? as usize..)?)),
+    }
+}
+
+/// NFLOG: four octets, then attributes whose length and type are in the byte order of the host that captured.
+fn netfilter_log(data: &[u8]) -> Option<Payload<'_>> {
+    const PACKET: u16 = 9;
+    let mut attributes = data.get(4..)?;
+    // Every type is below 256.
+    let is_little_endian = *attributes.get(2)? != 0;
+    let field = |attribute: &[u8], at| word(attribute, at).map(|value| if is_little_endian { value.swap_bytes() } else { value });
+    loop {
+        let length = usize::from(field(attributes, 0)?);
+        if field(attributes, 2)? == PACKET {
+            return Some(Payload::Typed(IP, attributes.get(4..)?));
+        }
+        attributes = attributes.get(length.max(4).next_multiple_of(4)..)?;
     }
 }
 

@@ -1,14 +1,19 @@
 //! Turns frames into datagrams and ordered byte streams with their gaps marked.
 
+mod block_cipher;
 mod census;
 mod copies;
 mod dns;
 mod esp;
 mod feed;
 mod fragments;
+mod hep;
+mod hex;
 mod ip;
 mod link;
+mod made_up_tcp;
 mod notice;
+mod proxy_header;
 mod recent;
 mod sctp;
 mod streams;
@@ -16,20 +21,24 @@ mod tcp;
 mod tls;
 mod transport_error;
 mod tunnel;
+mod unread;
 
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::net::{IpAddr, SocketAddr};
+use std::num::NonZeroU32;
 use std::sync::Arc;
 
 pub use census::{Carrier, Census};
 pub use dns::{Lookup, LookupResult};
+pub use esp::{Association, Associations, EspKey, Hosts, read_sa_file};
 use foldhash::quality::FixedState;
+pub use hex::hex_octets;
 pub use notice::Notice;
 use smallvec::SmallVec;
 pub use tls::KeyLog;
 pub use transport_error::{Obstacle, TransportError};
 
-use crate::capture::{Duration, Frame, FrameNumber, Health, Timestamp, Trouble};
+use crate::capture::{Duration, Frame, FrameNumber, Health, Linktype, Timestamp, Trouble};
 
 pub type Frames = SmallVec<[FrameNumber; 2]>;
 
@@ -69,6 +78,10 @@ pub struct Origin {
     pub duplicate: bool,
     /// Their stream was captured from its SYN up to them, with no gap.
     pub unbroken: bool,
+    /// Where they start, if they are a message from a log.
+    pub log_line: Option<NonZeroU32>,
+    /// A log or a monitor that stores text cut them or changed them. Such a message is listed and never judged.
+    pub altered: bool,
 }
 
 impl Default for Origin {
@@ -84,6 +97,8 @@ impl Default for Origin {
             ttl: None,
             duplicate: false,
             unbroken: false,
+            log_line: None,
+            altered: false,
         }
     }
 }
@@ -151,11 +166,12 @@ struct Packet {
     /// The identification of its innermost header, if that is IPv4.
     id: Option<u16>,
     depth: u8,
+    is_in_esp: bool,
 }
 
 impl Packet {
     fn new(origin: Origin, place: u64) -> Self {
-        Self { origin, place, id: None, depth: 0 }
+        Self { origin, place, id: None, depth: 0, is_in_esp: false }
     }
 
     /// Takes the ports from the start of a UDP, TCP or SCTP header.
@@ -192,7 +208,12 @@ pub struct Network {
     tcp: tcp::Connections,
     sctp: sctp::Associations,
     streams: streams::Streams,
+    /// The keys of ESP that the user gave, and those that the capture has shown.
+    given_associations: Arc<Associations>,
+    learned_associations: Associations,
+    unread_paths: unread::UnreadPaths,
     last_sweep: Timestamp,
+    highest_frame: FrameNumber,
     health: Health,
     census: Census,
     /// For the caller to take.
@@ -201,15 +222,24 @@ pub struct Network {
 }
 
 impl Network {
-    pub fn new(key_log: Arc<KeyLog>) -> Self {
-        let mut network = Self::default();
-        network.streams.tls.secrets.given = key_log;
+    pub fn new(key_log: Arc<KeyLog>, associations: Arc<Associations>) -> Self {
+        let mut network = Self { given_associations: associations, ..Self::default() };
+        network.streams.secrets.given = key_log;
         network
+    }
+
+    /// Takes in the keys of ESP that `frame` has shown.
+    pub fn learn(&mut self, associations: Vec<Association>, frame: FrameNumber) {
+        for association in associations {
+            if !self.learned_associations.add(association) {
+                self.health.note(Trouble::EspKeyLimit, frame);
+            }
+        }
     }
 
     /// Takes in a key log that the capture holds after frame `after`.
     pub fn secrets(&mut self, text: &[u8], after: FrameNumber) {
-        let reading = self.streams.tls.secrets.embedded.add(&String::from_utf8_lossy(text));
+        let reading = self.streams.secrets.embedded.add(&String::from_utf8_lossy(text));
         self.health.note_many(Trouble::KeyLimit, reading.dropped, after + 1);
     }
 
@@ -218,6 +248,10 @@ impl Network {
             self.last_sweep = frame.time;
             self.expire(Some(frame.time), sink);
         }
+        if frame.number < self.highest_frame {
+            self.health.note(Trouble::Reordered, frame.number);
+        }
+        self.highest_frame = self.highest_frame.max(frame.number);
         if frame.data.len() < frame.wire_length as usize {
             self.health.note(Trouble::CutPacket, frame.number);
         }
@@ -231,12 +265,17 @@ impl Network {
                 self.exported(&mut packet(&[]), data, frame.data.len() < frame.wire_length as usize, sink);
                 return;
             }
-            link::Payload::UnknownLink => return self.health.note(Trouble::UnknownLink, frame.number),
+            link::Payload::UnknownLink(link) => return self.health.note(unread::link(link), frame.number),
             link::Payload::Cut => None,
         };
         match payload {
             Some(data) if ip::is_plain_rtp(data) => self.census.add(Carrier::Rtp),
             Some(data) => _ = self.ip(&mut packet(&frame.data[..frame.data.len() - data.len()]), data, sink),
+            None if frame.link == Linktype::ETHERNET
+                && let Some(trouble) = unread::in_ethernet(frame.data) =>
+            {
+                self.health.note(trouble, frame.number)
+            }
             None => self.census.add(Carrier::NotIp),
         }
     }
@@ -256,9 +295,7 @@ impl Network {
     }
 
     pub fn into_totals(mut self) -> (Health, Census) {
-        self.health.merge(&self.streams.health);
-        self.census.set(Carrier::Tls, self.streams.tls.connections);
-        self.census.set(Carrier::DecryptedTls, self.streams.tls.decrypted);
+        self.streams.add_totals(&mut self.health, &mut self.census);
         (self.health, self.census)
     }
 }

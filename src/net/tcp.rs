@@ -6,6 +6,7 @@ use etherparse::TcpSlice;
 use foldhash::HashMap;
 
 use super::copies::AT_ONE_PLACE;
+use super::made_up_tcp::FirstSegment;
 use super::{Ends, Obstacle, Origin, Packet, StreamEvent, StreamId, TransportError, apart};
 use crate::capture::{Duration, Health, Timestamp, Trouble};
 
@@ -89,6 +90,7 @@ struct Stream {
     unanswered_syns: u32,
     /// The peer still sends, but has stopped acknowledging this stream.
     is_stalled: bool,
+    first_segment: FirstSegment,
 }
 
 impl Stream {
@@ -262,9 +264,13 @@ impl Connections {
                 unmatched: (!has_peer).then_some(0),
                 unanswered_syns: 0,
                 is_stalled: false,
+                first_segment: FirstSegment::default(),
             }
         });
-        let at = stream.position(sequence);
+        let mut at = stream.position(sequence);
+        if at == 0 && !stream.unbroken && stream.first_segment.is_followed_by(segment.data) {
+            at = stream.delivered;
+        }
         let is_old = has_content && at + segment.data.len() as i64 + segment.missing as i64 <= stream.delivered;
         let is_copy = packet.place != stream.place || !apart(origin.time, stream.last.time, AT_ONE_PLACE);
         if segment.syn && segment.acknowledged.is_none() && (stream.unanswered_syns == 0 || !is_copy) {

@@ -27,7 +27,7 @@ pub fn may_resemble_rtp(port: u16) -> bool {
     matches!(port, VXLAN_PORT | OLD_VXLAN_PORT)
 }
 
-/// The tunnel in a UDP payload that is `length` octets on the wire. GTP-U and plain VXLAN are known on any port.
+/// The tunnel in a UDP payload that is `length` octets on the wire. GTP-U, plain VXLAN and bare IP are known on any port.
 pub fn in_udp(port: u16, data: &[u8], length: usize) -> Option<Tunnel<'_>> {
     let vxlan = |rest| Some(Tunnel::new(Carrier::Vxlan, ETHERNET, rest));
     match (port, data) {
@@ -38,6 +38,9 @@ pub fn in_udp(port: u16, data: &[u8], length: usize) -> Option<Tunnel<'_>> {
             Some(Tunnel::new(Carrier::Geneve, ETHERNET, data.get(8 + 4 * usize::from(*options)..)?))
         }
         (TZSP_PORT, [1, 0 | 1, 0, 1, tags @ ..]) => tzsp(tags),
+        // Tools that turn a modem's log into a capture send each IP packet to a port of their own choice.
+        (_, [0x45, ..]) if usize::from(word(data, 2)?) == length => Some(Tunnel::new(Carrier::IpInUdp, IP, data)),
+        (_, [0x60..=0x6f, ..]) if usize::from(word(data, 4)?) + 40 == length => Some(Tunnel::new(Carrier::IpInUdp, IP, data)),
         _ => None,
     }
 }

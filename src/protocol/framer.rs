@@ -3,8 +3,9 @@
 use foldhash::HashMap;
 
 use super::http::Connections;
+use super::http::version2::{self, Http2, Output};
 use super::reader::{Reader, Shared};
-use super::{Framed, Head, Keeping, Protocol, Start, sip};
+use super::{Framed, Head, Keeping, Protocol, Start, sip, stored_text};
 use crate::capture::{Health, Trouble};
 use crate::net::{Frames, Origin, Sink, StreamEvent, StreamId};
 
@@ -26,6 +27,7 @@ pub struct Framer {
     keeping: Keeping,
     streams: HashMap<StreamId, Stream>,
     http: Connections,
+    http2: Http2,
     held: usize,
     pub ready: Vec<Framed>,
     ready_size: usize,
@@ -43,8 +45,12 @@ impl Sink for Framer {
             _ => None,
         };
         if let Some(mut message) = message {
-            (message.partial, message.short) = (cut, message.short && !cut);
-            message.origin = origin.clone();
+            if let Some(longer) = stored_text::lengthened(&message, data) {
+                message = longer;
+            }
+            let altered = origin.altered || message.origin.altered;
+            (message.partial, message.short) = (cut, message.short && !cut && !altered);
+            message.origin = Origin { altered, ..origin.clone() };
             message.note_lack(&mut self.health);
             self.ready.push(message);
         } else if sip::has_start_line(data) {
@@ -57,7 +63,12 @@ impl Sink for Framer {
         if self.ready.is_empty() {
             self.ready_size = 0;
         }
+        let mut output = Output { keeping: &self.keeping, ready: &mut self.ready, health: &mut self.health };
         match event {
+            StreamEvent::Data(_) | StreamEvent::Gap(_) if self.http2.has(id) => self.http2.event(id, origin, event, &mut output),
+            StreamEvent::Data(data) if version2::is_start(data) && self.streams.get(&id).is_none_or(|it| it.reader.is_idle()) => {
+                self.http2.open(id, origin, data, &mut output);
+            }
             StreamEvent::Data(data) => {
                 self.streams.entry(id).or_insert_with(new);
                 self.read(id, |stream, shared| stream.reader.feed(origin, data, shared));
@@ -67,6 +78,7 @@ impl Sink for Framer {
                 self.read(id, |stream, shared| stream.reader.interrupt(origin, length.max(1), shared));
             }
             StreamEvent::End => {
+                self.http2.event(id, origin, event, &mut output);
                 self.read(id, |stream, shared| stream.reader.abandon(origin, shared));
                 self.held -= self.streams.remove(&id).map_or(0, |stream| stream.reader.cost());
                 self.http.end(origin);
@@ -86,6 +98,7 @@ impl Framer {
     /// Says that an HTTP request is of no interest, so that the body of its response is only counted.
     pub fn ignore(&mut self, request: &Framed) {
         self.http.ignore(request);
+        self.http2.ignore(request);
     }
 
     fn read(&mut self, id: StreamId, action: impl FnOnce(&mut Stream, &mut Shared)) {

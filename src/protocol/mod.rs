@@ -16,6 +16,7 @@ mod restored;
 pub mod scan;
 pub mod sdp;
 pub mod sip;
+mod stored_text;
 mod streaming;
 pub mod transfer;
 pub mod value;
@@ -157,11 +158,13 @@ impl Framed {
 
     /// Whether all of it is here, so that it can be judged.
     pub fn is_whole(&self) -> bool {
-        !self.partial && !self.short
+        !self.partial && !self.short && !self.origin.altered
     }
 
     fn note_lack(&self, health: &mut Health) {
-        if !self.is_whole() {
+        if self.origin.altered {
+            health.note(Trouble::Altered, self.origin.frame);
+        } else if !self.is_whole() {
             health.note(if self.partial { Trouble::PartialMessage } else { Trouble::ShortMessage }, self.origin.frame);
         }
     }

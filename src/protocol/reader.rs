@@ -6,7 +6,7 @@ use super::openings::next_start;
 use super::reassembly::Reassembly;
 use super::streaming::{Keeping, SMALL};
 use super::websocket::{self, Unframed, WebSocket};
-use super::{Fed, Framed, Framing, Head, MAX_MESSAGE, Method, Protocol, msrp, sip};
+use super::{Fed, Framed, Framing, Head, MAX_MESSAGE, Method, Protocol, msrp, sip, stored_text};
 use crate::capture::{FrameNumber, Health, Timestamp, Trouble};
 use crate::net::{Frames, Origin, StreamId};
 
@@ -64,8 +64,16 @@ pub(super) struct Reader {
 
 impl Reader {
     pub fn feed(&mut self, origin: &Origin, mut data: &[u8], shared: &mut Shared) {
-        if self.websocket.is_none() && self.buffer.is_empty() && self.open.is_none() && self.starts_websocket(data) {
+        if self.is_idle() && self.starts_websocket(data) {
             self.websocket = Some(Box::default());
+        }
+        // A monitor's export has no handshake.
+        if !origin.unbroken
+            && !self.buffer.is_empty()
+            && let Some(message) = stored_text::interrupted(&self.buffer, data)
+        {
+            self.emit_late(Some(message), origin, shared);
+            (self.buffer, self.progress) = Default::default();
         }
         while !data.is_empty() {
             if self.frames.is_empty() {
@@ -91,6 +99,11 @@ impl Reader {
         }
         self.latest = (origin.frame, origin.time);
         shared.health.note_many(Trouble::ReorderLimit, std::mem::take(&mut self.chunks.overflows), origin.frame);
+    }
+
+    /// Whether it is between two messages.
+    pub fn is_idle(&self) -> bool {
+        self.websocket.is_none() && self.buffer.is_empty() && self.open.is_none()
     }
 
     fn starts_websocket(&mut self, data: &[u8]) -> bool {
@@ -150,6 +163,20 @@ impl Reader {
             Framing::Whole(message, length) if message.protocol == Protocol::Http => {
                 self.open_http(message, origin, shared);
                 Fed::More(length)
+            }
+            Framing::Whole(message, _)
+                if !origin.unbroken
+                    && let Some(longer) = stored_text::lengthened(&message, data) =>
+            {
+                self.emit(Some(longer), origin, shared);
+                Fed::Ended(data.len())
+            }
+            Framing::Short
+                if !origin.unbroken
+                    && let Some(shorter) = stored_text::shortened(data) =>
+            {
+                self.emit(Some(shorter), origin, shared);
+                Fed::Ended(data.len())
             }
             Framing::Whole(mut message, length) if length <= SMALL || message.method() != Some(Method::Send) => {
                 if let Some(chunk) = message.chunk.as_ref().filter(|_| message.method() == Some(Method::Send)) {
@@ -215,7 +242,7 @@ impl Reader {
 
     fn emit(&mut self, message: Option<Framed>, origin: &Origin, shared: &mut Shared) {
         let Some(mut message) = message else { return };
-        message.origin = Origin { frames: std::mem::take(&mut self.frames), ..origin.clone() };
+        message.origin = Origin { frames: std::mem::take(&mut self.frames), altered: message.origin.altered, ..origin.clone() };
         message.opens_stream = !std::mem::replace(&mut self.has_emitted, true) && origin.unbroken;
         let size = message.content_size();
         if *shared.ready_size + size > MAX_READY {

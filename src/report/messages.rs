@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 use std::net::SocketAddr;
+use std::num::NonZeroU32;
 
 use serde::Serialize;
 
@@ -22,6 +23,8 @@ struct WarningRecord<'a> {
 #[derive(Serialize)]
 pub struct Record<'a> {
     frame: FrameNumber,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    line: Option<NonZeroU32>,
     time: Timestamp,
     protocol: &'static str,
     transport: &'static str,
@@ -36,6 +39,8 @@ pub struct Record<'a> {
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     short: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
+    altered: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
     duplicate: bool,
     flow: Option<FlowId>,
     caption: String,
@@ -49,6 +54,7 @@ impl<'a> Record<'a> {
         let origin = &message.origin;
         Self {
             frame: origin.frame,
+            line: origin.log_line,
             time: origin.time,
             protocol: message.protocol.name(),
             transport: origin.transport.name(),
@@ -60,6 +66,7 @@ impl<'a> Record<'a> {
             cseq: message.head.get("CSeq"),
             partial: message.partial,
             short: message.short,
+            altered: origin.altered,
             duplicate: message.origin.duplicate,
             flow,
             caption: message.caption(),
@@ -81,9 +88,11 @@ pub fn text(out: &mut dyn Write, message: &Message, flow: Option<FlowId>, secret
         message.protocol.name()
     )?;
     let marks = [
+        origin.log_line.map(|line| format!("line {line}")),
         flow.map(|flow| format!("flow {}", flow.0)),
         message.partial.then(|| "partial".into()),
         message.short.then(|| "short".into()),
+        origin.altered.then(|| "altered".into()),
         message.origin.duplicate.then(|| "duplicate".into()),
     ];
     marks.into_iter().flatten().try_for_each(|mark: String| write!(out, "  {FAINT}{mark}{FAINT:#}"))?;

@@ -34,6 +34,8 @@ fn desk() -> Sandbox {
     for name in ["lab.keylog", "client.keylog"] {
         sandbox.write(name, format!("CLIENT_RANDOM {} {}\n", "ab".repeat(32), "cd".repeat(48)));
     }
+    sandbox.write("esp_sa", crate::builder::ipsec::sa_line(["*"; 3], crate::builder::ipsec::AES_CBC, &[1; 16]));
+    sandbox.write("phone.log", include_bytes!("../logs/sipp.log"));
     sandbox.write("lab.keys", "2b88b8f8 000102030405060708090a0b0c0d0e0f\n");
     sandbox.write("message.txt", "OPTIONS sip:unit7@mc.example SIP/2.0\nCall-ID: a1\n\n");
     sandbox

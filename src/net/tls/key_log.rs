@@ -2,6 +2,8 @@
 
 use foldhash::HashMap;
 
+use crate::net::hex_octets;
+
 const MAX_SECRETS: usize = 1 << 20;
 
 pub type Random = [u8; 32];
@@ -40,11 +42,6 @@ pub struct Reading {
     pub dropped: usize,
 }
 
-fn octets(hex: &str) -> Option<Vec<u8>> {
-    let digit = |octet: &u8| char::from(*octet).to_digit(16);
-    hex.as_bytes().chunks(2).map(|pair| Some((digit(&pair[0])? << 4 | digit(pair.get(1)?)?) as u8)).collect()
-}
-
 impl KeyLog {
     pub fn add(&mut self, text: &str) -> Reading {
         let mut reading = Reading::default();
@@ -54,8 +51,9 @@ impl KeyLog {
             let Some(&(_, label)) = words.next().and_then(|word| LABELS.iter().find(|(name, _)| word.eq_ignore_ascii_case(name))) else {
                 continue;
             };
-            let random = words.next().and_then(octets).and_then(|random| Random::try_from(random).ok());
-            let secret = words.next().and_then(octets).filter(|secret| secret.len() == 48 || secret.len() == 32 && label != Label::Master);
+            let random = words.next().and_then(hex_octets).and_then(|random| Random::try_from(random).ok());
+            let secret =
+                words.next().and_then(hex_octets).filter(|secret| secret.len() == 48 || secret.len() == 32 && label != Label::Master);
             match random.zip(secret) {
                 None => _ = reading.malformed.get_or_insert(number),
                 Some(_) if self.0.len() >= MAX_SECRETS => reading.dropped += 1,

@@ -3,9 +3,10 @@
 //! Only the hellos are parsed. A record proves by its tag which key and number it was sealed with, so the move to the
 //! next key (after the handshake, a key update or a renegotiation) and the place after a gap are found by trying.
 
+mod cbc;
+mod client_hello;
 mod key_log;
 mod keys;
-mod server_name;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -75,6 +76,10 @@ struct Connection {
     server_random: Option<Random>,
     suite: Option<u16>,
     server_name: Option<Box<str>>,
+    is_before_tls12: bool,
+    offers_early_data: bool,
+    /// The client sent records that could not be opened before the first that could.
+    has_unread_start: bool,
     open_directions: u32,
     is_decrypted: bool,
     is_reported: bool,
@@ -82,13 +87,15 @@ struct Connection {
 
 impl Connection {
     fn hello(&mut self, sender: SocketAddr, message: &[u8]) -> Option<()> {
-        let [kind @ (1 | 2), 0, _, _, 3, 0..=4, rest @ ..] = message else { return None };
+        let [kind @ (1 | 2), 0, _, _, 3, minor_version @ 0..=4, rest @ ..] = message else { return None };
         let (random, rest) = rest.split_first_chunk()?;
         if *kind == 1 {
             self.client = Some((sender, *random));
-            self.server_name = server_name::in_client_hello(rest).map(Into::into);
+            self.server_name = client_hello::server_name(rest).map(Into::into);
+            self.offers_early_data |= client_hello::offers_early_data(rest);
         } else {
             (self.server_random, self.suite) = (Some(*random), word(rest, 1 + usize::from(*rest.first()?)));
+            self.is_before_tls12 = *minor_version < 3;
         }
         Some(())
     }
@@ -110,12 +117,19 @@ impl Connection {
             true => (Side::Client, &[Label::ClientTraffic, Label::ClientHandshake, Label::ClientEarly][..]),
             false => (Side::Server, &[Label::ServerTraffic, Label::ServerHandshake][..]),
         };
-        let ciphers = || Cipher::ALL.into_iter().filter(|cipher| self.suite.is_none_or(|suite| Cipher::of_suite(suite) == Some(*cipher)));
         if let Some((master, server)) = secrets.get(random, Label::Master).zip(self.server_random) {
-            return ciphers().filter_map(|cipher| Key::tls12(cipher, master, &random, &server, side)).collect();
+            let cipher = self.suite.and_then(Cipher::of_suite);
+            return Vec::from_iter(cipher.and_then(|cipher| Key::tls12(cipher, master, &random, &server, side)));
         }
+        let ciphers = || Cipher::AEAD.into_iter().filter(|cipher| self.suite.is_none_or(|suite| Cipher::of_suite(suite) == Some(*cipher)));
         let logged = labels.iter().filter_map(|label| secrets.get(random, *label));
         logged.flat_map(|secret| ciphers().filter_map(|cipher| Key::tls13(cipher, secret))).collect()
+    }
+
+    /// Whether the client sent 0-RTT data that stayed closed, though later records were opened.
+    fn lost_early_data(&self, secrets: &Secrets) -> bool {
+        let lacks_secret = self.client.is_some_and(|(_, random)| secrets.get(random, Label::ClientEarly).is_none());
+        self.offers_early_data && self.has_unread_start && lacks_secret
     }
 
     /// Why a direction could not be read to its end.
@@ -123,7 +137,7 @@ impl Connection {
         let Some((_, random)) = self.client else { return Trouble::TlsWithoutHandshake };
         let has = |label| secrets.get(random, label).is_some();
         match self.suite {
-            Some(suite) if Cipher::of_suite(suite).is_none() => Trouble::TlsUnsupported,
+            Some(suite) if self.is_before_tls12 || Cipher::of_suite(suite).is_none() => Trouble::TlsUnsupported,
             None if has(Label::Master) => Trouble::TlsWithoutHandshake,
             _ if has(Label::Master) || has(Label::ClientTraffic) && has(Label::ServerTraffic) => Trouble::TlsWrongKey,
             _ => Trouble::TlsWithoutKey,
@@ -176,7 +190,6 @@ impl Direction {
 
 #[derive(Default)]
 pub struct Tls {
-    pub secrets: Secrets,
     open: HashMap<(SocketAddr, SocketAddr), Connection>,
     pub connections: u64,
     pub decrypted: u64,
@@ -195,7 +208,15 @@ impl Tls {
         Direction { ends, key: None, has_changed_cipher: false, lost: 0, failures: 0, has_content: false, has_gap: false }
     }
 
-    pub fn record(&mut self, direction: &mut Direction, id: StreamId, mut origin: Origin, record: &[u8], sink: &mut impl Sink) {
+    pub fn record(
+        &mut self,
+        direction: &mut Direction,
+        id: StreamId,
+        mut origin: Origin,
+        record: &[u8],
+        secrets: &Secrets,
+        sink: &mut impl Sink,
+    ) {
         let Some(connection) = self.open.get_mut(&direction.ends) else { return };
         let is_plain = !direction.has_changed_cipher && direction.key.is_none();
         match record[0] {
@@ -204,14 +225,25 @@ impl Tls {
             HANDSHAKE if direction.key.is_none() && connection.hello(origin.src, &record[HEADER..]).is_some() => return,
             HANDSHAKE if is_plain => return,
             ALERT if record.len() == HEADER + 2 => return connection.alert(&origin, &record[HEADER..], &mut self.notices),
-            _ if direction.failures >= MAX_FAILURES => return,
             _ => {}
         }
-        let Some((kind, content)) = direction.decrypt(record, || connection.keys(origin.src, &self.secrets)) else {
+        let (is_first, is_given_up) = (direction.key.is_none(), direction.failures >= MAX_FAILURES);
+        let opened = if is_given_up { None } else { direction.decrypt(record, || connection.keys(origin.src, secrets)) };
+        if opened.is_none() && connection.is_decrypted {
+            self.notices.push(Notice::Transport(TransportError::along(Obstacle::Unread, &origin)));
+        }
+        if is_given_up {
+            return;
+        }
+        let Some((kind, content)) = opened else {
             direction.failures += 1;
             direction.lost += 1;
             return direction.tell_gap(id, &origin, record.len() as u64, sink);
         };
+        let is_from_client = connection.client.is_some_and(|(client, _)| client == origin.src);
+        connection.has_unread_start |= is_first && is_from_client && direction.failures > 0;
+        // What follows unread early data is not the start of the stream.
+        origin.unbroken &= !(is_from_client && connection.lost_early_data(secrets));
         (direction.lost, direction.failures, direction.has_gap) = (0, 0, false);
         if kind == HANDSHAKE && record[0] == HANDSHAKE {
             connection.hello(origin.src, &content);
@@ -225,15 +257,18 @@ impl Tls {
         }
     }
 
-    pub fn close(&mut self, direction: &Direction, health: &mut Health) {
+    pub fn close(&mut self, direction: &Direction, secrets: &Secrets, health: &mut Health) {
         let Some(connection) = self.open.get_mut(&direction.ends) else { return };
         // A gap that was too long to look past has been reported as a gap.
         let is_unread = direction.failures > 0 && !(direction.has_gap && direction.key.is_some());
         if is_unread && !std::mem::replace(&mut connection.is_reported, true) {
-            health.note(connection.trouble(&self.secrets), connection.first_frame);
+            health.note(connection.trouble(secrets), connection.first_frame);
         }
         connection.open_directions -= 1;
         if connection.open_directions == 0 {
+            if connection.lost_early_data(secrets) {
+                health.note(Trouble::TlsEarlyData, connection.first_frame);
+            }
             self.open.remove(&direction.ends);
         }
     }

@@ -39,16 +39,23 @@ impl Incoming {
             (Start::Response(_), _) => length.map_or(Expected::UntilClose, Expected::Content),
             _ => Expected::Content(length.unwrap_or(0)),
         };
-        let wanted = match message.start {
-            Start::Response(_) => asked.is_some_and(|asked| asked.wanted),
-            _ => {
-                head.has("Authorization")
-                    || head.get("Content-Type").is_some_and(|it| value::bare(it).eq_ignore_ascii_case("multipart/mixed"))
-            }
-        };
-        let transfer = Transfer::begin(&message.origin, if let Expected::Content(length) = expected { Some(length) } else { None });
+        let announced = if let Expected::Content(length) = expected { Some(length) } else { None };
         let may_lack_body = message.status().is_some() && asked.is_none();
-        Self { open: Some((message, Collector::new(keeping, wanted))), transfer, expected, may_lack_body }
+        Self { may_lack_body, ..Self::begin(message, expected, announced, asked.is_some_and(|asked| asked.wanted), keeping) }
+    }
+
+    /// A message of HTTP/2, whose frames tell where its body ends. `is_asked_for` says that the body of a response is worth hashing.
+    pub fn in_frames(message: Framed, is_asked_for: bool, keeping: &Keeping) -> Self {
+        let announced = message.head.get("Content-Length").and_then(|length| length.parse().ok());
+        Self::begin(message, Expected::UntilClose, announced, is_asked_for, keeping)
+    }
+
+    fn begin(message: Framed, expected: Expected, announced: Option<u64>, is_asked_for: bool, keeping: &Keeping) -> Self {
+        let head = &message.head;
+        let is_mixed = || head.get("Content-Type").is_some_and(|it| value::bare(it).eq_ignore_ascii_case("multipart/mixed"));
+        let wanted = if message.status().is_some() { is_asked_for } else { head.has("Authorization") || is_mixed() };
+        let transfer = Transfer::begin(&message.origin, announced);
+        Self { open: Some((message, Collector::new(keeping, wanted))), transfer, expected, may_lack_body: false }
     }
 
     pub fn feed(&mut self, data: &[u8]) -> Fed {

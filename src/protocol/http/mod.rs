@@ -1,7 +1,8 @@
-//! HTTP/1.1 (RFC 9112).
+//! HTTP/1.1 (RFC 9112) and HTTP/2.
 
 mod incoming;
 mod pairing;
+pub(super) mod version2;
 
 pub(super) use incoming::Incoming;
 use nom::branch::alt;
@@ -51,14 +52,21 @@ pub struct Url<'a> {
 impl<'a> Url<'a> {
     pub fn parse(text: &'a str) -> Option<Self> {
         let (scheme, rest) = text.trim_ascii().split_once("://")?;
-        let rest = rest.split('#').next()?;
-        let (authority, path) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
-        ["http", "https"].iter().any(|it| scheme.eq_ignore_ascii_case(it)).then_some(Self { authority, path })
+        ["http", "https"].iter().any(|it| scheme.eq_ignore_ascii_case(it)).then(|| Self::without_scheme(rest))
     }
 
-    /// The URL that a reference, as in Location, means when it is read at this one.
+    fn without_scheme(text: &'a str) -> Self {
+        let text = text.split('#').next().unwrap_or_default();
+        let (authority, path) = text.split_at(text.find(['/', '?']).unwrap_or(text.len()));
+        Self { authority, path }
+    }
+
+    /// The URL that a reference, as in Location, means when it is read at this one (RFC 3986 5.2). A relative path stays as it is.
     pub fn resolve(self, reference: &'a str) -> Self {
-        Self::parse(reference).unwrap_or(Self { path: reference, ..self })
+        match reference.strip_prefix("//") {
+            Some(rest) => Self::without_scheme(rest),
+            None => Self::parse(reference).unwrap_or(Self { path: reference.split('#').next().unwrap_or_default(), ..self }),
+        }
     }
 }
 
@@ -72,6 +80,19 @@ impl Framed {
     /// What an HTTP request is for, whether its target is in absolute form or a path.
     pub fn url(&self) -> Option<Url<'_>> {
         let target = self.request_uri().filter(|_| self.protocol == Protocol::Http)?;
-        Some(Url { authority: self.head.get("Host").unwrap_or_default(), path: "" }.resolve(target))
+        Some(Url::parse(target).unwrap_or(Url { authority: self.head.get("Host").unwrap_or_default(), path: target }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn references_of_rfc_3986_5_4() {
+        let base = Url::parse("http://a/b/c/d;p?q").unwrap();
+        for (reference, expected) in [("//g", "g"), ("//g/h#s", "g/h"), ("/g#s", "a/g"), ("https://h/g?y", "h/g?y")] {
+            assert_eq!(base.resolve(reference).to_string(), expected);
+        }
     }
 }

@@ -190,6 +190,9 @@ fn copies_content(step: &'static str) -> [Row; 2] {
 pub fn is_dated_now() -> Check {
     let check = custom("Date and time is within five minutes of the capture's clock", |case| {
         let Some(date) = case.message.signalling().and_then(|it| it.number(Ie::DateAndTime)) else { return Verdict::NotApplicable };
+        if case.message.origin.log_line.is_some() {
+            return Verdict::Inconclusive("a log's clock may lack its date or its zone");
+        }
         let skew = Timestamp::from_seconds(date as i64) - case.message.time();
         case.require(skew.0.saturating_abs() <= Duration::seconds(300).0, || format!("Date and time is {skew} from the capture's clock"))
     });

@@ -82,7 +82,8 @@ fn each_kind_of_bad_file_is_named() {
         (capture[..capture.len() - 9].to_vec(), 0, "cut short"),
         ([&capture[..], &[0xff; 16]].concat(), 2, "damaged after packet 2"),
         (b"PK\x03\x04 and the rest of an archive".to_vec(), 2, "a zip archive"),
-        (request("a"), 2, "mcxray decode"),
+        ([&b"a.pcap"[..], &[0; 251], b"ustar", &[0; 250]].concat(), 2, "a tar archive"),
+        (b"0000  4d 45 53 53\n".to_vec(), 2, "mcxray decode"),
         (Section::new(false).packet(0, 0, &packet("a")).octets, 2, "does not describe"),
     ];
     for (file, status, cause) in cases {

@@ -4,11 +4,16 @@ mod carriers;
 mod dialects;
 mod export;
 mod files;
+mod http2;
+mod ipsec;
 #[cfg(unix)]
 mod limits;
+mod logs;
+mod monitors;
 mod pasted;
 mod streams;
 mod tls;
+mod unread;
 
 use serde_json::Value;
 
@@ -71,10 +76,11 @@ fn the_summary_names_period_parties_and_trouble() {
     let server = whole["parties"].as_array().unwrap().iter().find(|party| party["address"] == "192.0.2.30").unwrap();
     assert_eq!(server["roles"], serde_json::json!(["controlling function"]));
 
-    capture[20] = 147;
+    capture[20] = 200;
     let text = Sandbox::new().pipe(&["summary", "-"], capture).stdout;
     assert!(
-        text.contains("No MCData") && text.contains("packets of an unknown link type (from frame 1)\n    capture on an Ethernet"),
+        text.contains("No MCData")
+            && text.contains("packets of link type 200 (Juniper), which is not read (from frame 1)\n    capture on an Ethernet"),
         "{text}"
     );
 }

@@ -32,3 +32,26 @@ fn a_sip_message_with_any_line_ends_and_encoding() {
     }
     assert!(decode(message.chars().map(|letter| letter as u8).collect::<Vec<_>>()).stderr.contains("save the file as UTF-8"));
 }
+
+#[test]
+fn every_message_of_a_log_a_mail_or_a_hex_dump() {
+    let request = crate::builder::scenarios::sds::one_to_one().drafts[0].octets();
+    let expected = format!("{}\n{}", decode(request.clone()).stdout, decode(response("a")).stdout);
+    assert!(expected.contains("Message ID") && expected.contains("200 OK"), "{expected}");
+    let dump = |octets: &[u8]| {
+        let line = |(index, row): (usize, &[u8])| {
+            format!("{:04x}  {}  text\n", 16 * index, row.iter().map(|octet| format!("{octet:02x} ")).collect::<String>())
+        };
+        octets.chunks(16).enumerate().map(line).collect::<String>().into_bytes()
+    };
+    let messages = [request, response("a")];
+    let logged = crate::builder::logs::LAYOUTS.map(|(_, layout)| messages.each_ref().map(|message| layout(message)).concat());
+    let dumped =
+        [messages.each_ref().map(|it| dump(it)).concat(), messages.each_ref().map(|it| dump(&in_ethernet(&datagram(UP, it)))).concat()];
+    for pasted in logged.into_iter().chain(dumped) {
+        let output = decode(pasted);
+        assert_eq!((output.stdout.as_str(), output.stderr.as_str()), (expected.as_str(), ""));
+    }
+    let mangled = decode(String::from_utf8_lossy(&messages[0]).into_owned());
+    assert!(mangled.stderr.contains("changed by the log") && !mangled.stdout.contains("Message ID"), "{}", mangled.stdout);
+}

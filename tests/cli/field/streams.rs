@@ -62,7 +62,8 @@ fn a_snap_length_cuts_one_message_and_not_the_next() {
     let (whole, length) = (capture.len(), 40 + request("a").len());
     capture[whole - length - 8..][..4].copy_from_slice(&(length as u32 - 50).to_le_bytes());
     capture.truncate(whole - 50);
-    capture.extend(&raw([segment(1 + request("a").len() as u32, &request("b"))])[24..]);
+    let data = segment(1 + request("a").len() as u32, &request("b"));
+    capture.extend(crate::builder::wire::pcap_record(&crate::builder::wire::Packet { micros: 50_000, data }));
     assert_reads(&capture, "a? b", "cut-packet partial-message");
 }
 

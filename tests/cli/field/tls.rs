@@ -33,6 +33,12 @@ impl Peer {
         self.child.stdin.as_mut().unwrap().write_all(text).unwrap();
     }
 
+    /// Ends its connection in order, so that the server keeps the session.
+    fn close(mut self) {
+        drop(self.child.stdin.take());
+        self.child.wait().unwrap();
+    }
+
     /// The next line of its output that holds `text`.
     fn await_line(&self, text: &str) -> String {
         let mut lines = std::iter::from_fn(|| self.output.recv_timeout(Duration::from_secs(60)).ok());
@@ -57,10 +63,14 @@ struct Lab {
 
 impl Lab {
     fn new() -> Self {
+        Self::with_server("-groups P-256 -client_renegotiation")
+    }
+
+    fn with_server(options: &str) -> Self {
         let sandbox = Sandbox::new();
         let certificate = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=mc.example -keyout key.pem -out cert.pem";
         assert!(sandbox.command("openssl").args(certificate.split(' ')).output().unwrap().status.success());
-        let server = Peer::start(&sandbox, "s_server -accept 127.0.0.1:0 -key key.pem -cert cert.pem -groups P-256 -client_renegotiation");
+        let server = Peer::start(&sandbox, &format!("s_server -accept 127.0.0.1:0 -key key.pem -cert cert.pem {options}"));
         let address = server.await_line("ACCEPT ")[7..].trim().parse().unwrap();
         Self { sandbox, server, address, wire: Arc::default() }
     }
@@ -113,7 +123,7 @@ fn each_version_and_cipher_with_new_keys_resumption_and_loss() {
     if !have("openssl") {
         return;
     }
-    let tls12 = ["AES128-GCM-SHA256", "AES256-GCM-SHA384", "CHACHA20-POLY1305"]
+    let tls12 = ["AES128-GCM-SHA256", "AES256-GCM-SHA384", "CHACHA20-POLY1305", "AES256-SHA", "AES128-SHA256 -no_etm", "AES256-SHA384"]
         .map(|it| (format!("-tls1_2 -cipher ECDHE-ECDSA-{it}"), "R\n", "RENEGOTIATING"));
     // The server knows one group, so it asks for a second ClientHello.
     let tls13 = ["AES_128_GCM_SHA256", "AES_256_GCM_SHA384", "CHACHA20_POLY1305_SHA256"]
@@ -169,8 +179,87 @@ fn secrets_come_from_either_source_and_their_absence_is_explained() {
     let mistaken = lab.sandbox.run(&["summary", "a.pcap", "--keylog", "key.pem"]);
     assert!(mistaken.status == 2 && mistaken.stderr.contains("this is a private key"), "{}", mistaken.stderr);
 
-    let mut lab = Lab::new();
-    let mut client = lab.connect("-tls1_2 -cipher ECDHE-ECDSA-AES128-SHA256");
+    let mut lab = Lab::with_server("-cipher ECDHE-ECDSA-AES128-CCM");
+    let mut client = lab.connect("-tls1_2 -cipher ECDHE-ECDSA-AES128-CCM");
     lab.exchange(&mut client, "a");
     assert_eq!(lab.read(pcap(&lab.packets()), KEY_LOG), unread("tls-unsupported"));
+}
+
+#[test]
+fn early_data_is_read_with_its_secret_and_named_without() {
+    if !have("openssl") {
+        return;
+    }
+    let mut lab = Lab::with_server("-early_data");
+    let mut client = lab.connect("-tls1_3 -sess_out session");
+    lab.exchange(&mut client, "a");
+    client.close();
+    lab.sandbox.write("early", request("early"));
+    let mut client = lab.connect("-tls1_3 -sess_in session -early_data early");
+    client.await_line("Early data was accepted");
+    lab.exchange(&mut client, "b");
+    assert_eq!(lab.read(pcap(&lab.packets()), KEY_LOG), ("a a early b b".into(), String::new()));
+    let keys = std::fs::read_to_string(lab.sandbox.path().join("keys")).unwrap();
+    lab.sandbox.write("keys", keys.replace("CLIENT_EARLY", "# "));
+    assert_eq!(lab.read(pcap(&lab.packets()), KEY_LOG), ("a a b b".into(), "tls-early-data".into()));
+}
+
+/// The TCP payload of each packet of a recording, and whether the client sent it.
+fn payloads(packets: &[Packet]) -> Vec<(bool, Vec<u8>)> {
+    let segment = |packet: &Packet| match etherparse::SlicedPacket::from_ethernet(&packet.data).unwrap().transport {
+        Some(etherparse::TransportSlice::Tcp(tcp)) => (tcp.source_port(), tcp.payload().to_vec()),
+        _ => panic!("the recording holds only TCP"),
+    };
+    let client = segment(&packets[0]).0;
+    packets.iter().map(segment).filter(|(_, data)| !data.is_empty()).map(|(port, data)| (port == client, data)).collect()
+}
+
+#[test]
+fn a_session_behind_a_proxy_header_and_inside_another_session() {
+    if !have("openssl") {
+        return;
+    }
+    let mut inner = Lab::new();
+    let mut peer = inner.connect("-tls1_3");
+    inner.exchange(&mut peer, "a");
+    let session = payloads(&inner.packets());
+    let (client, server) = ("192.0.2.7:40000".parse().unwrap(), "192.0.2.10:443".parse().unwrap());
+    let version_2 = [&b"\r\n\r\n\0\r\nQUIT\n\x21\x11\0\x0c"[..], &[7; 12]].concat();
+    for header in [&b"PROXY TCP4 192.0.2.7 192.0.2.10 40000 443\r\n"[..], &version_2] {
+        let mut wire = Wire::default();
+        wire.stream(0, client, server, &[header, &session[0].1].concat());
+        for (is_from_client, data) in &session[1..] {
+            let (src, dst) = if *is_from_client { (client, server) } else { (server, client) };
+            wire.stream(0, src, dst, data);
+        }
+        assert_eq!(inner.read(pcap(&wire.packets), KEY_LOG), ("a a".into(), String::new()));
+    }
+
+    // The outer session is TLS 1.3 with AES-128-GCM, sealed here with made-up secrets.
+    let mut wire = Wire::default();
+    let hello = [&[22, 3, 3, 0, 41, 1, 0, 0, 37, 3, 3][..], &[7; 32], &[0, 0, 0]].concat();
+    wire.stream(0, client, server, &hello);
+    let connect = [(true, b"CONNECT files.mc.example:443 HTTP/1.1\r\n\r\n".to_vec()), (false, b"HTTP/1.1 200 OK\r\n\r\n".to_vec())];
+    let mut sequences = [0, 0];
+    for (is_from_client, data) in connect.iter().chain(&session) {
+        let (src, dst, side) = if *is_from_client { (client, server, 0) } else { (server, client, 1) };
+        wire.stream(0, src, dst, &sealed_record(&[side as u8; 32], sequences[side], data));
+        sequences[side] += 1;
+    }
+    let secret = |side: &str, octet: &str| format!("{side}_TRAFFIC_SECRET_0 {} {}\n", "07".repeat(32), octet.repeat(32));
+    inner.sandbox.write("outer", secret("CLIENT", "00") + &secret("SERVER", "01"));
+    assert_eq!(inner.read(pcap(&wire.packets), &["--keylog", "keys", "--keylog", "outer"]), ("- - a a".into(), String::new()));
+    assert_eq!(inner.read(pcap(&wire.packets), &["--keylog", "outer"]), ("- -".into(), "tls-without-key".into()));
+}
+
+/// A record of application data (RFC 8446 5.2, 7.3).
+fn sealed_record(secret: &[u8], sequence: u8, content: &[u8]) -> Vec<u8> {
+    use aes_gcm::aead::{Aead, KeyInit, Payload};
+    let (mut key, mut nonce, secret) = ([0; 16], [0; 12], hkdf::Hkdf::<sha2::Sha256>::from_prk(secret).unwrap());
+    secret.expand(b"\0\x10\x09tls13 key\0", &mut key).unwrap();
+    secret.expand(b"\0\x0c\x08tls13 iv\0", &mut nonce).unwrap();
+    nonce[11] ^= sequence;
+    let header = [&[23, 3, 3][..], &(content.len() as u16 + 17).to_be_bytes()].concat();
+    let sealed = aes_gcm::Aes128Gcm::new(&key.into()).encrypt(&nonce.into(), Payload { msg: &[content, &[23]].concat(), aad: &header });
+    [header, sealed.unwrap()].concat()
 }
