@@ -31,6 +31,24 @@ pub struct Flow {
     pub outcome: Outcome,
     /// The cause in plain words, unless it succeeded.
     pub diagnosis: Option<String>,
+    /// The code of that cause, as `no-answer`.
+    pub code: Option<&'static str>,
+    /// Those that the capture names, for a flow that carries content or an alert.
+    pub recipients: Vec<Recipient>,
+}
+
+/// What one user got.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Recipient {
+    /// The MCData ID.
+    pub user: String,
+    /// `confirmed`, `accepted`, `declined`, `not-reached` or `unknown`.
+    pub result: &'static str,
+    /// The frames that show it.
+    pub frames: Vec<u64>,
+    /// From the sender's first request to the acceptance or the confirmation.
+    pub delay_ms: Option<u64>,
 }
 
 /// A broken rule.
@@ -55,7 +73,16 @@ pub struct Finding {
 
 impl From<FlowSummary> for Flow {
     fn from(flow: FlowSummary) -> Self {
-        Self { kind: flow.kind, frames: flow.frames, outcome: flow.outcome, diagnosis: flow.diagnosis.map(|diagnosis| diagnosis.cause) }
+        let recipient =
+            |it: rules::Recipient| Recipient { user: it.user, result: it.result.name(), frames: it.frames, delay_ms: it.delay_ms };
+        Self {
+            kind: flow.kind,
+            frames: flow.frames,
+            outcome: flow.outcome,
+            code: flow.diagnosis.as_ref().map(|diagnosis| diagnosis.code.name()),
+            diagnosis: flow.diagnosis.map(|diagnosis| diagnosis.cause),
+            recipients: flow.recipients.into_iter().map(recipient).collect(),
+        }
     }
 }
 

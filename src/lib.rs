@@ -56,6 +56,6 @@ mod builder;
 #[path = "../tests/conformance/mod.rs"]
 mod conformance;
 
-pub use api::{Analysis, Finding, Flow, check};
+pub use api::{Analysis, Finding, Flow, Recipient, check};
 pub use cli::main;
 pub use rules::{Outcome, Severity};

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::{Judged, Observer};
 use crate::capture::{FrameNumber, Timestamp};
-use crate::rules::{Diagnosis, Outcome, Severity};
+use crate::rules::{Delivery, Diagnosis, Outcome, Recipient, Severity, proof_by};
 use crate::track::FlowId;
 
 #[derive(Clone, Debug, Serialize)]
@@ -24,14 +24,27 @@ pub struct FlowSummary {
     /// The frames that complete its messages.
     pub frames: Vec<FrameNumber>,
     pub outcome: Outcome,
+    /// How far the proof goes, if it succeeded in delivering something.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub proof: Option<String>,
+    /// Those that the capture names, for a flow that carries content or an alert.
+    pub recipients: Vec<Recipient>,
     pub diagnosis: Option<Diagnosis>,
     pub errors: usize,
     pub warnings: usize,
+    /// Whether its outcome and recipients take the earlier parts of the flow into account.
+    #[serde(skip)]
+    pub is_whole: bool,
+}
+
+/// Whether the outcome of a later part of a flow takes the place of the earlier one. Of a part alone, only a failure counts.
+pub(super) fn replaces(earlier: Outcome, later: Outcome, is_whole: bool) -> bool {
+    is_whole || later == Outcome::Failed && earlier != Outcome::Failed
 }
 
 impl FlowSummary {
     pub fn of(judged: &Judged) -> Self {
-        let (story, steps) = (judged.story(), &judged.flow.steps);
+        let (description, assessment, steps) = (judged.description(), &judged.assessment, &judged.flow.steps);
         let mut frames: Vec<_> = steps.iter().map(|step| step.message.frame()).collect();
         frames.sort_unstable();
         frames.dedup();
@@ -39,18 +52,21 @@ impl FlowSummary {
         let count = |severity| judged.findings.iter().filter(|finding| finding.rule.row.severity == severity).count();
         Self {
             id: judged.flow.id,
-            kind: story.kind,
+            kind: assessment.kind,
             time: times().min().unwrap_or_default(),
             end: times().max().unwrap_or_default(),
-            from: story.from,
-            to: story.to,
-            content: story.content,
+            from: description.from,
+            to: description.to,
+            content: description.content,
             carried_by: judged.state.preestablished.carriers(judged.flow),
             frames,
-            outcome: story.outcome,
-            diagnosis: story.diagnosis,
+            outcome: assessment.outcome(),
+            proof: assessment.proof(),
+            recipients: assessment.recipients().cloned().collect(),
+            diagnosis: assessment.diagnosis(),
             errors: count(Severity::Error),
             warnings: count(Severity::Warning),
+            is_whole: judged.is_whole,
         }
     }
 
@@ -61,8 +77,23 @@ impl FlowSummary {
         self.content = self.content.take().or(later.content);
         self.errors += later.errors;
         self.warnings += later.warnings;
-        if self.outcome.yields_to(later.outcome) {
-            (self.outcome, self.diagnosis) = (later.outcome, later.diagnosis);
+        if replaces(self.outcome, later.outcome, later.is_whole) {
+            (self.outcome, self.diagnosis, self.proof) = (later.outcome, later.diagnosis, later.proof.clone());
+        }
+        if later.is_whole {
+            self.recipients = later.recipients;
+            return;
+        }
+        let is_one_to_one = self.recipients.len() == 1 && later.recipients.len() == 1;
+        for news in later.recipients.into_iter().filter(|it| it.result != Delivery::Unknown) {
+            match self.recipients.iter_mut().find(|known| is_one_to_one || known.user == news.user) {
+                Some(known) if known.result == Delivery::Confirmed || known.result.is_missed() => {}
+                Some(known) => *known = Recipient { user: std::mem::take(&mut known.user), delay_ms: known.delay_ms, ..news },
+                None => self.recipients.push(news),
+            }
+        }
+        if self.outcome == Outcome::Succeeded && later.proof.is_some() {
+            self.proof = proof_by(self.recipients.iter()).or(self.proof.take());
         }
     }
 }

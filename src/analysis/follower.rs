@@ -3,22 +3,28 @@
 use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
 
+use super::assessments::Assessments;
 use super::decoder::Event;
 use super::shared_judging::SharedJudging;
 use super::{Judged, Observer, Settings};
 use crate::mcdata::{Message, prefetch, prefetch_data};
 use crate::protocol::Protocol;
-use crate::rules::{End, Judge, Tally, WorkQueue, registry};
+use crate::rules::{End, Finding, Tally, WorkQueue, registry};
 use crate::track::policy::Policy;
-use crate::track::{Flow, Tracker};
+use crate::track::{Flow, Kind, State, Tracker};
 
 /// The findings of so many flows are held at once.
 const AT_ONCE: usize = 64;
+const NAMED_FAILURES: usize = 3;
 
 pub struct Follower<'a> {
     pub tracker: Tracker,
     pub tally: Tally,
     pub flows: u64,
+    pub has_mcdata: bool,
+    assessments: Assessments,
+    /// The cause of the last login that failed.
+    refused_login: Option<String>,
     pub judging: Arc<SharedJudging<'a>>,
     /// Tells the decoding thread, if there is one, that flows are being judged.
     pub wake_decoder: Option<SyncSender<()>>,
@@ -33,6 +39,9 @@ impl<'a> Follower<'a> {
             tracker,
             tally: Tally::new(registry()),
             flows: 0,
+            has_mcdata: false,
+            assessments: Assessments::default(),
+            refused_login: None,
             judging: Arc::new(SharedJudging::new(&settings.enabled)),
             wake_decoder: None,
         }
@@ -68,6 +77,18 @@ impl<'a> Follower<'a> {
         self.judge_retired(observer);
     }
 
+    /// What may have kept a client from getting on, if the capture has no MCData.
+    pub fn access_failures(&self) -> Vec<String> {
+        if self.has_mcdata {
+            return Vec::new();
+        }
+        let failures = crate::rules::access_failures(&self.tracker.state)
+            .into_iter()
+            .take(NAMED_FAILURES)
+            .map(|cause| in_words(&cause.to_string(), &cause.frames));
+        failures.chain(self.refused_login.clone()).collect()
+    }
+
     fn judge_retired(&mut self, observer: &mut dyn Observer) {
         let flows = self.tracker.take_retired();
         if flows.is_empty() {
@@ -79,7 +100,17 @@ impl<'a> Follower<'a> {
             let (flows, queue) =
                 self.judging.run(flows.by_ref().take(AT_ONCE).collect(), &mut self.tracker.state, self.wake_decoder.as_ref());
             let listed: Vec<_> = flows.iter().collect();
-            judged(&self.judging.judge(&listed, &self.tracker.state), queue, &mut self.tally).for_each(|judged| observer.flow(judged));
+            let findings = self.judging.judge(&listed, &self.tracker.state).findings(queue, &mut self.tally);
+            for (flow, findings) in flows.iter().zip(findings) {
+                let judged = judged(flow, &self.tracker.state, findings, &self.assessments);
+                self.assessments.keep(flow.id, &judged.assessment);
+                if flow.kind() != Kind::Login {
+                    self.has_mcdata = true;
+                } else if let Some(cause) = judged.assessment.cause().filter(|cause| cause.is_failure()) {
+                    self.refused_login = Some(in_words(&cause.to_string(), &cause.frames));
+                }
+                observer.flow(judged);
+            }
         }
     }
 
@@ -88,14 +119,20 @@ impl<'a> Follower<'a> {
         for flows in self.tracker.open_flows().filter(|flow| wanted(flow)).collect::<Vec<_>>().chunks(AT_ONCE) {
             let (judge, queue) = (self.judging.judge(flows, &self.tracker.state), WorkQueue::of(flows));
             judge.work(&queue, End::Front);
-            judged(&judge, queue, &mut tally).for_each(&mut each);
+            for (flow, findings) in flows.iter().zip(judge.findings(queue, &mut tally)) {
+                each(judged(flow, &self.tracker.state, findings, &self.assessments));
+            }
         }
     }
 }
 
-fn judged<'a>(judge: &Judge<'a>, queue: WorkQueue, tally: &mut Tally) -> impl Iterator<Item = Judged<'a>> + use<'a> {
-    let state = judge.state;
-    judge.flows.iter().zip(judge.findings(queue, tally)).map(move |(flow, findings)| Judged { flow, state, findings })
+fn judged<'a>(flow: &'a Flow, state: &'a State, findings: Vec<Finding>, assessments: &Assessments) -> Judged<'a> {
+    let (assessment, is_whole) = assessments.assess(flow, state, &findings);
+    Judged { flow, state, findings, assessment, is_whole }
+}
+
+fn in_words(cause: &str, frames: &[u64]) -> String {
+    format!("{cause} [frame {}]", frames.last().unwrap_or(&0))
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! The one streaming entry point that every front end calls.
 
+mod assessments;
 mod decoder;
 mod emergencies;
 mod export;
@@ -31,7 +32,7 @@ use crate::mcdata::Message;
 use crate::mcdata::protection::Keys;
 use crate::net::{Associations, Census, KeyLog};
 use crate::protocol::Protocol;
-use crate::rules::{self, Finding, Story, Tally};
+use crate::rules::{self, Assessment, Description, Finding, Outcome, Tally};
 use crate::track::policy::Configured;
 use crate::track::{Flow, Role, State, Step};
 
@@ -73,21 +74,19 @@ pub struct Judged<'a> {
     pub flow: &'a Flow,
     pub state: &'a State,
     pub findings: Vec<Finding>,
+    pub assessment: Assessment,
+    /// Whether the assessment takes the earlier parts of the flow into account.
+    pub is_whole: bool,
 }
 
 impl Judged<'_> {
-    pub fn story(&self) -> Story {
-        self.weighed(rules::tell(self.flow, self.state))
+    pub fn description(&self) -> Description {
+        rules::describe(self.flow, self.state)
     }
 
-    /// See [`rules::outline`].
-    pub fn outline(&self) -> Story {
-        self.weighed(rules::outline(self.flow, self.state))
-    }
-
-    fn weighed(&self, mut story: Story) -> Story {
-        story.weigh(self.flow, &self.findings);
-        story
+    /// Whether its outcome takes the place of the one that an earlier part of the flow had.
+    pub fn replaces(&self, earlier: Outcome) -> bool {
+        flow_summary::replaces(earlier, self.assessment.outcome(), self.is_whole)
     }
 }
 
@@ -113,6 +112,10 @@ pub struct Totals {
     pub census: Census,
     pub messages: BTreeMap<Protocol, u64>,
     pub flows: u64,
+    /// Whether any flow is more than a login.
+    pub has_mcdata: bool,
+    /// In a capture with no MCData, what may have kept a client from getting on.
+    pub access_failures: Vec<String>,
     pub health: Health,
     pub tally: Tally,
     pub errors: Vec<InputError>,
@@ -151,7 +154,18 @@ impl<'a> Analysis<'a> {
         follower.end(observer);
         let Traffic { packets, period, census, messages, mut health } = self.decoder.into_traffic();
         health.merge(&follower.tracker.health);
-        Totals { packets, period, census, messages, flows: follower.flows, health, tally: follower.tally, errors: Vec::new() }
+        Totals {
+            packets,
+            period,
+            census,
+            messages,
+            flows: follower.flows,
+            has_mcdata: follower.has_mcdata,
+            access_failures: follower.access_failures(),
+            health,
+            tally: follower.tally,
+            errors: Vec::new(),
+        }
     }
 }
 

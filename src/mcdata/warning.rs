@@ -47,7 +47,7 @@ pub const CODES: &[(u16, &[u16], &str, &str)] = &[
     (207, &[488], "SDS services not supported for this group", "the group does not support short data"),
     (208, &[403], "user not authorised for MCData communications on this group identity due to exceeding the maximum amount of data that can be sent in a single request", "it was larger than the group allows this member to send"),
     (209, &[403], "one FD SIGNALLING PAYLOAD or FD HTTP TERMINATION message only must be present in FD request", "it did not hold exactly one FD message"),
-    (210, &[403], "Only one File URL must be present in the FD request", "it held more than one file URL"),
+    (210, &[403], "Only one File URL must be present in the FD request", "it did not hold exactly one file URL"),
     (211, &[403], "payload for an FD request is not FILEURL", "its payload was not a file URL"),
     (212, &[403], "file referenced by file URL does not exist", "no file exists at its URL"),
     (213, &[403], "file distribution not allowed for this group", "the group does not allow file distribution"),
@@ -109,9 +109,22 @@ impl<'a> Warning<'a> {
         self.entry().map_or(&[], |entry| entry.1)
     }
 
-    /// What it means, in plain words.
+    /// Whether its number is one of MCData.
+    pub fn is_known(&self) -> bool {
+        self.entry().is_some()
+    }
+
+    /// What it means, in plain words. Some servers use a number for a matter of their own, so most words of its text
+    /// must be among those of the specification. Only the start of a word counts, since spellings differ.
     pub fn meaning(&self) -> Option<&'static str> {
-        self.entry().map(|entry| entry.3)
+        let stems = |text: &str| -> Vec<String> {
+            let words = text.split(|letter: char| !letter.is_ascii_alphabetic()).filter(|word| !word.is_empty());
+            words.take(64).map(|word| word[..word.len().min(5)].to_ascii_lowercase()).collect()
+        };
+        let (_, _, text, meaning) = self.entry()?;
+        let (own, standard) = (stems(self.text), stems(text));
+        let shared = own.iter().filter(|stem| standard.contains(stem)).count();
+        (3 * shared >= 2 * own.len().min(standard.len() + 2)).then_some(*meaning)
     }
 }
 
@@ -128,6 +141,14 @@ impl Framed {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_number_with_a_text_of_the_servers_own_has_no_meaning() {
+        let meaning = |text| Warning::parse(&format!("399 pf \"{text}\"")).unwrap().meaning();
+        assert!(meaning("201 user not authorized to transmit data on this group").is_some());
+        assert!(meaning("201").is_some());
+        assert_eq!(meaning("201 user not authorized to change the functional alias status"), None);
+    }
 
     #[test]
     fn with_and_without_a_host() {

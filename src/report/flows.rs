@@ -36,7 +36,12 @@ fn carriers(flow: &FlowSummary) -> Option<String> {
 
 /// As `failed: nobody held the alias [frame 12]`.
 pub fn verdict(flow: &FlowSummary) -> String {
-    flow.diagnosis.as_ref().map_or(flow.outcome.name().into(), |diagnosis| format!("{}: {}", flow.outcome.name(), cause(diagnosis)))
+    explanation(flow).map_or(flow.outcome.name().into(), |text| format!("{}: {text}", flow.outcome.name()))
+}
+
+/// Why a flow did not succeed, or how far its success is proven.
+pub fn explanation(flow: &FlowSummary) -> Option<String> {
+    flow.diagnosis.as_ref().map(cause).or_else(|| flow.proof.clone())
 }
 
 pub fn heading(out: &mut dyn Write, flow: &FlowSummary, width: usize) -> io::Result<()> {
@@ -65,7 +70,7 @@ pub fn table(out: &mut dyn Write, flows: &[&FlowSummary], width: Option<usize>) 
             let colour = style::of_severity(severity);
             line += &format!("  {colour}[{}]{colour:#}", count(number as u64, severity.name()));
         }
-        match (flow.diagnosis.as_ref().map(cause), width) {
+        match (explanation(flow), width) {
             (None, _) => writeln!(out, "{}", line.trim_end())?,
             (Some(cause), None) => writeln!(out, "{line}  {colour}— {}{colour:#}", safe(&cause))?,
             (Some(cause), Some(width)) => {

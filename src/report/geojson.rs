@@ -15,24 +15,25 @@ fn rounded(degrees: f64) -> f64 {
 
 /// A point for each position in a flow, once however many hops carried it.
 pub fn features(judged: &Judged) -> Vec<Value> {
-    let (mut features, mut seen, mut story) = (Vec::new(), foldhash::HashSet::default(), None);
+    let (mut features, mut seen, mut description) = (Vec::new(), foldhash::HashSet::default(), None);
     for step in judged.flow.steps.iter().filter(|step| step.sighting == Sighting::First) {
         let (message, exchange) = (&step.message, &step.exchange);
         for position in message.positions() {
             if !seen.insert((position.latitude.to_bits(), position.longitude.to_bits(), position.measured.clone(), message.message_id())) {
                 continue;
             }
-            let story = story.get_or_insert_with(|| judged.story());
+            let description = description.get_or_insert_with(|| judged.description());
             let named = message.signalling().and_then(|signalling| signalling.text(Ie::SenderId));
             let at_client = || judged.state.directory.user(exchange).filter(|_| exchange.hop() == Hop::Client);
-            let user = named.as_deref().or(message.caller()).or_else(at_client).or(story.from.as_deref().filter(|_| exchange.is_initial()));
+            let user =
+                named.as_deref().or(message.caller()).or_else(at_client).or(description.from.as_deref().filter(|_| exchange.is_initial()));
             let coordinates = [rounded(position.longitude), rounded(position.latitude)].into_iter().chain(position.altitude);
             features.push(json!({
                 "type": "Feature",
                 "geometry": {"type": "Point", "coordinates": coordinates.collect::<Vec<_>>()},
                 "properties": {
                     "user": user,
-                    "kind": story.kind,
+                    "kind": judged.assessment.kind,
                     "emergency": message.location_report().is_some_and(|report| report.is_emergency()),
                     "time": message.time(),
                     "measured": position.measured,

@@ -1,7 +1,7 @@
 //! Turns flows and state into findings and diagnoses. Each chapter is one family of procedures.
 
 mod engine;
-mod story;
+mod outcome;
 mod words;
 
 mod common;
@@ -22,14 +22,15 @@ use std::sync::LazyLock;
 pub use engine::{Check, Test};
 pub use engine::{Counts, Coverage, End, Finding, Judge, Place, Registry, Rule, Severity, Status, Tally, WorkQueue};
 pub use engine::{cite_step, current_id, retired};
-pub use story::{Diagnosis, Outcome, Story};
+pub use outcome::{Assessment, Code, Delivery, Description, Diagnosis, Outcome, Recipient, access_failures, proof_by};
+use outcome::{Evidence, OutcomeHooks};
 
 use crate::track::{Flow, State};
 
 /// The version of TS 24.282 that the rules are written from.
 pub const SPECIFICATION_VERSION: &str = "TS 24.282 V18.5.0";
 
-/// A later chapter adds to the story that an earlier one told.
+/// A later chapter adds to the description that an earlier one gave.
 #[rustfmt::skip]
 const CHAPTERS: &[engine::Chapter] = &[
     common::CHAPTER,
@@ -55,16 +56,19 @@ pub fn why(rule: &Rule) -> Option<&'static str> {
     rule.row.why.or_else(|| words::reason(&rule.row))
 }
 
-pub fn tell(flow: &Flow, state: &State) -> Story {
-    improve(Story::starting_at(flow.first(), flow, state), flow, state)
+fn outcome_hooks() -> &'static [OutcomeHooks] {
+    static HOOKS: LazyLock<Vec<OutcomeHooks>> = LazyLock::new(|| CHAPTERS.iter().map(|chapter| chapter.outcome).collect());
+    &HOOKS
 }
 
-/// A story that is right in its kind, its outcome and its warning, but may not say who sent what to whom, which is slow to find.
-pub fn outline(flow: &Flow, state: &State) -> Story {
-    improve(Story::unnamed(flow.first()).answered(flow.first(), flow, state), flow, state)
+/// How a flow ended. The errors among its `findings` may explain a refusal.
+pub fn assess(flow: &Flow, state: &State, findings: &[Finding]) -> Assessment {
+    let errors = findings.iter().filter(|finding| finding.rule.row.severity == Severity::Error);
+    Assessment::new(&Evidence::new(flow, state, errors.map(|finding| (finding.frame, &*finding.seen)).collect(), outcome_hooks()))
 }
 
-fn improve(mut story: Story, flow: &Flow, state: &State) -> Story {
-    CHAPTERS.iter().for_each(|chapter| (chapter.tell)(flow, state, &mut story));
-    story
+pub fn describe(flow: &Flow, state: &State) -> Description {
+    let mut description = Description::starting_at(flow.first(), flow, state);
+    outcome_hooks().iter().for_each(|hooks| (hooks.describe)(flow, state, &mut description));
+    description
 }

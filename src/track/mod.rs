@@ -25,4 +25,5 @@ pub use family::State;
 pub use flow::{Flow, FlowId, Sighting, Step};
 pub use hop::{Hop, Party, Role};
 pub use kind::Kind;
+pub use memory::Key;
 pub use tracker::Tracker;

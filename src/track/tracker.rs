@@ -239,7 +239,7 @@ impl Tracker {
         if step.sighting == Sighting::First {
             self.state.observe(&step);
         }
-        self.state.reachability.step(&step);
+        self.state.reachability.step(&step, &self.state.directory);
         let (flow, protocol) = (step.exchange.flow, step.message.protocol);
         self.retired.extend(self.open.push(step, is_new_exchange));
         if protocol == Protocol::Msrp {

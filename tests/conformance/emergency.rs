@@ -95,7 +95,8 @@ fn an_alert_is_one_flow_that_says_who_where_and_how_fast() {
     // A message takes 14 ms to or from a client, and 2 ms between servers.
     let content = flows[0].content.as_deref().unwrap();
     assert!(content.starts_with("alert at -45.0000"), "{content}");
-    assert!(content.ends_with("; reached dispatcher in 32 ms, unit9 in 64 ms; receipt after 98 ms"), "{content}");
+    assert!(content.ends_with("; receipt after 98 ms"), "{content}");
+    assert_eq!(flows[0].recipients.iter().map(|it| (&*it.user, it.delay_ms)).collect::<Vec<_>>(), [(DISPATCHER.id, Some(32)), (UNIT9.id, Some(64))]);
 }
 
 #[test]
@@ -117,7 +118,7 @@ fn an_alert_that_reaches_only_some_names_the_others() {
         alert.notify(s, UNIT9, 480);
         alert.confirm(s, requests, &alert.news);
     }));
-    assert!(flows[0].outcome == Outcome::Failed && cause(&flows[0]).starts_with("it reached 1 of 2 members, and not unit9"), "{flows:?}");
+    assert!(flows[0].outcome == Outcome::Failed && cause(&flows[0]).starts_with("reached 1 of 2; unit9 refused it"), "{flows:?}");
 }
 
 #[test]

@@ -149,10 +149,10 @@ fn the_diagnosis_says_where_a_file_stopped() {
         })
     };
     let cases = [
-        (group(), 0, Outcome::Failed, "declined the file; 1 of 2 recipients got it"),
+        (group(), 0, Outcome::Failed, "reached 1 of 2; unit9 did not take it; sip:unit9@mc.example declined the file"),
         (expiry(), 0, Outcome::Failed, "the file expired before sip:unit7@mc.example downloaded it"),
-        (deferred(), 0, Outcome::Incomplete, "sip:unit7@mc.example deferred the download"),
-        (lost_file(), 0, Outcome::Failed, "larger than the server allows (413 from the content server 192.0.2.50)"),
+        (deferred(), 0, Outcome::Failed, "sip:unit7@mc.example deferred the download"),
+        (lost_file(), 0, Outcome::Failed, "the content server 192.0.2.50 says that the file is larger than it allows ('413"),
         (lost_file(), 1, Outcome::Failed, "answered its check with 404"),
         (lost_file(), 2, Outcome::Failed, "sip:unit7@mc.example was not reached"),
         (withdrawn(), 0, Outcome::Failed, "the sender withdrew the file"),
@@ -188,5 +188,5 @@ fn a_refusal_with_no_reason_is_explained_by_the_fault_in_the_request() {
         s.answer(upload, 400);
     });
     let cause = stories(scenario).remove(0).1;
-    assert!(cause.ends_with("a fault in the request: Content-Length is 7, and the file has 200 octets"), "{cause}");
+    assert!(cause.contains("the request is faulty: Content-Length is 7, and the file has 200 octets"), "{cause}");
 }

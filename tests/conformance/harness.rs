@@ -34,8 +34,6 @@ pub struct Run {
 impl Observer for (Vec<Finding>, FlowList) {
     fn flow(&mut self, judged: Judged) {
         self.0.extend(judged.findings.iter().cloned());
-        let gist = |story: crate::rules::Story| (story.kind, story.outcome, story.diagnosis.map(|diagnosis| diagnosis.warning));
-        assert_eq!(gist(judged.outline()), gist(judged.story()));
         self.1.flow(judged);
     }
 }

@@ -3,6 +3,7 @@
 
 mod harness;
 mod mutation;
+mod outcomes;
 
 pub use harness::{Violation, analyze, violation};
 

@@ -155,7 +155,8 @@ fn each_communication_is_a_flow_linked_to_its_sessions() {
         assert_eq!(seen.len(), 3, "at {}", host.uri);
         for flow in &seen[1..] {
             let told = (flow.from.as_deref(), flow.to.as_deref(), flow.outcome, carriers(flow));
-            assert_eq!(told, (Some(DISPATCHER.id), Some(UNIT7.id), Outcome::Succeeded, vec![1]), "at {}", host.uri);
+            assert_eq!(told, (Some(DISPATCHER.id), Some(UNIT7.id), Outcome::Incomplete, vec![1]), "at {}", host.uri);
+            assert!(flow.diagnosis.as_ref().unwrap().cause.ends_with("the delivery notification that it asked for is not in this capture"));
         }
     }
 }
@@ -172,13 +173,13 @@ fn a_failure_is_told_from_what_the_capture_shows() {
     let mut busy = without(invited(one_to_one()).seen_at(UNIT7), "terminate-");
     let response = busy.find("establish-request.response");
     busy[response].replace("200 OK", "486 Busy Here");
+    assert!(flows(referred(standalone())).pop().unwrap().proof.unwrap().starts_with("as far as its signalling"));
     let cases = [
-        (unsupported(), Outcome::Failed, "no session could be set up: the server does not support pre-established sessions"),
-        (not_affiliated(), Outcome::Failed, "403 with warning 120 from the controlling function"),
+        (unsupported(), Outcome::Failed, "no session could be set up: the participating function 192.0.2.10 says that the server does not support pre-established sessions"),
+        (not_affiliated(), Outcome::Failed, "the controlling function 192.0.2.30 says that the user was not affiliated"),
         (not_affiliated().seen_at(DISPATCHER), Outcome::Failed, "reported that it could not be set up; the reason is on a hop that is not"),
         (without(not_affiliated().seen_at(DISPATCHER), "establish-"), Outcome::Incomplete, "no news of the communication"),
-        (busy, Outcome::Failed, "sip:unit7@mc.example was not reached in the pre-established session: the recipient was busy"),
-        (referred(standalone()), Outcome::Incomplete, "no MSRP is in this capture"),
+        (busy, Outcome::Failed, "sip:unit7@mc.example was not reached in the pre-established session: the client 198.51.100.7 answered '486 Busy Here'"),
     ];
     for (scenario, outcome, cause) in cases {
         let flow = flows(scenario).pop().unwrap();

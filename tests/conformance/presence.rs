@@ -266,8 +266,9 @@ fn a_change_that_the_owner_does_not_grant_fails_though_the_client_got_a_200() {
 fn an_sds_to_a_deactivated_alias_says_who_let_go_of_it_and_when() {
     let scenario = deactivated_then_called();
     let ([sds], deactivation) = (&flows(&scenario, "sds")[..], frame(&scenario, "client.publish#2")) else { panic!("not one flow") };
-    let cause = format!("{ALIAS} could not be reached: nobody held the alias; {} deactivated it in frame {deactivation}, 4 s earlier", UNIT7.id);
-    assert!(verdict(sds).1.starts_with(&cause), "{:?}", sds.diagnosis);
+    let start = format!("{ALIAS} could not be reached: the controlling function 192.0.2.30 says that nobody held the alias");
+    let cause = format!("; {} deactivated it in frame {deactivation}, 4 s earlier", UNIT7.id);
+    assert!(verdict(sds).1.starts_with(&start) && verdict(sds).1.ends_with(&cause), "{:?}", sds.diagnosis);
     assert_eq!(sds.diagnosis.as_ref().unwrap().frames, [deactivation, frame(&scenario, "sds.originating.response")]);
     assert!(sds.frames.contains(&frame(&scenario, "resolution.notify")));
 }

@@ -38,7 +38,8 @@ fn every_hop_and_the_second_request_are_one_flow() {
     let scenario = to_alias();
     let flows = analyze(scenario.pcap()).flows;
     assert_eq!(flows.len(), 1);
-    assert_eq!((flows[0].frames.len(), flows[0].outcome), (scenario.drafts.len(), Outcome::Succeeded));
+    assert_eq!((flows[0].frames.len(), flows[0].outcome), (scenario.drafts.len(), Outcome::Incomplete));
+    assert!(flows[0].diagnosis.as_ref().unwrap().cause.starts_with("sip:unit7@mc.example has it, but the delivery notification"));
     assert_eq!((flows[0].from.as_deref(), flows[0].to.as_deref()), (Some(DISPATCHER.id), Some(ALIAS)));
 }
 
@@ -82,7 +83,7 @@ fn a_300_that_is_not_followed_is_told_by_what_it_names() {
     assert!(outcome == Outcome::Incomplete && cause.contains("sip:unit7@mc.example holds the alias"), "{cause}");
     scenario.drafts[2..].iter_mut().for_each(|draft| draft.parts.clear());
     let (outcome, cause) = causes(scenario).remove(0);
-    assert!(outcome == Outcome::Failed && cause.contains("without naming the user"), "{cause}");
+    assert!(outcome == Outcome::Failed && cause.contains("does not name the user"), "{cause}");
 }
 
 #[test]
@@ -134,19 +135,19 @@ fn only_between_two_systems_may_a_gateway_have_removed_the_alias() {
 }
 
 #[test]
-fn a_message_that_is_accepted_but_goes_astray_has_failed() {
+fn a_message_that_is_accepted_but_goes_astray_has_not_succeeded() {
     let told = |mut scenario: Scenario, label, change: fn(&mut Draft)| {
         let at = scenario.find(label);
         change(&mut scenario[at]);
         causes(scenario).remove(0)
     };
     let cases = [
-        (told(to_alias().seen_at(DISPATCHER), "sds.client#2", |it| _ = it.replace(UNIT7.id, UNIT9.id)), "did not send it to the user who holds"),
-        (told(one_to_one(), "sds.controlling", |it| *it.part("payload") = text_payload("Road open")), "192.0.2.30 did not pass the message on as"),
-        (told(one_to_one(), "report.controlling", |it| _ = it.replace(DISPATCHER.id, UNIT9.id)), "did not address the notification"),
+        (told(to_alias().seen_at(DISPATCHER), "sds.client#2", |it| _ = it.replace(UNIT7.id, UNIT9.id)), (Outcome::Failed, "holds the alias, but the second request is for")),
+        (told(one_to_one(), "sds.controlling", |it| *it.part("payload") = text_payload("Road open")), (Outcome::Failed, "192.0.2.30 passed it on with a changed payload")),
+        (told(one_to_one().seen_at(CF), "report.controlling", |it| _ = it.replace(DISPATCHER.id, UNIT9.id)), (Outcome::Incomplete, "did not reach the sender: it went to sip:unit9@mc.example")),
     ];
     for ((outcome, cause), wanted) in cases {
-        assert!(outcome == Outcome::Failed && cause.contains(wanted), "{cause}");
+        assert!(outcome == wanted.0 && cause.contains(wanted.1), "{cause}");
     }
 }
 

@@ -172,7 +172,8 @@ fn off_network_repeats_are_one_event() {
     scenario.drafts[3..6].iter_mut().for_each(|draft| draft.carrier = Carrier::OffNetwork { ttl: 1 });
     assert_eq!(analyze(scenario.pcap()).findings.iter().map(|it| it.frame).collect::<Vec<_>>(), [4]);
     scenario.drafts.truncate(3);
-    assert!(stories(&scenario)[0].2.starts_with("it was sent 3 times, and no delivery notification"));
+    let cause = stories(&scenario).remove(0).2;
+    assert!(cause.starts_with("it was sent 3 times, and no delivery notification"), "{cause}");
 }
 
 #[test]

@@ -208,7 +208,7 @@ fn the_diagnosis_says_where_a_transfer_stopped() {
     ["sds.controlling", "sds.terminating"].into_iter().for_each(|label| without(&mut kept_back, label));
     let (outcome, cause) = told(kept_back);
     assert_eq!(outcome, Outcome::Incomplete);
-    assert!(cause.starts_with("the controlling function 192.0.2.30 had a connection towards sip:unit7@mc.example"), "{cause}");
+    assert!(cause.starts_with("the MSRP connection was bound, but no message is on it"), "{cause}");
 
     let mut unreachable = standalone().seen_at(DISPATCHER);
     ["bind.", "sds."].into_iter().for_each(|label| without(&mut unreachable, label));
@@ -283,7 +283,7 @@ fn a_lost_bearer_and_a_refused_change_are_failures() {
     assert_eq!((outcome, cause.as_str()), (Outcome::Failed, "the client 198.51.100.1 gave up with 'Media bearer or QoS lost'"));
     let (outcome, cause) = told(ad_hoc::refused_changes(SDS));
     assert_eq!(outcome, Outcome::Failed);
-    assert!(cause.starts_with("the participants could not be changed") && cause.contains("warning 242"), "{cause}");
+    assert!(cause.starts_with("the participants could not be changed") && cause.contains("Warning '242"), "{cause}");
 }
 
 #[test]

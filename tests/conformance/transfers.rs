@@ -74,10 +74,13 @@ fn a_release_tells_where_the_transfer_stopped() {
 }
 
 #[test]
-fn a_file_that_is_stored_for_later_has_not_failed() {
+fn a_file_that_its_recipient_defers_counts_as_declined() {
     let flow = analyze(deferred().pcap()).flows.remove(0);
-    assert_eq!(flow.outcome, Outcome::Incomplete, "{:?}", flow.diagnosis);
-    assert!(flow.diagnosis.unwrap().cause.ends_with("the server stored it for later delivery"));
+    assert_eq!(flow.outcome, Outcome::Failed, "{:?}", flow.diagnosis);
+    assert_eq!((flow.recipients[0].result.name(), flow.diagnosis.unwrap().code.name()), ("declined", "declined"));
+    let at_controller = analyze(deferred().seen_at(CF).pcap()).flows.remove(0);
+    assert_eq!(at_controller.outcome, Outcome::Incomplete);
+    assert!(at_controller.diagnosis.unwrap().cause.ends_with("the server stored it for later delivery"));
 }
 
 #[test]

@@ -188,7 +188,7 @@ impl<'a> Collector<'a> {
             end: totals.period.map(|(_, end)| end.to_string()),
             flows: totals.flows,
             health: totals.health.notes(),
-            instead: (totals.flows == 0 && !is_unopened).then(|| instead(totals)),
+            instead: (!totals.has_mcdata && !is_unopened).then(|| instead(totals)),
             // Even past the bound on faults, a finding names its own party.
             findings: (findings.into_iter())
                 .map(|(key, it)| ReportedFinding {

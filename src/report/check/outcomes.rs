@@ -6,14 +6,16 @@ use super::traffic::{FlowExample, Service};
 use crate::analysis::Judged;
 use crate::capture::Duration;
 use crate::protocol::Method;
-use crate::rules::Outcome;
+use crate::rules::{Code, Outcome};
 use crate::track::{Exchange, Flow, Kind};
 
 /// A flow that resumes after this many later ones keeps the outcome that it had.
 const REMEMBERED: usize = 1 << 18;
-/// The examples kept of each kind of flow with one outcome and warning code, and of each outcome.
+/// The examples kept of each kind of flow with one outcome, code and warning, and of each outcome.
 const ALIKE: usize = 10;
 const EXAMPLES: usize = 100;
+/// How many recipients an example lists. The missed ones come first.
+const LISTED_RECIPIENTS: usize = 100;
 
 /// How a flow has been counted so far.
 #[derive(Clone, Copy)]
@@ -21,6 +23,7 @@ struct Counted {
     flow: u32,
     service: u16,
     outcome: Outcome,
+    code: Option<Code>,
     confirmed: bool,
 }
 
@@ -29,15 +32,25 @@ pub struct Outcomes {
     services: Vec<(&'static str, Service)>,
     /// By flow id, modulo [`REMEMBERED`].
     counted: Vec<Option<Counted>>,
-    /// Each with its outcome and warning code.
-    examples: Vec<(Outcome, Option<u16>, FlowExample)>,
+    /// Each with its outcome, code and warning.
+    examples: Vec<(Outcome, (Code, Option<u16>), FlowExample)>,
 }
 
-fn counter(service: &mut Service, outcome: Outcome) -> &mut u64 {
-    match outcome {
-        Outcome::Succeeded => &mut service.succeeded,
-        Outcome::Failed => &mut service.failed,
-        Outcome::Incomplete => &mut service.incomplete,
+impl Counted {
+    /// Changes by one each number of a service that counts this flow.
+    fn update(&self, service: &mut Service, change: fn(&mut u64)) {
+        change(match self.outcome {
+            Outcome::Succeeded => &mut service.succeeded,
+            Outcome::Failed => &mut service.failed,
+            Outcome::Incomplete => &mut service.incomplete,
+        });
+        if (self.outcome, self.code) == (Outcome::Failed, Some(Code::Declined)) {
+            change(&mut service.declined);
+        }
+        if let Some(code) = self.code {
+            change(service.causes.entry(code.name().into()).or_default());
+            service.causes.retain(|_, flows| *flows > 0);
+        }
     }
 }
 
@@ -60,7 +73,8 @@ fn time_to_confirm(judged: &Judged) -> Option<Duration> {
 impl Outcomes {
     /// Counts a flow or a later part of one. If it is kept as an example, returns that and how many like it came before.
     pub fn flow(&mut self, judged: &Judged) -> Option<(&FlowExample, usize)> {
-        let (flow, story) = (judged.flow, judged.outline());
+        let (flow, assessment) = (judged.flow, &judged.assessment);
+        let (outcome, code) = (assessment.outcome(), assessment.cause().map(|cause| cause.code));
         let slot = flow.id.0 as usize % REMEMBERED;
         self.counted.resize(self.counted.len().max(slot + 1), None);
         let earlier = self.counted[slot].filter(|counted| counted.flow == flow.id.0 as u32);
@@ -69,21 +83,25 @@ impl Outcomes {
         }
         let mut counted = earlier.unwrap_or_else(|| Counted {
             flow: flow.id.0 as u32,
-            service: self.place(story.kind),
-            outcome: story.outcome,
+            service: self.place(assessment.kind),
+            outcome,
+            code,
             confirmed: false,
         });
         let (kind, service) = &mut self.services[usize::from(counted.service)];
-        let is_settled = earlier.is_some_and(|earlier| !earlier.outcome.yields_to(story.outcome));
-        if !is_settled {
+        let is_news = match earlier {
+            Some(earlier) => (earlier.outcome, earlier.code) != (outcome, code) && judged.replaces(earlier.outcome),
+            None => true,
+        };
+        if is_news {
             if earlier.is_some() {
-                *counter(service, counted.outcome) -= 1;
+                counted.update(service, |flows| *flows -= 1);
                 self.examples.retain(|(_, _, example)| example.flow != flow.id.0);
-            } else if story.outcome == Outcome::Succeeded {
+            } else if outcome == Outcome::Succeeded {
                 time_to_accept(flow).into_iter().for_each(|delay| service.accepted.note(delay));
             }
-            counted.outcome = story.outcome;
-            *counter(service, counted.outcome) += 1;
+            (counted.outcome, counted.code) = (outcome, code);
+            counted.update(service, |flows| *flows += 1);
         }
         if !counted.confirmed
             && let Some(delay) = time_to_confirm(judged)
@@ -93,26 +111,31 @@ impl Outcomes {
         }
         self.counted[slot] = Some(counted);
 
-        let code = story.diagnosis.filter(|_| !is_settled)?.warning;
-        let peers = || self.examples.iter().filter(|(outcome, ..)| *outcome == story.outcome);
-        let alike = peers().filter(|(_, warning, example)| *warning == code && example.kind == *kind).count();
+        let cause = assessment.cause().filter(|_| is_news)?;
+        let sort = (cause.code, cause.warning());
+        let peers = || self.examples.iter().filter(|(own, ..)| *own == outcome);
+        let alike = peers().filter(|(_, own, example)| *own == sort && example.kind == *kind).count();
         if alike >= ALIKE || peers().count() >= EXAMPLES {
             return None;
         }
-        let story = judged.story();
-        let diagnosis = story.diagnosis?;
+        let (description, diagnosis) = (judged.description(), assessment.diagnosis()?);
+        let mut recipients: Vec<_> = assessment.recipients().cloned().collect();
+        recipients.sort_by_key(|recipient| recipient.result);
+        recipients.truncate(LISTED_RECIPIENTS);
         let example = FlowExample {
             flow: flow.id.0,
             kind: (*kind).into(),
             time: flow.steps[0].message.time().to_string(),
-            from: story.from,
-            to: story.to,
-            content: story.content,
-            outcome: story.outcome.name().into(),
+            from: description.from,
+            to: description.to,
+            content: description.content,
+            outcome: outcome.name().into(),
+            code: diagnosis.code.name().into(),
             cause: diagnosis.cause,
             frames: diagnosis.frames,
+            recipients,
         };
-        self.examples.push((story.outcome, diagnosis.warning, example));
+        self.examples.push((outcome, sort, example));
         self.examples.last().map(|(_, _, example)| (example, alike))
     }
 

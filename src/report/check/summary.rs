@@ -42,7 +42,9 @@ pub struct Summary {
 pub struct ServiceSummary {
     pub succeeded: u64,
     pub failed: u64,
+    pub declined: u64,
     pub incomplete: u64,
+    pub causes: BTreeMap<String, u64>,
     pub percent: Option<f64>,
     pub accepted: Option<Spread>,
     pub confirmed: Option<Spread>,
@@ -83,15 +85,18 @@ impl Report {
             capture.services.iter().for_each(|(kind, service)| services.entry(kind).or_default().add(service));
         }
         for (kind, service) in services {
-            let Service { succeeded, failed, incomplete, .. } = service;
             let (percent, accepted, confirmed) = (service.percent(), Spread::of(&service.accepted), Spread::of(&service.confirmed));
-            summary.services.insert(kind.clone(), ServiceSummary { succeeded, failed, incomplete, percent, accepted, confirmed });
+            let Service { succeeded, failed, declined, incomplete, causes, .. } = service;
+            summary
+                .services
+                .insert(kind.clone(), ServiceSummary { succeeded, failed, declined, incomplete, causes, percent, accepted, confirmed });
         }
         summary.procedures_exercised = self.exercised().len();
+        let has_mcdata = self.captures.iter().any(|capture| capture.flows > 0 && capture.instead.is_none());
         summary.verdict = match summary {
             Summary { unreadable: 1.., .. } => Verdict::Unreadable,
             Summary { failing: 1.., .. } => Verdict::Failed,
-            Summary { flows: 0, listed: 0, .. } => Verdict::NoMcdata,
+            Summary { listed: 0, .. } if !has_mcdata => Verdict::NoMcdata,
             _ => Verdict::Passed,
         };
         (self.fail_on, self.summary) = (Some(self.threshold()), summary);

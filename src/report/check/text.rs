@@ -39,8 +39,10 @@ pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
     }
     report.excuses().iter().try_for_each(|line| writeln!(out, "{}", safe(line)))?;
     let failed: u64 = summary.services.values().map(|service| service.failed).sum();
+    let declined: u64 = summary.services.values().map(|service| service.declined).sum();
     if failed > 0 {
-        writeln!(out, "{} failed, which need not break a rule; `mcxray flows` gives the causes.", count(failed, "flow"))?;
+        let by_choice = if declined > 0 { format!(" ({declined} because a person declined)") } else { String::new() };
+        writeln!(out, "{} failed{by_choice}, which need not break a rule; `mcxray flows` gives the causes.", count(failed, "flow"))?;
     }
     if summary.flows > 0 {
         writeln!(out, "Checks: {}. {}", summary.checks, report.caveat())?;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::capture::{Duration, FrameNumber};
+use crate::rules::Recipient;
 
 /// How the flows of one kind ended.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -12,7 +13,11 @@ use crate::capture::{Duration, FrameNumber};
 pub struct Service {
     pub succeeded: u64,
     pub failed: u64,
+    /// Those of the failed flows that a person declined, deferred, withdrew or cancelled. They are no fault of the network.
+    pub declined: u64,
     pub incomplete: u64,
+    /// How many failed and incomplete flows have each code.
+    pub causes: BTreeMap<String, u64>,
     /// From the first request of a flow that succeeded to the last 2xx for it on any captured hop.
     pub accepted: Delays,
     /// From a message to the first notification that it was delivered or downloaded.
@@ -23,7 +28,9 @@ impl Service {
     pub fn add(&mut self, more: &Self) {
         self.succeeded += more.succeeded;
         self.failed += more.failed;
+        self.declined += more.declined;
         self.incomplete += more.incomplete;
+        more.causes.iter().for_each(|(code, flows)| *self.causes.entry(code.clone()).or_default() += flows);
         for (own, more) in [(&mut self.accepted, &more.accepted), (&mut self.confirmed, &more.confirmed)] {
             more.0.iter().for_each(|(micros, times)| *own.0.entry(*micros).or_default() += times);
         }
@@ -69,9 +76,11 @@ pub struct FlowExample {
     pub to: Option<String>,
     pub content: Option<String>,
     pub outcome: String,
+    pub code: String,
     pub cause: String,
     /// The evidence for the cause.
     pub frames: Vec<FrameNumber>,
+    pub recipients: Vec<Recipient>,
 }
 
 /// The part of a flow around the frames that matter.

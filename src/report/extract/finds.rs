@@ -8,7 +8,7 @@ use crate::mcdata::{Message, info};
 use crate::protocol::http::ContentRange;
 use crate::protocol::mime::{Part, Parts};
 use crate::protocol::{Head, Method, value};
-use crate::rules::Story;
+use crate::rules::Description;
 use crate::track::{Exchange, Hop, Kind, Step};
 
 pub enum Content {
@@ -70,7 +70,7 @@ pub fn in_step(step: &Step, offer: Option<&Exchange>) -> Vec<Find> {
 }
 
 /// Everyone whom a flow is for, as far as the capture names them.
-pub fn addressees(judged: &Judged, story: &Story) -> Vec<String> {
+pub fn addressees(judged: &Judged, description: &Description) -> Vec<String> {
     let is_offer = |it: &&Exchange| {
         matches!(it.hop(), Hop::Controlling | Hop::Terminating)
             && it.is_initial()
@@ -80,13 +80,13 @@ pub fn addressees(judged: &Judged, story: &Story) -> Vec<String> {
     let mut users: Vec<String> = offered.collect();
     users.sort_unstable();
     users.dedup();
-    if users.is_empty() { story.to.iter().cloned().collect() } else { users }
+    if users.is_empty() { description.to.iter().cloned().collect() } else { users }
 }
 
 /// In a session, any participant may be the sender.
-pub fn sender(step: &Step, judged: &Judged, story: &Story) -> Option<String> {
+pub fn sender(step: &Step, judged: &Judged, description: &Description) -> Option<String> {
     let named = step.message.signalling().and_then(|signalling| signalling.text(Ie::SenderId));
     let is_from_client = step.exchange.hop() == Hop::Client && step.exchange.dialog().is_some_and(|it| it.hop() == Hop::Terminating);
     let answerer = || judged.state.directory.user(&step.exchange).filter(|_| is_from_client);
-    named.as_deref().or_else(answerer).or(story.from.as_deref()).map(Into::into)
+    named.as_deref().or_else(answerer).or(description.from.as_deref()).map(Into::into)
 }

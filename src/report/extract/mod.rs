@@ -92,18 +92,18 @@ impl Extraction {
         let offer = flow.exchanges().find(|exchange| exchange.kind == Kind::Fd);
         for step in flow.steps.iter().filter(|step| step.sighting == Sighting::First) {
             for find in finds::in_step(step, offer) {
-                let (story, addressees) = told.get_or_insert_with(|| {
-                    let story = judged.story();
-                    let addressees = finds::addressees(judged, &story);
-                    (story, addressees)
+                let (description, addressees) = told.get_or_insert_with(|| {
+                    let description = judged.description();
+                    let addressees = finds::addressees(judged, &description);
+                    (description, addressees)
                 });
-                let sender = finds::sender(step, judged, story);
+                let sender = finds::sender(step, judged, description);
                 let is_file = !matches!(find.content, Content::Payload(_));
                 let entry = Entry {
                     file: format!("flow-{}-{}", flow.id.0, folder::plain_name(&find.name)),
                     kind: if is_file { "file" } else { "sds-payload" },
                     original_name: Some(find.name.clone()).filter(|name| is_file && !name.is_empty()),
-                    recipients: addressees.iter().chain(&story.from).filter(|user| Some(*user) != sender.as_ref()).cloned().collect(),
+                    recipients: addressees.iter().chain(&description.from).filter(|user| Some(*user) != sender.as_ref()).cloned().collect(),
                     sender,
                     flow: flow.id,
                     frames: vec![step.message.frame()],

@@ -101,7 +101,7 @@ impl Survey {
                 .collect(),
             flows: self.flows,
             parties,
-            instead: (totals.flows == 0).then(|| instead(totals)),
+            instead: (!totals.has_mcdata).then(|| instead(totals)),
             health: totals.health.notes(),
             errors: totals.errors.iter().map(ToString::to_string).collect(),
         }
@@ -133,6 +133,13 @@ impl Observer for Survey {
 
 /// What a capture without MCData holds instead, in one line.
 pub fn instead(totals: &Totals) -> String {
+    match &totals.access_failures[..] {
+        [] => other_traffic(totals),
+        failures => format!("{}. A client may never have got on: {}", other_traffic(totals), failures.join("; ")),
+    }
+}
+
+fn other_traffic(totals: &Totals) -> String {
     let messages = totals.messages.iter().filter(|(_, number)| **number > 0);
     let mut seen: Vec<_> =
         messages.map(|(protocol, number)| count(*number, &format!("{} message", protocol.name().to_uppercase()))).collect();

@@ -7,6 +7,7 @@ mod refusals;
 mod warnings;
 
 use super::engine::Chapter;
+use super::outcome::OutcomeHooks;
 
 pub const CHAPTER: Chapter = Chapter {
     name: "common",
@@ -18,5 +19,5 @@ pub const CHAPTER: Chapter = Chapter {
             .collect()
     },
     ledger: include_str!("ledger.tsv"),
-    tell: |_, _, _| {},
+    outcome: OutcomeHooks::NONE,
 };

@@ -41,7 +41,7 @@ fn has_grounds() -> Check {
 pub fn procedures() -> Vec<Procedure> {
     let warn_code = custom("the warn-code is 399, and the MCData code starts the text", |case| {
         // SIP's own warn-codes are 3xx.
-        let wrong = case.message.warnings().find(|it| it.warn_code != 399 && (it.meaning().is_some() || it.warn_code < 300));
+        let wrong = case.message.warnings().find(|it| it.warn_code != 399 && (it.is_known() || it.warn_code < 300));
         case.require(wrong.is_none(), || format!("the warn-code is {}", wrong.map_or(0, |it| it.warn_code)))
     });
     let paired = custom("the status is the one that the procedures give with the warning", |case| {

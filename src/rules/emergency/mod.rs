@@ -4,10 +4,10 @@ mod alerts;
 mod changes;
 mod group_state;
 mod origination;
+mod outcome;
 mod pending;
 pub(super) mod permissions;
 pub(super) mod steps;
-mod story;
 
 use super::engine::Chapter;
 
@@ -28,5 +28,5 @@ pub const CHAPTER: Chapter = Chapter {
         .collect()
     },
     ledger: include_str!("ledger.tsv"),
-    tell: story::tell,
+    outcome: outcome::HOOKS,
 };

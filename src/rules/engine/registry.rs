@@ -10,8 +10,7 @@ use super::trigger::Class;
 use super::wording::with_warning_meanings;
 use super::{Case, Check, Citation, Procedure, Row, Verdict, cite_step, current_id, retired};
 use crate::mcdata::ContentFlags;
-use crate::rules::story::Story;
-use crate::track::{Flow, State};
+use crate::rules::outcome::OutcomeHooks;
 
 /// One family of procedures.
 pub struct Chapter {
@@ -20,8 +19,7 @@ pub struct Chapter {
     pub procedures: fn() -> Vec<Procedure>,
     /// Its lines of the coverage ledger; see [`super::Coverage`].
     pub ledger: &'static str,
-    /// Improves the story of a flow. It is given flows of every kind.
-    pub tell: fn(&Flow, &State, &mut Story),
+    pub outcome: OutcomeHooks,
 }
 
 pub struct Rule {

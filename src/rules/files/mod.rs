@@ -1,12 +1,12 @@
 //! File distribution over HTTP (10.2.1 to 10.2.4, 11.3, 12.4) and its release (13.2), stored files (6.7) and the message store (21).
 
 mod notices;
+mod outcome;
 mod reception;
 mod release;
 mod request;
 mod storage;
 mod store;
-mod story;
 
 pub(super) use reception::{ACCEPTED, COMPLETED, DEFERRED, REJECTED};
 pub(super) use request::{file_availability, media_file_signalling};
@@ -23,5 +23,5 @@ pub const CHAPTER: Chapter = Chapter {
         parts.into_iter().flat_map(|procedures| procedures()).collect()
     },
     ledger: include_str!("ledger.tsv"),
-    tell: story::tell,
+    outcome: outcome::HOOKS,
 };

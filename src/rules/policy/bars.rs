@@ -1,19 +1,15 @@
 //! Explains a refusal by the setting that bars the request.
 
 use super::restrictions::Request;
-use crate::rules::story::Story;
-use crate::track::{Flow, State};
+use crate::rules::outcome::{Cause, Evidence};
+use crate::track::Exchange;
 
 /// Adds to a refusal what the configuration says.
-pub fn tell(flow: &Flow, state: &State, story: &mut Story) {
-    let Some((diagnosis, code)) = story.diagnosis.as_mut().and_then(|diagnosis| diagnosis.warning.map(|code| (diagnosis, code))) else {
-        return;
-    };
-    let Some(exchange) = flow.exchanges().rfind(|it| it.response().is_some_and(|response| response.has_warning(code))) else { return };
+pub fn explain(evidence: &Evidence, exchange: &Exchange, cause: &mut Cause) {
+    let (Some(code), state) = (cause.warning(), evidence.state) else { return };
     let mut bars =
         super::control::ENFORCED.iter().filter(|it| it.kind == exchange.kind).flat_map(|it| it.steps).filter(|step| step.1 == code);
     if let Some((how, frame)) = bars.find_map(|(_, _, bar)| (bar.rule)(&Request { exchange, state })?) {
-        diagnosis.cause = format!("{}; {how}", diagnosis.cause);
-        diagnosis.frames.extend(Some(frame).filter(|frame| *frame != 0));
+        cause.remark(how, Some(frame).filter(|frame| *frame != 0));
     }
 }

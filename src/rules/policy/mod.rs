@@ -11,6 +11,7 @@ mod servers;
 mod timers;
 
 use super::engine::Chapter;
+use super::outcome::OutcomeHooks;
 
 pub const CHAPTER: Chapter = Chapter {
     name: "policy",
@@ -28,5 +29,5 @@ pub const CHAPTER: Chapter = Chapter {
         parts.into_iter().flat_map(|procedures| procedures()).collect()
     },
     ledger: include_str!("ledger.tsv"),
-    tell: bars::tell,
+    outcome: OutcomeHooks { explain: bars::explain, ..OutcomeHooks::NONE },
 };

@@ -2,11 +2,11 @@
 
 mod leaving;
 mod offers;
+mod outcome;
 mod referrals;
 mod reports;
 mod session;
 mod steps;
-mod story;
 
 use super::engine::Chapter;
 
@@ -18,5 +18,5 @@ pub const CHAPTER: Chapter = Chapter {
         all.into_iter().flatten().map(|it| it.since(16)).collect()
     },
     ledger: include_str!("ledger.tsv"),
-    tell: story::tell,
+    outcome: outcome::HOOKS,
 };

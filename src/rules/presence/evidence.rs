@@ -3,7 +3,8 @@
 use crate::capture::FrameNumber;
 use crate::mcdata::info;
 use crate::protocol::value;
-use crate::rules::story::{Diagnosis, describe};
+use crate::rules::outcome::{self, Cause, Code};
+use crate::track::family::login::oauth_error;
 use crate::track::family::presence::{Access, Change, Moment, Reason, Standing, Topic, applicant, registrant};
 use crate::track::{Exchange, Flow, Hop, Kind, State};
 
@@ -53,24 +54,38 @@ fn authorisation(state: &State, identity: &str, now: Moment) -> Option<Evidence>
     Some((format!("{deed} {}", when(logon.at, now)), logon.at.frame))
 }
 
-pub fn add(flow: &Flow, state: &State, diagnosis: &mut Diagnosis) {
-    let is_cited = |it: &&Exchange| it.is_refused() && it.response().is_some_and(|response| diagnosis.frames.contains(&response.frame()));
-    let Some(refused) = flow.exchanges().find(is_cited) else { return };
+/// What the identity server answered to a login that it refused.
+pub fn login_refusal(refused: &Exchange) -> outcome::Reason {
+    let status = refused.response().and_then(|it| it.status_line()).unwrap_or_default();
+    let error = refused.response().and_then(oauth_error).map(|error| format!(" with the OAuth error '{error:.200}'"));
+    outcome::Reason::Other(format!(
+        "the identity server {} answered '{status:.200}'{}",
+        refused.receiver().address,
+        error.unwrap_or_default()
+    ))
+}
+
+pub fn add(flow: &Flow, state: &State, refused: &Exchange, cause: &mut Cause) {
+    if cause.code == Code::NotAuthorised
+        && refused.kind != Kind::Login
+        && matches!(cause.warning(), None | Some(101 | 141))
+        && let Some(login) = state.login.refusal_before(&refused.request, refused.sender().address)
+        && let Some(response) = login.response()
+    {
+        let text = format!("the client's login was refused in frame {}: {}", response.frame(), login_refusal(login));
+        cause.deepen(Code::NotAuthorised, outcome::Reason::Other(text), response.frame());
+    }
     let (request, now) = (&*refused.request, Moment::of(&refused.request));
     let sender = request.caller().or_else(|| state.directory.user(refused).filter(|_| refused.hop() == Hop::Client));
     let is_delivery = matches!(refused.hop(), Hop::Controlling | Hop::Terminating);
-    let evidence = match (diagnosis.warning, request.group()) {
+    let evidence = match (cause.warning(), request.group()) {
         (Some(145), _) if request.flag(info::TO_ALIAS) == Some(true) => request.targets().next().and_then(|alias| {
             // The owner's answer to this very request is later than any notification that the alias was held.
             let was_resolved = flow.exchanges().any(|it| it.kind == Kind::AliasResolution);
             let last = last_user(state, Topic::Alias, alias, None, now).filter(|it| it.standing != Standing::Held || !was_resolved);
-            let last = last.map(|last| history(state, last, now));
-            let (status, party) = (refused.status().unwrap_or_default(), describe(refused.receiver()));
-            let account = last.as_ref().map(|(account, _)| format!("; {account}")).unwrap_or_default();
-            diagnosis.cause =
-                format!("{alias} could not be reached: nobody held the alias{account} ({status} with warning 145 from {party})");
-            diagnosis.frames.extend(last.map(|(_, frame)| frame));
-            None
+            cause.effect = Some(format!("{alias} could not be reached"));
+            cause.means("nobody held the alias");
+            last.map(|last| history(state, last, now))
         }),
         (Some(120), Some(group)) => sender.and_then(|user| {
             let is_wanted = |it: &&Change| it.at.frame < now.frame && value::same_identity(&it.subject, group);
@@ -84,14 +99,12 @@ pub fn add(flow: &Flow, state: &State, diagnosis: &mut Diagnosis) {
         }),
         (Some(141) | None, _) if refused.status() == Some(404) => match is_delivery {
             true => request.info(info::REQUEST_URI),
-            false => registrant(request).filter(|_| diagnosis.warning.is_some() || refused.kind == Kind::Settings),
+            false => registrant(request).filter(|_| cause.warning().is_some() || refused.kind == Kind::Settings),
         }
         .and_then(|identity| authorisation(state, identity, now)),
         _ => None,
     };
     if let Some((account, frame)) = evidence {
-        diagnosis.cause = format!("{}; {account}", diagnosis.cause);
-        diagnosis.frames.push(frame);
+        cause.remark(account, Some(frame));
     }
-    diagnosis.frames.sort_unstable();
 }

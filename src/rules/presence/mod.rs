@@ -7,10 +7,10 @@ mod evidence;
 mod identities;
 mod implicit;
 mod notification;
+mod outcome;
 mod permissions;
 mod publication;
 mod steps;
-mod story;
 mod subscription;
 mod usage;
 
@@ -22,7 +22,7 @@ pub const CHAPTER: Chapter = Chapter {
     title: "Authorisation, affiliation and functional aliases",
     procedures,
     ledger: include_str!("ledger.tsv"),
-    tell: story::tell,
+    outcome: outcome::HOOKS,
 };
 
 fn procedures() -> Vec<Procedure> {

@@ -6,6 +6,7 @@ mod protection;
 mod schemas;
 
 use super::engine::Chapter;
+use super::outcome::OutcomeHooks;
 
 pub const CHAPTER: Chapter = Chapter {
     name: "security",
@@ -14,5 +15,5 @@ pub const CHAPTER: Chapter = Chapter {
         [protection::procedures(), integrity::procedures(), mikey::procedures(), schemas::procedures()].into_iter().flatten().collect()
     },
     ledger: include_str!("ledger.tsv"),
-    tell: |_, _, _| {},
+    outcome: OutcomeHooks::NONE,
 };

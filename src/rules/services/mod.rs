@@ -6,10 +6,10 @@ mod location;
 mod off_network_alerts;
 mod off_network_policy;
 mod off_network_sds;
+mod outcome;
 mod regroup;
 mod servers;
 mod steps;
-mod story;
 
 use super::engine::Chapter;
 
@@ -30,5 +30,5 @@ pub const CHAPTER: Chapter = Chapter {
         families.into_iter().flat_map(|procedures| procedures()).collect()
     },
     ledger: include_str!("ledger.tsv"),
-    tell: story::tell,
+    outcome: outcome::HOOKS,
 };

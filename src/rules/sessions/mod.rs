@@ -5,8 +5,8 @@ mod ad_hoc_refer;
 mod content;
 mod ip_connectivity;
 mod msrp;
+mod outcome;
 pub(super) mod setup;
-mod story;
 
 pub(super) use ad_hoc::creates_ad_hoc_group;
 pub(super) use ad_hoc_refer::is_ad_hoc_refer;
@@ -30,5 +30,5 @@ pub const CHAPTER: Chapter = Chapter {
         .collect()
     },
     ledger: include_str!("ledger.tsv"),
-    tell: story::tell,
+    outcome: outcome::HOOKS,
 };

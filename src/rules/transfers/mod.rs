@@ -2,9 +2,9 @@
 
 mod media;
 mod notification;
+mod outcome;
 mod release;
 mod setup;
-mod story;
 
 use super::engine::Chapter;
 
@@ -15,5 +15,5 @@ pub const CHAPTER: Chapter = Chapter {
         [setup::procedures(), notification::procedures(), media::procedures(), release::procedures()].into_iter().flatten().collect()
     },
     ledger: include_str!("ledger.tsv"),
-    tell: story::tell,
+    outcome: outcome::HOOKS,
 };

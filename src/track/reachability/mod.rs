@@ -1,5 +1,6 @@
 //! What the capture shows below MCData about who can reach whom. It explains failures, and no rule rests on it.
 
+mod access;
 mod large_requests;
 mod names;
 mod registrations;
@@ -13,6 +14,7 @@ pub use registrations::{Registration, RegistrationState, has_credentials};
 
 use super::directory::Directory;
 use super::flow::{Sighting, Step};
+use super::kind::Kind;
 use crate::capture::Timestamp;
 use crate::mcdata::Message;
 use crate::net::Notice;
@@ -20,6 +22,7 @@ use crate::protocol::{Method, Protocol};
 
 #[derive(Default)]
 pub struct Reachability {
+    pub access: access::AccessFailures,
     pub transport: transport::TransportErrors,
     pub names: names::Names,
     pub registrations: registrations::Registrations,
@@ -40,8 +43,16 @@ impl Reachability {
 
     pub fn notice(&mut self, notice: Notice) {
         match notice {
-            Notice::Transport(error) => self.transport.add(error),
-            Notice::Lookup(lookup) => _ = self.names.add(lookup),
+            Notice::Transport(error) => {
+                self.access.transport(&error);
+                self.transport.add(error);
+            }
+            Notice::Lookup(lookup) => {
+                let client = lookup.client;
+                if let Some(failure) = self.names.add(lookup) {
+                    self.access.lookup(client, failure);
+                }
+            }
             Notice::ServerName { client, name, server } => self.names.add_address(client, &name, server),
             Notice::OtherTraffic(host) => self.visibility.add_unfiltered(host),
             Notice::End(time) => self.advance(time),
@@ -57,14 +68,20 @@ impl Reachability {
         self.large_requests.message(message);
         if message.method() == Some(Method::Register) {
             self.registrations.request(message);
-        } else if message.status() >= Some(200) {
-            self.registrations.response(message, directory);
+        } else if message.status() >= Some(200)
+            && let Some((request, state)) = self.registrations.response(message, directory)
+        {
+            self.access.registration(request, message, matches!(state, RegistrationState::Refused(_)));
         }
     }
 
     /// Takes in a message of a flow.
-    pub(super) fn step(&mut self, step: &Step) {
+    pub(super) fn step(&mut self, step: &Step, directory: &Directory) {
         match step.sighting {
+            Sighting::First if step.status.is_some() && step.exchange.kind == Kind::Settings => {
+                let user = directory.user(&step.exchange);
+                user.into_iter().for_each(|user| self.visibility.add_client(user, step.exchange.sender().address));
+            }
             _ if step.status.is_some() => {}
             Sighting::First => self.visibility.add_request(&step.exchange),
             Sighting::Repeated if large_requests::is_large(&step.message) => self.large_requests.repeated(&step.message),

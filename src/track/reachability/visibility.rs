@@ -20,21 +20,25 @@ enum Seen {
     PassesOnTo(IpAddr, u8, Key),
 }
 
-pub struct Visibility(Memory<Seen, ()>);
+pub struct Visibility {
+    seen: Memory<Seen, ()>,
+    /// The address at which each user last logged on or was sent a request.
+    clients: Memory<Key, IpAddr>,
+}
 
 impl Default for Visibility {
     fn default() -> Self {
-        Self(Memory::new(CAPACITY))
+        Self { seen: Memory::new(CAPACITY), clients: Memory::new(CAPACITY) }
     }
 }
 
 impl Visibility {
     fn add(&mut self, seen: Seen) {
-        self.0.entry(seen, || ());
+        self.seen.entry(seen, || ());
     }
 
     fn has(&self, seen: Seen) -> bool {
-        self.0.get(&seen).is_some()
+        self.seen.get(&seen).is_some()
     }
 
     pub(super) fn add_unfiltered(&mut self, host: IpAddr) {
@@ -48,11 +52,25 @@ impl Visibility {
         }
     }
 
+    pub(super) fn add_client(&mut self, user: &str, address: IpAddr) {
+        *self.clients.entry(Key::user(user), || address) = address;
+    }
+
+    pub fn client_of(&self, user: &str) -> Option<IpAddr> {
+        self.clients.get(&Key::user(user)).copied()
+    }
+
     pub(super) fn add_request(&mut self, exchange: &Exchange) {
-        let Some(received) = exchange.ancestors().next() else { return };
         if !exchange.is_initial() || exchange.request.protocol != Protocol::Sip {
             return;
         }
+        if exchange.hop() == Hop::Terminating {
+            self.add(Seen::PassesOn(exchange.sender().address, Hop::Controlling as u8));
+            if let Some(user) = exchange.request.info(info::REQUEST_URI) {
+                self.add_client(user, exchange.receiver().address);
+            }
+        }
+        let Some(received) = exchange.ancestors().next() else { return };
         let (server, hop) = (received.receiver().address, received.hop() as u8);
         // A capture at a proxy that serves two clients sees a request go in and come out, but not the way to other clients.
         let is_seen_from_afar =

@@ -17,6 +17,7 @@ use pseudonyms::{NUMBERED, Pseudonyms};
 const HARMLESS: &[&str] = &[
     "tool", "specification", "fail_on", "selections", "rule", "severity", "procedure", "procedures", "role", "document", "clause", "list", "step",
     "title", "time", "start", "end", "sha256", "rules", "kind", "outcome", "health",
+    "code", "result", "causes",
 ];
 
 fn redact(key: &str, value: &mut Value, names: &mut Pseudonyms) {

@@ -94,6 +94,14 @@ fn classify_message(request: &Message) -> Option<Kind> {
 }
 
 impl Presence {
+    /// Whether a flow is an accepted PUBLISH of a user who has been notified before, but not since.
+    pub fn owes_notification(&self, flow: &Flow) -> bool {
+        let first = flow.first();
+        let pidf = Pidf::of(&first.request, first.kind).filter(|_| first.method() == Some(Method::Publish) && first.is_accepted());
+        let journal = pidf.and_then(|pidf| self.holdings.journal(pidf.topic, pidf.entity()?));
+        journal.is_some_and(|journal| !journal.notices.is_empty() && !journal.has_settled_since(first.request.frame()))
+    }
+
     fn recent(&self, clue: Clue, request: &Message) -> Option<&Lead> {
         self.leads.get(&clue).filter(|lead| request.time() - lead.at.time < journal::WINDOW)
     }
@@ -347,9 +355,6 @@ impl Family for Presence {
     }
 
     fn awaits(&self, flow: &Flow) -> bool {
-        let first = flow.first();
-        let pidf = Pidf::of(&first.request, first.kind).filter(|_| first.method() == Some(Method::Publish) && first.is_accepted());
-        let journal = pidf.and_then(|pidf| self.holdings.journal(pidf.topic, pidf.entity()?));
-        journal.is_some_and(|journal| !journal.notices.is_empty() && !journal.has_settled_since(first.request.frame()))
+        self.owes_notification(flow)
     }
 }

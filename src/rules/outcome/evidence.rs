@@ -1,0 +1,98 @@
+//! A flow with all that is known about it, and what a chapter adds to the reading of it.
+
+use std::cell::OnceCell;
+
+use foldhash::HashMap;
+
+use super::cause::Cause;
+use super::description::Description;
+use crate::capture::FrameNumber;
+use crate::track::{Exchange, Flow, Kind, State, Step};
+
+/// Where the content of a flow travels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    /// In the SIP request itself.
+    InRequest,
+    /// One message over MSRP.
+    Message,
+    /// Any number of messages over MSRP, in both directions.
+    Session,
+    /// One file over MSRP.
+    File,
+    /// A file that each recipient downloads over HTTP.
+    Download,
+    /// Traffic that the analyzer does not read.
+    Opaque,
+    /// In an off-network datagram.
+    Datagram,
+}
+
+/// What a chapter says of a flow that is meant to reach somebody. The results of its recipients follow from this.
+#[derive(Clone, Copy)]
+pub struct Service {
+    /// The `kind` of the flow in reports.
+    pub name: &'static str,
+    /// The kind of the requests that carry or offer the content.
+    pub kind: Kind,
+    pub content: Content,
+    /// Whether a request of that kind is one that offers it to the next hop.
+    pub is_offer: fn(&Exchange) -> bool,
+}
+
+impl Service {
+    pub fn new(kind: Kind, content: Content) -> Self {
+        Self { name: kind.name(), kind, content, is_offer: Exchange::is_initial }
+    }
+}
+
+/// What a chapter contributes to outcomes. Each function is given flows of every kind, and none can undo what another found.
+#[derive(Clone, Copy)]
+pub struct OutcomeHooks {
+    pub service: fn(&Flow) -> Option<Service>,
+    /// Whether a request that is refused or unanswered is no fault of this flow.
+    pub excuses: fn(&Evidence, &Exchange) -> bool,
+    /// Adds the causes that only its procedures have.
+    pub causes: fn(&Evidence, &mut Vec<Cause>),
+    /// Adds to the cause that a refused request gives.
+    pub explain: fn(&Evidence, &Exchange, &mut Cause),
+    pub describe: fn(&Flow, &State, &mut Description),
+}
+
+impl OutcomeHooks {
+    pub const NONE: Self =
+        Self { service: |_| None, excuses: |_, _| false, causes: |_, _| {}, explain: |_, _, _| {}, describe: |_, _, _| {} };
+}
+
+pub struct Evidence<'a> {
+    pub flow: &'a Flow,
+    pub state: &'a State,
+    /// The frame and the text of each error that the rules found in it.
+    pub(super) faults: Vec<(FrameNumber, &'a str)>,
+    pub(super) hooks: &'a [OutcomeHooks],
+    steps: OnceCell<HashMap<*const Exchange, Vec<&'a Step>>>,
+}
+
+impl<'a> Evidence<'a> {
+    pub fn new(flow: &'a Flow, state: &'a State, faults: Vec<(FrameNumber, &'a str)>, hooks: &'a [OutcomeHooks]) -> Self {
+        Self { flow, state, faults, hooks, steps: OnceCell::new() }
+    }
+
+    /// Every captured copy of a request and of its responses.
+    pub(super) fn steps_of(&self, exchange: &Exchange) -> &[&'a Step] {
+        let index = self.steps.get_or_init(|| {
+            let mut index: HashMap<_, Vec<_>> = HashMap::default();
+            self.flow.steps.iter().for_each(|step| index.entry(std::sync::Arc::as_ptr(&step.exchange)).or_default().push(step));
+            index
+        });
+        index.get(&std::ptr::from_ref(exchange)).map_or(&[], Vec::as_slice)
+    }
+
+    /// The MCData ID of a user who may be named by a public user identity.
+    pub(super) fn mcdata_id<'b>(&self, user: &'b str) -> &'b str
+    where
+        'a: 'b,
+    {
+        self.state.directory.mcdata_id(user).unwrap_or(crate::protocol::value::identity(user))
+    }
+}
