@@ -1,6 +1,6 @@
 //! Runs scenarios through the whole analyzer and compares the verdicts with what they were built to show.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use super::mutation;
 use crate::analysis::{self, FlowList, FlowSummary, Judged, Observer, Settings, Totals};
@@ -8,7 +8,7 @@ use crate::builder::prelude::*;
 use crate::builder::wire;
 use crate::capture::Capture;
 use crate::mcdata::protection::Keys;
-use crate::rules::{Finding, Rule, Severity, registry};
+use crate::rules::{Check, Finding, Rule, Severity, Test, registry};
 
 /// A change to one message of a conforming scenario, and the rule that must then accuse its sender.
 /// Only a rule that the harness cannot break by the field that it names needs one.
@@ -66,28 +66,74 @@ fn report(problems: Vec<String>) {
     assert!(distinct.is_empty(), "{} problems:\n{}", distinct.len(), distinct.join("\n"));
 }
 
-/// The findings of this severity or above that no faulty message explains. `kept` are the packets that were captured.
-fn false_alarms(scenario: &Scenario, packets: &(Vec<wire::Packet>, Vec<u64>), kept: &[usize], least: Severity) -> Vec<String> {
+pub fn findings_of(scenario: &Scenario) -> Vec<Finding> {
+    findings(wire::pcap(&scenario.packets().0), &settings(&scenario.config))
+}
+
+/// The packets of a scenario, and the frame of each of its messages.
+type Packets = (Vec<wire::Packet>, Vec<u64>);
+
+/// The findings in a capture of the `kept` packets, each with the message that it is about.
+fn findings_in<'a>(scenario: &'a Scenario, packets: &Packets, kept: &[usize]) -> Vec<(Finding, &'a Draft)> {
     let found = findings(wire::pcap(kept.iter().map(|&index| &packets.0[index])), &settings(&scenario.config));
-    let alarms = found.iter().filter(|finding| finding.rule.row.severity >= least).filter_map(|finding| {
+    let draft = |finding: &Finding| {
         let original = kept[finding.frame as usize - 1] as u64 + 1;
-        let draft = &scenario.drafts[packets.1.partition_point(|&frame| frame < original)];
-        // A server may pass a fault on, and is then all that a capture without the first hop can show.
-        let is_inherited = finding.passed_on && scenario.drafts.iter().any(|draft| draft.faulty);
-        let (rule, role) = (&finding.rule.id, finding.party.role.name());
-        (!draft.faulty && !is_inherited)
-            .then(|| format!("{}: {rule} accuses the {role} on {}: {}", scenario.name, draft.label, finding.seen))
-    });
-    alarms.collect()
+        &scenario.drafts[packets.1.partition_point(|&frame| frame < original)]
+    };
+    found.into_iter().map(|finding| (finding.clone(), draft(&finding))).collect()
+}
+
+fn findings_in_whole<'a>(scenario: &'a Scenario, packets: &Packets) -> Vec<(Finding, &'a Draft)> {
+    findings_in(scenario, packets, &(0..packets.0.len()).collect::<Vec<_>>())
+}
+
+/// The findings of this severity or above that no faulty message explains.
+fn false_alarms(scenario: &Scenario, found: &[(Finding, &Draft)], least: Severity) -> Vec<String> {
+    // A server may pass a fault on, and is then all that a capture without the first hop can show.
+    let has_fault = scenario.drafts.iter().any(|draft| draft.faulty);
+    let is_explained = |finding: &Finding, draft: &Draft| draft.faulty || finding.passed_on && has_fault;
+    let alarms = found.iter().filter(|(finding, draft)| finding.rule.row.severity >= least && !is_explained(finding, draft));
+    alarms.map(|(finding, draft)| describe(scenario, finding, draft)).collect()
+}
+
+fn describe(scenario: &Scenario, finding: &Finding, draft: &Draft) -> String {
+    format!("{}: {} accuses the {} on {}: {}", scenario.name, finding.rule.id, finding.party.role.name(), draft.label, finding.seen)
+}
+
+/// The errors in a damaged capture that are false. A faulty message may draw only the rules that it draws in the `whole` one.
+fn false_errors(scenario: &Scenario, found: &[(Finding, &Draft)], whole: &[(Finding, &Draft)]) -> Vec<String> {
+    let mut alarms = false_alarms(scenario, found, Severity::Error);
+    for (finding, draft) in found.iter().filter(|(finding, draft)| draft.faulty && finding.rule.row.severity == Severity::Error) {
+        // Where an earlier hop is lost, the same fault shows under the rule of a later one, which has the same name.
+        if !whole.iter().any(|(known, _)| known.rule.row.name == finding.rule.row.name) {
+            alarms.push(describe(scenario, finding, draft));
+        }
+    }
+    alarms
 }
 
 pub fn conforms(scenarios: &[Scenario]) {
-    let mut problems = Vec::new();
+    let alarms = |scenario| false_alarms(scenario, &findings_in_whole(scenario, &Scenario::packets(scenario)), Severity::Note);
+    report(scenarios.iter().flat_map(alarms).collect());
+}
+
+/// Conforming messages draw nothing, and faulty ones draw just the rules that `faults/<chapter>.tsv` names for them.
+pub fn draws_only_listed_faults(chapter: &str, scenarios: &[Scenario]) {
+    let (mut problems, mut drawn) = (Vec::new(), BTreeSet::new());
     for scenario in scenarios {
-        let packets = scenario.packets();
-        problems.extend(false_alarms(scenario, &packets, &(0..packets.0.len()).collect::<Vec<_>>(), Severity::Note));
+        let found = findings_in_whole(scenario, &scenario.packets());
+        problems.extend(false_alarms(scenario, &found, Severity::Note));
+        drawn.extend(found.iter().map(|(finding, draft)| format!("{}\t{}\t{}\n", scenario.name, draft.label, finding.rule.id)));
     }
     report(problems);
+
+    let path = format!("{}/tests/conformance/faults/{chapter}.tsv", env!("CARGO_MANIFEST_DIR"));
+    if std::env::var_os("UPDATE").is_some() && !drawn.is_empty() {
+        std::fs::write(&path, drawn.iter().cloned().collect::<String>()).unwrap();
+    }
+    let listed: BTreeSet<String> = std::fs::read_to_string(&path).unwrap_or_default().split_inclusive('\n').map(Into::into).collect();
+    let unlisted = drawn.difference(&listed).map(|line| format!("not in {chapter}.tsv: {}", line.trim_end()));
+    report(unlisted.chain(listed.difference(&drawn).map(|line| format!("no longer found: {}", line.trim_end()))).collect());
 }
 
 /// Drops each packet in turn, and cuts off each start and each end.
@@ -95,12 +141,13 @@ pub fn survives_loss(scenarios: &[Scenario]) {
     let mut problems = Vec::new();
     for scenario in scenarios {
         let packets = scenario.packets();
+        let whole = findings_in_whole(scenario, &packets);
         for place in 0..packets.0.len() {
             let (before, after) = (0..place, place + 1..packets.0.len());
             let losses: [(&str, Vec<usize>); 3] =
                 [("without", before.clone().chain(after.clone()).collect()), ("after", after.collect()), ("before", before.collect())];
             for (how, kept) in losses {
-                let alarms = false_alarms(scenario, &packets, &kept, Severity::Error);
+                let alarms = false_errors(scenario, &findings_in(scenario, &packets, &kept), &whole);
                 problems.extend(alarms.into_iter().map(|alarm| format!("{alarm} | {how} frame {}", place + 1)));
             }
         }
@@ -113,11 +160,15 @@ pub fn survives_cuts(scenarios: &[Scenario]) {
     let mut problems = Vec::new();
     for scenario in scenarios {
         let whole = scenario.packets();
-        let all: Vec<usize> = (0..whole.0.len()).collect();
+        let found_in_whole = findings_in_whole(scenario, &whole);
         let mut cut = |how: String, length: &dyn Fn(usize, usize) -> usize| {
             let mut packets = whole.clone();
             packets.0.iter_mut().enumerate().for_each(|(place, it)| it.data.truncate(length(place, it.data.len()).max(128)));
-            problems.extend(false_alarms(scenario, &packets, &all, Severity::Error).into_iter().map(|alarm| format!("{alarm} | {how}")));
+            problems.extend(
+                false_errors(scenario, &findings_in_whole(scenario, &packets), &found_in_whole)
+                    .into_iter()
+                    .map(|alarm| format!("{alarm} | {how}")),
+            );
         };
         for first in 0..3 {
             cut(format!("every third from frame {}", first + 1), &|place, length| if place % 3 == first { length / 2 } else { length });
@@ -128,12 +179,70 @@ pub fn survives_cuts(scenarios: &[Scenario]) {
 }
 
 /// Whether the rule accuses the sender of this message, on its frame.
-fn accuses(rule: &Rule, scenario: &Scenario, accused: Sent) -> bool {
-    let only = Settings { enabled: registry().rules.iter().map(|it| it.index == rule.index).collect(), ..settings(&scenario.config) };
-    let (packets, frames) = scenario.packets();
-    findings(wire::pcap(&packets), &only)
+fn accuses(rule: &Rule, scenario: &Scenario, accused: Sent, found: &[(Finding, &Draft)]) -> bool {
+    let draft = &scenario[accused];
+    found
         .iter()
-        .any(|finding| finding.frame == frames[accused.0] && finding.party.address == scenario[accused].from.address)
+        .any(|(finding, at)| finding.rule.index == rule.index && std::ptr::eq(*at, draft) && finding.party.address == draft.from.address)
+}
+
+/// Whether a check reads nothing but the judged message.
+fn reads_one_message(check: &Check) -> bool {
+    match check {
+        Check::Field(_, Test::Includes(_) | Test::Within(_)) | Check::Custom(..) => false,
+        Check::Field(field, _) => field.source.is_none(),
+        Check::All(parts) | Check::Any(parts) => parts.iter().all(reads_one_message),
+        Check::When(pair) => pair.iter().all(reads_one_message),
+        Check::Not(inner) | Check::About(_, inner) | Check::Worded(_, inner) | Check::Copying(_, inner) => reads_one_message(inner),
+    }
+}
+
+/// The errors that a change to one message draws against other parties. Only that message is changed, so a later one may
+/// rightly be accused of not being its copy, or of being the wrong answer to it.
+fn bystanders(scenario: &Scenario, changed: Sent, found: &[(Finding, &Draft)]) -> Vec<String> {
+    let author = &scenario[changed];
+    let is_bystander = |(finding, draft): &&(Finding, &Draft)| {
+        let may_follow_from_it = draft.micros > author.micros && !reads_one_message(&finding.rule.row.check);
+        finding.rule.row.severity == Severity::Error
+            && finding.party.address != author.from.address
+            && !(draft.faulty || finding.passed_on || may_follow_from_it)
+    };
+    found.iter().filter(is_bystander).map(|(finding, draft)| describe(scenario, finding, draft)).collect()
+}
+
+/// Runs every rule on a scenario with one broken message. `None` if `rule` does not find the fault; otherwise what else is wrong.
+fn try_breach(rule: &Rule, broken: &Scenario, sent: Sent) -> Option<Vec<String>> {
+    let found = findings_in_whole(broken, &broken.packets());
+    if !accuses(rule, broken, sent, &found) {
+        return None;
+    }
+    let mut problems: Vec<_> = bystanders(broken, sent, &found).iter().map(|alarm| format!("{alarm} | to break {}", rule.id)).collect();
+    for condition in mutation::conditions(&rule.row.check) {
+        if let Some(exempt) = without_condition(broken, sent, condition)
+            && accuses(rule, &exempt, sent, &findings_in_whole(&exempt, &exempt.packets()))
+        {
+            problems.push(format!("{} fails though it is not so that {}", rule.id, condition.expects()));
+        }
+    }
+    Some(problems)
+}
+
+/// The scenario, changed so that a condition does not hold for this message. `None` if that cannot be done.
+fn without_condition(scenario: &Scenario, sent: Sent, condition: &Check) -> Option<Scenario> {
+    let mut changed = scenario.clone();
+    let request_label = scenario[sent].label.trim_end_matches(".response");
+    let transaction = |draft: &Draft| draft.lines(&["Call-ID", "CSeq"]);
+    let is_request = |draft: &Draft| draft.label == request_label && transaction(draft) == transaction(&scenario[sent]);
+    let request = scenario.drafts[..=sent.0].iter().rposition(is_request).map(Sent);
+    for edit in mutation::edits_to_make(condition, false)? {
+        let target = if edit.in_request { request? } else { sent };
+        let before = changed[target].octets();
+        mutation::edit(&mut changed[target], edit.place, edit.value.as_deref())?;
+        if changed[target].octets() == before {
+            return None;
+        }
+    }
+    Some(changed)
 }
 
 pub fn exercises(chapter: &str, scenarios: &[Scenario], violations: Vec<Violation>) {
@@ -146,22 +255,26 @@ pub fn exercises(chapter: &str, scenarios: &[Scenario], violations: Vec<Violatio
     }
     let mut problems = Vec::new();
     for Violation { rule, scenario, accused } in &violations {
-        if !registry().rule(rule).is_some_and(|rule| accuses(rule, scenario, *accused)) {
-            problems.push(format!("{rule} misses its violation on {}", scenario[*accused].label));
+        match registry().rule(rule).and_then(|rule| try_breach(rule, scenario, *accused)) {
+            Some(more) => problems.extend(more),
+            None => problems.push(format!("{rule} misses its violation on {}", scenario[*accused].label)),
         }
     }
     for rule in registry().rules.iter().filter(|rule| rule.chapter.name == chapter) {
-        let breaks = |&(scenario, sent): &(&Scenario, Sent)| {
-            mutation::variants(&rule.row.check, &scenario[sent]).any(|draft| {
+        let breach = |&(scenario, sent): &(&Scenario, Sent)| {
+            mutation::variants(&rule.row.check, &scenario[sent]).find_map(|draft| {
                 let mut broken = scenario.clone();
                 broken[sent] = draft;
-                accuses(rule, &broken, sent)
+                try_breach(rule, &broken, sent)
             })
         };
         if passes[rule.index].is_empty() {
             problems.push(format!("{} never passes", rule.id));
-        } else if !violations.iter().any(|violation| violation.rule == rule.id) && !passes[rule.index].iter().take(6).any(breaks) {
-            problems.push(format!("{} never fails: name its field with `about`, or write a violation", rule.id));
+        } else if !violations.iter().any(|violation| violation.rule == rule.id) {
+            match passes[rule.index].iter().take(6).find_map(breach) {
+                Some(more) => problems.extend(more),
+                None => problems.push(format!("{} never fails: name its field with `about`, or write a violation", rule.id)),
+            }
         }
     }
     report(problems);

@@ -1,9 +1,11 @@
 //! For each chapter of the rules: its conforming scenarios draw no finding, losing packets never draws an error,
 //! and every rule is seen both to pass and to fail.
 
+mod blame;
 mod harness;
 mod mutation;
 mod outcomes;
+mod one_process;
 
 pub use harness::{Violation, analyze, violation};
 
@@ -18,7 +20,7 @@ macro_rules! chapters {
 
                 #[test]
                 fn conforming_traffic_draws_no_finding() {
-                    harness::conforms(&all());
+                    harness::draws_only_listed_faults(stringify!($chapter), &all());
                 }
 
                 #[test]
@@ -86,6 +88,13 @@ fn a_clause_selects_every_rule_that_the_ledger_gives_it() {
         let chosen = registry.select(entry.clause).unwrap();
         assert!(entry.rules.iter().all(|id| chosen.iter().any(|rule| rule.id == *id)), "{}", entry.clause);
     }
+}
+
+#[test]
+fn nearly_every_rule_says_why_it_matters() {
+    let rules = &crate::rules::registry().rules;
+    let unexplained: Vec<_> = rules.iter().filter(|rule| crate::rules::why(rule).is_none()).map(|rule| &rule.id).collect();
+    assert!(unexplained.len() * 10 < rules.len(), "{} rules: {unexplained:?}", unexplained.len());
 }
 
 #[test]

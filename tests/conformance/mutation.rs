@@ -73,7 +73,7 @@ fn edit_sdp(draft: &mut Draft, is_old: impl Fn(&str) -> bool, new: Option<String
 }
 
 /// Removes what is at a place, or sets it to `new`. `None` if that cannot be done.
-fn edit(draft: &mut Draft, place: Place, new: Option<&str>) -> Option<()> {
+pub fn edit(draft: &mut Draft, place: Place, new: Option<&str>) -> Option<()> {
     match (place, new) {
         (Place::Status, _) => {
             let status = new.filter(|status| status.len() == 3 && status.parse::<u16>().is_ok())?;
@@ -181,4 +181,73 @@ fn edit_ie(part: &mut Part, ie: Ie, new: Option<&str>) -> Option<()> {
         _ => return None,
     }
     Some(())
+}
+
+/// One edit of a scenario: to the judged message, or to the request that it answers.
+pub struct Edit {
+    pub in_request: bool,
+    pub place: Place,
+    pub value: Option<String>,
+}
+
+/// The conditions under which a check applies, outermost first.
+pub fn conditions(check: &Check) -> Vec<&Check> {
+    match check {
+        Check::When(pair) => [vec![&pair[0]], conditions(&pair[1])].concat(),
+        Check::About(_, inner) | Check::Worded(_, inner) | Check::Copying(_, inner) => conditions(inner),
+        _ => Vec::new(),
+    }
+}
+
+/// Edits after which a condition holds, or does not. `None` if it reads something that cannot be edited.
+pub fn edits_to_make(condition: &Check, holds: bool) -> Option<Vec<Edit>> {
+    match condition {
+        Check::Field(field, test) => {
+            let in_request = match field.source {
+                None => false,
+                Some(source) if source.name == "the request" => true,
+                Some(_) => return None,
+            };
+            let value = if field.place == Place::Status { Some(status_to_make(test, holds)?) } else { value_to_make(test, holds)? };
+            // These places cannot be removed, or cannot be given a chosen value.
+            let is_exact = match field.place {
+                Place::Ie(..) | Place::FeatureTag(..) | Place::Icsi(..) | Place::Service | Place::Body(_) => value.is_none(),
+                Place::Direction => false,
+                _ => true,
+            };
+            is_exact.then(|| vec![Edit { in_request, place: field.place, value }])
+        }
+        Check::Not(inner) => edits_to_make(inner, !holds),
+        Check::About(_, inner) | Check::Worded(_, inner) | Check::Copying(_, inner) => edits_to_make(inner, holds),
+        Check::All(parts) | Check::Any(parts) => {
+            let one_part_decides = matches!(condition, Check::Any(_)) == holds;
+            let mut edits = parts.iter().map(|part| edits_to_make(part, holds));
+            if one_part_decides {
+                edits.find_map(|edits| edits)
+            } else {
+                Some(edits.collect::<Option<Vec<_>>>()?.into_iter().flatten().collect())
+            }
+        }
+        Check::When(_) | Check::Custom(..) => None,
+    }
+}
+
+/// The inner `None` means that the field is to be removed.
+fn value_to_make(test: &Test, holds: bool) -> Option<Option<String>> {
+    match (test, holds) {
+        (Test::Present | Test::OneOf(_) | Test::Lists(_) | Test::Satisfies(..), false) | (Test::Absent, true) => Some(None),
+        (Test::Present, true) | (Test::Absent, false) => Some(Some("7".into())),
+        (Test::OneOf(values), true) => Some(values.first().cloned()),
+        (Test::Lists(value), true) => Some(Some(value.clone())),
+        _ => None,
+    }
+}
+
+fn status_to_make(test: &Test, holds: bool) -> Option<String> {
+    let passes = |status: &str| match test {
+        Test::OneOf(values) => Some(values.iter().any(|value| value == status)),
+        Test::Satisfies(_, passes) => Some(passes(status)),
+        _ => None,
+    };
+    ["480", "200", "202", "500", "403"].into_iter().find(|status| passes(status) == Some(holds)).map(Into::into)
 }
