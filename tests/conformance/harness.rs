@@ -16,13 +16,20 @@ pub struct Violation {
     rule: String,
     scenario: Scenario,
     accused: Sent,
+    /// It changes other messages too, whose senders may then be at fault as well.
+    changes_others: bool,
 }
 
 /// `change` gets the scenario and the message with this label, which is the one to be accused.
 pub fn violation(rule: impl Into<String>, mut scenario: Scenario, label: &str, change: impl FnOnce(&mut Scenario, Sent)) -> Violation {
     let accused = scenario.find(label);
+    let others = |scenario: &Scenario| -> Vec<_> {
+        let others = scenario.drafts.iter().enumerate().filter(|(index, _)| *index != accused.0);
+        others.map(|(_, draft)| (draft.micros, draft.octets())).collect()
+    };
+    let before = others(&scenario);
     change(&mut scenario, accused);
-    Violation { rule: rule.into(), scenario, accused }
+    Violation { rule: rule.into(), changes_others: others(&scenario) != before, scenario, accused }
 }
 
 pub struct Run {
@@ -96,16 +103,23 @@ fn false_alarms(scenario: &Scenario, found: &[(Finding, &Draft)], least: Severit
     alarms.map(|(finding, draft)| describe(scenario, finding, draft)).collect()
 }
 
+/// A line of a file in `faults/`.
+fn fault_line(scenario: &Scenario, finding: &Finding, draft: &Draft) -> String {
+    format!("{}\t{}\t{}\n", scenario.name, draft.label, finding.rule.id)
+}
+
 fn describe(scenario: &Scenario, finding: &Finding, draft: &Draft) -> String {
     format!("{}: {} accuses the {} on {}: {}", scenario.name, finding.rule.id, finding.party.role.name(), draft.label, finding.seen)
 }
 
-/// The errors in a damaged capture that are false. A faulty message may draw only the rules that it draws in the `whole` one.
+/// The errors in a damaged capture that are false. A faulty message may draw only the rules that it draws in the `whole` one,
+/// and those that `faults/damaged.tsv` names.
 fn false_errors(scenario: &Scenario, found: &[(Finding, &Draft)], whole: &[(Finding, &Draft)]) -> Vec<String> {
     let mut alarms = false_alarms(scenario, found, Severity::Error);
     for (finding, draft) in found.iter().filter(|(finding, draft)| draft.faulty && finding.rule.row.severity == Severity::Error) {
         // Where an earlier hop is lost, the same fault shows under the rule of a later one, which has the same name.
-        if !whole.iter().any(|(known, _)| known.rule.row.name == finding.rule.row.name) {
+        let is_known = whole.iter().any(|(known, _)| known.rule.row.name == finding.rule.row.name);
+        if !is_known && !include_str!("faults/damaged.tsv").contains(&fault_line(scenario, finding, draft)) {
             alarms.push(describe(scenario, finding, draft));
         }
     }
@@ -123,7 +137,7 @@ pub fn draws_only_listed_faults(chapter: &str, scenarios: &[Scenario]) {
     for scenario in scenarios {
         let found = findings_in_whole(scenario, &scenario.packets());
         problems.extend(false_alarms(scenario, &found, Severity::Note));
-        drawn.extend(found.iter().map(|(finding, draft)| format!("{}\t{}\t{}\n", scenario.name, draft.label, finding.rule.id)));
+        drawn.extend(found.iter().map(|(finding, draft)| fault_line(scenario, finding, draft)));
     }
     report(problems);
 
@@ -211,12 +225,15 @@ fn bystanders(scenario: &Scenario, changed: Sent, found: &[(Finding, &Draft)]) -
 }
 
 /// Runs every rule on a scenario with one broken message. `None` if `rule` does not find the fault; otherwise what else is wrong.
-fn try_breach(rule: &Rule, broken: &Scenario, sent: Sent) -> Option<Vec<String>> {
+fn try_breach(rule: &Rule, broken: &Scenario, sent: Sent, changes_others: bool) -> Option<Vec<String>> {
     let found = findings_in_whole(broken, &broken.packets());
     if !accuses(rule, broken, sent, &found) {
         return None;
     }
-    let mut problems: Vec<_> = bystanders(broken, sent, &found).iter().map(|alarm| format!("{alarm} | to break {}", rule.id)).collect();
+    let mut problems = Vec::new();
+    if !changes_others {
+        problems.extend(bystanders(broken, sent, &found).iter().map(|alarm| format!("{alarm} | to break {}", rule.id)));
+    }
     for condition in mutation::conditions(&rule.row.check) {
         if let Some(exempt) = without_condition(broken, sent, condition)
             && accuses(rule, &exempt, sent, &findings_in_whole(&exempt, &exempt.packets()))
@@ -254,8 +271,8 @@ pub fn exercises(chapter: &str, scenarios: &[Scenario], violations: Vec<Violatio
         }
     }
     let mut problems = Vec::new();
-    for Violation { rule, scenario, accused } in &violations {
-        match registry().rule(rule).and_then(|rule| try_breach(rule, scenario, *accused)) {
+    for Violation { rule, scenario, accused, changes_others } in &violations {
+        match registry().rule(rule).and_then(|rule| try_breach(rule, scenario, *accused, *changes_others)) {
             Some(more) => problems.extend(more),
             None => problems.push(format!("{rule} misses its violation on {}", scenario[*accused].label)),
         }
@@ -265,7 +282,7 @@ pub fn exercises(chapter: &str, scenarios: &[Scenario], violations: Vec<Violatio
             mutation::variants(&rule.row.check, &scenario[sent]).find_map(|draft| {
                 let mut broken = scenario.clone();
                 broken[sent] = draft;
-                try_breach(rule, &broken, sent)
+                try_breach(rule, &broken, sent, false)
             })
         };
         if passes[rule.index].is_empty() {
