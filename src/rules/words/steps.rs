@@ -201,7 +201,9 @@ pub fn keeps_recipient(step: &'static str) -> Row {
         Kind::FdTermination | Kind::FdNetworkNotification => false,
         _ => case.message.info(REQUEST_TYPE).is_some_and(|kind| kind.starts_with("one-to-one-")),
     });
-    shall(step, "recipient", info(REQUEST_URI).is_copied().when(has_one_recipient)).or_else(MISDIRECTED)
+    // The step itself holds for a group too.
+    let recipient = BodyItem { body: MediaType::Info, item: Item::Element(REQUEST_URI) };
+    shall(step, "recipient", info(REQUEST_URI).is_copied().when(has_one_recipient).copying(recipient)).or_else(MISDIRECTED)
 }
 
 /// A response that passes on the one from the next hop: a success stays one, and a failure keeps its Warning.
