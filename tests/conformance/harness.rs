@@ -16,8 +16,8 @@ pub struct Violation {
     rule: String,
     scenario: Scenario,
     accused: Sent,
-    /// It changes other messages too, whose senders may then be at fault as well.
-    changes_others: bool,
+    /// The change to that message is all that is wrong. Otherwise other parties may be at fault as well.
+    is_only_fault: bool,
 }
 
 /// `change` gets the scenario and the message with this label, which is the one to be accused.
@@ -27,9 +27,10 @@ pub fn violation(rule: impl Into<String>, mut scenario: Scenario, label: &str, c
         let others = scenario.drafts.iter().enumerate().filter(|(index, _)| *index != accused.0);
         others.map(|(_, draft)| (draft.micros, draft.octets())).collect()
     };
-    let before = others(&scenario);
+    let (others_before, own_before) = (others(&scenario), scenario[accused].octets());
     change(&mut scenario, accused);
-    Violation { rule: rule.into(), changes_others: others(&scenario) != before, scenario, accused }
+    let is_only_fault = others(&scenario) == others_before && scenario[accused].octets() != own_before;
+    Violation { rule: rule.into(), scenario, accused, is_only_fault }
 }
 
 pub struct Run {
@@ -225,13 +226,13 @@ fn bystanders(scenario: &Scenario, changed: Sent, found: &[(Finding, &Draft)]) -
 }
 
 /// Runs every rule on a scenario with one broken message. `None` if `rule` does not find the fault; otherwise what else is wrong.
-fn try_breach(rule: &Rule, broken: &Scenario, sent: Sent, changes_others: bool) -> Option<Vec<String>> {
+fn try_breach(rule: &Rule, broken: &Scenario, sent: Sent, is_only_fault: bool) -> Option<Vec<String>> {
     let found = findings_in_whole(broken, &broken.packets());
     if !accuses(rule, broken, sent, &found) {
         return None;
     }
     let mut problems = Vec::new();
-    if !changes_others {
+    if is_only_fault {
         problems.extend(bystanders(broken, sent, &found).iter().map(|alarm| format!("{alarm} | to break {}", rule.id)));
     }
     for condition in mutation::conditions(&rule.row.check) {
@@ -271,8 +272,8 @@ pub fn exercises(chapter: &str, scenarios: &[Scenario], violations: Vec<Violatio
         }
     }
     let mut problems = Vec::new();
-    for Violation { rule, scenario, accused, changes_others } in &violations {
-        match registry().rule(rule).and_then(|rule| try_breach(rule, scenario, *accused, *changes_others)) {
+    for Violation { rule, scenario, accused, is_only_fault } in &violations {
+        match registry().rule(rule).and_then(|rule| try_breach(rule, scenario, *accused, *is_only_fault)) {
             Some(more) => problems.extend(more),
             None => problems.push(format!("{rule} misses its violation on {}", scenario[*accused].label)),
         }
@@ -282,7 +283,7 @@ pub fn exercises(chapter: &str, scenarios: &[Scenario], violations: Vec<Violatio
             mutation::variants(&rule.row.check, &scenario[sent]).find_map(|draft| {
                 let mut broken = scenario.clone();
                 broken[sent] = draft;
-                try_breach(rule, &broken, sent, false)
+                try_breach(rule, &broken, sent, true)
             })
         };
         if passes[rule.index].is_empty() {

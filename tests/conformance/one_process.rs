@@ -77,6 +77,13 @@ fn set_info(name: &'static str, value: Option<&'static str>) -> impl Fn(&mut Dra
     move |draft| mutation::edit(draft, Place::Element(MediaType::Info, name), value).unwrap()
 }
 
+/// An INVITE for short data has no Message ID. With another recipient, only the client ID proves which request it was made of.
+fn with_client_id(mut scenario: Scenario) -> Scenario {
+    let invites = scenario.drafts.iter_mut().filter(|draft| draft.first_line.starts_with("INVITE"));
+    invites.for_each(set_info("mcdata-client-id", Some(DISPATCHER.client_id)));
+    scenario
+}
+
 #[test]
 fn conforming_traffic_draws_no_error() {
     let scenarios = [
@@ -116,10 +123,10 @@ fn a_changed_recipient_is_found() {
         (sds::one_to_one(), "MESSAGE", "payload", Severity::Error),
         (notification(), "MESSAGE", "signalling", Severity::Error),
         (files::one_to_one(), "MESSAGE", "signalling", Severity::Error),
-        (sessions::standalone(), "INVITE", "info", Severity::Error),
-        (sds_session(), "INVITE", "info", Severity::Error),
         (transfers::whole(), "INVITE", "info", Severity::Error),
-        (sessions::lost_bearer(), "INVITE", "info", Severity::Error),
+        (with_client_id(sessions::standalone()), "INVITE", "info", Severity::Error),
+        (with_client_id(sds_session()), "INVITE", "info", Severity::Error),
+        (with_client_id(sessions::lost_bearer()), "INVITE", "info", Severity::Error),
     ];
     assert_accused(expectations, set_info("mcdata-request-uri", Some("sip:other@mc.example")));
 }
