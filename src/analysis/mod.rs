@@ -11,6 +11,7 @@ mod other_services;
 mod pipeline;
 mod security_agreements;
 mod shared_judging;
+mod taps;
 mod timeline;
 mod watch;
 
@@ -25,6 +26,7 @@ pub use export::{Wanted, export};
 pub use filter::{Catalogue, Field, Filter, FlowFacts, MessageFacts, Subject};
 pub use flow_summary::{FlowList, FlowSummary};
 use follower::Follower;
+pub use taps::AlignedCapture;
 pub use timeline::{Timeline, histories};
 
 use crate::capture::{Capture, Health, InputError, Item, Timestamp};
@@ -34,7 +36,7 @@ use crate::net::{Associations, Census, KeyLog};
 use crate::protocol::Protocol;
 use crate::rules::{self, Assessment, Description, Finding, Outcome, Tally};
 use crate::track::policy::Configured;
-use crate::track::{Flow, Role, State, Step};
+use crate::track::{Clocks, Flow, Role, State, Step};
 
 /// What the user has told us about a capture.
 #[derive(Clone)]
@@ -117,6 +119,7 @@ pub struct Totals {
     /// In a capture with no MCData, what may have kept a client from getting on.
     pub access_failures: Vec<String>,
     pub health: Health,
+    pub clocks: Arc<Clocks>,
     pub tally: Tally,
     pub errors: Vec<InputError>,
 }
@@ -131,6 +134,13 @@ pub struct Analysis<'a> {
 impl<'a> Analysis<'a> {
     pub fn new(settings: &'a Settings) -> Self {
         Self { decoder: Decoder::new(settings), events: Vec::new(), follower: Follower::new(settings) }
+    }
+
+    /// Compares the clocks of the taps of a capture that is not live. Call it before the first item.
+    pub fn align(&mut self, capture: Capture, settings: &Settings) -> AlignedCapture {
+        let aligned = AlignedCapture::new(capture, settings);
+        self.follower.tracker.state.clocks = aligned.clocks.clone();
+        aligned
     }
 
     pub fn item(&mut self, item: &Item, observer: &mut dyn Observer) {
@@ -163,6 +173,7 @@ impl<'a> Analysis<'a> {
             has_mcdata: follower.has_mcdata,
             access_failures: follower.access_failures(),
             health,
+            clocks: follower.tracker.state.clocks.clone(),
             tally: follower.tally,
             errors: Vec::new(),
         }
@@ -170,8 +181,9 @@ impl<'a> Analysis<'a> {
 }
 
 /// Reads a capture to its end.
-pub fn analyze(mut capture: Capture, settings: &Settings, observer: &mut dyn Observer) -> Totals {
+pub fn analyze(capture: Capture, settings: &Settings, observer: &mut dyn Observer) -> Totals {
     let mut analysis = Analysis::new(settings);
+    let mut capture = analysis.align(capture, settings);
     if settings.second_thread {
         pipeline::read(&mut capture, &mut analysis, observer);
     }

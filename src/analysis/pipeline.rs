@@ -7,8 +7,7 @@ use std::thread;
 
 use super::decoder::{Decoder, Event};
 use super::shared_judging::SharedJudging;
-use super::{Analysis, Observer};
-use crate::capture::Capture;
+use super::{AlignedCapture, Analysis, Observer};
 use crate::mcdata::Message;
 use crate::protocol::Protocol;
 
@@ -45,7 +44,7 @@ impl Link<'_> {
 }
 
 /// Ends early, with `None`, if the other thread has.
-fn decode(capture: &mut Capture, decoder: &mut Decoder, link: Link) -> Option<()> {
+fn decode(capture: &mut AlignedCapture, decoder: &mut Decoder, link: Link) -> Option<()> {
     let (mut events, mut weight, mut has_ended) = (Vec::new(), 0, false);
     loop {
         let (earlier, mut is_awaited) = (events.len(), false);
@@ -86,7 +85,7 @@ fn decode(capture: &mut Capture, decoder: &mut Decoder, link: Link) -> Option<()
 }
 
 /// Reads until the capture ends or the observer is done. Reads nothing if the system refuses a thread.
-pub fn read(capture: &mut Capture, analysis: &mut Analysis, observer: &mut dyn Observer) {
+pub fn read(capture: &mut AlignedCapture, analysis: &mut Analysis, observer: &mut dyn Observer) {
     let (decoder, follower) = (&mut analysis.decoder, &mut analysis.follower);
     let (judging, waiting) = (follower.judging.clone(), AtomicUsize::new(0));
     thread::scope(|scope| {

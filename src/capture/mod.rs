@@ -176,8 +176,17 @@ impl Capture {
         !self.is_merged && self.inputs.iter().any(|input| input.reader.number_in_file().is_some())
     }
 
-    /// The earliest item that has not been returned yet.
-    pub fn next_item(&mut self) -> Option<Item<'_>> {
+    /// Whether it has several inputs or interfaces. It is false for a pipe, which must not be read ahead.
+    pub fn has_several_taps(&mut self) -> bool {
+        if self.inputs.iter().any(|input| source::is_pipe(&input.path)) {
+            return false;
+        }
+        self.read_next_records();
+        self.inputs.len() > 1 || self.inputs.iter().any(|input| input.reader.interface_count() > 1)
+    }
+
+    #[inline]
+    fn read_next_records(&mut self) {
         let mut place = 0;
         while let Some(input) = self.inputs.get_mut(place) {
             if input.next.is_some() {
@@ -191,6 +200,11 @@ impl Capture {
                 Err(fault) => self.errors.push(InputError { path: self.inputs.remove(place).path, fault }),
             }
         }
+    }
+
+    /// The earliest item that has not been returned yet.
+    pub fn next_item(&mut self) -> Option<Item<'_>> {
+        self.read_next_records();
         let input = self.inputs.iter_mut().min_by_key(|input| match input.next {
             Some(Record::Packet { time, .. }) => Some(time),
             _ => None,

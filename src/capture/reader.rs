@@ -115,6 +115,11 @@ impl Reader {
         Ok(reader)
     }
 
+    /// How many interfaces have been described so far.
+    pub fn interface_count(&self) -> usize {
+        self.interfaces.len()
+    }
+
     pub fn bytes(&self, range: Range<usize>) -> &[u8] {
         &self.buffer[range]
     }

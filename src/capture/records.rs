@@ -97,6 +97,15 @@ impl Records {
         }
     }
 
+    /// How many interfaces have been described so far.
+    pub fn interface_count(&self) -> usize {
+        match self {
+            Self::Packets(reader) => reader.interface_count(),
+            Self::Sorted(sorted) => sorted.interface_count(),
+            Self::Log(_) => 1,
+        }
+    }
+
     /// The number that the latest packet has in its file, if packets do not come in the order of their numbers.
     #[inline]
     pub fn number_in_file(&self) -> Option<super::FrameNumber> {

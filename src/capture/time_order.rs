@@ -139,6 +139,10 @@ impl Sorted {
         &self.octets[range]
     }
 
+    pub fn interface_count(&self) -> usize {
+        self.reader.interface_count()
+    }
+
     pub fn number(&self) -> FrameNumber {
         self.latest_number
     }

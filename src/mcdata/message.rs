@@ -67,6 +67,11 @@ impl Message {
         self.origin.time
     }
 
+    /// Compares by time, because frame numbers are out of order once the clock of a tap has been corrected.
+    pub fn is_not_after(&self, other: &Message) -> bool {
+        (self.time(), self.frame()) <= (other.time(), other.frame())
+    }
+
     /// Whether every body was captured and could be opened, so that one that is not found was not sent.
     pub fn has_all_bodies(&self) -> bool {
         let unread =

@@ -79,8 +79,15 @@ fn first_via(head: &Head) -> (Option<&str>, usize) {
 }
 
 /// The host of a Via, and its port unless white space comes before that. White space may also surround each slash (RFC 3261 25.1).
-fn sent_by(via: &str) -> Option<&str> {
+pub fn sent_by(via: &str) -> Option<&str> {
     value::bare(via).rsplit('/').next()?.split_ascii_whitespace().nth(1)
+}
+
+/// P-Asserted-Identity may hold a SIP URI and a tel URI, in either order (RFC 3325 9.1). Other fields name the SIP URI.
+fn asserted_identity(head: &Head) -> Option<&str> {
+    let is_tel = |uri: &str| uri.get(..4).is_some_and(|scheme| scheme.eq_ignore_ascii_case("tel:"));
+    let first = head.all("P-Asserted-Identity").find_map(value::first_uri)?;
+    if is_tel(first) { head.list("P-Asserted-Identity").map(value::uri).find(|uri| !is_tel(uri)).or(Some(first)) } else { Some(first) }
 }
 
 /// Fingerprints of what ties a message to its transaction, its dialog and its parties.
@@ -114,7 +121,7 @@ impl Fingerprints {
         let Start::Request(method) = start else { return found };
         let identity = |uri| NonZeroU64::new(value::identity_fingerprint(uri));
         found.target = Some(request_uri).filter(|uri| !uri.is_empty()).and_then(identity);
-        found.asserted = head.all("P-Asserted-Identity").find_map(value::first_uri).and_then(identity);
+        found.asserted = asserted_identity(head).and_then(identity);
         if method != Method::Message {
             let tags = [head.get("From"), head.get("To")].map(|address| value::parameter(address?, "tag"));
             (found.dialog, found.has_to_tag) = (tags.map(|tag| scan::keyed_hash((call_id, token(tag)))), tags[1].is_some());
@@ -143,6 +150,11 @@ impl Framed {
     #[inline(always)]
     pub fn address(&self, field: &str) -> Option<&str> {
         self.head.all(field).find_map(value::first_uri)
+    }
+
+    /// The URI in P-Asserted-Identity. Of a SIP URI and a tel URI, it is the SIP URI.
+    pub fn asserted_identity(&self) -> Option<&str> {
+        asserted_identity(&self.head)
     }
 
     /// A fingerprint of what a request and its responses share, on both sides of a proxy.

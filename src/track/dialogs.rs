@@ -120,11 +120,11 @@ impl Dialogs {
         }
     }
 
+    /// Takes in a copy of a final response. Each side of a border element may have its own MSRP URIs.
     pub fn response(&mut self, exchange: &Arc<Exchange>, response: &Message) {
-        if exchange.is_refused() {
-            exchange.ended.store(true);
-        } else if let Some(answerer) = own_session(response)
-            && let Some(offerer) = own_session(&exchange.request)
+        if response.status() < Some(300)
+            && let Some(answerer) = own_session(response)
+            && let Some(offerer) = own_session(exchange.copies.answered_by(&exchange.request, response))
         {
             self.remember(Key::of(answerer), exchange, true);
             self.remember(Key::of((offerer, answerer)), exchange, false);

@@ -29,12 +29,14 @@ pub struct Directory {
     roles: Memory<Key, Roles>,
     /// The MCData ID bound to each public user identity.
     users: Memory<Key, Arc<str>>,
+    /// The hosts that have sent a REGISTER, each with the user that it registered.
+    registrations: Memory<(IpAddr, Key), ()>,
     pinned: Vec<(IpAddr, Role)>,
 }
 
 impl Default for Directory {
     fn default() -> Self {
-        Self { roles: Memory::new(CAPACITY), users: Memory::new(CAPACITY), pinned: Vec::new() }
+        Self { roles: Memory::new(CAPACITY), users: Memory::new(CAPACITY), registrations: Memory::new(CAPACITY), pinned: Vec::new() }
     }
 }
 
@@ -44,7 +46,7 @@ fn host_key(host: IpAddr) -> Key {
 
 /// The public user identity of the client that made a request.
 pub fn public_identity(request: &Message) -> Option<&str> {
-    request.address("P-Asserted-Identity").or_else(|| request.address("P-Preferred-Identity")).or_else(|| request.address("From"))
+    request.asserted_identity().or_else(|| request.address("P-Preferred-Identity")).or_else(|| request.address("From"))
 }
 
 impl Directory {
@@ -95,6 +97,21 @@ impl Directory {
             _ => return None,
         };
         Some(self.mcdata_id(public).unwrap_or(value::identity(public)))
+    }
+
+    /// Takes in any REGISTER, whether or not it names MCData. In a third-party REGISTER, From and To differ.
+    pub(super) fn note_registration(&mut self, register: &Message) {
+        if let Some((from, to)) = register.address("From").zip(register.address("To"))
+            && value::same_identity(from, to)
+        {
+            self.registrations.insert((register.author(), Key::identity(to)), ());
+        }
+    }
+
+    /// Whether a host has registered as the user in From.
+    pub(super) fn has_registered(&self, host: IpAddr, request: &Message) -> bool {
+        !self.registrations.is_empty()
+            && request.address("From").is_some_and(|from| self.registrations.get(&(host, Key::identity(from))).is_some())
     }
 
     fn note(&mut self, key: Option<Key>, role: Role) {

@@ -1,13 +1,14 @@
 //! A request and its answer on one hop.
 
 use std::net::IpAddr;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use crossbeam_utils::atomic::AtomicCell;
 
-use super::marks::Marks;
+use super::copies::Copies;
+use super::links::Links;
 use super::memory::Key;
-use super::{FlowId, Hop, Kind, Party};
+use super::{FlowId, Hop, Kind, Party, Role};
 use crate::mcdata::Message;
 use crate::protocol::{Method, Protocol};
 
@@ -24,11 +25,20 @@ pub struct Context {
 #[derive(Clone)]
 pub struct Upstream {
     pub exchange: Arc<Exchange>,
-    /// No other request could be meant.
+    /// The link is proven: no other request could be meant. Otherwise it is only likely.
     pub certain: bool,
 }
 
-/// One transaction, however many proxies relayed it and however often it was repeated.
+/// Who made the answer that counts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum AnsweredBy {
+    Receiver,
+    Proxy,
+    /// The answer came through a proxy whose other side the capture does not show, and either may have made it.
+    ReceiverOrProxy,
+}
+
+/// One request with its answer, however many proxies and border elements passed it on, and however often it was retransmitted.
 pub struct Exchange {
     pub flow: FlowId,
     pub kind: Kind,
@@ -44,30 +54,55 @@ pub struct Exchange {
     /// In a pre-established session, the REFER or re-INVITE that began its communication.
     pub opening: Option<Arc<Exchange>>,
     pub upstream: Option<Upstream>,
-    /// The request that this one repeats after a 300, a challenge or a 423.
+    /// The earlier attempt that this one repeats: after a redirection, a challenge, a failure that may pass, or silence.
     pub retry_of: Option<Arc<Exchange>>,
-    pub(super) response: OnceLock<(u16, Arc<Message>)>,
+    pub(super) copies: Copies,
+    pub(super) links: Links,
+    pub(super) answered_by: AtomicCell<AnsweredBy>,
     pub(super) transaction: Key,
     /// Counts the exchanges of a capture from 1.
     pub(super) serial: u64,
-    /// The serials of the first and the last request that was made of it or repeats it; 0 while there is none.
-    pub(super) sequels: [AtomicCell<u64>; 2],
-    /// Worked out only in a large flow.
-    pub(super) marks: OnceLock<Box<Marks>>,
     /// The length of the chain of exchanges that it keeps alive.
     pub(super) depth: u8,
     pub(super) author: IpAddr,
-    /// Where its first copy went, and where its last did if a proxy passed it on.
-    pub(super) first_destination: IpAddr,
-    pub(super) last_destination: OnceLock<Box<AtomicCell<IpAddr>>>,
+    /// Where its first copy went.
+    first_destination: IpAddr,
     pub(super) hop: AtomicCell<Hop>,
     pub(super) hop_is_sure: AtomicCell<bool>,
-    pub(super) forwarded: AtomicCell<bool>,
-    /// Whether the dialog that it formed has ended.
+    /// Whether a BYE or a last NOTIFY has ended the dialog that it formed.
     pub(super) ended: AtomicCell<bool>,
 }
 
 impl Exchange {
+    /// An exchange that has no flow, hop or links yet.
+    pub(super) fn new(request: &Arc<Message>, kind: Kind, context: Option<Context>, transaction: Key) -> Self {
+        Self {
+            flow: FlowId(0),
+            kind,
+            request: request.clone(),
+            has_whole_request: request.is_whole(),
+            method: request.method(),
+            is_initial: context.is_none() && is_initial(request),
+            wants_answer: wants_answer(request),
+            target: Key::target(request),
+            context,
+            opening: None,
+            upstream: None,
+            retry_of: None,
+            copies: Copies::default(),
+            links: Links::default(),
+            answered_by: AtomicCell::new(AnsweredBy::Receiver),
+            transaction,
+            serial: 0,
+            depth: 0,
+            author: request.author(),
+            first_destination: request.origin.dst.ip(),
+            hop: AtomicCell::new(Hop::Unknown),
+            hop_is_sure: AtomicCell::new(false),
+            ended: AtomicCell::new(false),
+        }
+    }
+
     pub fn hop(&self) -> Hop {
         self.hop.load()
     }
@@ -76,13 +111,28 @@ impl Exchange {
         self.method
     }
 
-    /// The first copy of the final response, which is the nearest to who gave it.
+    /// The copies of its request, in the order in which they were seen.
+    pub fn requests(&self) -> impl Iterator<Item = &Message> {
+        self.copies.requests(&self.request)
+    }
+
+    /// The copy of its request that is nearest to its receiver. A border element may have changed it on the way.
+    pub fn request_as_received(&self) -> &Message {
+        self.copies.request_as_received(&self.request)
+    }
+
+    /// The final response that counts, which is the one that went upstream. Of its copies, this is the nearest to who gave it.
     pub fn response(&self) -> Option<&Message> {
-        self.response.get().map(|(_, response)| &**response)
+        self.copies.answer().map(|response| &**response)
+    }
+
+    /// The copy of [`Self::response`] that is nearest to the sender of the request.
+    pub fn response_as_received(&self) -> Option<&Message> {
+        self.copies.answer_as_received(&self.request)
     }
 
     pub fn status(&self) -> Option<u16> {
-        self.response.get().map(|(status, _)| *status)
+        self.copies.status()
     }
 
     pub fn is_accepted(&self) -> bool {
@@ -104,23 +154,45 @@ impl Exchange {
         self.is_initial
     }
 
+    /// Whether the dialog that it formed has ended, or never began.
     pub fn has_ended(&self) -> bool {
-        self.ended.load()
+        self.ended.load() || self.is_refused() || self.links.is_retried.load()
     }
 
     pub fn sender(&self) -> Party {
         Party { address: self.author, role: self.hop().roles().0 }
     }
 
-    /// Where its last copy went.
+    /// Where [`Self::request_as_received`] went.
     #[inline]
     pub(super) fn destination(&self) -> IpAddr {
-        self.last_destination.get().map_or(self.first_destination, |last| last.load())
+        if self.copies.is_relayed() { self.request_as_received().origin.dst.ip() } else { self.first_destination }
+    }
+
+    /// Whether the request ended at this host, on any branch.
+    #[inline]
+    pub(super) fn was_sent_to(&self, host: IpAddr) -> bool {
+        if !self.copies.is_relayed() {
+            return self.first_destination == host;
+        }
+        self.requests().any(|copy| copy.origin.dst.ip() == host && !self.copies.was_passed_on(&self.request, copy))
     }
 
     /// Where the capture stops at a proxy, the address is the proxy's.
     pub fn receiver(&self) -> Party {
         Party { address: self.destination(), role: self.hop().roles().1 }
+    }
+
+    /// Who made [`Self::response`]. That is the receiver, or a proxy with [`Role::Core`]. Where the capture stops at a
+    /// proxy and cannot tell which of the two refused, it is the proxy's address with [`Role::Unknown`].
+    pub fn answerer(&self) -> Party {
+        let role = match self.answered_by.load() {
+            AnsweredBy::Receiver => return self.receiver(),
+            AnsweredBy::Proxy => Role::Core,
+            AnsweredBy::ReceiverOrProxy => Role::Unknown,
+        };
+        let answered = self.response().map_or(&*self.request, |response| self.copies.answered_by(&self.request, response));
+        Party { address: answered.origin.dst.ip(), role }
     }
 
     /// The request that formed its dialog or set up its MSRP session.
@@ -148,7 +220,7 @@ impl Exchange {
     }
 }
 
-pub(super) fn wants_answer(request: &Message) -> bool {
+fn wants_answer(request: &Message) -> bool {
     let declines =
         request.protocol == Protocol::Msrp && request.head.get("Failure-Report").is_some_and(|it| !it.eq_ignore_ascii_case("yes"));
     !matches!(request.method(), None | Some(Method::Ack | Method::Report)) && !declines

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::exchange::AnsweredBy;
 use super::{Exchange, Kind, Party};
 use crate::capture::Timestamp;
 use crate::mcdata::Message;
@@ -12,9 +13,12 @@ pub struct FlowId(pub u64);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sighting {
+    /// The copy that is nearest to the author of the message.
     First,
-    /// The same message, passed on by a proxy.
+    /// The same message, passed on by a proxy or a border element.
     Relayed,
+    /// A final response that does not count, because a proxy chose that of another branch.
+    Discarded,
     /// A retransmission.
     Repeated,
 }
@@ -37,7 +41,17 @@ impl Step {
 
     /// Who made the message.
     pub fn author(&self) -> Party {
-        if self.status.is_some() { self.exchange.receiver() } else { self.exchange.sender() }
+        match self.status {
+            None => self.exchange.sender(),
+            Some(..200) => self.exchange.receiver(),
+            Some(_) => self.exchange.answerer(),
+        }
+    }
+
+    /// Whether the rules apply to it: it is whole, it is not a copy, and no proxy may have made it.
+    pub fn is_judged(&self) -> bool {
+        let may_be_of_proxy = self.status >= Some(200) && self.exchange.answered_by.load() != AnsweredBy::Receiver;
+        self.sighting == Sighting::First && self.is_whole && !may_be_of_proxy
     }
 }
 
@@ -70,18 +84,30 @@ impl Flow {
 
     /// The stretch of its exchanges that holds every request that was made of `exchange` or repeats it.
     pub fn sequels(&self, exchange: &Exchange) -> impl Iterator<Item = &Exchange> + use<'_> {
-        let [first, last] = exchange.sequels.each_ref().map(|serial| serial.load());
-        let start = if first == 0 { self.exchanges.len() } else { self.exchanges.partition_point(|it| it.serial < first) };
+        let (start, last) = match exchange.links.serials() {
+            Some((first, last)) => (self.exchanges.partition_point(|it| it.serial < first), last),
+            None => (self.exchanges.len(), 0),
+        };
         self.exchanges[start..].iter().map(|it| &**it).take_while(move |it| it.serial <= last)
     }
 
-    /// The requests that the receiver of `exchange` made of it on the next hop.
-    pub fn onward<'a>(&'a self, exchange: &Exchange) -> impl Iterator<Item = &'a Exchange> {
-        self.sequels(exchange).filter(move |later| later.cause().is_some_and(|cause| cause.is(exchange)))
+    /// The requests that were made of `exchange`, whether the link is proven or likely, and on whichever later hop.
+    /// Of several attempts at one of them, only the last is listed.
+    pub fn branches<'a>(&'a self, exchange: &Exchange) -> impl Iterator<Item = &'a Exchange> {
+        let is_made_of_it = move |later: &Exchange| later.ancestors().next().is_some_and(|earlier| earlier.is(exchange));
+        self.sequels(exchange).filter(move |later| is_made_of_it(later) && !self.retry(later).is_some_and(is_made_of_it))
     }
 
-    /// The request that repeats `exchange` after a 300, a challenge or a 423.
+    /// Those of its [`Self::branches`] that are on the next hop and have a proven link.
+    pub fn onward<'a>(&'a self, exchange: &Exchange) -> impl Iterator<Item = &'a Exchange> {
+        self.branches(exchange).filter(|later| later.cause().is_some())
+    }
+
+    /// The next attempt at the same action: after a redirection, a challenge, a failure that may pass, or silence.
     pub fn retry(&self, exchange: &Exchange) -> Option<&Exchange> {
+        if !exchange.links.is_retried.load() {
+            return None;
+        }
         self.sequels(exchange).find(|later| later.retry_of.as_ref().is_some_and(|earlier| earlier.is(exchange)))
     }
 }

@@ -57,6 +57,11 @@ impl Key {
         Self(scan::keyed_hash(parts))
     }
 
+    /// One of 64 bits.
+    pub fn bit(self) -> u64 {
+        1 << (self.0 % 64)
+    }
+
     /// The key of a URI, whatever its letter case and parameters.
     pub fn identity(uri: &str) -> Self {
         Self(value::identity_fingerprint(uri))

@@ -1,5 +1,8 @@
 //! Follows messages through transactions, dialogs and media sessions into flows, and keeps the state that outlives them.
 
+mod clocks;
+mod copies;
+mod correlation;
 mod cuts;
 mod dialogs;
 mod directory;
@@ -7,17 +10,21 @@ mod exchange;
 pub mod family;
 mod flow;
 mod hop;
-mod inference;
 mod kind;
-mod lineage;
-mod marks;
+mod links;
 mod memory;
 mod open_flows;
 pub mod policy;
+mod proxies;
 pub mod reachability;
+mod roles;
+#[cfg(test)]
+mod tests;
 mod thinning;
 mod tracker;
+mod votes;
 
+pub use clocks::{Basis, Clock, Clocks, Tap};
 pub use dialogs::session_id;
 pub use directory::Directory;
 pub use exchange::Exchange;

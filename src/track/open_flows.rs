@@ -58,6 +58,10 @@ impl OpenFlows {
         self.flows.get(&id)
     }
 
+    pub fn steps_mut(&mut self, id: FlowId) -> Option<&mut [Step]> {
+        Some(&mut self.flows.get_mut(&id)?.steps)
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &Flow> {
         self.queue.iter().filter_map(|id| self.flows.get(id))
     }

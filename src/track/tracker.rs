@@ -1,19 +1,19 @@
 //! Places each message in its transaction and its flow.
 
 use std::collections::hash_map::Entry;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use crossbeam_utils::atomic::AtomicCell;
 use foldhash::HashMap;
 
+use super::correlation::Correlation;
 use super::dialogs::Dialogs;
-use super::exchange::{is_initial, wants_answer};
+use super::exchange::is_initial;
 use super::family::Placement;
 use super::family::preestablished::Carried;
-use super::lineage::{Arrival, Lineage};
 use super::memory::{Key, Memory};
 use super::open_flows::{OpenFlows, Retirement};
-use super::{Exchange, Flow, Hop, Kind, Sighting, State, Step, inference};
+use super::proxies::{self, Proxies};
+use super::{Exchange, Flow, Kind, Sighting, State, Step, roles};
 use crate::capture::{Health, Trouble};
 use crate::mcdata::Message;
 use crate::net::Ends;
@@ -29,7 +29,8 @@ pub struct Tracker {
     transactions: HashMap<Key, Arc<Exchange>>,
     downloads: Downloads,
     dialogs: Dialogs,
-    lineage: Lineage,
+    correlation: Correlation,
+    proxies: Proxies,
     open: OpenFlows,
     retired: Vec<Flow>,
     exchanges: u64,
@@ -58,6 +59,14 @@ fn transaction_key(message: &Message) -> Key {
         Protocol::Msrp => Key::of((connection, message.transaction_id())),
         Protocol::Http => Key::of(message.turn.map(|turn| turn.serial)),
         Protocol::OffNetwork => Key::of((src.ip(), dst, message.origin.ttl, &message.body[..])),
+    }
+}
+
+fn sighting_of_final(exchange: &Exchange, response: &Message) -> Sighting {
+    match exchange.response() {
+        Some(answer) if std::ptr::eq(answer, response) => Sighting::First,
+        _ if exchange.copies.is_copy_of_answer(&exchange.request, response) => Sighting::Relayed,
+        _ => Sighting::Discarded,
     }
 }
 
@@ -116,31 +125,51 @@ impl Tracker {
 
     /// A response, or another copy of a request.
     fn continuation(&mut self, exchange: Arc<Exchange>, message: &Arc<Message>) -> Placed {
-        let is_first_answer =
-            message.status().is_some_and(|status| status >= 200 && exchange.response.set((status, message.clone())).is_ok());
-        let sighting = if is_first_answer { Sighting::First } else { self.sighting(&exchange, message) };
-        if is_first_answer {
-            self.dialogs.response(&exchange, message);
-            self.lineage.response(&exchange);
-        } else if message.status().is_none() && sighting == Sighting::Relayed {
-            let destination = message.origin.dst.ip();
-            exchange.last_destination.get_or_init(|| Box::new(destination.into())).store(destination);
+        let copies = &exchange.copies;
+        let (earlier_answer, was_decided) = (copies.answer().map(Arc::as_ptr), copies.is_decided());
+        if message.protocol == Protocol::OffNetwork || !copies.add(&exchange.request, message) {
+            return (exchange, Sighting::Repeated);
         }
+        match message.status() {
+            Some(status @ ..200) => {
+                let sighting = if copies.provisionals(status) > 1 { Sighting::Relayed } else { Sighting::First };
+                return (exchange, sighting);
+            }
+            Some(_) => {
+                self.dialogs.response(&exchange, message);
+                if was_decided {
+                    self.state.preestablished.observe_copy(&exchange, message);
+                }
+            }
+            None => {
+                self.proxies.learn(&exchange, message);
+                self.correlation.add_destination(&exchange, message);
+            }
+        }
+        exchange.answered_by.store(self.proxies.who_answered(&exchange));
+        if earlier_answer != copies.answer().map(Arc::as_ptr) && copies.is_relayed() {
+            self.correct_sightings(&exchange);
+        }
+        if let Some(answer) = copies.answer() {
+            if !was_decided {
+                self.correlation.answered(&exchange);
+            }
+            // A refusal changes the state only once it is known that no other branch has succeeded.
+            if copies.is_decided() && !was_decided {
+                self.state.observe(&Step::new(answer.clone(), exchange.clone(), Sighting::First));
+            }
+        }
+        let sighting = if message.status().is_some() { sighting_of_final(&exchange, message) } else { Sighting::Relayed };
         (exchange, sighting)
     }
 
-    fn sighting(&self, exchange: &Exchange, message: &Message) -> Sighting {
-        let steps = self.open.get(exchange.flow).map_or(&[][..], |flow| &flow.steps);
-        // Its copies are among the latest steps, from its request on.
-        let steps = &steps[steps.iter().rposition(|step| Arc::ptr_eq(&step.message, &exchange.request)).unwrap_or(0)..];
-        let mut copies = steps.iter().filter(|step| step.exchange.is(exchange) && step.message.start == message.start).peekable();
-        match copies.peek().is_some() {
-            _ if message.protocol == Protocol::OffNetwork => Sighting::Repeated,
-            false if message.status().is_some_and(|status| status < 200) => Sighting::First,
-            _ if copies.any(|it| (it.message.origin.src, it.message.origin.dst) == (message.origin.src, message.origin.dst)) => {
-                Sighting::Repeated
+    /// Brings the steps of an exchange up to date when another of its responses has become the one that counts.
+    fn correct_sightings(&mut self, exchange: &Exchange) {
+        let Some(steps) = self.open.steps_mut(exchange.flow) else { return };
+        for step in steps.iter_mut().rev().take_while(|step| !Arc::ptr_eq(&step.message, &exchange.request)) {
+            if step.exchange.is(exchange) && step.status >= Some(200) && step.sighting != Sighting::Repeated {
+                step.sighting = sighting_of_final(exchange, &step.message);
             }
-            _ => Sighting::Relayed,
         }
     }
 
@@ -148,95 +177,82 @@ impl Tracker {
         if !request.is_whole() {
             self.state.cuts.add(request);
         }
+        if request.method() == Some(Method::Register) {
+            self.state.directory.note_registration(request);
+        }
         let context = self.dialogs.context(request);
         let carried = self.state.preestablished.carried(request, context.as_ref());
         let kind = match &context {
-            _ if carried.is_some() => Kind::Refer,
-            Some(context) => context.exchange.kind,
-            None => self.state.classify(request)?,
+            _ if carried.is_some() => Some(Kind::Refer),
+            Some(context) => Some(context.exchange.kind),
+            None => self.state.classify(request),
         };
-        let opens = matches!(carried, Some(Carried::Opens));
-        let opening = if let Some(Carried::In(opening)) = carried { Some(opening) } else { None };
-        let dialog = opening.clone().or_else(|| context.as_ref().filter(|_| !opens).map(|context| context.exchange.clone()));
-        let arrival = Arrival { request, kind, author: request.author(), dialog: dialog.as_deref() };
-        let retry_of = self.lineage.retry_of(&arrival).filter(|earlier| earlier.depth < MAX_DEPTH);
-        let placement = self.placement(&arrival, retry_of.as_deref());
-        let upstream = match placement {
-            Some(Placement::In(id)) => self.open.get(id).and_then(|flow| arrival.upstream_in(flow, &self.state)),
-            None if request.protocol == Protocol::Sip && (opens || is_initial(request)) => self.lineage.upstream(&arrival, &self.state),
-            _ => None,
+        // A REFER may show MCData only by its Target-Dialog. Behind a border element, it is then known only as a copy.
+        if kind.is_none() && request.method() != Some(Method::Refer) {
+            return None;
         }
-        .filter(|upstream| upstream.exchange.depth < MAX_DEPTH);
-        if let Some(upstream) = upstream.as_ref().filter(|upstream| arrival.repeats(&upstream.exchange)) {
-            self.transactions.insert(transaction, upstream.exchange.clone());
-            self.dialogs.request(&upstream.exchange, request);
-            return Some(self.continuation(upstream.exchange.clone(), request));
+        let mut new = Exchange::new(request, kind.unwrap_or(Kind::Refer), context, transaction);
+        let alike = self.correlation.alike(&new);
+        if let Some(original) = alike.original(&new) {
+            self.transactions.insert(transaction, original.clone());
+            self.dialogs.request(&original, request);
+            return Some(self.continuation(original, request));
         }
-        let flow = match (placement, &upstream) {
-            (Some(Placement::In(id)), _) => id,
-            (_, Some(upstream)) => upstream.exchange.flow,
-            _ => self.open.new_id(),
-        };
-        let earlier =
-            [context.as_ref().map(|it| &it.exchange), upstream.as_ref().map(|it| &it.exchange), retry_of.as_ref(), opening.as_ref()];
-        let depth = earlier.into_iter().flatten().map(|exchange| exchange.depth + 1).max().unwrap_or(0);
-        if let Some(upstream) = &upstream {
-            upstream.exchange.forwarded.store(true);
-        }
+        kind?;
+        proxies::disown_hop_by_hop(&mut new);
+        new.retry_of = self.correlation.earlier_attempt(&new, &alike).filter(|earlier| earlier.depth < MAX_DEPTH);
+        self.link(&mut new, carried);
         self.exchanges += 1;
-        for earlier in upstream.iter().map(|it| &it.exchange).chain(&retry_of) {
-            let [first, last] = &earlier.sequels;
-            if first.load() == 0 {
-                first.store(self.exchanges);
-            }
-            last.store(self.exchanges);
-        }
-        let exchange = Arc::new(Exchange {
-            flow,
-            kind,
-            request: request.clone(),
-            has_whole_request: request.is_whole(),
-            method: request.method(),
-            is_initial: context.is_none() && is_initial(request),
-            wants_answer: wants_answer(request),
-            target: Key::target(request),
-            context,
-            opening,
-            upstream,
-            retry_of,
-            response: OnceLock::new(),
-            transaction,
-            serial: self.exchanges,
-            sequels: Default::default(),
-            marks: OnceLock::new(),
-            depth,
-            author: arrival.author,
-            first_destination: request.origin.dst.ip(),
-            last_destination: OnceLock::new(),
-            hop: AtomicCell::new(Hop::Unknown),
-            hop_is_sure: AtomicCell::new(false),
-            forwarded: AtomicCell::new(false),
-            ended: AtomicCell::new(false),
-        });
-        inference::infer(&exchange, &self.state);
+        new.serial = self.exchanges;
+
+        let exchange = Arc::new(new);
+        roles::assign(&exchange, &self.state);
         if exchange.hop_is_sure.load() && exchange.is_initial() {
             self.state.directory.learn(&exchange);
         }
         self.transactions.insert(transaction, exchange.clone());
+        self.correlation.add(&exchange, alike, self.open.get(exchange.flow), &self.state);
         self.dialogs.request(&exchange, request);
-        self.lineage.request(&exchange);
         Some((exchange, Sighting::First))
     }
 
-    fn placement(&self, arrival: &Arrival, retry_of: Option<&Exchange>) -> Option<Placement> {
-        let dialog = arrival.dialog;
-        let by_family = || self.state.families().iter().find_map(|family| family.place(arrival.kind, arrival.request, dialog));
-        let within = |exchange: &Exchange| Placement::In(exchange.flow);
-        retry_of.map(within).or_else(by_family).or(dialog.map(within))
+    /// Gives a new exchange its flow and its cause.
+    fn link(&mut self, new: &mut Exchange, carried: Option<Carried>) {
+        let opens_communication = matches!(carried, Some(Carried::Opens));
+        let dialog = match carried {
+            Some(Carried::Opens) => None,
+            Some(Carried::In(opening)) => Some(new.opening.insert(opening).clone()),
+            None => new.context.as_ref().map(|context| context.exchange.clone()),
+        };
+        let dialog = dialog.as_deref();
+        let placement = self.placement(new, dialog);
+        let may_have_cause = new.request.protocol == Protocol::Sip && (opens_communication || is_initial(&new.request));
+        let upstream = match placement {
+            Some(Placement::In(id)) => self.open.get(id).and_then(|flow| self.correlation.cause_in(flow, new, dialog, &self.state)),
+            None if may_have_cause => self.correlation.cause(new, dialog, &self.state),
+            _ => None,
+        };
+        new.upstream = upstream.filter(|upstream| upstream.exchange.depth < MAX_DEPTH);
+        new.flow = match (placement, &new.upstream) {
+            (Some(Placement::In(id)), _) => id,
+            (_, Some(upstream)) => upstream.exchange.flow,
+            _ => self.open.new_id(),
+        };
+        let (context, upstream) = (new.context.as_ref().map(|it| &it.exchange), new.upstream.as_ref().map(|it| &it.exchange));
+        let kept = [context, upstream, new.retry_of.as_ref(), new.opening.as_ref()];
+        new.depth = kept.into_iter().flatten().map(|earlier| earlier.depth + 1).max().unwrap_or(0);
+    }
+
+    fn placement(&self, new: &Exchange, dialog: Option<&Exchange>) -> Option<Placement> {
+        if let Some(attempt) = &new.retry_of {
+            return Some(Placement::In(attempt.flow));
+        }
+        let by_family = self.state.families().iter().find_map(|family| family.place(new.kind, &new.request, dialog));
+        by_family.or(dialog.map(|dialog| Placement::In(dialog.flow)))
     }
 
     fn record(&mut self, step: Step, is_new_exchange: bool) {
-        if step.sighting == Sighting::First {
+        if step.sighting == Sighting::First && step.status < Some(200) {
             self.state.observe(&step);
         }
         self.state.reachability.step(&step, &self.state.directory);
@@ -262,7 +278,7 @@ impl Tracker {
 
     /// The flows in progress, with their hops as well as they are known now.
     pub fn open_flows(&self) -> impl Iterator<Item = &Flow> {
-        self.open.iter().inspect(|flow| settle(flow, &self.state))
+        self.open.iter().inspect(|flow| roles::reconsider(flow, &self.state))
     }
 
     /// Retires every flow: the capture has ended.
@@ -274,7 +290,7 @@ impl Tracker {
     pub fn take_retired(&mut self) -> Vec<Flow> {
         let flows = std::mem::take(&mut self.retired);
         for flow in &flows {
-            settle(flow, &self.state);
+            roles::reconsider(flow, &self.state);
             for step in flow.steps.iter().filter(|step| step.status.is_none()) {
                 let key = if step.sighting == Sighting::First { step.exchange.transaction } else { transaction_key(&step.message) };
                 self.forget(key, &step.exchange);
@@ -282,13 +298,6 @@ impl Tracker {
             }
         }
         flows
-    }
-}
-
-/// Weighs the unsure hops again, now that what followed them is known.
-fn settle(flow: &Flow, state: &State) {
-    for exchange in flow.exchanges().filter(|exchange| !exchange.hop_is_sure.load()) {
-        inference::infer(exchange, state);
     }
 }
 

@@ -7,6 +7,7 @@
 pub mod bodies;
 pub mod carriers;
 pub mod cast;
+pub mod deployments;
 pub mod draft;
 pub mod http2;
 pub mod ipsec;

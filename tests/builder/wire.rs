@@ -54,6 +54,10 @@ pub struct Wire {
 }
 
 impl Wire {
+    pub fn of(scenario: &Scenario) -> Self {
+        Self { lacks_handshakes: scenario.lacks_handshakes, ..Self::default() }
+    }
+
     pub fn send(&mut self, draft: &Draft, sip_over_tcp: bool) {
         let (ports, ttl) = match draft.carrier {
             Carrier::Sip => ((5060, 5060), Some(64).filter(|_| !sip_over_tcp)),
@@ -103,7 +107,7 @@ pub fn pcap<'a>(packets: impl IntoIterator<Item = &'a Packet>) -> Vec<u8> {
 impl Scenario {
     /// Its packets, and for each message the number of the frame that completes it.
     pub fn packets(&self) -> (Vec<Packet>, Vec<u64>) {
-        let mut wire = Wire { lacks_handshakes: self.lacks_handshakes, ..Wire::default() };
+        let mut wire = Wire::of(self);
         let mut frames = Vec::new();
         for draft in &self.drafts {
             wire.send(draft, self.sip_over_tcp);

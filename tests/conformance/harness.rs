@@ -13,9 +13,9 @@ use crate::rules::{Check, Finding, Rule, Severity, Test, registry};
 /// A change to one message of a conforming scenario, and the rule that must then accuse its sender.
 /// Only a rule that the harness cannot break by the field that it names needs one.
 pub struct Violation {
-    rule: String,
-    scenario: Scenario,
-    accused: Sent,
+    pub rule: String,
+    pub scenario: Scenario,
+    pub accused: Sent,
     /// The change to that message is all that is wrong. Otherwise other parties may be at fault as well.
     is_only_fault: bool,
 }
@@ -47,7 +47,7 @@ impl Observer for (Vec<Finding>, FlowList) {
 }
 
 /// Every rule, the keys that the scenarios use, and this configuration.
-fn settings(config: &str) -> Settings {
+pub fn settings(config: &str) -> Settings {
     let policy = toml::from_str(config).unwrap();
     Settings { keys: Keys::parse(&crate::builder::scenarios::security::key_file()).unwrap(), policy, ..Settings::default() }
 }
@@ -56,7 +56,7 @@ pub fn analyze(pcap: Vec<u8>) -> Run {
     analyze_with(pcap, &settings(""))
 }
 
-fn analyze_with(pcap: Vec<u8>, settings: &Settings) -> Run {
+pub fn analyze_with(pcap: Vec<u8>, settings: &Settings) -> Run {
     let mut seen = (Vec::new(), FlowList::default());
     let totals = analysis::analyze(Capture::from_reader("test", std::io::Cursor::new(pcap)), settings, &mut seen);
     Run { findings: seen.0, flows: seen.1.0.into_values().collect(), totals }
@@ -68,7 +68,7 @@ fn findings(pcap: Vec<u8>, settings: &Settings) -> Vec<Finding> {
     findings
 }
 
-fn report(problems: Vec<String>) {
+pub fn report(problems: Vec<String>) {
     let mut seen = HashSet::new();
     let distinct: Vec<_> = problems.iter().filter(|problem| seen.insert(problem.split(" | ").next())).map(String::as_str).collect();
     assert!(distinct.is_empty(), "{} problems:\n{}", distinct.len(), distinct.join("\n"));

@@ -2,6 +2,7 @@
 //! and every rule is seen both to pass and to fail.
 
 mod blame;
+mod deployments;
 mod harness;
 mod mutation;
 mod outcomes;

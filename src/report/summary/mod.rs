@@ -1,5 +1,6 @@
 //! What a capture holds and lacks.
 
+mod clocks;
 mod text;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -35,6 +36,8 @@ pub struct Summary {
     parties: Vec<Party>,
     /// What it holds, if that is not MCData.
     instead: Option<String>,
+    /// The clock of each tap, if there are several.
+    clocks: Vec<clocks::TapClock>,
     health: Vec<HealthNote>,
     /// Why an input was not read to its end.
     errors: Vec<String>,
@@ -102,6 +105,7 @@ impl Survey {
             flows: self.flows,
             parties,
             instead: (!totals.has_mcdata).then(|| instead(totals)),
+            clocks: clocks::of_taps(&totals.clocks, files),
             health: totals.health.notes(),
             errors: totals.errors.iter().map(ToString::to_string).collect(),
         }

@@ -42,6 +42,10 @@ pub fn write_text(out: &mut dyn Write, summary: &Summary) -> io::Result<()> {
     if summary.parties.len() > LISTED {
         writeln!(out, "  and {} more, which --format json lists", summary.parties.len() - LISTED)?;
     }
+    if !summary.clocks.is_empty() {
+        writeln!(out, "\n{STRONG}Clocks{STRONG:#}")?;
+        summary.clocks.iter().try_for_each(|clock| writeln!(out, "  {}", safe(&clock.to_string())))?;
+    }
     writeln!(out, "\n{STRONG}Capture health{STRONG:#}")?;
     let colour = style::of_severity(Severity::Warning);
     summary.errors.iter().try_for_each(|error| writeln!(out, "  {colour}{}{colour:#}", safe(error)))?;

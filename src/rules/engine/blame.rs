@@ -92,7 +92,7 @@ fn origins<'a>(flow: &'a Flow, step: &'a Step) -> Vec<(&'a Exchange, &'a Message
     }
     let mut origins = Vec::new();
     for later in flow.exchanges().filter(|later| later.ancestors().any(|earlier| earlier.is(&step.exchange))) {
-        if let Some(response) = later.response().filter(|response| response.frame() <= step.message.frame()) {
+        if let Some(response) = later.response().filter(|response| response.is_not_after(step.message.as_ref())) {
             origins.push((later, response));
         }
     }
@@ -168,6 +168,9 @@ fn finding(registry: &'static Registry, breach: &Breach, faults: &Faults) -> Opt
         }
     };
     failure.related.retain(|frame| *frame != message.frame());
+    if !failure.related.iter().all(|frame| case.state.clocks.admit(case.flow, case.exchange, message, *frame)) {
+        return None;
+    }
     failure.related.sort_unstable();
     failure.related.dedup();
     Some(Finding {

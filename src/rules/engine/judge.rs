@@ -8,7 +8,7 @@ use super::blame::{self, Breach};
 use super::group::{GROUP_SIZE, GroupVerdicts, Position};
 use super::trigger::Class;
 use super::{Case, Counts, Finding, Registry, Tally, prefetch};
-use crate::track::{Flow, Sighting, State, Step};
+use crate::track::{Flow, State, Step};
 
 /// The messages of some flows, in groups of one class. Two threads can judge them at once: they start at opposite ends,
 /// and stop where they meet.
@@ -32,7 +32,7 @@ impl WorkQueue {
         let mut steps = Vec::with_capacity(flows.iter().map(|flow| flow.steps.len()).sum());
         for (flow_index, flow) in (0..).zip(flows) {
             for (step_index, step) in (0..).zip(&flow.steps) {
-                if step.sighting == Sighting::First && step.is_whole {
+                if step.is_judged() {
                     steps.push((Class::of(step).index() as u32, Position { flow: flow_index, step: step_index }));
                 }
             }

@@ -112,9 +112,15 @@ impl SessionReference {
         // RFC 4538 has the tags as the recipient sees them, which is often misread, so either order will do.
         let identifies = of_session("Target-Dialog has the Call-ID and the tags of the pre-established session", |case, _, set_up| {
             let Some(written) = case.message.head.get("Target-Dialog") else { return Verdict::NotApplicable };
-            let tags = ["local-tag", "remote-tag"].map(|name| value::parameter(written, name));
-            let has_tags = set_up.tags.iter().all(|tag| tags.contains(&Some(tag)));
-            case.require(value::bare(written) == &*set_up.call_id && has_tags, || {
+            let names_session = |written: &str| {
+                let tags = ["local-tag", "remote-tag"].map(|name| value::parameter(written, name));
+                value::bare(written) == &*set_up.call_id && set_up.tags.iter().all(|tag| tags.contains(&Some(tag)))
+            };
+            let holds = case.exchange.requests().filter_map(|copy| copy.head.get("Target-Dialog")).any(names_session);
+            if !holds && set_up.has_two_sides && case.exchange.requests().count() == 1 {
+                return Verdict::Inconclusive("the REFER was captured on only one side of a border element");
+            }
+            case.require(holds, || {
                 let [one, other] = &set_up.tags;
                 let seen = format!("Target-Dialog is {written}, and the session has Call-ID {} and tags {one} and {other}", set_up.call_id);
                 Failure::with(seen, [set_up.frame])

@@ -335,7 +335,8 @@ pub fn acknowledges(step: &'static str) -> Row {
         let is_ack = |it: &Message| it.method() == Some(Method::Ack) && it.call_id() == case.message.call_id();
         let mut repeats = 0;
         for seen in &case.flow.steps {
-            if seen.status.is_none() && is_ack(&seen.message) {
+            // An earlier attempt has the same Call-ID, and its own ACK.
+            if seen.status.is_none() && is_ack(&seen.message) && seen.exchange.dialog().is_none_or(|it| case.flow.retry(it).is_none()) {
                 return Verdict::Pass;
             }
             if seen.sighting == Sighting::Repeated && seen.status >= Some(200) && seen.exchange.is(case.exchange) {

@@ -164,9 +164,12 @@ pub fn extends_path(step: &'static str, received: &'static Source) -> Row {
             keeps && (length > earlier || sent.line('c') == before.line('c'))
         };
         // A border element may have changed the SDP between its author and this function.
-        let is_copy = |it: &&Message| it.start == original.start && it.cseq() == original.cseq() && it.frame() < case.message.frame();
-        let mut copies = case.flow.steps.iter().filter(|step| step.sighting == crate::track::Sighting::Relayed).map(|step| &*step.message);
-        let holds = extends(before) || copies.any(|it| is_copy(&it) && it.media().is_some_and(extends));
+        let extends_copy = || {
+            let Some(source) = case.flow.steps.iter().find(|step| std::ptr::eq(&*step.message, original)) else { return false };
+            let copies = case.flow.steps.iter().filter(|step| step.exchange.is(&source.exchange) && step.status == source.status);
+            copies.filter_map(|step| step.message.media()).any(extends)
+        };
+        let holds = extends(before) || extends_copy();
         case.require(holds, || {
             let path = |media: Media<'_>| media.attribute("path").unwrap_or("missing").to_owned();
             Failure::with(format!("a=path is {}; the path received is {}", path(sent), path(before)), [original.frame()])

@@ -9,7 +9,7 @@ pub const REQUEST: &Source =
 /// The final response from the next hop, which the judged response passes on.
 pub const ONWARD_RESPONSE: &Source = &Source {
     name: "the response received",
-    find: |case| onward(case)?.response().filter(|response| response.frame() <= case.message.frame()),
+    find: |case| onward(case)?.response().filter(|response| response.is_not_after(case.message)),
     missing: "the response from the next hop was not captured before this one",
 };
 
@@ -36,6 +36,9 @@ pub const REDIRECTION: &Source = &Source {
 
 /// The request that the receiver made of this one on the next hop, if it made exactly one.
 pub fn onward<'a>(case: &Case<'a>) -> Option<&'a Exchange> {
-    let mut onward = case.flow.onward(case.exchange);
-    onward.next().filter(|_| onward.next().is_none())
+    let mut branches = case.flow.branches(case.exchange);
+    match (branches.next(), branches.next()) {
+        (Some(only), None) if only.cause().is_some() => Some(only),
+        _ => None,
+    }
 }

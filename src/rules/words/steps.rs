@@ -63,7 +63,12 @@ impl AcceptContact {
 
 /// The ICSI in P-Preferred-Service or P-Asserted-Service.
 pub fn names_service(step: &'static str, named: Service) -> Row {
-    shall(step, "service", service().lists(named.icsi()))
+    // A P-CSCF removes P-Asserted-Service towards a client that is outside its trust domain (TS 24.229 4.4.5).
+    let may_be_removed = fact("a SIP proxy may have removed it", |case| {
+        let request = &case.exchange.request;
+        case.exchange.hop() == Hop::Terminating && request.is_proxied() && !request.head.has("P-Asserted-Service")
+    });
+    shall(step, "service", service().lists(named.icsi()).unless(may_be_removed))
 }
 
 /// A server's request has P-Asserted-Identity. A SIP core may remove the field, so it is not demanded beyond a proxy.

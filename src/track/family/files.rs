@@ -1,5 +1,7 @@
 //! File distribution over HTTP, and the message store.
 
+use smallvec::SmallVec;
+
 use super::{Family, Placement};
 use crate::capture::{Duration, Timestamp};
 use crate::mcdata::binary::{Ie, MessageType, Uuid};
@@ -7,14 +9,18 @@ use crate::mcdata::store::Operation;
 use crate::mcdata::{MediaType, Message, Service, info};
 use crate::protocol::http::Url;
 use crate::protocol::{Method, Protocol, value};
-use crate::track::inference::Votes;
 use crate::track::memory::{Key, Memory};
+use crate::track::votes::{Votes, weight};
 use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind, Step};
 
 const FILES: usize = 100_000;
 const CAPACITY: usize = 4_096;
 /// How long after a question its answer, or after a discovery or an upload the next upload, still belongs to it.
 const WINDOW: Duration = Duration::seconds(120);
+/// How many actions of one user may wait at once for the same kind of request.
+const MAX_WAITING: usize = 16;
+/// Actions that began within this time of each other are continued in their order. An older one is taken to be given up.
+const AT_ONCE: Duration = Duration::seconds(4);
 /// A last segment this long names one file, by whatever name its host is reached.
 const UNIQUE_SEGMENT: usize = 12;
 
@@ -50,13 +56,16 @@ enum Lead {
 pub struct Files {
     /// By URL, and by URL and recipient.
     files: Memory<Key, File>,
-    leads: Memory<Key, (FlowId, Timestamp)>,
+    /// The flows that a later request may continue, the oldest first.
+    leads: Memory<Key, SmallVec<[(FlowId, Timestamp); 1]>>,
+    /// The flows that have been continued, by [`continuation`].
+    continued: Memory<Key, ()>,
     seen: Memory<(Seen, Key), ()>,
 }
 
 impl Default for Files {
     fn default() -> Self {
-        Self { files: Memory::new(FILES), leads: Memory::new(CAPACITY), seen: Memory::new(CAPACITY) }
+        Self { files: Memory::new(FILES), leads: Memory::new(CAPACITY), continued: Memory::new(CAPACITY), seen: Memory::new(CAPACITY) }
     }
 }
 
@@ -124,6 +133,11 @@ fn uploaders(request: &Message) -> impl Iterator<Item = Key> {
     request.caller().map(Key::identity).into_iter().chain([Key::of(request.origin.src.ip())]).map(|who| Key::of((Lead::Discovery, who)))
 }
 
+/// What a flow has only once: the answer to its question on each hop, and the upload that follows its discovery.
+fn continuation(flow: FlowId, kind: Kind, request: &Message) -> Key {
+    Key::of((flow, kind, (kind != Kind::Upload).then(|| (request.author(), Key::target(request)))))
+}
+
 fn classify_message(request: &Message) -> Option<Kind> {
     let request_type = request.info(info::REQUEST_TYPE).unwrap_or_default();
     let says = |suffix, service| request_type.ends_with(suffix) && request.service() == Some(service);
@@ -185,26 +199,52 @@ impl Files {
         }
     }
 
-    fn lead(&self, mut keys: impl Iterator<Item = Key>, request: &Message) -> Option<FlowId> {
-        keys.find_map(|key| self.leads.get(&key).filter(|(_, since)| request.time() - *since < WINDOW)).map(|(flow, _)| *flow)
+    fn waiting(&self, key: Key, request: &Message) -> impl DoubleEndedIterator<Item = &(FlowId, Timestamp)> + use<'_> {
+        let now = request.time();
+        self.leads.get(&key).into_iter().flatten().filter(move |(_, since)| now - *since < WINDOW)
+    }
+
+    fn latest_lead(&self, mut keys: impl Iterator<Item = Key>, request: &Message) -> Option<FlowId> {
+        keys.find_map(|key| self.waiting(key, request).next_back()).map(|(flow, _)| *flow)
+    }
+
+    /// The oldest flow that still waits for such a request.
+    fn open_lead(&self, mut keys: impl Iterator<Item = Key>, kind: Kind, request: &Message) -> Option<FlowId> {
+        let is_open = |flow: FlowId| self.continued.get(&continuation(flow, kind, request)).is_none();
+        let lead = keys.find_map(|key| {
+            let (_, latest) = self.waiting(key, request).next_back()?;
+            self.waiting(key, request).find(|(flow, since)| *latest - *since < AT_ONCE && is_open(*flow))
+        });
+        lead.map(|(flow, _)| *flow)
+    }
+
+    fn add_lead(&mut self, key: Key, exchange: &Exchange) {
+        let leads = self.leads.entry(key, SmallVec::new);
+        if leads.iter().all(|(flow, _)| *flow != exchange.flow) {
+            if leads.len() == MAX_WAITING {
+                leads.remove(0);
+            }
+            leads.push((exchange.flow, exchange.request.time()));
+        }
     }
 
     fn observe_request(&mut self, exchange: &Exchange) {
         let (request, flow) = (&*exchange.request, exchange.flow);
-        let lead = (flow, request.time());
+        if exchange.kind == Kind::Upload || matches!(exchange.kind, Kind::Discovery | Kind::DeferredList) && is_answer(request) {
+            self.continued.insert(continuation(flow, exchange.kind, request), ());
+        }
         match exchange.kind {
             Kind::Fd => self.observe_offer(exchange),
             Kind::Discovery if is_answer(request) => {
                 storage_url(request).into_iter().for_each(|url| self.seen.insert((Seen::Storage, url_key(url)), ()));
                 let users = askers(request).chain([Key::of(request.origin.dst.ip())]);
-                users.for_each(|who| self.leads.insert(Key::of((Lead::Discovery, who)), lead));
+                users.for_each(|who| self.add_lead(Key::of((Lead::Discovery, who)), exchange));
             }
             Kind::Discovery | Kind::DeferredList if !is_answer(request) => {
-                askers(request).for_each(|who| self.leads.insert(Key::of((Lead::Question(exchange.kind), who)), lead));
+                askers(request).for_each(|who| self.add_lead(Key::of((Lead::Question(exchange.kind), who)), exchange));
             }
             Kind::Upload => {
-                uploaders(request).for_each(|key| _ = self.leads.remove(&key));
-                self.leads.insert(upload_key(request), lead);
+                self.add_lead(upload_key(request), exchange);
                 request.url().into_iter().for_each(|url| self.seen.insert((Seen::Storage, url_key(url)), ()));
             }
             Kind::Download => request.url().into_iter().for_each(|url| _ = self.files.entry(url_key(url), || File { flow, request: None })),
@@ -281,9 +321,12 @@ impl Family for Files {
                     request.token_user().map(|user| Key::identity(&user)).into_iter().chain([Key::of(request.origin.src.ip())]);
                 recipients.map(|who| Key::of((url, who))).chain([url]).find_map(|key| self.files.get(&key)).map(|file| file.flow)
             }
-            Kind::Upload => self.lead([upload_key(request)].into_iter().chain(uploaders(request)), request),
+            Kind::Upload => {
+                self.latest_lead([upload_key(request)].into_iter(), request).or_else(|| self.open_lead(uploaders(request), kind, request))
+            }
             Kind::Discovery | Kind::DeferredList if is_answer(request) => {
-                self.lead(askers(request).map(|who| Key::of((Lead::Question(kind), who))), request)
+                let questions = || askers(request).map(|who| Key::of((Lead::Question(kind), who)));
+                self.open_lead(questions(), kind, request).or_else(|| self.latest_lead(questions(), request))
             }
             _ => None,
         };
@@ -311,8 +354,8 @@ impl Family for Files {
             },
             _ => return,
         };
-        votes.add(true, 4, if is_upward { UPWARD } else { DOWNWARD });
-        votes.add(is_upward, 3, &[if request.has_info(info::CALLING_USER) { Hop::Originating } else { Hop::Client }]);
+        votes.add(true, weight::GOOD, if is_upward { UPWARD } else { DOWNWARD });
+        votes.add(is_upward, weight::FAIR, &[if request.has_info(info::CALLING_USER) { Hop::Originating } else { Hop::Client }]);
     }
 
     fn observe(&mut self, step: &Step, directory: &mut Directory) {

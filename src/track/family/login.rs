@@ -7,8 +7,8 @@ use super::{Family, Placement};
 use crate::capture::{Duration, Timestamp};
 use crate::mcdata::Message;
 use crate::protocol::{Method, Protocol, value};
-use crate::track::inference::Votes;
 use crate::track::memory::Memory;
+use crate::track::votes::Votes;
 use crate::track::{Directory, Exchange, FlowId, Hop, Kind, Step};
 
 const MAX_CLIENTS: usize = 4_096;

@@ -12,9 +12,9 @@ use crate::capture::{FrameNumber, Timestamp};
 use crate::mcdata::binary::{Binary, Ie, MessageType, Uuid};
 use crate::mcdata::{MediaType, Message, info};
 use crate::protocol::{Method, Protocol};
-use crate::track::inference::Votes;
-use crate::track::lineage::is_renamed;
+use crate::track::correlation::is_renamed;
 use crate::track::memory::{Key, Memory};
+use crate::track::votes::{Votes, weight};
 use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind, State, Step};
 
 /// A disposition finds its message among at least this many of the latest, however late it comes.
@@ -115,7 +115,7 @@ impl Family for Messaging {
         // An aggregate names no caller.
         let is_disposition = matches!(exchange.kind, Kind::SdsDisposition | Kind::FdDisposition);
         let is_addressed = request.has_info(info::REQUEST_URI) && !request.has_body(MediaType::ResourceLists);
-        votes.add(is_disposition && is_addressed, 3, &[Hop::Controlling, Hop::Terminating]);
+        votes.add(is_disposition && is_addressed, weight::FAIR, &[Hop::Controlling, Hop::Terminating]);
     }
 
     fn observe(&mut self, step: &Step, _: &mut Directory) {

@@ -9,7 +9,7 @@ pub mod presence;
 pub mod services;
 pub mod sessions;
 
-use super::inference::Votes;
+use super::votes::Votes;
 use super::{Directory, Exchange, Flow, FlowId, Kind, Step};
 use crate::mcdata::Message;
 
@@ -60,6 +60,7 @@ macro_rules! state {
         #[derive(Default)]
         pub struct State {
             pub directory: Directory,
+            pub clocks: std::sync::Arc<super::Clocks>,
             pub cuts: super::cuts::Cuts,
             pub reachability: super::reachability::Reachability,
             $(pub $field: $family,)*

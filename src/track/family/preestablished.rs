@@ -11,8 +11,8 @@ use crate::mcdata::referral::Progress;
 use crate::mcdata::{MediaType, Message, Service, feature_tag, info};
 use crate::protocol::{Method, Protocol, value};
 use crate::track::exchange::{Context, is_initial};
-use crate::track::inference::Votes;
 use crate::track::memory::{Key, Memory};
+use crate::track::votes::Votes;
 use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind, Step};
 
 const CAPACITY: usize = 20_000;
@@ -34,8 +34,15 @@ pub struct SetUp {
     pub frame: FrameNumber,
     /// The URI that identifies the session.
     pub identity: Box<str>,
+    /// These two are from the copy of the 200 that is nearest to the client. A border element has its own on each side.
     pub call_id: Box<str>,
     pub tags: [Box<str>; 2],
+    /// Whether the INVITE was seen on both sides of such an element.
+    pub has_two_sides: bool,
+}
+
+fn dialog_id(response: &Message) -> (Box<str>, [Box<str>; 2]) {
+    (response.call_id().unwrap_or_default().into(), ["From", "To"].map(|side| response.tag(side).unwrap_or_default().into()))
 }
 
 /// The BYE that ended a session.
@@ -316,13 +323,24 @@ impl PreEstablished {
             }
             Some(200..=299) if exchange.is_initial() => {
                 let Some(identity) = message.address("Contact") else { return };
-                let (call_id, tags) =
-                    (request.call_id().unwrap_or_default(), ["From", "To"].map(|side| message.tag(side).unwrap_or_default()));
-                session.set_up =
-                    Some(SetUp { frame: message.frame(), identity: identity.into(), call_id: call_id.into(), tags: tags.map(Into::into) });
+                let (call_id, tags) = dialog_id(message);
+                let has_two_sides = exchange.requests().any(|copy| copy.call_id() != request.call_id());
+                session.set_up = Some(SetUp { frame: message.frame(), identity: identity.into(), call_id, tags, has_two_sides });
                 self.by_identity.insert(Key::of((Key::identity(identity), exchange.sender().address)), key);
             }
             Some(_) => {}
+        }
+    }
+
+    /// Takes in a later copy of a final response.
+    pub(in crate::track) fn observe_copy(&mut self, exchange: &Exchange, response: &Message) {
+        if exchange.kind == Kind::PreEstablished
+            && exchange.is_initial()
+            && response.status() == exchange.status()
+            && let Some(key) = self.key(&exchange.request, None)
+            && let Some(set_up) = &mut self.sessions.entry(key, Session::default).set_up
+        {
+            (set_up.call_id, set_up.tags) = dialog_id(response);
         }
     }
 
@@ -337,6 +355,9 @@ impl PreEstablished {
         }
         if let Some(side) = [Hop::Client, Hop::Terminating].iter().position(|hop| *hop == exchange.hop()) {
             session.hosts[side] = Some(exchange.sender().address);
+        }
+        if let Some(attempt) = &exchange.retry_of {
+            session.end(attempt);
         }
         let is_invite = exchange.method() == Some(Method::Invite);
         if exchange.opening.is_none() && (is_invite || starts_communication(exchange)) {

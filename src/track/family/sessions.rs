@@ -5,8 +5,8 @@ use crate::capture::{Duration, Timestamp};
 use crate::mcdata::binary::MessageType;
 use crate::mcdata::{MediaType, Message, Service, feature_tag, info};
 use crate::protocol::{Method, Protocol};
-use crate::track::inference::Votes;
 use crate::track::memory::{Key, Memory};
+use crate::track::votes::Votes;
 use crate::track::{Directory, Exchange, FlowId, Kind, Step, session_id};
 
 const CAPACITY: usize = 10_000;

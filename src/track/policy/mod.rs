@@ -6,8 +6,8 @@ mod documents;
 use serde::Deserialize;
 
 use super::family::Family;
-use super::inference::Votes;
 use super::memory::{Key, Memory};
+use super::votes::Votes;
 use super::{Directory, Exchange, Hop, Kind, Step};
 use crate::capture::FrameNumber;
 use crate::mcdata::Message;

@@ -85,7 +85,7 @@ impl Reachability {
             _ if step.status.is_some() => {}
             Sighting::First => self.visibility.add_request(&step.exchange),
             Sighting::Repeated if large_requests::is_large(&step.message) => self.large_requests.repeated(&step.message),
-            Sighting::Repeated | Sighting::Relayed => {}
+            Sighting::Repeated | Sighting::Relayed | Sighting::Discarded => {}
         }
     }
 }

@@ -42,7 +42,7 @@ impl Part {
             let upstream = step.exchange.upstream.as_ref().map(|upstream| Arc::as_ptr(&upstream.exchange));
             let previous = match (step.sighting, status) {
                 (_, Some(..200)) => None,
-                (Sighting::Relayed | Sighting::Repeated, _) => latest.get(&(exchange, status.is_some())),
+                (Sighting::Relayed | Sighting::Repeated | Sighting::Discarded, _) => latest.get(&(exchange, status.is_some())),
                 (Sighting::First, Some(_)) => from_beyond.get(&exchange),
                 (Sighting::First, None) => {
                     upstream.or(step.exchange.retry_of.as_ref().map(Arc::as_ptr)).and_then(|it| latest.get(&(it, false)))

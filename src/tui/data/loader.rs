@@ -12,7 +12,7 @@ use super::dialog::{Dialog, Event};
 use super::flow::Part;
 use super::store::{Place, Writer};
 use super::track::{self, Track, Turn};
-use crate::analysis::{Analysis, Emergencies, Judged, Observer, Timeline, Totals};
+use crate::analysis::{AlignedCapture, Analysis, Emergencies, Judged, Observer, Timeline, Totals};
 use crate::capture::{Capture, Frame, InputError, Item, Timestamp};
 use crate::mcdata::Message;
 use crate::protocol::Protocol;
@@ -145,7 +145,7 @@ impl Loader {
         self.flush();
     }
 
-    fn read_files(&mut self, analysis: &mut Analysis, mut capture: Capture) -> Vec<InputError> {
+    fn read_files(&mut self, analysis: &mut Analysis, mut capture: AlignedCapture) -> Vec<InputError> {
         while !self.is_stopped
             && let Some(item) = capture.next_item()
         {
@@ -203,7 +203,10 @@ pub fn start(source: Arc<Source>, capture: Capture, writer: Writer) -> Receiver<
         };
         let mut analysis = Analysis::new(&source.settings);
         let errors = match source.replay.size() {
-            Some(_) => loader.read_files(&mut analysis, capture),
+            Some(_) => {
+                let capture = analysis.align(capture, &source.settings);
+                loader.read_files(&mut analysis, capture)
+            }
             None => loader.read_live(&mut analysis, capture),
         };
         let totals = Totals { errors, ..analysis.finish(&mut loader) };

@@ -9,8 +9,8 @@ use crate::mcdata::info::{ALERT_RECEIVED, EMERGENCY_RECEIVED, IN_ALERT_AREA, IN_
 use crate::mcdata::{MediaType, Message, Service, feature_tag, info};
 use crate::protocol::Method;
 use crate::track::directory::public_identity;
-use crate::track::inference::{Votes, is_from_client};
 use crate::track::memory::{Key, Memory};
+use crate::track::votes::{Votes, is_from_client, weight};
 use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind, Step};
 
 pub const AREA_GROUP: &str = "associated-group-id";
@@ -157,13 +157,13 @@ impl Family for Emergency {
             Kind::Alert => {
                 let (has_caller, is_addressed) =
                     (request.has_info(info::CALLING_USER) || request.caller().is_some(), request.has_info(info::CALLING_GROUP));
-                votes.add(has_caller, 3, &[Originating, Controlling, Terminating]);
-                votes.add(!has_caller, 4, &[Client]);
-                votes.add(is_addressed, 5, &[Controlling, Terminating]);
-                votes.add(!is_addressed, 3, &[Client, Originating]);
-                votes.add(request.has_info(ORGANISATION), 4, &[Controlling, Terminating]);
+                votes.add(has_caller, weight::FAIR, &[Originating, Controlling, Terminating]);
+                votes.add(!has_caller, weight::GOOD, &[Client]);
+                votes.add(is_addressed, weight::STRONG, &[Controlling, Terminating]);
+                votes.add(!is_addressed, weight::FAIR, &[Client, Originating]);
+                votes.add(request.has_info(ORGANISATION), weight::GOOD, &[Controlling, Terminating]);
             }
-            Kind::AlertReceipt => votes.add(true, 10, &[Controlling, Terminating]),
+            Kind::AlertReceipt => votes.add(true, weight::DECISIVE, &[Controlling, Terminating]),
             Kind::AreaNotification => votes.fix(Terminating),
             _ => {}
         }

@@ -20,8 +20,8 @@ use super::{Family, Placement};
 use crate::capture::Duration;
 use crate::mcdata::{MediaType, Message, Service, feature_tag, info, names_icsi};
 use crate::protocol::{Method, Protocol, value};
-use crate::track::inference::{Votes, is_from_client};
 use crate::track::memory::{Key, Memory};
+use crate::track::votes::{Votes, is_from_client, weight};
 use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind, Step};
 
 pub const STATUS_DETERMINATION: &str = "functional-alias-status-determination";
@@ -312,26 +312,26 @@ impl Family for Presence {
             Kind::Migration => votes.fix(Hop::Forwarding),
             Kind::AliasResolution => votes.fix(Hop::Resolving),
             Kind::AffiliationSubscription | Kind::AliasSubscription if exchange.method() == Some(Method::Notify) => {
-                votes.add(true, 20, &[Controlling, Terminating]);
-                votes.add(true, 6, if self.is_for_owner(request, kind) { &[Controlling] } else { &[Terminating] });
+                votes.add(true, weight::DECISIVE, &[Controlling, Terminating]);
+                votes.add(true, weight::VERY_STRONG, if self.is_for_owner(request, kind) { &[Controlling] } else { &[Terminating] });
             }
             Kind::AffiliationSubscription | Kind::AliasSubscription if !exchange.is_initial() => {
-                votes.add(true, 20, &[Client, Originating])
+                votes.add(true, weight::DECISIVE, &[Client, Originating])
             }
             Kind::Affiliation | Kind::Alias | Kind::AffiliationSubscription | Kind::AliasSubscription | Kind::AliasBinding => {
-                votes.add(true, 20, &[Client, Originating]);
-                votes.add(!request.bodies.is_empty(), 3, if has_caller() { &[Originating] } else { &[Client] });
+                votes.add(true, weight::DECISIVE, &[Client, Originating]);
+                votes.add(!request.bodies.is_empty(), weight::FAIR, if has_caller() { &[Originating] } else { &[Client] });
                 if kind != Kind::AliasBinding && !request.bodies.is_empty() {
                     let is_for_owner = self.is_for_owner(request, kind);
-                    votes.add(is_for_owner, 7, &[Originating]);
+                    votes.add(is_for_owner, weight::LINKED, &[Originating]);
                     votes.instead(!is_for_owner, Hop::Forwarding);
                 }
             }
             Kind::AffiliationCommand => {
-                votes.add(true, 4, if has_caller() { &[Controlling, Terminating] } else { &[Client] });
+                votes.add(true, weight::GOOD, if has_caller() { &[Controlling, Terminating] } else { &[Client] });
                 // Only the target's own server has to add Accept-Contact.
-                votes.add(has_caller() && !request.head.has("Accept-Contact"), 4, &[Controlling]);
-                votes.add(exchange.ancestors().next().is_some_and(|it| it.hop() == Hop::Forwarding), 6, &[Terminating]);
+                votes.add(has_caller() && !request.head.has("Accept-Contact"), weight::GOOD, &[Controlling]);
+                votes.add(exchange.ancestors().next().is_some_and(|it| it.hop() == Hop::Forwarding), weight::VERY_STRONG, &[Terminating]);
                 votes.instead(true, Hop::Forwarding);
             }
             _ => {}

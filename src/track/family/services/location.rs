@@ -134,7 +134,8 @@ impl Locations {
     pub(super) fn observe(&mut self, step: &Step) -> Option<()> {
         let (request, flow) = (&*step.exchange.request, step.exchange.flow);
         match (step.exchange.hop(), step.message.status()) {
-            (Hop::Client, None) => {
+            // A report that is sent again after a challenge or a failover is still one report.
+            (Hop::Client, None) if step.exchange.retry_of.is_none() => {
                 let (report, client) = (request.location_report()?, sender(request)?);
                 self.told.at(client, request).reported = Some((request.frame(), request.time()));
                 let asked = *self.requests.get(&Key::of((client, report.id()?)))?;

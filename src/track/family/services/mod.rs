@@ -12,11 +12,8 @@ use super::{Family, Placement};
 use crate::mcdata::binary::MessageType;
 use crate::mcdata::{MediaType, Message};
 use crate::protocol::{Method, Protocol};
-use crate::track::inference::Votes;
+use crate::track::votes::{Votes, weight};
 use crate::track::{Directory, Exchange, Flow, Hop, Kind, Step};
-
-/// The weight of a body that only one side writes. It outweighs any one header field.
-const BY_BODY: i32 = 6;
 
 #[derive(Default)]
 pub struct Services {
@@ -70,10 +67,10 @@ impl Family for Services {
             _ if request.protocol == Protocol::OffNetwork => votes.fix(Hop::Direct),
             Kind::Location | Kind::Broadcast => {
                 let is_report = request.location_report().is_some() || request.usage_statuses().next().is_some();
-                votes.add(is_from_server(request), BY_BODY, &[Hop::Terminating]);
-                votes.add(is_report && request.caller().is_none(), BY_BODY, &[Hop::Client]);
+                votes.add(is_from_server(request), weight::VERY_STRONG, &[Hop::Terminating]);
+                votes.add(is_report && request.caller().is_none(), weight::VERY_STRONG, &[Hop::Client]);
                 // Later releases let a client ask where the users in a list are.
-                votes.add(request.has_body(MediaType::ResourceLists), BY_BODY, &[Hop::Client]);
+                votes.add(request.has_body(MediaType::ResourceLists), weight::VERY_STRONG, &[Hop::Client]);
             }
             Kind::Regroup => self.regroups.vote(exchange, votes),
             _ => {}

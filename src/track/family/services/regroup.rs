@@ -9,8 +9,8 @@ use crate::mcdata::{MediaType, Message};
 use crate::protocol::value;
 use crate::track::directory::public_identity;
 use crate::track::family::Placement;
-use crate::track::inference::{Votes, is_from_client};
 use crate::track::memory::{Key, Memory};
+use crate::track::votes::{Votes, is_from_client, weight};
 use crate::track::{Exchange, FlowId, Hop, Step};
 
 /// SIP's timer F: how long after one request of a creation or removal the next may come.
@@ -93,24 +93,25 @@ impl Regroups {
         let request = &*exchange.request;
         let Some(regroup) = request.regroup() else { return };
         let upstream = exchange.ancestors().next();
+        let is_received = |it: &Exchange| it.was_sent_to(exchange.sender().address) || it.target == Key::asserted(request);
         // A participating function is always told its users, so a server that was not is a non-controlling one.
-        if let Some(received) = upstream.filter(|it| it.hop() == Controlling).and_then(|it| it.request.regroup())
+        if let Some(received) = upstream.filter(|it| it.hop() == Controlling && is_received(it)).and_then(|it| it.request.regroup())
             && !received.has(USERS)
             && (received.has(GROUPS) && !received.is_removal() || regroup.has(USERS))
         {
             return votes.fix(NonControlling);
         }
         let (from, to) = (look(public_identity(request)), look(request.address("To")));
-        votes.add(from == Some(Look::User), 4, &[Client]);
-        votes.add(from == Some(Look::Participating), 3, &[Originating, Terminating]);
-        votes.add(from == Some(Look::Controlling), 6, &[Controlling]);
-        votes.add(to == Some(Look::User), 4, &[Terminating]);
-        votes.add(to == Some(Look::Controlling), 5, &[Originating]);
-        votes.add(regroup.has(USERS) && (regroup.has(GROUPS) || regroup.is_removal()), 3, &[Controlling]);
-        votes.add(regroup.is_removal() && !request.has_body(MediaType::Info), 2, &[Controlling, Terminating]);
-        votes.add(upstream.is_some_and(|it| it.hop() == NonControlling), 6, &[Terminating]);
+        votes.add(from == Some(Look::User), weight::GOOD, &[Client]);
+        votes.add(from == Some(Look::Participating), weight::FAIR, &[Originating, Terminating]);
+        votes.add(from == Some(Look::Controlling), weight::VERY_STRONG, &[Controlling]);
+        votes.add(to == Some(Look::User), weight::GOOD, &[Terminating]);
+        votes.add(to == Some(Look::Controlling), weight::STRONG, &[Originating]);
+        votes.add(regroup.has(USERS) && (regroup.has(GROUPS) || regroup.is_removal()), weight::FAIR, &[Controlling]);
+        votes.add(regroup.is_removal() && !request.has_body(MediaType::Info), weight::WEAK, &[Controlling, Terminating]);
+        votes.add(upstream.is_some_and(|it| it.hop() == NonControlling), weight::VERY_STRONG, &[Terminating]);
         let is_retry = upstream.is_none() && self.operation(request).is_some_and(|it| it.retrier == Some(exchange.sender().address));
-        votes.add(is_retry, 6, &[Originating]);
+        votes.add(is_retry, weight::VERY_STRONG, &[Originating]);
     }
 
     pub(super) fn observe(&mut self, step: &Step) -> Option<()> {

@@ -1,0 +1,131 @@
+//! Every scenario is carried through each deployment. It keeps its flows and draws no new error, and its violations are still found.
+
+use std::collections::BTreeSet;
+
+use super::harness::{Run, Violation, analyze_with, report, settings};
+use crate::builder::deployments::{Deployed, Deployment, at_taps, is_at};
+use crate::builder::prelude::*;
+use crate::builder::scenarios;
+use crate::rules::{Finding, Severity};
+use crate::track::Basis;
+
+fn run(scenario: &Scenario, deployed: &Deployed) -> Run {
+    analyze_with(deployed.capture.clone(), &settings(&scenario.config))
+}
+
+fn errors(run: &Run) -> BTreeSet<&'static str> {
+    run.findings.iter().filter(|finding| finding.rule.row.severity == Severity::Error).map(|finding| &*finding.rule.id).collect()
+}
+
+#[test]
+fn a_deployment_adds_no_error_and_keeps_the_flows() {
+    let mut problems = Vec::new();
+    for scenario in scenarios::all() {
+        let plain = analyze_with(scenario.pcap(), &settings(&scenario.config));
+        let has_fault = scenario.drafts.iter().any(|draft| draft.faulty);
+        for deployment in Deployment::ALL {
+            let (name, carried) = (scenario.name, run(&scenario, &deployment.carry(&scenario)));
+            // With hops hidden, a flow may be hidden too, and a fault that was passed on has another author.
+            let hides_hops = deployment == Deployment::OneProcess;
+            if !(hides_hops && has_fault) {
+                problems
+                    .extend(errors(&carried).difference(&errors(&plain)).map(|rule| format!("{name}: {rule} fails with {deployment:?}")));
+            }
+            let (seen, expected) = (carried.flows.len(), plain.flows.len());
+            if seen != expected && !(hides_hops && seen < expected) {
+                problems.push(format!("{name}: {seen} flows with {deployment:?}, not {expected}"));
+            }
+        }
+    }
+    report(problems);
+}
+
+/// The finding of a rule against the sender of a message, on one of these frames.
+fn accusation(run: Run, rule: &str, frames: &[u64], author: Node) -> Option<Finding> {
+    run.findings.into_iter().find(|it| it.rule.id == rule && frames.contains(&it.frame) && it.party.address == author.address)
+}
+
+/// Whether a deployment takes away what a violation is found by.
+fn is_hidden(deployment: Deployment, violation: &Violation) -> bool {
+    let Violation { rule, scenario, accused } = violation;
+    let found_in = |scenario: &Scenario| {
+        let run = analyze_with(scenario.pcap(), &settings(&scenario.config));
+        accusation(run, rule, &[scenario.packets().1[accused.0]], scenario[*accused].from)
+    };
+    match deployment {
+        // It needs what the functions say to each other.
+        Deployment::OneProcess => {
+            let is_on_wire = |draft: &Draft| !deployment.messages(draft).1.is_empty();
+            let drafts = scenario.drafts.iter().filter(|draft| is_on_wire(draft)).cloned().collect();
+            !scenario.drafts[..=accused.0].iter().all(is_on_wire) || found_in(&Scenario { drafts, ..scenario.clone() }).is_none()
+        }
+        // It compares two messages, and the wrong clock has changed the order of the frames. See `Clocks::admit`.
+        Deployment::TwoTaps => {
+            !deployment.carry(scenario).frames.is_sorted() && found_in(scenario).is_some_and(|finding| !finding.related.is_empty())
+        }
+        _ => false,
+    }
+}
+
+fn violations_are_still_found(violations: Vec<Violation>) {
+    let mut problems = Vec::new();
+    for violation in &violations {
+        let Violation { rule, scenario, accused } = violation;
+        for deployment in Deployment::ALL {
+            let deployed = deployment.carry(scenario);
+            let author = deployment.messages(&scenario[*accused]).1.first().map(|draft| draft.from);
+            let found = author.and_then(|author| accusation(run(scenario, &deployed), rule, &deployed.frames[accused.0], author));
+            if found.is_none() && !is_hidden(deployment, violation) {
+                problems.push(format!("{rule} misses its violation on {} with {deployment:?}", scenario[*accused].label));
+            }
+        }
+    }
+    report(problems);
+}
+
+macro_rules! still_found {
+    ($($chapter:ident)*) => {
+        mod violations_are_still_found {
+            $(#[test]
+            fn $chapter() {
+                super::violations_are_still_found(crate::conformance::$chapter::violations());
+            })*
+        }
+    };
+}
+
+still_found! { common emergency files policy preestablished presence sds security services sessions transfers }
+
+#[test]
+fn the_offset_between_two_taps_is_found() {
+    let scenario = scenarios::sds::one_to_one();
+    for ahead_millis in [0, 30, -2_000, 3_600_000] {
+        // The taps at PF1 and at CF share a link. Those at the client and at CF see only the two sides of PF1.
+        for (first, basis, tolerance_millis) in [(PF1, Basis::Measured, 0), (DISPATCHER, Basis::Estimated, 14)] {
+            let deployed = at_taps(&scenario, ahead_millis * 1_000, |draft| [is_at(draft, first), is_at(draft, CF)]);
+            let carried = run(&scenario, &deployed);
+            let clock = carried.totals.clocks.taps[1];
+            assert_eq!(clock.basis, basis);
+            assert!((clock.offset.0 - ahead_millis * 1_000_000).abs() <= tolerance_millis * 1_000_000, "{clock:?} for {ahead_millis} ms");
+            assert_eq!(errors(&carried), BTreeSet::new());
+        }
+    }
+}
+
+#[test]
+fn taps_with_nothing_in_common_have_no_known_offset() {
+    let scenario = scenarios::sds::one_to_one();
+    let carried = run(&scenario, &at_taps(&scenario, -2_000_000, |draft| [is_at(draft, DISPATCHER), is_at(draft, UNIT7)]));
+    assert_eq!(carried.totals.clocks.taps[1].basis, Basis::Unknown);
+    assert_eq!(errors(&carried), BTreeSet::new());
+}
+
+#[test]
+fn a_change_between_two_taps_is_found() {
+    let mut scenario = scenarios::sds::one_to_one();
+    let delivery = scenario.find("sds.terminating");
+    *scenario[delivery].part("mcdata-payload") = text_payload("Road open");
+    let expected = errors(&analyze_with(scenario.pcap(), &settings("")));
+    assert!(!expected.is_empty());
+    assert_eq!(errors(&run(&scenario, &Deployment::TwoTaps.carry(&scenario))), expected);
+}
