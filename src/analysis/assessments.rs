@@ -21,7 +21,10 @@ fn records(assessment: &Assessment) -> usize {
 impl Assessments {
     /// Assesses a flow, and says whether the result covers all its parts so far.
     pub fn assess(&self, flow: &Flow, state: &State, findings: &[Finding]) -> (Assessment, bool) {
-        let own = rules::assess(flow, state, findings);
+        let mut own = rules::assess(flow, state, findings);
+        if flow.is_cut_short {
+            own.cut_short(flow.steps[flow.steps.len() - 1].message.frame());
+        }
         match self.unsettled.get(&flow.id).filter(|_| flow.resumed) {
             Some(earlier) => {
                 let mut whole = earlier.clone();

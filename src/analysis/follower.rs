@@ -33,6 +33,7 @@ pub struct Follower<'a> {
 impl<'a> Follower<'a> {
     pub fn new(settings: &'a Settings) -> Self {
         let mut tracker = Tracker::default();
+        tracker.set_budgets(settings.budgets);
         tracker.state.policy = Policy::new(&settings.policy);
         settings.pinned_roles.iter().for_each(|&(host, role)| tracker.state.directory.pin(host, role));
         Self {

@@ -36,7 +36,7 @@ use crate::net::{Associations, Census, KeyLog};
 use crate::protocol::Protocol;
 use crate::rules::{self, Assessment, Description, Finding, Outcome, Tally};
 use crate::track::policy::Configured;
-use crate::track::{Clocks, Flow, Role, State, Step};
+use crate::track::{Budgets, Clocks, Flow, Role, State, Step};
 
 /// What the user has told us about a capture.
 #[derive(Clone)]
@@ -53,6 +53,7 @@ pub struct Settings {
     pub host_names: BTreeMap<IpAddr, String>,
     /// Whether to decode on a thread of its own. It hands messages over in batches, so it does not suit live input.
     pub second_thread: bool,
+    pub budgets: Budgets,
 }
 
 impl Default for Settings {
@@ -67,6 +68,7 @@ impl Default for Settings {
             pinned_roles: Vec::new(),
             host_names: BTreeMap::new(),
             second_thread: false,
+            budgets: Budgets::default(),
         }
     }
 }

@@ -55,11 +55,29 @@ impl Step {
     }
 }
 
+/// What may still come in a flow. It decides how long the flow stays open when memory is short.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Waiting {
+    Nothing,
+    /// An answer, a retry, or the request on the next hop.
+    Transaction,
+    /// A disposition, a NOTIFY or a download.
+    Report,
+    /// The answer to an INVITE or to a download, or the traffic of a session.
+    Session,
+}
+
 /// A flow that was retired and then went on comes in several parts with one id. A part is never empty.
 pub struct Flow {
     pub id: FlowId,
     /// An earlier part has been retired, so this one lacks its start.
     pub resumed: bool,
+    /// A limit retired it while an answer or its session's traffic could still come.
+    pub is_cut_short: bool,
+    /// How many SIP requests outside a dialog it has.
+    pub(super) requests: usize,
+    /// What it waits for, if that has been worked out since its last step.
+    pub(super) waiting: Option<Waiting>,
     pub exchanges: Vec<Arc<Exchange>>,
     pub steps: Vec<Step>,
     /// Roughly the memory that its messages hold.

@@ -28,6 +28,10 @@ impl<K: Hash + Eq, V> Memory<K, V> {
         self.young.get(key).or_else(|| self.old.get(key))
     }
 
+    pub fn get_mut(&mut self, key: &K) -> Option<&mut V> {
+        self.young.get_mut(key).or_else(|| self.old.get_mut(key))
+    }
+
     /// The value of a key, made if it is new. The key counts as the most recent.
     pub fn entry(&mut self, key: K, make: impl FnOnce() -> V) -> &mut V {
         let aged = self.old.remove(&key);
@@ -60,6 +64,11 @@ impl Key {
     /// One of 64 bits.
     pub fn bit(self) -> u64 {
         1 << (self.0 % 64)
+    }
+
+    /// Half of it, for a record of which very many are kept.
+    pub fn short(self) -> u32 {
+        self.0 as u32
     }
 
     /// The key of a URI, whatever its letter case and parameters.

@@ -33,4 +33,5 @@ pub use flow::{Flow, FlowId, Sighting, Step};
 pub use hop::{Hop, Party, Role};
 pub use kind::Kind;
 pub use memory::Key;
+pub use open_flows::Budgets;
 pub use tracker::Tracker;

@@ -4,41 +4,62 @@ use std::collections::VecDeque;
 
 use foldhash::HashMap;
 
-use super::{Flow, FlowId, Step};
+use super::flow::{Flow, FlowId, Step, Waiting};
 use crate::capture::{Duration, Timestamp};
+use crate::protocol::Protocol;
 
 /// A flow that has been quiet this long is retired.
 const HORIZON: Duration = Duration::seconds(3_600);
-/// Above this much memory in open flows, those that look finished are retired early.
-const SOFT_BUDGET: usize = 16 << 20;
-/// Above this much, the oldest are retired whatever their state.
-const HARD_BUDGET: usize = 160 << 20;
-/// How long a flow must be quiet to be retired early, if it looks finished and if it does not.
+/// How long a flow that waits for nothing must be quiet to be retired early.
 const FINISHED_AFTER: Duration = Duration::seconds(1);
-const STALLED_AFTER: Duration = Duration::seconds(40);
-/// Flows are looked at, this many at most, whenever so much has been added to them or so much capture time has passed.
+/// Twice SIP's timer F: how long an answer, a retry or the next hop's request may take.
+const TRANSACTION_TIME: Duration = Duration::seconds(64);
+/// Flows are looked at, this many at most, whenever enough has been added to them or so much capture time has passed.
 const SWEEP_FLOWS: usize = 4_096;
-const SWEEP_WEIGHT: u64 = 2 << 20;
 const SWEEP_TIME: Duration = Duration::seconds(60);
 /// The size at which a long flow is cut into parts.
 const MAX_STEPS: usize = 4_096;
 const MAX_WEIGHT: usize = 32 << 20;
+/// A flow to a large group is judged whole: each request that opens a transaction or a dialog lets it grow by this much.
+const STEPS_PER_REQUEST: usize = 16;
+const WEIGHT_PER_REQUEST: usize = 32 << 10;
+const MAX_WEIGHT_OF_GROUP: usize = 320 << 20;
 /// The size from which a flow sheds the routine chunks of its MSRP messages, and how often it does.
 const THIN_FROM: usize = 2_048;
 const THIN_EVERY: usize = 128;
 
+/// How much memory the open flows may hold, in octets.
+#[derive(Clone, Copy)]
+pub struct Budgets {
+    /// Above this, flows that wait for nothing are retired early.
+    pub soft: usize,
+    /// Above this, not counting the largest flow, the oldest are retired whatever they wait for.
+    pub hard: usize,
+    /// How much is added between two looks at the flows.
+    pub sweep: u64,
+}
+
+impl Default for Budgets {
+    fn default() -> Self {
+        Self { soft: 16 << 20, hard: 128 << 20, sweep: 2 << 20 }
+    }
+}
+
 pub enum Retirement {
     Due(Flow),
-    /// It was still in progress, but a limit was reached.
+    /// It was still waiting for something, but a limit was reached.
     Forced(Flow),
 }
 
 #[derive(Default)]
 pub struct OpenFlows {
+    pub budgets: Budgets,
     flows: HashMap<FlowId, Flow>,
     /// Each open flow once, in the order in which to look at them.
     queue: VecDeque<FlowId>,
     weight: usize,
+    /// The open flow that has grown largest, and its weight.
+    largest: Option<(FlowId, usize)>,
     /// The weight of every step so far.
     pushed: u64,
     /// The time and `pushed` of the last sweep.
@@ -67,13 +88,16 @@ impl OpenFlows {
     }
 
     /// Adds a step. A flow that has grown too long is first cut, and its earlier part returned.
-    pub fn push(&mut self, step: Step, is_new_exchange: bool) -> Option<Flow> {
+    pub fn push(&mut self, step: Step, is_new_exchange: bool) -> Option<Retirement> {
         let id = step.exchange.flow;
         let part = |resumed| Flow {
             id,
             resumed,
             exchanges: Vec::with_capacity(8),
             steps: Vec::with_capacity(16),
+            is_cut_short: false,
+            requests: 0,
+            waiting: None,
             weight: 0,
             last: Timestamp::default(),
         };
@@ -83,22 +107,30 @@ impl OpenFlows {
         });
         self.stepped = self.stepped.max(id.0);
         let excess = if is_new_exchange { 1 } else { 2 };
-        let is_full = flow.steps.len() >= excess * MAX_STEPS || flow.weight >= excess * MAX_WEIGHT;
+        let most_weight = MAX_WEIGHT_OF_GROUP.min(excess * MAX_WEIGHT + flow.requests * WEIGHT_PER_REQUEST);
+        let is_full = flow.steps.len() >= excess * MAX_STEPS + flow.requests * STEPS_PER_REQUEST || flow.weight >= most_weight;
         let earlier = is_full.then(|| std::mem::replace(flow, part(true)));
         let weight = step.message.weight();
-        (flow.weight, flow.last) = (flow.weight + weight, step.message.time());
+        (flow.weight, flow.last, flow.waiting) = (flow.weight + weight, step.message.time(), None);
+        if self.largest.is_none_or(|(largest, most)| largest == id || flow.weight > most) {
+            self.largest = Some((id, flow.weight));
+        }
         self.pushed += weight as u64;
         self.weight = self.weight + weight - earlier.as_ref().map_or(0, |earlier| earlier.weight);
         if is_new_exchange {
+            flow.requests += usize::from(step.exchange.is_initial() && step.message.protocol == Protocol::Sip);
             flow.exchanges.push(step.exchange.clone());
         }
         flow.steps.push(step);
-        earlier
+        // A session goes on in the next part. Requests to the members of a group do not.
+        let is_for_group = earlier.as_ref()?.weight >= MAX_WEIGHT_OF_GROUP
+            || earlier.as_ref()?.exchanges().any(|it| it.is_initial() && it.is_unanswered());
+        earlier.map(|part| if is_for_group { Retirement::Forced(Flow { is_cut_short: true, ..part }) } else { Retirement::Due(part) })
     }
 
     /// Takes the routine chunks out of a flow that has grown long.
     pub fn thin(&mut self, id: FlowId) -> Vec<Step> {
-        let is_due = |flow: &&mut Flow| flow.steps.len() >= THIN_FROM && flow.steps.len().is_multiple_of(THIN_EVERY);
+        let is_due = |flow: &&mut Flow| flow.steps.len() >= THIN_FROM && flow.steps.len().is_multiple_of(THIN_EVERY.max(flow.requests));
         let Some(flow) = self.flows.get_mut(&id).filter(is_due) else { return Vec::new() };
         let dropped = flow.thin();
         let weight: usize = dropped.iter().map(|step| step.message.weight()).sum();
@@ -108,23 +140,37 @@ impl OpenFlows {
     }
 
     /// Takes out the flows that are due, if it is time to look. They go in bursts, because many are judged quicker than one by one.
-    pub fn retire(&mut self, now: Timestamp, is_finished: impl Fn(&Flow) -> bool) -> Vec<Retirement> {
+    pub fn retire(&mut self, now: Timestamp, waits_for: impl Fn(&Flow) -> Waiting) -> Vec<Retirement> {
         let (time, weight) = self.swept;
-        if self.pushed < weight + SWEEP_WEIGHT && now - time < SWEEP_TIME {
+        if self.pushed < weight + self.budgets.sweep && now - time < SWEEP_TIME {
             return Vec::new();
         }
         self.swept = (now, self.pushed);
         let mut due = Vec::new();
         for looked in 0..self.queue.len() {
-            let Some(id) = self.queue.pop_front_if(|_| looked < SWEEP_FLOWS || self.weight > HARD_BUDGET) else { break };
-            let Some(flow) = self.flows.get(&id) else { continue };
+            let is_over_soft = self.weight > self.budgets.soft;
+            let is_over_hard = self.weight.saturating_sub(self.largest.map_or(0, |(_, weight)| weight)) > self.budgets.hard;
+            let Some(id) = self.queue.pop_front_if(|_| looked < SWEEP_FLOWS || is_over_hard) else { break };
+            let Some(flow) = self.flows.get_mut(&id) else { continue };
             let quiet = now - flow.last;
-            let early = || quiet > STALLED_AFTER || quiet > FINISHED_AFTER && is_finished(flow);
-            if quiet > HORIZON || self.weight > SOFT_BUDGET && early() {
+            let must_go = is_over_hard && self.largest.is_none_or(|(largest, _)| largest != id);
+            if quiet <= HORIZON && !must_go && (!is_over_soft || quiet <= FINISHED_AFTER) {
+                self.queue.push_back(id);
+                continue;
+            }
+            // What a flow waits for changes only with its next step.
+            let waiting = flow.waiting.unwrap_or_else(|| waits_for(flow));
+            flow.waiting = Some(waiting);
+            let is_finished = match waiting {
+                Waiting::Nothing => true,
+                Waiting::Transaction => quiet > TRANSACTION_TIME,
+                Waiting::Report | Waiting::Session => quiet > HORIZON,
+            };
+            if is_finished {
                 due.extend(self.remove(id).map(Retirement::Due));
-            } else if self.weight > HARD_BUDGET {
-                let how = if is_finished(flow) { Retirement::Due } else { Retirement::Forced };
-                due.extend(self.remove(id).map(how));
+            } else if must_go {
+                // A later report finds the record of the flow's outcome. A later answer finds nothing.
+                due.extend(self.remove(id).map(|flow| Retirement::Forced(Flow { is_cut_short: waiting != Waiting::Report, ..flow })));
             } else {
                 self.queue.push_back(id);
             }
@@ -133,6 +179,7 @@ impl OpenFlows {
     }
 
     fn remove(&mut self, id: FlowId) -> Option<Flow> {
+        self.largest.take_if(|(largest, _)| *largest == id);
         self.flows.remove(&id).inspect(|flow| self.weight -= flow.weight)
     }
 

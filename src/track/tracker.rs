@@ -10,11 +10,12 @@ use super::dialogs::Dialogs;
 use super::exchange::is_initial;
 use super::family::Placement;
 use super::family::preestablished::Carried;
+use super::flow::Waiting;
 use super::memory::{Key, Memory};
-use super::open_flows::{OpenFlows, Retirement};
+use super::open_flows::{Budgets, OpenFlows, Retirement};
 use super::proxies::{self, Proxies};
 use super::{Exchange, Flow, Kind, Sighting, State, Step, roles};
-use crate::capture::{Health, Trouble};
+use crate::capture::{FrameNumber, Health, Trouble};
 use crate::mcdata::Message;
 use crate::net::Ends;
 use crate::protocol::{Method, Protocol};
@@ -86,21 +87,29 @@ impl Tracker {
                 false
             }
         };
-        let state = &self.state;
-        for retirement in self.open.retire(time, |flow| state.is_finished(flow)) {
-            self.retired.push(match retirement {
-                Retirement::Due(flow) => flow,
-                Retirement::Forced(flow) => {
-                    self.health.note(Trouble::FlowLimit, frame);
-                    flow
-                }
-            });
+        for retirement in self.open.retire(time, |flow| self.state.waits_for(flow)) {
+            self.retire(retirement, frame);
         }
         if is_placed {
+            let state = &self.state;
             let of_families: usize = state.families().iter().map(|family| family.forgotten()).sum();
             let forgotten = of_families + state.directory.forgotten() + self.dialogs.forgotten();
             self.health.note_many(Trouble::StateLimit, forgotten - std::mem::replace(&mut self.forgotten, forgotten), frame);
         }
+    }
+
+    fn retire(&mut self, retirement: Retirement, frame: FrameNumber) {
+        self.retired.push(match retirement {
+            Retirement::Due(flow) => flow,
+            Retirement::Forced(flow) => {
+                self.health.note(Trouble::FlowLimit, frame);
+                flow
+            }
+        });
+    }
+
+    pub fn set_budgets(&mut self, budgets: Budgets) {
+        self.open.budgets = budgets;
     }
 
     fn place(&mut self, message: &Arc<Message>) -> Option<Placed> {
@@ -256,8 +265,10 @@ impl Tracker {
             self.state.observe(&step);
         }
         self.state.reachability.step(&step, &self.state.directory);
-        let (flow, protocol) = (step.exchange.flow, step.message.protocol);
-        self.retired.extend(self.open.push(step, is_new_exchange));
+        let (flow, protocol, frame) = (step.exchange.flow, step.message.protocol, step.message.frame());
+        if let Some(retirement) = self.open.push(step, is_new_exchange) {
+            self.retire(retirement, frame);
+        }
         if protocol == Protocol::Msrp {
             for dropped in self.open.thin(flow) {
                 self.forget(dropped.exchange.transaction, &dropped.exchange);
@@ -311,8 +322,26 @@ impl State {
             .or_else(|| is_mcdata().then_some(Kind::Other))
     }
 
-    fn is_finished(&self, flow: &Flow) -> bool {
-        let is_open = |it: &Exchange| it.is_unanswered() || it.method() == Some(Method::Invite) && it.is_initial() && !it.has_ended();
-        !flow.exchanges().any(is_open) && !self.families().iter().any(|family| family.awaits(flow))
+    fn waits_for(&self, flow: &Flow) -> Waiting {
+        let is_session = |it: &Exchange| match it.method() {
+            Some(Method::Invite) => it.is_initial() && !it.has_ended(),
+            _ => it.request.protocol == Protocol::Http && it.is_unanswered(),
+        };
+        let may_be_passed_on = |it: &Exchange| {
+            it.is_initial()
+                && it.is_accepted()
+                && flow.branches(it).next().is_none()
+                && matches!(it.method(), Some(Method::Message | Method::Refer))
+                && self.reachability.visibility.sees_beyond(it, None)
+        };
+        if flow.exchanges().any(is_session) {
+            Waiting::Session
+        } else if self.families().iter().any(|family| family.awaits(flow)) {
+            Waiting::Report
+        } else if flow.exchanges().any(|it| it.is_unanswered() || it.is_refused() || may_be_passed_on(it)) {
+            Waiting::Transaction
+        } else {
+            Waiting::Nothing
+        }
     }
 }

@@ -47,7 +47,7 @@ fn accusation(run: Run, rule: &str, frames: &[u64], author: Node) -> Option<Find
 
 /// Whether a deployment takes away what a violation is found by.
 fn is_hidden(deployment: Deployment, violation: &Violation) -> bool {
-    let Violation { rule, scenario, accused } = violation;
+    let Violation { rule, scenario, accused, .. } = violation;
     let found_in = |scenario: &Scenario| {
         let run = analyze_with(scenario.pcap(), &settings(&scenario.config));
         accusation(run, rule, &[scenario.packets().1[accused.0]], scenario[*accused].from)
@@ -70,7 +70,7 @@ fn is_hidden(deployment: Deployment, violation: &Violation) -> bool {
 fn violations_are_still_found(violations: Vec<Violation>) {
     let mut problems = Vec::new();
     for violation in &violations {
-        let Violation { rule, scenario, accused } = violation;
+        let Violation { rule, scenario, accused, .. } = violation;
         for deployment in Deployment::ALL {
             let deployed = deployment.carry(scenario);
             let author = deployment.messages(&scenario[*accused]).1.first().map(|draft| draft.from);

@@ -143,7 +143,7 @@ fn a_message_that_is_accepted_but_goes_astray_has_not_succeeded() {
     };
     let cases = [
         (told(to_alias().seen_at(DISPATCHER), "sds.client#2", |it| _ = it.replace(UNIT7.id, UNIT9.id)), (Outcome::Failed, "holds the alias, but the second request is for")),
-        (told(one_to_one(), "sds.controlling", |it| *it.part("payload") = text_payload("Road open")), (Outcome::Failed, "192.0.2.30 passed it on with a changed payload")),
+        (told(one_to_one().seen_at(CF), "sds.controlling", |it| *it.part("payload") = text_payload("Road open")), (Outcome::Failed, "192.0.2.30 passed it on with a changed payload")),
         (told(one_to_one().seen_at(CF), "report.controlling", |it| _ = it.replace(DISPATCHER.id, UNIT9.id)), (Outcome::Incomplete, "did not reach the sender: it went to sip:unit9@mc.example")),
     ];
     for ((outcome, cause), wanted) in cases {

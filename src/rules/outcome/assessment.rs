@@ -77,8 +77,13 @@ impl Assessment {
     }
 
     /// Marks a flow that a limit of the analyzer cut short. What it seems to have achieved proves nothing.
-    pub fn cut_short(&mut self, limit: &str, frame: FrameNumber) {
-        let mut cause = Cause::open(Code::Limit, format!("it was not followed to its end, because {limit}"), &[]);
+    pub fn cut_short(&mut self, frame: FrameNumber) {
+        // A subscription or a pre-established session has done what was asked once it is set up.
+        if self.content.is_none() && self.cause.is_none() {
+            return;
+        }
+        let mut cause =
+            Cause::open(Code::Limit, "it was not followed to its end, because the open flows reached their limit (flow-limit)", &[]);
         cause.frames.push(frame);
         self.cause = deepest(self.cause.take().into_iter().chain([cause]));
     }
@@ -89,6 +94,17 @@ impl Assessment {
         // The later part may not show the name by which the one recipient was known.
         let is_one_to_one = self.recipients.len() == 1 && later.recipients.len() == 1 && !later.has_attempt;
         let has_news = later.recipients.iter().any(|(it, _)| it.result != Delivery::Unknown);
+        let is_settled = match &self.cause {
+            Some(cause) if cause.code == Code::Limit => false,
+            Some(cause) if cause.is_failure() => later.has_attempt && has_news,
+            _ => has_news || later.shows_media || self.content.is_none(),
+        };
+        if let Some(settled) = self.cause.take_if(|_| is_settled) {
+            let shares_it = |recipient: &Recipient| !recipient.result.is_reached() && recipient.code == Some(settled.code);
+            for (recipient, cause) in self.recipients.iter_mut().filter(|(recipient, _)| shares_it(recipient)) {
+                (recipient.result, recipient.code, *cause) = (Delivery::Unknown, None, None);
+            }
+        }
         for (mut recipient, cause) in later.recipients {
             let Some(place) = places.get(&recipient.user).copied().or(is_one_to_one.then_some(0)) else {
                 self.recipients.push((recipient, cause));
@@ -100,17 +116,6 @@ impl Assessment {
             if !is_final && recipient.result != Delivery::Unknown {
                 recipient.user.clone_from(&earlier.user);
                 self.recipients[place] = (recipient, cause);
-            }
-        }
-        let is_settled = match &self.cause {
-            Some(cause) if cause.code == Code::Limit => false,
-            Some(cause) if cause.is_failure() => later.has_attempt && has_news,
-            _ => has_news || later.shows_media || self.content.is_none(),
-        };
-        if let Some(settled) = self.cause.take_if(|_| is_settled) {
-            let shares_it = |recipient: &Recipient| !recipient.result.is_reached() && recipient.code == Some(settled.code);
-            for (recipient, cause) in self.recipients.iter_mut().filter(|(recipient, _)| shares_it(recipient)) {
-                (recipient.result, recipient.code, *cause) = (Delivery::Unknown, None, None);
             }
         }
         let earlier = self.cause.take();

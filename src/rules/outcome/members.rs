@@ -71,8 +71,9 @@ impl<'a> Offers<'a> {
             });
         let is_for_group =
             |it: &&Exchange| it.request.referral().group().is_some() || it.request.signalling().is_some_and(|it| it.has(Ie::GroupId));
-        let is_one_to_one =
-            !matches!(service.kind, Kind::AdHocGroup | Kind::Alert) && !upward.iter().chain(&legs).take(8).any(is_for_group);
+        let is_one_to_one = upward.len() + legs.len() > 0
+            && !matches!(service.kind, Kind::AdHocGroup | Kind::Alert)
+            && !upward.iter().chain(&legs).take(8).any(is_for_group);
         let mut offers = Self { service, upward, members: Vec::new(), is_one_to_one, misdelivery: None, places: HashMap::default() };
         offers.add_named(evidence);
         legs.into_iter().for_each(|leg| offers.add_leg(evidence, leg));

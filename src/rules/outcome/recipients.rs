@@ -171,7 +171,14 @@ impl<'a> Deliveries<'a, '_> {
         let original = self.reports.unreported().min_by_key(|it| it.exchange.request.frame())?.exchange;
         let text = match self.content {
             Content::Datagram => {
-                let sends = match self.evidence.steps_of(original).len() {
+                let sends = match self
+                    .evidence
+                    .flow
+                    .steps
+                    .iter()
+                    .filter(|it| it.message.signalling_type() == original.request.signalling_type())
+                    .count()
+                {
                     1 => "once".into(),
                     count => format!("{count} times"),
                 };
@@ -280,8 +287,14 @@ impl<'a> Deliveries<'a, '_> {
         let legs = || member.legs.iter().filter(|leg| leg.request.frame() > since);
         let at_client = legs().any(|leg| leg.hop() == Hop::Terminating);
         let (last_legs, earlier): (Vec<&Exchange>, Vec<_>) = legs().partition(|leg| !at_client || leg.hop() == Hop::Terminating);
-        let mut best = None;
+        let (mut best, last_attempt) = (None, self.attempts.last().map_or(0, |it| it.request.frame()));
+        let mut previous = FrameNumber::MAX;
         for leg in last_legs.into_iter().filter(|leg| leg.is_accepted() || !self.evidence.is_superseded(leg)) {
+            // What the sender's earlier attempt led to counts only if it brought the content.
+            if (previous..leg.request.frame()).contains(&last_attempt) && !matches!(best, Some(Progress::Accepted(_))) {
+                best = None;
+            }
+            previous = leg.request.frame();
             best = match (best, self.progress_on(leg, &member.user)) {
                 (Some(kept @ (Progress::Accepted(_) | Progress::Unseen)), Progress::Stopped(_))
                 | (Some(kept @ Progress::Accepted(_)), Progress::Unseen) => Some(kept),

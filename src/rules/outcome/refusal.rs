@@ -57,7 +57,7 @@ impl Refusal {
             None => meaning_of_status(refused),
         };
         let status = response.status().unwrap_or_default();
-        Self { by: refused.receiver(), status, warning: warning.and_then(|it| it.code), meaning: meaning.map(Into::into), quotes }
+        Self { by: refused.answerer(), status, warning: warning.and_then(|it| it.code), meaning: meaning.map(Into::into), quotes }
     }
 
     /// The warning code, unless its text says something other than the specification does.
@@ -132,7 +132,7 @@ impl Evidence<'_> {
         self.add_fault(refused, &mut cause);
         self.add_registration(refused, &mut cause);
         let is_for_next_hop = matches!(refused.status(), Some(404 | 408 | 480 | 500..=504)) && matches!(cause.warning(), None | Some(142));
-        if is_for_next_hop && refused.request.protocol == Protocol::Sip && self.flow.onward(refused).next().is_none() {
+        if is_for_next_hop && refused.request.protocol == Protocol::Sip && self.flow.branches(refused).next().is_none() {
             let user = addressee(refused).or(refused.request.targets().next());
             if let Some(found) = self.obstruction(refused, user, response.time()) {
                 cause.deepen(found.code, found.reason, found.frame);

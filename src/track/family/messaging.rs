@@ -14,7 +14,7 @@ use crate::mcdata::{MediaType, Message, info};
 use crate::protocol::{Method, Protocol};
 use crate::track::correlation::is_renamed;
 use crate::track::memory::{Key, Memory};
-use crate::track::votes::{Votes, weight};
+use crate::track::votes::{Votes, is_from_client, weight};
 use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind, State, Step};
 
 /// A disposition finds its message among at least this many of the latest, however late it comes.
@@ -30,6 +30,12 @@ pub struct Sent {
     pub time: Timestamp,
     signalling: Box<[u8]>,
     parties: Arc<Parties>,
+    /// Fingerprints of who sent its first request to whom, and of what that carried.
+    sent_by: u32,
+    content: Option<u32>,
+    is_accepted: bool,
+    /// The message that had this Message ID before.
+    earlier: Option<Box<Sent>>,
 }
 
 #[derive(Default)]
@@ -60,13 +66,15 @@ impl Sent {
 pub struct Messaging {
     sent: Memory<Uuid, Sent>,
     parties: Memory<Key, Arc<Parties>>,
+    /// For the frame of a request whose sender used the Message ID of an accepted message again, the frame of that one.
+    reuses: Memory<FrameNumber, FrameNumber>,
     /// The latest requests, which a server may pass on under another Message ID.
     latest: VecDeque<(Arc<Message>, FlowId)>,
 }
 
 impl Default for Messaging {
     fn default() -> Self {
-        Self { sent: Memory::new(REMEMBERED), parties: Memory::new(10_000), latest: VecDeque::new() }
+        Self { sent: Memory::new(REMEMBERED), parties: Memory::new(10_000), reuses: Memory::new(10_000), latest: VecDeque::new() }
     }
 }
 
@@ -74,6 +82,43 @@ impl Messaging {
     /// The SDS or FD request with this Message ID.
     pub fn sent(&self, id: Uuid) -> Option<&Sent> {
         self.sent.get(&id)
+    }
+
+    /// The frame of the accepted message whose Message ID a request uses again.
+    pub fn reused_by(&self, request: &Message) -> Option<FrameNumber> {
+        self.reuses.get(&request.frame()).copied()
+    }
+
+    /// The request that a later one names. Of two with one Message ID, the Conversation ID tells which is meant.
+    fn named_by(&self, signalling: &Binary) -> Option<&Sent> {
+        let latest = self.sent(signalling.uuid(Ie::MessageId)?)?;
+        let is_of_conversation = |sent: &Sent| {
+            Binary::decode(Bytes::copy_from_slice(&sent.signalling)).get(Ie::ConversationId) == signalling.get(Ie::ConversationId)
+        };
+        Some(latest.earlier.as_deref().filter(|earlier| is_of_conversation(earlier) && !is_of_conversation(latest)).unwrap_or(latest))
+    }
+}
+
+/// A fingerprint of a request's place on the way. The copy that a server makes of it has another.
+fn sent_by(request: &Message) -> u32 {
+    let marks = [info::CALLING_USER, info::CALLING_GROUP, info::REQUEST_URI].map(|name| request.info(name));
+    let is_from_server = request.has_info(info::CALLING_USER) && !is_from_client(request);
+    Key::of((request.origin.src.ip(), request.address("From"), request.request_uri(), is_from_server.then_some(marks))).short()
+}
+
+/// A fingerprint of what a message says, where the capture shows all of that.
+fn content(request: &Message) -> Option<u32> {
+    let signalling = request.signalling().filter(|_| request.has_all_bodies())?;
+    let payload = request.payload().and_then(|data| data.get(Ie::Payload)).or(signalling.get(Ie::Payload));
+    let file = request.media().and_then(|media| media.attribute("file-selector"));
+    Some(Key::of((signalling.get(Ie::ConversationId), payload.or(file.map(str::as_bytes))?)).short())
+}
+
+impl Sent {
+    /// Whether a request with its Message ID is another message, and not this one sent again or changed on the way.
+    fn is_other_than(&self, request: &Message) -> bool {
+        let is_new = is_from_client(request) || self.sent_by == sent_by(request);
+        is_new && self.content.is_some_and(|own| content(request).is_some_and(|other| other != own))
     }
 }
 
@@ -103,7 +148,10 @@ impl Family for Messaging {
         let id = request.message_id().filter(|_| dialog.is_none())?;
         let is_new = || request.signalling().is_some_and(is_original) && request.protocol != Protocol::Msrp;
         let renamed = || self.latest.iter().rev().find(|(earlier, _)| is_renamed(earlier, request)).map(|(_, flow)| *flow);
-        let flow = self.sent(id).map(|sent| sent.flow).or_else(renamed);
+        if is_new() && self.sent(id).is_some_and(|sent| sent.is_other_than(request)) {
+            return Some(Placement::New);
+        }
+        let flow = self.named_by(request.signalling()?).map(|sent| sent.flow).or_else(renamed);
         flow.map(Placement::In).or_else(|| is_new().then_some(Placement::New))
     }
 
@@ -120,17 +168,31 @@ impl Family for Messaging {
 
     fn observe(&mut self, step: &Step, _: &mut Directory) {
         let (message, exchange) = (step.message.referral(), &step.exchange);
+        if step.status.is_some_and(|status| (200..300).contains(&status))
+            && let Some(sent) = exchange.request.referral().message_id().and_then(|id| self.sent.get_mut(&id))
+        {
+            sent.is_accepted |= sent.frame == exchange.request.frame();
+        }
         let Some((signalling, id)) = message.signalling().zip(message.message_id()) else { return };
         // A disposition whose message was not captured is remembered only so that its other hops find its flow.
         let original = is_original(signalling);
+        let is_reused = original && self.sent(id).is_some_and(|sent| sent.flow < exchange.flow && sent.is_other_than(message));
+        let earlier = if is_reused { self.sent.remove(&id) } else { None };
+        if let Some(earlier) = earlier.as_ref().filter(|earlier| earlier.is_accepted && earlier.sent_by == sent_by(message)) {
+            self.reuses.insert(message.frame(), earlier.frame);
+        }
         let sent = self.sent.entry(id, || Sent {
             flow: exchange.flow,
             frame: 0,
             time: message.time(),
             signalling: Box::default(),
             parties: self.parties.entry(Key::of(()), Arc::default).clone(),
+            sent_by: 0,
+            content: None,
+            is_accepted: false,
+            earlier: earlier.map(|earlier| Box::new(Sent { earlier: None, ..earlier })),
         });
-        if !original {
+        if !original || sent.earlier.is_some() && sent.flow != exchange.flow {
             return;
         }
         if message.protocol == Protocol::Sip {
@@ -140,7 +202,7 @@ impl Family for Messaging {
             self.latest.push_back((step.message.clone(), exchange.flow));
         }
         if sent.frame == 0 {
-            sent.frame = message.frame();
+            (sent.frame, sent.sent_by, sent.content) = (message.frame(), sent_by(message), content(message));
         }
         if *sent.signalling != signalling.octets[..] {
             let is_kept = message.is_whole() && signalling.octets.len() <= MAX_SIGNALLING;
@@ -158,7 +220,13 @@ impl Family for Messaging {
 
     fn awaits(&self, flow: &Flow) -> bool {
         let asks = flow.first().request.signalling().is_some_and(|signalling| signalling.has(Ie::SdsDispositionRequest));
-        asks && flow.first().is_accepted() && !flow.exchanges().any(|exchange| exchange.kind == Kind::SdsDisposition)
+        // Each member who was sent the message owes a report, and one who reported UNDELIVERED is sent it again.
+        let reports = || flow.exchanges().filter_map(|it| Some((it, it.request.signalling()?.disposition()?)));
+        let is_first_copy = |it: &Exchange| it.ancestors().next().is_none();
+        let made = reports().filter(|(it, name)| is_first_copy(it) && *name != "UNDELIVERED").count();
+        let sent_on = |hop| flow.exchanges().filter(|it| it.kind == Kind::Sds && it.hop() == hop && it.is_accepted()).count();
+        let is_undelivered = reports().next_back().is_some_and(|(_, name)| name == "UNDELIVERED");
+        is_undelivered || asks && flow.exchanges().any(Exchange::is_accepted) && made < sent_on(Hop::Controlling).max(1)
     }
 }
 
@@ -178,7 +246,7 @@ pub struct Disposition {
 impl State {
     /// The request that a notification reports on, if it was captured.
     pub fn reported_on(&self, notification: &Binary) -> Option<&Sent> {
-        self.messaging.sent(notification.uuid(Ie::MessageId)?).filter(|sent| sent.frame != 0)
+        self.messaging.named_by(notification).filter(|sent| sent.frame != 0)
     }
 
     /// The dispositions in a flow, each once however many hops carried it.

@@ -2,6 +2,7 @@
 
 mod broken_deliveries;
 mod causes;
+mod load;
 mod network;
 
 use super::analyze;
