@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::{Judged, Observer};
 use crate::capture::{FrameNumber, Timestamp};
-use crate::rules::{Delivery, Diagnosis, Outcome, Recipient, Severity, proof_by};
+use crate::rules::{Code, Delivery, Diagnosis, Outcome, Recipient, Severity, proof_by};
 use crate::track::FlowId;
 
 #[derive(Clone, Debug, Serialize)]
@@ -68,6 +68,16 @@ impl FlowSummary {
             warnings: count(Severity::Warning),
             is_whole: judged.is_whole,
         }
+    }
+
+    /// The code of its diagnosis.
+    pub fn code(&self) -> Option<Code> {
+        self.diagnosis.as_ref().map(|diagnosis| diagnosis.code)
+    }
+
+    /// Whether it failed because a person declined it, and not through a fault of the network.
+    pub fn is_declined(&self) -> bool {
+        self.outcome == Outcome::Failed && self.code() == Some(Code::Declined)
     }
 
     /// Adds a later part of the same flow.

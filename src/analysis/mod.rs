@@ -7,6 +7,8 @@ mod export;
 mod filter;
 mod flow_summary;
 mod follower;
+mod hosts;
+mod live;
 mod other_services;
 mod pipeline;
 mod security_agreements;
@@ -16,7 +18,6 @@ mod timeline;
 mod watch;
 
 use std::collections::BTreeMap;
-use std::net::IpAddr;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -26,6 +27,8 @@ pub use export::{Wanted, export};
 pub use filter::{Catalogue, Field, Filter, FlowFacts, MessageFacts, Subject};
 pub use flow_summary::{FlowList, FlowSummary};
 use follower::Follower;
+pub use hosts::{HostNames, Identity, Selector, user_agent};
+pub use live::{LiveCapture, Next};
 pub use taps::AlignedCapture;
 pub use timeline::{Timeline, histories};
 
@@ -49,8 +52,8 @@ pub struct Settings {
     /// A folder for temporary files with the content of large bodies. Without one, they are only measured and hashed.
     pub spool: Option<Arc<Path>>,
     pub policy: Configured,
-    pub pinned_roles: Vec<(IpAddr, Role)>,
-    pub host_names: BTreeMap<IpAddr, String>,
+    pub pinned_roles: Vec<(ipnet::IpNet, Role)>,
+    pub host_names: HostNames,
     /// Whether to decode on a thread of its own. It hands messages over in batches, so it does not suit live input.
     pub second_thread: bool,
     pub budgets: Budgets,
@@ -66,7 +69,7 @@ impl Default for Settings {
             spool: None,
             policy: Configured::default(),
             pinned_roles: Vec::new(),
-            host_names: BTreeMap::new(),
+            host_names: HostNames::default(),
             second_thread: false,
             budgets: Budgets::default(),
         }

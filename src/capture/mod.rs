@@ -30,7 +30,7 @@ use reader::Record;
 use records::{Order, Records};
 pub use replay::Replay;
 pub use spool::Spool;
-pub use time::{Duration, Timestamp};
+pub use time::{Duration, Timestamp, set_zone, zone_name};
 pub use time_order::JITTER;
 
 /// The number of a frame, counted from 1 as Wireshark counts.

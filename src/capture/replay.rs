@@ -13,25 +13,43 @@ enum Content {
     Embedded(&'static [u8]),
 }
 
-pub struct Replay(Vec<(PathBuf, Content)>);
+pub struct Replay {
+    inputs: Vec<(PathBuf, Content)>,
+    /// The most octets that are kept of a pipe.
+    limit: u64,
+}
 
 impl Replay {
     /// `-` is standard input.
     pub fn of(paths: &[PathBuf]) -> Self {
-        Self(
-            paths
-                .iter()
-                .map(|path| (path.clone(), if source::is_pipe(path) { Content::Pipe(OnceLock::new()) } else { Content::File }))
-                .collect(),
-        )
+        let inputs =
+            paths.iter().map(|path| (path.clone(), if source::is_pipe(path) { Content::Pipe(OnceLock::new()) } else { Content::File }));
+        Self { inputs: inputs.collect(), limit: u64::MAX }
+    }
+
+    /// For a pipe that may never end: it can be read again only until `limit` octets have come.
+    pub fn keeping_at_most(self, limit: u64) -> Self {
+        Self { limit, ..self }
+    }
+
+    /// A spool that has the same limit as the copy of a pipe. What comes from files alone needs none.
+    pub fn new_spool(&self) -> Spool {
+        if self.size().is_some() { Spool::default() } else { Spool::with_limit(self.limit) }
+    }
+
+    pub fn can_be_read_again(&self) -> bool {
+        self.inputs.iter().all(|(_, content)| match content {
+            Content::Pipe(copy) => copy.get().is_none_or(Spool::is_whole),
+            Content::File | Content::Embedded(_) => true,
+        })
     }
 
     pub fn embedded(name: &str, octets: &'static [u8]) -> Self {
-        Self(vec![(name.into(), Content::Embedded(octets))])
+        Self { inputs: vec![(name.into(), Content::Embedded(octets))], limit: u64::MAX }
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        self.0.iter().map(|(path, _)| path.as_path())
+        self.inputs.iter().map(|(path, _)| path.as_path())
     }
 
     /// The octets of all inputs together; `None` if one is a pipe.
@@ -41,17 +59,17 @@ impl Replay {
             Content::Pipe(_) => None,
             Content::Embedded(octets) => Some(octets.len() as u64),
         };
-        self.0.iter().map(size).sum()
+        self.inputs.iter().map(size).sum()
     }
 
     /// The octets of each input from its start. Of a pipe, a later reading gives what the first has read by then.
     pub fn streams(&self) -> impl Iterator<Item = io::Result<source::Stream>> {
-        self.0.iter().map(|(path, content)| match content {
+        self.inputs.iter().map(|(path, content)| match content {
             Content::File => source::open(path),
             Content::Embedded(octets) => Ok(Box::new(*octets) as source::Stream),
             Content::Pipe(copy) => match copy.get() {
                 Some(copy) => Ok(Box::new(copy.read_from(0)) as _),
-                None => source::open(path).map(|stream| Box::new(Tee { stream, copy: copy.get_or_init(Spool::default).clone() }) as _),
+                None => source::open(path).map(|stream| Box::new(Tee { stream, copy: copy.get_or_init(|| self.new_spool()).clone() }) as _),
             },
         })
     }
@@ -59,7 +77,7 @@ impl Replay {
     /// Starts from the first frame.
     pub fn open(&self) -> Capture {
         let mut capture = Capture::empty();
-        for ((path, content), stream) in self.0.iter().zip(self.streams()) {
+        for ((path, content), stream) in self.inputs.iter().zip(self.streams()) {
             capture.add(path, stream, if matches!(content, Content::Pipe(_)) { Order::AsWritten } else { Order::ByTime });
         }
         capture

@@ -14,6 +14,8 @@ struct Store {
     written: u64,
     /// What follows `written`.
     batch: Vec<u8>,
+    /// The file does not grow beyond this size. New octets then overwrite the oldest.
+    limit: u64,
 }
 
 /// Clones share their octets, so one thread can read while another appends.
@@ -28,11 +30,37 @@ fn folder() -> PathBuf {
 
 impl Default for Spool {
     fn default() -> Self {
-        Self(Arc::new(Mutex::new(Store { file: SpooledTempFile::new_in(IN_MEMORY, folder()), written: 0, batch: Vec::new() })))
+        Self::with_limit(u64::MAX)
+    }
+}
+
+impl Store {
+    fn write_batch(&mut self) -> io::Result<()> {
+        let mut rest = &self.batch[..];
+        while !rest.is_empty() {
+            let position = self.written % self.limit;
+            let (now, later) = rest.split_at((self.limit - position).min(rest.len() as u64) as usize);
+            self.file.seek(SeekFrom::Start(position))?;
+            self.file.write_all(now)?;
+            (self.written, rest) = (self.written + now.len() as u64, later);
+        }
+        self.batch.clear();
+        Ok(())
     }
 }
 
 impl Spool {
+    /// It keeps only the newest `limit` octets.
+    pub fn with_limit(limit: u64) -> Self {
+        Self(Arc::new(Mutex::new(Store { file: SpooledTempFile::new_in(IN_MEMORY, folder()), written: 0, batch: Vec::new(), limit })))
+    }
+
+    /// Whether nothing has been overwritten.
+    pub fn is_whole(&self) -> bool {
+        let store = self.store();
+        store.written <= store.limit
+    }
+
     fn store(&self) -> MutexGuard<'_, Store> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -41,10 +69,8 @@ impl Spool {
     pub fn append(&self, octets: &[u8]) -> io::Result<u64> {
         let store = &mut *self.store();
         if store.batch.len() >= BATCH {
-            let result = store.file.seek(SeekFrom::Start(store.written)).and_then(|_| store.file.write_all(&store.batch));
+            let result = store.write_batch();
             result.map_err(|error| io::Error::other(format!("cannot keep a copy in {}: {error}; set TMPDIR", folder().display())))?;
-            store.written += store.batch.len() as u64;
-            store.batch.clear();
         }
         store.batch.extend_from_slice(octets);
         Ok(store.written + (store.batch.len() - octets.len()) as u64)
@@ -52,6 +78,16 @@ impl Spool {
 
     pub fn read_from(&self, offset: u64) -> impl Read + Send + use<> {
         Cursor { spool: self.clone(), offset }
+    }
+}
+
+impl Write for Spool {
+    fn write(&mut self, octets: &[u8]) -> io::Result<usize> {
+        self.append(octets).map(|_| octets.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -65,8 +101,9 @@ impl Read for Cursor {
         let store = &mut *self.spool.store();
         let count = match self.offset.checked_sub(store.written) {
             Some(within) => store.batch.get(within as usize..).unwrap_or_default().read(buffer)?,
+            None if store.written - self.offset > store.limit => return Err(io::Error::other("the oldest input is no longer kept")),
             None => {
-                store.file.seek(SeekFrom::Start(self.offset))?;
+                store.file.seek(SeekFrom::Start(self.offset % store.limit))?;
                 Read::take(&mut store.file, store.written - self.offset).read(buffer)?
             }
         };
@@ -78,6 +115,21 @@ impl Read for Cursor {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn past_its_limit_the_file_stops_growing_and_the_oldest_octets_are_gone() {
+        let (limit, record) = (1_000_000, 300_000);
+        let spool = Spool::with_limit(limit);
+        let offsets: Vec<u64> = (0..20).map(|fill| spool.append(&vec![fill; record]).unwrap()).collect();
+        assert_eq!(spool.store().file.seek(SeekFrom::End(0)).unwrap(), limit);
+        assert!(!spool.is_whole());
+        for (fill, offset) in offsets.into_iter().enumerate() {
+            let mut octets = vec![0; record];
+            let read = spool.read_from(offset).read_exact(&mut octets).map(|()| octets.iter().all(|it| usize::from(*it) == fill));
+            // The last record has not been written yet, and three more fit in the file.
+            assert_eq!(read.ok(), (fill >= 16).then_some(true), "{fill}");
+        }
+    }
 
     #[test]
     fn what_outgrows_memory_is_read_back_from_any_offset() {

@@ -2,6 +2,25 @@
 
 use std::fmt;
 use std::ops::{Add, Sub};
+use std::sync::OnceLock;
+
+use jiff::tz::TimeZone;
+
+/// The zone in which people read and type times. The command line sets it once; without that it is UTC.
+static ZONE: OnceLock<TimeZone> = OnceLock::new();
+
+pub fn set_zone(zone: TimeZone) {
+    ZONE.get_or_init(|| zone);
+}
+
+fn zone() -> TimeZone {
+    ZONE.get().cloned().unwrap_or(TimeZone::UTC)
+}
+
+/// What the user's time zone is called at this time, as `UTC` or `CEST`.
+pub fn zone_name(time: Timestamp) -> String {
+    time.format("%Z")
+}
 
 /// Nanoseconds since 1970, in UTC.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -34,7 +53,27 @@ impl Timestamp {
 
     /// The time of day, as `09:14:02.118`.
     pub fn clock(self) -> String {
-        self.civil().strftime("%H:%M:%S%.3f").to_string()
+        self.format("%H:%M:%S%.3f")
+    }
+
+    /// As `2026-01-05`.
+    pub fn date(self) -> String {
+        self.format("%Y-%m-%d")
+    }
+
+    /// In the user's time zone, with the codes of `strftime`.
+    pub fn format(self, format: &str) -> String {
+        self.civil().to_zoned_datetime(zone()).strftime(format).to_string()
+    }
+
+    /// The time in UTC that has the digits which a clock in the user's time zone shows at this time.
+    pub fn on_wall_clock(self) -> Self {
+        self + Duration::seconds(zone().to_offset(self.civil()).seconds().into())
+    }
+
+    /// Reads a time as [`fmt::Display`] writes it.
+    pub fn parse(text: &str) -> Option<Self> {
+        text.parse::<jiff::Timestamp>().ok()?.as_nanosecond().try_into().ok().map(Self)
     }
 }
 

@@ -22,7 +22,7 @@ const EXAMPLES: &str = "Examples:
 
 Exit status:
   0  no finding at or above --fail-on
-  1  such findings
+  1  such findings, or with --fail-on-outcome such flows
   2  wrong usage, or an input that could not be read
   3  no MCData traffic in any input";
 

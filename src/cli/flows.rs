@@ -1,24 +1,29 @@
 //! `mcxray flows`.
 
-use std::collections::BTreeMap;
-use std::io::{self, IsTerminal, Write};
+mod live;
 
-use super::Outcome;
-use super::input::Input;
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+
+use super::input::{Input, tell_errors};
 use super::picking::Picking;
+use super::{Exit, Outcome};
 use crate::analysis::{Catalogue, FlowSummary, Judged, Observer, Settings, analyze};
 use crate::capture::{Capture, Replay};
 use crate::report::ladder::{self, Folding, Ladder, Material};
-use crate::report::{flows, json_line};
+use crate::report::{csv, flows, flows_csv, json_line};
 use crate::track::FlowId;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
-enum Format {
+pub enum Format {
     #[default]
     Text,
     Json,
     /// One sequence diagram of all the flows
     Mermaid,
+    /// A row for each recipient
+    Csv,
 }
 
 /// List what each person did, with its outcome and, where it failed, the cause
@@ -62,15 +67,41 @@ pub fn list(capture: Capture, settings: &Settings, picking: &Picking, out: &mut 
     Ok(exit)
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
-    let (settings, files) = (args.input.settings()?, &args.input.files);
-    if args.format == Format::Json {
-        let (picked, exit) = args.picking.flows(Capture::open(files), &settings);
-        summaries(&picked).iter().try_for_each(|flow| json_line(out, flow))?;
+fn write(out: &mut dyn Write, flows: &[&FlowSummary], format: Format) -> io::Result<()> {
+    match format {
+        Format::Json => flows.iter().try_for_each(|flow| json_line(out, flow)),
+        Format::Csv => flows.iter().try_for_each(|flow| flows_csv::write(out, flow)),
+        Format::Text | Format::Mermaid => flows::table(out, flows, terminal_width()),
+    }
+}
+
+/// Prints the flows without their messages. Those of a live pipe are printed as they end.
+pub fn print(files: &[PathBuf], settings: &Settings, picking: &Picking, format: Format, out: &mut dyn Write) -> Outcome {
+    if format == Format::Csv {
+        csv::heading(out, &flows_csv::COLUMNS)?;
+    }
+    let is_pipe = Replay::of(files).size().is_none();
+    if !is_pipe {
+        let (picked, exit) = picking.flows(Capture::open(files), settings);
+        write(out, &summaries(&picked), format)?;
         return Ok(exit);
     }
-    if args.format == Format::Text && !args.ladder {
-        return list(Capture::open(files), &settings, &args.picking, out);
+    let (totals, picked) = live::follow(Capture::open(files), settings, &picking.filter, |flows| {
+        write(out, flows, format)?;
+        out.flush()
+    })?;
+    let exit = tell_errors(&totals);
+    if picked == 0 && exit == Exit::Done {
+        picking.explain_nothing(&totals, totals.flows as usize, BTreeSet::new());
+    }
+    Ok(exit)
+}
+
+pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+    let (settings, files) = (args.input.settings()?, &args.input.files);
+    let draws_messages = args.format == Format::Mermaid || args.format == Format::Text && args.ladder;
+    if !draws_messages {
+        return print(files, &settings, &args.picking, args.format, out);
     }
     let replay = Replay::of(files);
     let (picked, exit) = args.picking.flows(replay.open(), &settings);

@@ -14,6 +14,7 @@ mod plugin;
 mod report;
 mod rules;
 mod state;
+mod stats;
 mod summary;
 mod view;
 mod whole_file;
@@ -22,6 +23,7 @@ use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
+use jiff::tz::TimeZone;
 
 #[cfg(any(test, fuzzing))]
 pub use self::decode::pasted_messages;
@@ -44,6 +46,16 @@ struct Cli {
     command: Option<Command>,
     #[command(flatten)]
     view: view::Args,
+    /// Show and filter times in this zone, such as Europe/Berlin or local. JSON and CSV stay in UTC [default: UTC]
+    #[arg(long, global = true, value_name = "NAME|local", value_parser = time_zone)]
+    timezone: Option<TimeZone>,
+}
+
+fn time_zone(name: &str) -> Result<TimeZone, &'static str> {
+    if name.eq_ignore_ascii_case("local") {
+        return TimeZone::try_system().map_err(|_| "this system's time zone is not known; give a name such as Europe/Berlin");
+    }
+    TimeZone::get(name).map_err(|_| "give `local`, `UTC`, or a name from the IANA database such as Europe/Berlin")
 }
 
 #[derive(Subcommand)]
@@ -53,6 +65,7 @@ enum Command {
     Report(report::Args),
     Summary(summary::Args),
     Flows(flows::Args),
+    Stats(stats::Args),
     Messages(messages::Args),
     State(state::Args),
     Extract(extract::Args),
@@ -105,12 +118,14 @@ fn complain(kind: &str, text: &dyn std::fmt::Display) {
 pub fn main() -> ExitCode {
     let out = &mut BufWriter::new(anstream::stdout());
     let cli = Cli::parse();
+    cli.timezone.into_iter().for_each(crate::capture::set_zone);
     let result = match cli.command {
         Some(Command::Demo(args)) => view::demo(&args, out),
         Some(Command::Check(args)) => check::run(&args, out),
         Some(Command::Report(args)) => report::run(&args, out),
         Some(Command::Summary(args)) => summary::run(&args, out),
         Some(Command::Flows(args)) => flows::run(&args, out),
+        Some(Command::Stats(args)) => stats::run(&args, out),
         Some(Command::Messages(args)) => messages::run(&args, out),
         Some(Command::State(args)) => state::run(&args, out),
         Some(Command::Extract(args)) => extract::run(&args, out),

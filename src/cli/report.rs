@@ -14,7 +14,7 @@ use crate::report::check::Report;
   mcxray report monday.json tuesday.json --output week.html
   mcxray report lab.json --redact --output for-vendor.html
 
-The exit status is 0 once the report is written. With --fail-on, it is the one that `check` would give.")]
+The exit status is 0 once the report is written. With --fail-on or --fail-on-outcome, it is the one that `check` would give.")]
 pub struct Args {
     /// Reports from `mcxray check --format json`; - is standard input
     #[arg(value_name = "JSON", required = true)]
@@ -29,5 +29,5 @@ pub struct Args {
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let (config, plan) = (Config::load(args.config.as_deref()).map_err(Error::Usage)?, args.publishing.plan(&[])?);
     let exit = plan.publish(Report::open(&args.files).map_err(Error::Usage)?, &config, out)?;
-    Ok(if args.publishing.fail_on.is_some() { exit } else { Exit::Done })
+    Ok(if args.publishing.fail_on.is_some() || args.publishing.fail_on_outcome.is_some() { exit } else { Exit::Done })
 }

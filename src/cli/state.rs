@@ -22,7 +22,7 @@ pub struct Args {
     input: Input,
     #[arg(long, value_enum, default_value_t)]
     format: Format,
-    /// As it stood after this frame, at this RFC 3339 time, or at this time of day in UTC (09:14:02)
+    /// As it stood after this frame, at this RFC 3339 time, or at this time of day (09:14:02)
     #[arg(long, value_name = "FRAME|TIME", value_parser = At::parse)]
     at: Option<At>,
 }
@@ -37,7 +37,7 @@ enum At {
 
 impl At {
     fn parse(text: &str) -> Result<Self, &'static str> {
-        let instant = || Some(Self::Time(Timestamp(text.parse::<jiff::Timestamp>().ok()?.as_nanosecond().try_into().ok()?)));
+        let instant = || Timestamp::parse(text).map(Self::Time);
         let clock = || {
             let time: jiff::civil::Time = text.parse().ok().filter(|_| text.bytes().all(|it| matches!(it, b'0'..=b'9' | b':' | b'.')))?;
             Some(Self::Clock(Duration(time.duration_since(jiff::civil::Time::midnight()).as_nanos().try_into().ok()?)))
@@ -52,7 +52,7 @@ impl At {
             Self::Frame(frame) => Until::Frame(frame),
             Self::Time(time) => Until::Time(time),
             Self::Clock(clock) => {
-                let next = first + Duration((clock.0 - first.0.rem_euclid(DAY)).rem_euclid(DAY));
+                let next = first + Duration((clock.0 - first.on_wall_clock().0.rem_euclid(DAY)).rem_euclid(DAY));
                 let previous = next + Duration(-DAY);
                 Until::Time(if next - last <= first - previous { next } else { previous })
             }

@@ -7,10 +7,12 @@ use super::input::{Input, Masking, tell_errors};
 use super::picking::Picking;
 use super::{Error, Exit, Outcome, flows};
 use crate::analysis::Settings;
-use crate::capture::{Capture, Replay};
+use crate::capture::Replay;
 use crate::mcdata::Secrets;
 use crate::tui::{self, Source};
 
+/// The most that is kept on disk of a pipe, and again of its messages.
+const MAX_LIVE_COPY: u64 = 1 << 30;
 const SAMPLE: &[u8] = include_bytes!("../../samples/alias-failure.pcap");
 
 #[derive(clap::Args)]
@@ -47,12 +49,12 @@ fn show(source: Source, picking: &Picking, out: &mut dyn Write) -> Outcome {
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let (files, settings) = (&args.input.files, args.input.settings()?);
     if !has_screen() {
-        return flows::list(Capture::open(files), &settings, &args.picking, out);
+        return flows::print(files, &settings, &args.picking, flows::Format::Text, out);
     }
     if io::stdin().is_terminal() && files.iter().any(|file| file == Path::new("-")) {
         return Err(Error::Usage("- needs a pipe, as in `tcpdump -U -w - | mcxray -`".into()));
     }
-    show(Source { replay: Replay::of(files), settings, secrets: args.masking.secrets() }, &args.picking, out)
+    show(Source { replay: Replay::of(files).keeping_at_most(MAX_LIVE_COPY), settings, secrets: args.masking.secrets() }, &args.picking, out)
 }
 
 pub fn demo(args: &DemoArgs, out: &mut dyn Write) -> Outcome {

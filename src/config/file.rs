@@ -3,10 +3,12 @@
 use std::net::IpAddr;
 use std::ops::Range;
 
+use ipnet::IpNet;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::{Config, Pattern, Release, Waiver};
+use super::{Config, FailingOutcome, Pattern, Release, Waiver};
+use crate::analysis::Selector;
 use crate::rules::Severity;
 use crate::track::Role;
 use crate::track::policy::{Configured, GroupPolicy, Servers, ServicePolicy, Timers, UserPolicy};
@@ -18,9 +20,10 @@ struct File {
     select: Vec<Spanned<String>>,
     ignore: Vec<Spanned<String>>,
     fail_on: Option<Severity>,
+    fail_on_outcome: Option<FailingOutcome>,
     release: Option<Release>,
     redact_key: Option<Spanned<String>>,
-    hosts: Vec<HostEntry>,
+    hosts: Vec<Spanned<HostEntry>>,
     waivers: Vec<WaiverEntry>,
     service: Option<ServicePolicy>,
     groups: Vec<GroupPolicy>,
@@ -30,9 +33,12 @@ struct File {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a [[hosts]] table")]
+#[serde(deny_unknown_fields, rename_all = "kebab-case", expecting = "a [[hosts]] table")]
 struct HostEntry {
-    address: Spanned<IpAddr>,
+    /// An address or a subnet.
+    address: Option<Spanned<String>>,
+    user: Option<String>,
+    user_agent: Option<Spanned<String>>,
     name: Option<String>,
     role: Option<PinnedRole>,
 }
@@ -46,11 +52,12 @@ enum PinnedRole {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a [[waivers]] table")]
+#[serde(deny_unknown_fields, rename_all = "kebab-case", expecting = "a [[waivers]] table")]
 struct WaiverEntry {
     rule: Spanned<String>,
-    /// An address, or a name from `hosts`.
+    /// An address, a subnet, a user, or a name from `hosts`.
     party: Option<Spanned<String>>,
+    user_agent: Option<Spanned<String>>,
     reason: Spanned<String>,
 }
 
@@ -91,6 +98,7 @@ pub fn parse(text: &str) -> Result<Config, Mistake> {
         select: file.select.iter().map(pattern).collect::<Result<_, _>>()?,
         ignore: file.ignore.iter().map(pattern).collect::<Result<_, _>>()?,
         fail_on: file.fail_on,
+        fail_on_outcome: file.fail_on_outcome,
         release: file.release,
         policy: Configured { service: file.service, groups: file.groups, users: file.users, servers: file.servers, timers: file.timers },
         ..Config::default()
@@ -101,36 +109,80 @@ pub fn parse(text: &str) -> Result<Config, Mistake> {
         }
         config.redact_key = Some(key.into_inner());
     }
-    for (place, host) in file.hosts.iter().enumerate() {
-        let address = *host.address.get_ref();
-        if file.hosts[..place].iter().any(|earlier| *earlier.address.get_ref() == address) {
-            return Err(mistake(&host.address, format!("{address} is listed twice")));
+    let mut listed = Vec::new();
+    for entry in &file.hosts {
+        let (host, selector) = (entry.get_ref(), host_selector(entry)?);
+        if listed.contains(&selector) {
+            return Err(match &host.address {
+                Some(address) => mistake(address, format!("{} is listed twice", address.get_ref())),
+                None => mistake(entry, "this host is listed twice"),
+            });
         }
-        config.host_names.extend(host.name.clone().map(|name| (address, name)));
-        config.pinned_roles.extend(host.role.map(|role| match role {
-            PinnedRole::Client => (address, Role::Client),
-            PinnedRole::Participating => (address, Role::Participating),
-            PinnedRole::Controlling => (address, Role::Controlling),
-        }));
+        let role = host.role.map(|role| match role {
+            PinnedRole::Client => Role::Client,
+            PinnedRole::Participating => Role::Participating,
+            PinnedRole::Controlling => Role::Controlling,
+        });
+        match (role, &selector) {
+            (Some(role), Selector::Subnet(subnet)) => config.pinned_roles.push((*subnet, role)),
+            (Some(_), _) => return Err(mistake(entry, "a role needs an `address`")),
+            (None, _) => {}
+        }
+        config.host_names.0.extend(host.name.clone().map(|name| (selector.clone(), name)));
+        listed.push(selector);
     }
     for waiver in &file.waivers {
         let reason = waiver.reason.get_ref().trim();
         if reason.is_empty() {
             return Err(mistake(&waiver.reason, "a waiver needs a reason"));
         }
-        let parties = waiver.party.as_ref().map_or(Ok(Vec::new()), |party| addresses(party, &config))?;
+        let parties = match (&waiver.party, &waiver.user_agent) {
+            (None, None) => Vec::new(),
+            (Some(party), None) => selectors(party, &config)?,
+            (None, Some(text)) => vec![user_agent(text)?],
+            (Some(party), Some(_)) => return Err(mistake(party, "a waiver takes `party` or `user-agent`, and not both")),
+        };
         config.waivers.push(Waiver { rule: pattern(&waiver.rule)?, parties, reason: reason.into() });
     }
     Ok(config)
 }
 
-fn addresses(party: &Spanned<String>, config: &Config) -> Result<Vec<IpAddr>, Mistake> {
-    let wanted = party.get_ref();
-    let named = config.host_names.iter().filter(|(_, name)| *name == wanted).map(|(address, _)| *address);
-    let found: Vec<IpAddr> = named.chain(wanted.parse::<IpAddr>()).collect();
+/// An address is a subnet of one host.
+fn subnet(text: &str) -> Option<IpNet> {
+    text.parse::<IpAddr>().map(IpNet::from).or_else(|_| text.parse()).ok()
+}
+
+fn user_agent(text: &Spanned<String>) -> Result<Selector, Mistake> {
+    if text.get_ref().trim().is_empty() {
+        return Err(mistake(text, "`user-agent` needs some of the text of that header field"));
+    }
+    Ok(Selector::UserAgent(text.get_ref().clone()))
+}
+
+fn host_selector(entry: &Spanned<HostEntry>) -> Result<Selector, Mistake> {
+    let host = entry.get_ref();
+    match (&host.address, &host.user, &host.user_agent) {
+        (Some(address), None, None) => subnet(address.get_ref())
+            .map(Selector::Subnet)
+            .ok_or_else(|| mistake(address, "invalid IP address or subnet, such as 192.0.2.0/24")),
+        (None, Some(user), None) => Ok(Selector::User(user.clone())),
+        (None, None, Some(text)) => user_agent(text),
+        _ => Err(mistake(entry, "a host needs one of the keys `address`, `user` and `user-agent`")),
+    }
+}
+
+/// What the `party` of a waiver picks.
+fn selectors(party: &Spanned<String>, config: &Config) -> Result<Vec<Selector>, Mistake> {
+    let (wanted, hosts) = (party.get_ref(), &config.host_names.0);
+    let mut found: Vec<Selector> = hosts.iter().filter(|(_, name)| name == wanted).map(|(selector, _)| selector.clone()).collect();
+    found.extend(subnet(wanted).map(Selector::Subnet));
+    if ["sip:", "sips:", "tel:"].iter().any(|scheme| wanted.starts_with(scheme)) {
+        found.push(Selector::User(wanted.clone()));
+    }
     if found.is_empty() {
-        let hint = nearest(wanted, config.host_names.values().map(String::as_str)).map(|name| format!("; did you mean `{name}`?"));
-        return Err(mistake(party, format!("`{wanted}` is neither an IP address nor the name of a host{}", hint.unwrap_or_default())));
+        let hint = nearest(wanted, hosts.iter().map(|(_, name)| name.as_str())).map(|name| format!("; did you mean `{name}`?"));
+        let cause = format!("`{wanted}` is neither an IP address, a subnet, a SIP URI nor the name of a host{}", hint.unwrap_or_default());
+        return Err(mistake(party, cause));
     }
     Ok(found)
 }

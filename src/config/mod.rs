@@ -4,16 +4,14 @@ mod file;
 mod selection;
 mod text;
 
-use std::collections::BTreeMap;
-use std::net::IpAddr;
 use std::path::Path;
 
 #[cfg(any(test, fuzzing))]
 pub use file::parse;
-pub use selection::{Pattern, Release, Waiver};
+pub use selection::{FailingOutcome, Pattern, Release, Waiver};
 pub use text::{read_standard_input, read_text};
 
-use crate::analysis::Settings;
+use crate::analysis::{HostNames, Settings};
 use crate::rules::{Rule, Severity, registry};
 use crate::track::Role;
 use crate::track::policy::Configured;
@@ -27,12 +25,13 @@ pub struct Config {
     pub select: Vec<Pattern>,
     pub ignore: Vec<Pattern>,
     pub fail_on: Option<Severity>,
+    pub fail_on_outcome: Option<FailingOutcome>,
     pub release: Option<Release>,
     pub waivers: Vec<Waiver>,
     /// Makes the pseudonyms of `--redact` the same in every report.
     pub redact_key: Option<String>,
-    host_names: BTreeMap<IpAddr, String>,
-    pinned_roles: Vec<(IpAddr, Role)>,
+    host_names: HostNames,
+    pinned_roles: Vec<(ipnet::IpNet, Role)>,
     policy: Configured,
 }
 

@@ -1,10 +1,10 @@
 //! Which rules to run, and which findings to excuse.
 
-use std::net::IpAddr;
 use std::str::FromStr;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
+use crate::analysis::{Identity, Selector};
 use crate::rules::{Rule, registry};
 
 /// A rule's id, the start of several, or a clause, with the rules that it picks.
@@ -63,17 +63,26 @@ impl FromStr for Release {
     }
 }
 
+/// The flows that fail a run, whatever the findings. The order is from the strictest choice.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum FailingOutcome {
+    /// Incomplete flows, and failed ones too
+    Incomplete,
+    Failed,
+}
+
 /// Excuses the findings of some rules. They are still reported, with the reason, but fail nothing.
 #[derive(Clone)]
 pub struct Waiver {
     pub rule: Pattern,
     /// Empty for any party.
-    pub parties: Vec<IpAddr>,
+    pub parties: Vec<Selector>,
     pub reason: String,
 }
 
 impl Waiver {
-    pub fn covers(&self, rule: &Rule, party: IpAddr) -> bool {
-        self.rule.picks(rule) && (self.parties.is_empty() || self.parties.contains(&party))
+    pub fn covers(&self, rule: &Rule, party: Identity) -> bool {
+        self.rule.picks(rule) && (self.parties.is_empty() || self.parties.iter().any(|selector| selector.picks(party)))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::analysis::{FlowList, Judged, Observer};
+use crate::analysis::{FlowList, Identity, Judged, Observer};
 use crate::capture::{Comments, FrameNumber};
 use crate::config::Waiver;
 use crate::report::style::safe;
@@ -39,9 +39,9 @@ impl<'a> Annotator<'a> {
     }
 
     /// Captured text comes only after the first colon and space, so it cannot pose as a rule or a party.
-    fn word(&self, finding: &Finding) -> String {
+    fn word(&self, finding: &Finding, judged: &Judged) -> String {
         let (rule, party) = (finding.rule, finding.party);
-        let waiver = self.waivers.iter().find(|waiver| waiver.covers(rule, party.address));
+        let waiver = self.waivers.iter().find(|waiver| waiver.covers(rule, Identity::accused(finding, judged)));
         let severity = if waiver.is_some() { Severity::Note } else { rule.row.severity };
         let citation = rule.cite().replace(['(', ')'], "");
         let mut text = format!("flow {}, {} {} ({citation})", finding.flow.0, severity.name(), rule.id);
@@ -84,7 +84,7 @@ impl Observer for Annotator<'_> {
     fn flow(&mut self, judged: Judged) {
         for finding in &judged.findings {
             self.findings += 1;
-            self.add(finding.frame, &self.word(finding));
+            self.add(finding.frame, &self.word(finding, &judged));
         }
         self.flows.flow(judged);
     }

@@ -60,10 +60,12 @@ pub fn table(out: &mut dyn Write, flows: &[&FlowSummary], width: Option<usize>) 
     let widest = |of: &dyn Fn(&FlowSummary) -> usize| flows.iter().map(|flow| of(flow)).filter(|it| *it <= MAX_NAME).max().unwrap_or(0);
     let [from_width, to_width] = [0, 1].map(|end| widest(&|flow| safe(&names(flow)[end]).width()));
     let (id_width, kind_width) = (widest(&|flow| flow.id.0.to_string().len()), widest(&|flow| flow.kind.len()));
+    let spans_days = flows.iter().any(|flow| flow.time.date() != flows[0].time.date());
     for flow in flows {
+        let time = if spans_days { format!("{} {}", flow.time.date(), flow.time.clock()) } else { flow.time.clock() };
         let (colour, [from, to]) = (style::of_outcome(flow.outcome), names(flow));
         let cell = |name: &str, width: usize| pad(name, width.max(safe(name).width()));
-        let mut line = format!("{:>id_width$}  {}  {colour}{:<10}{colour:#}", flow.id.0, flow.time.clock(), flow.outcome.name());
+        let mut line = format!("{:>id_width$}  {}  {colour}{:<10}{colour:#}", flow.id.0, time, flow.outcome.name());
         line += &format!("  {:<kind_width$}  {} → {}", flow.kind, cell(&from, from_width), cell(&to, to_width));
         line.extend(flow.content.iter().chain(&carriers(flow)).map(|content| format!("  {}", safe(content))));
         for (number, severity) in [(flow.errors, Severity::Error), (flow.warnings, Severity::Warning)].into_iter().filter(|it| it.0 > 0) {

@@ -3,14 +3,19 @@
 pub mod catalogue;
 pub mod check;
 pub mod columns;
+pub mod csv;
 pub mod extract;
 pub mod flows;
+pub mod flows_csv;
 pub mod geojson;
 pub mod ladder;
 pub mod messages;
+pub mod redacted_capture;
 pub mod state;
+pub mod stats;
 pub mod style;
 pub mod summary;
+mod vocabulary;
 
 use std::io::{self, BufWriter, Write};
 

@@ -4,10 +4,14 @@ use std::borrow::Cow;
 
 use anstyle::{AnsiColor, Style};
 
+use crate::analysis::FlowSummary;
 use crate::rules::{Outcome, Severity};
 
+pub const PLAIN: Style = Style::new();
 pub const STRONG: Style = Style::new().bold();
 pub const FAINT: Style = Style::new().dimmed();
+/// What a person declined is not shown as a fault of the network.
+pub const DECLINED: Style = AnsiColor::Cyan.on_default();
 
 pub fn of_severity(severity: Severity) -> Style {
     match severity {
@@ -23,6 +27,10 @@ pub fn of_outcome(outcome: Outcome) -> Style {
         Outcome::Failed => AnsiColor::Red.on_default().bold(),
         Outcome::Incomplete => AnsiColor::Yellow.on_default(),
     }
+}
+
+pub fn of_flow(flow: &FlowSummary) -> Style {
+    if flow.is_declined() { DECLINED } else { of_outcome(flow.outcome) }
 }
 
 /// Writes control characters and bidirectional overrides as escapes.

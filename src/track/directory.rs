@@ -31,7 +31,7 @@ pub struct Directory {
     users: Memory<Key, Arc<str>>,
     /// The hosts that have sent a REGISTER, each with the user that it registered.
     registrations: Memory<(IpAddr, Key), ()>,
-    pinned: Vec<(IpAddr, Role)>,
+    pinned: Vec<(ipnet::IpNet, Role)>,
 }
 
 impl Default for Directory {
@@ -55,12 +55,12 @@ impl Directory {
     }
 
     /// Fixes the role of a host, whatever its messages suggest.
-    pub fn pin(&mut self, host: IpAddr, role: Role) {
-        self.pinned.push((host, role));
+    pub fn pin(&mut self, hosts: ipnet::IpNet, role: Role) {
+        self.pinned.push((hosts, role));
     }
 
     pub(super) fn pinned(&self, host: IpAddr) -> Option<Role> {
-        self.pinned.iter().find(|(address, _)| *address == host).map(|(_, role)| *role)
+        self.pinned.iter().find(|(subnet, _)| subnet.contains(&host)).map(|(_, role)| *role)
     }
 
     pub(super) fn roles_of_uri(&self, uri: Option<Key>) -> Roles {

@@ -9,6 +9,7 @@ use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, Mou
 use super::data::Index;
 use super::draw::{Panes, tab_at};
 use super::keys::{self, Action, Context};
+use super::views::recipients::Recipients;
 use super::views::text::Text;
 use super::views::{self, Effect, Scene, Selection, View};
 use super::{Source, save};
@@ -30,7 +31,7 @@ pub struct Prompt {
 pub struct App {
     pub scene: Scene,
     pub tab: usize,
-    tabs: [Box<dyn View>; 4],
+    tabs: [Box<dyn View>; 5],
     /// The views that were opened from the tab, innermost last.
     pages: Vec<Box<dyn View>>,
     pub prompt: Option<Prompt>,
@@ -170,7 +171,12 @@ impl App {
 
     fn act(&mut self, action: Action) {
         let (view, scene) = self.parts();
-        match view.act(action, scene) {
+        let effect = view.act(action, scene);
+        self.apply(effect, action);
+    }
+
+    fn apply(&mut self, effect: Effect, action: Action) {
+        match effect {
             Effect::None => {}
             Effect::Open(pages) => self.pages.extend(pages),
             Effect::Notice(text) => self.notice = Some(text.into()),
@@ -222,6 +228,10 @@ impl App {
             Action::Help if self.view().context() == Context::Text => drop(self.pages.pop()),
             Action::Help => self.pages.push(Box::new(Text::help(self.view().context()))),
             Action::About => self.pages.push(Box::new(Text::about(&self.scene))),
+            Action::Recipients => {
+                let flow = self.view().selection().and_then(|it| it.summaries(&self.scene.index).first().copied());
+                self.apply(flow.map_or(Effect::None, Recipients::open), action);
+            }
             Action::Redraw => self.is_garbled = true,
             _ => {}
         }

@@ -39,6 +39,17 @@ impl Scan {
         self.pending.is_some()
     }
 
+    /// The revisions of filter and index that `rows` is complete for.
+    pub fn completed(&self) -> Option<(u64, u64)> {
+        if self.is_busy() { None } else { self.begun }
+    }
+
+    /// Seeks the ids of the flows that the filter picks.
+    pub fn advance_over_flows(&mut self, scene: &Scene, cursor: &mut Cursor) {
+        let flows = &scene.index.flows;
+        self.advance(scene, cursor, flows.len(), |id| flows[id].as_ref().is_some_and(|entry| scene.filter.matches(&entry.facts)));
+    }
+
     /// Goes on. When it is done, the selection stays on its row, or on the last of live input.
     pub fn advance(&mut self, scene: &Scene, cursor: &mut Cursor, count: usize, picks: impl Fn(usize) -> bool) {
         let now = scene.revisions();

@@ -2,17 +2,18 @@
 
 use anstyle::{AnsiColor, Effects};
 use ratatui::Frame;
+use ratatui::layout::Rect;
 use ratatui::style::{Color, Modifier, Style};
 use ratatui::text::{Line, Span};
-use ratatui::widgets::{Paragraph, Wrap};
+use ratatui::widgets::{Clear, Paragraph, Wrap};
 use unicode_width::UnicodeWidthStr;
 
 use super::app::App;
 use super::keys::{self, Context};
-use super::views::{PLAIN, Scene, TAB_NAMES, View};
+use super::views::{Scene, TAB_NAMES, View};
 use crate::report::columns::{cut, cut_start};
 use crate::report::ladder::text::Pieces;
-use crate::report::style::{self, FAINT, STRONG, count};
+use crate::report::style::{self, FAINT, PLAIN, STRONG, count};
 use crate::rules::{Outcome, Severity};
 
 const MIN_WIDTH: u16 = 50;
@@ -65,6 +66,7 @@ fn top_line(app: &App) -> Pieces {
     let tabs = (0..TAB_NAMES.len()).map(|tab| (if tab == app.tab { STRONG.invert() } else { PLAIN }, tab_label(tab))).collect();
     let parts = [
         (counts.failed, style::of_outcome(Outcome::Failed), format!(", {} failed", counts.failed)),
+        (counts.declined, style::DECLINED, format!(", {} declined", counts.declined)),
         (counts.findings, style::of_severity(Severity::Warning), format!(", {}", count(counts.findings, "finding"))),
         (counts.incomplete, style::of_outcome(Outcome::Incomplete), format!(", {} incomplete", counts.incomplete)),
     ];
@@ -79,7 +81,7 @@ fn divider(app: &App) -> Pieces {
     if let Some(prompt) = &app.prompt {
         let hint = match prompt.saves {
             Some(_) => "Tab: pcapng, text or Mermaid",
-            None => "text, 09:14, user: alias: group: kind: outcome: rule: frame:",
+            None => "text, 09:14, user: alias: group: outcome: cause: status: rule:",
         };
         let (style, text) = prompt.complaint.as_ref().map_or((FAINT, hint), |why| (style::of_severity(Severity::Error), why));
         left.push((style, format!(" {} ", cut(text, scene.width - 3))));
@@ -146,10 +148,12 @@ pub fn draw(frame: &mut Frame, app: &App) {
     let indented = |pieces: Pieces| [vec![(PLAIN, " ".into())], pieces].concat();
     let row = |place: usize| match place {
         _ if place >= view.count() => Pieces::new(),
+        // The timeline lights its own selection.
+        _ if place == cursor.at && view.context() == Context::Timeline => [vec![(STRONG, ">".into())], view.row(place, scene)].concat(),
         _ if place == cursor.at && view.context() != Context::Text => selected(view.row(place, scene), scene.width + 1),
         _ => indented(view.row(place, scene)),
     };
-    let mut lines = vec![top_line(app)];
+    let (mut lines, upper_lines) = (vec![top_line(app)], panes.heading.len() + panes.list);
     lines.extend(panes.heading.into_iter().map(indented).chain((cursor.top..cursor.top + panes.list).map(row)));
     lines.push(divider(app));
     lines.extend(panes.detail.into_iter().map(indented));
@@ -159,7 +163,15 @@ pub fn draw(frame: &mut Frame, app: &App) {
     }
     lines.push(bottom);
     let in_colour = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    let styled = |pieces: Pieces| Line::from_iter(pieces.into_iter().map(|(style, text)| Span::styled(text, convert(style, in_colour))));
     for (pieces, line) in lines.into_iter().zip(area.rows()) {
-        frame.render_widget(Line::from_iter(pieces.into_iter().map(|(style, text)| Span::styled(text, convert(style, in_colour)))), line);
+        frame.render_widget(styled(pieces), line);
+    }
+    if let Some((column, side_lines)) = view.side_pane(scene) {
+        let pane = Rect::new(column as u16, 1, area.width, upper_lines as u16).intersection(area);
+        frame.render_widget(Clear, pane);
+        for (number, line) in pane.rows().enumerate() {
+            frame.render_widget(styled([vec![(FAINT, "┃ ".into())], side_lines.get(number).cloned().unwrap_or_default()].concat()), line);
+        }
     }
 }

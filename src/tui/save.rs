@@ -43,6 +43,9 @@ fn drawn(selection: &Selection, index: &Index, as_mermaid: bool) -> io::Result<V
 /// No file is ever replaced.
 pub fn start(selection: &Selection, name: String, index: &Index) -> Result<JoinHandle<String>, String> {
     let text = match Path::new(&name).extension().and_then(|ending| ending.to_str()) {
+        Some("pcapng") if !index.source.replay.can_be_read_again() => {
+            return Err("the input is too long to be kept; save .txt or .mmd".into());
+        }
         Some("pcapng") => None,
         Some(ending @ ("txt" | "mmd")) => Some(drawn(selection, index, ending == "mmd").map_err(|error| error.to_string())?),
         _ => return Err("end the name with .pcapng, .txt or .mmd".into()),

@@ -52,6 +52,7 @@ fn phrase(status: u16) -> &'static str {
         480 => "Temporarily Unavailable",
         486 => "Busy Here",
         488 => "Not Acceptable Here",
+        503 => "Service Unavailable",
         _ => "Refused",
     }
 }

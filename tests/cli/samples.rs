@@ -83,9 +83,54 @@ fn emergency() -> Scenario {
     })
 }
 
+/// A control room writes to its units and its medics. At 09:14 the server of the units begins to refuse everything.
+pub fn outage() -> Scenario {
+    let user = |(host, name): (u8, &str)| {
+        let (uri, id) = (format!("sip:+155501{host}@ims.example").leak(), format!("sip:{name}@mc.example").leak());
+        crate::builder::cast::client(host, uri, id, "")
+    };
+    let units = [UNIT7, user((12, "unit12")), UNIT9, user((15, "unit15"))];
+    let medics = [(21, "medic1"), (22, "medic2"), (23, "medic3")].map(user);
+    Scenario::new("outage", |s| {
+        let breakdown = s.micros;
+        s.micros -= 6 * 60_000_000;
+        activate_alias(s, UNIT7);
+        for turn in 0..28 {
+            s.wait_millis(22_000);
+            let recipient = [units[0], medics[0], units[1], medics[1], units[2], medics[2], units[3]][turn % 7];
+            let mut sds = Sds::to_user(s, DISPATCHER, recipient.id, "Report your status");
+            // It asks for no disposition.
+            sds.signalling.ies().pop();
+            let first = s.drafts.len();
+            if s.micros < breakdown || medics.contains(&recipient) {
+                sds.send(s, &[recipient]);
+            } else {
+                let (hops, copy) = (sds.originate(s), sds.distribute(s, recipient));
+                sds::answer_back(s, hops, 202, "", vec![]);
+                s.answer(copy, 503);
+            }
+            if medics.contains(&recipient) {
+                s.drafts[first..].iter_mut().for_each(move_to_the_third_server);
+            }
+        }
+    })
+}
+
+/// Lets another participating function take the place of that of the units.
+fn move_to_the_third_server(draft: &mut Draft) {
+    let third = crate::builder::cast::server(60, "sip:south@mc.example");
+    for end in [&mut draft.from, &mut draft.to].into_iter().filter(|end| **end == PF2) {
+        *end = third;
+    }
+    for text in draft.fields.iter_mut().map(|(_, value)| value).chain([&mut draft.first_line]) {
+        *text = text.replace(PF2.uri, third.uri).replace(&PF2.address.to_string(), &third.address.to_string());
+    }
+}
+
 #[test]
 fn samples_are_current_and_show_what_their_names_say() {
     let cases = [
+        (outage(), vec![], vec!["failed"; 7]),
         (conforming(), vec![], vec![]),
         (emergency(), vec![], vec![]),
         (alias_failure(), vec![], vec!["failed"]),

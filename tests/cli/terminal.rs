@@ -29,7 +29,7 @@ impl Window {
         let sandbox = Sandbox::new();
         sandbox.write("a.pcap", scenario.pcap());
         let window = Self::open(sandbox, size, "mcxray a.pcap");
-        window.until(|screen| screen.contains("Enter timeline") && !screen.contains("reading") && screen.contains("flow 1:"));
+        window.until(|screen| screen.contains("Enter ladder") && !screen.contains("reading") && screen.contains("flow 1:"));
         window
     }
 
@@ -88,10 +88,10 @@ fn morning() -> Scenario {
 fn the_readme_shows_a_real_screen() {
     if have("tmux") {
         let sandbox = Sandbox::new();
-        sandbox.write("a.pcap", include_bytes!("../../samples/alias-failure.pcap"));
-        let window = Window::open(sandbox, (80, 16), "mcxray a.pcap");
-        window.press(&[], "7 flows, 1 failed");
-        let screen = window.press(&["n"], "flow 7:");
+        sandbox.write("a.pcap", include_bytes!("../../samples/outage.pcap"));
+        let window = Window::open(sandbox, (80, 20), "mcxray a.pcap");
+        window.until(|screen| screen.contains("flow 1:") && !screen.contains("reading"));
+        let screen = window.press(&["5"], "+ zoom");
         assert!(include_str!("../../README.md").contains(&format!("```text\n{screen}```")), "{screen}");
     }
 }
@@ -100,11 +100,14 @@ fn snapshots(size: (u16, u16)) {
     let shoot = |name: &str, screen: String| assert_current(&format!("tests/snapshots/{name}-{}x{}.txt", size.0, size.1), screen);
     let window = Window::on(&morning(), size);
     shoot("flows", window.press(&["G"], "flow 3:"));
-    shoot("timeline", window.press(&["g", "Enter"], "Enter message"));
+    shoot("ladder", window.press(&["g", "Enter"], "Enter message"));
     shoot("compare", window.press(&["j", "d"], "the hop before"));
     shoot("findings", window.press(&["2", "l"], "1/2"));
     shoot("message", window.press(&["Enter"], "x hex"));
     shoot("dialogs", window.press(&["4"], "Call-ID"));
+    let window = Window::on(&crate::samples::outage(), size);
+    shoot("timeline", window.press(&["5"], "+ zoom"));
+    shoot("recipients", window.press(&["r"], "recipient  "));
     shoot("aliases", Window::on(&taken_over(), size).press(&["3"], "takes over"));
 }
 
@@ -133,9 +136,38 @@ fn from_the_list_to_the_octets_of_a_finding_and_out() {
     assert!(window.press(&["Enter"], "[8f]").contains(">E   SDS disposition request type"));
     assert!(window.press(&["x"], "the octets of application/vnd.3gpp.mcdata-signalling").contains("[8f]"));
     window.press(&["Escape"], "Enter message");
-    window.press(&["q"], "Enter timeline");
+    window.press(&["q"], "Enter ladder");
     window.tmux(&["send-keys", "q"]);
     window.assert_restored();
+}
+
+#[test]
+fn the_timeline_zooms_pans_filters_and_opens_a_flow() {
+    if !have("tmux") {
+        return;
+    }
+    let window = Window::on(&morning(), (80, 24));
+    // It opens on the first failure, which is at 09:15:05.
+    assert!(window.press(&["5"], "flow 3:").contains("09:14:15"));
+    assert!(!window.press(&["+", "+", "+"], "09:15:00").contains("09:14:15"));
+    window.press(&["<"], "09:14:54");
+    window.press(&["0", "b", "b"], "192.0.2.10");
+    window.press(&["/", "status:300", "Enter"], "flow 1:");
+    window.press(&["Enter"], "Enter message");
+}
+
+#[test]
+fn a_capture_that_spans_days_shows_dates() {
+    if have("tmux") {
+        let scenario = Scenario::new("two days", |s| {
+            sds::send_to_alias(s, DISPATCHER, UNIT7, "Monday");
+            s.wait_millis(86_400_000);
+            sds::send_to_alias(s, DISPATCHER, UNIT7, "Tuesday");
+        });
+        let window = Window::on(&scenario, (80, 24));
+        assert!(window.press(&[], "01-06 09:14:00").contains("01-05 09:14:00"));
+        window.press(&["5"], "Jan 06");
+    }
 }
 
 #[test]

@@ -5,8 +5,8 @@ mod blame;
 mod deployments;
 mod harness;
 mod mutation;
-mod outcomes;
 mod one_process;
+mod outcomes;
 
 pub use harness::{Violation, analyze, violation};
 

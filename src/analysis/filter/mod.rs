@@ -23,6 +23,12 @@ pub enum Field {
     Rule,
     Severity,
     Host,
+    /// The status of a response.
+    Status,
+    /// The MCData code of a Warning.
+    Warning,
+    /// The code of a diagnosis.
+    Cause,
     /// Found by free text alone.
     Text,
 }
@@ -53,6 +59,8 @@ enum Test {
     /// Nanoseconds since midnight. It ends before it starts if it runs past midnight.
     TimeOfDay(i64, i64),
     Period(Timestamp, Timestamp),
+    /// A test of time whose value ends in `Z`. Any other is in the user's time zone.
+    InUtc(Box<Test>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -96,15 +104,27 @@ impl Filter {
 impl Test {
     fn holds(&self, subject: &impl Subject) -> bool {
         match self {
+            Self::Text(Some(wanted @ (Field::Status | Field::Warning | Field::Cause)), start) => {
+                subject.any_text(&|field, text| field == *wanted && text.starts_with(start))
+            }
             Self::Text(wanted, needle) => subject.any_text(&|field, text| wanted.is_none_or(|it| it == field) && contains(text, needle)),
             Self::Frames(frames) => subject.has_frame(frames),
             Self::Flows(ids) => subject.flow().is_some_and(|id| ids.contains(&id)),
-            Self::Period(start, end) => subject.period().0 <= *end && subject.period().1 >= *start,
+            Self::InUtc(test) => test.overlaps(subject.period()),
+            Self::Period(..) | Self::TimeOfDay(..) => {
+                self.overlaps((subject.period().0.on_wall_clock(), subject.period().1.on_wall_clock()))
+            }
+        }
+    }
+
+    fn overlaps(&self, (first, last): (Timestamp, Timestamp)) -> bool {
+        match self {
+            Self::Period(start, end) => first <= *end && last >= *start,
             Self::TimeOfDay(start, end) => {
-                let (first, last) = subject.period();
                 let since_start = (first.0.rem_euclid(DAY) - start).rem_euclid(DAY);
                 since_start <= (end - start).rem_euclid(DAY) || (last - first).0 >= DAY - since_start
             }
+            _ => false,
         }
     }
 }
@@ -154,6 +174,10 @@ mod tests {
             ("kind:sds -outcome:succeeded", &[2, 3]),
             ("outcome:failed,succeeded", &[1, 2]),
             ("affiliated", &[2]),
+            ("status:403 warning:120 cause:not-affiliated", &[2]),
+            ("status:3xx", &[1]),
+            ("status:03", &[]),
+            ("\"usr:7\"", &[]),
             ("rule:sds-client severity:error", &[3]),
             ("host:198.51.100.9", &[2]),
             ("frame:2", &[1]),
@@ -177,7 +201,18 @@ mod tests {
 
     #[test]
     fn slips_are_explained() {
-        for (text, hint) in [("usr:7", "user:"), ("frame:x", "frame:12"), ("time:25:00", "09:14"), ("outcome:bad", "failed")] {
+        for (text, hint) in [
+            ("usr:7", "user:"),
+            ("frame:x", "frame:12"),
+            ("time:25:00", "09:14"),
+            ("outcome:bad", "failed"),
+            ("colour:red", "severity:"),
+            ("severity:high", "note"),
+            ("cause:x", "no-answer"),
+            ("status:ok", "403"),
+            ("warning:x", "120"),
+            ("rule:zzz", "mcxray rules"),
+        ] {
             assert!(text.parse::<Filter>().unwrap_err().contains(hint), "{text}");
         }
     }

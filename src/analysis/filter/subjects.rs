@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
 use super::{Field, Subject};
@@ -10,7 +11,7 @@ use crate::capture::{FrameNumber, Timestamp};
 use crate::mcdata::{MediaType, Message, info};
 use crate::protocol::value;
 use crate::rules::Finding;
-use crate::track::{Flow, FlowId, Hop, State};
+use crate::track::{Flow, FlowId, Hop, Role, State};
 
 /// The most texts that are kept of one flow, and the most octets of each.
 const MAX_TEXTS: usize = 4_096;
@@ -20,6 +21,8 @@ const MAX_TEXT: usize = 1_024;
 #[derive(Clone)]
 pub struct FlowFacts {
     pub summary: FlowSummary,
+    /// The hosts that took part and are not clients.
+    pub servers: Vec<IpAddr>,
     texts: Vec<(Field, Box<str>)>,
 }
 
@@ -64,6 +67,11 @@ fn texts<'a>(flow: &'a Flow, state: &'a State) -> Vec<(Field, Cow<'a, str>)> {
     let written = payloads.iter().filter_map(|payload| std::str::from_utf8(payload.data).ok());
     texts.extend(written.map(|text| (Field::Text, text.into())));
     texts.extend(flow.first().request.message_id().map(|id| (Field::Text, id.to_string().into())));
+    for response in flow.steps.iter().map(|step| &step.message) {
+        let Some(status) = response.status_line() else { continue };
+        texts.push((Field::Status, status.get(..3).unwrap_or(status).into()));
+        texts.extend(response.warnings().filter_map(|warning| warning.code).map(|code| (Field::Warning, code.to_string().into())));
+    }
     let mut hosts: Vec<_> = flow.steps.iter().flat_map(|step| [step.message.origin.src.ip(), step.message.origin.dst.ip()]).collect();
     hosts.sort_unstable();
     hosts.dedup();
@@ -80,12 +88,23 @@ impl FlowFacts {
         texts.sort_unstable();
         texts.dedup();
         let kept = texts.iter().take(MAX_TEXTS).map(|(field, text)| (*field, text[..text.floor_char_boundary(MAX_TEXT)].into()));
-        Self { summary: FlowSummary::of(judged), texts: kept.collect() }
+        let parties = judged.flow.exchanges().flat_map(|exchange| [exchange.sender(), exchange.receiver()]);
+        let mut servers: Vec<_> = parties.filter(|party| party.role != Role::Client).map(|party| party.address).collect();
+        servers.sort_unstable();
+        servers.dedup();
+        Self { summary: FlowSummary::of(judged), servers, texts: kept.collect() }
+    }
+
+    pub fn texts(&self, wanted: Field) -> impl Iterator<Item = &str> {
+        self.texts.iter().filter(move |(field, _)| *field == wanted).map(|(_, text)| &**text)
     }
 
     /// Adds a later part of the same flow.
     pub fn absorb(&mut self, later: Self) {
         self.summary.absorb(later.summary);
+        self.servers.extend(later.servers);
+        self.servers.sort_unstable();
+        self.servers.dedup();
         self.texts.extend(later.texts);
         self.texts.sort();
         self.texts.dedup();
@@ -99,6 +118,7 @@ impl Subject for FlowFacts {
         let told = [&flow.from, &flow.to, &flow.content].into_iter().flatten().chain(flow.diagnosis.as_ref().map(|it| &it.cause));
         test(Field::Kind, flow.kind)
             || test(Field::Outcome, flow.outcome.name())
+            || flow.diagnosis.as_ref().is_some_and(|diagnosis| test(Field::Cause, diagnosis.code.name()))
             || self.texts.iter().any(|(field, text)| test(*field, text))
             || told.into_iter().any(|text| test(Field::Text, text))
     }
@@ -138,6 +158,8 @@ impl Subject for MessageFacts<'_> {
         ["From", "To"].into_iter().filter_map(|field| message.address(field)).any(|uri| test(Field::User, uri))
             || ["Call-ID", "CSeq"].into_iter().filter_map(|field| message.head.get(field)).any(|text| test(Field::Text, text))
             || test(Field::Text, message.head.first_line())
+            || message.status_line().is_some_and(|status| test(Field::Status, status))
+            || message.warnings().filter_map(|warning| warning.code).any(|code| test(Field::Warning, &code.to_string()))
             || [message.origin.src, message.origin.dst].iter().any(|end| test(Field::Host, &end.ip().to_string()))
     }
 
@@ -147,6 +169,10 @@ impl Subject for MessageFacts<'_> {
 
     fn has_frame(&self, frames: &RangeInclusive<FrameNumber>) -> bool {
         frames.contains(&self.0.frame()) || self.0.origin.frames.iter().any(|frame| frames.contains(frame))
+    }
+
+    fn owns(&self, field: Field) -> bool {
+        matches!(field, Field::Host | Field::Status | Field::Warning)
     }
 }
 

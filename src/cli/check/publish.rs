@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use crate::cli::{Error, Exit, Outcome, whole_file};
-use crate::config::Config;
+use crate::config::{Config, FailingOutcome};
 use crate::report::check::{Format, Report, Verdict};
 use crate::rules::Severity;
 
@@ -20,6 +20,9 @@ pub struct Args {
     /// The least severity that fails the run [default: error]
     #[arg(long, value_enum, value_name = "SEVERITY")]
     pub fail_on: Option<Severity>,
+    /// Also fail the run on flows with this outcome
+    #[arg(long, value_enum, value_name = "OUTCOME")]
+    pub fail_on_outcome: Option<FailingOutcome>,
     /// An earlier JSON report: fail only on findings that it lacks, and list those that are fixed
     #[arg(long, value_name = "JSON")]
     baseline: Option<PathBuf>,
@@ -112,6 +115,7 @@ impl Plan<'_> {
         }
         report = redact(report)?;
         report.fail_on = self.args.fail_on.or(report.fail_on);
+        report.fail_on_outcome = self.args.fail_on_outcome.or(report.fail_on_outcome);
         report.conclude();
         Ok(report)
     }

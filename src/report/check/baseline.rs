@@ -3,27 +3,52 @@
 use foldhash::{HashMap, HashSet};
 
 use super::model::{Baseline, CaptureReport, Charge, Gone, OTHERS, Report};
-use crate::rules::current_id;
 
-/// A party is the same if its address is, or the name that the configuration gives it.
-fn aliases<'a>(party: &'a str, host_name: &'a Option<String>) -> impl Iterator<Item = &'a str> {
-    [Some(party).filter(|party| *party != OTHERS), host_name.as_deref()].into_iter().flatten()
+/// One way to recognise a party in another report. Two parties are the same if they share one.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Name {
+    /// Its address, or the name that the configuration gives it.
+    Host(String),
+    User(String),
+    /// It counts only for a party without a user, since many users have the same product.
+    UserAgent(String),
 }
 
-fn charges(report: &Report) -> impl Iterator<Item = &Charge> {
-    report.captures.iter().flat_map(|capture| &capture.faults).map(|fault| &fault.charge)
+fn names(party: &str, host_name: &Option<String>, user: Option<&String>, user_agent: &Option<String>) -> Vec<Name> {
+    if party == OTHERS {
+        return Vec::new();
+    }
+    let person_or_product = user.cloned().map(Name::User).or_else(|| user_agent.clone().map(Name::UserAgent));
+    [Some(Name::Host(party.into())), host_name.clone().map(Name::Host), person_or_product].into_iter().flatten().collect()
+}
+
+impl Gone {
+    fn names(&self) -> Vec<Name> {
+        names(&self.party, &self.host_name, self.user.as_ref(), &self.user_agent)
+    }
+}
+
+/// Each fault of a capture, with the user of its first finding. Reports of every release have that user.
+fn faults(capture: &CaptureReport) -> Vec<Gone> {
+    let faults = capture.grouped().into_iter().map(|(fault, findings)| {
+        let Charge { rule, procedure, party, host_name, user_agent, passed_on, .. } = fault.charge.clone();
+        let user = findings.iter().find_map(|finding| finding.user.clone());
+        Gone { rule, procedure, party, host_name, user, user_agent, passed_on, fixed: false }
+    });
+    faults.collect()
 }
 
 /// Pairs of rule and party.
-struct Charged<'a>(HashSet<(&'a str, &'a str)>);
+struct Charged(HashSet<(String, Name)>);
 
-impl<'a> Charged<'a> {
-    fn of(report: &'a Report) -> Self {
-        Self(charges(report).flat_map(|it| aliases(&it.party, &it.host_name).map(|party| (current_id(&it.rule), party))).collect())
+impl Charged {
+    fn of(report: &Report) -> Self {
+        let faults = report.captures.iter().flat_map(faults);
+        Self(faults.flat_map(|fault| fault.names().into_iter().map(move |name| (fault.rule.clone(), name))).collect())
     }
 
-    fn has(&self, rule: &str, party: &str, host_name: &Option<String>) -> bool {
-        aliases(party, host_name).any(|party| self.0.contains(&(current_id(rule), party)))
+    fn has(&self, rule: &str, names: Vec<Name>) -> bool {
+        names.into_iter().any(|name| self.0.contains(&(rule.into(), name)))
     }
 }
 
@@ -32,35 +57,40 @@ impl Report {
     pub fn compare(&mut self, baseline: &Report, file: String) {
         let old = Charged::of(baseline);
         for capture in &mut self.captures {
-            let findings = capture.findings.iter_mut().map(|finding| &mut finding.charge);
-            for charge in findings.chain(capture.faults.iter_mut().map(|fault| &mut fault.charge)) {
-                charge.known = old.has(&charge.rule, &charge.party, &charge.host_name);
+            let is_known = faults(capture).into_iter().map(|fault| old.has(&fault.rule, fault.names()));
+            let known: HashMap<Charge, bool> = capture.faults.iter().map(|fault| fault.charge.clone()).zip(is_known).collect();
+            for finding in &mut capture.findings {
+                // A finding names its own party, even where its fault is counted under others.
+                let Charge { rule, party, host_name, user_agent, .. } = &finding.charge;
+                let by_itself = || old.has(rule, names(party, host_name, finding.evidence.user.as_ref(), user_agent));
+                finding.charge.known = known.get(&finding.charge).copied().unwrap_or_else(by_itself);
             }
+            capture.faults.iter_mut().for_each(|fault| fault.charge.known = known[&fault.charge]);
         }
-        let gone = charges(baseline).filter(|charge| charge.party != OTHERS).cloned().map(|charge| {
-            let Charge { rule, procedure, party, host_name, passed_on, .. } = charge;
-            Gone { rule, procedure, party, host_name, passed_on, fixed: false }
-        });
+        let gone = baseline.captures.iter().flat_map(faults).filter(|fault| fault.party != OTHERS);
         self.baseline = Some(self.settle(Baseline { file, gone: gone.collect() }));
     }
 
     /// Keeps of a baseline's faults those that this report lacks, and decides which of them are fixed.
     pub(super) fn settle(&self, mut baseline: Baseline) -> Baseline {
         let present = Charged::of(self);
-        baseline.gone.retain(|gone| !present.has(&gone.rule, &gone.party, &gone.host_name));
-        let mut passes: HashMap<&str, Vec<(&str, &CaptureReport)>> = HashMap::default();
+        baseline.gone.retain(|gone| !present.has(&gone.rule, gone.names()));
+        // The procedures that each party passed, and where.
+        let mut passes: HashMap<Name, Vec<(&str, &CaptureReport)>> = HashMap::default();
         for capture in &self.captures {
             for party in &capture.parties {
-                let passed = || party.procedures.iter().filter(|(_, verdicts)| verdicts.passed > 0).map(|(id, _)| (id.as_str(), capture));
-                aliases(&party.party, &party.host_name).for_each(|alias| passes.entry(alias).or_default().extend(passed()));
+                for name in names(&party.party, &party.host_name, party.user.as_ref(), &party.user_agent) {
+                    let passed = party.procedures.iter().filter(|(_, verdicts)| verdicts.passed > 0);
+                    passes.entry(name).or_default().extend(passed.map(|(id, _)| (id.as_str(), capture)));
+                }
             }
         }
         for gone in &mut baseline.gone {
             // A report that names no procedure still has it at the start of the rule's id.
             let is_its = |id: &str| if gone.procedure.is_empty() { gone.rule.starts_with(id) } else { gone.procedure == id };
-            let mut runs = aliases(&gone.party, &gone.host_name).filter_map(|alias| passes.get(alias)).flatten();
-            let fixed = runs.any(|(id, capture)| is_its(id) && capture.rules.get(&gone.rule).is_some_and(|rule| rule.verdicts.passed > 0));
-            drop(runs);
+            let has_passed = |capture: &CaptureReport| capture.rules.get(&gone.rule).is_some_and(|rule| rule.verdicts.passed > 0);
+            let fixed =
+                gone.names().iter().filter_map(|name| passes.get(name)).flatten().any(|(id, capture)| is_its(id) && has_passed(capture));
             gone.fixed = fixed;
         }
         baseline.gone.sort();

@@ -11,9 +11,10 @@ use super::model::{
     CaptureReport, Charge, Evidence, Fault, InputFile, OTHERS, PartyVerdicts, Problem, ReportedFinding, RuleVerdicts, Verdicts,
 };
 use super::outcomes::Outcomes;
+use super::parties::Parties;
 use super::pictures::{self, Aliases};
 use super::traffic::Ladder;
-use crate::analysis::{Judged, Observer, Settings, Totals};
+use crate::analysis::{Identity, Judged, Observer, Settings, Totals};
 use crate::capture::FrameNumber;
 use crate::config::Waiver;
 use crate::mcdata::Message;
@@ -53,6 +54,7 @@ pub struct Collector<'a> {
     drawn_rules: Vec<usize>,
     drawn_flows: usize,
     aliases: Aliases,
+    parties: Parties,
 }
 
 impl Observer for Collector<'_> {
@@ -61,6 +63,7 @@ impl Observer for Collector<'_> {
     }
 
     fn flow(&mut self, judged: Judged) {
+        self.parties.flow(&judged);
         if let Some((example, 0)) = self.outcomes.flow(&judged).filter(|_| self.drawn_flows < MAX_FLOW_LADDERS) {
             let frame = example.frames.iter().max().copied().unwrap_or_default();
             self.drawn_flows += 1;
@@ -83,12 +86,13 @@ impl<'a> Collector<'a> {
             drawn_rules: Vec::new(),
             drawn_flows: 0,
             aliases: Aliases::default(),
+            parties: Parties::default(),
         }
     }
 
     fn finding(&mut self, judged: &Judged, finding: &Finding) {
         let (rule, Party { address, role }) = (finding.rule.index, finding.party);
-        let waiver = self.waivers.iter().position(|waiver| waiver.covers(finding.rule, address));
+        let waiver = self.waivers.iter().position(|waiver| waiver.covers(finding.rule, Identity::accused(finding, judged)));
         let mut key = FaultKey { rule, address: Some(address), role, passed_on: finding.passed_on, waiver };
         if self.faults.len() >= MAX_FAULTS && !self.faults.contains_key(&key) {
             key.address = None;
@@ -118,7 +122,11 @@ impl<'a> Collector<'a> {
     }
 
     fn host_name(&self, address: Option<IpAddr>) -> Option<String> {
-        self.settings.host_names.get(&address?).cloned()
+        self.settings.host_names.of(self.parties.identity(address?)).cloned()
+    }
+
+    fn user_agent(&self, address: Option<IpAddr>) -> Option<String> {
+        self.parties.identity(address?).user_agent.map(Into::into)
     }
 
     fn charge(&self, key: FaultKey) -> Charge {
@@ -130,6 +138,7 @@ impl<'a> Collector<'a> {
             role: key.role.name().into(),
             party: party(key.address),
             host_name: self.host_name(key.address),
+            user_agent: self.user_agent(key.address),
             passed_on: key.passed_on,
             waived: key.waiver.map(|place| self.waivers[place].reason.clone()),
             known: false,
@@ -151,7 +160,7 @@ impl<'a> Collector<'a> {
         };
         let mut ranked: Vec<_> = tally.parties.iter().collect();
         ranked.sort_by_cached_key(|&(&party, record)| {
-            let is_named = self.settings.host_names.contains_key(&party.address);
+            let is_named = self.host_name(Some(party.address)).is_some();
             (Reverse((record.iter().any(|cell| own(party, cell).1.failed > 0), party.role != Role::Client, is_named)), party)
         });
         let mut parties: BTreeMap<(Role, Option<IpAddr>), HashMap<usize, Verdicts>> = BTreeMap::new();
@@ -162,7 +171,15 @@ impl<'a> Collector<'a> {
         let stored = parties.into_iter().map(|((role, address), row)| {
             let mut procedures = BTreeMap::<String, Verdicts>::new();
             row.into_iter().for_each(|(place, cell)| *procedures.entry(registry().procedures[place].id.clone()).or_default() += cell);
-            PartyVerdicts { party: party(address), host_name: self.host_name(address), role: role.name().into(), procedures }
+            let user = address.and_then(|address| self.parties.identity(address).user).map(Into::into);
+            PartyVerdicts {
+                party: party(address),
+                host_name: self.host_name(address),
+                user,
+                user_agent: self.user_agent(address),
+                role: role.name().into(),
+                procedures,
+            }
         });
         stored.collect()
     }
@@ -172,6 +189,7 @@ impl<'a> Collector<'a> {
         findings.sort_by_key(|(key, finding)| (finding.frame, key.rule));
         let mut faults: Vec<_> = self.faults.iter().collect();
         faults.sort_by_key(|(key, (_, first_frame))| (*first_frame, key.rule, key.address, key.role, key.passed_on, key.waiver));
+        let history = self.outcomes.history.intervals();
         let (services, troubled_flows) = std::mem::take(&mut self.outcomes).finish();
         let problems = totals.errors.iter().map(|error| {
             let (file, text) = (error.path.display().to_string(), error.to_string());
@@ -200,6 +218,7 @@ impl<'a> Collector<'a> {
             rules: rules(&totals.tally),
             parties: self.parties(&totals.tally),
             services,
+            history,
             troubled_flows,
             aliases: self.aliases.lines(),
             aliases_until: self.aliases.until,

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::model::{PASSED_ON, host};
 use super::{Report, joined};
-use crate::report::style::safe;
+use crate::report::csv;
 
 #[rustfmt::skip]
 const COLUMNS: [&str; 16] = [
@@ -12,23 +12,13 @@ const COLUMNS: [&str; 16] = [
     "times", "fails", "remark",
 ];
 
-fn cell(text: &str) -> String {
-    let text = safe(text);
-    let starts_formula = |text: &str| text.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-    // A spreadsheet that splits at semicolons ignores our quotes, and starts a cell after each.
-    let pieces = text.split(';').map(|piece| format!("{}{piece}", if starts_formula(piece) { "'" } else { "" }));
-    let text = joined(pieces, ";");
-    if text.contains([',', ';', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
-}
-
 fn row(out: &mut dyn Write, cells: &[(&str, &str)]) -> io::Result<()> {
-    let of = |column| cells.iter().find(|(name, _)| *name == column).map(|(_, text)| cell(text)).unwrap_or_default();
-    write!(out, "{}\r\n", COLUMNS.map(of).join(","))
+    let of = |column| cells.iter().find(|(name, _)| *name == column).map_or("", |(_, text)| *text);
+    csv::row(out, &COLUMNS.map(of))
 }
 
 pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
-    // Excel takes a file without the mark for the local code page.
-    write!(out, "\u{feff}{}\r\n", COLUMNS.join(","))?;
+    csv::heading(out, &COLUMNS)?;
     let about =
         format!("{}, {}, {}. {} {}", report.tool, report.specification, report.scope(), report.caveat(), report.excuses().join(" "));
     row(out, &[("record", "report"), ("seen", &report.headline()), ("remark", about.trim_end())])?;
@@ -78,20 +68,4 @@ pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
         )?;
     }
     Ok(())
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn no_cell_starts_a_formula() {
-        for (text, written) in [
-            ("=SUM(1,2)", "\"'=SUM(1,2)\""),
-            (" +15550101", "' +15550101"),
-            ("\t=1\r\n", r"\t=1\r\n"),
-            ("a;@b \"c\"", "\"a;'@b \"\"c\"\"\""),
-            ("a-b", "a-b"),
-        ] {
-            assert_eq!(super::cell(text), written);
-        }
-    }
 }

@@ -3,12 +3,19 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
+use quick_xml::ElementWriter;
+use quick_xml::events::{BytesDecl, BytesText, Event};
+
 use super::model::{CaptureReport, Evidence, Fault, PASSED_ON, RuleVerdicts};
 use super::{Report, joined};
+use crate::config::FailingOutcome;
 use crate::report::style::{count, safe};
+use crate::rules::Outcome;
 
 /// How many parties a case lists, and how many findings of each.
 const LISTED: usize = 10;
+/// The name of the case that `--fail-on-outcome` adds.
+const OUTCOMES_CASE: &str = "outcomes";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Mark {
@@ -24,8 +31,9 @@ struct Case {
     detail: Vec<String>,
 }
 
-fn xml(text: &str) -> String {
-    quick_xml::escape::escape(safe(text)).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
+/// Text that XML 1.0 can hold. The writer escapes its markup.
+fn legal(text: &str) -> String {
+    safe(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
 }
 
 fn details(fault: &Fault, listed: &[&Evidence]) -> Vec<String> {
@@ -59,52 +67,100 @@ fn rule_case(report: &Report, id: &str, rule: Option<&RuleVerdicts>, mut faults:
     Case { name: id.into(), mark, detail }
 }
 
+/// With `--fail-on-outcome`, a case that fails if flows of the capture do.
+fn outcomes_case(report: &Report, capture: &CaptureReport) -> Option<Case> {
+    let threshold = report.fail_on_outcome?;
+    if capture.flows == 0 {
+        return None;
+    }
+    let failing = capture.failing_flows(Some(threshold));
+    let mut detail: Vec<String> = capture.causes().iter().map(|(code, flows)| format!("{code}: {}", count(*flows, "flow"))).collect();
+    let examples =
+        capture.troubled_flows.iter().filter(|it| threshold == FailingOutcome::Incomplete || it.outcome == Outcome::Failed.name());
+    detail.extend(examples.take(LISTED).map(|it| format!("flow {} ({}) {}: {}", it.flow, it.kind, it.outcome, it.cause)));
+    Some(Case { name: OUTCOMES_CASE.into(), mark: (failing > 0).then(|| (Mark::Failure, report.describe_failing(failing))), detail })
+}
+
 fn cases(report: &Report, capture: &CaptureReport) -> Vec<Case> {
     let mut rules: BTreeMap<&String, Vec<_>> = capture.rules.keys().map(|id| (id, Vec::new())).collect();
     capture.grouped().into_iter().for_each(|group| rules.entry(&group.0.charge.rule).or_default().push(group));
     let mark = if capture.is_unreadable() { Some(Mark::Error) } else { rules.is_empty().then_some(Mark::Skipped) };
     let why = if capture.flows > 0 && mark == Some(Mark::Skipped) { "no rule was exercised".into() } else { capture.wholeness() };
     let whole = mark.map(|mark| Case { name: "capture".into(), mark: Some((mark, why)), detail: Vec::new() });
-    whole.into_iter().chain(rules.into_iter().map(|(id, faults)| rule_case(report, id, capture.rules.get(id), faults))).collect()
+    let outcomes = outcomes_case(report, capture);
+    whole
+        .into_iter()
+        .chain(outcomes)
+        .chain(rules.into_iter().map(|(id, faults)| rule_case(report, id, capture.rules.get(id), faults)))
+        .collect()
 }
 
-/// The attributes that count cases.
-fn totals<'a>(cases: impl Iterator<Item = &'a Case> + Clone) -> String {
-    let marked = |wanted| cases.clone().filter(|case| case.mark.as_ref().is_some_and(|(mark, _)| *mark == wanted)).count();
+type Xml<'a> = quick_xml::Writer<&'a mut dyn Write>;
+
+fn element<'a, 'b>(xml: &'a mut Xml<'b>, name: &'a str, attributes: &[(&str, &str)]) -> ElementWriter<'a, &'b mut dyn Write> {
+    attributes.iter().fold(xml.create_element(name), |element, (name, value)| element.with_attribute((*name, legal(value).as_str())))
+}
+
+/// A suite, or the element around all suites, with the attributes that count its cases.
+fn suite<'a, 'b>(xml: &'a mut Xml<'b>, tag: &'a str, name: &str, cases: &[&Case]) -> ElementWriter<'a, &'b mut dyn Write> {
+    let marked = |wanted| cases.iter().filter(|case| case.mark.as_ref().is_some_and(|(mark, _)| *mark == wanted)).count().to_string();
     let [failures, errors, skipped] = [Mark::Failure, Mark::Error, Mark::Skipped].map(marked);
-    format!(r#"tests="{}" failures="{failures}" errors="{errors}" skipped="{skipped}" time="0""#, cases.count())
+    let tests = cases.len().to_string();
+    element(
+        xml,
+        tag,
+        &[("name", name), ("tests", &tests), ("failures", &failures), ("errors", &errors), ("skipped", &skipped), ("time", "0")],
+    )
 }
 
-fn case(out: &mut dyn Write, file: &str, case: &Case) -> io::Result<()> {
-    writeln!(out, r#"    <testcase classname="{file}" name="{}" time="0">"#, xml(&case.name))?;
-    let detail = joined(case.detail.iter().map(|line| xml(line)), "\n");
-    match case.mark.as_ref().map(|(mark, message)| (mark, xml(message))) {
-        Some((Mark::Failure, message)) => writeln!(out, r#"      <failure type="finding" message="{message}">{detail}</failure>"#)?,
-        Some((Mark::Error, message)) => writeln!(out, r#"      <error type="unreadable" message="{message}"/>"#)?,
-        Some((Mark::Skipped, message)) => writeln!(out, "      <skipped message=\"{message}\"/>\n      <system-out>{detail}</system-out>")?,
-        None => writeln!(out, "      <system-out>{detail}</system-out>")?,
+fn write_case(xml: &mut Xml, case: &Case) -> io::Result<()> {
+    let detail = joined(case.detail.iter().map(|line| legal(line)), "\n");
+    let detail = BytesText::new(&detail);
+    match &case.mark {
+        Some((Mark::Failure, message)) => {
+            let kind = if case.name == OUTCOMES_CASE { "outcome" } else { "finding" };
+            element(xml, "failure", &[("type", kind), ("message", message)]).write_text_content(detail)?
+        }
+        Some((Mark::Error, message)) => element(xml, "error", &[("type", "unreadable"), ("message", message)]).write_empty()?,
+        Some((Mark::Skipped, message)) => {
+            element(xml, "skipped", &[("message", message)]).write_empty()?;
+            element(xml, "system-out", &[]).write_text_content(detail)?
+        }
+        None => element(xml, "system-out", &[]).write_text_content(detail)?,
+    };
+    Ok(())
+}
+
+fn write_suite(xml: &mut Xml, report: &Report, capture: &CaptureReport, cases: &[Case]) -> io::Result<()> {
+    let properties = [
+        ("tool", report.tool.clone()),
+        ("specification", report.specification.clone()),
+        ("rules", report.scope()),
+        ("coverage", report.caveat()),
+        ("capture", capture.wholeness()),
+    ];
+    element(xml, "properties", &[]).write_inner_content(|xml| {
+        properties
+            .iter()
+            .try_for_each(|(name, value)| element(xml, "property", &[("name", name), ("value", value)]).write_empty().map(drop))
+    })?;
+    for case in cases {
+        let attributes = [("classname", capture.file.as_str()), ("name", &case.name), ("time", "0")];
+        element(xml, "testcase", &attributes).write_inner_content(|xml| write_case(xml, case))?;
     }
-    writeln!(out, "    </testcase>")
+    Ok(())
 }
 
 pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
     let suites: Vec<Vec<Case>> = report.captures.iter().map(|capture| cases(report, capture)).collect();
-    writeln!(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"mcxray\" {}>", totals(suites.iter().flatten()))?;
-    for (capture, cases) in report.captures.iter().zip(&suites) {
-        let file = xml(&capture.file);
-        writeln!(out, "  <testsuite name=\"{file}\" {}>\n    <properties>", totals(cases.iter()))?;
-        for (name, value) in [
-            ("tool", &report.tool),
-            ("specification", &report.specification),
-            ("rules", &report.scope()),
-            ("coverage", &report.caveat()),
-            ("capture", &capture.wholeness()),
-        ] {
-            writeln!(out, r#"      <property name="{name}" value="{}"/>"#, xml(value))?;
+    let mut xml: Xml = quick_xml::Writer::new_with_indent(out, b' ', 2);
+    xml.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
+    suite(&mut xml, "testsuites", "mcxray", &Vec::from_iter(suites.iter().flatten())).write_inner_content(|xml| {
+        for (capture, cases) in report.captures.iter().zip(&suites) {
+            suite(xml, "testsuite", &capture.file, &Vec::from_iter(cases))
+                .write_inner_content(|xml| write_suite(xml, report, capture, cases))?;
         }
-        writeln!(out, "    </properties>")?;
-        cases.iter().try_for_each(|it| case(out, &file, it))?;
-        writeln!(out, "  </testsuite>")?;
-    }
-    writeln!(out, "</testsuites>")
+        Ok(())
+    })?;
+    writeln!(xml.get_mut())
 }

@@ -3,10 +3,12 @@
 mod baseline;
 mod collect;
 mod csv;
+mod history;
 mod html;
 mod junit;
 mod model;
 mod outcomes;
+mod parties;
 mod pictures;
 mod redact;
 mod stored;
@@ -19,6 +21,8 @@ use std::io::{self, Write};
 pub use collect::Collector;
 pub use model::{CaptureReport, InputFile, Problem, Report};
 pub use summary::Verdict;
+
+use crate::capture::Timestamp;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -40,6 +44,11 @@ impl Format {
             Self::Csv => csv::write(out, report),
         }
     }
+}
+
+/// The time of day of a stored time, in the user's time zone.
+fn clock(time: &str) -> String {
+    Timestamp::parse(time).map(Timestamp::clock).unwrap_or_default()
 }
 
 fn joined<T: ToString>(items: impl IntoIterator<Item = T>, separator: &str) -> String {

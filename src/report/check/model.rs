@@ -6,11 +6,12 @@ use std::ops::AddAssign;
 
 use serde::{Deserialize, Serialize};
 
+use super::history::Interval;
 use super::joined;
 use super::summary::Summary;
 use super::traffic::{AliasLine, FlowExample, Ladder, Service};
 use crate::capture::{FrameNumber, HealthNote};
-use crate::config::{Config, Pattern};
+use crate::config::{Config, FailingOutcome, Pattern};
 use crate::report::style::count;
 use crate::rules::{self, SPECIFICATION_VERSION, Severity};
 
@@ -31,6 +32,7 @@ pub struct Report {
     #[serde(skip_deserializing)]
     pub summary: Summary,
     pub fail_on: Option<Severity>,
+    pub fail_on_outcome: Option<FailingOutcome>,
     /// What narrowed the rules: one entry, or several if runs that differ were merged.
     pub selections: Vec<Selection>,
     /// If it is redacted, how its pseudonyms were made.
@@ -76,6 +78,8 @@ pub struct Gone {
     pub procedure: String,
     pub party: String,
     pub host_name: Option<String>,
+    pub user: Option<String>,
+    pub user_agent: Option<String>,
     pub passed_on: bool,
     /// Whether the party exercised the procedure again and the rule passed. If not, nothing is known.
     pub fixed: bool,
@@ -102,6 +106,8 @@ pub struct CaptureReport {
     pub parties: Vec<PartyVerdicts>,
     /// By the kind of flow.
     pub services: BTreeMap<String, Service>,
+    /// The flows over time.
+    pub history: Vec<Interval>,
     /// Examples of the flows that did not succeed.
     pub troubled_flows: Vec<FlowExample>,
     pub ladders: Vec<Ladder>,
@@ -140,6 +146,7 @@ pub struct Charge {
     #[serde(default)]
     pub party: String,
     pub host_name: Option<String>,
+    pub user_agent: Option<String>,
     /// The party may only have passed the fault on, from a hop that was not captured.
     #[serde(default)]
     pub passed_on: bool,
@@ -213,6 +220,8 @@ pub struct RuleVerdicts {
 pub struct PartyVerdicts {
     pub party: String,
     pub host_name: Option<String>,
+    pub user: Option<String>,
+    pub user_agent: Option<String>,
     pub role: String,
     /// `failed` leaves out the faults that it may only have passed on.
     pub procedures: BTreeMap<String, Verdicts>,
@@ -308,6 +317,25 @@ impl CaptureReport {
         self.faults.iter().filter(|fault| fault.charge.severity == severity).map(|fault| fault.count).sum()
     }
 
+    /// The flows that each cause cost, by its code.
+    pub fn causes(&self) -> BTreeMap<&str, u64> {
+        let mut causes = BTreeMap::new();
+        for (code, flows) in self.services.values().flat_map(|service| &service.causes) {
+            *causes.entry(code.as_str()).or_default() += flows;
+        }
+        causes
+    }
+
+    /// How many of its flows have an outcome that fails the run.
+    pub fn failing_flows(&self, threshold: Option<FailingOutcome>) -> u64 {
+        let failing = self.services.values().map(|service| match threshold {
+            None => 0,
+            Some(FailingOutcome::Failed) => service.failed,
+            Some(FailingOutcome::Incomplete) => service.failed + service.incomplete,
+        });
+        failing.sum()
+    }
+
     /// Each fault, with those of its findings that are listed.
     pub fn grouped(&self) -> Vec<(&Fault, Vec<&Evidence>)> {
         let mut listed: foldhash::HashMap<&Charge, Vec<&Evidence>> = foldhash::HashMap::default();
@@ -364,6 +392,7 @@ impl Report {
             tool: TOOL.into(),
             specification: SPECIFICATION_VERSION.into(),
             fail_on: config.fail_on,
+            fail_on_outcome: config.fail_on_outcome,
             selections: vec![selection],
             captures,
             procedures: procedures.collect(),

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use super::history::{Dated, History};
 use super::traffic::{FlowExample, Service};
 use crate::analysis::Judged;
-use crate::capture::Duration;
+use crate::capture::{Duration, Timestamp};
 use crate::protocol::Method;
 use crate::rules::{Code, Outcome};
 use crate::track::{Exchange, Flow, Kind};
@@ -22,6 +23,7 @@ const LISTED_RECIPIENTS: usize = 100;
 struct Counted {
     flow: u32,
     service: u16,
+    time: Timestamp,
     outcome: Outcome,
     code: Option<Code>,
     confirmed: bool,
@@ -29,6 +31,7 @@ struct Counted {
 
 #[derive(Default)]
 pub struct Outcomes {
+    pub history: History,
     services: Vec<(&'static str, Service)>,
     /// By flow id, modulo [`REMEMBERED`].
     counted: Vec<Option<Counted>>,
@@ -37,6 +40,10 @@ pub struct Outcomes {
 }
 
 impl Counted {
+    fn dated(&self) -> Dated {
+        Dated { time: self.time, outcome: self.outcome, code: self.code }
+    }
+
     /// Changes by one each number of a service that counts this flow.
     fn update(&self, service: &mut Service, change: fn(&mut u64)) {
         change(match self.outcome {
@@ -84,6 +91,7 @@ impl Outcomes {
         let mut counted = earlier.unwrap_or_else(|| Counted {
             flow: flow.id.0 as u32,
             service: self.place(assessment.kind),
+            time: flow.steps[0].message.time(),
             outcome,
             code,
             confirmed: false,
@@ -96,12 +104,14 @@ impl Outcomes {
         if is_news {
             if earlier.is_some() {
                 counted.update(service, |flows| *flows -= 1);
+                self.history.count(counted.dated(), -1);
                 self.examples.retain(|(_, _, example)| example.flow != flow.id.0);
             } else if outcome == Outcome::Succeeded {
                 time_to_accept(flow).into_iter().for_each(|delay| service.accepted.note(delay));
             }
             (counted.outcome, counted.code) = (outcome, code);
             counted.update(service, |flows| *flows += 1);
+            self.history.count(counted.dated(), 1);
         }
         if !counted.confirmed
             && let Some(delay) = time_to_confirm(judged)

@@ -70,6 +70,7 @@ impl Report {
             tool: distinct(reports.iter().map(|report| &report.tool), "mcxray of an unknown version"),
             specification: distinct(reports.iter().map(|report| &report.specification), "TS 24.282"),
             fail_on: reports.iter().map(Self::threshold).min(),
+            fail_on_outcome: reports.iter().filter_map(|report| report.fail_on_outcome).min(),
             pseudonyms: reports.first().and_then(|report| report.pseudonyms.clone()),
             ..Self::default()
         };

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::model::{Report, Verdicts};
 use super::traffic::{Delays, Service};
+use crate::config::FailingOutcome;
 use crate::report::style::count;
 use crate::rules::Severity;
 
@@ -30,6 +31,8 @@ pub struct Summary {
     pub notes: u64,
     /// The findings at or above the threshold that nothing excuses.
     pub failing: u64,
+    /// The flows whose outcome fails the run.
+    pub failing_flows: u64,
     pub waived: u64,
     pub known: u64,
     pub listed: u64,
@@ -71,6 +74,7 @@ impl Report {
             summary.unreadable += u64::from(capture.is_unreadable());
             summary.packets += capture.packets;
             summary.flows += capture.flows;
+            summary.failing_flows += capture.failing_flows(self.fail_on_outcome);
             summary.errors += capture.count(Severity::Error);
             summary.warnings += capture.count(Severity::Warning);
             summary.notes += capture.count(Severity::Note);
@@ -95,7 +99,7 @@ impl Report {
         let has_mcdata = self.captures.iter().any(|capture| capture.flows > 0 && capture.instead.is_none());
         summary.verdict = match summary {
             Summary { unreadable: 1.., .. } => Verdict::Unreadable,
-            Summary { failing: 1.., .. } => Verdict::Failed,
+            Summary { failing: 1.., .. } | Summary { failing_flows: 1.., .. } => Verdict::Failed,
             Summary { listed: 0, .. } if !has_mcdata => Verdict::NoMcdata,
             _ => Verdict::Passed,
         };
@@ -105,6 +109,12 @@ impl Report {
     /// The procedures of which some check gave a verdict.
     pub(super) fn exercised(&self) -> BTreeSet<&String> {
         self.captures.iter().flat_map(|capture| &capture.parties).flat_map(|party| party.procedures.keys()).collect()
+    }
+
+    /// As "3 flows failed".
+    pub(super) fn describe_failing(&self, flows: u64) -> String {
+        let verb = if self.fail_on_outcome == Some(FailingOutcome::Incomplete) { "did not succeed" } else { "failed" };
+        format!("{} {verb}", count(flows, "flow"))
     }
 
     /// The verdict in a sentence.
@@ -118,6 +128,7 @@ impl Report {
             0 => format!("no {noun} {level} in what was exercised"),
             number => format!("{} {level}", count(number, &noun)),
         };
+        let found = if summary.failing_flows > 0 { format!("{}; {found}", self.describe_failing(summary.failing_flows)) } else { found };
         let unread = format!("{} could not be read", count(summary.unreadable, "capture"));
         match summary.verdict {
             Verdict::Unreadable if summary.flows == 0 => format!("Incomplete: {unread}"),

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use unicode_width::UnicodeWidthStr;
 
 use super::model::{CaptureReport, Evidence, Fault, PASSED_ON};
-use super::{Report, Verdict, joined};
+use super::{Report, Verdict, clock, joined};
 use crate::report::style::{self, FAINT, STRONG, count, safe};
 use crate::rules::{Outcome, Severity};
 
@@ -88,7 +88,7 @@ fn entry(out: &mut dyn Write, Fault { charge, count }: &Fault, listed: &[&Eviden
     let colour = if excuse.is_some() { FAINT } else { style::of_severity(charge.severity) };
     writeln!(out, "\n{colour}{}[{}]{colour:#}{STRONG}: {}{STRONG:#}", charge.severity.name(), safe(&charge.rule), safe(&finding.seen))?;
     let user = finding.user.as_ref().map(|user| format!(" ({user})")).unwrap_or_default();
-    let (frame, clock) = (joined(&finding.frames, ", "), finding.time.get(11..23).unwrap_or_default());
+    let (frame, clock) = (joined(&finding.frames, ", "), clock(&finding.time));
     writeln!(out, "  {FAINT}-->{FAINT:#} {}", safe(&format!("frame {frame}, {clock}, {}{user}", charge.who())))?;
     if let Some([before, marked, after]) = finding.marked().map(|parts| parts.map(safe)) {
         writeln!(out, "   {FAINT}|{FAINT:#}  {before}{marked}{after}")?;

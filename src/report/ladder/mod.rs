@@ -4,13 +4,12 @@ pub mod mermaid;
 mod rung;
 pub mod text;
 
-use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use foldhash::{HashMap, HashSet};
 pub use rung::{Placing, Rung};
 
-use crate::analysis::Judged;
+use crate::analysis::{HostNames, Identity, Judged};
 use crate::capture::{Duration, FrameNumber};
 use crate::protocol::Protocol;
 use crate::rules::{Finding, Severity};
@@ -115,7 +114,7 @@ pub struct Ladder {
 }
 
 impl Ladder {
-    pub fn new(material: &Material, folding: Folding, host_names: &BTreeMap<IpAddr, String>) -> Self {
+    pub fn new(material: &Material, folding: Folding, host_names: &HostNames) -> Self {
         let rungs = &material.rungs;
         let mut order: Vec<usize> = (0..rungs.len()).collect();
         order.sort_by_key(|&place| rungs[place].frame);
@@ -123,6 +122,7 @@ impl Ladder {
         let mut findings: HashMap<FrameNumber, Vec<&Finding>> = HashMap::default();
         material.findings.iter().for_each(|finding| findings.entry(finding.frame).or_default().push(finding));
         let (mut arrows, mut folds, mut next_octets) = (Vec::<Arrow>::new(), HashMap::<u64, usize>::default(), HashMap::default());
+        let related: HashSet<FrameNumber> = material.findings.iter().flat_map(|finding| finding.related.iter().copied()).collect();
         for place in order {
             let rung = &rungs[place];
             let [from, to] = [0, 1].map(|end| lanes.place(rung, end));
@@ -133,7 +133,8 @@ impl Ladder {
                 expected.unwrap_or(Some(1)).is_some_and(|expected| range.first > expected)
             });
             let gap = rung.gap().or(skips.then_some("the chunk before it is not in this capture"));
-            let is_plain = findings.is_empty() && !is_evidence && gap.is_none() && folding == Folding::Folded;
+            let is_cited = is_evidence || !findings.is_empty() || related.contains(&rung.frame);
+            let is_plain = !is_cited && !rung.is_refused_or_refuses() && gap.is_none() && folding == Folding::Folded;
             if let Some(arrow) = rung.fold.filter(|_| is_plain).and_then(|key| arrows.get_mut(*folds.get(&key)?)) {
                 arrow.count += 1;
                 if rung.protocol == Protocol::Msrp && rung.has_content {
@@ -145,7 +146,10 @@ impl Ladder {
             let delta = arrows.last().map(|last| rung.time - last.rung.time);
             arrows.push(Arrow { from, to, rung: rung.clone(), delta, shown: place, count: 1, findings, gap, is_evidence });
         }
-        lanes.lanes.iter_mut().for_each(|lane| lane.name = host_names.get(&lane.address).cloned().or(lane.name.take()));
+        for lane in &mut lanes.lanes {
+            let configured = host_names.of(Identity { address: lane.address, user: lane.name.as_deref(), user_agent: None }).cloned();
+            lane.name = configured.or(lane.name.take());
+        }
         Self { lanes: lanes.lanes, arrows }
     }
 

@@ -20,6 +20,8 @@ pub struct Placing {
     /// The user at the client's end.
     pub user: Option<Arc<str>>,
     unanswered: bool,
+    /// It is the first copy of a request that was refused.
+    refused: bool,
     /// The same for the chunks of one MSRP message and for their responses; 0 for anything else.
     run: u32,
 }
@@ -30,7 +32,7 @@ fn fingerprint(parts: impl Hash) -> u64 {
 
 impl Placing {
     /// For a message that is in no flow.
-    pub const UNKNOWN: Self = Self { roles: [Role::Unknown; 2], user: None, unanswered: false, run: 0 };
+    pub const UNKNOWN: Self = Self { roles: [Role::Unknown; 2], user: None, unanswered: false, refused: false, run: 0 };
 
     pub fn of(step: &Step, state: &State) -> Self {
         let (exchange, origin, is_request) = (&*step.exchange, &step.message.origin, step.message.status().is_none());
@@ -41,6 +43,7 @@ impl Placing {
             roles: [role(from, origin.src), role(to, origin.dst)],
             user: state.directory.user(exchange.dialog().unwrap_or(exchange)).map(Into::into),
             unanswered: is_request && step.sighting == Sighting::First && exchange.is_unanswered(),
+            refused: is_request && step.sighting == Sighting::First && exchange.is_refused(),
             run: message_id.map_or(0, |id| fingerprint(id) as u32 | 1),
         }
     }
@@ -87,6 +90,10 @@ impl Rung {
             has_content: !message.bodies.is_empty(),
             partial: message.partial,
         }
+    }
+
+    pub(super) fn is_refused_or_refuses(&self) -> bool {
+        self.placing.refused || self.status.is_some_and(|status| status >= 400)
     }
 
     /// What the capture lacks of this message or its answer.

@@ -7,6 +7,7 @@ use anstyle::Style;
 use unicode_width::UnicodeWidthStr;
 
 use super::{Arrow, Ladder, Lane};
+use crate::capture::zone_name;
 use crate::report::columns::{brief, cut, cut_start, shorten, wrap};
 use crate::report::style::{self, FAINT, STRONG, safe};
 use crate::rules::{Outcome, Severity};
@@ -43,6 +44,18 @@ pub fn letter(severity: Severity) -> char {
     }
 }
 
+/// A role in `width` cells, with the usual abbreviations where it needs them.
+fn short_role(role: String, width: usize) -> String {
+    let abbreviations = [
+        ("participating", "particip."),
+        ("controlling", "control."),
+        ("content server", "content"),
+        ("particip.", "PF"),
+        ("control.", "CF"),
+    ];
+    abbreviations.iter().fold(role, |role, (long, short)| if role.len() > width { role.replace(long, short) } else { role })
+}
+
 impl Layout {
     /// As many lanes from `first` on as `width` holds.
     pub fn new(ladder: &Ladder, width: usize, first: usize) -> Self {
@@ -63,29 +76,37 @@ impl Layout {
         }
     }
 
-    /// Three lines: each lane's name, role and address.
-    pub fn heading(&self, ladder: &Ladder) -> [Pieces; 3] {
-        let width = self.pitch - 1;
-        let line = |gutter: String, style, label: &dyn Fn(&Lane) -> String| {
-            let centred = |lane: &Lane| {
-                let label = label(lane);
-                let spare = self.pitch.saturating_sub(label.width());
-                format!("{}{label}{}", " ".repeat(spare / 2), " ".repeat(spare - spare / 2))
-            };
-            let labels = ladder.lanes[self.lanes.clone()].iter().map(centred).collect();
-            vec![(FAINT, format!("{gutter:<0$}", GUTTER + self.digits + self.time)), (style, labels)]
-        };
-        let hidden = match (self.lanes.start, ladder.lanes.len() - self.lanes.end) {
-            (0, 0) => String::new(),
-            (left, right) => format!("lanes: ‹ {left} · {right} ›"),
-        };
-        [
-            line(hidden, STRONG, &|lane| shorten(lane.name.as_deref().unwrap_or_default(), width)),
-            line(String::new(), Style::new(), &|lane| cut(&lane.role(), width)),
-            line(format!("{:>3$} {:4$} {:>6}", "frame", "UTC", "delta", self.digits + 2, self.time), FAINT, &|lane| {
-                cut_start(&lane.host(), width)
-            }),
-        ]
+    /// The labels of the lanes in one line. If some are wider than a lane, two lines take them in turns.
+    fn label_lines(&self, labels: &[String], shorten: fn(&str, usize) -> String) -> Vec<String> {
+        let turns = if labels.iter().all(|label| brief(&safe(label)).width() < self.pitch) || labels.len() == 1 { 1 } else { 2 };
+        let mut lines = vec![String::new(); turns];
+        for (place, label) in labels.iter().enumerate() {
+            let line = &mut lines[place % turns];
+            let label = shorten(&if safe(label).width() < self.pitch { label.clone() } else { brief(label) }, turns * self.pitch - 1);
+            let centred = (place * self.pitch + (self.pitch.saturating_sub(label.width())) / 2)
+                .saturating_sub(label.width().saturating_sub(self.pitch) / 2);
+            let start = centred.min(self.room.saturating_sub(label.width())).max(line.width() + usize::from(!line.is_empty()));
+            *line += &(" ".repeat(start - line.width()) + &label);
+        }
+        lines
+    }
+
+    /// Each lane's name, role and address.
+    pub fn heading(&self, ladder: &Ladder) -> Vec<Pieces> {
+        let labels = |label: &dyn Fn(&Lane) -> String| ladder.lanes[self.lanes.clone()].iter().map(label).collect::<Vec<_>>();
+        let names = self.label_lines(&labels(&|lane| lane.name.clone().unwrap_or_default()), cut);
+        let roles = self.label_lines(&labels(&|lane| short_role(lane.role(), self.pitch - 1)), cut);
+        let hosts = self.label_lines(&labels(&Lane::host), cut_start);
+        let styled = [(STRONG, names), (Style::new(), roles), (FAINT, hosts)];
+        let lines: Vec<_> = styled.into_iter().flat_map(|(style, lines)| lines.into_iter().map(move |line| (style, line))).collect();
+        let mut gutters = vec![String::new(); lines.len()];
+        if self.lanes.len() < ladder.lanes.len() {
+            gutters[0] = format!("lanes: ‹ {} · {} ›", self.lanes.start, ladder.lanes.len() - self.lanes.end);
+        }
+        let zone = zone_name(ladder.arrows.first().map(|arrow| arrow.rung.time).unwrap_or_default());
+        gutters[lines.len() - 1] = format!("{:>3$} {:4$} {:>6}", "frame", zone, "delta", self.digits + 2, self.time);
+        let width = GUTTER + self.digits + self.time;
+        gutters.into_iter().zip(lines).map(|(gutter, line)| vec![(FAINT, format!("{gutter:<width$}")), line]).collect()
     }
 
     fn gutter(&self, arrow: &Arrow) -> Pieces {

@@ -116,7 +116,7 @@ impl Subject for Dialog {
             || self.users.iter().any(|user| test(Field::User, user))
             || self.hosts.iter().any(|host| test(Field::Host, host))
             || [self.state(), &self.call_id].iter().any(|text| test(Field::Text, text))
-            || digits.is_some_and(|digits| test(Field::Text, std::str::from_utf8(&digits).unwrap_or_default()))
+            || digits.is_some_and(|digits| test(Field::Status, std::str::from_utf8(&digits).unwrap_or_default()))
     }
 
     fn period(&self) -> (Timestamp, Timestamp) {

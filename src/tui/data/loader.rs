@@ -1,21 +1,21 @@
 //! Runs the analysis on a thread of its own, and sends the index what it finds.
 
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use foldhash::fast::FixedState;
 use foldhash::{HashMap, HashSet};
 
 use super::dialog::{Dialog, Event};
 use super::flow::Part;
 use super::store::{Place, Writer};
 use super::track::{self, Track, Turn};
-use crate::analysis::{AlignedCapture, Analysis, Emergencies, Judged, Observer, Timeline, Totals};
-use crate::capture::{Capture, Frame, InputError, Item, Timestamp};
+use crate::analysis::{AlignedCapture, Analysis, Emergencies, Judged, LiveCapture, Next, Observer, Timeline, Totals};
+use crate::capture::{Capture, InputError, Item, Timestamp};
 use crate::mcdata::Message;
 use crate::protocol::Protocol;
+use crate::protocol::scan::keyed_hash;
 use crate::track::{FlowId, Step};
 use crate::tui::Source;
 
@@ -54,10 +54,6 @@ struct Loader {
     is_stopped: bool,
 }
 
-fn fingerprint(text: &str) -> u64 {
-    std::hash::BuildHasher::hash_one(&FixedState::default(), text)
-}
-
 impl Observer for Loader {
     fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
         let call_id = message.call_id().filter(|_| message.protocol == Protocol::Sip && !message.origin.duplicate);
@@ -80,8 +76,8 @@ impl Observer for Loader {
         }
         if let Some(call_id) = call_id {
             let next = self.dialogs.len();
-            let dialog = *self.dialogs.entry(fingerprint(call_id)).or_insert(next);
-            let shared = |text: &str| self.texts.entry(fingerprint(text)).or_insert_with(|| Arc::new(text.into())).clone();
+            let dialog = *self.dialogs.entry(keyed_hash(call_id)).or_insert(next);
+            let shared = |text: &str| self.texts.entry(keyed_hash(text)).or_insert_with(|| Arc::new(text.into())).clone();
             let update = match dialog == next {
                 true => Update::Dialog(Dialog::new(message, place, flow, shared).into()),
                 false => Update::InDialog(dialog, Event::of(message, place)),
@@ -154,29 +150,14 @@ impl Loader {
         capture.into_errors()
     }
 
-    /// A pipe may be silent for long, so yet another thread waits for it.
-    fn read_live(&mut self, analysis: &mut Analysis, mut capture: Capture) -> Vec<InputError> {
-        let (sender, items) = sync_channel(256);
-        let reader = thread::spawn(move || {
-            while let Some(item) = capture.next_item() {
-                let owned = match item {
-                    Item::Frame(frame) => (Some(Frame { data: &[], ..frame }), frame.data.to_vec()),
-                    Item::Secrets(key_log) => (None, key_log.to_vec()),
-                };
-                if sender.send(owned).is_err() {
-                    break;
-                }
-            }
-            capture.into_errors()
-        });
+    fn read_live(&mut self, analysis: &mut Analysis, capture: Capture) -> Vec<InputError> {
+        let mut capture = LiveCapture::start(capture);
         while !self.is_stopped {
-            match items.recv_timeout(PREVIEW) {
-                Ok((frame, data)) => {
-                    self.item(analysis, &frame.map_or(Item::Secrets(&data), |it| Item::Frame(Frame { data: &data, ..it })))
-                }
-                Err(RecvTimeoutError::Timeout) if self.changed.is_empty() && self.batch.is_empty() => {}
-                Err(RecvTimeoutError::Timeout) => self.preview(analysis),
-                Err(RecvTimeoutError::Disconnected) => return reader.join().unwrap_or_default(),
+            match capture.next(PREVIEW) {
+                Next::Item(item) => self.item(analysis, &item),
+                Next::Silence if self.changed.is_empty() && self.batch.is_empty() => {}
+                Next::Silence => self.preview(analysis),
+                Next::End => return capture.into_errors(),
             }
         }
         Vec::new()

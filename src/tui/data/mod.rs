@@ -56,7 +56,9 @@ pub struct Index {
 #[derive(Default)]
 pub struct Counts {
     pub flows: u64,
+    /// Without those that a person declined.
     pub failed: u64,
+    pub declined: u64,
     pub incomplete: u64,
     pub findings: u64,
     /// The length of the longest name of a kind so far.
@@ -66,18 +68,23 @@ pub struct Counts {
 impl Counts {
     fn add(&mut self, entry: &Entry, sign: i64) {
         self.widest_kind = self.widest_kind.max(entry.summary().kind.len());
-        let outcome = entry.summary().outcome;
-        let amounts = [1, (outcome == Outcome::Failed).into(), (outcome == Outcome::Incomplete).into(), entry.findings.len() as i64];
-        for (count, amount) in [&mut self.flows, &mut self.failed, &mut self.incomplete, &mut self.findings].into_iter().zip(amounts) {
-            *count = count.saturating_add_signed(sign * amount);
-        }
+        self.flows = self.flows.saturating_add_signed(sign);
+        self.findings = self.findings.saturating_add_signed(sign * entry.findings.len() as i64);
+        let count = match entry.summary().outcome {
+            Outcome::Succeeded => return,
+            Outcome::Failed if entry.summary().is_declined() => &mut self.declined,
+            Outcome::Failed => &mut self.failed,
+            Outcome::Incomplete => &mut self.incomplete,
+        };
+        *count = count.saturating_add_signed(sign);
     }
 }
 
 impl Index {
     /// Starts to read the capture on another thread.
     pub fn load(source: Arc<Source>, capture: Capture) -> Self {
-        let (store, consumed, size) = (Store::new(source.settings.keys.clone()), capture.consumed(), source.replay.size());
+        let (store, consumed, size) =
+            (Store::new(source.settings.keys.clone(), source.replay.new_spool()), capture.consumed(), source.replay.size());
         Self {
             updates: loader::start(source.clone(), capture, store.writer()),
             source,

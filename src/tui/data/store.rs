@@ -2,14 +2,18 @@
 
 use std::cell::RefCell;
 use std::io::{self, Read};
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
+use std::num::NonZeroU32;
 
-use crate::capture::{Spool, Timestamp};
+use serde::{Deserialize, Serialize, Serializer};
+
+use crate::capture::{FrameNumber, Spool, Timestamp};
 use crate::mcdata::Message;
 use crate::mcdata::protection::{Keys, Unlocker};
 use crate::net::Origin;
 use crate::protocol::{Framed, Protocol};
 
+const LENGTH: usize = size_of::<u32>();
 const PROTOCOLS: [Protocol; 4] = [Protocol::Sip, Protocol::Msrp, Protocol::Http, Protocol::OffNetwork];
 
 /// Where a message is in the store.
@@ -25,76 +29,68 @@ pub struct Kept {
     pub sizes: Vec<u64>,
 }
 
-/// A record is its length and then pieces, each with its own length.
-pub struct Writer {
-    spool: Spool,
-    record: Vec<u8>,
+/// A message in the spool. The length of its encoding stands before it.
+#[derive(Serialize, Deserialize)]
+struct Record<'a> {
+    frame: FrameNumber,
+    nanoseconds: i64,
+    ends: [SocketAddr; 2],
+    /// Its position in [`PROTOCOLS`].
+    protocol: usize,
+    status: Option<u16>,
+    partial: bool,
+    short: bool,
+    altered: bool,
+    log_line: Option<NonZeroU32>,
+    transport: &'a str,
+    head: &'a str,
+    #[serde(serialize_with = "as_octets")]
+    body: &'a [u8],
+    /// Set for MSRP and HTTP, whose bodies may come from earlier chunks or may have been streamed.
+    decoded: Option<(String, Vec<StoredPart<'a>>)>,
 }
 
-/// Whether the bodies of such a message may come from earlier chunks, or have been streamed.
-fn lists_parts(protocol: Protocol) -> bool {
-    matches!(protocol, Protocol::Msrp | Protocol::Http)
+#[derive(Serialize, Deserialize)]
+struct StoredPart<'a> {
+    head: &'a str,
+    #[serde(serialize_with = "as_octets")]
+    content: &'a [u8],
+    size: u64,
 }
+
+/// Writes a slice at once, and not octet by octet.
+fn as_octets<S: Serializer>(octets: &&[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bytes(octets)
+}
+
+pub struct Writer(Spool);
 
 impl Writer {
-    fn put(&mut self, piece: &[u8]) -> &mut Self {
-        self.record.extend((piece.len() as u32).to_le_bytes());
-        self.record.extend_from_slice(piece);
-        self
-    }
-
-    fn number(&mut self, number: u64) -> &mut Self {
-        self.put(&number.to_le_bytes()[..8 - number.leading_zeros() as usize / 8])
-    }
-
     pub fn keep(&mut self, message: &Message) -> io::Result<Place> {
-        let origin = &message.origin;
-        self.record.clear();
-        self.put(&[]).number(origin.frame).number(origin.time.0 as u64);
-        for end in [origin.src, origin.dst] {
-            match end.ip() {
-                IpAddr::V4(address) => self.put(&address.octets()),
-                IpAddr::V6(address) => self.put(&address.octets()),
-            };
-            self.number(end.port().into());
-        }
-        self.number(PROTOCOLS.iter().position(|it| *it == message.protocol).unwrap_or(0) as u64);
-        self.number(message.status().map_or(0, |status| u64::from(status) + 1)).number(message.partial.into());
-        self.put(origin.transport.name().as_bytes()).put(message.head.text().as_bytes()).put(&message.body);
-        if lists_parts(message.protocol) {
-            self.put(message.caption().as_bytes());
-            for part in message.bodies.iter().map(|body| &body.part) {
-                self.put(part.head.as_ref().map_or("", |head| head.text()).as_bytes()).put(&part.content).number(part.size());
-            }
-        }
-        let length = self.record.len() as u32 - 4;
-        self.record[..4].copy_from_slice(&length.to_le_bytes());
-        self.spool.append(&self.record).map(Place)
-    }
-}
-
-struct Pieces<'a>(&'a [u8]);
-
-impl<'a> Pieces<'a> {
-    fn octets(&mut self) -> Option<&'a [u8]> {
-        let (length, rest) = self.0.split_first_chunk()?;
-        let (piece, rest) = rest.split_at_checked(u32::from_le_bytes(*length) as usize)?;
-        self.0 = rest;
-        Some(piece)
-    }
-
-    fn number(&mut self) -> Option<u64> {
-        Some(self.octets()?.iter().rfold(0, |number, octet| number << 8 | u64::from(*octet)))
-    }
-
-    fn text(&mut self) -> Option<String> {
-        Some(String::from_utf8_lossy(self.octets()?).into())
-    }
-
-    fn end(&mut self) -> Option<SocketAddr> {
-        let octets = self.octets()?;
-        let address = <[u8; 4]>::try_from(octets).map(IpAddr::from).or(<[u8; 16]>::try_from(octets).map(IpAddr::from)).ok()?;
-        Some((address, self.number()? as u16).into())
+        let parts = message.bodies.iter().map(|body| StoredPart {
+            head: body.part.head.as_ref().map_or("", |head| head.text()),
+            content: &body.part.content,
+            size: body.part.size(),
+        });
+        let record = Record {
+            frame: message.frame(),
+            nanoseconds: message.time().0,
+            ends: [message.origin.src, message.origin.dst],
+            protocol: PROTOCOLS.iter().position(|it| *it == message.protocol).unwrap_or(0),
+            status: message.status(),
+            partial: message.partial,
+            short: message.short,
+            altered: message.origin.altered,
+            log_line: message.origin.log_line,
+            transport: message.origin.transport.name(),
+            head: message.head.text(),
+            body: &message.body,
+            decoded: matches!(message.protocol, Protocol::Msrp | Protocol::Http).then(|| (message.caption(), parts.collect())),
+        };
+        let mut octets = postcard::to_extend(&record, vec![0; LENGTH]).map_err(io::Error::other)?;
+        let length = (octets.len() - LENGTH) as u32;
+        octets[..LENGTH].copy_from_slice(&length.to_le_bytes());
+        self.0.append(&octets).map(Place)
     }
 }
 
@@ -104,30 +100,39 @@ pub struct Store {
 }
 
 impl Store {
-    pub(super) fn new(keys: Keys) -> Self {
-        Self { spool: Spool::default(), unlocker: Unlocker::new(keys).into() }
+    pub(super) fn new(keys: Keys, spool: Spool) -> Self {
+        Self { spool, unlocker: Unlocker::new(keys).into() }
     }
 
     pub(super) fn writer(&self) -> Writer {
-        Writer { spool: self.spool.clone(), record: Vec::new() }
+        Writer(self.spool.clone())
     }
 
-    /// `None` if the temporary file can no longer be read.
+    /// `None` if the temporary file no longer holds it.
     pub fn fetch(&self, place: Place) -> Option<Kept> {
-        let (mut reader, mut length) = (self.spool.read_from(place.0), [0; 4]);
+        let (mut reader, mut length) = (self.spool.read_from(place.0), [0; LENGTH]);
         reader.read_exact(&mut length).ok()?;
         let mut record = vec![0; u32::from_le_bytes(length) as usize];
         reader.read_exact(&mut record).ok()?;
-        let pieces = &mut Pieces(&record);
-        let (frame, time, src, dst) = (pieces.number()?, Timestamp(pieces.number()? as i64), pieces.end()?, pieces.end()?);
-        let (protocol, status, partial) = (*PROTOCOLS.get(pieces.number()? as usize)?, pieces.number()?.checked_sub(1), pieces.number()?);
-        let (transport, head, body, caption) = (pieces.text()?, pieces.octets()?, pieces.octets()?, pieces.text());
-        let (parts, sizes) = std::iter::from_fn(|| Some(((pieces.octets()?, pieces.octets()?), pieces.number()?))).unzip();
-        let mut framed = Framed::restored(protocol, status.map(|it| it as u16), head, body, lists_parts(protocol).then_some(parts));
-        (framed.origin, framed.partial) = (Origin { frame, time, src, dst, ..Origin::default() }, partial != 0);
+        let record: Record = postcard::from_bytes(&record).ok()?;
+        let (caption, parts) = record.decoded.unzip();
+        let sizes = parts.iter().flatten().map(|part| part.size).collect();
+        let parts = parts.map(|parts| parts.iter().map(|part| (part.head.as_bytes(), part.content)).collect());
+        let mut framed = Framed::restored(*PROTOCOLS.get(record.protocol)?, record.status, record.head.as_bytes(), record.body, parts);
+        let [src, dst] = record.ends;
+        framed.origin = Origin {
+            frame: record.frame,
+            time: Timestamp(record.nanoseconds),
+            src,
+            dst,
+            altered: record.altered,
+            log_line: record.log_line,
+            ..Origin::default()
+        };
+        (framed.partial, framed.short) = (record.partial, record.short);
         let mut message = Message::decode(framed);
         self.unlocker.borrow_mut().unlock(&mut message);
-        Some(Kept { caption: caption.unwrap_or_else(|| message.caption()), message, transport, sizes })
+        Some(Kept { caption: caption.unwrap_or_else(|| message.caption()), message, transport: record.transport.into(), sizes })
     }
 }
 
@@ -156,7 +161,7 @@ mod tests {
     fn messages_come_back_as_they_were() {
         for scenario in [sds::all(), sessions::all(), files::all(), services::all()].concat() {
             let capture = Capture::from_reader(scenario.name, io::Cursor::new(scenario.pcap()));
-            assert!(analyze(capture, &Settings::default(), &mut Store::new(Keys::default())).flows > 0);
+            assert!(analyze(capture, &Settings::default(), &mut Store::new(Keys::default(), Spool::default())).flows > 0);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Every SIP dialog, MCData or not.
 
-use super::{Effect, Marks, PLAIN, Scene, Selection, Timeline, View, list_view, name};
+use super::{Effect, LadderView, Marks, PLAIN, Scene, Selection, View, list_view, name};
 use crate::report::columns::pad;
 use crate::report::flows::title;
 use crate::report::ladder::text::Pieces;
@@ -18,7 +18,7 @@ pub struct Dialogs {
 
 /// The widths of the time, of a user and of a host.
 fn widths(scene: &Scene) -> (usize, usize, usize) {
-    let (time, host) = if scene.width >= 140 { (12, 18) } else { (8, 0) };
+    let (time, host) = (scene.time_width(scene.width >= 140), if scene.width >= 140 { 18 } else { 0 });
     (time, scene.width.saturating_sub(time + 2 * host + 41) / 2, host)
 }
 
@@ -32,7 +32,10 @@ impl View for Dialogs {
     fn heading(&self, scene: &Scene) -> Vec<Pieces> {
         let (time, user, host) = widths(scene);
         let hosts = pad("source", host) + &pad("destination", host);
-        vec![vec![(FAINT, format!(" {:time$} method    {:user$} {:user$} {hosts}msgs state          flow", "UTC", "from", "to"))]]
+        vec![vec![(
+            FAINT,
+            format!(" {:time$} method    {:user$} {:user$} {hosts}msgs state          flow", scene.zone_name(), "from", "to"),
+        )]]
     }
 
     fn row(&self, place: usize, scene: &Scene) -> Pieces {
@@ -44,7 +47,7 @@ impl View for Dialogs {
         let outcome = if dialog.status().is_some() { Outcome::Failed } else { Outcome::Incomplete };
         vec![
             (STRONG, self.marks.sign(row)),
-            (PLAIN, format!("{:.time$} {}{users}{hosts}{:>4} ", dialog.time.clock(), name(&dialog.method, 9), dialog.messages.len())),
+            (PLAIN, format!("{:.time$} {}{users}{hosts}{:>4} ", scene.time(dialog.time), name(&dialog.method, 9), dialog.messages.len())),
             (if dialog.is_problem() { style::of_outcome(outcome) } else { PLAIN }, pad(&(status + dialog.state()), 15)),
             (FAINT, dialog.flow_id().map(|id| id.0.to_string()).unwrap_or_default()),
         ]
@@ -84,7 +87,7 @@ impl View for Dialogs {
 
     fn act(&mut self, action: Action, scene: &Scene) -> Effect {
         match (action, self.selection()) {
-            (Action::Open, Some(selection)) => Effect::Open(vec![Box::new(Timeline::new(selection, scene))]),
+            (Action::Open, Some(selection)) => Effect::Open(vec![Box::new(LadderView::new(selection, scene))]),
             _ => self.marks.act(action, &self.scan.rows, &mut self.cursor),
         }
     }

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Effect, PLAIN, Scene, Timeline, View, list_view, name};
+use super::{Effect, LadderView, PLAIN, Scene, View, list_view, name};
 use crate::report::catalogue::RuleRecord;
 use crate::report::columns::cut;
 use crate::report::ladder::text::{Pieces, letter};
@@ -97,7 +97,7 @@ impl View for Findings {
         let (room, opener) = (scene.width.saturating_sub(10), if self.unfolded.contains(&row.group) { "- " } else { "+ " });
         let Some((count, _)) = row.total else {
             let other = if self.by_party { format!("{}: {}", finding.rule.id, finding.seen) } else { party(finding, scene) };
-            let text = cut(&format!("frame {}  {}  {other}", finding.frame, finding.time.clock()), room);
+            let text = cut(&format!("frame {}  {}  {other}", finding.frame, scene.time(finding.time)), room);
             return vec![(PLAIN, "  ".into()), mark, (PLAIN, format!("       {text}"))];
         };
         let mut pieces = vec![(FAINT, opener.into()), mark, (PLAIN, format!("{count:>6} "))];
@@ -136,7 +136,7 @@ impl View for Findings {
     fn act(&mut self, action: Action, scene: &Scene) -> Effect {
         let Some(row) = self.rows.get(self.cursor.at).copied() else { return Effect::Unused };
         match (action, find(row.finding, scene)) {
-            (Action::Open, Some(finding)) => return Timeline::jump(finding.flow, finding.frame, Some(finding), scene),
+            (Action::Open, Some(finding)) => return LadderView::jump(finding.flow, finding.frame, Some(finding), scene),
             (Action::Right, _) => drop(self.unfolded.insert(row.group)),
             (Action::Left, _) => drop(self.unfolded.remove(&row.group)),
             (Action::Regroup, _) => self.by_party = !self.by_party,

@@ -1,6 +1,6 @@
 //! What each person did, with the diagnosis of the selected flow.
 
-use super::{Effect, Marks, PLAIN, Scene, Selection, Timeline, View, list_view, name};
+use super::{Effect, LadderView, Marks, PLAIN, Scene, Selection, View, list_view, name, recipients};
 use crate::report::columns::{brief, cut, pad};
 use crate::report::flows::{title, verdict};
 use crate::report::ladder::text::{Pieces, letter};
@@ -31,7 +31,8 @@ struct Columns {
 impl Columns {
     fn of(scene: &Scene) -> Self {
         let id = scene.index.flows.len().to_string().len().max(2);
-        let (time, kind) = if scene.width >= 120 { (12, 30) } else { (8, scene.width.saturating_sub(7) / 4) };
+        let is_wide = scene.width >= 120;
+        let (time, kind) = (scene.time_width(is_wide), if is_wide { 30 } else { scene.width.saturating_sub(7) / 4 });
         let kind = scene.index.counts.widest_kind.clamp(4, kind.max(4));
         let room = scene.width.saturating_sub(id + time + kind + 24);
         let name = (room / 2).saturating_sub(1).min((room / 4).clamp(12, 24));
@@ -55,7 +56,14 @@ impl View for Flows {
     fn heading(&self, scene: &Scene) -> Vec<Pieces> {
         let Columns { id, time, kind, name, content } = Columns::of(scene);
         let content = pad(if content > 7 { "content" } else { "" }, content);
-        let text = format!(" {:>id$} {:time$} {:kind$} {:name$} {:name$} {content}outcome    findings", "#", "UTC", "kind", "from", "to");
+        let text = format!(
+            " {:>id$} {:time$} {:kind$} {:name$} {:name$} {content}outcome    findings",
+            "#",
+            scene.zone_name(),
+            "kind",
+            "from",
+            "to"
+        );
         vec![vec![(FAINT, text)]]
     }
 
@@ -67,10 +75,10 @@ impl View for Flows {
         let mut pieces = vec![
             (STRONG, self.marks.sign(self.scan.rows[place])),
             (FAINT, format!("{:>1$} ", flow.id.0, columns.id)),
-            (PLAIN, format!("{:.1$} ", flow.time.clock(), columns.time)),
+            (PLAIN, format!("{:.1$} ", scene.time(flow.time), columns.time)),
             (PLAIN, name(flow.kind, columns.kind) + &party(&flow.from) + &party(&flow.to)),
             (PLAIN, pad(&cut(content, columns.content.saturating_sub(1)), columns.content)),
-            (style::of_outcome(flow.outcome), pad(flow.outcome.name(), 10)),
+            (style::of_flow(flow), pad(if flow.is_declined() { "declined" } else { flow.outcome.name() }, 10)),
         ];
         for severity in [Severity::Error, Severity::Warning, Severity::Note] {
             let count = entry.findings.iter().filter(|finding| finding.rule.row.severity == severity).count();
@@ -88,7 +96,7 @@ impl View for Flows {
             return scene.wrapped(PLAIN, &text);
         };
         let flow = entry.summary();
-        let mut lines = [scene.wrapped(STRONG, &title(flow)), scene.wrapped(style::of_outcome(flow.outcome), &verdict(flow))].concat();
+        let mut lines = [scene.wrapped(STRONG, &title(flow)), scene.wrapped(style::of_flow(flow), &verdict(flow))].concat();
         let spare = self.detail_height(scene).saturating_sub(lines.len());
         lines.extend(entry.findings.iter().take(spare).map(|finding| {
             let severity = finding.rule.row.severity;
@@ -96,16 +104,20 @@ impl View for Flows {
             let seen = cut(&finding.seen, scene.width.saturating_sub(lead.len()));
             vec![(style::of_severity(severity), lead), (PLAIN, seen)]
         }));
+        let spare = self.detail_height(scene).saturating_sub(lines.len());
+        if flow.recipients.len() > 1 && spare > 1 {
+            lines.push(recipients::heading(scene));
+            lines.extend(recipients::in_order(flow).into_iter().take(spare - 1).map(|recipient| recipients::row(recipient, scene)));
+        }
         lines
     }
 
     fn detail_height(&self, scene: &Scene) -> usize {
-        (scene.height / 4).min(8)
+        (scene.height / 3).min(12)
     }
 
     fn refresh(&mut self, scene: &Scene) {
-        let flows = &scene.index.flows;
-        self.scan.advance(scene, &mut self.cursor, flows.len(), |id| flows[id].as_ref().is_some_and(|it| scene.filter.matches(&it.facts)));
+        self.scan.advance_over_flows(scene, &mut self.cursor);
     }
 
     fn is_busy(&self) -> bool {
@@ -118,8 +130,8 @@ impl View for Flows {
 
     fn act(&mut self, action: Action, scene: &Scene) -> Effect {
         match (action, self.selection()) {
-            (Action::Open, Some(selection)) => Effect::Open(vec![Box::new(Timeline::new(selection, scene))]),
-            (Action::Evidence, Some(selection)) => Timeline::with_evidence(&selection, scene),
+            (Action::Open, Some(selection)) => Effect::Open(vec![Box::new(LadderView::new(selection, scene))]),
+            (Action::Evidence, Some(selection)) => LadderView::with_evidence(&selection, scene),
             _ => self.marks.act(action, &self.scan.rows, &mut self.cursor),
         }
     }

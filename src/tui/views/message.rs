@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use super::ladder::Drawing;
 use super::outline::{Item, outline, place_of};
-use super::timeline::Drawing;
 use super::{Effect, PLAIN, Scene, View, compare, hex, list_view};
 use crate::report::columns::{cut, wrap};
 use crate::report::ladder::Arrow;
@@ -153,7 +153,7 @@ impl View for MessageView {
             (Mode::Hex, _) => format!("the octets of {}", item.map_or("the whole message", |root| &root.name)),
             _ => format!("{}, {}", self.drawing.ladder.ends(arrow), transport.to_uppercase()),
         };
-        let first = format!("frame {}  {}  {}", origin.frame, origin.time.clock(), arrow.caption());
+        let first = format!("frame {}  {}  {}", origin.frame, scene.time(origin.time), arrow.caption());
         vec![vec![(STRONG, cut(&first, scene.width))], vec![(FAINT, cut(&second, scene.width))]]
     }
 

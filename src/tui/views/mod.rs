@@ -5,26 +5,27 @@ mod dialogs;
 mod findings;
 mod flows;
 mod hex;
+mod ladder;
 mod message;
 mod outline;
+pub mod recipients;
 mod states;
 pub mod text;
 mod timeline;
 
 use anstyle::Style;
-pub use timeline::Selection;
-use timeline::Timeline;
+use ladder::LadderView;
+pub use ladder::Selection;
 
 use super::cursor::Cursor;
 use super::data::Index;
 use super::keys::{Action, Context};
 use crate::analysis::Filter;
+use crate::capture::{Timestamp, zone_name};
 use crate::report::columns::{pad, shorten, wrap};
 use crate::report::ladder::text::Pieces;
-use crate::report::style;
+use crate::report::style::{self, PLAIN};
 use crate::rules::Finding;
-
-pub const PLAIN: Style = Style::new();
 
 /// What every view reads.
 pub struct Scene {
@@ -39,6 +40,26 @@ pub struct Scene {
 impl Scene {
     pub fn revisions(&self) -> (u64, u64) {
         (self.filter_revision, self.index.revision)
+    }
+
+    /// Whether the capture goes on past midnight, so that a time needs its date.
+    fn spans_days(&self) -> bool {
+        self.index.period.is_some_and(|(first, last)| first.date() != last.date())
+    }
+
+    /// The width of a column of times.
+    fn time_width(&self, with_milliseconds: bool) -> usize {
+        let date = if self.spans_days() { "01-05 ".len() } else { 0 };
+        date + if with_milliseconds { "09:14:02.118".len() } else { "09:14:02".len() }
+    }
+
+    /// As `09:14:02.118`, or as `01-05 09:14:02.118` in a capture that spans days.
+    fn time(&self, time: Timestamp) -> String {
+        if self.spans_days() { time.format("%m-%d %H:%M:%S%.3f") } else { time.clock() }
+    }
+
+    fn zone_name(&self) -> String {
+        zone_name(self.index.period.unwrap_or_default().0)
     }
 
     /// The text in as many lines as it needs.
@@ -102,6 +123,11 @@ pub trait View {
         scene.height / 5
     }
 
+    /// What stands to the right of the list, and the column at which it begins.
+    fn side_pane(&self, _scene: &Scene) -> Option<(usize, &[Pieces])> {
+        None
+    }
+
     /// Catches up with the index, the filter and the size of the window.
     fn refresh(&mut self, _scene: &Scene) {}
 
@@ -142,18 +168,19 @@ macro_rules! list_view {
 }
 use list_view;
 
-pub const TAB_NAMES: [&str; 4] = ["Flows", "Findings", "States", "Dialogs"];
+pub const TAB_NAMES: [&str; 5] = ["Flows", "Findings", "States", "Dialogs", "Timeline"];
 
-pub fn tabs() -> [Box<dyn View>; 4] {
+pub fn tabs() -> [Box<dyn View>; 5] {
     [
         Box::<flows::Flows>::default(),
         Box::<findings::Findings>::default(),
         Box::<states::States>::default(),
         Box::<dialogs::Dialogs>::default(),
+        Box::<timeline::Timeline>::default(),
     ]
 }
 
-/// The lines of a list that are marked to share a timeline.
+/// The lines of a list that are marked to share a ladder.
 #[derive(Default)]
 struct Marks(std::collections::BTreeSet<usize>);
 

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Effect, PLAIN, Scene, Timeline, View, list_view, name};
+use super::{Effect, LadderView, PLAIN, Scene, View, list_view, name};
 use crate::analysis::{Field, Subject};
 use crate::capture::{FrameNumber, Timestamp};
 use crate::report::columns::{brief, cut};
@@ -20,6 +20,7 @@ pub struct States {
     /// The row in which a change was chosen, and that change. Other rows have their last selected.
     chosen: Option<(usize, usize)>,
     built: Option<(u64, u64)>,
+    widest_label: usize,
 }
 
 impl Subject for (&Track, &Vec<Turn>) {
@@ -47,13 +48,19 @@ impl Subject for (&Track, &Vec<Turn>) {
     }
 }
 
-/// The widths of a name and of the bar.
-fn widths(scene: &Scene) -> (usize, usize) {
-    let name = (scene.width / 6).min(24);
-    (name, scene.width.saturating_sub(2 * name + 8).max(1))
+/// What a row is about: `alias`, `group`, or the name of an emergency state without the words that all of them have.
+fn label(track: &Track) -> String {
+    let Some(variable) = track.emergency else { return track.kind.into() };
+    variable.name().trim_end_matches(" state").replace("in-progress ", "").replace("communication", "comm.")
 }
 
 impl States {
+    /// The widths of the label, of a name and of the bar.
+    fn widths(&self, scene: &Scene) -> (usize, usize, usize) {
+        let (label, name) = (self.widest_label.min(scene.width / 3), (scene.width / 7).min(24));
+        (label, name, scene.width.saturating_sub(label + 2 * name + 3).max(1))
+    }
+
     fn turns<'a>(&self, place: usize, scene: &'a Scene) -> &'a [Turn] {
         self.rows.get(place).and_then(|track| scene.index.tracks.get(track)).map_or(&[], Vec::as_slice)
     }
@@ -72,19 +79,23 @@ impl View for States {
     }
 
     fn heading(&self, scene: &Scene) -> Vec<Pieces> {
-        let ((name, bar), (first, last)) = (widths(scene), scene.index.period.unwrap_or_default());
+        let ((label, name, bar), (first, last)) = (self.widths(scene), scene.index.period.unwrap_or_default());
         let legend = cut("█ held  ▓ emergency  ▒ changing  ░ contested  · off  T takes over  X loses it", scene.width);
-        let axis = format!("{:6}{:name$} {:name$} {}{:>5$}", "", "what", "who", first.clock(), last.clock(), bar.saturating_sub(12));
+        let (first, last, time) = (scene.time(first), scene.time(last), scene.time_width(false));
+        let rest = bar.saturating_sub(time);
+        let axis = format!("{:label$} {:name$} {:name$} {first:.time$}{last:>rest$.time$}", "", "what", "who");
         vec![vec![(FAINT, legend)], vec![(FAINT, axis)]]
     }
 
     fn row(&self, place: usize, scene: &Scene) -> Pieces {
-        let (track, turns, (width, bar)) = (&self.rows[place], self.turns(place, scene), widths(scene));
+        let (track, turns, (label_width, width, bar)) = (&self.rows[place], self.turns(place, scene), self.widths(scene));
         let (first, last) = scene.index.period.unwrap_or_default();
         let cell = |turn: &Turn| (((turn.time - first).0 as f64 / (last - first).0.max(1) as f64 * bar as f64) as usize).min(bar - 1);
         let chosen = turns.get(self.chosen(scene)).filter(|_| place == self.cursor.at).map(cell);
-        let mut pieces =
-            vec![(FAINT, name(track.kind, 5)), (PLAIN, name(&brief(&track.subject), width) + &name(&brief(&track.user), width))];
+        let mut pieces = vec![
+            (FAINT, name(&label(track), label_width)),
+            (PLAIN, name(&brief(&track.subject), width) + &name(&brief(&track.user), width)),
+        ];
         let (mut rest, mut standing) = (turns, None);
         for at in 0..bar {
             let here = rest.split_off(..rest.iter().take_while(|turn| cell(turn) <= at).count()).unwrap_or_default();
@@ -113,7 +124,7 @@ impl View for States {
         let room = self.detail_height(scene).saturating_sub(lines.len()).max(1);
         for (place, turn) in turns.iter().enumerate().skip((chosen + 1).saturating_sub(room)).take(room) {
             let (style, sign) = if place == chosen { (STRONG, '◆') } else { (PLAIN, ' ') };
-            let text = format!("{sign} {} frame {:<5} {}: {}", turn.time.clock(), turn.frame, turn.state, turn.why);
+            let text = format!("{sign} {} frame {:<5} {}: {}", scene.time(turn.time), turn.frame, turn.state, turn.why);
             lines.push(vec![(style, cut(&text, scene.width))]);
         }
         lines
@@ -127,6 +138,7 @@ impl View for States {
         if self.built.replace(scene.revisions()) != Some(scene.revisions()) {
             let selected = self.rows.get(self.cursor.at).cloned();
             self.rows = scene.index.tracks.iter().filter(|it| scene.filter.matches(it)).map(|(track, _)| track.clone()).collect();
+            self.widest_label = self.rows.iter().map(|track| label(track).len()).max().unwrap_or(0);
             self.cursor.at = self.rows.partition_point(|track| Some(track) < selected.as_ref());
         }
     }
@@ -141,7 +153,7 @@ impl View for States {
             (Action::Open, Some(turn)) => {
                 let asked = turn.request.and_then(|frame| Some((scene.index.flow_with_frame(frame)?.summary().id, frame)));
                 let (flow, frame) = asked.unwrap_or((turn.flow, turn.frame));
-                return Timeline::jump(flow, frame, None, scene);
+                return LadderView::jump(flow, frame, None, scene);
             }
             (Action::Left, _) => self.chosen = Some((self.cursor.at, chosen.saturating_sub(1))),
             (Action::Right, _) => self.chosen = Some((self.cursor.at, chosen + 1)),

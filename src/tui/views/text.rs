@@ -8,18 +8,20 @@ use crate::tui::keys::{self, Context};
 
 const INDENT: usize = 15;
 
-const FILTER_HELP: [(&str, &str); 10] = [
+const FILTER_HELP: [(&str, &str); 9] = [
     ("driver 101", "every word must be found, in any letter case; \"quotes\" keep a phrase together"),
-    ("09:14", "under way in that minute, in UTC; also 09:14:02, 09:14-09:20, after:09:14, before:09:20"),
+    ("09:14", "under way in that minute; also 09:14:02, 09:14-09:20, after:09:14, before:09:20"),
     ("user:unit7", "also alias:, group:, host: and kind:"),
     ("outcome:failed", "or incomplete, or succeeded"),
+    ("cause:dns", "has a diagnosis with this code"),
+    ("status:403", "has such a response; also status:4xx and warning:120"),
     ("rule:sds", "broke such a rule; rule: alone is any; also severity:error"),
     ("frame:12", "also frame:12-40 and flow:3"),
     ("kind:sds,fd", "either of them; -kind:sds is all but that"),
-    ("E W N", "on a timeline: an error, a warning, a note"),
-    ("!", "the diagnosis cites this message"),
-    ("?", "the capture lacks something here"),
 ];
+
+const MARK_HELP: [(&str, &str); 3] =
+    [("E W N", "an error, a warning, a note"), ("!", "the diagnosis cites this message"), ("?", "the capture lacks something here")];
 
 pub struct Text {
     cursor: Cursor,
@@ -33,8 +35,7 @@ impl Text {
     pub fn help(context: Context) -> Self {
         let mut paragraphs: Vec<_> = keys::bindings(context).map(|binding| (binding.keys, binding.help)).collect();
         paragraphs.extend([("mouse", "the wheel moves, a click selects and a second opens; hold Shift to copy text"), ("", "")]);
-        let (filter, marks) = FILTER_HELP.split_at(7);
-        paragraphs.extend([&[("Filter words", "")], filter, &[("", ""), ("Marks", "")], marks].concat());
+        paragraphs.extend([&[("Filter words", "")][..], &FILTER_HELP, &[("", ""), ("On a ladder", "")], &MARK_HELP].concat());
         let paragraphs = paragraphs.into_iter().map(|(label, text)| (label.into(), text.into())).collect();
         Self { cursor: Cursor::default(), title: "Keys", paragraphs, lines: Vec::new() }
     }
@@ -42,7 +43,9 @@ impl Text {
     pub fn about(scene: &Scene) -> Self {
         let index = &scene.index;
         let mut paragraphs: Vec<_> = index.source.replay.paths().map(|path| ("Input", path.display().to_string())).collect();
-        paragraphs.extend(index.period.map(|(first, last)| ("Time", format!("{first} to {last}"))));
+        paragraphs.extend(index.period.map(|(first, last)| {
+            ("Time", format!("{} {} to {} {} {}", first.date(), first.clock(), last.date(), last.clock(), scene.zone_name()))
+        }));
         paragraphs.push(("Found", format!("{}, {}", count(index.counts.flows, "flow"), count(index.dialogs.len() as u64, "SIP dialog"))));
         paragraphs.extend(index.failure.clone().map(|why| ("Stopped", why)));
         if let Some(totals) = &index.totals {

@@ -98,3 +98,64 @@ fn a_server_is_not_accused_of_what_it_may_only_have_passed_on() {
     let page = text("html").stdout;
     assert!(page.contains(">passed on†<") && !page.contains(">failed</td>") && !page.contains("id=\"accused\""));
 }
+
+#[test]
+fn a_party_is_known_by_its_subnet_its_user_or_its_user_agent() {
+    let (sandbox, mut scenario) = (Sandbox::new(), with_request_type("one-to-one", &[UNIT7]));
+    scenario.drafts[0].add("User-Agent: Acme Cab/4.1\n");
+    sandbox.write("a.pcap", scenario.pcap());
+    let status = |config: String| {
+        sandbox.write("mcxray.toml", format!("select = ['{RULE}']\n{config}"));
+        run(&sandbox, "check a.pcap").status
+    };
+    let waiver = |party: &str| format!("[[waivers]]\nrule = '{RULE}'\nreason = 'Known'\n{party}\n");
+    for (party, expected) in [
+        ("party = '198.51.100.0/24'", 0),
+        ("party = '198.51.101.0/24'", 1),
+        ("party = 'sip:unit7@mc.example'", 0),
+        ("party = 'sip:unit9@mc.example'", 1),
+        ("user-agent = 'acme cab/4'", 0),
+        ("user-agent = 'acme cab/5'", 1),
+        ("user-agent = ''", 2),
+    ] {
+        assert_eq!(status(waiver(party)), expected, "{party}");
+    }
+    for key in ["address = '198.51.100.0/29'", "user = 'sip:unit7@mc.example'", "user-agent = 'Acme'"] {
+        assert_eq!(status(format!("[[hosts]]\n{key}\nname = 'Cab'\n{}", waiver("party = 'Cab'"))), 0, "{key}");
+        assert!(run(&sandbox, "check a.pcap").stdout.contains("Cab (198.51.100.7)"), "{key}");
+    }
+}
+
+#[test]
+fn a_baseline_follows_a_client_to_its_new_address() {
+    let (sandbox, moved) = (with_one_rule(), Node { address: [203, 0, 113, 1].into(), ..UNIT7 });
+    sandbox.write("old.pcap", faulty(&[UNIT7]));
+    // The first release wrote neither the User-Agent nor the user of a party.
+    let mut old = run(&sandbox, "check old.pcap --format json").json();
+    old["captures"][0].as_object_mut().unwrap().remove("parties");
+    sandbox.write("old.json", old.to_string());
+    for (capture, status, fixed) in [(faulty(&[moved]), 0, false), (faulty(&[DISPATCHER]), 1, false), (clean(&[moved]), 0, true)] {
+        sandbox.write("new.pcap", capture);
+        let output = run(&sandbox, "check new.pcap --baseline old.json --format json");
+        assert_eq!((output.status, output.json()["baseline"]["gone"][0]["fixed"] == true), (status, fixed));
+    }
+}
+
+#[test]
+fn a_lost_message_fails_the_run_when_that_is_asked_for() {
+    let sandbox = Sandbox::new();
+    let refused =
+        Scenario::new("refused", |s| _ = Sds::to_group(s, UNIT9, "Hi").refuse(s, 403, "120 user is not affiliated to this group"));
+    sandbox.write("failed.pcap", refused.pcap());
+    sandbox.write("open.pcap", Scenario::new("open", |s| _ = Sds::to_group(s, UNIT9, "Hi").submit(s)).pcap());
+    sandbox.write("fine.pcap", clean(&[DISPATCHER]));
+    let statuses = |option: &str| ["failed", "open", "fine"].map(|name| run(&sandbox, &format!("check {name}.pcap{option}")).status);
+    assert_eq!(statuses(""), [0, 0, 0]);
+    assert_eq!((statuses(" --fail-on-outcome failed"), statuses(" --fail-on-outcome incomplete")), ([1, 0, 0], [1, 1, 0]));
+    run(&sandbox, "check failed.pcap -o saved.json");
+    assert_eq!(run(&sandbox, "report saved.json --fail-on-outcome failed").status, 1);
+    sandbox.write("mcxray.toml", "fail-on-outcome = 'failed'");
+    assert_eq!(statuses(""), [1, 0, 0]);
+    let junit = run(&sandbox, "check failed.pcap --format junit").stdout;
+    assert!(junit.contains(r#"<failure type="outcome" message="1 flow failed">not-affiliated: 1 flow"#), "{junit}");
+}

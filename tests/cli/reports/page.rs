@@ -71,3 +71,17 @@ fn it_filters_loads_nothing_and_runs_nothing_captured() {
     });
     assert_eq!(seen, Some(expected), "{}", String::from_utf8_lossy(&output.stderr));
 }
+
+#[test]
+fn it_opens_with_the_causes_and_a_chart_and_the_matrix_comes_after_the_findings() {
+    let sandbox = Sandbox::new();
+    let scenario = Scenario::new("three refusals", |s| {
+        Sds::to_user(s, UNIT9, UNIT7.id, "One").refuse(s, 500, "");
+        (0..2).for_each(|_| _ = Sds::to_group(s, UNIT9, "Two").refuse(s, 403, "120 user is not affiliated to this group"));
+    });
+    sandbox.write("a.pcap", scenario.pcap());
+    let page = run(&sandbox, "check a.pcap --format html").stdout;
+    let in_order =
+        ["<code>not-affiliated</code>", "<b>2</b></div>", "<code>refused</code>", "09:14:00: 3 lost", "id=\"findings\"", "id=\"coverage\""];
+    assert!(in_order.map(|text| page.find(text).expect(text)).is_sorted());
+}

@@ -1,6 +1,6 @@
 //! Lays a ladder out for SVG.
 
-use crate::capture::FrameNumber;
+use crate::capture::{FrameNumber, Timestamp, zone_name};
 use crate::report::check::traffic::Ladder;
 
 /// The columns for frame and time.
@@ -32,6 +32,7 @@ pub struct Stroke {
 
 pub struct Drawing {
     pub flow: u64,
+    pub zone: String,
     pub width: usize,
     pub height: usize,
     pub posts: Vec<Post>,
@@ -66,7 +67,7 @@ impl Drawing {
             Stroke {
                 y,
                 frame: arrow.frame,
-                clock: super::clock(&arrow.time).into(),
+                clock: super::clock(&arrow.time),
                 line,
                 tip: format!("M{to} {y}l{} -4v8z", if from < to { -9 } else { 9 }),
                 caption_x: middle.min(width.saturating_sub(half)).max(MARGIN + half),
@@ -77,6 +78,15 @@ impl Drawing {
             }
         });
         let strokes: Vec<_> = strokes.collect();
-        Self { flow: ladder.flow, width, height: HEAD + strokes.len() * ROW + 6, posts: posts.collect(), strokes, omitted: ladder.omitted }
+        let zone = zone_name(ladder.arrows.first().and_then(|arrow| Timestamp::parse(&arrow.time)).unwrap_or_default());
+        Self {
+            flow: ladder.flow,
+            zone,
+            width,
+            height: HEAD + strokes.len() * ROW + 6,
+            posts: posts.collect(),
+            strokes,
+            omitted: ladder.omitted,
+        }
     }
 }

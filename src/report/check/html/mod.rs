@@ -1,5 +1,6 @@
 //! One HTML file that needs no network and prints well. It shows examples and counts, so its size has a bound.
 
+mod failures;
 mod findings;
 mod ladder;
 mod matrix;
@@ -15,7 +16,8 @@ use sha2::{Digest, Sha256};
 use super::model::{CaptureReport, PASSED_ON};
 use super::summary::ServiceSummary;
 use super::traffic::FlowExample;
-use super::{Report, Verdict, joined};
+use super::{Report, Verdict, clock, joined};
+use crate::capture::Timestamp;
 use crate::report::style::{count, safe};
 use crate::rules::{Outcome, Severity};
 use findings::Findings;
@@ -40,19 +42,17 @@ struct Page<'a> {
     report: &'a Report,
     style: &'static str,
     script: String,
+    causes: Vec<failures::Cause<'a>>,
+    chart: Option<failures::Chart>,
     findings: Findings<'a>,
     matrix: Matrix<'a>,
     troubled: Vec<Troubled<'a>>,
     timelines: Vec<Timeline<'a>>,
 }
 
-/// As "2026-01-05 09:14:02".
+/// As "2026-01-05 09:14:02 UTC", in the user's time zone.
 fn moment(time: &str) -> String {
-    time.get(..19).unwrap_or(time).replace('T', " ")
-}
-
-fn clock(time: &str) -> &str {
-    time.get(11..23).unwrap_or_default()
+    Timestamp::parse(time).map_or(time.into(), |time| time.format("%Y-%m-%d %H:%M:%S %Z"))
 }
 
 fn frames(numbers: &[u64]) -> String {
@@ -95,12 +95,21 @@ impl Page<'_> {
     fn period(&self) -> Option<String> {
         let captures = || self.report.captures.iter();
         let (start, end) = (captures().filter_map(|it| it.start.as_ref()).min()?, captures().filter_map(|it| it.end.as_ref()).max()?);
-        Some(format!("{} to {} UTC", moment(start), moment(end)))
+        Some(format!("{} to {}", moment(start), moment(end)))
     }
 
     /// How many flows failed, and how many are incomplete.
     fn unsuccessful(&self) -> (u64, u64) {
         self.report.summary.services.values().fold((0, 0), |(failed, incomplete), it| (failed + it.failed, incomplete + it.incomplete))
+    }
+
+    /// The failed flows that nobody declined.
+    fn lost(&self) -> u64 {
+        self.unsuccessful().0.saturating_sub(self.declined())
+    }
+
+    fn declined(&self) -> u64 {
+        self.report.summary.services.values().map(|service| service.declined).sum()
     }
 
     fn wholeness(&self) -> Vec<String> {
@@ -131,6 +140,8 @@ pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
         report,
         style: include_str!("page.css"),
         script: joined(include_str!("page.js").lines(), "\n"),
+        causes: failures::causes(report),
+        chart: failures::chart(report),
         findings: Findings::new(report),
         matrix: Matrix::new(report),
         troubled: troubled(report),

@@ -16,7 +16,7 @@ use pseudonyms::{NUMBERED, Pseudonyms};
 #[rustfmt::skip]
 const HARMLESS: &[&str] = &[
     "tool", "specification", "fail_on", "selections", "rule", "severity", "procedure", "procedures", "role", "document", "clause", "list", "step",
-    "title", "time", "start", "end", "sha256", "rules", "kind", "outcome", "health",
+    "title", "time", "start", "end", "sha256", "rules", "kind", "outcome", "health", "fail_on_outcome",
     "code", "result", "causes",
 ];
 
@@ -28,6 +28,7 @@ fn redact(key: &str, value: &mut Value, names: &mut Pseudonyms) {
         (_, Value::Object(members)) => members.iter_mut().for_each(|(key, member)| redact(key, member, names)),
         ("party", Value::String(party)) if party == OTHERS => {}
         ("file", Value::String(name)) => *name = names.of("file", name),
+        ("user_agent", Value::String(product)) => *product = names.of("agent", product),
         ("waived", Value::String(reason)) => *reason = "(reason redacted)".into(),
         ("user" | "alias", Value::String(text)) => *text = prose::identity(text, names),
         (_, Value::String(text)) => *text = prose::scrub(text, names),

@@ -7,16 +7,13 @@ use foldhash::HashSet;
 
 use super::pseudonyms::Pseudonyms;
 use crate::protocol::value;
+use crate::report::vocabulary::{LITERALS, REASON_PHRASES, is_number, is_standard_name};
 
-/// The string literals of the modules that word findings, diagnoses and captions, as `build.rs` gathers them.
-const LITERALS: &str = include_str!(concat!(env!("OUT_DIR"), "/literals.txt"));
-/// What other programs write: reason phrases and errors of the operating system.
-const FOREIGN: &str = "OK Trying Ringing Progress Accepted Created Multiple Choices Moved Bad Unauthorized Forbidden Found Allowed Acceptable \
-    Timeout Gone Conditional Entity Large Unsupported Interval Brief Temporarily Unavailable Busy Here Terminated Internal Implemented \
-    Decline Call/Transaction Exist Permission denied os 4294967295";
+/// What other programs write: errors of the operating system, and the largest Expires.
+const FOREIGN: &str = "Permission denied os 4294967295";
 
 static VOCABULARY: LazyLock<HashSet<String>> = LazyLock::new(|| {
-    let words = [LITERALS, FOREIGN].into_iter().flat_map(|text| text.split(|letter| !is_in_word(letter))).map(trim);
+    let words = [LITERALS, REASON_PHRASES, FOREIGN].into_iter().flat_map(|text| text.split(|letter| !is_in_word(letter))).map(trim);
     words.flat_map(|word| word.split(JOINTS).chain([word])).map(str::to_lowercase).collect()
 });
 
@@ -29,10 +26,6 @@ fn is_in_word(letter: char) -> bool {
 
 fn trim(word: &str) -> &str {
     if word.ends_with("::") { word } else { word.trim_end_matches(['.', ':', '?', '!']) }
-}
-
-fn is_number(word: &str, digits: usize) -> bool {
-    word.len() <= digits && word.bytes().all(|octet| octet.is_ascii_digit())
 }
 
 /// `before` and `after` are the words on either side.
@@ -62,6 +55,9 @@ pub fn identity(uri: &str, names: &mut Pseudonyms) -> String {
 fn replace(word: &str, [before, after]: [&str; 2], names: &mut Pseudonyms) -> Option<String> {
     if let Ok(address) = word.parse::<IpAddr>().or_else(|_| word.parse().map(|socket: SocketAddr| socket.ip())) {
         return Some(names.of("host", &address.to_string()));
+    }
+    if is_standard_name(word) {
+        return None;
     }
     let lower = word.to_lowercase();
     let has_scheme = SCHEMES.iter().any(|scheme| lower.len() > scheme.len() && lower.starts_with(scheme));
@@ -124,6 +120,8 @@ mod tests {
             ("\"status\" of \"the user\" <tel:+15550101>", "\"status\" of \"text-1\" <id-1>"),
             ("location 48.13743, -11.57549 or 4491633", "location text-1, text-2 or text-3"),
             ("name is plan.pdf at /files/7 on zq.example, Zürich", "name is text-1 at id-1 on text-2, text-3"),
+            ("Accept-Contact is *;+g.3gpp.mcdata.fd;require", "Accept-Contact is *;+g.3gpp.mcdata.fd;require"),
+            ("+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.x\" of +15550101", "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.x\" of id-1"),
             ("SDS 'a message that was cut, it's the", "SDS 'text-1'"),
         ] {
             assert_eq!(scrub(text, &mut Pseudonyms::new(None)), redacted);

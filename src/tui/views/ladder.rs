@@ -3,10 +3,11 @@
 use std::rc::Rc;
 
 use super::message::MessageView;
+use super::outline::outline;
 use super::{Effect, PLAIN, Scene, View, list_view};
 use crate::analysis::FlowSummary;
 use crate::capture::FrameNumber;
-use crate::report::columns::{shorten, wrap};
+use crate::report::columns::{cut, shorten, wrap};
 use crate::report::flows::{title, verdict};
 use crate::report::ladder::text::{Layout, Pieces};
 use crate::report::ladder::{Arrow, Folding, Ladder, Material, Placing, Rung};
@@ -14,8 +15,13 @@ use crate::report::style::{self, FAINT, STRONG};
 use crate::rules::{Finding, Outcome};
 use crate::track::FlowId;
 use crate::tui::cursor::Cursor;
-use crate::tui::data::{Entry, Index, Placed};
+use crate::tui::data::{Entry, Index, Place, Placed};
 use crate::tui::keys::Action;
+
+/// From this width on, the selected message stands beside the ladder, and takes this share of it in per cent.
+const SIDE_PANE_FROM: usize = 140;
+const SIDE_PANE_SHARE: usize = 38;
+const NOT_KEPT: &str = "Its messages are no longer kept; of live input only the newest are.";
 
 /// Never empty.
 #[derive(Clone)]
@@ -87,7 +93,7 @@ impl Selection {
     }
 }
 
-pub struct Timeline {
+pub struct LadderView {
     cursor: Cursor,
     selection: Selection,
     revision: usize,
@@ -96,28 +102,53 @@ pub struct Timeline {
     first_lane: usize,
     /// The arrow whose lanes were last brought into view.
     followed: Option<usize>,
+    /// The selected message, for the side pane.
+    side_lines: Vec<Pieces>,
+    /// The message and the width that those lines were made for.
+    side_lines_of: Option<(Place, usize)>,
 }
 
-impl Timeline {
+fn ladder_width(scene: &Scene) -> usize {
+    if scene.width >= SIDE_PANE_FROM { scene.width * (100 - SIDE_PANE_SHARE) / 100 } else { scene.width }
+}
+
+impl LadderView {
     /// It opens on the first arrow that explains a failure or breaks a rule.
     pub fn new(selection: Selection, scene: &Scene) -> Self {
         let drawing = selection.draw(&scene.index, Folding::Folded);
         let arrows = &drawing.ladder.arrows;
         let at = arrows.iter().position(|it| it.is_evidence).or(arrows.iter().position(|it| !it.findings.is_empty())).unwrap_or(0);
         let (cursor, revision) = (Cursor { at, top: 0 }, selection.revision(&scene.index));
-        Self { cursor, selection, revision, folding: Folding::Folded, drawing: drawing.into(), first_lane: 0, followed: None }
+        Self {
+            cursor,
+            selection,
+            revision,
+            folding: Folding::Folded,
+            drawing: drawing.into(),
+            first_lane: 0,
+            followed: None,
+            side_lines: Vec::new(),
+            side_lines_of: None,
+        }
     }
 
-    /// Opens a message, with its flow's timeline behind it.
+    /// The ladder of a flow, opened on the first of these frames that it has.
+    pub fn at_frames(flow: FlowId, frames: &[FrameNumber], scene: &Scene) -> Self {
+        let mut view = Self::new(Selection::Flows(vec![flow]), scene);
+        view.cursor.at = view.drawing.ladder.arrows.iter().position(|arrow| frames.contains(&arrow.rung.frame)).unwrap_or(view.cursor.at);
+        view
+    }
+
+    /// Opens a message, with its flow's ladder behind it.
     pub fn jump(flow: FlowId, frame: FrameNumber, finding: Option<&Finding>, scene: &Scene) -> Effect {
-        let mut timeline = Self::new(Selection::Flows(vec![flow]), scene);
+        let mut ladder = Self::new(Selection::Flows(vec![flow]), scene);
         let is_it = |arrow: &Arrow| arrow.rung.frame == frame && (finding.is_none() || !arrow.findings.is_empty());
-        let Some(at) = timeline.drawing.ladder.arrows.iter().position(is_it) else {
+        let Some(at) = ladder.drawing.ladder.arrows.iter().position(is_it) else {
             return Effect::Notice("Its flow is still being read.");
         };
-        timeline.cursor.at = at;
-        let message = MessageView::new(timeline.drawing.clone(), at, finding, scene);
-        Effect::Open(vec![Box::new(timeline), Box::new(message)])
+        ladder.cursor.at = at;
+        let message = MessageView::new(ladder.drawing.clone(), at, finding, scene);
+        Effect::Open(vec![Box::new(ladder), Box::new(message)])
     }
 
     /// Opens the flows together with those that hold the frames that their diagnoses and findings cite.
@@ -143,7 +174,17 @@ impl Timeline {
     }
 
     fn layout(&self, scene: &Scene) -> Layout {
-        Layout::new(&self.drawing.ladder, scene.width, self.first_lane)
+        Layout::new(&self.drawing.ladder, ladder_width(scene), self.first_lane)
+    }
+
+    fn refresh_side_pane(&mut self, scene: &Scene) {
+        let Some(place) = self.arrow().map(|arrow| self.drawing.steps[arrow.shown].place) else { return };
+        let width = (scene.width - ladder_width(scene)).saturating_sub(3);
+        if width == 0 || self.side_lines_of.replace((place, width)) == Some((place, width)) {
+            return;
+        }
+        let items = scene.index.store.fetch(place).map(|kept| outline(&kept, scene.index.source.secrets)).unwrap_or_default();
+        self.side_lines = items.iter().map(|item| vec![(if item.depth == 0 { STRONG } else { PLAIN }, cut(&item.text(), width))]).collect();
     }
 
     fn redraw(&mut self, scene: &Scene) {
@@ -153,8 +194,8 @@ impl Timeline {
     }
 }
 
-impl View for Timeline {
-    list_view!(Timeline);
+impl View for LadderView {
+    list_view!(Ladder);
 
     fn count(&self) -> usize {
         self.drawing.ladder.arrows.len()
@@ -170,9 +211,9 @@ impl View for Timeline {
         };
         let lanes = self.layout(scene).heading(&self.drawing.ladder);
         // The title of an alert says whom it reached and how soon.
-        let mut title = wrap(&text, scene.width);
+        let mut title = wrap(&text, ladder_width(scene));
         let rest = title.split_off(title.len().min(scene.height / 8).saturating_sub(1)).join(" ");
-        title.into_iter().chain([shorten(&rest, scene.width)]).map(|line| vec![(STRONG, line)]).chain(lanes).collect()
+        title.into_iter().chain([shorten(&rest, ladder_width(scene))]).map(|line| vec![(STRONG, line)]).chain(lanes).collect()
     }
 
     fn row(&self, place: usize, scene: &Scene) -> Pieces {
@@ -180,7 +221,7 @@ impl View for Timeline {
     }
 
     fn detail(&self, scene: &Scene) -> Vec<Pieces> {
-        let Some(arrow) = self.arrow() else { return scene.wrapped(PLAIN, "The temporary copy of its messages cannot be read.") };
+        let Some(arrow) = self.arrow() else { return scene.wrapped(PLAIN, NOT_KEPT) };
         let mut lines = scene.wrapped(STRONG, &arrow.caption());
         let flow = arrow.rung.flow.map(|id| format!(", flow {}", id.0)).unwrap_or_default();
         lines.extend(scene.wrapped(FAINT, &format!("{}{flow}", self.drawing.ladder.ends(arrow))));
@@ -189,14 +230,19 @@ impl View for Timeline {
         let flows = self.selection.summaries(&scene.index);
         let cites = |flow: &&&FlowSummary| flow.diagnosis.as_ref().is_some_and(|it| it.frames.contains(&arrow.rung.frame));
         let told = flows.iter().find(cites).or(flows.iter().find(|flow| arrow.findings.is_empty() && Some(flow.id) == arrow.rung.flow));
-        lines.extend(told.iter().flat_map(|it| scene.wrapped(style::of_outcome(it.outcome), &format!("flow {} {}", it.id.0, verdict(it)))));
+        lines.extend(told.iter().flat_map(|it| scene.wrapped(style::of_flow(it), &format!("flow {} {}", it.id.0, verdict(it)))));
         lines
+    }
+
+    fn side_pane(&self, scene: &Scene) -> Option<(usize, &[Pieces])> {
+        (ladder_width(scene) < scene.width).then(|| (ladder_width(scene) + 2, &self.side_lines[..]))
     }
 
     fn refresh(&mut self, scene: &Scene) {
         if self.revision != self.selection.revision(&scene.index) {
             self.redraw(scene);
         }
+        self.refresh_side_pane(scene);
         let shown = self.layout(scene).lanes;
         self.first_lane = shown.start;
         if self.followed.replace(self.cursor.at) != Some(self.cursor.at)

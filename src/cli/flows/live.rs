@@ -1,0 +1,121 @@
+//! `mcxray flows -`: prints each flow of a live pipe once it is over.
+//!
+//! A pipe is live while the program mostly waits for it and its packets' times keep pace with the clock. A file that is
+//! piped in is not live, so its flows are printed at its end, in the same order as those of the file itself.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::analysis::{Analysis, Catalogue, Filter, FlowFacts, FlowSummary, Judged, LiveCapture, Next, Observer, Settings, Totals};
+use crate::capture::{self, Capture, Item, Timestamp};
+use crate::mcdata::Message;
+use crate::rules::Outcome;
+use crate::track::{FlowId, Step};
+
+const TICK: Duration = Duration::from_millis(250);
+/// The most capture time that passes in one tick of a live pipe. A capturing program may hold packets back for a second.
+const LIVE_PACE: capture::Duration = capture::Duration::seconds(2);
+/// A flow is over when it has been quiet this long, and waits for nothing.
+const QUIET: Duration = Duration::from_secs(2);
+/// A flow that waits is given longer than a SIP transaction takes to time out.
+const QUIET_WHILE_WAITING: Duration = Duration::from_secs(35);
+/// The most printed flows that are remembered. An older one is printed again if more of it comes.
+const MAX_PRINTED: usize = 1_000_000;
+
+#[derive(Default)]
+struct Flows {
+    /// The retired parts of the flows that have not been printed as they stand now.
+    retired: Catalogue,
+    /// When to look at each flow that has changed, and whether that is the last look.
+    due: BTreeMap<FlowId, (Instant, bool)>,
+    /// The outcome with which each flow was printed.
+    printed: BTreeMap<FlowId, Outcome>,
+}
+
+impl Observer for Flows {
+    fn message(&mut self, _: &Arc<Message>, step: Option<&Step>) {
+        self.due.extend(step.map(|step| (step.exchange.flow, (Instant::now() + QUIET, false))));
+    }
+
+    fn flow(&mut self, judged: Judged) {
+        self.due.entry(judged.flow.id).or_insert((Instant::now(), true));
+        self.retired.flow(judged);
+    }
+}
+
+impl Flows {
+    /// Whether a flow is still to be printed: it has not been, or its outcome has changed since.
+    fn is_news(&self, flow: &FlowSummary) -> bool {
+        self.printed.get(&flow.id) != Some(&flow.outcome)
+    }
+
+    /// The flows that have come to their end since the last call.
+    fn take_finished(&mut self, analysis: &Analysis) -> Vec<FlowFacts> {
+        let now = Instant::now();
+        let due: BTreeMap<_, _> = self.due.extract_if(.., |_, (time, _)| *time <= now).collect();
+        let mut flows = Catalogue(due.keys().filter_map(|id| Some((*id, self.retired.0.get(id)?.clone()))).collect());
+        analysis.preview(|flow| due.contains_key(&flow.id), |judged| flows.flow(judged));
+        let mut finished = Vec::new();
+        for (id, flow) in flows.0 {
+            let (_, is_last_look) = due[&id];
+            if flow.summary.outcome == Outcome::Incomplete && !is_last_look {
+                self.due.insert(id, (now + QUIET_WHILE_WAITING, true));
+                continue;
+            }
+            self.retired.0.remove(&id);
+            if self.is_news(&flow.summary) {
+                self.printed.insert(id, flow.summary.outcome);
+                finished.push(flow);
+            }
+        }
+        while self.printed.len() > MAX_PRINTED {
+            self.printed.pop_first();
+        }
+        finished
+    }
+}
+
+/// Gives `print` the flows that the filter picks, some at a time. Returns the totals, and how many flows it picked.
+pub fn follow(
+    capture: Capture,
+    settings: &Settings,
+    filter: &Filter,
+    mut print: impl FnMut(&[&FlowSummary]) -> io::Result<()>,
+) -> io::Result<(Totals, usize)> {
+    let (mut capture, mut analysis, mut flows) = (LiveCapture::start(capture), Analysis::new(settings), Flows::default());
+    let mut picked = 0;
+    let mut print_picked = |flows: Vec<FlowFacts>| {
+        let summaries: Vec<_> = flows.iter().filter(|flow| filter.matches(*flow)).map(|flow| &flow.summary).collect();
+        picked += summaries.len();
+        print(&summaries)
+    };
+    let (mut tick, mut waited, mut times) = (Instant::now(), Duration::ZERO, None::<(Timestamp, Timestamp)>);
+    loop {
+        let began_waiting = Instant::now();
+        let next = capture.next(TICK);
+        waited += began_waiting.elapsed();
+        match next {
+            Next::Item(item) => {
+                if let Item::Frame(frame) = &item {
+                    times = Some((times.map_or(frame.time, |(first, _)| first), frame.time));
+                }
+                analysis.item(&item, &mut flows);
+            }
+            Next::Silence => {}
+            Next::End => break,
+        }
+        if tick.elapsed() >= TICK {
+            let keeps_pace = times.take().is_none_or(|(first, last)| last - first <= LIVE_PACE);
+            if keeps_pace && waited >= tick.elapsed() / 2 {
+                print_picked(flows.take_finished(&analysis))?;
+            }
+            (tick, waited) = (Instant::now(), Duration::ZERO);
+        }
+    }
+    let totals = Totals { errors: capture.into_errors(), ..analysis.finish(&mut flows) };
+    let rest = std::mem::take(&mut flows.retired.0).into_values();
+    print_picked(rest.filter(|flow| flows.is_news(&flow.summary)).collect())?;
+    Ok((totals, picked))
+}

@@ -1,0 +1,108 @@
+//! Draws the rows of the timeline, one character for each column.
+
+use anstyle::Style;
+
+use super::axis::Axis;
+use super::lanes::{Ending, Lane, Mark, during};
+use crate::analysis::Field;
+use crate::report::ladder::text::Pieces;
+use crate::report::style::{self, FAINT, PLAIN};
+use crate::rules::Outcome;
+use crate::tui::data::{Index, Level};
+
+/// From an empty column to the fullest.
+const HEIGHTS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+
+/// A state that lasts. Where a lane has several at once, the greatest shows.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Bar {
+    None,
+    Affiliation,
+    Alias,
+    Emergency,
+}
+
+fn look_of_bar(bar: Bar) -> (Style, char) {
+    match bar {
+        Bar::None => (PLAIN, ' '),
+        Bar::Affiliation => (FAINT, '─'),
+        Bar::Alias => (FAINT, '═'),
+        Bar::Emergency => (style::of_outcome(Outcome::Failed), '░'),
+    }
+}
+
+fn look_of_mark(ending: Ending) -> (Style, char) {
+    match ending {
+        Ending::Succeeded => (style::of_outcome(Outcome::Succeeded), '•'),
+        Ending::Declined => (style::DECLINED, 'd'),
+        Ending::Incomplete => (style::of_outcome(Outcome::Incomplete), '?'),
+        Ending::Failed => (style::of_outcome(Outcome::Failed), 'X'),
+    }
+}
+
+pub fn legend() -> Pieces {
+    let marks = [(Ending::Succeeded, "ok"), (Ending::Failed, "failed"), (Ending::Declined, "declined"), (Ending::Incomplete, "incomplete")];
+    let bars = [(Bar::Alias, "alias"), (Bar::Affiliation, "affiliated"), (Bar::Emergency, "emergency")];
+    let looks =
+        marks.map(|(ending, word)| (look_of_mark(ending), word)).into_iter().chain(bars.map(|(bar, word)| (look_of_bar(bar), word)));
+    looks.flat_map(|((style, glyph), word)| [(style, glyph.into()), (FAINT, format!(" {word}  "))]).collect()
+}
+
+fn bars(lane: &Lane, axis: Axis, index: &Index) -> Vec<Bar> {
+    let mut bars = vec![Bar::None; axis.columns];
+    for track in &lane.tracks {
+        let turns = index.tracks.get(track).map_or(&[][..], Vec::as_slice);
+        for (position, turn) in turns.iter().enumerate() {
+            let bar = match turn.level {
+                Level::Alarm => Bar::Emergency,
+                Level::On if track.field == Field::Alias => Bar::Alias,
+                Level::On => Bar::Affiliation,
+                Level::Off | Level::Pending | Level::Contested => continue,
+            };
+            let end = turns.get(position + 1).map_or(axis.span().end, |next| next.time);
+            if let Some(first) = axis.column(turn.time.max(axis.start))
+                && end >= turn.time.max(axis.start)
+            {
+                let last = axis.column(end).unwrap_or(axis.columns - 1);
+                bars[first..=last].iter_mut().for_each(|shown| *shown = bar.max(*shown));
+            }
+        }
+    }
+    bars
+}
+
+fn in_column(marks: &[Mark], axis: Axis, column: usize) -> &[Mark] {
+    during(marks, axis.time(column as i64)..axis.time(column as i64 + 1))
+}
+
+/// The marks of a lane over its bars. The `selected` column is inverted.
+pub fn lane(lane: &Lane, axis: Axis, selected: Option<usize>, index: &Index) -> Pieces {
+    let cells = bars(lane, axis, index).into_iter().enumerate().map(|(column, bar)| {
+        let worst = in_column(&lane.marks, axis, column).iter().map(|mark| mark.ending).max();
+        let (style, glyph) = worst.map_or(look_of_bar(bar), look_of_mark);
+        (if selected == Some(column) { style.invert() } else { style }, glyph.into())
+    });
+    cells.collect()
+}
+
+/// A bar chart in one line of how many marks each column has, and the largest of those numbers.
+pub fn strip(marks: &[Mark], axis: Axis) -> (String, usize) {
+    let counts: Vec<usize> = (0..axis.columns).map(|column| in_column(marks, axis, column).len()).collect();
+    let largest = counts.iter().copied().max().unwrap_or(0);
+    (counts.iter().map(|count| HEIGHTS[(count * (HEIGHTS.len() - 1)).div_ceil(largest.max(1))]).collect(), largest)
+}
+
+/// The labels of the ticks, and the line with the ticks and an arrow at the `selected` column.
+pub fn ruler(axis: Axis, selected: Option<usize>) -> [String; 2] {
+    let (mut labels, mut line) = (String::new(), vec!['─'; axis.columns]);
+    for (column, label) in axis.ticks() {
+        line[column] = '┴';
+        if column + label.len() <= axis.columns {
+            labels = format!("{labels:column$}{label}");
+        }
+    }
+    if let Some(column) = selected {
+        line[column] = '▼';
+    }
+    [labels, line.into_iter().collect()]
+}

@@ -1,0 +1,133 @@
+//! Sorts flows and states into the lanes of the timeline.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use foldhash::HashMap;
+
+use crate::analysis::{Field, FlowSummary};
+use crate::capture::Timestamp;
+use crate::rules::{Delivery, Outcome};
+use crate::track::FlowId;
+use crate::tui::data::{Entry, Index, Track};
+
+/// What a lane stands for.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Grouping {
+    #[default]
+    User,
+    Group,
+    Server,
+}
+
+impl Grouping {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::User => "user",
+            Self::Group => "group, alias",
+            Self::Server => "server",
+        }
+    }
+
+    pub fn next(self) -> Self {
+        match self {
+            Self::User => Self::Group,
+            Self::Group => Self::Server,
+            Self::Server => Self::User,
+        }
+    }
+}
+
+/// How a flow ended for the owner of a lane. Where several fall in one column, the greatest shows.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Ending {
+    Succeeded,
+    Declined,
+    Incomplete,
+    Failed,
+}
+
+impl Ending {
+    pub fn of(flow: &FlowSummary) -> Self {
+        match flow.outcome {
+            Outcome::Succeeded => Self::Succeeded,
+            Outcome::Incomplete => Self::Incomplete,
+            Outcome::Failed if flow.is_declined() => Self::Declined,
+            Outcome::Failed => Self::Failed,
+        }
+    }
+
+    /// A recipient has its own result: one member that is missed does not mark the others.
+    fn of_recipient(result: Delivery) -> Self {
+        match result {
+            Delivery::Confirmed | Delivery::Accepted => Self::Succeeded,
+            Delivery::Declined => Self::Declined,
+            Delivery::NotReached => Self::Failed,
+            Delivery::Unknown => Self::Incomplete,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Mark {
+    pub time: Timestamp,
+    pub flow: FlowId,
+    pub ending: Ending,
+}
+
+/// The marks that fall in a stretch of time. `marks` are in the order of time.
+pub fn during(marks: &[Mark], span: Range<Timestamp>) -> &[Mark] {
+    &marks[marks.partition_point(|mark| mark.time < span.start)..marks.partition_point(|mark| mark.time < span.end)]
+}
+
+#[derive(Default)]
+pub struct Lane {
+    pub name: String,
+    /// In the order of time.
+    pub marks: Vec<Mark>,
+    pub tracks: Vec<Track>,
+}
+
+/// The names of the lanes in which a flow has a mark.
+fn owners<'a>(entry: &'a Entry, grouping: Grouping, index: &'a Index) -> Vec<(Cow<'a, str>, Ending)> {
+    let (flow, ending) = (entry.summary(), Ending::of(entry.summary()));
+    let texts = |field| entry.facts.texts(field).map(|text| (Cow::from(text), ending));
+    match grouping {
+        Grouping::User => {
+            let recipients = flow.recipients.iter().map(|it| (Cow::from(&*it.user), Ending::of_recipient(it.result)));
+            [(flow.from.as_deref().unwrap_or("?").into(), ending)].into_iter().chain(recipients).collect()
+        }
+        Grouping::Group => texts(Field::Group).chain(texts(Field::Alias)).collect(),
+        Grouping::Server => {
+            let name = |address| index.source.settings.host_names.get(address).map_or(address.to_string().into(), Cow::from);
+            entry.facts.servers.iter().map(|address| (name(address), ending)).collect()
+        }
+    }
+}
+
+/// The lanes of these flows. Those with failures come first, in the order in which they began to fail; then the others by name.
+pub fn of<'a>(entries: impl Iterator<Item = &'a Entry>, grouping: Grouping, index: &'a Index) -> Vec<Lane> {
+    let mut lanes: HashMap<Cow<str>, Lane> = HashMap::default();
+    for entry in entries {
+        for (name, ending) in owners(entry, grouping, index) {
+            lanes.entry(name).or_default().marks.push(Mark { time: entry.summary().time, flow: entry.summary().id, ending });
+        }
+    }
+    for track in index.tracks.keys() {
+        let owner = if grouping == Grouping::User { &track.user } else { &track.subject };
+        if let Some(lane) = lanes.get_mut(&**owner) {
+            lane.tracks.push(track.clone());
+        }
+    }
+    let mut lanes: Vec<Lane> = lanes.into_iter().map(|(name, lane)| Lane { name: name.into(), ..lane }).collect();
+    for lane in &mut lanes {
+        // A flow has one mark in a lane, which is its worst.
+        lane.marks.sort_unstable_by_key(|mark| (mark.time, mark.flow, std::cmp::Reverse(mark.ending)));
+        lane.marks.dedup_by_key(|mark| mark.flow);
+    }
+    lanes.sort_by_cached_key(|lane| {
+        let first_failure = lane.marks.iter().find(|mark| mark.ending == Ending::Failed).map(|mark| mark.time);
+        (first_failure.is_none(), first_failure, lane.name.clone())
+    });
+    lanes
+}
