@@ -13,6 +13,7 @@ mod figures;
 mod flows;
 mod keys;
 mod manual;
+mod outcomes;
 mod plugin;
 mod reference;
 mod reports;

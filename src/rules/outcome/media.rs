@@ -37,6 +37,8 @@ pub struct Media<'a, 'b> {
     content: Content,
     /// By the request that began the communication on their leg.
     legs: HashMap<*const Exchange, Vec<&'a Exchange>>,
+    /// Of those, the MSRP requests that were refused and the reports of failure.
+    rejections: HashMap<*const Exchange, Vec<&'a Exchange>>,
     /// The first SEND that brought each message whole. A file has no Message ID.
     first_sends: HashMap<Option<Uuid>, &'a Exchange>,
 }
@@ -102,7 +104,8 @@ fn unusable_answer(leg: &Exchange) -> Option<Cause> {
 
 impl<'a, 'b> Media<'a, 'b> {
     pub fn new(evidence: &'b Evidence<'a>, content: Content) -> Self {
-        let mut media = Self { evidence, content, legs: HashMap::default(), first_sends: HashMap::default() };
+        let mut media =
+            Self { evidence, content, legs: HashMap::default(), rejections: HashMap::default(), first_sends: HashMap::default() };
         if matches!(content, Content::InRequest | Content::Download | Content::Datagram) {
             return media;
         }
@@ -110,6 +113,9 @@ impl<'a, 'b> Media<'a, 'b> {
             // A re-INVITE may set up the MSRP session anew.
             let leg = exchange.beginning().beginning();
             media.legs.entry(std::ptr::from_ref(leg)).or_default().push(exchange);
+            if is_msrp(exchange) && (exchange.is_refused() || reported_failure(&exchange.request).is_some()) {
+                media.rejections.entry(std::ptr::from_ref(leg)).or_default().push(exchange);
+            }
             if is_msrp(exchange) && carries_data(exchange) && is_complete(exchange) {
                 media.first_sends.entry(exchange.request.message_id()).or_insert(exchange);
             }
@@ -179,7 +185,8 @@ impl<'a, 'b> Media<'a, 'b> {
     /// What stopped the message of which `send` is the last captured chunk.
     fn stop_of(&self, leg: &'a Exchange, send: &'a Exchange) -> Option<Cause> {
         let (evidence, id) = (self.evidence, send.request.head.get("Message-ID"));
-        let of_message = || self.on(leg).iter().filter(move |it| is_msrp(it) && it.request.head.get("Message-ID") == id);
+        let rejections = self.rejections.get(&std::ptr::from_ref(leg)).map_or(&[][..], Vec::as_slice);
+        let of_message = || rejections.iter().filter(move |it| it.request.head.get("Message-ID") == id);
         if let Some(refused) = of_message().find(|it| it.is_refused() && it.method() == Some(Method::Send)) {
             return Some(evidence.refusal(refused)?.stopping(format!("the transfer stopped{}", position(&refused.request))));
         }
