@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::cause::Cause;
 use super::description::Description;
-use crate::capture::FrameNumber;
+use crate::capture::{FrameNumber, Timestamp};
 use crate::track::{Exchange, Flow, Kind, State, Step};
 
 /// Where the content of a flow travels.
@@ -95,4 +95,11 @@ impl<'a> Evidence<'a> {
     {
         self.state.directory.mcdata_id(user).unwrap_or(crate::protocol::value::identity(user))
     }
+}
+
+/// When a request was sent. Frame numbers alone are out of order once the clock of a tap has been corrected.
+pub type Order = (Timestamp, FrameNumber);
+
+pub fn order(exchange: &Exchange) -> Order {
+    (exchange.request.time(), exchange.request.frame())
 }

@@ -8,7 +8,7 @@ use super::below::TIMEOUT;
 use super::cause::{Cause, deepest};
 use super::code::{Code, Delivery};
 use super::content::{alteration, damage};
-use super::evidence::{Content, Evidence};
+use super::evidence::{Content, Evidence, order};
 use super::reports::is_from_inviter;
 use super::wording::describe;
 use crate::capture::Duration;
@@ -362,12 +362,11 @@ impl<'a, 'b> Media<'a, 'b> {
     fn skipped(&self, leg: &Exchange, sends: &[&Exchange]) -> Option<Cause> {
         let bound =
             self.on(leg).iter().find(|it| is_msrp(it)).filter(|_| self.content == Content::Session && leg.hop() == Hop::Terminating)?;
-        let period = bound.request.frame()..self.bye(leg).map_or(u64::MAX, |bye| bye.request.frame());
+        let end = self.bye(leg).map(order);
+        let is_while_up = |send: &Exchange| order(bound) < order(send) && end.is_none_or(|end| order(send) < end);
         let arrived: foldhash::HashSet<_> = sends.iter().map(|it| it.request.message_id()).collect();
-        let due = self
-            .first_sends
-            .iter()
-            .filter(|(id, send)| id.is_some() && is_from_inviter(send) && send.is_accepted() && period.contains(&send.request.frame()));
+        let due =
+            self.first_sends.iter().filter(|(id, send)| id.is_some() && is_from_inviter(send) && send.is_accepted() && is_while_up(send));
         let (_, send) = due.filter(|(id, _)| !arrived.contains(id)).min_by_key(|(_, send)| send.request.frame())?;
         let text = format!("{} accepted a message, and this capture does not show it passed on", describe(send.receiver()));
         Some(Cause::open(Code::NotPassedOn, text, &[&send.request]))

@@ -50,9 +50,9 @@ fn earlier_offers(flow: &Flow) -> Vec<&Exchange> {
     if !flow.resumed {
         return Vec::new();
     }
-    let first_frame = flow.steps[0].message.frame();
+    let first = &flow.steps[0].message;
     let exchanges = flow.steps.iter().map(|step| step.exchange.beginning().beginning());
-    let mut earlier: Vec<_> = exchanges.filter(|it| it.request.frame() < first_frame).collect();
+    let mut earlier: Vec<_> = exchanges.filter(|it| !first.is_not_after(&it.request)).collect();
     earlier.sort_by_key(|it| it.request.frame());
     earlier.dedup_by(|one, other| one.is(other));
     earlier

@@ -7,7 +7,7 @@ use super::cause::{Cause, deepest};
 use super::code::{Code, Delivery};
 use super::content::{alteration, unreadable};
 use super::downloads::Downloads;
-use super::evidence::{Content, Evidence, Service};
+use super::evidence::{Content, Evidence, Order, Service, order};
 use super::media::{Media, Progress};
 use super::members::{Member, Offers, is_direct};
 use super::reports::{Disposition, Report, Reports, undelivered};
@@ -105,11 +105,10 @@ impl<'a> Deliveries<'a, '_> {
     /// What went wrong between the sender and the controlling function.
     fn on_way_up(&self) -> Vec<Cause> {
         // The sender's last attempt counts, and the requests that were made of it.
-        let since = self.attempts.last().map_or(0, |last| last.request.frame());
-        let requests: Vec<_> = self.offers.upward.iter().filter(|it| it.request.frame() >= since).copied().collect();
-        let is_tried_again = |it: &Exchange| {
-            requests.iter().any(|later| later.hop() == it.hop() && later.is_accepted() && later.request.frame() > it.request.frame())
-        };
+        let since = self.attempts.last().map(|last| order(last));
+        let requests: Vec<_> = self.offers.upward.iter().filter(|it| Some(order(it)) >= since).copied().collect();
+        let is_tried_again =
+            |it: &Exchange| requests.iter().any(|later| later.hop() == it.hop() && later.is_accepted() && order(later) > order(it));
         let counted: Vec<_> = requests.iter().filter(|it| it.is_accepted() || !is_tried_again(it)).copied().collect();
         let mut causes = self.evidence.troubles(&counted);
         if self.is_on_media_plane() {
@@ -214,12 +213,12 @@ impl<'a> Deliveries<'a, '_> {
         }
         let progress = match undelivered(reports) {
             // Only a later delivery takes it back.
-            Some(lost) => match self.progress(member, lost.exchange.request.frame()) {
+            Some(lost) => match self.progress(member, Some(order(lost.exchange))) {
                 Progress::Stopped(cause) if cause.is_failure() => return stopped(cause),
                 Progress::Unseen => return stopped(undelivered_cause(&member.user, lost)),
                 redelivery => redelivery,
             },
-            None => self.progress(member, 0),
+            None => self.progress(member, None),
         };
         let confirmation = reports.iter().find(|report| report.disposition.confirms()).map(|report| &*report.exchange.request);
         if let Some(proof) = confirmation.or_else(|| self.downloads.completed(place)?.response()) {
@@ -281,20 +280,20 @@ impl<'a> Deliveries<'a, '_> {
         member.legs.iter().find_map(|leg| alteration(sent, leg))
     }
 
-    /// How far the content got towards a member, on the legs that begin after a frame. Of several devices or attempts,
+    /// How far the content got towards a member, on the legs that begin after `since`. Of several devices or attempts,
     /// one that got it is enough.
-    fn progress(&self, member: &Member<'a>, since: FrameNumber) -> Progress<'a> {
-        let legs = || member.legs.iter().filter(|leg| leg.request.frame() > since);
+    fn progress(&self, member: &Member<'a>, since: Option<Order>) -> Progress<'a> {
+        let legs = || member.legs.iter().filter(|leg| Some(order(leg)) > since);
         let at_client = legs().any(|leg| leg.hop() == Hop::Terminating);
         let (last_legs, earlier): (Vec<&Exchange>, Vec<_>) = legs().partition(|leg| !at_client || leg.hop() == Hop::Terminating);
-        let (mut best, last_attempt) = (None, self.attempts.last().map_or(0, |it| it.request.frame()));
-        let mut previous = FrameNumber::MAX;
+        let (mut best, last_attempt) = (None, self.attempts.last().map(|it| order(it)));
+        let mut previous = None;
         for leg in last_legs.into_iter().filter(|leg| leg.is_accepted() || !self.evidence.is_superseded(leg)) {
             // What the sender's earlier attempt led to counts only if it brought the content.
-            if (previous..leg.request.frame()).contains(&last_attempt) && !matches!(best, Some(Progress::Accepted(_))) {
+            if (previous..Some(order(leg))).contains(&last_attempt) && !matches!(best, Some(Progress::Accepted(_))) {
                 best = None;
             }
-            previous = leg.request.frame();
+            previous = Some(order(leg));
             best = match (best, self.progress_on(leg, &member.user)) {
                 (Some(kept @ (Progress::Accepted(_) | Progress::Unseen)), Progress::Stopped(_))
                 | (Some(kept @ Progress::Accepted(_)), Progress::Unseen) => Some(kept),

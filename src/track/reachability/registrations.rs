@@ -117,7 +117,7 @@ impl Registrations {
 
     /// Why a user was not registered when a request was sent, if the capture shows that.
     pub fn lapse(&self, user: &str, request: &Message) -> Option<&Registration> {
-        let mut earlier = self.users.get(&Key::identity(user))?.iter().filter(|change| change.frame < request.frame());
+        let mut earlier = self.users.get(&Key::identity(user))?.iter().filter(|change| change.time <= request.time());
         let last = earlier.next_back()?;
         let holds = |change: &Registration| change.expiry().is_some_and(|expiry| expiry > request.time());
         let since = match &last.state {
