@@ -188,6 +188,8 @@ fn of_usage() -> Vec<Violation> {
         as_it_is("implicit-affiliation-area-published", implicit::by_area(false), "area.response"),
         as_it_is("affiliation-limit-n2", permissions::with_n2(joined_and_left(AFFILIATIONS), 1), "client.notify#4"),
         replaced("affiliation-publish-answer-too-brief", too_brief(AFFILIATIONS), "client.publish.response", "423 Interval Too Brief", "400 Bad Request"),
+        as_it_is("alias-resolution-notify-holders", activated_then_called(false), "resolution.notify"),
+        replaced("authorised-key-delivery-client", second_client(), "key", TABLET.uri, TABLET.id),
         as_it_is("alias-use-activated", usage::requests("sds", Told::Gone), "sds.client"),
         as_it_is("affiliated-delivery-member", usage::requests("sds", Told::Gone), "sds.controlling"),
         as_it_is("affiliated-delivery-likely-member", usage::requests("sds", Told::GoneBefore), "sds.controlling"),

@@ -84,6 +84,7 @@ fn off_network_violations() -> Vec<Violation> {
         barred("offnet-sds-permitted-status", group(), "sds", "allow-enhanced-status"),
         barred("offnet-alert-permitted-user", alerts(), "alert", "allow-activate-emergency-alert"),
         barred("offnet-cancel-permitted-user", alerts(), "cancel", "allow-cancel-emergency-alert"),
+        violation("offnet-sds-permitted-status", configured(group(), "multicast", "enhanced-statuses = ['1']\nmulticast"), "sds", |_, _| {}),
         violation("offnet-group-address", configured(group(), "233.252.0.17", "233.252.0.18"), "sds", |_, _| {}),
     ]);
     for (name, label, request) in [("delivered", "delivered", 0x82), ("read", "read", 0x81), ("delivered-and-read", "both", 0x81)] {

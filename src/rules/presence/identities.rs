@@ -31,12 +31,13 @@ const CALLERS: [(&str, &[Kind], ClauseStep); 9] = [
 ];
 
 /// Where a participating function addresses a request to the client of a user.
-const DELIVERIES: [(&str, &[Kind], ClauseStep); 10] = [
+const DELIVERIES: [(&str, &[Kind], ClauseStep); 11] = [
     ("delivery", &[Kind::Sds, Kind::SdsDisposition, Kind::Fd, Kind::FdDisposition, Kind::Alert], at("6.3.2.1", "2")),
     ("sds-media-delivery", &[Kind::MediaSds], at("9.2.3.3.4", "10")),
     ("sds-session-delivery", &[Kind::SdsSession], at("9.2.4.3.4", "10")),
     ("fd-media-delivery", &[Kind::MediaFd], at("10.2.5.3.4", "10")),
     ("ip-delivery", &[Kind::IpConnectivity], at("20.3.2", "10")),
+    ("key-delivery", &[Kind::KeyDownload], at("7.3.7", "2")),
     ("command-delivery", &[Kind::AffiliationCommand], at("8.3.2.8", "4")),
     ("receipt-delivery", &[Kind::AlertReceipt], at("16.2.2.3", "4b")),
     ("area-delivery", &[Kind::AreaNotification], at("6.3.7.1.6", "4")),
@@ -69,6 +70,14 @@ pub fn procedures() -> Vec<Procedure> {
     procedures.push(
         procedure("authorised-disposition", "12.2.2.1", "a participating function passes on its user's disposition", dispositions)
             .rows([logged_off()]),
+    );
+    let reports = Client.sends(Kind::Broadcast).final_response();
+    procedures.push(
+        procedure("authorised-mbms-report", "19.2.4", "a participating function answers a client's MBMS report", reports).rows([should(
+            "1",
+            "logged-off",
+            is_refused_with(403, &[]).when(has_logged_off()),
+        )]),
     );
     // 16.2.2.1 has no step that refuses a user with no binding.
     procedures.push(names_its_user("alert", &[Kind::Alert], at("16.2.2.1", "9")));
@@ -128,15 +137,26 @@ fn is_logged_on() -> Check {
     })
 }
 
+fn has_logged_off() -> Check {
+    fact("the client has logged off, and no later authorisation is in this capture", |case| {
+        let request = &case.exchange.request;
+        let logon = registrant(request).and_then(|public| case.state.presence.logons.last(public, request.frame()));
+        logon.is_some_and(|it| it.access == Access::Ended)
+    })
+}
+
 fn reaches_recipient() -> Check {
     let check = custom("the request goes to a client at which its recipient is authorised", |case| {
-        let Some((public, recipient)) = case.message.request_uri().zip(case.message.info(REQUEST_URI)) else {
-            return Verdict::NotApplicable;
-        };
+        let Some(public) = case.message.request_uri() else { return Verdict::NotApplicable };
         let logon = case.state.presence.logons.last(public, case.message.frame()).filter(|it| it.access == Access::Granted);
         let Some((logon, user)) = logon.and_then(|it| Some((it, it.user.as_deref()?))) else {
             return Verdict::Inconclusive(NOT_AUTHORISED);
         };
+        if !logon.is_at(public) {
+            return case
+                .fail(|| Failure::with(format!("the Request-URI is the MCData ID {user}, not a public user identity"), [logon.at.frame]));
+        }
+        let Some(recipient) = case.message.info(REQUEST_URI) else { return Verdict::Pass };
         case.require(value::same_identity(user, recipient) || case.message.info(CALLING_GROUP) == Some(recipient), || {
             Failure::with(format!("it is for {recipient}, and {user} was authorised at {public}"), [logon.at.frame])
         })

@@ -55,7 +55,8 @@ fn affiliates_alerter(view: View) -> Check {
 fn affiliates_to_configured_groups() -> Check {
     custom("the user becomes affiliated to each group of <ImplicitAffiliations>", |case| {
         let request = &case.exchange.request;
-        if is_withdrawal(request) || !client_request(request).has_info(ACCESS_TOKEN) {
+        let is_plain_registration = case.exchange.kind != Kind::Settings && !client_request(request).has_info(ACCESS_TOKEN);
+        if is_withdrawal(request) || is_plain_registration {
             return Verdict::NotApplicable;
         }
         let Some((user, groups)) = profile_of_applicant(case).and_then(|user| Some((&user.id, user.implicit_affiliations.as_ref()?)))

@@ -67,6 +67,29 @@ pub fn resolution() -> Procedure {
     procedure("alias-resolution-notify", "22.2.2.3.8", "the owning server says who holds a functional alias", trigger)
         .rows(notifies("4", "presence", MediaType::Pidf))
         .rows(pidf_form("3", Topic::Alias, View::Owning, info(REQUEST_URI).of(DIALOG), None))
+        .rows([should("2", "holders", lists_known_holders())])
+}
+
+/// The owner lists each user whose activation it has granted, and none whose deactivation it has accepted.
+/// The capture may have missed a later change, so a difference is a warning.
+fn lists_known_holders() -> Check {
+    of_pidf("it lists the users who have activated the alias, and no others", |case, pidf| {
+        let Some(alias) = pidf.entity().filter(|_| pidf.is_legible()) else { return Verdict::Inconclusive(ILLEGIBLE) };
+        let mut verdict = Verdict::NotApplicable;
+        for change in case.state.presence.holdings.users_of(Topic::Alias, alias, case.message.frame()) {
+            let is_listed = pidf.items().filter_map(|item| item.tuple).any(|user| value::same_identity(user, &change.user));
+            let fault = match (change.standing, is_listed) {
+                (Standing::Held, false) => "is missing, and had activated it",
+                (Standing::Gone, true) => "is listed, and had given it up",
+                _ => {
+                    verdict = Verdict::Pass;
+                    continue;
+                }
+            };
+            return case.fail(|| Failure::with(format!("{} {fault}", change.user), [change.at.frame]));
+        }
+        verdict
+    })
 }
 
 /// The NOTIFY after a PUBLISH repeats its identifier: an error where no later NOTIFY can have done so, else a warning.

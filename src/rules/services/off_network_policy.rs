@@ -17,9 +17,13 @@ pub fn procedures() -> Vec<Procedure> {
         let destination = message.origin.dst.ip();
         Some(!destination.is_multicast() || group.multicast_address? == destination)
     });
-    let may_send_status = group_allows("the group allows enhanced status", "allow-enhanced-status", |message, group| {
-        let has_status = message.binaries().flat_map(|it| it.payloads()).any(|it| it.content_type == Payload::ENHANCED_STATUS);
-        if has_status { group.allow_enhanced_status } else { Some(true) }
+    let may_send_status = group_allows("the group allows this enhanced status", "allow-enhanced-status", |message, group| {
+        let Some(status) = message.binaries().flat_map(|it| it.payloads()).find(|it| it.content_type == Payload::ENHANCED_STATUS) else {
+            return Some(true);
+        };
+        // The status may be written in digits, or as a number in one octet.
+        let is_meant = |id: &String| id.as_bytes() == status.data || id.parse::<u8>().is_ok_and(|number| status.data == [number]);
+        Some(group.allow_enhanced_status? && group.enhanced_statuses.as_ref().is_none_or(|ids| ids.iter().any(is_meant)))
     });
     vec![
         procedure("offnet-group", "9.3.1.2", "a client sends off network to a configured group", to_group).rows([shall(

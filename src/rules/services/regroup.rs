@@ -257,17 +257,24 @@ fn controlling(operation: Operation) -> Vec<Procedure> {
 
 fn non_controlling(operation: Operation) -> Vec<Procedure> {
     let lists = |step| shall(step, "users", element(BODY, "user").is_present());
+    // The capture may have missed the removal of the other regroup, and the group may be one that another server controls.
+    let is_regrouped = fact("the function has put one of the groups in another regroup", |case| {
+        case.state.services.regroups.conflict(&case.exchange.request).is_some()
+    });
     let (clause, copied, own_rows, accepts) = match operation {
         Users => return Vec::new(),
         Groups => (
             "23.2.4.1",
             Copies { preferences: "7b", info: "7d", body: "7e" },
             vec![copies("7e", "groups", "group"), lists("7f"), asserts_identity("7g")],
-            answers_ok("4"),
+            vec![should("2a", "regrouped", refuses(403, 148, is_regrouped)), answers_ok("4")],
         ),
-        Removal => {
-            ("23.2.4.2", Copies { preferences: "4b", info: "4d", body: "4e" }, vec![lists("4e"), asserts_identity("4f")], answers_ok("2"))
-        }
+        Removal => (
+            "23.2.4.2",
+            Copies { preferences: "4b", info: "4d", body: "4e" },
+            vec![lists("4e"), asserts_identity("4f")],
+            vec![answers_ok("2")],
+        ),
     };
     let received = Controlling.sends(Kind::Regroup).when(!lists_users());
     vec![
@@ -277,7 +284,7 @@ fn non_controlling(operation: Operation) -> Vec<Procedure> {
             .rows(own_rows),
         operation
             .procedure("non-controlling-answer", [clause; 3], "a non-controlling function answers", received.final_response())
-            .rows([accepts]),
+            .rows(accepts),
     ]
 }
 

@@ -39,6 +39,14 @@ pub struct Logon {
     client: Option<Key>,
     /// The user profile that the request selects.
     pub profile: Option<u32>,
+    public_identity: Key,
+}
+
+impl Logon {
+    /// Whether this is the public user identity that it was asked for at.
+    pub fn is_at(&self, uri: &str) -> bool {
+        self.public_identity == Key::identity(uri)
+    }
 }
 
 /// By public user identity, and by MCData ID.
@@ -96,7 +104,7 @@ impl Logons {
         }
         let client = own.info(info::CLIENT_ID).map(Key::identity);
         let profile = own.xml(MediaType::Settings).and_then(|settings| profile_index(settings.root()?));
-        let logon = Logon { at: Moment::of(response), access, user, client, profile };
+        let logon = Logon { at: Moment::of(response), access, user, client, profile, public_identity: Key::identity(public) };
         let (public, user) = (Key::user(public), logon.user.as_deref().map(Key::user));
         for key in user.filter(|user| *user != public).into_iter().chain([public]) {
             push_bounded(self.0.entry(key, VecDeque::new), LOGONS, logon.clone());

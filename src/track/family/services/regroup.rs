@@ -16,6 +16,8 @@ use crate::track::{Exchange, FlowId, Hop, Step};
 /// SIP's timer F: how long after one request of a creation or removal the next may come.
 const WINDOW: Duration = Duration::seconds(32);
 
+const CAPACITY: usize = 4_096;
+
 /// The latest creation or removal of one regroup.
 struct Operation {
     flow: FlowId,
@@ -37,11 +39,23 @@ pub struct Accepted {
 pub struct Regroups {
     operations: Memory<Key, Operation>,
     accepted: Told<Option<Accepted>>,
+    /// By non-controlling function and group: the regroup that the function last put the group in, and the frame of its 200.
+    constituents: Memory<(IpAddr, Key), (Key, FrameNumber)>,
+    /// By regroup: the frame of its last removal.
+    removals: Memory<Key, FrameNumber>,
+    /// By the frame of a request for a regroup: the frame of the 200 that had put one of its groups in another.
+    conflicts: Memory<FrameNumber, FrameNumber>,
 }
 
 impl Default for Regroups {
     fn default() -> Self {
-        Self { operations: Memory::new(4_096), accepted: Told::default() }
+        Self {
+            operations: Memory::new(CAPACITY),
+            accepted: Told::default(),
+            constituents: Memory::new(CAPACITY),
+            removals: Memory::new(CAPACITY),
+            conflicts: Memory::new(CAPACITY),
+        }
     }
 }
 
@@ -77,6 +91,28 @@ impl Regroups {
     /// What had been accepted for its regroup before a controlling function's final response, or before its removal.
     pub fn before(&self, response: &Message) -> Option<Accepted> {
         *self.accepted.before(response)?
+    }
+
+    /// The frame in which the receiver of this request had put one of its groups in another regroup that still exists.
+    pub fn conflict(&self, request: &Message) -> Option<FrameNumber> {
+        self.conflicts.get(&request.frame()).copied()
+    }
+
+    /// Takes in the answer of a non-controlling function to a request for a regroup of groups.
+    fn note_constituents(&mut self, exchange: &Exchange, regroup: Key, answer: &Message) {
+        let groups = exchange.request.xml(MediaType::Regroup).into_iter().flat_map(|document| document.all("group"));
+        for group in groups.filter_map(|group| group.value()) {
+            let key = (exchange.receiver().address, Key::identity(group));
+            if let Some(&(other, since)) = self.constituents.get(&key)
+                && other != regroup
+                && self.removals.get(&other).is_none_or(|removed| *removed < since)
+            {
+                self.conflicts.insert(exchange.request.frame(), since);
+            }
+            if exchange.is_accepted() {
+                self.constituents.insert(key, (regroup, answer.frame()));
+            }
+        }
     }
 
     fn operation(&self, request: &Message) -> Option<&Operation> {
@@ -124,8 +160,10 @@ impl Regroups {
                 // A controlling function may remove a regroup unasked.
                 if is_removal && !matches!(hop, Hop::Client | Hop::Originating) {
                     self.accepted.at(uri, message).take_if(|accepted| !accepted.is_removal);
+                    self.removals.insert(uri, message.frame());
                 }
             }
+            (Hop::Controlling, Some(200..)) if !is_removal && !regroup.has(USERS) => self.note_constituents(exchange, uri, message),
             (Hop::Originating, Some(480)) => {
                 self.operations
                     .insert(key, Operation { flow: exchange.flow, time: message.time(), retrier: Some(exchange.sender().address) });

@@ -289,6 +289,14 @@ pub fn deactivated_then_called() -> Scenario {
     })
 }
 
+pub fn activated_then_called(is_found: bool) -> Scenario {
+    Scenario::new("an SDS to an alias that was activated", |s| {
+        activate_alias(s, UNIT7);
+        s.wait_millis(3_500);
+        call_alias(s, DISPATCHER, is_found.then_some(UNIT7), "Hold at signal 12");
+    })
+}
+
 pub fn resolved(holder: Option<Node>) -> Scenario {
     Scenario::new("an alias is resolved", |s| call_alias(s, DISPATCHER, holder, "Hold at signal 12"))
 }
@@ -353,6 +361,7 @@ pub fn all() -> Vec<Scenario> {
             taken_over().seen_at(UNIT9),
             taken_over().seen_at(PF2),
             resolved(Some(UNIT7)),
+            activated_then_called(true).seen_at(ALIAS_OWNER),
             resolved(None),
             forwarded(AFFILIATIONS).seen_at(PF2),
         ],

@@ -186,6 +186,18 @@ fn other_deliveries() -> Vec<Scenario> {
     calls.map(invite).into_iter().chain(messages).map(|it| after_log_on(UNIT7, it.seen_at(UNIT7))).collect()
 }
 
+/// 19.2.4, condition 1.
+fn report_after_log_off() -> Scenario {
+    Scenario::new("an MBMS report of a client that has logged off", |s| {
+        log_on(s, UNIT7);
+        log_off(s, UNIT7);
+        let bearer = broadcast::bearer(false);
+        let parts = bearer[bearer.find("listening")].parts.clone();
+        let report = s.request("listening", (UNIT7, PF2), "MESSAGE", &(accept_contact(MCDATA) + &preferred(UNIT7, MCDATA)), parts);
+        s.answer(report, 403);
+    })
+}
+
 pub fn refused_as_unaffiliated(told: Told) -> Scenario {
     between_notifications(told, |s| {
         let hops = Sds::to_group(s, UNIT9, "On scene").originate(s);
@@ -201,6 +213,6 @@ pub fn all() -> Vec<Scenario> {
         .chain(authorised)
         .chain(other_deliveries())
         .chain(REQUESTS[..5].iter().map(|it| to_authorised_member(it.0)))
-        .chain([refused_as_unaffiliated(Told::Gone), delivered_to_authorised()])
+        .chain([refused_as_unaffiliated(Told::Gone), delivered_to_authorised(), report_after_log_off()])
         .collect()
 }

@@ -99,6 +99,21 @@ pub fn twice() -> Scenario {
     })
 }
 
+/// 23.2.4.1 step 2.
+fn already_regrouped() -> Scenario {
+    Scenario::new("a group is asked into a second regroup", |s| {
+        for (regroup, status, fields) in [(REGROUP, 200, String::new()), ("sip:flood@mc.example", 403, warning("148 group is regrouped"))] {
+            let [first, second] = ask(s, "create", GROUPS);
+            let third = send(s, "controlling", (CF, DISTRICT), "create", GROUPS);
+            for request in [first, second, third] {
+                s[request].replace(REGROUP, regroup);
+            }
+            s.respond(third, status, &fields, vec![]);
+            answer(s, [first, second], if status == 200 { 200 } else { 480 }, "");
+        }
+    })
+}
+
 /// 23.2.3.1 step 7.
 pub fn rolled_back() -> Scenario {
     Scenario::new("a constituent group is already regrouped", |s| {
@@ -129,7 +144,7 @@ pub fn all() -> Vec<Scenario> {
     let at_hosts = [PF1, CF, DISTRICT, PF2, UNIT7].map(|host| of_groups("create").seen_at(host));
     [after_log_on(UNIT7, of_groups("create")), of_groups("remove"), after_log_on(UNIT7, of_users()), twice(), rolled_back(), retried()]
         .into_iter()
-        .chain([users_removed(true), users_removed(false)])
+        .chain([users_removed(true), users_removed(false), already_regrouped()])
         .chain(at_hosts)
         .collect()
 }
