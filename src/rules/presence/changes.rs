@@ -12,6 +12,9 @@ use crate::track::family::presence::{Item, Moment, Pidf, Standing, Topic, View, 
 /// A message this soon after another is a reaction to it. Later, it may react to a request that the capture missed.
 const AT_ONCE: Duration = Duration::seconds(2);
 
+/// Each subject costs a pass over the flow, so one NOTIFY is compared with the owners' messages for no more than this many.
+const MAX_COMPARED: usize = 16;
+
 /// A PUBLISH or a NOTIFY with its PIDF document.
 #[derive(Clone, Copy)]
 struct Statement<'a> {
@@ -215,28 +218,27 @@ fn owners_notices<'a>(case: &Case<'a>, subject: &'a str, before: FrameNumber) ->
     statements(case, Method::Notify, Controlling).filter(move |it| it.frame() < before && it.is_about(subject) && it.is_legible())
 }
 
-/// The message with which the owner turned a PUBLISH down: a 3xx to 6xx, or a NOTIFY for it that leaves the user out.
-fn owners_refusal<'a>(case: &Case<'a>, onward: Statement<'a>) -> Option<&'a Message> {
-    // After these the server sends the PUBLISH again: with credentials, or without its entity tag.
-    let is_sent_again = matches!(onward.exchange.status(), Some(401 | 407 | 412)) || case.flow.retry(onward.exchange).is_some();
-    if onward.exchange.is_refused() {
-        return if is_sent_again { None } else { onward.exchange.response() };
-    }
-    let p_id = onward.pidf.p_id()?;
-    let notice = owners_notices(case, onward.pidf.entity()?, FrameNumber::MAX).find(|it| it.pidf.p_id() == Some(p_id))?;
-    (!onward.withdraws() && notice.pidf.items().next().is_none()).then_some(&*notice.exchange.request)
+/// Whether the owner answered with a 3xx to 6xx, and the server did not send the PUBLISH again.
+fn is_finally_refused(case: &Case, onward: Statement) -> bool {
+    // After these the server sends it again with credentials, or without its entity tag. The capture may have missed that.
+    let asks_for_retry = matches!(onward.exchange.status(), Some(401 | 407 | 412));
+    onward.exchange.is_refused() && !asks_for_retry && case.flow.retry(onward.exchange).is_none()
 }
 
-/// Only a flow with a PUBLISH to an owner shows what that owner decided. The rules below ask this first, because it is cheap.
-fn asks_owner(case: &Case) -> bool {
-    case.flow.exchanges().any(|it| it.method() == Some(Method::Publish) && it.hop() == Originating)
+/// Each subject that its owner turned down, with the message that says so: a 3xx to 6xx, or a NOTIFY for the PUBLISH that
+/// leaves the user out.
+fn owners_refusals<'a>(case: &Case<'a>) -> impl Iterator<Item = (&'a str, &'a Message)> {
+    let refused = statements(case, Method::Publish, Originating).filter(|it| is_finally_refused(case, *it));
+    let answers = refused.filter_map(|it| it.pidf.entity().zip(it.exchange.response()));
+    let empty = statements(case, Method::Notify, Controlling).filter(|it| it.pidf.items().next().is_none() && it.is_legible());
+    let denials = empty.take(MAX_COMPARED).filter(|it| heeded_request(case, *it).is_some_and(|request| !request.withdraws()));
+    answers.take(MAX_COMPARED).chain(denials.filter_map(|it| Some((it.pidf.entity()?, &*it.exchange.request))))
 }
 
 pub fn drops_refused() -> Check {
     of_statement("what its owner has refused is not listed as granted", |case, notify| {
         let mut verdict = Verdict::NotApplicable;
-        let refused = statements(case, Method::Publish, Originating).filter_map(|it| Some((it.pidf.entity()?, owners_refusal(case, it)?)));
-        for (subject, refusal) in refused.filter(|(_, refusal)| refusal.frame() < notify.frame()) {
+        for (subject, refusal) in owners_refusals(case).filter(|(_, refusal)| refusal.frame() < notify.frame()) {
             let is_later = |it: &Statement| it.frame() > refusal.frame() && it.is_about(subject);
             let was_asked_again = statements(case, Method::Publish, Originating).any(|it| is_later(&it));
             let was_granted = owners_notices(case, subject, notify.frame()).any(|it| is_later(&it) && it.pidf.items().next().is_some());
@@ -266,7 +268,8 @@ pub fn drops_refused() -> Check {
 pub fn waits_for_owner(when_proven: bool) -> Check {
     of_statement("nothing new is listed as granted before its owner has answered", move |case, notify| {
         let mut verdict = Verdict::NotApplicable;
-        for onward in statements(case, Method::Publish, Originating).filter(|it| !it.withdraws()) {
+        let is_open = |it: &Statement| !it.withdraws() && it.exchange.response().is_some_and(|answer| answer.frame() > notify.frame());
+        for onward in statements(case, Method::Publish, Originating).filter(is_open).take(MAX_COMPARED) {
             let Some((subject, answer)) = onward.pidf.entity().zip(onward.exchange.response()) else { continue };
             let is_same = |it: &str| value::same_identity(it, subject);
             let mut earlier = statements(case, Method::Publish, Originating).filter(|it| it.frame() < onward.frame());
@@ -274,7 +277,7 @@ pub fn waits_for_owner(when_proven: bool) -> Check {
                 || owners_notices(case, subject, notify.frame()).any(|it| it.pidf.items().next().is_some());
             // 22.2.2.2.3 step 12a lets an alias that is being deactivated become "activated" at once.
             let previous = case.state.presence.holdings.previously_notified(case.exchange, subject);
-            if answer.frame() < notify.frame() || was_granted || !matches!(previous, Some(Standing::Gone | Standing::Joining)) {
+            if was_granted || !matches!(previous, Some(Standing::Gone | Standing::Joining)) {
                 continue;
             }
             if !listed_as(&notify.pidf, Standing::Held).any(is_same) {
@@ -282,8 +285,7 @@ pub fn waits_for_owner(when_proven: bool) -> Check {
                 continue;
             }
             let is_for_request = previous == Some(Standing::Gone) && heeded_request(case, notify).is_some();
-            let is_refused_later = onward.exchange.is_refused() && owners_refusal(case, onward).is_some();
-            if (is_for_request || is_refused_later) == when_proven {
+            if (is_for_request || is_finally_refused(case, onward)) == when_proven {
                 let (granted, status) = (notify.pidf.topic.status(Standing::Held), answer.status().unwrap_or_default());
                 let seen = format!("{subject} is listed as {granted}, and its owner answers only later, with {status}");
                 return case.fail(|| Failure::with(seen, [answer.frame()]));
@@ -296,10 +298,7 @@ pub fn waits_for_owner(when_proven: bool) -> Check {
 /// What the owner's NOTIFY has granted is no longer listed as waiting.
 pub fn takes_up_grant() -> Check {
     of_statement("what its owner has granted is listed as granted", |case, notify| {
-        if !asks_owner(case) {
-            return Verdict::NotApplicable;
-        }
-        for item in notify.pidf.items().filter(|item| item.standing() == Some(Standing::Joining)) {
+        for item in notify.pidf.items().filter(|item| item.standing() == Some(Standing::Joining)).take(MAX_COMPARED) {
             let Some(subject) = item.named(View::Serving) else { continue };
             let Some(notice) = owners_notices(case, subject, notify.frame()).next_back() else { continue };
             let is_for_client = |own: &Item| notify.pidf.topic == Topic::Alias || !differ(own.named(View::Owning), item.tuple);

@@ -11,9 +11,11 @@ use crate::mcdata::Message;
 use crate::protocol::sip::Side;
 use crate::track::memory::Key;
 
-/// How many are kept for each user, at the least depth.
+/// How many are kept for each list of a user, at the least depth.
 const NOTICES: usize = 16;
 const PUBLICATIONS: usize = 8;
+/// The most NOTIFY requests, and the most PUBLISH requests, that are kept for all lists of a user together.
+const MAX_REQUESTS: usize = 512;
 /// Twice SIP's timer F: whatever a PUBLISH sets going has happened by then.
 pub(super) const WINDOW: Duration = Duration::seconds(64);
 /// A request that follows a NOTIFY more closely than this may have crossed it.
@@ -112,13 +114,33 @@ pub(super) fn push_bounded<T>(queue: &mut VecDeque<T>, most: usize, item: T) {
     queue.push_back(item);
 }
 
+/// Appends a request, and keeps the last `most` requests about its list: the serving server's, or one owner's.
+///
+/// One PUBLISH for 200 aliases causes 200 requests to their owners. Those must not push out the client's own requests.
+fn push_in_list<T>(queue: &mut VecDeque<T>, most: usize, item: T, scope: fn(&T) -> Scope) {
+    let own = scope(&item);
+    let is_in_list = |it: &T| if own.view() == View::Serving { scope(it).view() == View::Serving } else { scope(it) == own };
+    let mut surplus = (queue.iter().filter(|it| is_in_list(it)).count() + 1).saturating_sub(most);
+    queue.retain(|it| {
+        let is_dropped = surplus > 0 && is_in_list(it);
+        surplus -= usize::from(is_dropped);
+        !is_dropped
+    });
+    if queue.len() >= MAX_REQUESTS
+        && let Some(oldest) = queue.iter().position(|it| scope(it).view() == View::Owning)
+    {
+        queue.remove(oldest);
+    }
+    queue.push_back(item);
+}
+
 impl Journal {
     pub fn notice(&mut self, notice: Notice, depth: usize) {
-        push_bounded(&mut self.notices, depth * NOTICES, notice);
+        push_in_list(&mut self.notices, depth * NOTICES, notice, |it| it.scope);
     }
 
     pub fn publication(&mut self, publication: Publication, depth: usize) {
-        push_bounded(&mut self.publications, depth * PUBLICATIONS, publication);
+        push_in_list(&mut self.publications, depth * PUBLICATIONS, publication, |it| it.scope);
     }
 
     fn sibling(&self, notice: &Notice, offset: i32) -> Option<&Notice> {

@@ -267,6 +267,12 @@ pub fn many_at_once(aliases: &[&str]) -> Scenario {
         watch.notify(s, ALIASES.of_user(UNIT7, &[], ""));
         let request = publish(s, "client.publish", (UNIT7, PF2), true, ALIASES.wishes(UNIT7, aliases, &[("p-id-fa", &p_id)]));
         grant(s, request);
+        for alias in aliases {
+            let onward_id = s.token();
+            let onward = ALIASES.tell_owner(s, UNIT7, alias, true, &[("p-id-fa", &onward_id)]);
+            grant(s, onward);
+            ALIASES.watch_owner(s, UNIT7, alias, FOREVER).granted(s).notify(s, ALIASES.of_subject(alias, UNIT7, true, ""));
+        }
         watch.notify(s, ALIASES.of_user(UNIT7, &aliases.iter().map(|alias| (*alias, "activated")).collect::<Vec<_>>(), &p_id));
     })
 }
