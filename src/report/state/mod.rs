@@ -135,8 +135,8 @@ impl Holding<'_> {
     fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         let (Subject::Alias(subject) | Subject::Group(subject)) = self.subject;
         let colour = match self.standing {
-            Standing::Held => AnsiColor::Green.on_default(),
-            Standing::Gone => Style::new(),
+            Standing::Activated => AnsiColor::Green.on_default(),
+            Standing::Deactivated => Style::new(),
             _ => AnsiColor::Yellow.on_default(),
         };
         writeln!(out, "  {}  {}  {colour}{}{colour:#}", safe(subject), safe(self.user), self.state)?;

@@ -165,7 +165,7 @@ pub fn follows_client(when_proven: bool) -> Check {
         let Some(request) = clients_request(case).filter(|it| !it.is_inconsistent()) else { return Verdict::Inconclusive(CAUSE.missing) };
         let Some((user, subject)) = request.pidf.entity().zip(own.pidf.entity()) else { return Verdict::NotApplicable };
         let (topic, holdings) = (own.pidf.topic, &case.state.presence.holdings);
-        let is_held_before = |frame| held_before(case, topic, user, subject, frame).is_some_and(|it| it > Standing::Leaving);
+        let is_held_before = |frame| held_before(case, topic, user, subject, frame).is_some_and(|it| it > Standing::Deactivating);
         let was_held = is_held_before(request.frame());
         let Some(is_wanted) = request.wants(subject).filter(|&is_wanted| is_wanted || was_held) else { return Verdict::NotApplicable };
         if asks_for_client(own, request) == is_wanted {
@@ -174,7 +174,8 @@ pub fn follows_client(when_proven: bool) -> Check {
         let mut onward = statements(case, Method::Publish, Originating).filter(|it| it.frame() > request.frame() && it.is_about(subject));
         let is_never_obeyed = onward.all(|it| asks_for_client(it, request) != is_wanted);
         let mut changes = holdings.changes(topic, user).filter(|it| (request.frame()..own.frame()).contains(&it.at.frame));
-        let was_undone = changes.any(|it| value::same_identity(&it.subject, subject) && (it.standing > Standing::Leaving) != is_wanted);
+        let was_undone =
+            changes.any(|it| value::same_identity(&it.subject, subject) && (it.standing > Standing::Deactivating) != is_wanted);
         let next_request = holdings.next_request(topic, user, subject, Moment::of(&request.exchange.request));
         let is_reversed = next_request.is_some_and(|(_, wants)| wants != is_wanted);
         let is_prompt = case.message.time() - request.exchange.request.time() < AT_ONCE && request.exchange.is_accepted();
@@ -205,10 +206,11 @@ pub fn drops_withdrawn() -> Check {
             _ => request.withdraws(),
         };
         let tuple = request.pidf.tuples().next();
-        let kept = notify.pidf.items().filter(|item| item.standing() == Some(Standing::Held) && item.tuple == tuple).find(is_withdrawn);
+        let kept =
+            notify.pidf.items().filter(|item| item.standing() == Some(Standing::Activated) && item.tuple == tuple).find(is_withdrawn);
         case.require(kept.is_none(), || {
             let subject = kept.and_then(|item| item.named(View::Serving)).or(notify.pidf.entity()).unwrap_or_default();
-            Failure::with(format!("{subject} is still listed as {}", notify.pidf.topic.status(Standing::Held)), [request.frame()])
+            Failure::with(format!("{subject} is still listed as {}", notify.pidf.topic.status(Standing::Activated)), [request.frame()])
         })
     })
 }
@@ -244,15 +246,15 @@ pub fn drops_refused() -> Check {
             let was_granted = owners_notices(case, subject, notify.frame()).any(|it| is_later(&it) && it.pidf.items().next().is_some());
             // A request that the capture missed would have caused a NOTIFY of its own, so CSeq would have a gap.
             let previous = case.state.presence.holdings.previously_notified(case.exchange, subject);
-            let is_reaction = case.message.time() - refusal.time() < AT_ONCE || previous == Some(Standing::Joining);
+            let is_reaction = case.message.time() - refusal.time() < AT_ONCE || previous == Some(Standing::Activating);
             if was_asked_again || was_granted || !is_reaction {
                 continue;
             }
             // It may have been granted before, at another client, and this NOTIFY may have crossed the refusal.
             let (topic, user) = (notify.pidf.topic, notify.pidf.entity().unwrap_or_default());
-            let was_held = held_before(case, topic, user, subject, refusal.frame()) == Some(Standing::Held);
-            if !was_held && listed_as(&notify.pidf, Standing::Held).any(|it| value::same_identity(it, subject)) {
-                let seen = format!("{subject} is listed as {}, and its owner refused it", topic.status(Standing::Held));
+            let was_held = held_before(case, topic, user, subject, refusal.frame()) == Some(Standing::Activated);
+            if !was_held && listed_as(&notify.pidf, Standing::Activated).any(|it| value::same_identity(it, subject)) {
+                let seen = format!("{subject} is listed as {}, and its owner refused it", topic.status(Standing::Activated));
                 return case.fail(|| Failure::with(seen, [refusal.frame()]));
             }
             verdict = Verdict::Pass;
@@ -277,16 +279,16 @@ pub fn waits_for_owner(when_proven: bool) -> Check {
                 || owners_notices(case, subject, notify.frame()).any(|it| it.pidf.items().next().is_some());
             // 22.2.2.2.3 step 12a lets an alias that is being deactivated become "activated" at once.
             let previous = case.state.presence.holdings.previously_notified(case.exchange, subject);
-            if was_granted || !matches!(previous, Some(Standing::Gone | Standing::Joining)) {
+            if was_granted || !matches!(previous, Some(Standing::Deactivated | Standing::Activating)) {
                 continue;
             }
-            if !listed_as(&notify.pidf, Standing::Held).any(is_same) {
+            if !listed_as(&notify.pidf, Standing::Activated).any(is_same) {
                 verdict = Verdict::Pass;
                 continue;
             }
-            let is_for_request = previous == Some(Standing::Gone) && heeded_request(case, notify).is_some();
+            let is_for_request = previous == Some(Standing::Deactivated) && heeded_request(case, notify).is_some();
             if (is_for_request || is_finally_refused(case, onward)) == when_proven {
-                let (granted, status) = (notify.pidf.topic.status(Standing::Held), answer.status().unwrap_or_default());
+                let (granted, status) = (notify.pidf.topic.status(Standing::Activated), answer.status().unwrap_or_default());
                 let seen = format!("{subject} is listed as {granted}, and its owner answers only later, with {status}");
                 return case.fail(|| Failure::with(seen, [answer.frame()]));
             }
@@ -298,13 +300,13 @@ pub fn waits_for_owner(when_proven: bool) -> Check {
 /// What the owner's NOTIFY has granted is no longer listed as waiting.
 pub fn takes_up_grant() -> Check {
     of_statement("what its owner has granted is listed as granted", |case, notify| {
-        for item in notify.pidf.items().filter(|item| item.standing() == Some(Standing::Joining)).take(MAX_COMPARED) {
+        for item in notify.pidf.items().filter(|item| item.standing() == Some(Standing::Activating)).take(MAX_COMPARED) {
             let Some(subject) = item.named(View::Serving) else { continue };
             let Some(notice) = owners_notices(case, subject, notify.frame()).next_back() else { continue };
             let is_for_client = |own: &Item| notify.pidf.topic == Topic::Alias || !differ(own.named(View::Owning), item.tuple);
             let is_granted = notice.pidf.items().filter(is_for_client).any(|own| own.element.attribute("expires").is_some());
             if is_granted && notify.pidf.p_id().is_none() && case.message.time() - notice.exchange.request.time() > AT_ONCE {
-                let seen = format!("{subject} is still {}", notify.pidf.topic.status(Standing::Joining));
+                let seen = format!("{subject} is still {}", notify.pidf.topic.status(Standing::Activating));
                 return case.fail(|| Failure::with(seen, [notice.frame()]));
             }
         }
@@ -316,9 +318,9 @@ pub fn drops_ended() -> Check {
     of_statement("what its owner no longer lists is not listed as granted", |case, notify| {
         let (user, now) = (notify.pidf.entity().unwrap_or_default(), Moment::of(case.message));
         let mut verdict = Verdict::NotApplicable;
-        for subject in listed_as(&notify.pidf, Standing::Held) {
+        for subject in listed_as(&notify.pidf, Standing::Activated) {
             match case.state.presence.holdings.known(notify.pidf.topic, View::Owning, user, subject, [now, now]) {
-                Some(known) if known.standing == Standing::Gone && known.proof.is_some() => {
+                Some(known) if known.standing == Standing::Deactivated && known.proof.is_some() => {
                     return case.fail(|| Failure::with(format!("{subject} is listed, and its owner had left it out"), [known.since]));
                 }
                 Some(_) => verdict = Verdict::Pass,

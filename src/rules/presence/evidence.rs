@@ -19,9 +19,9 @@ fn when(then: Moment, now: Moment) -> String {
 fn account(change: &Change, was_held: bool, now: Moment) -> Evidence {
     let Change { topic, user, standing, .. } = change;
     let (deed, at) = match (standing, &change.reason) {
-        (Standing::Held, _) => (format!("yet {user} was notified as {}", change.status()), change.at),
-        (Standing::Joining, _) => (format!("{user} had asked for it, and was still {}", change.status()), change.at),
-        (Standing::Contested, _) => (format!("{user} had asked for it, and was told that another user held it"), change.at),
+        (Standing::Activated, _) => (format!("yet {user} was notified as {}", change.status()), change.at),
+        (Standing::Activating, _) => (format!("{user} had asked for it, and was still {}", change.status()), change.at),
+        (Standing::TakeOverPossible, _) => (format!("{user} had asked for it, and was told that another user held it"), change.at),
         (_, Reason::Asked(at)) => (format!("{user} {}", topic.pick("left the group", "deactivated it")), *at),
         (_, Reason::TakenOverBy(taker)) => (format!("{taker} took it over from {user}"), change.at),
         (_, Reason::LogOff) => (format!("{user} logged off"), change.at),
@@ -33,14 +33,14 @@ fn account(change: &Change, was_held: bool, now: Moment) -> Evidence {
 
 fn history(state: &State, last: &Change, now: Moment) -> Evidence {
     let mut changes = state.presence.holdings.changes(last.topic, &last.user);
-    let before = changes.rfind(|it| it.subject == last.subject && it.at.frame < last.at.frame && it.standing != Standing::Leaving);
-    account(last, before.is_none_or(|it| it.standing == Standing::Held), now)
+    let before = changes.rfind(|it| it.subject == last.subject && it.at.frame < last.at.frame && it.standing != Standing::Deactivating);
+    account(last, before.is_none_or(|it| it.standing == Standing::Activated), now)
 }
 
 /// The user who still stood best with a subject, or else the last to lose it.
 fn last_user<'a>(state: &'a State, topic: Topic, subject: &'a str, except: Option<&str>, now: Moment) -> Option<&'a Change> {
     let users = state.presence.holdings.users_of(topic, subject, now.frame).filter(|it| Some(&*it.user) != except);
-    users.max_by_key(|it| (it.standing == Standing::Held, it.at.frame))
+    users.max_by_key(|it| (it.standing == Standing::Activated, it.at.frame))
 }
 
 fn authorisation(state: &State, identity: &str, now: Moment) -> Option<Evidence> {
@@ -82,7 +82,7 @@ pub fn add(flow: &Flow, state: &State, refused: &Exchange, cause: &mut Cause) {
         (Some(145), _) if request.flag(info::TO_ALIAS) == Some(true) => request.targets().next().and_then(|alias| {
             // The owner's answer to this very request is later than any notification that the alias was held.
             let was_resolved = flow.exchanges().any(|it| it.kind == Kind::AliasResolution);
-            let last = last_user(state, Topic::Alias, alias, None, now).filter(|it| it.standing != Standing::Held || !was_resolved);
+            let last = last_user(state, Topic::Alias, alias, None, now).filter(|it| it.standing != Standing::Activated || !was_resolved);
             cause.effect = Some(format!("{alias} could not be reached"));
             cause.means("nobody held the alias");
             last.map(|last| history(state, last, now))

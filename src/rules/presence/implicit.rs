@@ -38,7 +38,7 @@ fn is_affiliated(case: &Case, view: View, user: &str, group: &str) -> Verdict {
     let Some(known) = case.state.presence.holdings.implicit_affiliation(view, user, client, group, Moment::of(request)) else {
         return Verdict::Inconclusive(NOT_NOTIFIED);
     };
-    case.require(known.standing != Standing::Gone, || {
+    case.require(known.standing != Standing::Deactivated, || {
         Failure::with(format!("a later NOTIFY does not list {group} for {user}, and none before it in this capture does"), [known.since])
     })
 }

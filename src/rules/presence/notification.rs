@@ -14,7 +14,9 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
     let (kind, step) = (topic.subscription(), |affiliation, alias| topic.pick(affiliation, alias));
     let (serving, owning) = (hops([Terminating, Hop::Forwarding]).sends(kind), Controlling.sends(kind));
     let status = item_attribute(topic, "status");
-    let statuses = [Standing::Joining, Standing::Held, Standing::Leaving].into_iter().chain(topic.pick(None, Some(Standing::Contested)));
+    let statuses = [Standing::Activating, Standing::Activated, Standing::Deactivating]
+        .into_iter()
+        .chain(topic.pick(None, Some(Standing::TakeOverPossible)));
     // The procedures themselves write "de-affiliating" and "de-activating" too.
     let statuses = statuses.map(|it| topic.status(it)).chain([topic.pick("de-affiliating", "de-activating")]);
     // An owner may hold an alias back as take-over-possible, for which its document has no word.
@@ -79,8 +81,8 @@ fn lists_known_holders() -> Check {
         for change in case.state.presence.holdings.users_of(Topic::Alias, alias, case.message.frame()) {
             let is_listed = pidf.items().filter_map(|item| item.tuple).any(|user| value::same_identity(user, &change.user));
             let fault = match (change.standing, is_listed) {
-                (Standing::Held, false) => "is missing, and had activated it",
-                (Standing::Gone, true) => "is listed, and had given it up",
+                (Standing::Activated, false) => "is missing, and had activated it",
+                (Standing::Deactivated, true) => "is listed, and had given it up",
                 _ => {
                     verdict = Verdict::Pass;
                     continue;

@@ -210,7 +210,7 @@ impl<'a> Publication<'a> {
             if view_of(exchange, &pidf) == View::Owning { pidf.entity().into_iter().collect() } else { pidf.subjects().collect() };
         let mut publication = Self { exchange, pidf, user, wanted: Vec::new(), dropped: Vec::new() };
         let mut dropped: Vec<&str> =
-            publication.changes(state).filter(|it| it.standing <= Standing::Leaving).map(|it| &*it.subject).collect();
+            publication.changes(state).filter(|it| it.standing <= Standing::Deactivating).map(|it| &*it.subject).collect();
         if is_withdrawal(&exchange.request) {
             dropped.append(&mut wanted);
         }
@@ -253,14 +253,14 @@ impl<'a> Publication<'a> {
         let notified = |subject: &str| -> Notified {
             let is_same = |it: &str| value::same_identity(it, subject);
             // The NOTIFY that settles it may be the first of a new subscription, or the owner's.
-            if let Some(later) = self.changes(state).rfind(|it| is_same(&it.subject) && it.standing == Standing::Held) {
+            if let Some(later) = self.changes(state).rfind(|it| is_same(&it.subject) && it.standing == Standing::Activated) {
                 return Some((later.standing, later.at.frame));
             }
             let (frame, pidf) = notice?;
             let listed = pidf.items().filter(|item| item.named(View::Serving).is_some_and(is_same)).filter_map(|item| item.standing());
-            Some((listed.max().unwrap_or(Standing::Gone), frame))
+            Some((listed.max().unwrap_or(Standing::Deactivated), frame))
         };
-        self.wanted.iter().map(|subject| (notified(subject), *subject)).min_by_key(|(it, _)| it.map_or(Standing::Joining, |it| it.0))
+        self.wanted.iter().map(|subject| (notified(subject), *subject)).min_by_key(|(it, _)| it.map_or(Standing::Activating, |it| it.0))
     }
 
     fn cause(&self, flow: &Flow, state: &'a State) -> Option<Cause> {
@@ -279,22 +279,24 @@ impl<'a> Publication<'a> {
         };
         let Some((standing, frame)) = notified else { return unconfirmed() };
         let mut cause = match standing {
-            Standing::Held => return None,
-            Standing::Contested => {
+            Standing::Activated => return None,
+            Standing::TakeOverPossible => {
                 Cause::failed(Code::Refused, format!("{subject} was not activated: another user holds it, and take-over is possible"), &[])
             }
-            Standing::Joining => {
+            Standing::Activating => {
                 let text =
-                    format!("{subject} is still {}; no confirmation from its owner is in this capture", topic.status(Standing::Joining));
+                    format!("{subject} is still {}; no confirmation from its owner is in this capture", topic.status(Standing::Activating));
                 Cause::open(Code::NotConfirmed, text, &[])
             }
-            Standing::Leaving | Standing::Gone => {
+            Standing::Deactivating | Standing::Deactivated => {
                 let why = topic.pick(
                     "its owner refused or did not answer, or the user has too many affiliations",
                     "its owner refused or did not answer",
                 );
-                let text =
-                    format!("{subject} was not {}: the server took the request and then left it out; {why}", topic.status(Standing::Held));
+                let text = format!(
+                    "{subject} was not {}: the server took the request and then left it out; {why}",
+                    topic.status(Standing::Activated)
+                );
                 Cause::failed(Code::Refused, text, &[])
             }
         };

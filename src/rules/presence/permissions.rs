@@ -100,7 +100,7 @@ fn keeps_to_n2() -> Check {
         if !pidf.is_legible() {
             return Verdict::Inconclusive(ILLEGIBLE);
         }
-        let counted = pidf.items().filter(|item| matches!(item.standing(), Some(Standing::Joining | Standing::Held)));
+        let counted = pidf.items().filter(|item| matches!(item.standing(), Some(Standing::Activating | Standing::Activated)));
         let mut groups: Vec<&str> = counted.filter_map(|item| item.named(View::Serving)).collect();
         groups.sort_unstable();
         groups.dedup();
@@ -146,7 +146,7 @@ fn asks_take_over(case: &Case) -> bool {
 /// How many other users the capture shows to hold an alias just before a frame.
 fn other_holders(case: &Case, alias: &str, user: &str, frame: FrameNumber) -> u64 {
     let users = case.state.presence.holdings.users_of(Topic::Alias, alias, frame);
-    users.filter(|it| it.standing == Standing::Held && !value::same_identity(&it.user, user)).count() as u64
+    users.filter(|it| it.standing == Standing::Activated && !value::same_identity(&it.user, user)).count() as u64
 }
 
 fn for_aliases() -> Vec<Procedure> {

@@ -113,7 +113,7 @@ fn look<'a>(case: &Case<'a>, topic: Topic, view: View, user: Option<&'a str>, su
     let second_hand = || {
         let known = holdings.known(topic, if view == View::Serving { View::Owning } else { View::Serving }, user, subject, period)?;
         // Nobody affiliates to a regroup, so it is in no user's list.
-        let is_telling = matches!(known.standing, Standing::Held | Standing::Gone) && holdings.topic_of(subject) == Some(topic);
+        let is_telling = matches!(known.standing, Standing::Activated | Standing::Deactivated) && holdings.topic_of(subject) == Some(topic);
         is_telling.then_some(Known { proof: None, ..known })
     };
     let known = holdings.known(topic, view, user, subject, period).or_else(second_hand).ok_or(Verdict::Inconclusive(NOT_NOTIFIED))?;
@@ -122,12 +122,13 @@ fn look<'a>(case: &Case<'a>, topic: Topic, view: View, user: Option<&'a str>, su
 
 impl Sight<'_> {
     fn is_held(&self) -> bool {
-        self.known.standing == Standing::Held
+        self.known.standing == Standing::Activated
     }
 
     fn failure(&self) -> Failure {
         let Self { topic, user, subject, known: Known { standing, since, proof } } = self;
-        let state = if *standing == Standing::Gone { topic.pick("not affiliated", "not activated") } else { topic.status(*standing) };
+        let state =
+            if *standing == Standing::Deactivated { topic.pick("not affiliated", "not activated") } else { topic.status(*standing) };
         let after = match proof {
             Some(proof) if proof != since => format!(", and frame {proof} shows that no NOTIFY was missed"),
             Some(_) => String::new(),
@@ -225,15 +226,18 @@ fn holder<'a>(case: &Case<'a>) -> Seen<'a> {
     }
     // "user" holds the client ID by the letter, and the MCData ID by its name.
     let is_listed = pidf.items().flat_map(|item| [item.tuple, item.named(View::Owning)]).flatten().any(|it| value::same_identity(it, user));
-    let known =
-        Known { standing: if is_listed { Standing::Held } else { Standing::Gone }, since: notify.frame(), proof: Some(notify.frame()) };
+    let known = Known {
+        standing: if is_listed { Standing::Activated } else { Standing::Deactivated },
+        since: notify.frame(),
+        proof: Some(notify.frame()),
+    };
     Ok(Sight { topic: Topic::Alias, user, subject: alias, known })
 }
 
 fn has_no_holder() -> Check {
     custom("warning 145 is for an alias that its owner lists no user for", |case| {
         let Some((notify, pidf)) = resolution(case) else { return Verdict::NotApplicable };
-        let holder = pidf.items().filter(|item| item.standing() == Some(Standing::Held)).find_map(|item| item.tuple);
+        let holder = pidf.items().filter(|item| item.standing() == Some(Standing::Activated)).find_map(|item| item.tuple);
         case.require(holder.is_none(), || Failure::with(format!("the owner had named {}", holder.unwrap_or_default()), [notify.frame()]))
     })
 }

@@ -57,10 +57,10 @@ pub struct Turn {
 
 pub fn of_presence(change: Change, flow: FlowId) -> (Track, Turn) {
     let level = match change.standing {
-        Standing::Gone => Level::Off,
-        Standing::Joining | Standing::Leaving => Level::Pending,
-        Standing::Contested => Level::Contested,
-        Standing::Held => Level::On,
+        Standing::Deactivated => Level::Off,
+        Standing::Activating | Standing::Deactivating => Level::Pending,
+        Standing::TakeOverPossible => Level::Contested,
+        Standing::Activated => Level::On,
     };
     let (why, request, sign) = match &change.reason {
         Reason::Asked(at) => (format!("asked for in frame {}", at.frame), Some(at.frame), None),

@@ -74,13 +74,13 @@ struct Entry {
 impl Entry {
     fn set(&mut self, client: Option<Key>, standing: Standing) {
         self.clients.retain(|it| it.0 != client);
-        if standing != Standing::Gone && self.clients.len() < CLIENTS {
+        if standing != Standing::Deactivated && self.clients.len() < CLIENTS {
             self.clients.push((client, standing));
         }
     }
 
     fn of_client(&self, client: Option<Key>) -> Standing {
-        self.clients.iter().find(|it| it.0 == client).map_or(Standing::Gone, |it| it.1)
+        self.clients.iter().find(|it| it.0 == client).map_or(Standing::Deactivated, |it| it.1)
     }
 }
 
@@ -107,9 +107,10 @@ impl Record {
         let key = Key::identity(subject);
         let place = self.entries.iter().position(|entry| entry.key == key).unwrap_or_else(|| {
             if self.entries.len() >= MAX_ITEMS {
-                self.entries.remove(self.entries.iter().position(|it| it.clients.is_empty() && it.standing == Standing::Gone).unwrap_or(0));
+                self.entries
+                    .remove(self.entries.iter().position(|it| it.clients.is_empty() && it.standing == Standing::Deactivated).unwrap_or(0));
             }
-            self.entries.push(Entry { key, subject: subject.into(), standing: Standing::Gone, clients: SmallVec::new() });
+            self.entries.push(Entry { key, subject: subject.into(), standing: Standing::Deactivated, clients: SmallVec::new() });
             self.entries.len() - 1
         });
         &mut self.entries[place]
@@ -250,19 +251,21 @@ impl Holdings {
         let record = self.record(statement);
         match scope {
             Scope::Serving { client } if exchange.is_accepted() => {
-                for entry in record.entries.iter_mut().filter(|it| !wanted.contains(&it.key) && it.of_client(client) > Standing::Leaving) {
-                    entry.set(client, Standing::Leaving);
+                for entry in
+                    record.entries.iter_mut().filter(|it| !wanted.contains(&it.key) && it.of_client(client) > Standing::Deactivating)
+                {
+                    entry.set(client, Standing::Deactivating);
                 }
                 for subject in pidf.subjects().filter(|_| !wanted.is_empty()) {
                     let entry = record.entry(subject);
-                    entry.set(client, entry.of_client(client).max(Standing::Joining));
+                    entry.set(client, entry.of_client(client).max(Standing::Activating));
                 }
             }
             Scope::Owning { .. } if exchange.is_accepted() || exchange.status() == Some(403) => {
                 let entry = record.entry(pidf.entity().unwrap_or_default());
                 entry.clients.clear();
                 for item in pidf.items().filter(|_| exchange.is_accepted() && !wanted.is_empty()) {
-                    entry.set(client_key(pidf.topic, item.named(View::Owning)), Standing::Held);
+                    entry.set(client_key(pidf.topic, item.named(View::Owning)), Standing::Activated);
                 }
             }
             _ => {}
@@ -293,11 +296,11 @@ impl Holdings {
             // 8.3.2.7: an entry that the NOTIFY leaves out has ended. An entry that is still being asked for ends only
             // if the NOTIFY has a p-id, and so answers that request.
             let earlier = std::mem::take(&mut entry.clients);
-            let is_pending = |standing| standing == Standing::Contested || standing == Standing::Joining && pidf.p_id().is_none();
+            let is_pending = |standing| standing == Standing::TakeOverPossible || standing == Standing::Activating && pidf.p_id().is_none();
             entry.clients.extend(earlier.iter().copied().filter(|it| is_pending(it.1)));
             for (item, standing) in standings() {
                 let client = client_key(topic, item.named(View::Owning));
-                entry.set(client, if earlier.contains(&(client, Standing::Leaving)) { Standing::Leaving } else { standing });
+                entry.set(client, if earlier.contains(&(client, Standing::Deactivating)) { Standing::Deactivating } else { standing });
             }
             (Scope::Owning { subject: entry.key }, standings().map(|(_, standing)| (entry.key, standing)).collect())
         };
@@ -308,14 +311,14 @@ impl Holdings {
     /// The answer to a resolution names every holder of an alias.
     fn resolution(&mut self, pidf: &Pidf, at: Moment, tell: &mut dyn FnMut(&Change)) {
         let (topic, alias) = (Topic::Alias, pidf.entity().unwrap_or_default());
-        let holders = || pidf.items().filter(|item| item.standing() == Some(Standing::Held)).filter_map(|item| item.tuple);
+        let holders = || pidf.items().filter(|item| item.standing() == Some(Standing::Activated)).filter_map(|item| item.tuple);
         let known: Vec<Arc<str>> = self.records_of(topic, alias).map(|record| record.user.clone()).collect();
         for user in holders().chain(known.iter().map(|user| &**user)).filter(|user| !value::same_identity(user, alias)) {
             let statement = Statement { topic, user, at, source: View::Owning };
             let entry = self.record(statement).entry(alias);
             match (holders().any(|holder| value::same_identity(holder, user)), entry.standing) {
-                (true, Standing::Leaving) | (false, Standing::Joining | Standing::Contested) => {}
-                (holds, _) => entry.set(None, if holds { Standing::Held } else { Standing::Gone }),
+                (true, Standing::Deactivating) | (false, Standing::Activating | Standing::TakeOverPossible) => {}
+                (holds, _) => entry.set(None, if holds { Standing::Activated } else { Standing::Deactivated }),
             }
             self.settle(statement, None, tell);
         }
@@ -328,7 +331,7 @@ impl Holdings {
         let (statement, client) =
             (Statement { topic, user, at: Moment::of(response), source: View::Serving }, request.info(info::CLIENT_ID));
         if self.find(topic, user).is_some() {
-            self.record(statement).entries.iter_mut().for_each(|entry| entry.set(client_key(topic, client), Standing::Gone));
+            self.record(statement).entries.iter_mut().for_each(|entry| entry.set(client_key(topic, client), Standing::Deactivated));
             self.settle(statement, Some(Reason::LogOff), tell);
         }
     }
@@ -338,14 +341,14 @@ impl Holdings {
         let key = Key::user(user);
         let Some(mut record) = self.records.remove(&(topic, key)) else { return };
         for entry in &mut record.entries {
-            let standing = entry.clients.iter().map(|it| it.1).max().unwrap_or(Standing::Gone);
+            let standing = entry.clients.iter().map(|it| it.1).max().unwrap_or(Standing::Deactivated);
             if std::mem::replace(&mut entry.standing, standing) == standing {
                 continue;
             }
             let subject = Self::subject(&mut self.subjects, topic, entry.key);
             subject.users.retain(|it| *it != key);
             push_bounded(&mut subject.users, USERS, key);
-            let is_gain = standing > Standing::Leaving;
+            let is_gain = standing > Standing::Deactivating;
             let asked = record.journal.request_about(entry.key, at).filter(|it| it.wanted.contains(&entry.key) == is_gain);
             let taker = subject.taker.as_ref().filter(|(taker, when)| !is_gain && *taker != record.user && at.time - when.time < WINDOW);
             let reason = reason.clone().unwrap_or_else(|| match (asked, taker) {

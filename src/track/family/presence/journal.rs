@@ -58,7 +58,7 @@ pub(super) struct Notice {
 
 impl Notice {
     fn standing(&self, subject: Key) -> Standing {
-        self.items.iter().filter(|item| item.0 == subject).map(|item| item.1).max().unwrap_or(Standing::Gone)
+        self.items.iter().filter(|item| item.0 == subject).map(|item| item.1).max().unwrap_or(Standing::Deactivated)
     }
 }
 
@@ -157,7 +157,7 @@ impl Journal {
     /// Whether the serving server has notified, since a frame, a list with nothing pending.
     pub fn has_settled_since(&self, frame: FrameNumber) -> bool {
         let last = self.notices.iter().rfind(|it| it.scope.view() == View::Serving && it.at.frame > frame);
-        last.is_some_and(|it| it.items.iter().all(|item| !matches!(item.1, Standing::Joining | Standing::Leaving)))
+        last.is_some_and(|it| it.items.iter().all(|item| !matches!(item.1, Standing::Activating | Standing::Deactivating)))
     }
 
     /// What one server's list said of a subject from `start` to `end`. `None` if anything suggests that it was changing.
@@ -166,10 +166,10 @@ impl Journal {
         let is_whole = |it: &Notice| it.scope.view() == view && !matches!(it.scope, Scope::Serving { client: Some(_) });
         let before = about().rfind(|it| is_whole(it) && it.at.frame < start.frame && start.time - it.at.time >= CROSSING)?;
         let standing = before.standing(subject);
-        let agrees = |it: &Notice| (it.standing(subject) == Standing::Held) == (standing == Standing::Held);
+        let agrees = |it: &Notice| (it.standing(subject) == Standing::Activated) == (standing == Standing::Activated);
         let is_near = |at: Moment| at.frame > before.at.frame && at.time - end.time < THROTTLE;
         let was_asked = self.publications.iter().any(|it| {
-            let is_contrary = it.wanted.contains(&subject) != (standing == Standing::Held);
+            let is_contrary = it.wanted.contains(&subject) != (standing == Standing::Activated);
             it.at.frame > before.at.frame && it.at.frame < end.frame && it.scope.touches(subject) && is_contrary
         });
         if before.is_final || was_asked {
@@ -230,7 +230,7 @@ impl Journal {
         let notices = || self.notices.iter().filter(|it| it.scope.view() == view && it.scope.touches(subject) && !is_other_client(it));
         let before = notices().rfind(|it| it.at.frame < since.frame);
         let after = || notices().filter(|it| it.at.frame > since.frame);
-        if let Some(listing) = before.into_iter().chain(after()).find(|it| it.standing(subject) > Standing::Leaving) {
+        if let Some(listing) = before.into_iter().chain(after()).find(|it| it.standing(subject) > Standing::Deactivating) {
             return Some(Known { standing: listing.standing(subject), since: listing.at.frame, proof: None });
         }
         let late = after().find(|it| it.at.time - since.time > THROTTLE)?;
@@ -238,7 +238,7 @@ impl Journal {
         if self.publications.iter().any(is_between) {
             return None;
         }
-        Some(Known { standing: Standing::Gone, since: late.at.frame, proof: None })
+        Some(Known { standing: Standing::Deactivated, since: late.at.frame, proof: None })
     }
 
     fn next_frame(&self, notice: &Notice) -> FrameNumber {

@@ -14,17 +14,18 @@ pub enum Topic {
     Affiliation,
 }
 
-/// Where a user stands with a group or an alias. With several clients, the greatest counts.
+/// The status of a user's functional alias or affiliation. With several clients, the greatest counts.
+///
+/// The names are those of clause 22. Clause 8 has the same states: affiliating, affiliated, deaffiliating and deaffiliated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Standing {
-    /// Deactivated or deaffiliated, which PIDF says by leaving it out.
-    Gone,
-    Leaving,
-    /// Another user holds the alias, and take-over is possible.
-    Contested,
-    Joining,
-    /// Activated or affiliated.
-    Held,
+    /// A PIDF document says this by leaving the alias or the group out.
+    Deactivated,
+    Deactivating,
+    /// Another user holds the alias. Affiliations do not have this state.
+    TakeOverPossible,
+    Activating,
+    Activated,
 }
 
 /// Whose list a document or a subscription is about.
@@ -80,11 +81,11 @@ impl Topic {
     /// A standing as the specification spells it.
     pub fn status(self, standing: Standing) -> &'static str {
         match standing {
-            Standing::Gone => self.pick("deaffiliated", "deactivated"),
-            Standing::Leaving => self.pick("deaffiliating", "deactivating"),
-            Standing::Contested => "take-over-possible",
-            Standing::Joining => self.pick("affiliating", "activating"),
-            Standing::Held => self.pick("affiliated", "activated"),
+            Standing::Deactivated => self.pick("deaffiliated", "deactivated"),
+            Standing::Deactivating => self.pick("deaffiliating", "deactivating"),
+            Standing::TakeOverPossible => "take-over-possible",
+            Standing::Activating => self.pick("affiliating", "activating"),
+            Standing::Activated => self.pick("affiliated", "activated"),
         }
     }
 
@@ -131,10 +132,10 @@ impl<'a> Item<'a> {
     /// `None` for a status that the specification does not have.
     pub fn standing(&self) -> Option<Standing> {
         use Standing::*;
-        let Some(status) = self.element.attribute("status") else { return Some(Held) };
+        let Some(status) = self.element.attribute("status") else { return Some(Activated) };
         // The procedures also write "de-affiliating".
         let letters = |text: &'a str| text.bytes().filter(|letter| *letter != b'-').map(|letter| letter.to_ascii_lowercase());
-        let standings = || [Held, Joining, Leaving, Contested, Gone].into_iter();
+        let standings = || [Activated, Activating, Deactivating, TakeOverPossible, Deactivated].into_iter();
         let exact = standings().find(|&standing| self.topic.status(standing) == status);
         exact.or_else(|| standings().find(|&standing| letters(self.topic.status(standing)).eq(letters(status))))
     }
