@@ -119,6 +119,10 @@ fn echoes(step: &'static str, topic: Topic) -> [Row; 2] {
 
 fn has_not_expired(topic: Topic) -> Check {
     let check = each_item("nothing that has expired is listed", |case, item| {
+        // The clock of a log may lack its date or its time zone.
+        if case.message.origin.log_line.is_some() {
+            return None;
+        }
         let written = item.element.attribute("expires")?;
         let end = Timestamp::from_seconds(written.parse::<jiff::Timestamp>().ok()?.as_second());
         (case.message.time() - end > SKEW)

@@ -117,6 +117,10 @@ fn content(request: &Message) -> Option<u32> {
 impl Sent {
     /// Whether a request with its Message ID is another message, and not this one sent again or changed on the way.
     fn is_other_than(&self, request: &Message) -> bool {
+        // Off network, a datagram with the same Message ID is a repeat, and must not differ (9.3.2.3).
+        if request.protocol == Protocol::OffNetwork {
+            return false;
+        }
         let is_new = is_from_client(request) || self.sent_by == sent_by(request);
         is_new && self.content.is_some_and(|own| content(request).is_some_and(|other| other != own))
     }
