@@ -2,8 +2,8 @@
 std = "min"
 max_line_length = 140
 read_globals = {
-    "ByteArray", "Field", "NSTime", "Pref", "Proto", "ProtoExpert", "ProtoField",
-    "base", "expert", "frametype", "register_postdissector", "set_plugin_info",
+    "ByteArray", "Dissector", "Field", "NSTime", "Pref", "Proto", "ProtoExpert", "ProtoField",
+    "base", "expert", "frametype", "gui_enabled", "register_postdissector", "set_plugin_info",
 }
 
 -- The rows of its generated tables are long.

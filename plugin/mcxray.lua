@@ -71,6 +71,8 @@ return {
         [0x13] = { name = "GROUP EMERGENCY ALERT CANCEL", mandatory = { "group_id", "originating_user_id" }, optional = { }, repeatable = { } },
         [0x14] = { name = "GROUP EMERGENCY ALERT CANCEL ACK", mandatory = { "group_id", "originating_user_id", "sending_user_id" }, optional = { }, repeatable = { } },
     },
+    secret_parameters = { "ck", "ik", "access_token", "id_token", "refresh_token", "subject_token", "assertion", "client_assertion", "client_secret", "code_verifier", "password" },
+    info_booleans = { "alert-ind", "call-to-functional-alias-ind", "emergency-ind", "imminentperil-ind", "alert-ind-rcvd", "emergency-ind-rcvd", "emergency-alert-area-ind", "group-geo-area-ind", "pre-established-session-ind", "multiple-devices-ind", "binding-ind", "store-all-private-comms-in-msgstore", "store-all-group-comms-in-msgstore", "end-to-end-security", "adhoc-grp-emg-alert-grp-ind" },
     info_elements = { "mcdata-access-token", "request-type", "mcdata-request-uri", "mcdata-calling-user-id", "mcdata-called-party-id", "mcdata-calling-group-id", "alert-ind", "originated-by", "mcdata-client-id", "mcdata-controller-psi", "partner-mcdata-id", "functional-alias-URI", "called-functional-alias-URI", "call-to-functional-alias-ind", "user-requested-priority", "emergency-ind", "imminentperil-ind", "alert-ind-rcvd", "emergency-ind-rcvd", "emergency-alert-area-ind", "group-geo-area-ind", "pre-established-session-ind", "mcdata-communication-state", "mc-org", "multiple-devices-ind", "binding-ind", "binding-fa-uri", "unbinding-fa-uri", "associated-group-id", "store-all-private-comms-in-msgstore", "store-all-group-comms-in-msgstore", "store-specific-private-comms-in-msgstore", "store-specific-group-comms-in-msgstore", "end-to-end-security", "comn-participants-criteria", "preconfigured-group-id", "adhoc-grp-emg-alert-grp-ind" },
     warning_texts = {
         [101] = "service authorisation failed",
@@ -262,8 +264,22 @@ function text.hex(octets)
 end
 
 function text.trim(value)
-    local from = value:find("[^ \t\r\n]")
-    return from and value:match("^.*[^ \t\r\n]", from) or ""
+    local from = value:match("^[ \t\r\n]*()")
+    return value:match("^.*[^ \t\r\n]", from) or ""
+end
+
+-- Makes a function of one string remember its recent results. It is for short texts that come again and again.
+function text.remembering(compute)
+    local MAX_RESULTS, MAX_LENGTH = 1024, 256
+    local results, count = {}, 0
+    return function(key)
+        local result = results[key]
+        if result ~= nil then return result end
+        result = compute(key)
+        if count == MAX_RESULTS then results, count = {}, 0 end
+        if #key <= MAX_LENGTH then results[key], count = result, count + 1 end
+        return result
+    end
 end
 
 -- One Unicode character in UTF-8.
@@ -330,6 +346,7 @@ end
 
 -- The start of some UTF-8 on one line, with no control characters, which columns and labels would pass to a terminal.
 function text.brief(value, most)
+    if #value <= most and value:match("^[ -~]*()") > #value then return value end
     if #value > most then value = value:sub(1, most + 1):gsub("[^\128-\191][\128-\191]*$", "") .. ELLIPSIS end
     return (value:gsub("[^ -~\128-\255]", " "):gsub("\194[\128-\159]", " "))
 end
@@ -352,6 +369,12 @@ function text.base64(coded)
     end))
 end
 
+-- Decodes quoted-printable (RFC 2045 6.7).
+function text.quoted_printable(coded)
+    local joined = coded:gsub("%f[ \t][ \t]+(\r?\n)", "%1"):gsub("=\r?\n", ""):gsub("=$", "")
+    return (joined:gsub("=(%x%x)", function(digits) return string.char(tonumber(digits, 16)) end))
+end
+
 return text
 end)()
 
@@ -366,11 +389,11 @@ local function new(octets, tvb, offset)
     return setmetatable({ octets = octets, tvb = tvb, offset = offset }, Span)
 end
 
--- As much of a dissected field as was captured, or its first `most` octets.
+-- As much of a dissected field as was captured, or its first `most` octets. Also gives whether that is less than the field.
 function Span.of_field(field, most)
-    local tvb, offset = field.source, field.offset
-    local length = tvb and math.min(field.len, tvb:len() - offset, most or field.len) or 0
-    return new(length > 0 and tvb:raw(offset, length) or "", tvb, offset)
+    local tvb, offset, stated = field.source, field.offset, field.len
+    local length = tvb and math.min(stated, tvb:len() - offset, most or stated) or 0
+    return new(length > 0 and tvb:raw(offset, length) or "", tvb, offset), length < stated
 end
 
 -- Octets that are not in the packet as they stand. They get a tab of their own in the bytes pane.
@@ -380,6 +403,12 @@ end
 
 function Span:sub(from, to)
     return new(self.octets:sub(from, to), self.tvb, self.offset + from - 1)
+end
+
+-- For a tree that is not built, where nothing is highlighted. Each range is then only `true`.
+local nowhere = { range = function() return true end }
+function Span:unplace()
+    self.tvb = nowhere
 end
 
 -- Gives nil for no octets.
@@ -409,11 +438,32 @@ modules.fields = (function()
 local tables = require("tables")
 
 local proto = Proto("mcxray", "Mission Critical Data (mcxray)")
-proto.prefs.show_secrets = Pref.bool("Show access tokens", false, "Put access tokens into fields instead of " .. tables.mask)
+proto.prefs.show_secrets = Pref.bool("Show access tokens and keys", false, "Put credentials into fields instead of " .. tables.mask)
 proto.prefs.info_column = Pref.bool("Summarise in the Info column", true, "Start the Info column with what the MCData content means")
+
+local IS_INTERACTIVE = gui_enabled()
 
 local fields = { proto = proto }
 local by_name, all_fields, all_experts = {}, {}, {}
+
+-- Stands for every item of a tree that no view, filter or column reads. Building that tree would take most of the plugin's time.
+local unseen = { append_text = function() end }
+local handle
+
+-- Call it at the start of each frame. In tshark, a frame whose fields nothing reads needs only its summary and its expert info.
+-- In Wireshark the user may open any frame later, so what later frames need of it is still worked out.
+function fields.begin_frame(root)
+    handle = handle or Dissector.get("mcxray")
+    fields.are_read, unseen.root = root:referenced(handle), root
+    fields.summary_only = not fields.are_read and not IS_INTERACTIVE
+end
+
+-- The protocol's item for one message.
+function fields.tree(root, span)
+    if not fields.are_read then return unseen end
+    local range = span:range()
+    return range and root:add(proto, range) or root:add(proto)
+end
 
 -- Defines `mcxray.<name>`. `kind` names a constructor of ProtoField, which also gets the further arguments.
 function fields.define(name, kind, label, ...)
@@ -425,7 +475,7 @@ end
 function fields.expert(name, summary, group, severity)
     local info = ProtoExpert.new("mcxray." .. name, summary, expert.group[group], expert.severity[severity])
     all_experts[#all_experts + 1] = info
-    return function(item, message) item:add_proto_expert_info(info, message or summary) end
+    return function(item, message) (item == unseen and unseen.root:add(proto) or item):add_proto_expert_info(info, message or summary) end
 end
 
 function fields.register()
@@ -434,6 +484,7 @@ end
 
 -- Adds a field. Without a value it is read from the range; without a range nothing is highlighted.
 function fields.add(tree, name, range, value)
+    if tree == unseen then return unseen end
     if range and value ~= nil then return tree:add(by_name[name], range, value) end
     if range or value ~= nil then return tree:add(by_name[name], range or value) end
     return tree:add(by_name[name])
@@ -441,6 +492,7 @@ end
 
 -- Adds a field whose value is worked out, not read.
 function fields.infer(tree, name, value)
+    if tree == unseen then return unseen end
     local item = tree:add(by_name[name], value)
     item:set_generated()
     return item
@@ -452,6 +504,49 @@ fields.cut = fields.expert("cut", "The capture holds only a part of this message
 return fields
 end)()
 
+modules.secrets = (function()
+-- Masks the credentials of every service, unless the preference asks for them.
+
+local fields = require("fields")
+local tables = require("tables")
+
+local secrets = {}
+
+local PARAMETERS = {}
+for _, name in ipairs(tables.secret_parameters) do
+    PARAMETERS[name] = true
+end
+
+-- Masks the values of secret parameters, as in `ck="..."` and `?access_token=...`.
+local function mask_parameters(value)
+    local pieces, copied, at = {}, 1, 1
+    while true do
+        local _, _, name, from = value:find("%f[%w_-]([%w_-]+) *= *()", at)
+        if not name then break end
+        at = from
+        if PARAMETERS[name:lower()] then
+            at = value:match('^"[^"]*"?()', from) or value:match("^[^&,;<>%s]*()", from)
+            pieces[#pieces + 1], copied = value:sub(copied, from - 1) .. tables.mask, at
+        end
+    end
+    return table.concat(pieces) .. value:sub(copied)
+end
+
+-- Any text, as it may be shown. The URI in a REFER can hold a whole escaped body, with its token element.
+function secrets.filter_text(value)
+    if not value or not value:find("=", 1, true) or fields.proto.prefs.show_secrets then return value end
+    return mask_parameters((value:gsub("(access%-token).+", "%1 " .. tables.mask)))
+end
+
+-- The value of an XML element, as it may be shown: `mcdata-access-token`, `mcptt-access-token` and their like are masked.
+function secrets.filter_element(name, value)
+    local is_token = name:sub(-#"access-token"):lower() == "access-token"
+    return value and is_token and not fields.proto.prefs.show_secrets and tables.mask or secrets.filter_text(value)
+end
+
+return secrets
+end)()
+
 modules.mime = (function()
 -- Reads header fields, and splits a body into its MIME parts (RFC 2045, RFC 2046).
 
@@ -461,40 +556,55 @@ local text = require("text")
 local mime = {}
 
 local MAX_DEPTH, MAX_PARTS, MAX_FIELDS = 8, 1024, 1024
--- The fields that the plugin reads, under their compact names too.
-local WANTED = { c = "content-type", e = "content-encoding", i = "call-id", l = "content-length" }
-for name in ([[
-    content-type content-encoding content-transfer-encoding content-length call-id cseq warning to-path from-path message-id byte-range
-]]):gmatch("%S+") do
-    WANTED[name] = name
+local MAX_VALUE, MAX_DECODED = 65536, 16 * 1024 * 1024
+local LF, CR, SPACE = 10, 13, 32
+local COMPACT_NAMES = { ["content-type"] = "\nc", ["content-encoding"] = "\ne", ["call-id"] = "\ni", ["content-length"] = "\nl" }
+local COMPRESSIONS = { gzip = true, ["x-gzip"] = true, deflate = true }
+
+-- The fields up to the first empty line, and where the body starts. `lower` has a line feed before each field.
+function mime.head(octets)
+    local _, last = octets:find("\n\r\n", 1, true)
+    local lower = "\n" .. octets:sub(1, last):lower()
+    -- The empty line may come earlier: with no CR, or as the first line.
+    local _, earlier = lower:find("^\n\r?\n")
+    if not earlier then _, earlier = lower:find("\n\n", 1, true) end
+    if earlier then lower, last = lower:sub(1, earlier), earlier - 1 end
+    return { octets = octets, lower = lower }, (last or #octets) + 1
 end
 
--- The wanted fields up to the first empty line, and where the body starts. Each name has a list of values and their places.
-function mime.head(octets)
-    local head, at, last = {}, 1, nil
-    for _ = 1, MAX_FIELDS do
-        local line_end = octets:find("\n", at, true) or #octets + 1
-        local name, value_at = octets:match("^([^:%s]+)[ \t]*:()", at)
-        if name then
-            name = WANTED[name:lower()]
-            last = name and { value = octets:sub(value_at, line_end - 1), from = at, to = line_end - 1 }
-            if name then
-                head[name] = head[name] or {}
-                table.insert(head[name], last)
+-- The next field from `at` whose line starts like this: its unfolded value, and where it starts and ends.
+local function find_field(head, line_start, at)
+    while true do
+        -- Each position in `lower` is one more than in the octets.
+        local from, after_name = head.lower:find(line_start, at, true)
+        if not from then return nil end
+        local value, after, next_start = head.octets:match("^[ \t]*:[ \t]*([^\r\n]*)()\r?\n?(.?)", after_name)
+        if value then
+            while (next_start == " " or next_start == "\t") and after < #head.lower and #value < MAX_VALUE do
+                local more
+                more, after, next_start = head.octets:match("^\r?\n?[ \t]*([^\r\n]*)()\r?\n?(.?)", after)
+                value = value == "" and more or value .. " " .. more
             end
-        elseif line_end <= at or line_end == at + 1 and octets:byte(at) == 13 then
-            return head, math.min(line_end, #octets) + 1
-        elseif last and octets:find("^[ \t]", at) then
-            last.value, last.to = text.trim(last.value) .. " " .. text.trim(octets:sub(at, line_end - 1)), line_end - 1
+            return (value:byte(-1) or 0) <= SPACE and text.trim(value) or value, from, after - 1
         end
-        at = line_end + 1
+        at = after_name
     end
-    return head, #octets + 1
 end
 
 -- The value of the first field of this name, or "".
 function mime.get(head, name)
-    return head[name] and text.trim(head[name][1].value) or ""
+    local compact = COMPACT_NAMES[name]
+    return find_field(head, "\n" .. name, 1) or compact and find_field(head, compact, 1) or ""
+end
+
+-- Each field of this name, with its `value`, `from` and `to`.
+function mime.all(head, name)
+    local found, value, from, to = {}, find_field(head, "\n" .. name, 1)
+    while value and #found < MAX_FIELDS do
+        found[#found + 1] = { value = value, from = from, to = to }
+        value, from, to = find_field(head, "\n" .. name, to)
+    end
+    return found
 end
 
 local function parameter(value, name)
@@ -502,19 +612,52 @@ local function parameter(value, name)
     return at and (value:match('^"([^"]*)"', at) or value:match("^[^;%s]+", at))
 end
 
-function mime.media_type(content_type)
-    return content_type:match("^[^;%s]*"):lower()
+-- A value without its parameters, comments and white space, in lower case.
+local function bare(value)
+    return (value:sub(1, 256):gsub("%b()", ""):match("^[^;]*"):gsub("%s*/%s*", "/"):match("%S+") or ""):lower()
 end
+
+local read_media_type = text.remembering(bare)
+
+local read_content_type = text.remembering(function(value)
+    local media_type = read_media_type(value:find("(", 1, true) and value or value:match("^[^;]*"))
+    if media_type:find("^multipart/") then
+        return { media_type = media_type, is_multipart = true, boundary = parameter(value, "boundary") }
+    end
+    return { media_type = media_type, charset = parameter(value, "charset") }
+end)
+
+function mime.media_type(content_type)
+    return read_content_type(content_type).media_type
+end
+
+-- What the fields of a message or a part say of its content.
+function mime.describe(head)
+    local has_encoding = head.lower:find("-encoding", 1, true)
+    return {
+        content_type = mime.get(head, "content-type"),
+        transfer_encoding = has_encoding and mime.get(head, "content-transfer-encoding") or "",
+        content_encoding = (has_encoding or head.lower:find("\ne", 1, true)) and mime.get(head, "content-encoding") or "",
+    }
+end
+
+local describe_part = text.remembering(function(start)
+    local head, body_at = mime.head(start)
+    local described = mime.describe(head)
+    described.head_length = body_at - 1
+    return described
+end)
 
 local add
 
-local function add_part(result, part, depth)
-    local head, body_at = mime.head(part.octets)
-    add(result, mime.get(head, "content-type"), mime.get(head, "content-transfer-encoding"), part:sub(body_at), depth + 1)
+local function add_part(result, body, from, to, depth)
+    local _, head_end = body.octets:find("\n\r\n", from, true)
+    local described = describe_part(body.octets:sub(from, head_end and head_end < to and head_end or to))
+    add(result, described, body:sub(from + described.head_length, to), depth + 1)
 end
 
-local function add_multipart(result, content_type, body, depth)
-    local octets, boundary = body.octets, parameter(content_type, "boundary")
+local function add_multipart(result, boundary, body, depth)
+    local octets = body.octets
     if not boundary or boundary == "" then
         result.flaw = "the multipart has no boundary parameter"
         boundary = text.trim(octets:match("^%s*%-%-([^\n]*)") or "")
@@ -526,13 +669,19 @@ local function add_multipart(result, content_type, body, depth)
         local from, to = octets:find(delimiter, at, true)
         if not from then break end
         at = to + 1
-        if from == 1 or octets:byte(from - 1) == 10 then
-            local is_final, line_end = octets:sub(at, at + 1) == "--", octets:match("^[ \t\r]*()", at)
-            if is_final or (octets:byte(line_end) or 10) == 10 then
+        local second_last, last
+        if from > 1 then second_last, last = octets:byte(from - 2, from - 1) end
+        if from == 1 or (last or second_last) == LF then
+            local is_final, line_end, has_cr = false, octets:match("^\r\n()", at), true
+            if not line_end then
+                is_final, line_end = octets:sub(at, at + 1) == "--", octets:match("^[ \t\r]*\n()", at) or octets:match("^[ \t\r]*()$", at)
+                has_cr = line_end and octets:byte(line_end - 2) == CR
+            end
+            if is_final or line_end then
                 -- Exactly one line end belongs to the delimiter: binary content may end in CR or LF.
-                if open then add_part(result, body:sub(open, from - (crlf and octets:byte(from - 2) == 13 and 3 or 2)), depth) end
+                if open then add_part(result, body, open, from - (crlf and second_last == CR and 3 or 2), depth) end
                 if is_final then return end
-                open, crlf = line_end + 1, octets:byte(line_end - 1) == 13
+                open, crlf = line_end, has_cr
             end
         end
     end
@@ -540,33 +689,54 @@ local function add_multipart(result, content_type, body, depth)
         or open and "the multipart has no final delimiter"
         or "the multipart does not hold its boundary"
     local last = #octets - (octets:sub(-2) == "\r\n" and 2 or 0)
-    if open and open <= last then add_part(result, body:sub(open, last), depth) end
+    if open and open <= last then add_part(result, body, open, last, depth) end
 end
 
-function add(result, content_type, transfer_encoding, body, depth)
-    local media_type = mime.media_type(content_type)
-    if depth > MAX_DEPTH then
-        result.flaw = "the multiparts are nested too deeply"
-    elseif media_type:find("^multipart/") then
-        add_multipart(result, content_type, body, depth)
-    else
-        local part = { media_type = media_type, charset = parameter(content_type, "charset"), span = body }
-        if transfer_encoding:lower() == "base64" then
-            local plain = text.base64(body.octets)
-            if not plain then
-                result.flaw = "a part is not valid base64"
-                return
-            end
-            part.span, part.base64 = Span.derived(plain, "MCData body from base64"), true
-        end
-        result[#result + 1] = part
+-- Gives the content with its encodings undone and whether one was base64, or nil and what is wrong.
+local function decode(described, body, is_multipart)
+    local encoding = described.transfer_encoding ~= "" and not is_multipart and bare(described.transfer_encoding)
+    if encoding == "base64" then
+        local plain = text.base64(body.octets)
+        if not plain then return nil, "a part is not valid base64" end
+        body = Span.derived(plain, "MCData body from base64")
+    elseif encoding == "quoted-printable" then
+        body = Span.derived(text.quoted_printable(body.octets), "MCData body from quoted-printable")
     end
+    if described.content_encoding and described.content_encoding ~= "" and #body.octets > 0 then
+        -- Only one coding is undone, because each can multiply the size by a thousand.
+        for coding in described.content_encoding:lower():gmatch("[%w-]+") do
+            if COMPRESSIONS[coding] then
+                body = body:inflated()
+                if not body then return nil, "the body cannot be uncompressed" end
+                break
+            end
+        end
+    end
+    return body, encoding == "base64"
 end
 
--- The parts of a body, nested multiparts flattened and base64 undone. `flaw` says what was wrong, if anything.
-function mime.parts(content_type, transfer_encoding, body)
-    local result = {}
-    if #body.octets > 0 then add(result, content_type, transfer_encoding, body, 0) end
+function add(result, described, coded, depth)
+    local content_type = read_content_type(described.content_type)
+    local is_multipart = content_type.is_multipart
+    if depth > MAX_DEPTH or result.size > MAX_DECODED then
+        result.flaw = depth > MAX_DEPTH and "the multiparts are nested too deeply" or "the parts are too large"
+        return
+    end
+    local body, is_base64_or_flaw = decode(described, coded, is_multipart)
+    if not body then
+        result.flaw = is_base64_or_flaw
+        return
+    end
+    if body ~= coded then result.size = result.size + #body.octets end
+    if is_multipart then return add_multipart(result, content_type.boundary, body, depth) end
+    result[#result + 1] = { media_type = content_type.media_type, charset = content_type.charset, span = body, base64 = is_base64_or_flaw }
+end
+
+-- The parts of a body, with nested multiparts flattened and encodings undone. `flaw` says what was wrong, if anything.
+-- `described` has `content_type` and `transfer_encoding`, and may have `content_encoding`.
+function mime.parts(described, body)
+    local result = { size = 0 }
+    if #body.octets > 0 then add(result, described, body, 0) end
     return result
 end
 
@@ -575,13 +745,15 @@ end)()
 
 modules.xml = (function()
 -- A lenient XML reader. It knows elements and attributes by their local names, and expands no entity that a document declares.
+-- The name of an element in a vendor's extension has a prefix, so that it is never taken for a specified one.
 
 local Span = require("span")
 local text = require("text")
 
 local xml = {}
 
-local MAX_ELEMENTS = 10000
+local MAX_ELEMENTS, MAX_SCOPES, MAX_PIECED_TEXT = 10000, 64, 65536
+local EXCLAMATION_MARK, QUESTION_MARK, SLASH = ("!?/"):byte(1, 3)
 local ENTITIES = { lt = "<", gt = ">", amp = "&", quot = '"', apos = "'" }
 local WRAPPERS = { mcdataURI = true, mcdataString = true, mcdataBoolean = true }
 
@@ -594,12 +766,22 @@ local function unescape(value)
     return value:find("&", 1, true) and (value:gsub("&(#?%w+);", entity)) or value
 end
 
-local function local_name(name)
-    return name:match("^[^:]*:(.*)") or name
+local STANDARD_NAMESPACES = { "urn:3gpp:", "urn:ietf:", "urn:oma:", "http://www.w3.org/" }
+
+-- As src/mcdata/xml/namespaces.rs.
+local function is_foreign(namespace, root)
+    if not namespace or namespace == "" or namespace == root then return false end
+    local is_of_other_service = namespace:find("mcptt", 1, true) or namespace:find("mcvideo", 1, true)
+    if is_of_other_service and root and root:find("mcdata", 1, true) then return true end
+    for _, start in ipairs(STANDARD_NAMESPACES) do
+        if namespace:sub(1, #start) == start then return false end
+    end
+    return true
 end
 
 local function as_utf8(span, charset)
     local octets = span.octets
+    if octets:match("^[\1-\127]*()") > #octets then return span end
     local label = (charset or octets:sub(1, 100):match("^<%?xml[^>]-encoding%s*=%s*[\"']([%w-]+)") or ""):lower()
     local encoding = octets:byte(1) == 0 and "utf-16be" or octets:byte(2) == 0 and "utf-16le"
         or (label == "iso-8859-1" or label == "windows-1252") and "windows-1252"
@@ -607,53 +789,103 @@ local function as_utf8(span, charset)
     return converted == octets and span or Span.derived(converted, "MCData XML in UTF-8")
 end
 
--- Reads the start tag at `at`. Gives the element, where the tag ends, and whether it is also the end tag.
-local function start_tag(source, at)
-    local name, after = source:match("^<([^%s/<>]+)()", at)
-    if not name then return nil end
-    local element = { name = local_name(name), text = "", attributes = {}, from = at }
+-- Reads what stands between `<` and `>`. Gives false if that is not a whole start or end tag.
+local read_tag = text.remembering(function(inside)
+    local closed = inside:match("^/([^%s>]+)%s*$")
+    if closed then return { closes = closed } end
+    local qualified, after = inside:match("^([^%s/<>!?][^%s/<>]*)()")
+    if not qualified then return false end
+    local prefix, name = qualified:match("^([^:]*):(.*)")
+    local tag = { qualified = qualified, prefix = prefix or "", name = name or qualified, attributes = {} }
     while true do
-        local slash, tag_end = source:match("^%s*(/?)>()", after)
-        if slash then return element, tag_end, slash == "/" end
-        local key, quote, from = source:match("^%s*([^%s=/<>]+)%s*=%s*([\"'])()", after)
-        local to = key and source:find(quote, from, true)
-        if not to then return nil end
-        element.attributes[local_name(key)], after = text.trim(unescape(source:sub(from, to - 1))), to + 1
+        local slash = inside:match("^%s*(/?)$", after)
+        tag.is_empty = slash == "/"
+        if slash then return tag end
+        local key, quote, from = inside:match("^%s*([^%s=/<>]+)%s*=%s*([\"'])()", after)
+        local to = key and inside:find(quote, from, true)
+        if not to then return false end
+        local value, declared = text.trim(unescape(inside:sub(from, to - 1))), key == "xmlns" and "" or key:match("^xmlns:(.*)")
+        if declared then
+            tag.namespaces = tag.namespaces or {}
+            tag.namespaces[declared] = value
+        else
+            -- An attribute with no prefix wins over one of the same local name.
+            local local_name = key:match("^[^:]*:(.*)")
+            tag.attributes[local_name or key] = local_name and tag.attributes[local_name] or value
+        end
+        after = to + 1
     end
+end)
+
+-- The tag at `from` where a value holds `>`, and the position after it.
+local function read_tag_with_quotes(source, from)
+    local at = from
+    while true do
+        local found, _, sign = source:find("([\"'>])", at)
+        if sign == ">" then return read_tag(source:sub(from + 1, found - 1)), found + 1 end
+        at = found and source:find(sign, found + 1, true)
+        if not at then return false end
+        at = at + 1
+    end
+end
+
+local function namespace_of(element, prefix)
+    local scope = element.scope
+    while scope and not scope.namespaces[prefix] do
+        scope = scope.outer
+    end
+    return scope and scope.namespaces[prefix]
+end
+
+local function new_element(tag, parent, root, from, to)
+    local scope = parent and parent.scope
+    if tag.namespaces and (not scope or scope.depth < MAX_SCOPES) then
+        scope = { namespaces = tag.namespaces, outer = scope, depth = scope and scope.depth + 1 or 1 }
+    end
+    local element = {
+        name = tag.name, tag = tag, text = "", attributes = tag.attributes, from = from, to = to, parent = parent, scope = scope,
+    }
+    if not parent then return element end
+    -- Most elements are in the namespace of their parent.
+    local is_like_parent = not tag.namespaces and tag.prefix == parent.tag.prefix
+    if parent.is_foreign or not is_like_parent and is_foreign(namespace_of(element, tag.prefix), namespace_of(root, root.tag.prefix)) then
+        element.is_foreign, element.name = true, (tag.prefix ~= "" and tag.prefix or "extension") .. ":" .. tag.name
+    elseif not parent.child then
+        parent.child = element
+    end
+    return element
 end
 
 -- Gives the elements in document order, and what is wrong with the document, if anything.
 local function read(source)
-    local elements, open, at, pieces = {}, nil, 1, {}
-    -- Only the text before an element's first child is kept.
-    local function keep_text()
-        if not pieces[1] then return end
-        if open and not open.child then open.text = text.trim(table.concat(pieces)) end
-        pieces = {}
-    end
-    while #elements < MAX_ELEMENTS do
+    -- Only the text before an element's first child is kept. `pieces` is nil once that child has come.
+    local elements, count, open, at, pieces = {}, 0, nil, 1, nil
+    while count < MAX_ELEMENTS do
         local from = source:find("<", at, true)
-        if not from then return elements, open and "an element is not closed" or #elements == 0 and "it has no root element" or nil end
-        if from > at then pieces[#pieces + 1] = unescape(source:sub(at, from - 1)) end
-        local sign = source:sub(from + 1, from + 1)
-        if sign == "!" or sign == "?" then
+        if not from then return elements, open and "an element is not closed" or count == 0 and "it has no root element" or nil end
+        if pieces and from > at then pieces = pieces .. unescape(source:sub(at, from - 1)) end
+        local to, sign = source:find(">", from, true), source:byte(from + 1)
+        if sign == EXCLAMATION_MARK or sign == QUESTION_MARK then
             local ending = source:find("^<!%-%-", from) and "-->" or source:find("^<!%[CDATA%[", from) and "]]>" or ">"
             local first, last = source:find(ending, from, true)
             if not first then return elements, "it ends inside markup" end
-            if ending == "]]>" then pieces[#pieces + 1] = source:sub(from + 9, first - 1) end
+            if pieces and ending == "]]>" then pieces = pieces .. source:sub(from + 9, first - 1) end
+            if pieces and #pieces > MAX_PIECED_TEXT then open.text, pieces = text.trim(pieces), nil end
             at = last + 1
-        elseif sign == "/" then
-            local name, after = source:match("^</([^%s>]+)%s*>()", from)
-            if not (name and open and open.name == local_name(name)) then return elements, "an end tag does not match" end
-            keep_text()
-            open.to, open, at = after - 1, open.parent, after
         else
-            local element, after, is_empty = start_tag(source, from)
-            if not element then return elements, "a tag cannot be read" end
-            keep_text()
-            if open then open.child = open.child or element end
-            elements[#elements + 1], element.parent, element.to = element, open, after - 1
-            open, at = is_empty and open or not is_empty and element or nil, after
+            local tag, after = to and read_tag(source:sub(from + 1, to - 1)), to and to + 1
+            if not tag then tag, after = read_tag_with_quotes(source, from) end
+            if not tag then return elements, sign == SLASH and "an end tag does not match" or "a tag cannot be read" end
+            if tag.closes and not (open and open.tag.qualified == tag.closes) then return elements, "an end tag does not match" end
+            if pieces and pieces ~= "" then open.text = text.trim(pieces) end
+            pieces, at = nil, after
+            if tag.closes then
+                open.to, open = after - 1, open.parent
+            else
+                count = count + 1
+                elements[count] = new_element(tag, open, elements[1], from, after - 1)
+                if not tag.is_empty then open, pieces = elements[count], "" end
+            end
         end
     end
     return elements, "it has too many elements"
@@ -675,6 +907,59 @@ function xml.value(element)
 end
 
 return xml
+end)()
+
+modules.xml_forms = (function()
+-- Senders use a few forms of XML again and again, with other values. A document is matched against recent forms in one step each.
+
+local xml = require("xml")
+
+local xml_forms = {}
+
+local MAX_FORMS, MAX_LENGTH, MAX_VALUES = 24, 2048, 40
+
+-- A Lua pattern for every document that differs from this one only in its texts and in the values of attributes, or nil.
+local function pattern_of(source)
+    if #source > MAX_LENGTH or source:find("<!", 1, true) or source:find("[^\1-\127]") then return nil end
+    local values = 0
+    local function blank(pattern)
+        values = values + 1
+        return pattern
+    end
+    local function piece(before, tag)
+        local escaped = tag:gsub("[%^$().%[%]*+?%%-]", "%%%0"):gsub("([%w:%%-]+)=(%b\"\")", function(name)
+            if not name:find("^xmlns") and not tag:find("^<%?") and not tag:find("'", 1, true) then return blank(name .. '="[^"<>]*"') end
+        end)
+        return (before:find("%S") and blank("[^<]*") or before) .. escaped
+    end
+    local body, rest = source:match("^(<.*>)(%s*)$")
+    if not body or select(2, body:gsub("<", "")) ~= select(2, body:gsub(">", "")) then return nil end
+    local pattern = "^" .. body:gsub("([^<]*)(<[^>]*>)", piece) .. rest .. "$"
+    return values <= MAX_VALUES and pattern or nil
+end
+
+-- Makes a function that tells whether a MIME part is well-formed and passes `test`, which must look only at the names of elements.
+function xml_forms.new(test)
+    local by_type = {}
+    return function(part)
+        local source, forms = part.span.octets, by_type[part.media_type] or {}
+        for index = 1, #forms do
+            local form = forms[index]
+            if source:find(form.pattern) then
+                -- A form that is in use moves towards the front.
+                if index > 1 then forms[index - 1], forms[index] = form, forms[index - 1] end
+                return form.passes
+            end
+        end
+        local document = xml.parse(part)
+        if document.flaw then return false end
+        local form = { pattern = pattern_of(source), passes = test(document) }
+        if form.pattern then forms[math.min(#forms + 1, MAX_FORMS)], by_type[part.media_type] = form, forms end
+        return form.passes
+    end
+end
+
+return xml_forms
 end)()
 
 modules.geo = (function()
@@ -814,7 +1099,7 @@ local function new(octets)
     return { octets = octets, elements = {}, first = {}, flaws = {} }
 end
 
-function binary.decode(octets)
+local function decode(octets)
     local message, octet = new(octets), octets:byte()
     if not octet then
         note(message, "the message ends too early", 1)
@@ -827,6 +1112,20 @@ function binary.decode(octets)
         -- No identifiers are assigned to the fields of an authenticated message.
         if not message.authenticated then (message.protected and read_protected or read_plain)(message, message.spec) end
     end
+    return message
+end
+
+-- Every hop of a flow has the same octets, so the result is shared and must not be changed.
+binary.decode = text.remembering(decode)
+
+-- Decodes base64 text that stands where a binary message should, or gives nil. A letter has the "protected" bit set,
+-- so the text would otherwise look like a protected message.
+function binary.decode_undeclared_base64(coded)
+    local SHORTEST = 8
+    local plain = #coded >= SHORTEST and coded:match("^[A-Za-z0-9+/=%s]*()") > #coded and text.base64(coded)
+    local message = plain and decode(plain)
+    if not (message and message.spec) then return nil end
+    table.insert(message.flaws, 1, { description = "it was sent as base64 text with no Content-Transfer-Encoding", from = 1, to = 0 })
     return message
 end
 
@@ -915,28 +1214,52 @@ end)()
 
 modules.links = (function()
 -- Links a disposition to the frame of its message, and back, by Message ID.
+-- A message that is sent again after a 300 may get a new ID. The dispositions of that one count for the first attempt too.
 
 local fields = require("fields")
 
 fields.define("message_in", "framenum", "Message in frame", base.NONE, frametype.REQUEST)
 fields.define("disposition_in", "framenum", "Disposition in frame", base.NONE, frametype.RESPONSE)
+fields.define("sent_again_in", "framenum", "Sent again in frame", base.NONE)
 fields.define("disposition_delay", "double", "Seconds since the message")
 
 local links = {}
 
 local MAX_DISPOSITIONS = 256
+-- A sender follows a 300 within this many seconds.
+local MAX_RETRY_DELAY = 32
 local by_id = {}
+-- By the new target and then the sender's address: the message that a 300 has redirected, and when.
+local redirected = {}
 
 function links.reset()
-    by_id = {}
+    by_id, redirected = {}, {}
 end
 
 -- A message that crosses several hops is known by its first frame.
 function links.message(tree, id, pinfo)
     by_id[id] = by_id[id] or { frame = pinfo.number, time = pinfo.abs_ts }
-    for _, frame in ipairs(by_id[id]) do
-        fields.infer(tree, "disposition_in", frame)
+    local attempt = by_id[id]
+    if attempt.retry then fields.infer(tree, "sent_again_in", attempt.retry.frame) end
+    while attempt do
+        for _, frame in ipairs(attempt) do
+            fields.infer(tree, "disposition_in", frame)
+        end
+        attempt = attempt.retry
     end
+end
+
+-- Takes in a 300 that answers the message with this ID.
+function links.redirection(id, target, pinfo)
+    redirected[target] = redirected[target] or {}
+    redirected[target][tostring(pinfo.dst)] = { message = by_id[id], frame = pinfo.number, time = pinfo.abs_ts }
+end
+
+-- Takes in a request, which may be the second attempt after a 300.
+function links.request(id, target, pinfo)
+    local earlier, message = redirected[target] and redirected[target][tostring(pinfo.src)], by_id[id]
+    if not earlier or earlier.message.retry then return end
+    if message.frame > earlier.frame and message.time - earlier.time < MAX_RETRY_DELAY then earlier.message.retry = message end
 end
 
 function links.disposition(tree, id, pinfo)
@@ -1009,6 +1332,7 @@ end)()
 modules.binary_view = (function()
 -- Shows a binary message: one field for each IE of the table.
 
+local Span = require("span")
 local binary = require("binary")
 local fields = require("fields")
 local links = require("links")
@@ -1017,6 +1341,7 @@ local tables = require("tables")
 local text = require("text")
 
 local MAX_NESTING = 2
+local HOLDS_CONTENT = { payload = true, protected = true, nested = true }
 local PARTIES = {
     group_id = "group", sender_id = "user", recipient_id = "user", originating_user_id = "user", sending_user_id = "user",
 }
@@ -1065,7 +1390,7 @@ local function show_element(tree, element, span, context, depth)
     elseif ie.coding == "extended_application" then
         local item = fields.add(tree, ie.key, range, text.utf8(value:sub(2)))
         if range then fields.add(item, "extended_application_id.type", span:range(element.value_from, element.value_from)) end
-    elseif ie.coding == "payload" or ie.coding == "protected" or ie.coding == "nested" then
+    elseif HOLDS_CONTENT[ie.coding] then
         local item, inner = fields.add(tree, ie.key, span:range(element.from, element.to)), span:sub(element.value_from, element.to)
         if ie.coding == "protected" or element.is_ciphertext then context.content = context.content or "(protected)" end
         if element.is_ciphertext then
@@ -1085,7 +1410,7 @@ local function show_element(tree, element, span, context, depth)
 end
 
 function show_message(tree, message, span, context, depth)
-    if message.spec then
+    if message.spec and fields.are_read then
         local range = span:range(1, 1)
         tree:append_text(": " .. message.spec.name)
         fields.add(tree, "message_type", range)
@@ -1093,7 +1418,9 @@ function show_message(tree, message, span, context, depth)
         if message.authenticated then fields.add(tree, "authenticated", range) end
     end
     for _, element in ipairs(message.elements) do
-        show_element(tree, element, span, context, depth)
+        if not fields.summary_only or element.ie and HOLDS_CONTENT[element.ie.coding] then
+            show_element(tree, element, span, context, depth)
+        end
     end
     for _, flaw in ipairs(message.flaws) do
         context.flawed(fields.add(tree, "flaw", span:range(flaw.from, flaw.to), flaw.description), flaw.description)
@@ -1109,13 +1436,15 @@ end
 
 -- Adds the fields of the message in a part, and puts what it means into the context.
 return function(tree, part, context)
-    local message = binary.decode(part.span.octets)
-    show_message(tree, message, part.span, context, 0)
+    local message, span = binary.decode_undeclared_base64(part.span.octets), part.span
+    if message then span = Span.derived(message.octets, "MCData body from base64") else message = binary.decode(span.octets) end
+    show_message(tree, message, span, context, 0)
     if not message.spec then return end
     local name, id = message.spec.name, message.first.message_id
     if message.protected or message.authenticated then context.content = context.content or "(protected)" end
     if name ~= "DATA PAYLOAD" then context.headline = context.headline or ORIGINALS[name] or verb(message) or name end
     if id and ORIGINALS[name] then
+        context.message_id = context.message_id or id.value
         links.message(tree, id.value, context.pinfo)
     elseif id and (message.first.sds_disposition or message.first.fd_disposition) then
         links.disposition(tree, id.value, context.pinfo)
@@ -1128,9 +1457,11 @@ modules.xml_view = (function()
 
 local fields = require("fields")
 local geo = require("geo")
+local secrets = require("secrets")
 local tables = require("tables")
 local text = require("text")
 local xml = require("xml")
+local xml_forms = require("xml_forms")
 
 -- The elements of mcdata-info. Each is the field `mcxray.info.<name>`, in lower case, with `_` for `-` and no leading `mcdata-`.
 local INFO_FIELDS = {}
@@ -1140,6 +1471,11 @@ for _, name in ipairs(tables.info_elements) do
 end
 -- The name of Release 14 and 15.
 INFO_FIELDS["mcdata-calling-user-identity"] = INFO_FIELDS["mcdata-calling-user-id"]
+
+local INFO_BOOLEANS = {}
+for _, name in ipairs(tables.info_booleans) do
+    INFO_BOOLEANS[name] = true
+end
 
 local INFO_PARTIES = {
     ["mcdata-calling-user-id"] = "user", ["mcdata-calling-user-identity"] = "user", ["mcdata-called-party-id"] = "user",
@@ -1162,6 +1498,9 @@ for _, field in ipairs({
     fields.define(field[1], "string", field[2])
 end
 
+-- XML has two spellings of each boolean value. Fields hold the words.
+local BOOLEAN_WORDS = { ["1"] = "true", ["0"] = "false" }
+
 local function is_true(value)
     return value == "true" or value == "1"
 end
@@ -1174,9 +1513,8 @@ function views.info(document, add, context)
     for _, element in ipairs(document) do
         local name, holder = element.name, element.parent and element.parent.name
         if INFO_FIELDS[name] or name ~= "anyExt" and (holder == "mcdata-Params" or holder == "anyExt") then
-            local value = xml.value(element)
-            local is_masked = name == "mcdata-access-token" and not fields.proto.prefs.show_secrets
-            local shown = not value and "encrypted" or is_masked and tables.mask or value
+            local value = secrets.filter_element(name, xml.value(element))
+            local shown = not value and "encrypted" or INFO_BOOLEANS[name] and BOOLEAN_WORDS[value] or value
             add(INFO_FIELDS[name] or "info.other", element, INFO_FIELDS[name] and shown or name .. "=" .. shown)
             info[name] = info[name] or value
             if INFO_PARTIES[name] then context.parties:add(INFO_PARTIES[name], value) end
@@ -1191,8 +1529,9 @@ end
 function views.resource_lists(document, add, context)
     for _, element in ipairs(document) do
         if element.name == "entry" and element.attributes.uri then
-            add("target", element, element.attributes.uri)
-            table.insert(context.targets, element.attributes.uri)
+            local uri = secrets.filter_text(element.attributes.uri)
+            add("target", element, uri)
+            table.insert(context.targets, uri)
         end
     end
 end
@@ -1209,7 +1548,7 @@ function views.pidf(document, add, context)
             tuple = attributes.id
             add("pidf.tuple", element, tuple)
         elseif PIDF_TEXTS[element.name] then
-            add(PIDF_TEXTS[element.name], element, element.text)
+            add(PIDF_TEXTS[element.name], element, element.name == "take-over" and BOOLEAN_WORDS[element.text] or element.text)
         elseif form then
             -- An item that does not name its group or alias is in a document about that one, with a tuple for each user.
             local kind, named = form[1], attributes[form[2]]
@@ -1233,7 +1572,7 @@ local COORDINATES = { latitude = 0x1000000, longitude = 0x1000000, altitude = 0x
 function views.location(document, add, context)
     for _, element in ipairs(document) do
         local name, attributes = element.name, element.attributes
-        if element.parent == document[1] then
+        if element.parent == document[1] and not element.is_foreign then
             add("location.kind", element, name)
             add("location.report_type", element, attributes.ReportType)
             add("location.id", element, attributes.RequestId or attributes.ReportID or attributes.ReportId)
@@ -1274,6 +1613,16 @@ function xml_view.of(name)
     end
 end
 
+-- Whether a part is well-formed and has no indicator of an emergency. It is seldom parsed to find that out.
+xml_view.is_plain = xml_forms.new(function(document)
+    for _, element in ipairs(document) do
+        for _, indicator in ipairs(INDICATORS) do
+            if element.name == indicator[1] then return false end
+        end
+    end
+    return true
+end)
+
 -- What a target or mcdata-request-uri stands for depends on mcdata-info, which may come after the resource list.
 function xml_view.add_addressees(context)
     local info, parties = context.info, context.parties
@@ -1298,7 +1647,9 @@ modules.message = (function()
 -- Shows one message of any carrier: its bodies, its warnings and whom it is about.
 
 local Parties = require("parties")
+local binary = require("binary")
 local fields = require("fields")
+local links = require("links")
 local show_binary = require("binary_view")
 local tables = require("tables")
 local text = require("text")
@@ -1326,6 +1677,8 @@ local VIEWS = {
 
 local message = {}
 
+local NONE = {}
+
 local function is_mcdata(part)
     return part.media_type:find("^application/vnd%.3gpp%.mcdata%-")
 end
@@ -1345,6 +1698,32 @@ local function show_warning(tree, warning, context)
     context.headline = context.headline or "warning " .. warning.text
 end
 
+local function show_part(tree, part, view, context)
+    if not fields.are_read then part.span:unplace() end
+    local item = fields.add(tree, "body", part.span:range(), view and part.media_type or text.utf8(part.media_type))
+    if view then view(item, part, context) else context.other_body = text.utf8(part.media_type:match("mcdata%-([^+]*)")) end
+    if part.base64 and view == show_binary then in_base64(item) end
+end
+
+-- Whether a binary message of a known type gives the summary, so that XML can add only its urgency or a flaw.
+local function has_known_binary(parts)
+    for index = 1, #parts do
+        local part = parts[index]
+        local spec = VIEWS[part.media_type] == show_binary and binary.decode(part.span.octets).spec
+        if spec and spec.name ~= "DATA PAYLOAD" and not part.span.octets:find("^[%w+/%s]") then return true end
+    end
+    return false
+end
+
+local function link_attempts(context, request)
+    local new_target = context.status == 300 and context.info["mcdata-request-uri"]
+    if new_target and request and request.message_id then
+        links.redirection(request.message_id, new_target, context.pinfo)
+    elseif context.message_id and context.targets[1] then
+        links.request(context.message_id, context.targets[1], context.pinfo)
+    end
+end
+
 local function summary(context)
     local words = { context.urgency }
     words[#words + 1] = context.headline or not context.content and (context.detail or context.purpose or context.other_body) or nil
@@ -1353,11 +1732,10 @@ local function summary(context)
     return text.brief(table.concat(words, " "), 200)
 end
 
--- `found` has `span` and `parts`, and may have `cut`, `status`, `warnings` and the parties of its `request`.
--- Gives its summary, which may be empty, and its parties.
+-- `found` has `span` and `parts`, and may have `cut`, `status`, `warnings` and the parties of its `request`, with that `message_id`.
+-- Gives its summary, which may be empty, and its parties unless only the summary is needed.
 function message.show(root, found, pinfo)
-    local range = found.span:range()
-    local tree = range and root:add(fields.proto, range) or root:add(fields.proto)
+    local tree = fields.tree(root, found.span)
     local context = { pinfo = pinfo, status = found.status, parties = Parties.new(pinfo.number), info = {}, targets = {} }
     -- What the capture cut off is no fault of the sender.
     function context.flawed(item, description)
@@ -1365,21 +1743,22 @@ function message.show(root, found, pinfo)
         fields.malformed(item, description)
         context.is_malformed = true
     end
-    for _, warning in ipairs(found.warnings or {}) do
+    for _, warning in ipairs(found.warnings or NONE) do
         show_warning(tree, warning, context)
     end
+    local has_headline = fields.summary_only and has_known_binary(found.parts)
     for _, part in ipairs(found.parts) do
         local view = VIEWS[part.media_type]
-        if view or is_mcdata(part) then
-            local item = fields.add(tree, "body", part.span:range(), text.utf8(part.media_type))
-            if view then view(item, part, context) else context.other_body = text.utf8(part.media_type:match("mcdata%-([^+]*)")) end
-            if part.base64 and view == show_binary then in_base64(item) end
-        end
+        local is_needed = not has_headline or view == show_binary or not view or not xml_view.is_plain(part)
+        if is_needed and (view or is_mcdata(part)) then show_part(tree, part, view, context) end
     end
     if found.parts.flaw then context.flawed(tree, found.parts.flaw) end
     if found.cut then fields.cut(tree) end
     xml_view.add_addressees(context)
-    context.parties:inherit(found.request or {})
+    if fields.summary_only then return summary(context) end
+    link_attempts(context, found.request)
+    context.parties.message_id = context.message_id
+    if found.request then context.parties:inherit(found.request) end
     context.parties:show(tree)
     local words = summary(context)
     if words ~= "" then
@@ -1393,16 +1772,18 @@ return message
 end)()
 
 modules.sip = (function()
--- Finds the MCData in a message that Wireshark has framed as SIP.
+-- Finds the MCData in a message that has been framed as SIP.
 
+local fields = require("fields")
 local message = require("message")
 local mime = require("mime")
+local secrets = require("secrets")
 local tables = require("tables")
 local text = require("text")
 
 local sip = {}
 
-local COMPRESSIONS = { gzip = true, ["x-gzip"] = true, deflate = true }
+local NONE = {}
 
 -- The parties of each MCData request, so that its responses, which seldom have a body, are found by the same filters.
 local requests = {}
@@ -1414,49 +1795,128 @@ end
 -- The warnings whose text starts with a code (TS 24.282 4.9), and whether one of them is word for word an MCData warning.
 local function warnings(head, span)
     local found, is_mcdata = {}, false
-    for _, field in ipairs(head.warning or {}) do
+    for _, field in ipairs(mime.all(head, "warning")) do
         for quoted in field.value:gmatch('"([^"]*)"') do
             local words = text.trim(quoted)
             local code = tonumber((words .. " "):match("^(%d%d%d) ") or "")
-            if code then table.insert(found, { code = code, text = text.utf8(words), range = span:range(field.from, field.to) }) end
+            if code then
+                table.insert(found, { code = code, text = secrets.filter_text(text.utf8(words)), range = span:range(field.from, field.to) })
+            end
             is_mcdata = is_mcdata or code and code >= 198 and words:sub(5) == tables.warning_texts[code]
         end
     end
     return found, is_mcdata
 end
 
-local function parts(head, body)
-    if COMPRESSIONS[mime.get(head, "content-encoding"):lower()] and #body.octets > 0 then
-        body = body:inflated()
-        if not body then return { flaw = "the body cannot be uncompressed" } end
-    end
-    return mime.parts(mime.get(head, "content-type"), mime.get(head, "content-transfer-encoding"), body)
-end
-
--- Gives the summary of the message, or nil if it is not MCData.
+-- Gives the summary of the message and its parts, or nil if it is not MCData.
 function sip.show(root, span, is_cut, pinfo)
-    local lower = span.octets:lower()
-    local status, names_mcdata = tonumber(lower:match("^sip/2%.0 (%d%d%d)") or ""), lower:find("mcdata", 1, true)
+    local octets = span.octets
+    local head, body_at = mime.head(octets)
+    local lower = head.lower
+    local status = tonumber(lower:match("^\nsip/2%.0 (%d%d%d)") or "")
     -- Wireshark also calls the rest of a message SIP when it has missed the start.
-    if not (status or lower:find("^%a+ %S+ sip/2%.0")) then return nil end
-    local may_answer = status and (next(requests) or lower:find("\nwarning", 1, true))
+    if not (status or lower:find("^\n%a+ %S+ sip/2%.0")) then return nil end
+    local has_warning = lower:find("\nwarning", 1, true)
+    if fields.summary_only and status and body_at > #octets and not (has_warning or is_cut) then return nil end
+    local names_mcdata = lower:find("mcdata", 1, true) or body_at <= #octets and octets:lower():find("mcdata", body_at, true)
+    local may_answer = status and (next(requests) or has_warning)
     if not (names_mcdata or may_answer or lower:find("\ncontent-encoding", 1, true) or lower:find("\ne:", 1, true)) then return nil end
 
-    local head, body_at = mime.head(span.octets)
     local length, key = tonumber(mime.get(head, "content-length"):match("^%d+$") or ""), mime.get(head, "call-id") .. mime.get(head, "cseq")
-    local held = #span.octets - body_at + 1
+    local held = #octets - body_at + 1
+    local size = math.min(length or held, held)
     local found = { span = span, status = status, request = status and requests[key], cut = is_cut or length and length > held }
-    found.parts = parts(head, span:sub(body_at, body_at + math.min(length or held, held) - 1))
+    found.parts = size > 0 and mime.parts(mime.describe(head), span:sub(body_at, body_at + size - 1)) or NONE
     local has_mcdata_warning
-    found.warnings, has_mcdata_warning = warnings(head, span)
+    if has_warning then found.warnings, has_mcdata_warning = warnings(head, span) end
     if not (names_mcdata or found.request or has_mcdata_warning or message.has_mcdata(found.parts)) then return nil end
 
     local summary, parties = message.show(root, found, pinfo)
-    if not status then requests[key] = requests[key] or parties end
-    return summary
+    if not status and (requests[key] or NONE) == NONE then requests[key] = parties or NONE end
+    return summary, found.parts
 end
 
 return sip
+end)()
+
+modules.sip_framer = (function()
+-- Cuts a TCP stream into SIP messages (RFC 3261 18.3).
+
+local mime = require("mime")
+
+local sip_framer = {}
+
+local MAX_HEAD, MAX_MESSAGE = 256 * 1024, 16 * 1024 * 1024
+local STATUS_LINE, REQUEST_LINE = "^SIP/2%.0 +%d%d%d[ \r\n]", "^%u+ %S+ +SIP/2%.0\r?\n"
+local METHODS = "MESSAGE INVITE ACK BYE CANCEL REGISTER PUBLISH SUBSCRIBE NOTIFY REFER INFO UPDATE PRACK OPTIONS"
+-- How much of a first line that is not yet whole is kept while a start is sought.
+local KEPT = 512
+
+function sip_framer.is_start(octets, at)
+    return (octets:find(STATUS_LINE, at) or octets:find(REQUEST_LINE, at)) ~= nil
+end
+
+-- Where a message starts, at `at` or later. A body need not end with a line end, so this may be in the middle of a line.
+function sip_framer.find_start(octets, at)
+    at = at or 1
+    local from = at
+    while true do
+        local version = octets:find("SIP/2.0", from, true)
+        if not version then return nil end
+        if octets:find(STATUS_LINE, version) then return version end
+        if octets:find("^\r?\n", version + #"SIP/2.0") then
+            local window = math.max(at, version - KEPT)
+            for method in METHODS:gmatch("%u+") do
+                local start = octets:sub(window, version):match("^.*()" .. method .. " %S+ +S$")
+                local is_end_of_prack = start and method == "ACK" and octets:sub(window + start - 3, window + start - 2) == "PR"
+                if start and not is_end_of_prack then return window + start - 1 end
+            end
+        end
+        from = version + 1
+    end
+end
+
+function sip_framer.new()
+    return { held = {}, size = 0, needed = 0 }
+end
+
+-- The length of the message that starts at `at`, or nil if its header fields are not yet whole.
+local function length_at(octets, at)
+    local _, head_end = octets:find("\n\r\n", at, true)
+    if not head_end and not octets:find("\n\n", at, true) then return nil end
+    local head, body_at = mime.head(octets:sub(at, head_end or at + MAX_HEAD))
+    local length = mime.get(head, "content-length")
+    return body_at - 1 + (#length <= 12 and tonumber(length:match("^%d+$") or "") or 0)
+end
+
+-- Adds the octets of each message that `data` completes to `done`.
+function sip_framer.feed(state, data, done)
+    state.held[#state.held + 1], state.size = data, state.size + #data
+    if state.size < state.needed then return end
+    local octets, at = state.held[2] and table.concat(state.held) or data, 1
+    state.needed = 0
+    while at <= #octets do
+        at = octets:match("^[\r\n]*()", at)
+        local start = sip_framer.is_start(octets, at) and at or sip_framer.find_start(octets, at)
+        if not start then
+            at = math.max(at, #octets - (octets:find("\n", at, true) and KEPT or MAX_HEAD))
+            break
+        end
+        local length = length_at(octets, start)
+        if (length or 0) > MAX_MESSAGE or not length and #octets - start > MAX_HEAD then
+            at = octets:find("\n", start, true) + 1
+        elseif length and start + length - 1 <= #octets then
+            done[#done + 1], at = octets:sub(start, start + length - 1), start + length
+        else
+            state.needed, at = length or 0, start
+            break
+        end
+    end
+    state.held = { at <= #octets and octets:sub(at) or nil }
+    state.size = math.max(#octets - at + 1, 0)
+end
+
+return sip_framer
 end)()
 
 modules.msrp = (function()
@@ -1468,17 +1928,20 @@ local msrp = {}
 
 -- The most octets that one stream holds of an unfinished frame, and of unfinished messages.
 local MAX_HELD = 16 * 1024 * 1024
-local MAX_SEGMENTS_AHEAD = 64
 local CHUNK_COST = 128
-local WRAP = 4294967296
 local START_LINE = "MSRP ([%w.+%%=-]+) [%u%d]"
 
-local streams = {}
--- By frame number: the messages that it completes. Wireshark dissects a frame many times, and in any order after the first.
-local completed = {}
+function msrp.find_start(octets)
+    return (octets:find(START_LINE))
+end
 
-function msrp.reset()
-    streams, completed = {}, {}
+function msrp.is_start(octets)
+    return octets:find("^" .. START_LINE) ~= nil
+end
+
+-- After a hole, the unfinished messages of the `earlier` state go on.
+function msrp.new(earlier)
+    return { held = {}, size = 0, messages = earlier and earlier.messages or { unfinished = {}, cost = 0 } }
 end
 
 local function may_hold_mcdata(content_type)
@@ -1487,15 +1950,15 @@ local function may_hold_mcdata(content_type)
 end
 
 -- Takes in a chunk, and gives the whole message if that completes it.
-local function join(stream, head, chunk, flag)
+local function join(messages, head, chunk, flag)
     local offset = math.max(tonumber(mime.get(head, "byte-range"):match("^%d+") or "1") - 1, 0)
     local key = mime.get(head, "to-path") .. " " .. mime.get(head, "from-path") .. " " .. mime.get(head, "message-id")
     local content_type = mime.get(head, "content-type")
-    local message = stream.unfinished[key]
+    local message = messages.unfinished[key]
     if not message and not may_hold_mcdata(content_type) then return nil end
     message = message or { ahead = {}, pieces = {}, size = 0, cost = 0, content_type = content_type }
     message.transfer_encoding = message.transfer_encoding or mime.get(head, "content-transfer-encoding")
-    stream.unfinished[key], stream.cost = nil, stream.cost - message.cost
+    messages.unfinished[key], messages.cost = nil, messages.cost - message.cost
     message.cost = message.cost + #chunk + CHUNK_COST
     if offset < message.size then chunk, offset = chunk:sub(math.floor(message.size - offset) + 1), message.size end
     if flag == "$" then message.length = offset + #chunk end
@@ -1509,10 +1972,10 @@ local function join(stream, head, chunk, flag)
     if message.length and message.size >= message.length then
         return { content_type = message.content_type, transfer_encoding = message.transfer_encoding, octets = table.concat(message.pieces) }
     end
-    if stream.cost + message.cost > MAX_HELD then
-        stream.unfinished, stream.cost = {}, 0
+    if messages.cost + message.cost > MAX_HELD then
+        messages.unfinished, messages.cost = {}, 0
     else
-        stream.unfinished[key], stream.cost = message, stream.cost + message.cost
+        messages.unfinished[key], messages.cost = message, messages.cost + message.cost
     end
 end
 
@@ -1527,8 +1990,9 @@ local function end_line(octets, marker, at)
     end
 end
 
--- Takes the next octets of the stream. Until an end-line shows, they are only collected.
-local function feed(stream, data, done)
+-- Adds each message that `data` completes to `done`, with its `content_type`, `transfer_encoding` and `octets`.
+-- Until an end-line shows, the octets are only collected.
+function msrp.feed(stream, data, done)
     table.insert(stream.held, data)
     stream.size = stream.size + #data
     if stream.marker and stream.size <= MAX_HELD then
@@ -1551,10 +2015,10 @@ local function feed(stream, data, done)
             stream.marker, stream.recent, at = marker, octets:sub(-#marker - 3), from
             break
         end
-        local frame = octets:sub(from, last)
-        if frame:find("^MSRP %S+ SEND") then
+        if octets:find("^MSRP %S+ SEND", from) then
+            local frame = octets:sub(from, last)
             local head, body_at = mime.head(frame)
-            done[#done + 1] = join(stream, head, frame:sub(body_at, frame:sub(-2) == "\r\n" and -3 or -2), flag)
+            done[#done + 1] = join(stream.messages, head, frame:sub(body_at, frame:sub(-2) == "\r\n" and -3 or -2), flag)
         end
         at = after
     end
@@ -1562,8 +2026,48 @@ local function feed(stream, data, done)
     stream.size = #stream.held[1]
 end
 
-local function restart(stream, sequence)
-    stream.held, stream.size, stream.marker, stream.next, stream.ahead = {}, 0, nil, sequence, {}
+return msrp
+end)()
+
+modules.streams = (function()
+-- Knows TCP streams of SIP and MSRP by their first line, puts their segments in order, and has their messages framed.
+-- A framer has `is_start(octets)`, `find_start(octets)`, `new()`, which makes its state, and `feed(state, octets, done)`.
+
+local msrp = require("msrp")
+local sip_framer = require("sip_framer")
+
+local streams = {}
+
+local MAX_SEGMENTS_AHEAD = 64
+local MAX_FIRST_LINE = 8192
+local WRAP = 4294967296
+
+-- By direction of a connection. A stream has no `framer` until its first line is whole.
+local by_key = {}
+-- By frame number: the messages that it completes. Wireshark dissects a frame many times, and in any order after the first.
+local completed = {}
+
+function streams.reset()
+    by_key, completed = {}, {}
+end
+
+-- Collects the first line, and gives all octets so far once it shows the protocol.
+local function recognise(stream, data)
+    local start = (stream.start .. data):gsub("^[\r\n]+", "")
+    if not start:find("\n", 1, true) then
+        stream.start, stream.is_other = start, #start > MAX_FIRST_LINE
+        return nil
+    end
+    stream.start, stream.framer = nil, msrp.is_start(start) and msrp or sip_framer.is_start(start) and sip_framer or nil
+    stream.is_other = not stream.framer
+    stream.state = stream.framer and stream.framer.new()
+    return start
+end
+
+local function feed(stream, data, done)
+    if stream.is_other then return end
+    if not stream.framer then data = recognise(stream, data) end
+    if stream.framer then stream.framer.feed(stream.state, data, done) end
 end
 
 -- How far a sequence number is past the one that is due.
@@ -1571,54 +2075,86 @@ local function lead(stream, sequence)
     return (sequence - stream.next + 0x80000000) % WRAP - 0x80000000
 end
 
--- Puts TCP segments in order. A hole is given up when much has come after it, or a new frame starts after it.
-local function feed_segment(stream, sequence, data, done)
-    if lead(stream, sequence) > 0 and (#stream.ahead >= MAX_SEGMENTS_AHEAD or data:find("^" .. START_LINE)) then
-        restart(stream, sequence)
-    end
-    table.insert(stream.ahead, { sequence = sequence, data = data })
-    local index = #stream.ahead
+-- Adds a segment to those that wait, and feeds all that are now in order.
+local function put_in_order(stream, sequence, data, done)
+    local ahead = stream.ahead
+    if #ahead < MAX_SEGMENTS_AHEAD or lead(stream, sequence) <= 0 then ahead[#ahead + 1] = { sequence = sequence, data = data } end
+    local index = #ahead
     while index > 0 do
-        local segment = stream.ahead[index]
+        local segment = ahead[index]
         local repeated = -lead(stream, segment.sequence)
         if repeated >= 0 then
-            table.remove(stream.ahead, index)
+            table.remove(ahead, index)
             if repeated < #segment.data then
                 stream.next = (segment.sequence + #segment.data) % WRAP
                 feed(stream, segment.data:sub(repeated + 1), done)
             end
         end
-        index = repeated >= 0 and #stream.ahead or index - 1
+        index = repeated >= 0 and #ahead or index - 1
     end
 end
 
--- Whether octets of this direction of a connection, which start like this, are MSRP.
-function msrp.wants(key, start)
-    return streams[key] ~= nil or start:find("^MSRP ") ~= nil
+-- Goes on from a message that starts after a hole. What came before it is kept as `earlier`, in case the hole is filled after all.
+local function skip_hole(stream, sequence)
+    local earlier = { framer = stream.framer, state = stream.state, next = stream.next, ahead = {}, limit = sequence }
+    local waiting = stream.ahead
+    stream.earlier, stream.state, stream.next, stream.ahead = earlier, stream.framer.new(stream.state), sequence, {}
+    return waiting
 end
 
-function msrp.is_idle()
-    return next(streams) == nil
-end
-
--- The messages that a frame completes, each with `content_type`, `transfer_encoding` and `octets`.
--- `sequence` is nil for octets that TLS has already put in order.
-function msrp.messages(key, frame, data, sequence)
-    local stream = streams[key]
-    if not stream then
-        stream = { unfinished = {}, cost = 0, frame = 0 }
-        streams[key] = stream
-        restart(stream, sequence)
+local function feed_segment(stream, sequence, data, done)
+    if sequence == stream.next and not stream.ahead[1] then
+        stream.next = (sequence + #data) % WRAP
+        return feed(stream, data, done)
     end
+    local segments, is_full = {}, #stream.ahead >= MAX_SEGMENTS_AHEAD
+    if lead(stream, sequence) > 0 and not stream.framer then
+        stream.is_other = is_full
+    elseif lead(stream, sequence) > 0 then
+        local start = stream.framer.find_start(data) or is_full and 1
+        if start then segments = skip_hole(stream, (sequence + start - 1) % WRAP) end
+    end
+    segments[#segments + 1] = { sequence = sequence, data = data }
+    for _, segment in ipairs(segments) do
+        local earlier = stream.earlier
+        local room = earlier and lead(earlier, earlier.limit) - lead(earlier, segment.sequence) or 0
+        if room > 0 then put_in_order(earlier, segment.sequence, segment.data:sub(1, math.floor(room)), done) end
+        put_in_order(stream, segment.sequence, segment.data, done)
+    end
+end
+
+-- Whether the first few octets of a segment may start a message: a word in capitals, or the start of one.
+function streams.may_start(start)
+    return (start:find("^[\r\n]*%u%u%u+[ /]") or start:find("^[\r\n]*%u+$")) ~= nil
+end
+
+function streams.is_known(key)
+    return by_key[key] ~= nil
+end
+
+function streams.is_idle()
+    return next(by_key) == nil
+end
+
+-- Gives the messages that a frame completes, and their framer. `sequence` is nil for octets that TLS has already put in order.
+function streams.messages(key, frame, data, sequence)
+    local stream = by_key[key] or { start = "", next = sequence, ahead = {}, first_frame = frame, frame = 0 }
     if frame > stream.frame then
         local done = {}
         if sequence then feed_segment(stream, sequence, data, done) else feed(stream, data, done) end
         stream.frame, completed[frame] = frame, done[1] and done
+        by_key[key] = not stream.is_other and stream or nil
     end
-    return completed[frame] or {}
+    if frame < stream.first_frame then return {}, nil end
+    return completed[frame] or {}, stream.framer
 end
 
-return msrp
+-- Frees the messages of a frame, because Wireshark finds the same ones by itself.
+function streams.leave_to_wireshark(frame)
+    completed[frame] = { is_left = true }
+end
+
+return streams
 end)()
 
 modules.verdicts = (function()
@@ -1631,11 +2167,13 @@ local text = require("text")
 for _, field in ipairs({
     { "finding", "Finding" }, { "finding.severity", "Severity" }, { "finding.rule", "Rule" }, { "finding.document", "Document" },
     { "finding.clause", "Clause" }, { "finding.role", "Role" }, { "finding.party", "Party" },
-    { "diagnosis", "Diagnosis" }, { "diagnosis.outcome", "Outcome" },
+    { "diagnosis", "Diagnosis" }, { "diagnosis.outcome", "Outcome" }, { "diagnosis.code", "Cause" },
+    { "recipient", "Recipient" }, { "recipient.user", "User" }, { "recipient.result", "Result" }, { "recipient.code", "Cause" },
 }) do
     fields.define(field[1], "string", field[2])
 end
 fields.define("flow", "uint32", "Flow", base.DEC)
+fields.define("evidence_for", "framenum", "Evidence for the diagnosis in frame", base.NONE)
 fields.define("evidence", "framenum", "See also frame", base.NONE)
 
 local SEVERITIES = {
@@ -1679,9 +2217,21 @@ local function show_diagnosis(tree, heading, words)
     if not OUTCOMES[outcome] then return nil end
     local item = fields.infer(tree, "diagnosis", words)
     fields.infer(item, "diagnosis.outcome", outcome)
+    local code = heading:match("^%a+ %(([%w-]+)%)")
+    if code then fields.infer(item, "diagnosis.code", code) end
     add_evidence(item, heading)
     OUTCOMES[outcome](item, words)
     return outcome
+end
+
+-- `heading` is as `recipient not-reached (code)`, where the code is optional.
+local function show_recipient(tree, heading, user)
+    local result = heading:match("^recipient ([%w-]+)")
+    if not result then return end
+    local item, code = fields.infer(tree, "recipient", result .. " " .. user), heading:match(" %(([%w-]+)%)$")
+    fields.infer(item, "recipient.user", user)
+    fields.infer(item, "recipient.result", result)
+    if code then fields.infer(item, "recipient.code", code) end
 end
 
 -- A comment is `<prefix>flow N`, then for a verdict `, <heading>: <words>`. Gives a short label for each verdict.
@@ -1696,7 +2246,12 @@ return function(root, comments)
             if not flows[flow] then add_number(tree, "flow", flow) end
             flows[flow] = true
             local heading, words = rest:match("^, (.-): (.*)")
-            labels[#labels + 1] = heading and (show_finding(tree, heading, words) or show_diagnosis(tree, heading, words))
+            if heading then
+                labels[#labels + 1] = show_finding(tree, heading, words) or show_diagnosis(tree, heading, words)
+                show_recipient(tree, heading, words)
+                local diagnosed = heading:match("^evidence for frame (%d+)$")
+                if diagnosed then add_number(tree, "evidence_for", diagnosed) end
+            end
         end
     end
     return labels
@@ -1705,6 +2260,7 @@ end)()
 
 modules.main = (function()
 -- Runs after Wireshark's own dissectors and takes the messages from what they found, so it displaces none of them.
+-- SIP and MSRP over TCP are framed here, because Wireshark goes by the port and does not always reassemble them.
 
 local Parties = require("parties")
 local Span = require("span")
@@ -1715,12 +2271,19 @@ local mime = require("mime")
 local msrp = require("msrp")
 local show_verdicts = require("verdicts")
 local sip = require("sip")
+local sip_framer = require("sip_framer")
+local streams = require("streams")
 
+local FIRST_X11_PORT, LAST_X11_PORT = 6000, 6063
+-- How many octets of a segment tell whether it may start a message.
+local START_LENGTH = 12
 local OFF_NETWORK_PORT = 8809
 -- The first octet of an off-network datagram that holds an MCData message (TS 24.379 15.2.2).
 local MCDATA_MESSAGE_CARRIER = 0x15
 
 local proto = fields.proto
+-- Takes the place of X11 on a connection that has turned out to carry SIP.
+local sip_stream = Proto("mcxray_sip_stream", "SIP over TCP (mcxray)")
 local sip_messages, comments = Field.new("sip"), Field.new("frame.comment")
 local http_bodies, http_types = Field.new("http.file_data"), Field.new("http.content_type")
 local tcp_payloads, tcp_streams, tcp_sequences = Field.new("tcp.payload"), Field.new("tcp.stream"), Field.new("tcp.seq_raw")
@@ -1728,6 +2291,7 @@ local udp_payloads = Field.new("udp.payload")
 
 -- The MSRP that TLS has decrypted in the frame at hand.
 local decrypted = {}
+local fills_info_column
 
 -- The last is the innermost, if there are tunnels.
 local function last(...)
@@ -1739,50 +2303,104 @@ local function direction(pinfo)
     return tostring(pinfo.src) .. " " .. pinfo.src_port .. " " .. tostring(pinfo.dst) .. " " .. pinfo.dst_port
 end
 
-local function show_body(root, pinfo, content_type, transfer_encoding, span)
-    local parts = mime.parts(content_type, transfer_encoding, span)
+local function show_body(root, pinfo, described, span)
+    local parts = mime.parts(described, span)
     return message.has_mcdata(parts) and message.show(root, { span = span, parts = parts }, pinfo) or nil
 end
 
+-- Gives whether Wireshark has found any SIP.
 local function show_sip(root, pinfo, summaries)
-    for _, field in ipairs({ sip_messages() }) do
-        local span = Span.of_field(field)
-        summaries[#summaries + 1] = sip.show(root, span, #span.octets < field.len, pinfo)
+    local found = { sip_messages() }
+    for _, field in ipairs(found) do
+        local span, is_cut = Span.of_field(field)
+        summaries[#summaries + 1] = sip.show(root, span, is_cut, pinfo)
     end
+    return found[1] ~= nil
 end
 
 local function show_http(root, pinfo, summaries)
     local bodies = { http_bodies() }
-    local types = bodies[1] and { http_types() }
+    if not bodies[1] then return end
+    local types = { http_types() }
     for index, body in ipairs(bodies) do
         local content_type = types[#types == #bodies and index or #types]
         content_type = content_type and content_type.value or ""
         if content_type:lower():find("^multipart/") or content_type:lower():find("mcdata", 1, true) then
-            summaries[#summaries + 1] = show_body(root, pinfo, content_type, "", Span.of_field(body))
+            local described = { content_type = content_type, transfer_encoding = "" }
+            summaries[#summaries + 1] = show_body(root, pinfo, described, (Span.of_field(body)))
         end
     end
 end
 
-local function show_msrp(root, pinfo, summaries)
-    local payload, span, messages = last(tcp_payloads()), nil, nil
-    if decrypted[1] then
-        messages = msrp.messages(direction(pinfo), pinfo.number, table.concat(decrypted))
-    elseif payload then
-        local start = Span.of_field(payload, 5).octets
-        if msrp.is_idle() and start ~= "MSRP " then return end
-        local stream, sequence = last(tcp_streams()), last(tcp_sequences())
-        local key = stream and sequence and stream.value .. " " .. direction(pinfo)
-        if not (key and msrp.wants(key, start)) then return end
-        span = Span.of_field(payload)
-        messages = msrp.messages(key, pinfo.number, span.octets, sequence.value)
+-- A message's place in the segment, or else a tab of its own in the bytes pane.
+local function place(segment, octets, name)
+    local from, to = (segment and segment.octets or ""):find(octets, 1, true)
+    return segment and from and segment:sub(from, to) or Span.derived(octets, name)
+end
+
+local function show_msrp(root, pinfo, summaries, messages, segment)
+    for _, found in ipairs(messages) do
+        summaries[#summaries + 1] = show_body(root, pinfo, found, place(segment, found.octets, "Reassembled MSRP message"))
     end
-    local at = 1
-    for _, found in ipairs(messages or {}) do
-        local from, to = (span and span.octets or ""):find(found.octets, at, true)
-        local body = span and from and span:sub(from, to) or Span.derived(found.octets, "Reassembled MSRP message")
-        at = to and to + 1 or at
-        summaries[#summaries + 1] = show_body(root, pinfo, found.content_type, found.transfer_encoding, body)
+end
+
+-- Shows the SIP messages that were framed here. One that Wireshark has not found is given to its SIP dissector too.
+local function show_framed_sip(root, pinfo, summaries, messages, segment)
+    local dissected, found, is_same = {}, { sip_messages() }, true
+    for _, field in ipairs(found) do
+        local span = Span.of_field(field)
+        dissected[span.octets] = span
     end
+    for _, octets in ipairs(messages) do
+        local span = dissected[octets]
+        if not span then
+            span, is_same = place(segment, octets, "Reassembled SIP message"), false
+            if not summaries.has_cleared then pinfo.cols.info:set("") end
+            summaries.has_cleared = true
+            local dissector = Dissector.get("sip")
+            pcall(dissector.call, dissector, span:range():tvb(), pinfo, root)
+        end
+        local summary, parts = sip.show(root, span, false, pinfo)
+        summaries[#summaries + 1] = summary
+        for _, part in ipairs(parts or {}) do
+            if part.media_type == "message/sip" then summaries[#summaries + 1] = sip.show(root, part.span, false, pinfo) end
+        end
+    end
+    if is_same and #found == #messages then streams.leave_to_wireshark(pinfo.number) end
+end
+
+-- SIP in a datagram whose port Wireshark gives to another protocol, as 5072 to AYIYA.
+local function show_unclaimed_datagram(root, pinfo, summaries)
+    local payload = last(udp_payloads())
+    if not (payload and streams.may_start(Span.of_field(payload, START_LENGTH).octets)) then return end
+    local datagram = Span.of_field(payload)
+    if sip_framer.is_start(datagram.octets) then show_framed_sip(root, pinfo, summaries, { datagram.octets }, datagram) end
+end
+
+local function is_x11_port(port)
+    return port >= FIRST_X11_PORT and port <= LAST_X11_PORT
+end
+
+-- Gives whether the SIP of this frame has been dealt with.
+local function show_tcp(root, pinfo, summaries, payload)
+    local segment = not streams.is_idle() and Span.of_field(payload)
+    local may_start = streams.may_start((segment or Span.of_field(payload, START_LENGTH)).octets:sub(1, START_LENGTH))
+    if not (segment or may_start) then return false end
+    local stream, sequence = last(tcp_streams()), last(tcp_sequences())
+    -- Both ends may have the same port, but only the address tells them apart then.
+    local src_port, dst_port = pinfo.src_port, pinfo.dst_port
+    local source = src_port ~= dst_port and src_port or tostring(pinfo.src)
+    local key = stream and sequence and stream.value .. " " .. source
+    if not (key and (may_start or streams.is_known(key))) then return false end
+    segment = segment or Span.of_field(payload)
+    local messages, framer = streams.messages(key, pinfo.number, segment.octets, sequence.value)
+    if framer == msrp then show_msrp(root, pinfo, summaries, messages, segment) end
+    if framer ~= sip_framer or messages.is_left then return false end
+    if is_x11_port(src_port) or is_x11_port(dst_port) then pinfo.conversation = sip_stream end
+    -- What the snap length has cut is never completed, and Wireshark shows the start of it.
+    if not messages[1] then return pinfo.caplen == pinfo.len end
+    show_framed_sip(root, pinfo, summaries, messages, segment)
+    return true
 end
 
 local function show_off_network(root, pinfo, summaries)
@@ -1794,25 +2412,45 @@ local function show_off_network(root, pinfo, summaries)
     summaries[#summaries + 1] = message.show(root, { span = span, parts = parts, cut = pinfo.caplen < pinfo.len }, pinfo)
 end
 
+local function show_messages(root, pinfo, summaries)
+    local tcp_payload = last(tcp_payloads())
+    if decrypted[1] then
+        local messages, framer = streams.messages(direction(pinfo), pinfo.number, table.concat(decrypted))
+        if framer == msrp then show_msrp(root, pinfo, summaries, messages) end
+    elseif tcp_payload and show_tcp(root, pinfo, summaries, tcp_payload) then
+        return
+    end
+    if show_sip(root, pinfo, summaries) then return end
+    if pinfo.dst_port == OFF_NETWORK_PORT then show_off_network(root, pinfo, summaries) end
+    if not tcp_payload then show_unclaimed_datagram(root, pinfo, summaries) end
+    show_http(root, pinfo, summaries)
+end
+
+function sip_stream.dissector(tvb, pinfo, root)
+    pinfo.cols.protocol:set("SIP")
+    root:add(sip_stream, tvb())
+    return tvb:len()
+end
+
+-- Wireshark calls it for each file, and again when a preference changes.
 function proto.init()
-    for _, module in ipairs({ Parties, links, msrp, sip }) do
+    fills_info_column = proto.prefs.info_column
+    for _, module in ipairs({ Parties, links, sip, streams }) do
         module.reset()
     end
 end
 
 function proto.dissector(_, pinfo, root)
     local summaries = {}
-    if decrypted.frame ~= pinfo.number and decrypted[1] then decrypted = {} end
+    fields.begin_frame(root)
+    if decrypted[1] and decrypted.frame ~= pinfo.number then decrypted = {} end
     -- An ICMP error only quotes a packet.
     if not pinfo.in_error_pkt then
-        show_sip(root, pinfo, summaries)
-        show_http(root, pinfo, summaries)
-        show_msrp(root, pinfo, summaries)
-        if pinfo.dst_port == OFF_NETWORK_PORT then show_off_network(root, pinfo, summaries) end
+        show_messages(root, pinfo, summaries)
     end
     if decrypted[1] then decrypted = {} end
     local labels = comments() and show_verdicts(root, { comments() })
-    if not (summaries[1] or labels) or not proto.prefs.info_column then return end
+    if not (summaries[1] or labels) or not fills_info_column then return end
     local words = { labels and labels[1] and "[" .. table.concat(labels, ", ") .. "]" or nil }
     for _, summary in ipairs(summaries) do
         words[#words + 1] = summary ~= "" and summary or nil
@@ -1823,9 +2461,8 @@ end
 -- Only looks on: it claims no record, so other dissectors still get their turn.
 proto:register_heuristic("tls", function(tvb, pinfo)
     if decrypted.frame ~= pinfo.number then decrypted = { frame = pinfo.number } end
-    if tvb:len() > 0 and (decrypted[1] or msrp.wants(direction(pinfo), tvb:raw(0, math.min(5, tvb:len())))) then
-        table.insert(decrypted, tvb:raw())
-    end
+    local start = tvb:len() > 0 and tvb:raw(0, math.min(#"MSRP ", tvb:len()))
+    if start and (decrypted[1] or start == "MSRP " or streams.is_known(direction(pinfo))) then table.insert(decrypted, tvb:raw()) end
     return false
 end)
 

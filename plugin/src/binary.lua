@@ -108,7 +108,7 @@ local function new(octets)
     return { octets = octets, elements = {}, first = {}, flaws = {} }
 end
 
-function binary.decode(octets)
+local function decode(octets)
     local message, octet = new(octets), octets:byte()
     if not octet then
         note(message, "the message ends too early", 1)
@@ -121,6 +121,20 @@ function binary.decode(octets)
         -- No identifiers are assigned to the fields of an authenticated message.
         if not message.authenticated then (message.protected and read_protected or read_plain)(message, message.spec) end
     end
+    return message
+end
+
+-- Every hop of a flow has the same octets, so the result is shared and must not be changed.
+binary.decode = text.remembering(decode)
+
+-- Decodes base64 text that stands where a binary message should, or gives nil. A letter has the "protected" bit set,
+-- so the text would otherwise look like a protected message.
+function binary.decode_undeclared_base64(coded)
+    local SHORTEST = 8
+    local plain = #coded >= SHORTEST and coded:match("^[A-Za-z0-9+/=%s]*()") > #coded and text.base64(coded)
+    local message = plain and decode(plain)
+    if not (message and message.spec) then return nil end
+    table.insert(message.flaws, 1, { description = "it was sent as base64 text with no Content-Transfer-Encoding", from = 1, to = 0 })
     return message
 end
 

@@ -1,5 +1,6 @@
 -- Shows a binary message: one field for each IE of the table.
 
+local Span = require("span")
 local binary = require("binary")
 local fields = require("fields")
 local links = require("links")
@@ -8,6 +9,7 @@ local tables = require("tables")
 local text = require("text")
 
 local MAX_NESTING = 2
+local HOLDS_CONTENT = { payload = true, protected = true, nested = true }
 local PARTIES = {
     group_id = "group", sender_id = "user", recipient_id = "user", originating_user_id = "user", sending_user_id = "user",
 }
@@ -56,7 +58,7 @@ local function show_element(tree, element, span, context, depth)
     elseif ie.coding == "extended_application" then
         local item = fields.add(tree, ie.key, range, text.utf8(value:sub(2)))
         if range then fields.add(item, "extended_application_id.type", span:range(element.value_from, element.value_from)) end
-    elseif ie.coding == "payload" or ie.coding == "protected" or ie.coding == "nested" then
+    elseif HOLDS_CONTENT[ie.coding] then
         local item, inner = fields.add(tree, ie.key, span:range(element.from, element.to)), span:sub(element.value_from, element.to)
         if ie.coding == "protected" or element.is_ciphertext then context.content = context.content or "(protected)" end
         if element.is_ciphertext then
@@ -76,7 +78,7 @@ local function show_element(tree, element, span, context, depth)
 end
 
 function show_message(tree, message, span, context, depth)
-    if message.spec then
+    if message.spec and fields.are_read then
         local range = span:range(1, 1)
         tree:append_text(": " .. message.spec.name)
         fields.add(tree, "message_type", range)
@@ -84,7 +86,9 @@ function show_message(tree, message, span, context, depth)
         if message.authenticated then fields.add(tree, "authenticated", range) end
     end
     for _, element in ipairs(message.elements) do
-        show_element(tree, element, span, context, depth)
+        if not fields.summary_only or element.ie and HOLDS_CONTENT[element.ie.coding] then
+            show_element(tree, element, span, context, depth)
+        end
     end
     for _, flaw in ipairs(message.flaws) do
         context.flawed(fields.add(tree, "flaw", span:range(flaw.from, flaw.to), flaw.description), flaw.description)
@@ -100,13 +104,16 @@ end
 
 -- Adds the fields of the message in a part, and puts what it means into the context.
 return function(tree, part, context)
-    local message = binary.decode(part.span.octets)
-    show_message(tree, message, part.span, context, 0)
+    local message, span = binary.decode_undeclared_base64(part.span.octets), part.span
+    if message then span = Span.derived(message.octets, "MCData body from base64") else message = binary.decode(span.octets) end
+    show_message(tree, message, span, context, 0)
     if not message.spec then return end
     local name, id = message.spec.name, message.first.message_id
     if message.protected or message.authenticated then context.content = context.content or "(protected)" end
     if name ~= "DATA PAYLOAD" then context.headline = context.headline or ORIGINALS[name] or verb(message) or name end
+    if fields.summary_only then return end
     if id and ORIGINALS[name] then
+        context.message_id = context.message_id or id.value
         links.message(tree, id.value, context.pinfo)
     elseif id and (message.first.sds_disposition or message.first.fd_disposition) then
         links.disposition(tree, id.value, context.pinfo)

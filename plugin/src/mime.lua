@@ -6,40 +6,55 @@ local text = require("text")
 local mime = {}
 
 local MAX_DEPTH, MAX_PARTS, MAX_FIELDS = 8, 1024, 1024
--- The fields that the plugin reads, under their compact names too.
-local WANTED = { c = "content-type", e = "content-encoding", i = "call-id", l = "content-length" }
-for name in ([[
-    content-type content-encoding content-transfer-encoding content-length call-id cseq warning to-path from-path message-id byte-range
-]]):gmatch("%S+") do
-    WANTED[name] = name
+local MAX_VALUE, MAX_DECODED = 65536, 16 * 1024 * 1024
+local LF, CR, SPACE = 10, 13, 32
+local COMPACT_NAMES = { ["content-type"] = "\nc", ["content-encoding"] = "\ne", ["call-id"] = "\ni", ["content-length"] = "\nl" }
+local COMPRESSIONS = { gzip = true, ["x-gzip"] = true, deflate = true }
+
+-- The fields up to the first empty line, and where the body starts. `lower` has a line feed before each field.
+function mime.head(octets)
+    local _, last = octets:find("\n\r\n", 1, true)
+    local lower = "\n" .. octets:sub(1, last):lower()
+    -- The empty line may come earlier: with no CR, or as the first line.
+    local _, earlier = lower:find("^\n\r?\n")
+    if not earlier then _, earlier = lower:find("\n\n", 1, true) end
+    if earlier then lower, last = lower:sub(1, earlier), earlier - 1 end
+    return { octets = octets, lower = lower }, (last or #octets) + 1
 end
 
--- The wanted fields up to the first empty line, and where the body starts. Each name has a list of values and their places.
-function mime.head(octets)
-    local head, at, last = {}, 1, nil
-    for _ = 1, MAX_FIELDS do
-        local line_end = octets:find("\n", at, true) or #octets + 1
-        local name, value_at = octets:match("^([^:%s]+)[ \t]*:()", at)
-        if name then
-            name = WANTED[name:lower()]
-            last = name and { value = octets:sub(value_at, line_end - 1), from = at, to = line_end - 1 }
-            if name then
-                head[name] = head[name] or {}
-                table.insert(head[name], last)
+-- The next field from `at` whose line starts like this: its unfolded value, and where it starts and ends.
+local function find_field(head, line_start, at)
+    while true do
+        -- Each position in `lower` is one more than in the octets.
+        local from, after_name = head.lower:find(line_start, at, true)
+        if not from then return nil end
+        local value, after, next_start = head.octets:match("^[ \t]*:[ \t]*([^\r\n]*)()\r?\n?(.?)", after_name)
+        if value then
+            while (next_start == " " or next_start == "\t") and after < #head.lower and #value < MAX_VALUE do
+                local more
+                more, after, next_start = head.octets:match("^\r?\n?[ \t]*([^\r\n]*)()\r?\n?(.?)", after)
+                value = value == "" and more or value .. " " .. more
             end
-        elseif line_end <= at or line_end == at + 1 and octets:byte(at) == 13 then
-            return head, math.min(line_end, #octets) + 1
-        elseif last and octets:find("^[ \t]", at) then
-            last.value, last.to = text.trim(last.value) .. " " .. text.trim(octets:sub(at, line_end - 1)), line_end - 1
+            return (value:byte(-1) or 0) <= SPACE and text.trim(value) or value, from, after - 1
         end
-        at = line_end + 1
+        at = after_name
     end
-    return head, #octets + 1
 end
 
 -- The value of the first field of this name, or "".
 function mime.get(head, name)
-    return head[name] and text.trim(head[name][1].value) or ""
+    local compact = COMPACT_NAMES[name]
+    return find_field(head, "\n" .. name, 1) or compact and find_field(head, compact, 1) or ""
+end
+
+-- Each field of this name, with its `value`, `from` and `to`.
+function mime.all(head, name)
+    local found, value, from, to = {}, find_field(head, "\n" .. name, 1)
+    while value and #found < MAX_FIELDS do
+        found[#found + 1] = { value = value, from = from, to = to }
+        value, from, to = find_field(head, "\n" .. name, to)
+    end
+    return found
 end
 
 local function parameter(value, name)
@@ -47,19 +62,52 @@ local function parameter(value, name)
     return at and (value:match('^"([^"]*)"', at) or value:match("^[^;%s]+", at))
 end
 
-function mime.media_type(content_type)
-    return content_type:match("^[^;%s]*"):lower()
+-- A value without its parameters, comments and white space, in lower case.
+local function bare(value)
+    return (value:sub(1, 256):gsub("%b()", ""):match("^[^;]*"):gsub("%s*/%s*", "/"):match("%S+") or ""):lower()
 end
+
+local read_media_type = text.remembering(bare)
+
+local read_content_type = text.remembering(function(value)
+    local media_type = read_media_type(value:find("(", 1, true) and value or value:match("^[^;]*"))
+    if media_type:find("^multipart/") then
+        return { media_type = media_type, is_multipart = true, boundary = parameter(value, "boundary") }
+    end
+    return { media_type = media_type, charset = parameter(value, "charset") }
+end)
+
+function mime.media_type(content_type)
+    return read_content_type(content_type).media_type
+end
+
+-- What the fields of a message or a part say of its content.
+function mime.describe(head)
+    local has_encoding = head.lower:find("-encoding", 1, true)
+    return {
+        content_type = mime.get(head, "content-type"),
+        transfer_encoding = has_encoding and mime.get(head, "content-transfer-encoding") or "",
+        content_encoding = (has_encoding or head.lower:find("\ne", 1, true)) and mime.get(head, "content-encoding") or "",
+    }
+end
+
+local describe_part = text.remembering(function(start)
+    local head, body_at = mime.head(start)
+    local described = mime.describe(head)
+    described.head_length = body_at - 1
+    return described
+end)
 
 local add
 
-local function add_part(result, part, depth)
-    local head, body_at = mime.head(part.octets)
-    add(result, mime.get(head, "content-type"), mime.get(head, "content-transfer-encoding"), part:sub(body_at), depth + 1)
+local function add_part(result, body, from, to, depth)
+    local _, head_end = body.octets:find("\n\r\n", from, true)
+    local described = describe_part(body.octets:sub(from, head_end and head_end < to and head_end or to))
+    add(result, described, body:sub(from + described.head_length, to), depth + 1)
 end
 
-local function add_multipart(result, content_type, body, depth)
-    local octets, boundary = body.octets, parameter(content_type, "boundary")
+local function add_multipart(result, boundary, body, depth)
+    local octets = body.octets
     if not boundary or boundary == "" then
         result.flaw = "the multipart has no boundary parameter"
         boundary = text.trim(octets:match("^%s*%-%-([^\n]*)") or "")
@@ -71,13 +119,19 @@ local function add_multipart(result, content_type, body, depth)
         local from, to = octets:find(delimiter, at, true)
         if not from then break end
         at = to + 1
-        if from == 1 or octets:byte(from - 1) == 10 then
-            local is_final, line_end = octets:sub(at, at + 1) == "--", octets:match("^[ \t\r]*()", at)
-            if is_final or (octets:byte(line_end) or 10) == 10 then
+        local second_last, last
+        if from > 1 then second_last, last = octets:byte(from - 2, from - 1) end
+        if from == 1 or (last or second_last) == LF then
+            local is_final, line_end, has_cr = false, octets:match("^\r\n()", at), true
+            if not line_end then
+                is_final, line_end = octets:sub(at, at + 1) == "--", octets:match("^[ \t\r]*\n()", at) or octets:match("^[ \t\r]*()$", at)
+                has_cr = line_end and octets:byte(line_end - 2) == CR
+            end
+            if is_final or line_end then
                 -- Exactly one line end belongs to the delimiter: binary content may end in CR or LF.
-                if open then add_part(result, body:sub(open, from - (crlf and octets:byte(from - 2) == 13 and 3 or 2)), depth) end
+                if open then add_part(result, body, open, from - (crlf and second_last == CR and 3 or 2), depth) end
                 if is_final then return end
-                open, crlf = line_end + 1, octets:byte(line_end - 1) == 13
+                open, crlf = line_end, has_cr
             end
         end
     end
@@ -85,33 +139,54 @@ local function add_multipart(result, content_type, body, depth)
         or open and "the multipart has no final delimiter"
         or "the multipart does not hold its boundary"
     local last = #octets - (octets:sub(-2) == "\r\n" and 2 or 0)
-    if open and open <= last then add_part(result, body:sub(open, last), depth) end
+    if open and open <= last then add_part(result, body, open, last, depth) end
 end
 
-function add(result, content_type, transfer_encoding, body, depth)
-    local media_type = mime.media_type(content_type)
-    if depth > MAX_DEPTH then
-        result.flaw = "the multiparts are nested too deeply"
-    elseif media_type:find("^multipart/") then
-        add_multipart(result, content_type, body, depth)
-    else
-        local part = { media_type = media_type, charset = parameter(content_type, "charset"), span = body }
-        if transfer_encoding:lower() == "base64" then
-            local plain = text.base64(body.octets)
-            if not plain then
-                result.flaw = "a part is not valid base64"
-                return
-            end
-            part.span, part.base64 = Span.derived(plain, "MCData body from base64"), true
-        end
-        result[#result + 1] = part
+-- Gives the content with its encodings undone and whether one was base64, or nil and what is wrong.
+local function decode(described, body, is_multipart)
+    local encoding = described.transfer_encoding ~= "" and not is_multipart and bare(described.transfer_encoding)
+    if encoding == "base64" then
+        local plain = text.base64(body.octets)
+        if not plain then return nil, "a part is not valid base64" end
+        body = Span.derived(plain, "MCData body from base64")
+    elseif encoding == "quoted-printable" then
+        body = Span.derived(text.quoted_printable(body.octets), "MCData body from quoted-printable")
     end
+    if described.content_encoding and described.content_encoding ~= "" and #body.octets > 0 then
+        -- Only one coding is undone, because each can multiply the size by a thousand.
+        for coding in described.content_encoding:lower():gmatch("[%w-]+") do
+            if COMPRESSIONS[coding] then
+                body = body:inflated()
+                if not body then return nil, "the body cannot be uncompressed" end
+                break
+            end
+        end
+    end
+    return body, encoding == "base64"
 end
 
--- The parts of a body, nested multiparts flattened and base64 undone. `flaw` says what was wrong, if anything.
-function mime.parts(content_type, transfer_encoding, body)
-    local result = {}
-    if #body.octets > 0 then add(result, content_type, transfer_encoding, body, 0) end
+function add(result, described, coded, depth)
+    local content_type = read_content_type(described.content_type)
+    local is_multipart = content_type.is_multipart
+    if depth > MAX_DEPTH or result.size > MAX_DECODED then
+        result.flaw = depth > MAX_DEPTH and "the multiparts are nested too deeply" or "the parts are too large"
+        return
+    end
+    local body, is_base64_or_flaw = decode(described, coded, is_multipart)
+    if not body then
+        result.flaw = is_base64_or_flaw
+        return
+    end
+    if body ~= coded then result.size = result.size + #body.octets end
+    if is_multipart then return add_multipart(result, content_type.boundary, body, depth) end
+    result[#result + 1] = { media_type = content_type.media_type, charset = content_type.charset, span = body, base64 = is_base64_or_flaw }
+end
+
+-- The parts of a body, with nested multiparts flattened and encodings undone. `flaw` says what was wrong, if anything.
+-- `described` has `content_type` and `transfer_encoding`, and may have `content_encoding`.
+function mime.parts(described, body)
+    local result = { size = 0 }
+    if #body.octets > 0 then add(result, described, body, 0) end
     return result
 end
 

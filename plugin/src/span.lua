@@ -8,11 +8,11 @@ local function new(octets, tvb, offset)
     return setmetatable({ octets = octets, tvb = tvb, offset = offset }, Span)
 end
 
--- As much of a dissected field as was captured, or its first `most` octets.
+-- As much of a dissected field as was captured, or its first `most` octets. Also gives whether that is less than the field.
 function Span.of_field(field, most)
-    local tvb, offset = field.source, field.offset
-    local length = tvb and math.min(field.len, tvb:len() - offset, most or field.len) or 0
-    return new(length > 0 and tvb:raw(offset, length) or "", tvb, offset)
+    local tvb, offset, stated = field.source, field.offset, field.len
+    local length = tvb and math.min(stated, tvb:len() - offset, most or stated) or 0
+    return new(length > 0 and tvb:raw(offset, length) or "", tvb, offset), length < stated
 end
 
 -- Octets that are not in the packet as they stand. They get a tab of their own in the bytes pane.
@@ -22,6 +22,12 @@ end
 
 function Span:sub(from, to)
     return new(self.octets:sub(from, to), self.tvb, self.offset + from - 1)
+end
+
+-- For a tree that is not built, where nothing is highlighted. Each range is then only `true`.
+local nowhere = { range = function() return true end }
+function Span:unplace()
+    self.tvb = nowhere
 end
 
 -- Gives nil for no octets.

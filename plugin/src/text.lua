@@ -28,8 +28,22 @@ function text.hex(octets)
 end
 
 function text.trim(value)
-    local from = value:find("[^ \t\r\n]")
-    return from and value:match("^.*[^ \t\r\n]", from) or ""
+    local from = value:match("^[ \t\r\n]*()")
+    return value:match("^.*[^ \t\r\n]", from) or ""
+end
+
+-- Makes a function of one string remember its recent results. It is for short texts that come again and again.
+function text.remembering(compute)
+    local MAX_RESULTS, MAX_LENGTH = 1024, 256
+    local results, count = {}, 0
+    return function(key)
+        local result = results[key]
+        if result ~= nil then return result end
+        result = compute(key)
+        if count == MAX_RESULTS then results, count = {}, 0 end
+        if #key <= MAX_LENGTH then results[key], count = result, count + 1 end
+        return result
+    end
 end
 
 -- One Unicode character in UTF-8.
@@ -96,6 +110,7 @@ end
 
 -- The start of some UTF-8 on one line, with no control characters, which columns and labels would pass to a terminal.
 function text.brief(value, most)
+    if #value <= most and value:match("^[ -~]*()") > #value then return value end
     if #value > most then value = value:sub(1, most + 1):gsub("[^\128-\191][\128-\191]*$", "") .. ELLIPSIS end
     return (value:gsub("[^ -~\128-\255]", " "):gsub("\194[\128-\159]", " "))
 end
@@ -116,6 +131,12 @@ function text.base64(coded)
         end
         return string.char(math.floor(bits / 65536), math.floor(bits / 256) % 256, bits % 256):sub(1, #group - 1)
     end))
+end
+
+-- Decodes quoted-printable (RFC 2045 6.7).
+function text.quoted_printable(coded)
+    local joined = coded:gsub("%f[ \t][ \t]+(\r?\n)", "%1"):gsub("=\r?\n", ""):gsub("=$", "")
+    return (joined:gsub("=(%x%x)", function(digits) return string.char(tonumber(digits, 16)) end))
 end
 
 return text

@@ -7,11 +7,13 @@ local text = require("text")
 for _, field in ipairs({
     { "finding", "Finding" }, { "finding.severity", "Severity" }, { "finding.rule", "Rule" }, { "finding.document", "Document" },
     { "finding.clause", "Clause" }, { "finding.role", "Role" }, { "finding.party", "Party" },
-    { "diagnosis", "Diagnosis" }, { "diagnosis.outcome", "Outcome" },
+    { "diagnosis", "Diagnosis" }, { "diagnosis.outcome", "Outcome" }, { "diagnosis.code", "Cause" },
+    { "recipient", "Recipient" }, { "recipient.user", "User" }, { "recipient.result", "Result" }, { "recipient.code", "Cause" },
 }) do
     fields.define(field[1], "string", field[2])
 end
 fields.define("flow", "uint32", "Flow", base.DEC)
+fields.define("evidence_for", "framenum", "Evidence for the diagnosis in frame", base.NONE)
 fields.define("evidence", "framenum", "See also frame", base.NONE)
 
 local SEVERITIES = {
@@ -55,9 +57,21 @@ local function show_diagnosis(tree, heading, words)
     if not OUTCOMES[outcome] then return nil end
     local item = fields.infer(tree, "diagnosis", words)
     fields.infer(item, "diagnosis.outcome", outcome)
+    local code = heading:match("^%a+ %(([%w-]+)%)")
+    if code then fields.infer(item, "diagnosis.code", code) end
     add_evidence(item, heading)
     OUTCOMES[outcome](item, words)
     return outcome
+end
+
+-- `heading` is as `recipient not-reached (code)`, where the code is optional.
+local function show_recipient(tree, heading, user)
+    local result = heading:match("^recipient ([%w-]+)")
+    if not result then return end
+    local item, code = fields.infer(tree, "recipient", result .. " " .. user), heading:match(" %(([%w-]+)%)$")
+    fields.infer(item, "recipient.user", user)
+    fields.infer(item, "recipient.result", result)
+    if code then fields.infer(item, "recipient.code", code) end
 end
 
 -- A comment is `<prefix>flow N`, then for a verdict `, <heading>: <words>`. Gives a short label for each verdict.
@@ -72,7 +86,12 @@ return function(root, comments)
             if not flows[flow] then add_number(tree, "flow", flow) end
             flows[flow] = true
             local heading, words = rest:match("^, (.-): (.*)")
-            labels[#labels + 1] = heading and (show_finding(tree, heading, words) or show_diagnosis(tree, heading, words))
+            if heading then
+                labels[#labels + 1] = show_finding(tree, heading, words) or show_diagnosis(tree, heading, words)
+                show_recipient(tree, heading, words)
+                local diagnosed = heading:match("^evidence for frame (%d+)$")
+                if diagnosed then add_number(tree, "evidence_for", diagnosed) end
+            end
         end
     end
     return labels

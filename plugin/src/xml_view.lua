@@ -2,9 +2,11 @@
 
 local fields = require("fields")
 local geo = require("geo")
+local secrets = require("secrets")
 local tables = require("tables")
 local text = require("text")
 local xml = require("xml")
+local xml_forms = require("xml_forms")
 
 -- The elements of mcdata-info. Each is the field `mcxray.info.<name>`, in lower case, with `_` for `-` and no leading `mcdata-`.
 local INFO_FIELDS = {}
@@ -14,6 +16,11 @@ for _, name in ipairs(tables.info_elements) do
 end
 -- The name of Release 14 and 15.
 INFO_FIELDS["mcdata-calling-user-identity"] = INFO_FIELDS["mcdata-calling-user-id"]
+
+local INFO_BOOLEANS = {}
+for _, name in ipairs(tables.info_booleans) do
+    INFO_BOOLEANS[name] = true
+end
 
 local INFO_PARTIES = {
     ["mcdata-calling-user-id"] = "user", ["mcdata-calling-user-identity"] = "user", ["mcdata-called-party-id"] = "user",
@@ -36,6 +43,9 @@ for _, field in ipairs({
     fields.define(field[1], "string", field[2])
 end
 
+-- XML has two spellings of each boolean value. Fields hold the words.
+local BOOLEAN_WORDS = { ["1"] = "true", ["0"] = "false" }
+
 local function is_true(value)
     return value == "true" or value == "1"
 end
@@ -48,9 +58,8 @@ function views.info(document, add, context)
     for _, element in ipairs(document) do
         local name, holder = element.name, element.parent and element.parent.name
         if INFO_FIELDS[name] or name ~= "anyExt" and (holder == "mcdata-Params" or holder == "anyExt") then
-            local value = xml.value(element)
-            local is_masked = name == "mcdata-access-token" and not fields.proto.prefs.show_secrets
-            local shown = not value and "encrypted" or is_masked and tables.mask or value
+            local value = secrets.filter_element(name, xml.value(element))
+            local shown = not value and "encrypted" or INFO_BOOLEANS[name] and BOOLEAN_WORDS[value] or value
             add(INFO_FIELDS[name] or "info.other", element, INFO_FIELDS[name] and shown or name .. "=" .. shown)
             info[name] = info[name] or value
             if INFO_PARTIES[name] then context.parties:add(INFO_PARTIES[name], value) end
@@ -65,8 +74,9 @@ end
 function views.resource_lists(document, add, context)
     for _, element in ipairs(document) do
         if element.name == "entry" and element.attributes.uri then
-            add("target", element, element.attributes.uri)
-            table.insert(context.targets, element.attributes.uri)
+            local uri = secrets.filter_text(element.attributes.uri)
+            add("target", element, uri)
+            table.insert(context.targets, uri)
         end
     end
 end
@@ -83,7 +93,7 @@ function views.pidf(document, add, context)
             tuple = attributes.id
             add("pidf.tuple", element, tuple)
         elseif PIDF_TEXTS[element.name] then
-            add(PIDF_TEXTS[element.name], element, element.text)
+            add(PIDF_TEXTS[element.name], element, element.name == "take-over" and BOOLEAN_WORDS[element.text] or element.text)
         elseif form then
             -- An item that does not name its group or alias is in a document about that one, with a tuple for each user.
             local kind, named = form[1], attributes[form[2]]
@@ -107,7 +117,7 @@ local COORDINATES = { latitude = 0x1000000, longitude = 0x1000000, altitude = 0x
 function views.location(document, add, context)
     for _, element in ipairs(document) do
         local name, attributes = element.name, element.attributes
-        if element.parent == document[1] then
+        if element.parent == document[1] and not element.is_foreign then
             add("location.kind", element, name)
             add("location.report_type", element, attributes.ReportType)
             add("location.id", element, attributes.RequestId or attributes.ReportID or attributes.ReportId)
@@ -147,6 +157,16 @@ function xml_view.of(name)
         if document.flaw then context.flawed(tree, "the XML cannot be read to its end: " .. document.flaw) end
     end
 end
+
+-- Whether a part is well-formed and has no indicator of an emergency. It is seldom parsed to find that out.
+xml_view.is_plain = xml_forms.new(function(document)
+    for _, element in ipairs(document) do
+        for _, indicator in ipairs(INDICATORS) do
+            if element.name == indicator[1] then return false end
+        end
+    end
+    return true
+end)
 
 -- What a target or mcdata-request-uri stands for depends on mcdata-info, which may come after the resource list.
 function xml_view.add_addressees(context)

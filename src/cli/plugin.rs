@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use super::{Error, Exit, Outcome, whole_file};
-use crate::plugin::{FILE_NAME, SIGNATURE, lua};
+use crate::plugin::{FILE_NAME, PROFILE_FILES, PROFILE_NAME, SIGNATURE, lua};
 use crate::report::style::safe;
 
 /// Install, remove or print the Wireshark plugin
@@ -20,7 +20,13 @@ pub struct Args {
 enum Action {
     /// Put the plugin into Wireshark's personal plugin folder
     #[command(after_help = "Example:\n  mcxray plugin install --folder plugins")]
-    Install(Place),
+    Install {
+        #[command(flatten)]
+        place: Place,
+        /// Also add the Wireshark profile "MCData", with columns, colours and filter buttons
+        #[arg(long)]
+        profile: bool,
+    },
     /// Take it out again
     #[command(after_help = "Example:\n  mcxray plugin uninstall")]
     Uninstall(Place),
@@ -72,6 +78,35 @@ fn install(file: &Path) -> Result<String, Error> {
     Ok(format!("{verb} {}; restart Wireshark, or use Analyze > Reload Lua Plugins", file.display()))
 }
 
+/// Wireshark's personal configuration folder, found as Wireshark finds it.
+fn configuration_folder() -> Result<PathBuf, Error> {
+    let variable = |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    if let Some(folder) = variable("WIRESHARK_CONFIG_DIR") {
+        return Ok(folder);
+    }
+    let name = if cfg!(windows) { "APPDATA" } else { "HOME" };
+    let home = variable(name).ok_or_else(|| Error::Usage(format!("{name} is not set; set WIRESHARK_CONFIG_DIR to Wireshark's folder")))?;
+    if cfg!(windows) {
+        return Ok(home.join("Wireshark"));
+    }
+    let current = variable("XDG_CONFIG_HOME").unwrap_or_else(|| home.join(".config")).join("wireshark");
+    let legacy = home.join(".wireshark");
+    Ok(if !current.is_dir() && legacy.is_dir() { legacy } else { current })
+}
+
+/// A profile of the same name is never changed: it holds the user's own settings.
+fn install_profile() -> Result<String, Error> {
+    let folder = configuration_folder()?.join("profiles").join(PROFILE_NAME);
+    if folder.exists() {
+        return Ok(format!("The profile {} exists, and was left as it is; delete it to get a new one", folder.display()));
+    }
+    fs::create_dir_all(&folder).map_err(|error| failure("create", &folder, &error))?;
+    for (name, content) in PROFILE_FILES {
+        whole_file::write(&folder.join(name), |out| out.write_all(content.as_bytes()))?;
+    }
+    Ok(format!("Added the profile {}; choose it under Edit > Configuration Profiles", folder.display()))
+}
+
 fn uninstall(file: &Path) -> Result<String, Error> {
     if installed(file)?.is_none() {
         return Ok(format!("Nothing to remove: there is no {}", file.display()));
@@ -82,7 +117,12 @@ fn uninstall(file: &Path) -> Result<String, Error> {
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     match &args.action {
-        Action::Install(place) => writeln!(out, "{}", safe(&install(&place.file()?)?))?,
+        Action::Install { place, profile } => {
+            writeln!(out, "{}", safe(&install(&place.file()?)?))?;
+            if *profile {
+                writeln!(out, "{}", safe(&install_profile()?))?;
+            }
+        }
         Action::Uninstall(place) => writeln!(out, "{}", safe(&uninstall(&place.file()?)?))?,
         Action::Print => out.write_all(lua().as_bytes())?,
     }

@@ -35,5 +35,5 @@ pub use decode::RecentBodies;
 pub use media_type::MediaType;
 pub use message::{Body, Content, Message};
 pub use prefetch::{LEAD, prefetch, prefetch_data};
-pub use secrets::Secrets;
+pub use secrets::{SECRET_PARAMETERS, Secrets};
 pub use service::{Service, feature_tag, icsis, names_icsi};

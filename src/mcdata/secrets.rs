@@ -15,7 +15,7 @@ pub(super) const SDP_KEY: &str = "k=";
 /// The end of the name of each service's token element: `mcdata-access-token`, `mcptt-access-token`, `mcvideo-access-token`.
 const TOKEN_ELEMENT: &str = "access-token";
 /// Parameters of header fields, URLs, forms and JSON: the keys of IMS AKA (TS 24.229 7.2A.1), and the credentials of OAuth.
-const SECRET_PARAMETERS: [&str; 11] = [
+pub const SECRET_PARAMETERS: [&str; 11] = [
     "ck",
     "ik",
     "access_token",

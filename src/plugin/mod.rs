@@ -1,4 +1,4 @@
-//! The Wireshark plugin: its one Lua file, and the packet comments through which it shows verdicts.
+//! The Wireshark plugin: its one Lua file, its profile, and the packet comments through which it shows verdicts.
 
 mod comments;
 mod tables;
@@ -9,14 +9,22 @@ pub const FILE_NAME: &str = "mcxray.lua";
 /// How the file starts, in every version.
 pub const SIGNATURE: &str = "-- mcxray: a Wireshark dissector for 3GPP Mission Critical Data (TS 24.282).";
 
+/// The name of the Wireshark profile, and its files.
+pub const PROFILE_NAME: &str = "MCData";
+pub const PROFILE_FILES: [(&str, &str); 3] = [
+    ("preferences", include_str!("../../plugin/profile/preferences")),
+    ("colorfilters", include_str!("../../plugin/profile/colorfilters")),
+    ("dfilter_buttons", include_str!("../../plugin/profile/dfilter_buttons")),
+];
+
 macro_rules! sources {
     ($($name:literal)*) => { &[$(($name, include_str!(concat!("../../plugin/src/", $name, ".lua"))),)*] };
 }
 
 /// A module requires only those before it.
 const SOURCES: &[(&str, &str)] = sources!(
-    "text" "span" "fields" "mime" "xml" "geo" "binary" "payload" "links" "parties" "binary_view" "xml_view" "message" "sip" "msrp"
-    "verdicts" "main"
+    "text" "span" "fields" "secrets" "mime" "xml" "xml_forms" "geo" "binary" "payload" "links" "parties" "binary_view" "xml_view" "message" "sip"
+    "sip_framer" "msrp" "streams" "verdicts" "main"
 );
 
 /// The text of `plugin/mcxray.lua`.

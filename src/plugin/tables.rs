@@ -2,7 +2,7 @@
 
 use super::comments::PREFIX;
 use crate::mcdata::binary::{Coding, EXTENDED_APPLICATION_TYPES, Ie, MessageType, PAYLOAD_TYPES, PROTECTED_HEADER, Size};
-use crate::mcdata::{Secrets, info, schema, warning};
+use crate::mcdata::{SECRET_PARAMETERS, Secrets, info, schema, warning};
 
 /// Rust and Lua write printable ASCII alike, and the definitions hold nothing else.
 fn list<'a>(words: impl IntoIterator<Item = &'a str>) -> String {
@@ -59,6 +59,8 @@ pub fn module() -> String {
         ("ie_order", keys(Ie::ALL)),
         ("protected_header", keys(PROTECTED_HEADER)),
         ("messages", rows(MessageType::ALL.iter().copied().map(message))),
+        ("secret_parameters", list(SECRET_PARAMETERS)),
+        ("info_booleans", list(schema::info_booleans())),
         ("info_elements", list(schema::info_elements())),
         ("warning_texts", rows(warning::CODES.iter().map(|(code, _, text, _)| format!("[{code}] = {text:?}")))),
         ("warning_meanings", rows(warning::CODES.iter().map(|(code, .., meaning)| format!("[{code}] = {meaning:?}")))),

@@ -47,6 +47,7 @@ impl Sandbox {
             .current_dir(self.path())
             .env("HOME", self.path())
             .env_remove("XDG_CONFIG_HOME")
+            .env_remove("WIRESHARK_CONFIG_DIR")
             .env_remove("CLICOLOR_FORCE")
             .env_remove("NO_COLOR");
         command

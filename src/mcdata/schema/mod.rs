@@ -4,7 +4,7 @@ mod tables;
 
 use std::ops::Range;
 
-pub use tables::{SCHEMAS, info_elements};
+pub use tables::{SCHEMAS, info_booleans, info_elements};
 
 use super::media_type::MediaType;
 use super::xml::{Defect, Document, Element};

@@ -60,6 +60,12 @@ const INFO_PARAMS: Model = Sequence(
     ],
 );
 
+/// The names of the boolean elements of mcdata-info.
+pub fn info_booleans() -> Vec<&'static str> {
+    let Sequence(own, extensions) = INFO_PARAMS else { return Vec::new() };
+    own.iter().chain(extensions).filter(|child| matches!(child.2, Boolean | Wrapped(Boolean))).map(|child| child.0).collect()
+}
+
 /// The names of the elements of mcdata-info that hold values.
 pub fn info_elements() -> Vec<&'static str> {
     let Sequence(own, extensions) = INFO_PARAMS else { return Vec::new() };

@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::random;
 use super::tshark::{Fields, Tshark};
 use crate::builder::prelude::*;
+use crate::builder::scenarios;
 
 /// Without a filter, tshark's first pass gives plugins no fields to read.
 const TWO_PASSES: &[&str] = &["-2", "-Y", "frame"];
@@ -215,4 +216,25 @@ fn on_random_and_damaged_messages_and_on_every_sample() {
             assert!(!compare(&tshark, &glossary, sample.to_str().unwrap(), passes).is_empty());
         }
     }
+}
+
+/// Where nothing reads its fields, the plugin builds no tree and parses little XML.
+#[test]
+fn the_packet_list_and_the_expert_info_are_the_same_when_no_field_is_read() {
+    let Some(tshark) = Tshark::new() else { return };
+    let mut mixed = Scenario::new("damaged XML beside signalling", |s| {
+        for (index, part) in random::damaged_bodies(17, 200).into_iter().enumerate() {
+            let parts = vec![part, s.signalling(1), text_payload(if index % 2 == 0 { "even" } else { "odd" })];
+            for _ in 0..2 {
+                s.request("", (UNIT7, PF2), "MESSAGE", "", parts.clone());
+            }
+        }
+    });
+    let chapters = [scenarios::sds::all(), scenarios::emergency::all()];
+    mixed.drafts.extend(chapters.into_iter().flatten().flat_map(|scenario| scenario.drafts).take(1_500));
+    tshark.0.write("a.pcap", mixed.pcap());
+    let [quick, full] = ["frame", "frame || mcxray"].map(|filter| tshark.run(&["-n", "-r", "a.pcap", "-Y", filter, "-z", "expert,warn"]));
+    assert!(["SDS 'even' (malformed)", "SDS 'odd' | ", "emergency "].iter().all(|words| full.contains(words)));
+    assert_eq!(quick.lines().zip(full.lines()).find(|(quick, full)| quick != full), None);
+    assert_eq!(quick.len(), full.len());
 }

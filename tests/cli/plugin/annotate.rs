@@ -8,7 +8,7 @@ use crate::builder::scenarios::sds::Sds;
 use crate::support::Sandbox;
 
 /// Frame 1 lacks its client ID, and frame 3 is refused in frame 4.
-fn faulty() -> Scenario {
+pub fn faulty() -> Scenario {
     let script = |s: &mut Scenario| {
         Sds::to_group(s, UNIT7, "On scene").with("mcdata-client-id", "").send(s, &[DISPATCHER]);
         Sds::to_group(s, UNIT7, "Leaving").refuse(s, 403, "120 user is not affiliated to this group");

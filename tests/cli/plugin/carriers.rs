@@ -119,6 +119,47 @@ fn content_is_found_on_every_carrier_and_tokens_are_masked() {
 }
 
 #[test]
+fn other_spellings_read_the_same_and_no_credential_is_shown() {
+    let Some(tshark) = Tshark::new() else { return };
+    let scenario = Scenario::new("spellings", |s| {
+        let params = |content: &str| {
+            let document = format!("<mcdatainfo xmlns='urn:3gpp:ns:mcdataInfo:1.0'><mcdata-Params>{content}</mcdata-Params></mcdatainfo>");
+            xml("application/vnd.3gpp.mcdata-info+xml", &document)
+        };
+        message(
+            s,
+            vec![params("<alert-ind><mcdataBoolean>1</mcdataBoolean></alert-ind><anyExt><emergency-ind>0</emergency-ind></anyExt>")],
+        );
+        message(s, vec![params("<request-type xmlns='urn:example:v' a='>'>audit</request-type><request-type>ours</request-type>")]);
+        let tokens = "<mcptt-access-token>HUSH</mcptt-access-token><v:mcvideo-access-token xmlns:v='v'>HUSH</v:mcvideo-access-token>";
+        let targets = resource_list(&["sip:a@x?WWW-Authenticate=Digest;ck=HUSH", "sip:b@x?body=%3Cmcdata-access-token%3EHUSH"]);
+        message(s, vec![params(&format!("{tokens}<keys>ck=\"HUSH\", ik=HUSH, kept=1</keys>")), targets]);
+        let coded = |fields: &str, text: &str| Part { fields: fields.into(), content: Content::Text(text.into()), ..text_payload("") };
+        message(s, vec![coded("", &base64::engine::general_purpose::STANDARD.encode(text_payload("undeclared").octets()))]);
+        let escaped: String = text_payload("quoted").octets().iter().map(|octet| format!("={octet:02X}=\r\n")).collect();
+        let loose = message(s, vec![info(&[]), coded("Content-Transfer-Encoding: quoted-printable", &escaped)]);
+        s[loose].set("Content-Type", "multipart / mixed (parts); boundary = mcx-boundary");
+    });
+    tshark.0.write("a.pcap", scenario.pcap());
+    let names = "info.alert_ind info.emergency_ind info.request_type info.other target user payload.text flaw protected summary";
+    let frames = tshark.fields(&["-r", "a.pcap"], &names.split(' ').map(|name| format!("mcxray.{name}")).collect::<Vec<_>>());
+    for (name, value, numbers) in [
+        ("info.alert_ind", "true", &[1][..]),
+        ("info.emergency_ind", "false", &[1]),
+        ("info.request_type", "ours", &[2]),
+        ("info.request_type", "audit", &[]),
+        ("info.other", "keys=ck=(masked), ik=(masked), kept=1", &[3]),
+        ("payload.text", "undeclared", &[4]),
+        ("flaw", "it was sent as base64 text with no Content-Transfer-Encoding", &[4]),
+        ("payload.text", "quoted", &[5]),
+    ] {
+        assert_eq!(frames_with(&frames, name, value), numbers, "{name}");
+    }
+    let all = format!("{frames:?}");
+    assert!(!all.contains("HUSH") && !all.contains("protected"), "{all}");
+}
+
+#[test]
 fn an_alias_filter_finds_responses_and_dispositions_link_both_ways() {
     let Some(tshark) = Tshark::new() else { return };
     let scenario = Scenario::new("links", |s| {
@@ -128,12 +169,14 @@ fn an_alias_filter_finds_responses_and_dispositions_link_both_ways() {
     .seen_at(DISPATCHER);
     tshark.0.write("a.pcap", scenario.pcap());
     // The first message and its 202; the request, its 300, the second request and its 202; the disposition and its 200.
-    let names = ["mcxray.alias", "mcxray.message_in", "mcxray.disposition_in", "_ws.col.Info"];
+    let names = ["mcxray.alias", "mcxray.message_in", "mcxray.disposition_in", "mcxray.sent_again_in", "_ws.col.Info"];
     let frames = tshark.fields(&["-r", "a.pcap", "-2", "-Y", "mcxray"], &names);
     assert_eq!(frames.len(), 8);
+    assert_eq!(tshark.fields(&["-r", "a.pcap", "-2", "-Y", "sip"], &names), frames, "a first pass that reads no field of the plugin");
     assert_eq!(frames_with(&frames, "alias", ALIAS), [3, 4, 5, 6]);
     assert_eq!(frames_with(&frames, "message_in", "5"), [7]);
-    assert_eq!(frames_with(&frames, "disposition_in", "7"), [5]);
+    assert_eq!(frames_with(&frames, "disposition_in", "7"), [3, 5], "the attempt before the 300 was delivered too");
+    assert_eq!(frames_with(&frames, "sent_again_in", "5"), [3]);
     let info = frames[&3].iter().find(|(name, _)| name.eq_ignore_ascii_case("_ws.col.info")).unwrap().1;
     assert!(info[0].starts_with("SDS 'Hold at signal 12' | Request: MESSAGE"), "{info:?}");
 }

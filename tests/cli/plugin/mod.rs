@@ -6,6 +6,7 @@ mod carriers;
 mod install;
 mod lua_versions;
 mod random;
+mod transports;
 mod tshark;
 
 use crate::support::{Sandbox, assert_current};

@@ -13,7 +13,7 @@ local function tvb_of(octets)
     return { len = function() return #octets end, range = range, raw = raw }
 end
 
-local tree = { set_generated = nothing, append_text = nothing, add_proto_expert_info = nothing }
+local tree = { referenced = first, set_generated = nothing, append_text = nothing, add_proto_expert_info = nothing }
 function tree.add(_, field, ...)
     local values = { ... }
     local value = values[#values]
@@ -24,6 +24,7 @@ end
 local proto, present = { prefs = {}, register_heuristic = nothing }, {}
 local api = {
     base = any(0), frametype = any(0), expert = any(any(0)), set_plugin_info = nothing, register_postdissector = nothing,
+    gui_enabled = nothing, Dissector = any(first),
     Proto = function() return proto end, Pref = any(first), ProtoField = any(first), ProtoExpert = any(first), NSTime = any(first),
     ByteArray = any(function(octets) return { tvb = function() return tvb_of(octets) end } end),
     Field = any(function(name) return function() return present[name] end end),
@@ -34,7 +35,7 @@ end
 dofile("mcxray.lua")
 
 proto.init()
-local pinfo = { number = 0, abs_ts = 0, src_port = 1, dst_port = 2, cols = { info = { prepend = function(_, words) print(words) end } } }
+local pinfo = { number = 0, abs_ts = 0, caplen = 0, len = 0, src_port = 1, dst_port = 2, cols = { info = { prepend = function(_, words) print(words) end } } }
 for line in io.lines("messages.hex") do
     local octets = line:gsub("..", function(digits) return string.char(tonumber(digits, 16)) end)
     local field = { source = tvb_of(octets), offset = 0, len = #octets }

@@ -18,7 +18,7 @@ impl Tshark {
 
     /// A Lua error leaves the exit status at 0, so both outputs are searched for one.
     pub fn run(&self, arguments: &[&str]) -> String {
-        let output = self.0.command("tshark").env_remove("WIRESHARK_CONFIG_DIR").args(arguments).output().unwrap();
+        let output = self.0.command("tshark").args(arguments).output().unwrap();
         let [stdout, stderr] = [&output.stdout, &output.stderr].map(|octets| String::from_utf8_lossy(octets).into_owned());
         assert!(output.status.success() && !stderr.contains("Lua"), "{stderr}");
         // A glossary lists these words as the names of fields.
