@@ -112,8 +112,10 @@ fn confirmation() -> Procedure {
 
 /// The request that began, on the client's leg, the communication of the judged request's dialog.
 fn opening<'a>(case: &Case<'a>) -> Option<&'a Exchange> {
-    let leg = case.exchange.dialog().filter(|_| case.flow.exchanges().any(|it| it.kind == Kind::Refer))?;
-    leg.cause().into_iter().chain(case.flow.onward(leg)).find(|it| it.kind == Kind::Refer)
+    let leg = case.exchange.dialog()?;
+    let opening = leg.cause().into_iter().chain(case.flow.onward(leg)).find(|it| it.kind == Kind::Refer)?;
+    // It may be in an earlier part of the flow. This search comes last, or each BYE of a large group would read the whole flow.
+    case.flow.exchanges().any(|it| it.kind == Kind::Refer).then_some(opening)
 }
 
 fn release() -> Procedure {
