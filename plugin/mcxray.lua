@@ -378,60 +378,6 @@ end
 return text
 end)()
 
-modules.span = (function()
--- A run of octets, as a Lua string for parsing and as a place in a Tvb for highlighting.
--- Positions are those of Lua strings: they count from 1 and include both ends.
-
-local Span = {}
-Span.__index = Span
-
-local function new(octets, tvb, offset)
-    return setmetatable({ octets = octets, tvb = tvb, offset = offset }, Span)
-end
-
--- As much of a dissected field as was captured, or its first `most` octets. Also gives whether that is less than the field.
-function Span.of_field(field, most)
-    local tvb, offset, stated = field.source, field.offset, field.len
-    local length = tvb and math.min(stated, tvb:len() - offset, most or stated) or 0
-    return new(length > 0 and tvb:raw(offset, length) or "", tvb, offset), length < stated
-end
-
--- Octets that are not in the packet as they stand. They get a tab of their own in the bytes pane.
-function Span.derived(octets, name)
-    return new(octets, #octets > 0 and ByteArray.new(octets, true):tvb(name) or nil, 0)
-end
-
-function Span:sub(from, to)
-    return new(self.octets:sub(from, to), self.tvb, self.offset + from - 1)
-end
-
--- For a tree that is not built, where nothing is highlighted. Each range is then only `true`.
-local nowhere = { range = function() return true end }
-function Span:unplace()
-    self.tvb = nowhere
-end
-
--- Gives nil for no octets.
-function Span:range(from, to)
-    from, to = from or 1, to or #self.octets
-    return from <= to and self.tvb:range(self.offset + from - 1, to - from + 1) or nil
-end
-
--- Undoes gzip or deflate. Gives nil if the data is damaged.
-function Span:inflated()
-    -- Wireshark 4.4 renamed the method, and asking for one that does not exist is an error.
-    for _, method in ipairs({ "uncompress_zlib", "uncompress" }) do
-        local done, tvb = pcall(function()
-            local range = self:range()
-            return range[method](range, "Uncompressed MCData body"):tvb()
-        end)
-        if done then return new(tvb:raw(), tvb, 0) end
-    end
-end
-
-return Span
-end)()
-
 modules.fields = (function()
 -- The protocol, its preferences, and the registry of its fields and expert infos.
 
@@ -448,14 +394,16 @@ local by_name, all_fields, all_experts = {}, {}, {}
 
 -- Stands for every item of a tree that no view, filter or column reads. Building that tree would take most of the plugin's time.
 local unseen = { append_text = function() end }
-local handle
+local handle, has_columns
+local last_frame = math.huge
 
--- Call it at the start of each frame. In tshark, a frame whose fields nothing reads needs only its summary and its expert info.
--- In Wireshark the user may open any frame later, so what later frames need of it is still worked out.
-function fields.begin_frame(root)
-    handle = handle or Dissector.get("mcxray")
-    fields.are_read, unseen.root = root:referenced(handle), root
-    fields.summary_only = not fields.are_read and not IS_INTERACTIVE
+-- Call it at the start of each frame. Where tshark only lists a frame, nothing but its summary and its expert info is needed.
+-- In Wireshark, and in the first of two passes, which has no columns, what other frames need of it is still worked out.
+function fields.begin_frame(root, pinfo)
+    local frame = pinfo.number
+    if frame <= last_frame then handle, has_columns = Dissector.get("mcxray"), tostring(pinfo.cols.info) ~= "(info)" end
+    last_frame, fields.are_read, unseen.root = frame, root:referenced(handle), root
+    fields.summary_only = has_columns and not fields.are_read and not IS_INTERACTIVE
 end
 
 -- The protocol's item for one message.
@@ -502,6 +450,74 @@ fields.malformed = fields.expert("malformed", "Malformed MCData content", "MALFO
 fields.cut = fields.expert("cut", "The capture holds only a part of this message", "UNDECODED", "NOTE")
 
 return fields
+end)()
+
+modules.span = (function()
+-- A run of octets, as a Lua string for parsing and as a place in a Tvb for highlighting.
+-- Positions are those of Lua strings: they count from 1 and include both ends.
+
+local fields = require("fields")
+
+local Span = {}
+Span.__index = Span
+
+-- Stands for the Tvb where no tree is built, and so nothing is highlighted. Each range is then only `true`.
+local NOWHERE = { range = function() return true end }
+
+local function captured_octets(field)
+    return field.range:raw()
+end
+
+local function new(octets, tvb, offset)
+    return setmetatable({ octets = octets, tvb = tvb, offset = offset }, Span)
+end
+
+-- As much of a dissected field as was captured, or its first `most` octets. Also gives whether that is less than the field.
+function Span.of_field(field, most)
+    if not (fields.are_read or most) then
+        -- This way is quicker, but fails on a field that is cut.
+        local is_whole, octets = pcall(captured_octets, field)
+        if is_whole then return new(octets, NOWHERE, 0), false end
+    end
+    local tvb, offset, stated = field.source, field.offset, field.len
+    local length = tvb and math.min(stated, tvb:len() - offset, most or stated) or 0
+    return new(length > 0 and tvb:raw(offset, length) or "", tvb, offset), length < stated
+end
+
+-- Octets that are not in the packet as they stand. They get a tab of their own in the bytes pane.
+function Span.derived(octets, name)
+    if not fields.are_read then return new(octets, NOWHERE, 0) end
+    return new(octets, #octets > 0 and ByteArray.new(octets, true):tvb(name) or nil, 0)
+end
+
+function Span:sub(from, to)
+    return new(self.octets:sub(from, to), self.tvb, self.offset + from - 1)
+end
+
+-- Gives nil for no octets.
+function Span:range(from, to)
+    from, to = from or 1, to or #self.octets
+    return from <= to and self.tvb:range(self.offset + from - 1, to - from + 1) or nil
+end
+
+-- A range for another dissector, which needs one also where no tree is built.
+function Span:real_range(name)
+    return self.tvb == NOWHERE and ByteArray.new(self.octets, true):tvb(name):range() or self:range()
+end
+
+-- Undoes gzip or deflate. Gives nil if the data is damaged.
+function Span:inflated()
+    -- Wireshark 4.4 renamed the method, and asking for one that does not exist is an error.
+    for _, method in ipairs({ "uncompress_zlib", "uncompress" }) do
+        local done, tvb = pcall(function()
+            local range = self:real_range("Compressed MCData body")
+            return range[method](range, "Uncompressed MCData body"):tvb()
+        end)
+        if done then return new(tvb:raw(), tvb, 0) end
+    end
+end
+
+return Span
 end)()
 
 modules.secrets = (function()
@@ -619,13 +635,19 @@ end
 
 local read_media_type = text.remembering(bare)
 
-local read_content_type = text.remembering(function(value)
+local read_any_content_type = text.remembering(function(value)
     local media_type = read_media_type(value:find("(", 1, true) and value or value:match("^[^;]*"))
     if media_type:find("^multipart/") then
         return { media_type = media_type, is_multipart = true, boundary = parameter(value, "boundary") }
     end
     return { media_type = media_type, charset = parameter(value, "charset") }
 end)
+
+-- The usual multipart has a boundary that no other message has, so it is not worth remembering.
+local function read_content_type(value)
+    local boundary = value:match("^multipart/mixed; ?boundary=([%w_.-]+)$")
+    return boundary and { media_type = "multipart/mixed", is_multipart = true, boundary = boundary } or read_any_content_type(value)
+end
 
 function mime.media_type(content_type)
     return read_content_type(content_type).media_type
@@ -644,7 +666,7 @@ end
 local describe_part = text.remembering(function(start)
     local head, body_at = mime.head(start)
     local described = mime.describe(head)
-    described.head_length = body_at - 1
+    described.head_length, described.read_type = body_at - 1, read_content_type(described.content_type)
     return described
 end)
 
@@ -716,7 +738,7 @@ local function decode(described, body, is_multipart)
 end
 
 function add(result, described, coded, depth)
-    local content_type = read_content_type(described.content_type)
+    local content_type = described.read_type or read_content_type(described.content_type)
     local is_multipart = content_type.is_multipart
     if depth > MAX_DEPTH or result.size > MAX_DECODED then
         result.flaw = depth > MAX_DEPTH and "the multiparts are nested too deeply" or "the parts are too large"
@@ -1292,8 +1314,12 @@ function Parties.reset()
     known = {}
 end
 
-function Parties.new(frame)
-    return setmetatable({ frame = frame, seen = {} }, Parties)
+local function ignore() end
+local IGNORED = { add = ignore, add_unsure = ignore }
+
+function Parties.new(pinfo)
+    if fields.summary_only then return IGNORED end
+    return setmetatable({ frame = pinfo.number, seen = {} }, Parties)
 end
 
 -- `kind` is "user", "group" or "alias".
@@ -1443,6 +1469,7 @@ return function(tree, part, context)
     local name, id = message.spec.name, message.first.message_id
     if message.protected or message.authenticated then context.content = context.content or "(protected)" end
     if name ~= "DATA PAYLOAD" then context.headline = context.headline or ORIGINALS[name] or verb(message) or name end
+    if fields.summary_only then return end
     if id and ORIGINALS[name] then
         context.message_id = context.message_id or id.value
         links.message(tree, id.value, context.pinfo)
@@ -1647,7 +1674,6 @@ modules.message = (function()
 -- Shows one message of any carrier: its bodies, its warnings and whom it is about.
 
 local Parties = require("parties")
-local binary = require("binary")
 local fields = require("fields")
 local links = require("links")
 local show_binary = require("binary_view")
@@ -1678,6 +1704,9 @@ local VIEWS = {
 local message = {}
 
 local NONE = {}
+-- The summaries of recent messages, by their binary parts. Every hop of a flow has the same ones.
+local MAX_SUMMARIES, MAX_SUMMARY_KEY = 1024, 4096
+local summaries, summary_count = {}, 0
 
 local function is_mcdata(part)
     return part.media_type:find("^application/vnd%.3gpp%.mcdata%-")
@@ -1699,20 +1728,27 @@ local function show_warning(tree, warning, context)
 end
 
 local function show_part(tree, part, view, context)
-    if not fields.are_read then part.span:unplace() end
     local item = fields.add(tree, "body", part.span:range(), view and part.media_type or text.utf8(part.media_type))
     if view then view(item, part, context) else context.other_body = text.utf8(part.media_type:match("mcdata%-([^+]*)")) end
     if part.base64 and view == show_binary then in_base64(item) end
 end
 
--- Whether a binary message of a known type gives the summary, so that XML can add only its urgency or a flaw.
-local function has_known_binary(parts)
-    for index = 1, #parts do
-        local part = parts[index]
-        local spec = VIEWS[part.media_type] == show_binary and binary.decode(part.span.octets).spec
-        if spec and spec.name ~= "DATA PAYLOAD" and not part.span.octets:find("^[%w+/%s]") then return true end
+-- The binary parts, and their octets as one text, if nothing else in a message can change a summary that they give.
+local function deciding_parts(found)
+    if found.warnings or found.cut or found.parts.flaw then return nil end
+    local binaries, key = {}, ""
+    -- The binary parts are usually the last, and without one the XML need not be looked at.
+    for index = #found.parts, 1, -1 do
+        local part = found.parts[index]
+        local view = VIEWS[part.media_type]
+        if view == show_binary and not part.base64 and #key + #part.span.octets < MAX_SUMMARY_KEY then
+            table.insert(binaries, 1, part)
+            key = key .. string.char(#part.span.octets % 256) .. part.span.octets
+        elseif view == show_binary or view and not (binaries[1] and xml_view.is_plain(part)) then
+            return nil
+        end
     end
-    return false
+    return binaries[1] and binaries, key
 end
 
 local function link_attempts(context, request)
@@ -1732,25 +1768,46 @@ local function summary(context)
     return text.brief(table.concat(words, " "), 200)
 end
 
--- `found` has `span` and `parts`, and may have `cut`, `status`, `warnings` and the parties of its `request`, with that `message_id`.
--- Gives its summary, which may be empty, and its parties unless only the summary is needed.
-function message.show(root, found, pinfo)
-    local tree = fields.tree(root, found.span)
-    local context = { pinfo = pinfo, status = found.status, parties = Parties.new(pinfo.number), info = {}, targets = {} }
+local function new_context(found, pinfo)
+    local context = { pinfo = pinfo, status = found.status, parties = Parties.new(pinfo), info = {}, targets = {} }
     -- What the capture cut off is no fault of the sender.
     function context.flawed(item, description)
         if found.cut then return end
         fields.malformed(item, description)
         context.is_malformed = true
     end
+    return context
+end
+
+-- The summary of an ordinary message, without parsing its XML. Gives nil for any other message.
+local function quick_summary(tree, found, pinfo)
+    local binaries, key = deciding_parts(found)
+    if not binaries then return nil end
+    if summaries[key] then return summaries[key] end
+    local context = new_context(found, pinfo)
+    function context.flawed() context.is_malformed = true end
+    for _, part in ipairs(binaries) do
+        show_part(tree, part, show_binary, context)
+    end
+    if context.is_malformed or not context.headline then return nil end
+    if summary_count == MAX_SUMMARIES then summaries, summary_count = {}, 0 end
+    summaries[key], summary_count = summary(context), summary_count + 1
+    return summaries[key]
+end
+
+-- `found` has `span` and `parts`, and may have `cut`, `status`, `warnings` and the parties of its `request`, with that `message_id`.
+-- Gives its summary, which may be empty, and its parties unless only the summary is needed.
+function message.show(root, found, pinfo)
+    local tree = fields.tree(root, found.span)
+    local quick = fields.summary_only and quick_summary(tree, found, pinfo)
+    if quick then return quick end
+    local context = new_context(found, pinfo)
     for _, warning in ipairs(found.warnings or NONE) do
         show_warning(tree, warning, context)
     end
-    local has_headline = fields.summary_only and has_known_binary(found.parts)
     for _, part in ipairs(found.parts) do
         local view = VIEWS[part.media_type]
-        local is_needed = not has_headline or view == show_binary or not view or not xml_view.is_plain(part)
-        if is_needed and (view or is_mcdata(part)) then show_part(tree, part, view, context) end
+        if view or is_mcdata(part) then show_part(tree, part, view, context) end
     end
     if found.parts.flaw then context.flawed(tree, found.parts.flaw) end
     if found.cut then fields.cut(tree) end
@@ -1808,16 +1865,22 @@ local function warnings(head, span)
     return found, is_mcdata
 end
 
+-- A quick test for the commonest message: a response with no body and no Warning.
+local function has_no_summary(octets)
+    if not octets:find("^SIP/") or select(2, octets:find("\n\r\n", 1, true)) ~= #octets then return false end
+    return not (octets:find("\nW", 1, true) or octets:find("\nw", 1, true))
+end
+
 -- Gives the summary of the message and its parts, or nil if it is not MCData.
 function sip.show(root, span, is_cut, pinfo)
     local octets = span.octets
+    if fields.summary_only and not is_cut and has_no_summary(octets) then return nil end
     local head, body_at = mime.head(octets)
     local lower = head.lower
     local status = tonumber(lower:match("^\nsip/2%.0 (%d%d%d)") or "")
     -- Wireshark also calls the rest of a message SIP when it has missed the start.
     if not (status or lower:find("^\n%a+ %S+ sip/2%.0")) then return nil end
     local has_warning = lower:find("\nwarning", 1, true)
-    if fields.summary_only and status and body_at > #octets and not (has_warning or is_cut) then return nil end
     local names_mcdata = lower:find("mcdata", 1, true) or body_at <= #octets and octets:lower():find("mcdata", body_at, true)
     local may_answer = status and (next(requests) or has_warning)
     if not (names_mcdata or may_answer or lower:find("\ncontent-encoding", 1, true) or lower:find("\ne:", 1, true)) then return nil end
@@ -1951,9 +2014,13 @@ end
 
 -- Takes in a chunk, and gives the whole message if that completes it.
 local function join(messages, head, chunk, flag)
+    local content_type, is_alone = mime.get(head, "content-type"), next(messages.unfinished) == nil
+    if is_alone and not may_hold_mcdata(content_type) then return nil end
     local offset = math.max(tonumber(mime.get(head, "byte-range"):match("^%d+") or "1") - 1, 0)
+    if is_alone and offset == 0 and flag == "$" then
+        return { content_type = content_type, transfer_encoding = mime.get(head, "content-transfer-encoding"), octets = chunk }
+    end
     local key = mime.get(head, "to-path") .. " " .. mime.get(head, "from-path") .. " " .. mime.get(head, "message-id")
-    local content_type = mime.get(head, "content-type")
     local message = messages.unfinished[key]
     if not message and not may_hold_mcdata(content_type) then return nil end
     message = message or { ahead = {}, pieces = {}, size = 0, cost = 0, content_type = content_type }
@@ -2311,8 +2378,8 @@ end
 -- Gives whether Wireshark has found any SIP.
 local function show_sip(root, pinfo, summaries)
     local found = { sip_messages() }
-    for _, field in ipairs(found) do
-        local span, is_cut = Span.of_field(field)
+    for index = 1, #found do
+        local span, is_cut = Span.of_field(found[index])
         summaries[#summaries + 1] = sip.show(root, span, is_cut, pinfo)
     end
     return found[1] ~= nil
@@ -2358,7 +2425,7 @@ local function show_framed_sip(root, pinfo, summaries, messages, segment)
             if not summaries.has_cleared then pinfo.cols.info:set("") end
             summaries.has_cleared = true
             local dissector = Dissector.get("sip")
-            pcall(dissector.call, dissector, span:range():tvb(), pinfo, root)
+            pcall(dissector.call, dissector, span:real_range("Reassembled SIP message"):tvb(), pinfo, root)
         end
         local summary, parts = sip.show(root, span, false, pinfo)
         summaries[#summaries + 1] = summary
@@ -2381,20 +2448,23 @@ local function is_x11_port(port)
     return port >= FIRST_X11_PORT and port <= LAST_X11_PORT
 end
 
--- Gives whether the SIP of this frame has been dealt with.
+-- Gives whether the frame has been dealt with.
 local function show_tcp(root, pinfo, summaries, payload)
     local segment = not streams.is_idle() and Span.of_field(payload)
     local may_start = streams.may_start((segment or Span.of_field(payload, START_LENGTH)).octets:sub(1, START_LENGTH))
     if not (segment or may_start) then return false end
     local stream, sequence = last(tcp_streams()), last(tcp_sequences())
-    -- Both ends may have the same port, but only the address tells them apart then.
     local src_port, dst_port = pinfo.src_port, pinfo.dst_port
-    local source = src_port ~= dst_port and src_port or tostring(pinfo.src)
-    local key = stream and sequence and stream.value .. " " .. source
-    if not (key and (may_start or streams.is_known(key))) then return false end
+    if not (stream and sequence) then return false end
+    -- If both ends have the same port, only the address tells them apart.
+    local key = src_port ~= dst_port and stream.value * 65536 + src_port or stream.value .. " " .. tostring(pinfo.src)
+    if not (may_start or streams.is_known(key)) then return false end
     segment = segment or Span.of_field(payload)
     local messages, framer = streams.messages(key, pinfo.number, segment.octets, sequence.value)
-    if framer == msrp then show_msrp(root, pinfo, summaries, messages, segment) end
+    if framer == msrp then
+        show_msrp(root, pinfo, summaries, messages, segment)
+        return true
+    end
     if framer ~= sip_framer or messages.is_left then return false end
     if is_x11_port(src_port) or is_x11_port(dst_port) then pinfo.conversation = sip_stream end
     -- What the snap length has cut is never completed, and Wireshark shows the start of it.
@@ -2442,7 +2512,7 @@ end
 
 function proto.dissector(_, pinfo, root)
     local summaries = {}
-    fields.begin_frame(root)
+    fields.begin_frame(root, pinfo)
     if decrypted[1] and decrypted.frame ~= pinfo.number then decrypted = {} end
     -- An ICMP error only quotes a packet.
     if not pinfo.in_error_pkt then
@@ -2451,6 +2521,10 @@ function proto.dissector(_, pinfo, root)
     if decrypted[1] then decrypted = {} end
     local labels = comments() and show_verdicts(root, { comments() })
     if not (summaries[1] or labels) or not fills_info_column then return end
+    if not (labels or summaries[2]) then
+        if summaries[1] ~= "" then pinfo.cols.info:prepend(summaries[1] .. " | ") end
+        return
+    end
     local words = { labels and labels[1] and "[" .. table.concat(labels, ", ") .. "]" or nil }
     for _, summary in ipairs(summaries) do
         words[#words + 1] = summary ~= "" and summary or nil

@@ -50,8 +50,8 @@ end
 -- Gives whether Wireshark has found any SIP.
 local function show_sip(root, pinfo, summaries)
     local found = { sip_messages() }
-    for _, field in ipairs(found) do
-        local span, is_cut = Span.of_field(field)
+    for index = 1, #found do
+        local span, is_cut = Span.of_field(found[index])
         summaries[#summaries + 1] = sip.show(root, span, is_cut, pinfo)
     end
     return found[1] ~= nil
@@ -97,7 +97,7 @@ local function show_framed_sip(root, pinfo, summaries, messages, segment)
             if not summaries.has_cleared then pinfo.cols.info:set("") end
             summaries.has_cleared = true
             local dissector = Dissector.get("sip")
-            pcall(dissector.call, dissector, span:range():tvb(), pinfo, root)
+            pcall(dissector.call, dissector, span:real_range("Reassembled SIP message"):tvb(), pinfo, root)
         end
         local summary, parts = sip.show(root, span, false, pinfo)
         summaries[#summaries + 1] = summary
@@ -193,6 +193,10 @@ function proto.dissector(_, pinfo, root)
     if decrypted[1] then decrypted = {} end
     local labels = comments() and show_verdicts(root, { comments() })
     if not (summaries[1] or labels) or not fills_info_column then return end
+    if not (labels or summaries[2]) then
+        if summaries[1] ~= "" then pinfo.cols.info:prepend(summaries[1] .. " | ") end
+        return
+    end
     local words = { labels and labels[1] and "[" .. table.concat(labels, ", ") .. "]" or nil }
     for _, summary in ipairs(summaries) do
         words[#words + 1] = summary ~= "" and summary or nil

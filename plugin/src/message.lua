@@ -55,7 +55,6 @@ local function show_warning(tree, warning, context)
 end
 
 local function show_part(tree, part, view, context)
-    if not fields.are_read then part.span:unplace() end
     local item = fields.add(tree, "body", part.span:range(), view and part.media_type or text.utf8(part.media_type))
     if view then view(item, part, context) else context.other_body = text.utf8(part.media_type:match("mcdata%-([^+]*)")) end
     if part.base64 and view == show_binary then in_base64(item) end
@@ -97,7 +96,7 @@ local function summary(context)
 end
 
 local function new_context(found, pinfo)
-    local context = { pinfo = pinfo, status = found.status, parties = Parties.new(pinfo.number), info = {}, targets = {} }
+    local context = { pinfo = pinfo, status = found.status, parties = Parties.new(pinfo), info = {}, targets = {} }
     -- What the capture cut off is no fault of the sender.
     function context.flawed(item, description)
         if found.cut then return end

@@ -69,13 +69,19 @@ end
 
 local read_media_type = text.remembering(bare)
 
-local read_content_type = text.remembering(function(value)
+local read_any_content_type = text.remembering(function(value)
     local media_type = read_media_type(value:find("(", 1, true) and value or value:match("^[^;]*"))
     if media_type:find("^multipart/") then
         return { media_type = media_type, is_multipart = true, boundary = parameter(value, "boundary") }
     end
     return { media_type = media_type, charset = parameter(value, "charset") }
 end)
+
+-- The usual multipart has a boundary that no other message has, so it is not worth remembering.
+local function read_content_type(value)
+    local boundary = value:match("^multipart/mixed; ?boundary=([%w_.-]+)$")
+    return boundary and { media_type = "multipart/mixed", is_multipart = true, boundary = boundary } or read_any_content_type(value)
+end
 
 function mime.media_type(content_type)
     return read_content_type(content_type).media_type
@@ -94,7 +100,7 @@ end
 local describe_part = text.remembering(function(start)
     local head, body_at = mime.head(start)
     local described = mime.describe(head)
-    described.head_length = body_at - 1
+    described.head_length, described.read_type = body_at - 1, read_content_type(described.content_type)
     return described
 end)
 
@@ -166,7 +172,7 @@ local function decode(described, body, is_multipart)
 end
 
 function add(result, described, coded, depth)
-    local content_type = read_content_type(described.content_type)
+    local content_type = described.read_type or read_content_type(described.content_type)
     local is_multipart = content_type.is_multipart
     if depth > MAX_DEPTH or result.size > MAX_DECODED then
         result.flaw = depth > MAX_DEPTH and "the multiparts are nested too deeply" or "the parts are too large"

@@ -16,8 +16,12 @@ function Parties.reset()
     known = {}
 end
 
-function Parties.new(frame)
-    return setmetatable({ frame = frame, seen = {} }, Parties)
+local function ignore() end
+local IGNORED = { add = ignore, add_unsure = ignore }
+
+function Parties.new(pinfo)
+    if fields.summary_only then return IGNORED end
+    return setmetatable({ frame = pinfo.number, seen = {} }, Parties)
 end
 
 -- `kind` is "user", "group" or "alias".

@@ -34,16 +34,22 @@ local function warnings(head, span)
     return found, is_mcdata
 end
 
+-- A quick test for the commonest message: a response with no body and no Warning.
+local function has_no_summary(octets)
+    if not octets:find("^SIP/") or select(2, octets:find("\n\r\n", 1, true)) ~= #octets then return false end
+    return not (octets:find("\nW", 1, true) or octets:find("\nw", 1, true))
+end
+
 -- Gives the summary of the message and its parts, or nil if it is not MCData.
 function sip.show(root, span, is_cut, pinfo)
     local octets = span.octets
+    if fields.summary_only and not is_cut and has_no_summary(octets) then return nil end
     local head, body_at = mime.head(octets)
     local lower = head.lower
     local status = tonumber(lower:match("^\nsip/2%.0 (%d%d%d)") or "")
     -- Wireshark also calls the rest of a message SIP when it has missed the start.
     if not (status or lower:find("^\n%a+ %S+ sip/2%.0")) then return nil end
     local has_warning = lower:find("\nwarning", 1, true)
-    if fields.summary_only and status and body_at > #octets and not (has_warning or is_cut) then return nil end
     local names_mcdata = lower:find("mcdata", 1, true) or body_at <= #octets and octets:lower():find("mcdata", body_at, true)
     local may_answer = status and (next(requests) or has_warning)
     if not (names_mcdata or may_answer or lower:find("\ncontent-encoding", 1, true) or lower:find("\ne:", 1, true)) then return nil end

@@ -23,7 +23,7 @@ macro_rules! sources {
 
 /// A module requires only those before it.
 const SOURCES: &[(&str, &str)] = sources!(
-    "text" "span" "fields" "secrets" "mime" "xml" "xml_forms" "geo" "binary" "payload" "links" "parties" "binary_view" "xml_view" "message" "sip"
+    "text" "fields" "span" "secrets" "mime" "xml" "xml_forms" "geo" "binary" "payload" "links" "parties" "binary_view" "xml_view" "message" "sip"
     "sip_framer" "msrp" "streams" "verdicts" "main"
 );
 

@@ -223,8 +223,13 @@ fn on_random_and_damaged_messages_and_on_every_sample() {
 fn the_packet_list_and_the_expert_info_are_the_same_when_no_field_is_read() {
     let Some(tshark) = Tshark::new() else { return };
     let mut mixed = Scenario::new("damaged XML beside signalling", |s| {
-        for (index, part) in random::damaged_bodies(17, 200).into_iter().enumerate() {
-            let parts = vec![part, s.signalling(1), text_payload(if index % 2 == 0 { "even" } else { "odd" })];
+        let mut random = fastrand::Rng::with_seed(17);
+        for _ in 0..300 {
+            let whole = info(&[("request-type", "group-sds"), ("mcdata-request-uri", GROUP)]);
+            let mut octets = whole.octets();
+            let at = random.usize(..octets.len());
+            octets[at] = random.choice(*b"<>/&\"'=xyz").unwrap();
+            let parts = vec![Part { content: Content::Raw(octets), ..whole }, s.signalling(1), text_payload("Hi")];
             for _ in 0..2 {
                 s.request("", (UNIT7, PF2), "MESSAGE", "", parts.clone());
             }
@@ -234,7 +239,7 @@ fn the_packet_list_and_the_expert_info_are_the_same_when_no_field_is_read() {
     mixed.drafts.extend(chapters.into_iter().flatten().flat_map(|scenario| scenario.drafts).take(1_500));
     tshark.0.write("a.pcap", mixed.pcap());
     let [quick, full] = ["frame", "frame || mcxray"].map(|filter| tshark.run(&["-n", "-r", "a.pcap", "-Y", filter, "-z", "expert,warn"]));
-    assert!(["SDS 'even' (malformed)", "SDS 'odd' | ", "emergency "].iter().all(|words| full.contains(words)));
+    assert!(["SDS 'Hi' (malformed)", "SDS 'Hi' | ", "emergency "].iter().all(|words| full.contains(words)));
     assert_eq!(quick.lines().zip(full.lines()).find(|(quick, full)| quick != full), None);
     assert_eq!(quick.len(), full.len());
 }
