@@ -1,12 +1,12 @@
 //! Words verdicts as packet comments, which people read in stock Wireshark and `plugin/src/verdicts.lua` parses.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use crate::analysis::{FlowList, Identity, Judged, Observer};
+use crate::analysis::{FlowList, FlowSummary, Identity, Judged, Observer};
 use crate::capture::{Comments, FrameNumber};
 use crate::config::Waiver;
 use crate::report::style::safe;
-use crate::rules::{Finding, Severity};
+use crate::rules::{Diagnosis, Finding, Severity};
 
 pub const PREFIX: &str = "[mcxray] ";
 /// The most other frames that one comment points to.
@@ -53,6 +53,34 @@ impl<'a> Annotator<'a> {
         text + &waiver.map(|waiver| format!("; waived: {}", waiver.reason)).unwrap_or_default()
     }
 
+    /// Only frames of the flow itself get its outcome. A cited frame of another flow, or of none, is marked as evidence.
+    fn add_diagnosis(&mut self, flow: &FlowSummary, diagnosis: &Diagnosis) {
+        let cited = BTreeSet::from_iter(diagnosis.frames.iter().copied());
+        let mut own: BTreeSet<_> = flow.frames.iter().copied().filter(|frame| cited.contains(frame)).collect();
+        if own.is_empty() {
+            own.extend(flow.frames.last());
+        }
+        let Some(&last_own) = own.last() else { return };
+        let all: Vec<_> = cited.union(&own).copied().collect();
+        for &frame in &all {
+            let heading = if own.contains(&frame) {
+                format!("{} ({}){}", flow.outcome.name(), diagnosis.code.name(), see(&all, frame))
+            } else {
+                format!("evidence for frame {last_own}")
+            };
+            self.add(frame, &format!("flow {}, {heading}: {}", flow.id.0, diagnosis.cause));
+        }
+    }
+
+    /// The result of each recipient goes on the first frame of the flow.
+    fn add_recipients(&mut self, flow: &FlowSummary) {
+        let Some(&frame) = flow.frames.first() else { return };
+        for recipient in &flow.recipients {
+            let code = recipient.code.map(|code| format!(" ({})", code.name())).unwrap_or_default();
+            self.add(frame, &format!("flow {}, recipient {}{code}: {}", flow.id.0, recipient.result.name(), recipient.user));
+        }
+    }
+
     /// The comments, and how many flows have a diagnosis. `with_flow_ids` also marks the frames of a flow that have no verdict.
     pub fn finish(mut self, with_flow_ids: bool) -> (Comments, u64) {
         let mut diagnosed = 0;
@@ -60,14 +88,9 @@ impl<'a> Annotator<'a> {
             let name = format!("flow {}", flow.id.0);
             if let Some(diagnosis) = &flow.diagnosis {
                 diagnosed += 1;
-                let mut frames = diagnosis.frames.clone();
-                frames.extend(flow.frames.last().filter(|_| frames.is_empty()));
-                frames.sort_unstable();
-                frames.dedup();
-                for &frame in &frames {
-                    self.add(frame, &format!("{name}, {}{}: {}", flow.outcome.name(), see(&frames, frame), diagnosis.cause));
-                }
+                self.add_diagnosis(&flow, diagnosis);
             }
+            self.add_recipients(&flow);
             let own = format!("{PREFIX}{name},");
             for &frame in flow.frames.iter().filter(|_| with_flow_ids) {
                 if !self.by_frame.get(&frame).is_some_and(|comments| comments.iter().any(|comment| comment.starts_with(&own))) {

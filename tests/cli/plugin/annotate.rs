@@ -119,3 +119,30 @@ fn wireshark_shows_the_comments_and_the_plugin_makes_fields_of_them() {
     assert!(frames[&1]["_ws.expert.message"].iter().any(|text| text.starts_with("sds-client-client-id (TS 24.282 9.2.2.2.1")));
     assert!(frames[&4]["diagnosis.outcome"] == ["failed"] && frames[&4]["diagnosis"][0].contains("affiliated"));
 }
+
+#[test]
+fn causes_and_recipients_are_fields_and_evidence_is_not_labelled_failed() {
+    let Some(tshark) = Tshark::new() else { return };
+    let sample = include_bytes!("../../../samples/alias-failure.pcap");
+    annotate(&tshark.0, sample, &[]);
+    let names = "diagnosis.outcome diagnosis.code evidence_for recipient flow".split(' ').map(|name| format!("mcxray.{name}"));
+    let frames = tshark.fields(&["-r", "out.pcapng"], &names.collect::<Vec<_>>());
+    let (mut recipients, mut cited_elsewhere) = (0, 0);
+    for flow in tshark.0.run(&["flows", "in", "--format", "json"]).json_lines() {
+        let list = |value: &serde_json::Value| value.as_array().cloned().unwrap_or_default();
+        let own = list(&flow["frames"]);
+        for recipient in list(&flow["recipients"]) {
+            let shown = format!("{} {}", recipient["result"].as_str().unwrap(), recipient["user"].as_str().unwrap());
+            assert!(frames[&own[0].as_u64().unwrap()]["recipient"].contains(&shown), "{shown}");
+            recipients += 1;
+        }
+        for cited in list(&flow["diagnosis"]["frames"]) {
+            let fields = &frames[&cited.as_u64().unwrap()];
+            let has_code = fields.get("diagnosis.code").is_some_and(|codes| codes.iter().any(|code| flow["diagnosis"]["code"] == **code));
+            assert_eq!(has_code, own.contains(&cited), "frame {cited}");
+            assert!(has_code || fields.contains_key("evidence_for"), "frame {cited}");
+            cited_elsewhere += usize::from(!has_code);
+        }
+    }
+    assert!(recipients > 0 && cited_elsewhere > 0, "{recipients} recipients, {cited_elsewhere} frames of other flows");
+}
