@@ -195,7 +195,7 @@ return {
         [207] = "the group does not support short data",
         [208] = "it was larger than the group allows this member to send",
         [209] = "it did not hold exactly one FD message",
-        [210] = "it held more than one file URL",
+        [210] = "it did not hold exactly one file URL",
         [211] = "its payload was not a file URL",
         [212] = "no file exists at its URL",
         [213] = "the group does not allow file distribution",
