@@ -1,5 +1,6 @@
 //! SIP dialogs and the MSRP sessions that they set up.
 
+use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
 
 use super::exchange::{Context, is_initial};
@@ -11,6 +12,10 @@ use crate::protocol::{Method, Protocol, scan, value};
 
 const MAX_DIALOGS: usize = 20_000;
 const MAX_PATHS: usize = 20_000;
+/// A dialog keeps its first exchange and its last offer after their flow is retired. Those above the first weight may hold
+/// the second in all.
+const LARGE_EXCHANGE: usize = 32 << 10;
+const MAX_LARGE_WEIGHT: usize = 64 << 20;
 
 struct Dialog {
     root: Arc<Exchange>,
@@ -29,11 +34,14 @@ pub struct Dialogs {
     dialogs: Memory<Key, Dialog>,
     /// By the MSRP URIs of sender and receiver, and by each URI alone.
     paths: Memory<Key, Leg>,
+    /// The large retired exchanges that dialogs may still keep, oldest first, with the key of the dialog and their weight.
+    large: VecDeque<(Key, usize)>,
+    large_weight: usize,
 }
 
 impl Default for Dialogs {
     fn default() -> Self {
-        Self { dialogs: Memory::new(MAX_DIALOGS), paths: Memory::new(MAX_PATHS) }
+        Self { dialogs: Memory::new(MAX_DIALOGS), paths: Memory::new(MAX_PATHS), large: VecDeque::new(), large_weight: 0 }
     }
 }
 
@@ -140,6 +148,25 @@ impl Dialogs {
             if self.dialogs.get(&key).is_some_and(|dialog| dialog.root.is(root)) {
                 self.dialogs.remove(&key);
             }
+        } else {
+            self.bound_large(exchange, dialog_key(&root.request, Side::From));
+        }
+    }
+
+    /// Forgets the oldest dialogs that keep large messages, if those hold too much memory.
+    fn bound_large(&mut self, exchange: &Exchange, key: Key) {
+        let weight = exchange.request.weight() + exchange.response().map_or(0, Message::weight);
+        let keeps_it = |dialog: &Dialog| dialog.root.is(exchange) || dialog.offer.as_ref().is_some_and(|offer| offer.is(exchange));
+        if weight <= LARGE_EXCHANGE || !self.dialogs.get(&key).is_some_and(keeps_it) {
+            return;
+        }
+        self.large.push_back((key, weight));
+        self.large_weight += weight;
+        while self.large_weight > MAX_LARGE_WEIGHT
+            && let Some((oldest, weight)) = self.large.pop_front()
+        {
+            self.large_weight -= weight;
+            self.dialogs.forgotten += usize::from(self.dialogs.remove(&oldest).is_some());
         }
     }
 }

@@ -153,6 +153,16 @@ fn small_messages_with_large_trees() {
 }
 
 #[test]
+fn dialogs_that_keep_large_requests() {
+    let zeros = gzip(vec![0; 15 << 20]);
+    let subscribe = |call: u32| {
+        let request = request_with(&call.to_string(), "Content-Encoding: gzip\r\n", &zeros);
+        datagram(UP, &[b"SUBSCRIBE", &request["MESSAGE".len()..]].concat())
+    };
+    assert_reported("state-limit", (0..60).map(subscribe));
+}
+
+#[test]
 fn decompression_in_many_parts_inner_messages_and_one_segment() {
     let zeros = gzip(vec![0; 15 << 20]);
     let inner = "Content-Type: message/sip\r\n\r\nMESSAGE sip:a SIP/2.0\r\n";
