@@ -1,5 +1,6 @@
 use super::{Violation, analyze, violation};
 use crate::builder::prelude::*;
+use crate::builder::scenarios::files;
 use crate::builder::scenarios::policy::*;
 use crate::builder::scenarios::sds::{self, Sds};
 use crate::builder::scenarios::sessions::{self, ad_hoc};
@@ -109,6 +110,25 @@ fn limits_come_from_documents_in_the_capture() {
     assert_eq!(broken_under("org.openmobilealliance.groups", &group, true), ["control-sds-controlling-member"]);
     let profile = format!("<mcdata-user-profile><Common><MCDataUserID><uri-entry>{}</uri-entry></MCDataUserID></Common></mcdata-user-profile>", DISPATCHER.id);
     assert_eq!(broken_under("org.3gpp.mcdata.user-profile", &profile, false), ["control-client-transmit", "control-sds-originating-transmit"]);
+}
+
+#[test]
+fn a_client_is_known_by_the_profile_that_it_fetches_unless_its_address_is_shared() {
+    let broken = |has_neighbour: bool| {
+        let scenario = Scenario::new("a profile is fetched, and storage is asked for", |s| {
+            let get = files::http(s, "get", (UNIT7, CONTENT_SERVER), "GET", "http://cms.mc.example/org.3gpp.mcdata.user-profile/a.xml", vec![]);
+            s.respond(get, 200, "", vec![xml("application/xml", &format!("<mcdata-user-profile XUI-URI=\"{}\"/>", UNIT7.id))]);
+            let request = files::store::request_storage(s, ALL_PRIVATE, None);
+            s.respond(request, 403, &warning("234 user not authorized"), vec![]);
+            if has_neighbour {
+                let other = files::store::request_storage(s, ALL_PRIVATE, None);
+                s[other].replace(UNIT7.uri, UNIT9.uri);
+            }
+        });
+        analyze(scenario.pcap()).findings.iter().map(|finding| finding.rule.id.clone()).collect::<Vec<_>>()
+    };
+    assert_eq!(broken(false), ["control-client-store-permitted"]);
+    assert_eq!(broken(true), [""; 0]);
 }
 
 #[test]

@@ -25,6 +25,7 @@ pub fn violations() -> Vec<Violation> {
     };
     let others = [
         reuses_message_id("fd-media-client-new-message-id", call()),
+        violation("fd-media-terminating-recipient", whole(), "invite.terminating", |s, at| _ = s[at].replace(UNIT7.id, UNIT9.id)),
         violation("fd-media-notification-type", declined(ACCEPTED), "notification", |_, _| {}),
         violation("fd-media-notification-type", declined(COMPLETED), "notification", |_, _| {}),
         violation("fd-media-notification-type", declined(DEFERRED), "notification", |_, _| {}),

@@ -147,7 +147,7 @@ fn participating() -> Vec<Procedure> {
             .rows([
                 shall("5", "signalling", copied(body(Signalling).is_copied())),
                 shall("5", "info", copied(info_is_copied(&[REQUEST_URI, CLIENT_ID]))),
-                keeps_recipient("5"),
+                delivers_to_recipient("5"),
                 shall("5", "key", body(MediaType::Mikey).is_copied()),
                 names_service("6", Service::Fd),
             ]),

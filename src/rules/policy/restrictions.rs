@@ -4,6 +4,7 @@ use crate::capture::FrameNumber;
 use crate::protocol::{scan, value};
 use crate::rules::words::*;
 use crate::track::State;
+use crate::track::family::presence::registrant;
 use crate::track::policy::{GroupPolicy, Known, ServicePolicy, UserPolicy};
 
 /// A request, with the policies that were in force for it.
@@ -65,9 +66,16 @@ impl<'a> Request<'a> {
             return self.addressing().info(REQUEST_URI);
         }
         match self.addressing().caller() {
-            None if self.exchange.hop() == Client => self.state.directory.user(self.exchange),
+            None if self.exchange.hop() == Client => self.user_of_device().or_else(|| self.state.directory.user(self.exchange)),
             caller => caller,
         }
+    }
+
+    /// The user whose profile the client fetched, where nothing else binds its public user identity to an MCData ID.
+    fn user_of_device(&self) -> Option<&'a str> {
+        let request = self.addressing();
+        let is_bound = self.state.directory.mcdata_id(registrant(request)?).is_some();
+        if is_bound || request.is_proxied() { None } else { self.state.policy.devices.user_at(self.exchange.sender().address) }
     }
 
     pub fn service(&self) -> Option<&'a Known<ServicePolicy>> {

@@ -82,7 +82,7 @@ fn participating() -> Vec<Procedure> {
             .rows(delivers_content("4"))
             .rows([
                 shall("4", "info", info_is_copied(&[REQUEST_URI, CLIENT_ID])),
-                keeps_recipient("4"),
+                delivers_to_recipient("4"),
                 shall("4", "key", body(Mikey).is_copied()),
                 names_service("5", Service::Sds),
             ]),

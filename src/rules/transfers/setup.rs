@@ -110,7 +110,7 @@ fn participating() -> Vec<Procedure> {
             .rows(OriginatingAcceptance { contact: "5", warning: "6", info: "8", asserted_identity: "9" }.rows(Fd)),
         of_invited("terminating", "passes on the offer of", on(Terminating)).rows(TerminatingInvite::STEPS_6_TO_12.rows(Fd)).rows([
             shall("11", "signalling", body(Signalling).is_copied()),
-            keeps_recipient("11"),
+            delivers_to_recipient("11"),
             shall("13", "sdp", has_msrp_media()),
         ]),
         of_invited("terminating-answer", "answers the offer of", on(Controlling).final_response())

@@ -93,6 +93,36 @@ pub fn is_one_to_one() -> Check {
     info(REQUEST_TYPE).of(REQUEST).satisfies("is for one user", |kind| kind.starts_with("one-to-one-"))
 }
 
+/// [`keeps_recipient`], also where the recipient is so wrong that the two requests were not recognised as one passed on.
+pub fn delivers_to_recipient(step: &'static str) -> Row {
+    let is_same_user = custom("<mcdata-request-uri> is that of the request received", |case| {
+        let Some(received) = unlinked_original(case) else { return Verdict::NotApplicable };
+        let Some((sent, wanted)) = case.message.info(REQUEST_URI).zip(received.info(REQUEST_URI)) else { return Verdict::NotApplicable };
+        case.require(value::same_identity(sent, wanted), || {
+            Failure::with(format!("<{REQUEST_URI}> was changed from {wanted} to {sent}"), [received.frame()])
+        })
+    });
+    let row = keeps_recipient(step);
+    Row { check: row.check.and(is_same_user.about(info(REQUEST_URI))), ..row }
+}
+
+/// For a one-to-one request with no known cause: the request with the same Message ID that its sender had received and had
+/// neither answered nor passed on.
+fn unlinked_original<'a>(case: &Case<'a>) -> Option<&'a Message> {
+    let (own, sent) = (case.exchange, case.message);
+    let is_one_to_one = || matches!(sent.info(REQUEST_TYPE), Some("one-to-one-sds" | "one-to-one-fd"));
+    if own.upstream.is_some() || !matches!(own.kind, Kind::Sds | Kind::Fd | Kind::MediaFd) || !is_one_to_one() {
+        return None;
+    }
+    let id = sent.message_id()?;
+    let received = case.flow.exchanges().find(|it| {
+        let is_pending = it.request.frame() < sent.frame() && it.response().is_none_or(|response| response.frame() > sent.frame());
+        let has_reached_sender = it.hop() == Controlling && it.receiver().address == own.sender().address;
+        is_pending && has_reached_sender && it.kind == own.kind && it.request.message_id() == Some(id)
+    })?;
+    if case.flow.onward(received).next().is_none() { Some(&received.request) } else { None }
+}
+
 /// A participating function passes on the user that a 300 names.
 pub fn relays_holder() -> Row {
     let holder = info(REQUEST_URI).repeats(info(REQUEST_URI).of(ONWARD_RESPONSE)).when(status().is(300));

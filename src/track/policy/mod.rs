@@ -1,6 +1,7 @@
 //! The limits, permissions and timers that an MCData system is configured with. The user gives them, or the capture holds
 //! the documents that do. `None` always means "not known".
 
+mod devices;
 mod documents;
 
 use serde::Deserialize;
@@ -207,6 +208,7 @@ pub struct Policy {
     users: Table<UserPolicy>,
     pub servers: Servers,
     pub timers: Timers,
+    pub devices: devices::Devices,
     is_empty: bool,
 }
 
@@ -236,7 +238,15 @@ impl Policy {
         let capacity = MAX_DOCUMENTS + configured.groups.len() + configured.users.len();
         let is_empty = configured.service.is_none() && configured.groups.is_empty() && configured.users.is_empty();
         let (service, groups, users) = (Memory::new(1), Memory::new(capacity), Memory::new(capacity));
-        let mut policy = Self { service, groups, users, servers: configured.servers.clone(), timers: configured.timers.clone(), is_empty };
+        let mut policy = Self {
+            service,
+            groups,
+            users,
+            servers: configured.servers.clone(),
+            timers: configured.timers.clone(),
+            devices: Default::default(),
+            is_empty,
+        };
         configured.service.iter().for_each(|service| learn(&mut policy.service, "", service.clone(), 0));
         configured.groups.iter().for_each(|group| learn(&mut policy.groups, &group.id, group.clone(), 0));
         configured.users.iter().for_each(|user| learn(&mut policy.users, &user.id, user.clone(), 0));
@@ -283,6 +293,9 @@ impl Family for Policy {
 
     fn observe(&mut self, step: &Step, _: &mut Directory) {
         let exchange = &step.exchange;
+        if step.status.is_none() && exchange.is_initial() {
+            self.devices.note_request(exchange);
+        }
         if exchange.kind != Kind::Configuration || step.status.is_none_or(|status| !(200..300).contains(&status)) {
             return;
         }
@@ -293,7 +306,10 @@ impl Family for Policy {
                 match documents::read(root) {
                     Some(documents::Document::Service(service)) => learn(&mut self.service, "", service, frame),
                     Some(documents::Document::Group(group)) => learn(&mut self.groups, &group.id.clone(), *group, frame),
-                    Some(documents::Document::User(user)) => learn(&mut self.users, &user.id.clone(), *user, frame),
+                    Some(documents::Document::User(user)) => {
+                        self.devices.note_profile(exchange, &user.id);
+                        learn(&mut self.users, &user.id.clone(), *user, frame);
+                    }
                     None => continue,
                 }
                 self.is_empty = false;
