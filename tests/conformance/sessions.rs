@@ -64,10 +64,17 @@ pub fn reuses_message_id(rule: &str, call: Call) -> Violation {
 }
 
 pub fn of_setup(prefix: &str, call: Call) -> Vec<Violation> {
+    let untargeted = if call.icsi == FD { "205 no target" } else { "204 no target" };
     let broken = |rule: &str, label, change: &dyn Fn(&mut Scenario, Sent)| violation(format!("{prefix}-{rule}"), passed_on(call.clone()), label, change);
     vec![
         broken("client-offer-other-media", "invite.client", &adds_media("m=audio 9 RTP/AVP 8\r\n")),
         unacknowledged(format!("{prefix}-client-ack"), &call),
+        violation(format!("{prefix}-controlling-answer-missing-tags"), refusals(call.clone(), untargeted), "invite.originating.response#2", |s, at| {
+            s[at].replace("403 Forbidden", "404 Not Found");
+        }),
+        violation(format!("{prefix}-controlling-answer-missing-path"), refusals(call.clone(), untargeted), "invite.originating.response#3", |s, at| {
+            s[at].replace("488 Not Acceptable Here", "403 Forbidden");
+        }),
         broken("recipient-sdp-path", "invite.terminating.response", &takes_path("invite.terminating")),
         broken("client-request-uri", "invite.client", &calls_directly),
         broken("originating-own-identity", "invite.originating", &asserts_caller),

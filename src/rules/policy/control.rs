@@ -143,7 +143,7 @@ fn memberships() -> Vec<Procedure> {
     let for_group = info(CALLING_GROUP).of(REQUEST).is_present();
     let dispositions = Originating.sends([Kind::SdsDisposition, Kind::FdDisposition]).final_response().when(for_group);
     // An earlier step gives 423 for a lifetime that is too short.
-    let only_members = |step| [shall(step, "member", refuses_with(403, is_stranger(REQUEST_URI), Some(status().is(423))))];
+    let only_members = |step| [shall(step, "member", is_refused_with(403, &[423]).when(is_stranger(REQUEST_URI)))];
     let lasting = |kind: Kind| Originating.sends(kind).final_response().when(!header("Expires").of(REQUEST).is(0));
     vec![
         procedure("control-disposition", "12.2.3", "the controlling function answers a group's disposition", dispositions).rows([shall(
@@ -208,7 +208,7 @@ fn releases() -> Vec<Procedure> {
         Originating.sends(Kind::FdTermination).final_response().when(is_wanted)
     };
     let of = |id: &str, clause, step, trigger| {
-        let refusal = refuses_with(403, RELEASE.applies(), Some(warning().is_present()));
+        let refusal = is_refused_with(403, &[]).when(RELEASE.applies());
         procedure(format!("control-{id}"), clause, "the controlling function authorises a release", trigger)
             .rows([shall(step, RELEASE.name, refusal).in_first_list()])
             .since(15)

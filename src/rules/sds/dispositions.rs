@@ -87,7 +87,7 @@ fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
         of("controlling-answer", "12.2.3", "the controlling function answers", Originating.sends(kind).final_response())
             .ends_at("2", is_bare_403().and(lacks_icsi()))
             .rows([
-                shall("2", "missing-icsi", refuses_with(403, lacks_icsi(), None)),
+                shall("2", "missing-icsi", is_refused_with(403, &[]).when(lacks_icsi())),
                 shall(
                     "3",
                     "missing-target",

@@ -199,13 +199,14 @@ pub fn relayed_answer() -> [Row; 2] {
     [keeps_media(ONWARD_RESPONSE), extends_path("2", ONWARD_RESPONSE)]
 }
 
-/// A server refuses an offer that has no MSRP URI. A refusal with a warning has another valid reason.
+/// A server refuses an offer that has no MSRP URI.
 pub fn refuses_without_path(step: &'static str) -> Row {
-    shall(
-        step,
-        "missing-path",
-        refuses_with(488, sdp_attribute("path").of(REQUEST).is_absent(), Some(warning().is_present().and(is_refusal()))),
-    )
+    // Without Accept-Contact a server cannot tell which procedure an initial INVITE is for, and answers 403.
+    let is_of_no_class = fact("it is a 403 to an initial request with no Accept-Contact", |case| {
+        case.message.status() == Some(403) && case.exchange.is_initial() && !case.exchange.request.head.has("Accept-Contact")
+    });
+    let is_refused = is_refused_with(488, &[]).or(is_of_no_class).worded("the request is refused with 488");
+    shall(step, "missing-path", is_refused.when(sdp_attribute("path").of(REQUEST).is_absent()))
 }
 
 /// The four selectors of RFC 5547 that every description of a file has.

@@ -10,7 +10,9 @@ pub fn is_refused_with(status_code: u16, earlier: &[u16]) -> Check {
         let request = &case.exchange.request;
         let may_be_proxy = !request.is_proxied() && request.head.has("Route");
         let status = case.message.status().unwrap_or_default();
-        (300..400).contains(&status) || status >= 400 && (may_be_proxy || case.message.warnings().any(|it| it.code.is_some()))
+        // A SIP stack gives 413 to 421, and a 5xx, before any procedure runs.
+        matches!(status, 300..=399 | 413..=421 | 500..=599)
+            || status >= 400 && (may_be_proxy || case.message.warnings().any(|it| it.code.is_some()))
     });
     status()
         .is_one_of(statuses)

@@ -273,29 +273,6 @@ pub fn is_refused_with_warning(status_code: u16, warning_code: u16) -> Check {
     expected.or(may_be_otherwise)
 }
 
-/// The request must be refused with this status where `fault` holds. The clause gives no warning for it.
-/// `earlier_refusal` passes on the responses that the earlier steps of the clause can give.
-pub fn refuses_with(status_code: u16, fault: Check, earlier_refusal: Option<Check>) -> Check {
-    let expects = format!("the request is refused with {status_code}, if {}", fault.expects());
-    let is_refused_otherwise = Check::Any([is_sip_matter(), is_refused_before_procedure()].into_iter().chain(earlier_refusal).collect());
-    status().is(status_code).or(is_refused_otherwise).when(fault).worded(expects.leak())
-}
-
-/// The SIP stack, a proxy, a gateway (6.8), the protection of XML (6.5) or the classification of requests (6.3.1) refused
-/// the request, so its procedure never ran.
-fn is_refused_before_procedure() -> Check {
-    fact("it is refused before its procedure runs", |case| {
-        let (request, response) = (&case.exchange.request, case.message);
-        let may_come_from_proxy = request.is_proxied() || request.head.has("Route");
-        match response.status().unwrap_or_default() {
-            301..=399 | 413..=421 | 500..=599 => true,
-            403 => !is_classifiable(request) || [139, 140, 179, 180].into_iter().any(|code| response.has_warning(code)),
-            400 | 404 | 480 | 482 | 483 => may_come_from_proxy,
-            _ => false,
-        }
-    })
-}
-
 /// Whether the request reached the server directly, and with what the server needs to choose a procedure (6.3.1).
 fn is_classifiable(request: &Message) -> bool {
     request.head.has("Accept-Contact") && request.service().is_some() && !request.is_proxied()
