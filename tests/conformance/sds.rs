@@ -19,6 +19,9 @@ pub fn violations() -> Vec<Violation> {
         violation("sds-controlling-answer-missing-target", refusals(), "sds.originating.response#3", |s, at| _ = s[at].replace("\"204 ", "\"205 ")),
         violation("sds-controlling-answer-missing-bodies", refusals(), "sds.originating.response#4", |s, at| _ = s[at].replace("\"199 ", "\"204 ")),
         violation("sds-controlling-answer-alias-resolved", refusals(), "sds.originating.response#2", |s, at| _ = s[at].replace("\"145 ", "\"204 ")),
+        violation("sds-controlling-answer-alias-resolved", refusals(), "sds.originating.response#2", |s, at| {
+            s[at].replace("403 Forbidden", "404 Not Found").remove("Warning");
+        }),
         violation("sds-controlling-answer-holder", to_alias(), "sds.originating.response", |s, at| _ = s[at].replace(UNIT7.id, ALIAS)),
         violation("sds-terminating-preferences", one_to_one(), "sds.terminating", |s, at| _ = s[at].replace("icsi.mcdata.sds\"", "icsi.mcdata.fd\"")),
         violation("sds-terminating-signalling", one_to_one().seen_at(UNIT7), "sds.terminating", |s, at| drop(s[at].parts.remove(1))),

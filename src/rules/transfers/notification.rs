@@ -9,6 +9,8 @@ use crate::rules::words::*;
 /// one may be about the user's later choice.
 const AT_ONCE: Duration = Duration::seconds(2);
 
+const TOO_QUICK_FOR_A_USER: Duration = Duration::millis(200);
+
 /// The INVITEs for a file that the sender of the notification had received before it.
 fn invitations<'a>(case: &Case<'a>) -> impl DoubleEndedIterator<Item = &'a Exchange> {
     let (server, frame) = (case.exchange.sender().address, case.message.frame());
@@ -88,7 +90,9 @@ pub fn procedures() -> Vec<Procedure> {
     let is_for_one = info(REQUEST_TYPE).of(OFFER).is("one-to-one-fd");
     let is_completion = ie(Ie::FdDisposition).is(COMPLETED);
     let was_stored_unasked = fact("the file was stored, and the client was not invited", |case| {
-        let is_stored = |it: &Exchange| it.response().is_some_and(|response| response.has_warning(232));
+        // The capture may lack the client's leg, but a user needs time to defer a file.
+        let is_stored =
+            |it: &Exchange| it.response().is_some_and(|ok| ok.has_warning(232) && ok.time() - it.request.time() < TOO_QUICK_FOR_A_USER);
         own_invitation(case).is_some_and(|it| is_stored(it) && case.flow.onward(it).next().is_none())
     });
     let was_requested = ie(Ie::FdDispositionRequest).of(OFFER).is_present().worded("the sender asked to hear of the completed download");

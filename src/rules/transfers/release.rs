@@ -24,7 +24,8 @@ fn byes() -> Vec<Procedure> {
     let is_own_release = fact("the controlling function itself releases the communication", |case| {
         let before = || case.flow.exchanges().take_while(|it| !it.is(case.exchange));
         let was_asked = before().any(|it| verb(&it.request) == Some("AUTH USER RELEASE REQ") && it.is_accepted());
-        let has_leg = |hop| before().any(|it| it.hop() == hop && it.is_initial() && it.is_accepted() && it.request.group().is_none());
+        let is_call = |it: &Exchange| it.method() == Some(Method::Invite) && it.is_initial() && it.request.group().is_none();
+        let has_leg = |hop| before().any(|it| it.hop() == hop && it.is_accepted() && is_call(it));
         let was_left =
             before().any(|it| it.method() == Some(Method::Cancel) || it.method() == Some(Method::Bye) && it.hop() != Controlling);
         !was_left && (was_asked || has_leg(Originating) && has_leg(Controlling))

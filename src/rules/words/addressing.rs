@@ -154,7 +154,9 @@ impl TargetResolution {
     pub fn rows(self) -> [Row; 3] {
         let (entries, holder) = (targets().of(REQUEST), info(REQUEST_URI));
         let lacks_target = is_one_to_one().and(!one_target_in(entries)).worded("it does not name exactly one recipient");
-        let is_resolved = is_refusal().and((!warning().lists(self.warning)).when(one_target_in(entries)));
+        // An earlier step gives 488 for the media of an INVITE.
+        let is_refused = is_refused_with(403, &[488]).and(status().is(300).or(is_refused_with_warning(403, 145)));
+        let is_resolved = is_refused.and((!warning().lists(self.warning)).when(one_target_in(entries)));
         let is_resolved = is_resolved.worded("an alias is answered with 300, or with 403 and warning 145");
         let names_holder =
             holder.is_present().and(!holder.repeats(entries)).worded("<mcdata-request-uri> names a user who holds the alias");
