@@ -62,7 +62,7 @@ fn payload_length(value: &[u8]) -> Option<String> {
     (payload.data.len() < wanted).then(|| format!("a {} payload has {} octets, not {wanted}", payload.type_name(), payload.data.len()))
 }
 
-/// The syntax of table 15.2.28-2. Delimiters other than single characters are not followed.
+/// The syntax of table 15.2.28-2.
 fn container_syntax(value: &[u8]) -> Option<String> {
     let Some(text) = std::str::from_utf8(value).ok().filter(|text| text.bytes().all(|octet| (b' '..=b'~').contains(&octet))) else {
         return Some("it has characters other than printable ASCII".into());
@@ -70,32 +70,40 @@ fn container_syntax(value: &[u8]) -> Option<String> {
     let Some((header, pairs)) = text.strip_prefix('{').and_then(|text| text.split_once('}')) else {
         return Some("it does not start with a header in braces".into());
     };
-    let (mut header, mut marks) = (header, ['=', ';', '\\']);
-    for (keyword, mark) in ["tag-delimiter", "value-delimiter", "escape"].into_iter().zip(&mut marks) {
-        if let Some(rest) = header.strip_prefix(keyword) {
-            (*mark, header) = (rest.chars().next()?, rest.get(1..)?);
-        }
-    }
-    let [tag_end, value_end, escape] = marks;
-    if !header.is_empty() {
+    // A delimiter may have several characters, so it ends where the next definition starts.
+    let (header, escape) = take_definition(header, "escape", "\\");
+    let (header, value_end) = take_definition(header, "value-delimiter", ";");
+    let (header, tag_end) = take_definition(header, "tag-delimiter", "=");
+    let marks = [tag_end, value_end, escape];
+    // The note of the clause defines a delimiter with another keyword, and definitions may be in another order.
+    if !header.is_empty() || marks.iter().any(|mark| mark.contains("-delimiter")) {
         return None;
+    }
+    if marks.contains(&"") {
+        return Some("a delimiter is empty".into());
     }
     if tag_end == value_end || tag_end == escape || value_end == escape {
         return Some("two of its delimiters are the same".into());
     }
-    let (mut in_tag, mut length, mut letters) = (true, 0, pairs.chars());
-    while let Some(letter) = letters.next() {
-        if letter == if in_tag { tag_end } else { value_end } {
+    let (mut in_tag, mut length, mut rest) = (true, 0, pairs);
+    while !rest.is_empty() {
+        if let Some(after) = rest.strip_prefix(if in_tag { tag_end } else { value_end }) {
             if length == 0 {
                 return Some("it has an empty tag or value".into());
             }
-            (in_tag, length) = (!in_tag, 0);
+            (in_tag, length, rest) = (!in_tag, 0, after);
         } else {
+            // The text is ASCII, so each character is one octet.
+            rest = rest.strip_prefix(escape).unwrap_or(rest).get(1..).unwrap_or_default();
             length += 1;
-            letters.by_ref().take(usize::from(letter == escape)).for_each(drop);
         }
     }
     (pairs.is_empty() || !in_tag || length > 0).then(|| format!("it does not end with a whole pair and '{value_end}'"))
+}
+
+/// Splits the definition with this keyword off the end of a container's header. Gives the rest and the delimiter.
+fn take_definition<'a>(header: &'a str, keyword: &str, default: &'a str) -> (&'a str, &'a str) {
+    header.split_once(keyword).unwrap_or((header, default))
 }
 
 fn layouts() -> Procedure {
@@ -181,13 +189,14 @@ mod tests {
             "{}officer-name=John Smith;incident=123abc;",
             "{tag-delimiter#}name#John Smith;incident#123abc;",
             r"{tag-delimitere}nam\eeJohn Smith;incid\ente123abcd\ef;",
+            "{tag-delimiter::value-delimiter||}name::a:b|c||",
             "{value-delimiter%}name=John Smith%incident=123abc%",
             "{tag-delimiter:value-delimiter|}FirstName:John|LastName:Smith|",
         ];
         for example in examples {
             assert_eq!(container_syntax(example.as_bytes()), None, "{example}");
         }
-        for wrong in ["a=b;", "{}", "{}a=b", "{}=b;", "{tag-delimiter;}a;b;", "{}a=é;"] {
+        for wrong in ["a=b;", "{}", "{}a=b", "{}=b;", "{tag-delimiter;}a;b;", "{}a=é;", "{tag-delimiter::}a:b;", "{escape}a=b;"] {
             assert!(container_syntax(wrong.as_bytes()).is_some(), "{wrong}");
         }
     }
