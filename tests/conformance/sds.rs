@@ -5,6 +5,11 @@ use crate::builder::wire;
 use crate::rules::Outcome;
 
 pub fn violations() -> Vec<Violation> {
+    let two_messages = Scenario::new("two messages of one sender", |s| {
+        for text in ["Road closed", "Road open"] {
+            Sds::to_user(s, DISPATCHER, UNIT7.id, text).send(s, &[UNIT7]);
+        }
+    });
     let asserts_user = |rule, scenario, label, user: Node| violation(rule, scenario, label, |s, at| _ = s[at].set("P-Asserted-Identity", user.uri));
     vec![
         asserts_user("sds-originating-own-identity", one_to_one(), "sds.originating", DISPATCHER),
@@ -14,7 +19,7 @@ pub fn violations() -> Vec<Violation> {
             [Sent(at.0 - 1), at].into_iter().for_each(|hop| drop(s[hop].parts.remove(0)));
         }),
         violation("sds-client-status-to-group", one_to_one(), "sds.client", |s, at| *s[at].part("payload") = data_payload(&[(6, b"3")])),
-        violation("sds-client-new-message-id", one_to_one(), "sds.client#2", |s, at| *s[at].part("signalling") = s[Sent(0)].parts[2].clone()),
+        violation("sds-client-new-message-id", two_messages, "sds.client#2", |s, at| *s[at].part("signalling") = s[Sent(0)].parts[2].clone()),
         violation("message-client-request-uri", one_to_one(), "sds.client", |s, at| s[at].first_line = format!("MESSAGE {} SIP/2.0", UNIT7.id)),
         violation("sds-controlling-answer-missing-target", refusals(), "sds.originating.response#3", |s, at| _ = s[at].replace("\"204 ", "\"205 ")),
         violation("sds-controlling-answer-missing-bodies", refusals(), "sds.originating.response#4", |s, at| _ = s[at].replace("\"199 ", "\"204 ")),

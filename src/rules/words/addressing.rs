@@ -111,12 +111,12 @@ pub fn delivers_to_recipient(step: &'static str) -> Row {
 fn unlinked_original<'a>(case: &Case<'a>) -> Option<&'a Message> {
     let (own, sent) = (case.exchange, case.message);
     let is_one_to_one = || matches!(sent.info(REQUEST_TYPE), Some("one-to-one-sds" | "one-to-one-fd"));
-    if own.upstream.is_some() || !matches!(own.kind, Kind::Sds | Kind::Fd | Kind::MediaFd) || !is_one_to_one() {
+    if own.cause().is_some() || !matches!(own.kind, Kind::Sds | Kind::Fd | Kind::MediaFd) || !is_one_to_one() {
         return None;
     }
     let id = sent.message_id()?;
     let received = case.flow.exchanges().find(|it| {
-        let is_pending = it.request.frame() < sent.frame() && it.response().is_none_or(|response| response.frame() > sent.frame());
+        let is_pending = it.request.is_not_after(sent) && it.response().is_none_or(|response| sent.is_not_after(response));
         let has_reached_sender = it.hop() == Controlling && it.receiver().address == own.sender().address;
         is_pending && has_reached_sender && it.kind == own.kind && it.request.message_id() == Some(id)
     })?;

@@ -315,7 +315,11 @@ pub fn lacks_tags(service: Service) -> Check {
 
 /// The controlling function refuses such a request. An earlier step gives 488 for media that it finds unacceptable.
 pub fn refuses_without_tags(step: &'static str, service: Service) -> Row {
-    shall(step, "missing-tags", is_refused_with(403, &[488]).when(lacks_tags(service)))
+    shall(
+        step,
+        "missing-tags",
+        is_refused_with(403, &[488]).and(!status().is(300)).worded("the request is refused with 403").when(lacks_tags(service)),
+    )
 }
 
 /// Steps 3B to 3D of 9.2.4.4.4 and of 10.2.5.4.4 end the procedure with a 403 that has no Warning.

@@ -205,7 +205,7 @@ pub fn refuses_without_path(step: &'static str) -> Row {
     let is_of_no_class = fact("it is a 403 to an initial request with no Accept-Contact", |case| {
         case.message.status() == Some(403) && case.exchange.is_initial() && !case.exchange.request.head.has("Accept-Contact")
     });
-    let is_refused = is_refused_with(488, &[]).or(is_of_no_class).worded("the request is refused with 488");
+    let is_refused = is_refused_with(488, &[]).or(is_of_no_class).and(!status().is(300)).worded("the request is refused with 488");
     shall(step, "missing-path", is_refused.when(sdp_attribute("path").of(REQUEST).is_absent()))
 }
 
