@@ -1,6 +1,7 @@
 //! How a SIP message carries its bodies (6.4, annex E).
 
 use crate::protocol::mime::Anomaly;
+use crate::protocol::sdp::Media;
 use crate::protocol::{Protocol, value};
 use crate::rules::words::*;
 
@@ -43,7 +44,21 @@ pub fn procedures() -> Vec<Procedure> {
     let own = custom("a request for MCData has MCData's bodies", |case| {
         case.require(!case.message.is_mcptt(), || "it has an mcptt-info body and none of MCData")
     });
+    let media_line = custom("each m= line has a media type, a port, a protocol and a format", |case| {
+        let Some(sdp) = case.message.sdp() else { return Verdict::NotApplicable };
+        let has_port = |media: &Media| media.word(1).is_some_and(|port| port.starts_with(|first: char| first.is_ascii_digit()));
+        let malformed = sdp.media().find(|media| !has_port(media) || media.word(3).is_none());
+        case.require(malformed.is_none(), || {
+            format!("the line m={} is malformed", malformed.and_then(|it| it.line('m')).unwrap_or_default())
+        })
+    });
     vec![
+        procedure("sdp", "RFC 4566 5.14", "a message has an SDP", everything().carrying(ContentFlags::BODY)).rows([shall(
+            "",
+            "media-line",
+            media_line.about(media_word(1)),
+        )
+        .passed_on()]),
         procedure("multipart", "6.4", "a SIP message has several bodies", everything().carrying(ContentFlags::SIP_MULTIPART).when(is_ours))
             .rows([
                 shall("1", "mixed", header("Content-Type").is("multipart/mixed")).about_irregularity(),
