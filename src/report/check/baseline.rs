@@ -3,6 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::model::{Baseline, CaptureReport, Charge, Gone, OTHERS, Report};
+use crate::rules::current_id;
 
 /// One way to recognise a party in another report. Two parties are the same if they share one.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -44,11 +45,11 @@ struct Charged(HashSet<(String, Name)>);
 impl Charged {
     fn of(report: &Report) -> Self {
         let faults = report.captures.iter().flat_map(faults);
-        Self(faults.flat_map(|fault| fault.names().into_iter().map(move |name| (fault.rule.clone(), name))).collect())
+        Self(faults.flat_map(|fault| fault.names().into_iter().map(move |name| (current_id(&fault.rule).into(), name))).collect())
     }
 
     fn has(&self, rule: &str, names: Vec<Name>) -> bool {
-        names.into_iter().any(|name| self.0.contains(&(rule.into(), name)))
+        names.into_iter().any(|name| self.0.contains(&(current_id(rule).into(), name)))
     }
 }
 

@@ -162,8 +162,7 @@ pub fn procedures() -> Vec<Procedure> {
         shall("", "base64", is_declared)
             .about_irregularity()
             .citing("15.2")
-            .because("A receiver takes the text for a binary message, and cannot read it.")
-            .or_else("made the message unreadable: it is base64 text with no Content-Transfer-Encoding"),
+            .because("A receiver takes the text for a binary message, and cannot read it."),
         shall("", "message-type", known_type).about_irregularity().citing("15.2.2"),
         shall("", "reserved-value", known_values).about_irregularity().because("The receiver must discard the whole message."),
         shall("", "repeated-ie", once).about_irregularity(),

@@ -89,8 +89,6 @@ pub struct Row {
     pub passed_on: bool,
     /// Why it matters, where that is not plain.
     pub why: Option<&'static str>,
-    /// What goes wrong for the users when it is broken, though every request may be accepted.
-    pub harm: Option<&'static str>,
 }
 
 /// A "shall": breaking it is an error. `step` is empty where the clause numbers none.
@@ -110,7 +108,6 @@ pub fn shall(step: &'static str, name: &'static str, check: Check) -> Row {
         since: 14,
         passed_on: false,
         why: None,
-        harm: None,
     }
 }
 
@@ -164,11 +161,6 @@ impl Row {
 
     pub fn because(self, why: &'static str) -> Self {
         Self { why: Some(why), ..self }
-    }
-
-    /// Breaking it makes the flow a failure, with this diagnosis.
-    pub fn or_else(self, harm: &'static str) -> Self {
-        Self { harm: Some(harm), ..self }
     }
 
     /// Applies only where `condition` passes.

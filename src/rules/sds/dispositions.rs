@@ -109,8 +109,7 @@ fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
             .rows([
                 names_service(step("11", "12"), service),
                 asserts_identity("13"),
-                shall("14", "recipient", info(REQUEST_URI).is_present().and(info(REQUEST_URI).repeats(targets().of(CAUSE))))
-                    .or_else("did not address the notification to the sender"),
+                shall("14", "recipient", info(REQUEST_URI).is_present().and(info(REQUEST_URI).repeats(targets().of(CAUSE)))),
                 shall("16", "notification", body(Signalling).is_copied()),
                 should("", "reporter", info(CALLING_USER).is_copied().unless(ie(Ie::SenderId).is_present()))
                     .because("Nothing else tells the sender who reports.")

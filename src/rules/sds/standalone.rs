@@ -7,7 +7,6 @@ use crate::mcdata::binary;
 use crate::rules::words::*;
 
 const SIGNALLING_LIST: &str = "for the SDS SIGNALLING PAYLOAD";
-const ALTERED: &str = "did not pass the message on as it was sent";
 const ADDRESSED: [Kind; 7] =
     [Kind::Discovery, Kind::Sds, Kind::SdsDisposition, Kind::Fd, Kind::FdDisposition, Kind::FdTermination, Kind::DeferredList];
 
@@ -184,7 +183,7 @@ fn delivers_content(step: &'static str) -> impl Iterator<Item = Row> {
 }
 
 fn copies_content(step: &'static str) -> [Row; 2] {
-    [shall(step, "signalling", body(Signalling).is_copied()), shall(step, "payload", body(Payload).is_copied()).or_else(ALTERED)]
+    [shall(step, "signalling", body(Signalling).is_copied()), shall(step, "payload", body(Payload).is_copied())]
 }
 
 pub fn is_dated_now() -> Check {

@@ -58,8 +58,7 @@ pub fn follows_redirection() -> Check {
 /// What that request must say: the user from the 300, and the alias that was called.
 pub fn redirected_request() -> [Row; 3] {
     [
-        shall("1", "target", targets().repeats(info(REQUEST_URI).of(REDIRECTION)))
-            .or_else("did not send it to the user who holds the alias"),
+        shall("1", "target", targets().repeats(info(REQUEST_URI).of(REDIRECTION))),
         shall("2", "no-alias-indication", info(TO_ALIAS).is_absent().or(info(TO_ALIAS).is(false))),
         shall("3", "called-alias", info(CALLED_ALIAS).repeats(targets().of(FIRST_ATTEMPT))),
     ]
@@ -194,7 +193,7 @@ impl ControllingDelivery {
         let is_target = user.repeats(targets().of(CAUSE)).unless(is_for_group());
         let is_member = (!user.repeats(group)).worded("<mcdata-request-uri> names a member, not the group");
         [
-            shall(self.recipient, "recipient", user.is_present().and(is_target)).or_else(MISDIRECTED),
+            shall(self.recipient, "recipient", user.is_present().and(is_target)),
             shall(self.recipient, "member", is_member.when(is_for_group().and(group.is_present()))),
             shall(self.group, "group", group.is_present().and(group.repeats(user.of(CAUSE))).when(is_for_group())),
         ]

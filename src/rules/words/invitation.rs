@@ -291,7 +291,7 @@ impl ControllingInvite {
 /// The controlling function names the invited user, who in a one-to-one call is the target of the request received.
 pub fn controlling_names_invitee(step: &'static str) -> Row {
     let is_target = info(REQUEST_URI).repeats(targets().of(CAUSE)).when(is_one_to_one());
-    shall(step, "recipient", info(REQUEST_URI).is_present().and(is_target)).or_else(MISDIRECTED)
+    shall(step, "recipient", info(REQUEST_URI).is_present().and(is_target))
 }
 
 /// The controlling function names the caller of the request received.

@@ -5,8 +5,6 @@ use crate::mcdata::{feature_tag as tag_in, icsis};
 use crate::protocol::value;
 use crate::rules::engine::Place;
 
-pub const MISDIRECTED: &str = "did not address it to its recipient";
-
 /// How a clause asks for something that similar clauses state in a step.
 #[derive(Clone, Copy)]
 pub enum Basis {
@@ -208,7 +206,7 @@ pub fn keeps_recipient(step: &'static str) -> Row {
     });
     // The step itself holds for a group too.
     let recipient = BodyItem { body: MediaType::Info, item: Item::Element(REQUEST_URI) };
-    shall(step, "recipient", info(REQUEST_URI).is_copied().when(has_one_recipient).copying(recipient)).or_else(MISDIRECTED)
+    shall(step, "recipient", info(REQUEST_URI).is_copied().when(has_one_recipient).copying(recipient))
 }
 
 /// A response that passes on the one from the next hop: a success stays one, and a failure keeps its Warning.
