@@ -259,7 +259,7 @@ fn live_input_is_shown_as_it_comes_and_can_be_saved() {
     window.press(&["s", "Enter"], "it exists");
     window.press(&["Tab", "Tab", "Enter"], "Saved flow-1.mmd");
     let diagram = window.0.run(&["flows", "flow-1.pcapng", "--format", "mermaid"]).stdout;
-    assert!(diagram.contains("flow 1 succeeded"));
+    assert!(diagram.contains("flow 1 incomplete"), "its sender asked for a notification that never comes: {diagram}");
     assert_eq!(std::fs::read_to_string(window.0.path().join("flow-1.mmd")).unwrap(), diagram);
 }
 
