@@ -17,7 +17,7 @@ pub const REASON_PHRASES: &str = "OK Trying Ringing Session Progress Accepted Cr
 /// Constants of SIP, SDP, MSRP, HTTP and XML that no rule names.
 const OTHER_CONSTANTS: &str = "100rel timer path gruu outbound sec-agree precondition replaces tdialog norefersub lr ob gr rport \
     received branch tag transport maddr udp tcp tls sctp ws wss phone q cause text reason deactivated noresource timeout rejected \
-    giveup probation uac uas yes no partial realm nonce username response algorithm qop cnonce nc opaque digest bearer basic md5 \
+    giveup probation uac uas yes no partial realm nonce username response alg algorithm qop cnonce nc opaque digest bearer basic md5 \
     akav1-md5 close keep-alive 100-continue bytes charset utf-8 us-ascii binary 8bit 7bit attachment inline render form-data filename \
     name handling optional required in ip4 ip6 typ host srflx prflx relay raddr rport rtpmap mid xml xmlns version encoding standalone \
     lang xsi schemalocation note contact basic open closed timestamp display-name icid-value orig-ioi term-ioi options prack update \

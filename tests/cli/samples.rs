@@ -135,7 +135,7 @@ fn samples_are_current_and_show_what_their_names_say() {
         (emergency(), vec![], vec![]),
         (alias_failure(), vec![], vec!["failed"]),
         (file_transfer(), vec![], vec!["failed"]),
-        (vendor_dispute(), vec!["sds-client-client-id", "sds-originating-answer-warning"], vec!["failed"]),
+        (vendor_dispute(), vec!["sds-client-client-id", "sds-originating-answer-warning"], vec!["incomplete", "failed"]),
     ];
     for (scenario, rules, failures) in cases {
         assert_current(&format!("samples/{}.pcap", scenario.name), scenario.pcap());

@@ -26,9 +26,11 @@ pub enum Keep {
 /// The most digits of a number that stays. The largest Expires has ten.
 const MAX_DIGITS: usize = 10;
 
+/// Schemes, the start of a Via branch, and the algorithm of an encrypted URI (TS 24.282 6.5.2.3.4).
 #[rustfmt::skip]
 const PREFIXES: &[&str] = &[
     "sip:", "sips:", "tel:", "cid:", "http://", "https://", "msrp://", "msrps://", "urn:uuid:", "urn:gsma:imei:", "z9hG4bK",
+    "128-aes-gcm@",
 ];
 
 /// The parameters whose values say nothing about a person or a network. A key id is a random number, and not the key.

@@ -140,7 +140,7 @@ pub fn sign(draft: &mut Draft) {
 
 pub fn signed() -> Scenario {
     Scenario::new("signed XML", |s| {
-        let sent = Sds::to_group(s, DISPATCHER, "Signed").submit(s);
+        let sent = Sds::to_group(s, DISPATCHER, "Sealed off").submit(s);
         sign(&mut s[sent]);
     })
 }
