@@ -108,10 +108,10 @@ impl Directory {
         }
     }
 
-    /// Whether a host has registered as the user in From.
-    pub(super) fn has_registered(&self, host: IpAddr, request: &Message) -> bool {
+    /// Whether a host has registered as the user in this field of a request.
+    pub(super) fn has_registered(&self, host: IpAddr, request: &Message, field: &str) -> bool {
         !self.registrations.is_empty()
-            && request.address("From").is_some_and(|from| self.registrations.get(&(host, Key::identity(from))).is_some())
+            && request.address(field).is_some_and(|user| self.registrations.get(&(host, Key::identity(user))).is_some())
     }
 
     fn note(&mut self, key: Option<Key>, role: Role) {

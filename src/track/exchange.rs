@@ -69,6 +69,8 @@ pub struct Exchange {
     first_destination: IpAddr,
     pub(super) hop: AtomicCell<Hop>,
     pub(super) hop_is_sure: AtomicCell<bool>,
+    /// A client sent it straight to another client.
+    pub(super) is_between_clients: AtomicCell<bool>,
     /// Whether a BYE or a last NOTIFY has ended the dialog that it formed.
     pub(super) ended: AtomicCell<bool>,
 }
@@ -99,12 +101,18 @@ impl Exchange {
             first_destination: request.origin.dst.ip(),
             hop: AtomicCell::new(Hop::Unknown),
             hop_is_sure: AtomicCell::new(false),
+            is_between_clients: AtomicCell::new(false),
             ended: AtomicCell::new(false),
         }
     }
 
     pub fn hop(&self) -> Hop {
         self.hop.load()
+    }
+
+    /// The hop as its receiver sees it. A client must answer a request that comes straight from another client as a delivery.
+    pub fn hop_at_receiver(&self) -> Hop {
+        if self.is_between_clients.load() { Hop::Terminating } else { self.hop() }
     }
 
     pub fn method(&self) -> Option<Method> {
@@ -180,7 +188,7 @@ impl Exchange {
 
     /// Where the capture stops at a proxy, the address is the proxy's.
     pub fn receiver(&self) -> Party {
-        Party { address: self.destination(), role: self.hop().roles().1 }
+        Party { address: self.destination(), role: self.hop_at_receiver().roles().1 }
     }
 
     /// Who made [`Self::response`]. That is the receiver, or a proxy with [`Role::Core`]. Where the capture stops at a

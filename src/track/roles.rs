@@ -19,6 +19,26 @@ pub fn assign(exchange: &Exchange, state: &State) {
     assign_beside(exchange, None, state);
 }
 
+/// Notes whether a client's request has reached another client, with no MCData server between them.
+pub fn check_receiver(exchange: &Exchange, state: &State) {
+    if exchange.hop() != Client {
+        return;
+    }
+    let is_to_client = match exchange.dialog() {
+        Some(dialog) => dialog.is_between_clients.load(),
+        None => {
+            let (request, destination) = (&*exchange.request, exchange.destination());
+            // A server on the same host as a client may be addressed with that client's own identity in To.
+            destination != exchange.author
+                && request.protocol == Protocol::Sip
+                && state.directory.has_registered(destination, request, "To")
+                && request.address("To") != request.address("From")
+                && request.request_uri().zip(request.address("To")).is_some_and(|(target, to)| value::same_user(target, to))
+        }
+    };
+    exchange.is_between_clients.store(is_to_client);
+}
+
 /// Weighs the unsure hops of a flow again, now that what followed them is known.
 pub fn reconsider(flow: &Flow, state: &State) {
     let unsure = || flow.exchanges().filter(|exchange| !exchange.hop_is_sure.load());
@@ -69,6 +89,7 @@ fn hop_in_dialog(exchange: &Exchange) -> Option<(Hop, bool)> {
     let (hop, is_sure) = (context.exchange.hop(), context.exchange.hop_is_sure.load());
     Some(match context.reversed {
         Some(false) => (hop, is_sure),
+        Some(true) if context.exchange.is_between_clients.load() => (Client, is_sure),
         Some(true) => (hop.reversed(), is_sure),
         None => (Hop::Unknown, true),
     })
@@ -115,7 +136,7 @@ fn by_fields(exchange: &Exchange, votes: &mut Votes) {
 
 fn by_directory(exchange: &Exchange, state: &State, votes: &mut Votes) {
     let (request, directory) = (&*exchange.request, &state.directory);
-    let is_registered = request.head.has("P-Preferred-Service") && directory.has_registered(exchange.author, request);
+    let is_registered = request.head.has("P-Preferred-Service") && directory.has_registered(exchange.author, request, "From");
     votes.add(is_registered, DECISIVE, &[Client]);
 
     let target = directory.roles_of_uri(Key::target(request));

@@ -241,3 +241,17 @@ fn a_registered_host_stays_a_client_whatever_it_sends() {
     }));
     assert_eq!(hops(flows.last().unwrap()), [Hop::Client]);
 }
+
+#[test]
+fn a_registered_host_that_answers_a_client_is_a_client_too() {
+    let flows = track(&drafts(|s| {
+        let register = s.request("register", (UNIT7, CORE), "REGISTER", "", vec![]);
+        s[register].set("To", &format!("<{}>", UNIT7.uri));
+        let sent = invite(s, (DISPATCHER, UNIT7), &[]);
+        s.answer(sent, 200);
+        s.within("bye", sent, UNIT7, "BYE", "", vec![]);
+    }));
+    let flow = flows.last().unwrap();
+    assert_eq!(flow.first().answerer(), Party { address: UNIT7.address, role: Role::Client });
+    assert_eq!(hops(flow), [Hop::Client, Hop::Client]);
+}

@@ -155,6 +155,7 @@ impl Tracker {
                 self.correlation.add_destination(&exchange, message);
             }
         }
+        roles::check_receiver(&exchange, &self.state);
         exchange.answered_by.store(self.proxies.who_answered(&exchange));
         if earlier_answer != copies.answer().map(Arc::as_ptr) && copies.is_relayed() {
             self.correct_sightings(&exchange);

@@ -6,7 +6,7 @@ use super::harness::{Run, Violation, analyze_with, report, settings};
 use crate::builder::deployments::{Deployed, Deployment, at_taps, is_at};
 use crate::builder::prelude::*;
 use crate::builder::scenarios;
-use crate::rules::{Finding, Severity};
+use crate::rules::{Finding, Outcome, Severity};
 use crate::track::Basis;
 
 fn run(scenario: &Scenario, deployed: &Deployed) -> Run {
@@ -34,6 +34,11 @@ fn a_deployment_adds_no_error_and_keeps_the_flows() {
             let (seen, expected) = (carried.flows.len(), plain.flows.len());
             if seen != expected && !(hides_hops && seen < expected) {
                 problems.push(format!("{name}: {seen} flows with {deployment:?}, not {expected}"));
+            }
+            let failures = |run: &Run| run.flows.iter().filter(|flow| flow.outcome == Outcome::Failed).count();
+            // Some outcomes still order the frames of two taps by their numbers.
+            if !hides_hops && deployment != Deployment::TwoTaps && failures(&carried) != failures(&plain) {
+                problems.push(format!("{name}: {} failed flows with {deployment:?}, not {}", failures(&carried), failures(&plain)));
             }
         }
     }

@@ -188,7 +188,8 @@ impl Class {
     pub const COUNT: usize = Kind::ALL.len() * Self::HOPS * 4;
 
     pub fn of(step: &Step) -> Self {
-        Self::on(step.exchange.hop(), &step.exchange, step.status.is_some())
+        let hop = if step.status.is_some() { step.exchange.hop_at_receiver() } else { step.exchange.hop() };
+        Self::on(hop, &step.exchange, step.status.is_some())
     }
 
     /// The class that a message of this exchange would have on `hop`.

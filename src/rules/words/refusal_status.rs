@@ -7,8 +7,7 @@ use super::*;
 pub fn is_refused_with(status_code: u16, earlier: &[u16]) -> Check {
     let statuses = std::iter::once(status_code).chain(earlier.iter().copied());
     let has_other_source = fact("it is a redirection, or a refusal with a warning or from behind a SIP proxy", |case| {
-        let request = &case.exchange.request;
-        let may_be_proxy = !request.is_proxied() && request.head.has("Route");
+        let may_be_proxy = !case.exchange.request.is_proxied() && case.exchange.request_as_received().head.has("Route");
         let status = case.message.status().unwrap_or_default();
         // A SIP stack gives 413 to 421, and a 5xx, before any procedure runs.
         matches!(status, 300..=399 | 413..=421 | 500..=599)
