@@ -26,12 +26,12 @@ mod unread;
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::net::{IpAddr, SocketAddr};
 use std::num::NonZeroU32;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 pub use census::{Carrier, Census};
 pub use dns::{Lookup, LookupResult};
 pub use esp::{Association, Associations, EspKey, Hosts, read_sa_file};
-use foldhash::quality::FixedState;
+use foldhash::quality::RandomState;
 pub use hex::hex_octets;
 pub use notice::Notice;
 use smallvec::SmallVec;
@@ -183,8 +183,10 @@ impl Packet {
     }
 }
 
+/// A hash that stands for its parts. Its key is random for each run, so no capture can be built to make two collide.
 pub fn fingerprint(parts: impl Hash) -> u64 {
-    FixedState::default().hash_one(parts)
+    static KEY: LazyLock<RandomState> = LazyLock::new(RandomState::default);
+    KEY.hash_one(parts)
 }
 
 fn word(data: &[u8], at: usize) -> Option<u16> {

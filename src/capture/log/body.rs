@@ -251,7 +251,7 @@ impl Body {
     fn completed(&self, mut octets: Vec<u8>, length: usize) -> Option<Vec<u8>> {
         let line_end: &[u8] = match length.checked_sub(octets.len())? {
             // Two CRs that a log added in a binary part would take the place of the last line end.
-            0 if !self.has_end || self.returns_in_binary().sum::<usize>() != 2 => b"",
+            0 if !self.has_end || self.returns_in_binary().all(|returns| returns == 0) => b"",
             2 => b"\r\n",
             1 if !self.has_binary() => b"\n",
             4 if !self.has_binary() => b"\r\n\r\n",

@@ -139,6 +139,9 @@ fn expires_in_time() -> Check {
         let millis = if signalling.has(Ie::Metadata) {
             let Some(Ok(until)) = file_availability(request) else { return Verdict::NotApplicable };
             let Some(longest) = timers.tdc2_max else { return Verdict::Inconclusive("it needs tdc2-max under [timers] in --config") };
+            if request.origin.log_line.is_some() {
+                return Verdict::Inconclusive("a log's clock may lack its date or its zone");
+            }
             let asked = (Timestamp::from_seconds(until.as_second()) - request.time()).0 / Duration::millis(1).0;
             asked.clamp(0, i64::from(longest))
         } else {
