@@ -1,6 +1,7 @@
 //! Whatever may hold signalling and is not read has its name in the summary.
 
 use super::*;
+use crate::builder::wire::{Packet, pcap_header, pcap_record};
 
 fn notes(capture: &[u8]) -> Vec<String> {
     summary(capture)["health"].as_array().unwrap().iter().map(|note| note["what"].as_str().unwrap().into()).collect()
@@ -45,4 +46,19 @@ fn requests_of_mcptt_and_mcvideo_are_counted_with_their_refusals() {
         notes(&raw(packets.concat())),
         ["2 requests of MCPTT set aside", "1 request of MCVideo set aside", "1 request of MCPTT refused"]
     );
+}
+
+#[test]
+fn an_answer_in_sigcomp_or_esp_is_not_taken_for_silence() {
+    let code = |answer: Vec<u8>| {
+        let asked = datagram(UP, &crate::builder::scenarios::sds::one_to_one().drafts[0].octets());
+        let later = datagram(DOWN, &response("other"));
+        let sent = [(0, &asked), (10, &answer), (500, &asked), (1_500, &asked), (3_500, &asked), (60_000, &later)];
+        let record = |(millis, data): (u64, &Vec<u8>)| pcap_record(&Packet { micros: 1_000 * millis, data: data.clone() });
+        let flow = Sandbox::new().pipe(&["flows", "-", "--format", "json"], [pcap_header(101), sent.map(record).concat()].concat());
+        flow.json()["diagnosis"]["code"].clone()
+    };
+    assert_eq!(code(datagram((99, 98), b"other")), "no-answer");
+    assert_eq!(code(datagram(DOWN, &[0xf9, 1, 2, 3, 4, 5, 6, 7])), "not-captured");
+    assert_eq!(code(ipv4(DOWN, ESP, &[0x5a; 64])), "not-captured");
 }
