@@ -136,7 +136,7 @@ fn from_container(line: &[u8]) -> Option<Vec<u8>> {
 /// The line with its escapes undone, if it holds a SIP message whose line ends are escaped.
 fn unescaped(line: &[u8]) -> Option<Vec<u8>> {
     let message = &line[memmem::find(line, VERSION)?..];
-    let escape: fn(&[u8]) -> Option<(Vec<u8>, usize)> = if memmem::find(message, b"#012").is_some() {
+    let escape = if memmem::find(message, b"#012").is_some() {
         syslog_escape
     } else if memmem::find_iter(message, b"\\n").count() > 1 {
         backslash_escape

@@ -250,6 +250,7 @@ impl From<Finding> for Evidence {
             step: rule.row.step.into(),
             title: registry().procedures[rule.procedure].title.clone(),
             frames: vec![finding.frame],
+            line: finding.line,
             related_frames: finding.related,
             time: finding.time.to_string(),
             flow: finding.flow.0,

@@ -40,7 +40,9 @@ fn details(fault: &Fault, listed: &[&Evidence]) -> Vec<String> {
     let charge = &fault.charge;
     let mut lines = vec![format!("{}: {}", charge.who(), count(fault.count, charge.severity.name()))];
     lines.extend(charge.passed_on.then(|| PASSED_ON.into()).into_iter().chain(charge.excuse()).map(|note| format!("  {note}")));
-    let line = |it: &&Evidence| format!("  frame {}: {}; expected: {} ({})", joined(&it.frames, ", "), it.seen, it.expected, it.citation());
+    let line = |it: &&Evidence| {
+        format!("  frame {}: {}; expected: {} ({})", joined(&it.frames, ", ") + &it.line_note(), it.seen, it.expected, it.citation())
+    };
     lines.extend(listed.iter().take(LISTED).map(line));
     let unlisted = fault.count.saturating_sub(listed.len().min(LISTED) as u64);
     lines.extend((unlisted > 0).then(|| format!("  and {unlisted} more")));

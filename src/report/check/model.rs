@@ -185,6 +185,9 @@ pub struct Evidence {
     pub title: String,
     /// The offending message.
     pub frames: Vec<FrameNumber>,
+    /// Where that message starts, if it is from a log.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub line: Option<u32>,
     pub related_frames: Vec<FrameNumber>,
     pub time: String,
     pub flow: u64,
@@ -275,6 +278,11 @@ impl Charge {
 }
 
 impl Evidence {
+    /// What follows the number of its frame: ` (line 12)` for a log, and nothing for a capture.
+    pub fn line_note(&self) -> String {
+        self.line.map(|line| format!(" (line {line})")).unwrap_or_default()
+    }
+
     /// As "TS 24.282 9.2.2.2.1, step 3b".
     pub fn citation(&self) -> String {
         format!("{} {}", self.document, self.clause).trim_end().to_owned() + &crate::rules::cite_step(&self.list, &self.step)

@@ -88,7 +88,7 @@ fn entry(out: &mut dyn Write, Fault { charge, count }: &Fault, listed: &[&Eviden
     let colour = if excuse.is_some() { FAINT } else { style::of_severity(charge.severity) };
     writeln!(out, "\n{colour}{}[{}]{colour:#}{STRONG}: {}{STRONG:#}", charge.severity.name(), safe(&charge.rule), safe(&finding.seen))?;
     let user = finding.user.as_ref().map(|user| format!(" ({user})")).unwrap_or_default();
-    let (frame, clock) = (joined(&finding.frames, ", "), clock(&finding.time));
+    let (frame, clock) = (joined(&finding.frames, ", ") + &finding.line_note(), clock(&finding.time));
     writeln!(out, "  {FAINT}-->{FAINT:#} {}", safe(&format!("frame {frame}, {clock}, {}{user}", charge.who())))?;
     if let Some([before, marked, after]) = finding.marked().map(|parts| parts.map(safe)) {
         writeln!(out, "   {FAINT}|{FAINT:#}  {before}{marked}{after}")?;

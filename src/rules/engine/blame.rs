@@ -19,6 +19,8 @@ pub struct Finding {
     pub flow: FlowId,
     /// The frame of the offending message.
     pub frame: FrameNumber,
+    /// Where that message starts, if it is from a log.
+    pub line: Option<u32>,
     pub time: Timestamp,
     pub related: Vec<FrameNumber>,
     pub party: Party,
@@ -177,6 +179,7 @@ fn finding(registry: &'static Registry, breach: &Breach, faults: &Faults) -> Opt
         rule,
         flow: case.flow.id,
         frame: message.frame(),
+        line: message.origin.log_line.map(u32::from),
         time: message.time(),
         related: failure.related,
         party,

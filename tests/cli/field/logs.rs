@@ -75,8 +75,9 @@ fn a_finding_gives_its_line_and_the_output_tells_of_changed_line_ends() {
     let (found, captured) = (findings(&log), findings(&raw([datagram(UP, &faulty)])));
     let errors = |all: &[Value]| all.iter().filter(|it| it["severity"] == "error").map(|it| it["rule"].clone()).collect::<Vec<_>>();
     assert!(!errors(&found).is_empty() && errors(&found) == errors(&captured));
+    assert_eq!((&found[0]["frames"][0], &found[0]["line"], &captured[0]["line"]), (&1.into(), &3.into(), &Value::Null));
     let text = Sandbox::new().pipe(&["check", "-"], log).stdout;
-    assert!(text.contains("frame 1, 09:14:00.470") && text.contains("1 message whose line ends the log changed"), "{text}");
+    assert!(text.contains("frame 1 (line 3), 09:14:00.470") && text.contains("1 message whose line ends the log changed"), "{text}");
 }
 
 #[test]
