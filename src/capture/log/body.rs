@@ -15,6 +15,8 @@ const MAX_LINES: usize = 1 << 18;
 const MAX_GROWTH: usize = 3;
 /// A few `?` and no octet above 127 show that a log replaced those octets. The two UUIDs of a message have about 16.
 const REPLACED_OCTETS: usize = 4;
+/// A binary part that is shorter than an ID, as that of a communication release, need not have a zero.
+const ID_LENGTH: usize = 16;
 
 /// How the end of a body is known.
 enum End {
@@ -118,6 +120,10 @@ impl Body {
 
     /// Whether a body that has no mark at its end is complete if all its lines ended in CRLF.
     fn has_its_length(&self) -> bool {
+        // A binary body may start with a bare LF.
+        if self.content == Place::Binary && self.lines.last().is_none_or(|(line, _)| line.returns == 0) {
+            return false;
+        }
         let with_returns = self.shortest + self.lines.len();
         matches!(self.end, End::Length) && self.content_length.is_some_and(|length| length == with_returns || length + 2 == with_returns)
     }
@@ -227,7 +233,7 @@ impl Body {
     }
 
     fn has_binary(&self) -> bool {
-        self.lines.iter().any(|(_, place)| *place == Place::Binary)
+        self.content == Place::Binary || self.lines.iter().any(|(_, place)| *place == Place::Binary)
     }
 
     /// The number of CRs before each LF that is inside a binary part.
@@ -239,12 +245,14 @@ impl Body {
         self.lines.iter().filter(|(_, place)| *place == Place::Binary).flat_map(|(line, _)| &line.text).copied().collect()
     }
 
-    /// Whether the binary parts show that the log kept every kind of octet. Those of MCData always have a zero.
+    /// Whether the binary parts show that the log kept every kind of octet. Those of MCData that hold an ID have a zero.
     fn is_binary_intact(&self) -> bool {
         let binary = self.binary();
         let has_question_marks = binary.is_ascii() && memchr::memchr_iter(b'?', &binary).count() >= REPLACED_OCTETS;
         let has_dots = binary.is_ascii() && memchr::memchr_iter(b'.', &binary).count() >= 2 * REPLACED_OCTETS;
-        binary.contains(&0) && !has_question_marks && !has_dots && memmem::find(&binary, "\u{fffd}".as_bytes()).is_none()
+        let is_control = |octet: &u8| octet.is_ascii_control() && !octet.is_ascii_whitespace();
+        let keeps_controls = binary.contains(&0) || binary.len() < ID_LENGTH && binary.iter().any(is_control);
+        keeps_controls && !has_question_marks && !has_dots && memmem::find(&binary, "\u{fffd}".as_bytes()).is_none()
     }
 
     /// The octets with the line end that makes them as long as Content-Length says, if there is one.
@@ -261,12 +269,12 @@ impl Body {
         Some(octets)
     }
 
-    /// The body as near to what was sent as the log allows.
-    pub fn finish(mut self) -> (Vec<u8>, Fidelity) {
+    /// The body as near to what was sent as the log allows. `keeps_returns` says that the log kept the CRs of the head.
+    pub fn finish(mut self, keeps_returns: bool) -> (Vec<u8>, Fidelity) {
         // Without its end mark, a body is whole only if nothing but empty lines follow its Content-Length.
         while !self.has_end && self.lines.pop_if(|(line, _)| line.text.is_empty()).is_some() {}
         let as_logged = self.joined(|_, line| line.returns);
-        let has_returns = self.lines.iter().any(|(line, _)| line.returns > 0);
+        let has_returns = keeps_returns || self.lines.iter().any(|(line, _)| line.returns > 0);
         let mut best_guess = if has_returns { as_logged.clone() } else { self.with_inner_returns(usize::MAX) };
         if self.has_end {
             best_guess.extend(b"\r\n");

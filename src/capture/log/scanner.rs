@@ -115,7 +115,7 @@ impl Scanner {
         (head, fidelity)
     }
 
-    fn body(&mut self, mut body: Body, layout: &Layout) -> (Vec<u8>, Fidelity) {
+    fn body(&mut self, mut body: Body, layout: &Layout, keeps_returns: bool) -> (Vec<u8>, Fidelity) {
         while !body.is_over()
             && let Some(line) = self.peek(layout, body.expects_message())
         {
@@ -124,7 +124,7 @@ impl Scanner {
             }
             self.pass_line();
         }
-        let (octets, fidelity) = body.finish();
+        let (octets, fidelity) = body.finish(keeps_returns);
         // A body that the log cut has run on into the banner of the next message.
         if fidelity != Fidelity::Altered {
             self.above.clear();
@@ -145,7 +145,7 @@ impl Scanner {
         self.above.clear();
         let (mut octets, mut fidelity) = self.head(layout.without_line_end(&first.text[start..]), &layout);
         if let Some(body) = Body::announced_by(&octets) {
-            let (body, of_body) = self.body(body, &layout);
+            let (body, of_body) = self.body(body, &layout, fidelity == Fidelity::Exact);
             octets.extend(body);
             fidelity = fidelity.max(of_body);
         }

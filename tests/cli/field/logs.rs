@@ -103,13 +103,18 @@ fn binary_parts_that_a_log_changed_are_not_decoded_and_not_judged() {
 #[test]
 fn line_feeds_in_a_binary_part_are_never_given_a_return() {
     let body = b"--b\r\nContent-Type: application/vnd.3gpp.mcdata-payload\r\n\r\n\x03\x01\x78\x00\x06\x01a\nb\nc\r\n--b--\r\n";
-    let request = request_with("a", "Content-Type: multipart/mixed;boundary=b\r\n", body);
-    let expected = messages(&raw([datagram(UP, &request)]))[0]["decoded"].clone();
-    for (name, layout) in LAYOUTS {
-        let message = &messages(&layout(&request))[0];
-        assert!(message["altered"] == true || message["decoded"] == expected, "{name}");
+    let payload = request_with("a", "Content-Type: multipart/mixed;boundary=b\r\n", body);
+    // The type of COMMUNICATION RELEASE is the octet of LF.
+    let release = request_with("a", "Content-Type: application/vnd.3gpp.mcdata-signalling\r\n", b"\n\x01");
+    for request in [payload, release] {
+        let expected = messages(&raw([datagram(UP, &request)]))[0]["decoded"].clone();
+        for (name, layout) in LAYOUTS {
+            let message = &messages(&layout(&request))[0];
+            assert!(message["altered"] == true || message["decoded"] == expected, "{name}");
+        }
+        assert_eq!(messages(&request)[0]["decoded"], expected);
+        assert_reads(&request, "a", "");
     }
-    assert_reads(&request, "a", "");
 }
 
 #[test]
