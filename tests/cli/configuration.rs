@@ -15,7 +15,7 @@ fn a_mistake_gets_its_line_and_a_suggestion() {
             "line 3: no rule, prefix or clause 'sds-client-request-typo'; did you mean sds-client-request-type?",
         ),
         ("select = ['99.1']", "line 1: no rule cites the clause '99.1'"),
-        ("[timers]\ntdu = 5", "line 2: unknown key `tdu`; did you mean `tdu1`?"),
+        ("[timers]\ntdu_1 = 5", "line 2: unknown key `tdu_1`; did you mean `tdu1`?"),
         ("release = 13", "line 1: the release must be a number from 14 to 18"),
         ("[[hosts]]\naddress = '192.0.2.1'\nrol = 'client'", "line 3: unknown key `rol`; did you mean `role`?"),
         ("[[hosts]]\naddress = '192.0.2'", "line 2: invalid IP address"),

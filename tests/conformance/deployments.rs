@@ -36,8 +36,7 @@ fn a_deployment_adds_no_error_and_keeps_the_flows() {
                 problems.push(format!("{name}: {seen} flows with {deployment:?}, not {expected}"));
             }
             let failures = |run: &Run| run.flows.iter().filter(|flow| flow.outcome == Outcome::Failed).count();
-            // Some outcomes still order the frames of two taps by their numbers.
-            if !hides_hops && deployment != Deployment::TwoTaps && failures(&carried) != failures(&plain) {
+            if !hides_hops && failures(&carried) != failures(&plain) {
                 problems.push(format!("{name}: {} failed flows with {deployment:?}, not {}", failures(&carried), failures(&plain)));
             }
         }

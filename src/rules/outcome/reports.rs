@@ -162,7 +162,11 @@ impl<'a> Reports<'a> {
 
     /// Why the sender did not hear that a member has the content, if the capture should show that it did.
     pub fn lost_report(&self, evidence: &Evidence<'a>, member: usize) -> Option<Cause> {
-        let delivered = || self.of(member).iter().filter(|report| report.disposition == Disposition::Delivered);
+        // A READ may wait at a server, so only its refusal counts.
+        let is_due = |report: &&Report| {
+            report.disposition == Disposition::Delivered || report.disposition == Disposition::Read && report.exchange.is_refused()
+        };
+        let delivered = || self.of(member).iter().filter(is_due);
         let confirmations = self.of(member).iter().filter(|report| report.disposition.confirms());
         let returned: HashSet<Uuid> =
             confirmations.filter(|report| self.has_returned(evidence, report)).map(|report| report.message).collect();
