@@ -2,7 +2,7 @@
 
 mod engine;
 mod outcome;
-mod words;
+mod vocabulary;
 
 mod common;
 mod emergency;
@@ -53,7 +53,7 @@ pub fn registry() -> &'static Registry {
 
 /// Why a rule matters: its own reason, or that of the word that it is written with.
 pub fn why(rule: &Rule) -> Option<&'static str> {
-    rule.row.why.or_else(|| words::reason(&rule.row))
+    rule.row.why.or_else(|| vocabulary::reason(&rule.row))
 }
 
 fn outcome_hooks() -> &'static [OutcomeHooks] {

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use super::memory::Memory;
+use super::memory::BoundedMap;
 use crate::capture::{Duration, Timestamp};
 use crate::mcdata::Message;
 
@@ -11,11 +11,11 @@ const MAX_HOSTS: usize = 20_000;
 const PENDING: Duration = Duration::seconds(2);
 
 /// When each host last received one.
-pub struct Cuts(Memory<IpAddr, Timestamp>);
+pub struct Cuts(BoundedMap<IpAddr, Timestamp>);
 
 impl Default for Cuts {
     fn default() -> Self {
-        Self(Memory::new(MAX_HOSTS))
+        Self(BoundedMap::new(MAX_HOSTS))
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
 
 use super::exchange::{Context, is_initial};
-use super::memory::{Key, Memory};
+use super::memory::{BoundedMap, Key};
 use super::{Exchange, Hop};
 use crate::mcdata::Message;
 use crate::protocol::sip::Side;
@@ -31,9 +31,9 @@ struct Leg {
 
 pub struct Dialogs {
     /// By Call-ID and the tag of the side that began it.
-    dialogs: Memory<Key, Dialog>,
+    dialogs: BoundedMap<Key, Dialog>,
     /// By the MSRP URIs of sender and receiver, and by each URI alone.
-    paths: Memory<Key, Leg>,
+    paths: BoundedMap<Key, Leg>,
     /// The large retired exchanges that dialogs may still keep, oldest first, with the key of the dialog and their weight.
     large: VecDeque<(Key, usize)>,
     large_weight: usize,
@@ -41,7 +41,7 @@ pub struct Dialogs {
 
 impl Default for Dialogs {
     fn default() -> Self {
-        Self { dialogs: Memory::new(MAX_DIALOGS), paths: Memory::new(MAX_PATHS), large: VecDeque::new(), large_weight: 0 }
+        Self { dialogs: BoundedMap::new(MAX_DIALOGS), paths: BoundedMap::new(MAX_PATHS), large: VecDeque::new(), large_weight: 0 }
     }
 }
 

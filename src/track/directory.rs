@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use super::memory::{Key, Memory};
+use super::memory::{BoundedMap, Key};
 use super::{Exchange, Hop, Role};
 use crate::mcdata::{Message, info};
 use crate::net::number;
@@ -26,17 +26,22 @@ impl Roles {
 }
 
 pub struct Directory {
-    roles: Memory<Key, Roles>,
+    roles: BoundedMap<Key, Roles>,
     /// The MCData ID bound to each public user identity.
-    users: Memory<Key, Arc<str>>,
+    users: BoundedMap<Key, Arc<str>>,
     /// The hosts that have sent a REGISTER, each with the user that it registered.
-    registrations: Memory<(IpAddr, Key), ()>,
+    registrations: BoundedMap<(IpAddr, Key), ()>,
     pinned: Vec<(ipnet::IpNet, Role)>,
 }
 
 impl Default for Directory {
     fn default() -> Self {
-        Self { roles: Memory::new(CAPACITY), users: Memory::new(CAPACITY), registrations: Memory::new(CAPACITY), pinned: Vec::new() }
+        Self {
+            roles: BoundedMap::new(CAPACITY),
+            users: BoundedMap::new(CAPACITY),
+            registrations: BoundedMap::new(CAPACITY),
+            pinned: Vec::new(),
+        }
     }
 }
 

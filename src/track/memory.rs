@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use crate::protocol::{Framed, scan, value};
 
 /// Keeps at least its last `capacity` keys, and at most twice as many.
-pub struct Memory<K, V> {
+pub struct BoundedMap<K, V> {
     young: HashMap<K, V>,
     old: HashMap<K, V>,
     capacity: usize,
@@ -15,7 +15,7 @@ pub struct Memory<K, V> {
     pub forgotten: usize,
 }
 
-impl<K: Hash + Eq, V> Memory<K, V> {
+impl<K: Hash + Eq, V> BoundedMap<K, V> {
     pub fn new(capacity: usize) -> Self {
         Self { young: HashMap::default(), old: HashMap::default(), capacity, forgotten: 0 }
     }
@@ -98,7 +98,7 @@ mod tests {
 
     #[test]
     fn keeps_the_recent_and_forgets_the_rest() {
-        let mut memory = Memory::new(10);
+        let mut memory = BoundedMap::new(10);
         for key in 0..100 {
             memory.insert(key, key);
             memory.entry(0, || -1);

@@ -5,18 +5,18 @@ use std::net::SocketAddr;
 use super::Exchange;
 use super::copies::top_branch;
 use super::exchange::AnsweredBy;
-use super::memory::Memory;
+use super::memory::BoundedMap;
 use crate::mcdata::Message;
 use crate::protocol::{Method, Protocol};
 
 const MAX_PROXIES: usize = 4_096;
 
 /// The addresses that have been seen to take a request and pass it on.
-pub struct Proxies(Memory<SocketAddr, ()>);
+pub struct Proxies(BoundedMap<SocketAddr, ()>);
 
 impl Default for Proxies {
     fn default() -> Self {
-        Self(Memory::new(MAX_PROXIES))
+        Self(BoundedMap::new(MAX_PROXIES))
     }
 }
 

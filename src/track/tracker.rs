@@ -11,7 +11,7 @@ use super::exchange::is_initial;
 use super::family::Placement;
 use super::family::preestablished::Carried;
 use super::flow::Waiting;
-use super::memory::{Key, Memory};
+use super::memory::{BoundedMap, Key};
 use super::open_flows::{Budgets, OpenFlows, Retirement};
 use super::proxies::{self, Proxies};
 use super::{Exchange, Flow, Kind, Sighting, State, Step, roles};
@@ -43,11 +43,11 @@ pub struct Tracker {
 type Placed = (Arc<Exchange>, Sighting);
 
 /// The unanswered HTTP requests of retired flows. A response is seen at its end, which for a large file may be hours later.
-struct Downloads(Memory<Key, Arc<Exchange>>);
+struct Downloads(BoundedMap<Key, Arc<Exchange>>);
 
 impl Default for Downloads {
     fn default() -> Self {
-        Self(Memory::new(128))
+        Self(BoundedMap::new(128))
     }
 }
 

@@ -9,15 +9,23 @@ fn replaced(octets: Vec<u8>, old: &str, new: &str) -> Vec<u8> {
 
 pub fn violations() -> Vec<Violation> {
     let body = |rule, change: fn(&mut Draft)| violation(rule, with_sdp(), "options", |s, at| change(&mut s[at]));
-    let coded = |rule: &str, place: usize, change: fn(&mut Part)| violation(rule, every_binary(), &format!("binary.{place}"), |s, at| change(&mut s[at].parts[0]));
+    let coded = |rule: &str, place: usize, change: fn(&mut Part)| {
+        violation(rule, every_binary(), &format!("binary.{place}"), |s, at| change(&mut s[at].parts[0]))
+    };
     let refusal = |rule, old, new| violation(rule, refused(), "sds.originating.response", |s, at| _ = s[at].replace(old, new));
     let layouts = MessageType::ALL.iter().filter(|kind| **kind != MessageType::DeferredListRequest).enumerate().map(|(place, kind)| {
-        coded(&format!("layout-{}", kind.spec().name.to_lowercase().replace(' ', "-")), place, |part| _ = part.ies().last_mut().unwrap().1.pop())
+        coded(&format!("layout-{}", kind.spec().name.to_lowercase().replace(' ', "-")), place, |part| {
+            _ = part.ies().last_mut().unwrap().1.pop()
+        })
     });
     let others = [
         body("multipart-boundary", |draft| _ = draft.set("Content-Type", "multipart/mixed")),
-        body("multipart-delimiter", |draft| _ = draft.set("Content-Type", "multipart/mixed;boundary=other").add(&asserted(PF1, SDS)).replace("OPTIONS", "MESSAGE")),
-        body("multipart-part-type", |draft| _ = draft.rewrite_body(|octets| replaced(octets, "Content-Type: application/sdp", "Subject: none"))),
+        body("multipart-delimiter", |draft| {
+            _ = draft.set("Content-Type", "multipart/mixed;boundary=other").add(&asserted(PF1, SDS)).replace("OPTIONS", "MESSAGE")
+        }),
+        body("multipart-part-type", |draft| {
+            _ = draft.rewrite_body(|octets| replaced(octets, "Content-Type: application/sdp", "Subject: none"))
+        }),
         body("multipart-final-delimiter", |draft| _ = draft.rewrite_body(|octets| replaced(octets, "--mcx-boundary--", ""))),
         body("single-body-type", |draft| {
             draft.add(&asserted(PF1, SDS)).replace("OPTIONS", "MESSAGE").parts.clear();
@@ -25,9 +33,14 @@ pub fn violations() -> Vec<Violation> {
         }),
         body("multipart-sdp-first", |draft| draft.parts.reverse()),
         body("multipart-several-parts", |draft| _ = draft.rewrite_body(|octets| replaced(octets, "--mcx-boundary", "preamble"))),
-        body("body-other-service", |draft| draft.add(&asserted(PF1, MCDATA)).replace("OPTIONS", "MESSAGE").parts[1].media_type = "application/vnd.3gpp.mcptt-info+xml".into()),
+        body("body-other-service", |draft| {
+            draft.add(&asserted(PF1, MCDATA)).replace("OPTIONS", "MESSAGE").parts[1].media_type =
+                "application/vnd.3gpp.mcptt-info+xml".into()
+        }),
         body("body-media-type", |draft| draft.parts[1].media_type = "application/vnd.3gpp.mcdata-info".into()),
-        coded("body-raw-binary", 2, |part| (part.fields, part.content) = ("Content-Transfer-Encoding: base64".into(), Content::Text("AwF4AAMBSGk=".into()))),
+        coded("body-raw-binary", 2, |part| {
+            (part.fields, part.content) = ("Content-Transfer-Encoding: base64".into(), Content::Text("AwF4AAMBSGk=".into()))
+        }),
         coded("coding-base64", 2, |part| part.content = Content::Text("AwF4AAMBSGk=".into())),
         coded("coding-binary", 0, |part| part.content = Content::Text("<sds/>".into())),
         coded("coding-message-type", 0, |part| part.ies()[0].1 = vec![4]),

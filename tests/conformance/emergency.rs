@@ -7,16 +7,20 @@ use crate::builder::scenarios::emergency::permissions::{self, PERMISSIONS, confi
 use crate::rules::Outcome;
 
 pub fn violations() -> Vec<Violation> {
-    let keeps_priority = |rule, scenario, label, raised: &'static str| violation(rule, scenario, label, |s, at| _ = s[at].set("Resource-Priority", raised));
+    let keeps_priority =
+        |rule, scenario, label, raised: &'static str| violation(rule, scenario, label, |s, at| _ = s[at].set("Resource-Priority", raised));
     let private = || communications::private_emergency(crate::builder::scenarios::sessions::Call::session(DISPATCHER, UNIT7.id));
     let asking = [(0, "change.client"), (1, "change.client#2"), (3, "change.client"), (4, "change.client#2")].map(|it| (it, private()));
-    let of_groups = [((2, "change.client"), group_emergency()), ((5, "change.client"), group_peril()), ((6, "change.client#2"), group_peril())];
+    let of_groups =
+        [((2, "change.client"), group_emergency()), ((5, "change.client"), group_peril()), ((6, "change.client#2"), group_peril())];
     let unauthorised = asking.into_iter().chain(of_groups).map(|((place, label), scenario)| {
         violation(format!("permitted-client-{}", PERMISSIONS[place]), lacking(scenario, &[PERMISSIONS[place]]), label, |_, _| {})
     });
     let others = [
         violation("private-upgrade-client-sdp", private(), "change.client", |s, at| _ = s[at].replace("a=sendrecv", "a=sendonly")),
-        violation("private-change-recipient-sdp", private(), "change.terminating.response", |s, at| _ = s[at].replace("a=accept-types", "a=x")),
+        violation("private-change-recipient-sdp", private(), "change.terminating.response", |s, at| {
+            _ = s[at].replace("a=accept-types", "a=x")
+        }),
         violation("alert-originating-own-identity", alerts::raised_and_cancelled(), "alert.originating", |s, at| {
             s[at].set("P-Asserted-Identity", UNIT7.uri);
         }),
@@ -60,12 +64,28 @@ fn of_configuration() -> Vec<Violation> {
         as_it_is("permitted-client-emergency-private-call", elsewhere(private(), "emergency-recipient"), "change.client"),
         as_it_is("permitted-client-activate-emergency-alert", elsewhere(private(), "alert-recipient"), "change.client"),
         as_it_is("permitted-client-preconfigured", permissions::on_template(), "alert.client"),
-        as_it_is("permitted-client-cancel-emergency-alert-any-user", lacking(alerts::cancelled_by_another(), &PERMISSIONS[7..8]), "alert.client#2"),
+        as_it_is(
+            "permitted-client-cancel-emergency-alert-any-user",
+            lacking(alerts::cancelled_by_another(), &PERMISSIONS[7..8]),
+            "alert.client#2",
+        ),
         as_it_is("permitted-invite-emergency-group-call", barred(emergency(), "allow-emergency-call"), "invite.originating.response"),
         as_it_is("permitted-invite-imminent-peril-call", barred(peril(), "allow-imminent-peril-call"), "invite.originating.response"),
-        as_it_is("permitted-controlling-without-activate-emergency-alert", lacking(group_emergency(), &PERMISSIONS[..1]), "change.controlling"),
-        as_it_is("permitted-controlling-without-cancel-emergency-alert", lacking(group_emergency(), &PERMISSIONS[1..2]), "change.controlling#2"),
-        as_it_is("permitted-controlling-without-cancel-group-emergency", lacking(group_emergency(), &PERMISSIONS[8..]), "change.controlling#2"),
+        as_it_is(
+            "permitted-controlling-without-activate-emergency-alert",
+            lacking(group_emergency(), &PERMISSIONS[..1]),
+            "change.controlling",
+        ),
+        as_it_is(
+            "permitted-controlling-without-cancel-emergency-alert",
+            lacking(group_emergency(), &PERMISSIONS[1..2]),
+            "change.controlling#2",
+        ),
+        as_it_is(
+            "permitted-controlling-without-cancel-group-emergency",
+            lacking(group_emergency(), &PERMISSIONS[8..]),
+            "change.controlling#2",
+        ),
         as_it_is("priority-sds-claimed-emergency", unfounded, "invite.originating.response"),
     ]
 }
@@ -76,7 +96,9 @@ fn of_addresses() -> Vec<Violation> {
         ("alert-cancel-client", alerts::raised_and_cancelled(), "alert.client#2"),
         ("emergency-state-cancel-client", alerts::only_the_emergency_ends(), "alert.client#2"),
     ];
-    requests.map(|(id, scenario, label)| violation(format!("{id}-request-uri"), scenario, label, |s, at| _ = s[at].replace(PF2.uri, GROUP))).into()
+    requests
+        .map(|(id, scenario, label)| violation(format!("{id}-request-uri"), scenario, label, |s, at| _ = s[at].replace(PF2.uri, GROUP)))
+        .into()
 }
 
 fn flows(scenario: Scenario) -> Vec<FlowSummary> {
@@ -90,13 +112,19 @@ fn cause(flow: &FlowSummary) -> &str {
 #[test]
 fn an_alert_is_one_flow_that_says_who_where_and_how_fast() {
     let flows = flows(alerts::raised_and_cancelled());
-    assert_eq!(flows.iter().map(|it| (it.frames.len(), it.outcome)).collect::<Vec<_>>(), [(16, Outcome::Succeeded), (12, Outcome::Succeeded)]);
+    assert_eq!(
+        flows.iter().map(|it| (it.frames.len(), it.outcome)).collect::<Vec<_>>(),
+        [(16, Outcome::Succeeded), (12, Outcome::Succeeded)]
+    );
     assert_eq!((flows[0].from.as_deref(), flows[0].to.as_deref()), (Some(UNIT7.id), Some(GROUP)));
     // A message takes 14 ms to or from a client, and 2 ms between servers.
     let content = flows[0].content.as_deref().unwrap();
     assert!(content.starts_with("alert at -45.0000"), "{content}");
     assert!(content.ends_with("; receipt after 98 ms"), "{content}");
-    assert_eq!(flows[0].recipients.iter().map(|it| (&*it.user, it.delay_ms)).collect::<Vec<_>>(), [(DISPATCHER.id, Some(32)), (UNIT9.id, Some(64))]);
+    assert_eq!(
+        flows[0].recipients.iter().map(|it| (&*it.user, it.delay_ms)).collect::<Vec<_>>(),
+        [(DISPATCHER.id, Some(32)), (UNIT9.id, Some(64))]
+    );
 }
 
 #[test]
@@ -168,18 +196,32 @@ fn a_receipt_that_the_last_server_changes_is_one_finding() {
 #[test]
 fn permissions_and_priorities_are_read_from_documents_in_the_capture() {
     let value = |name: &str, level: u8| {
-        let parts = format!("<resource-priority-namespace>mcpttq</resource-priority-namespace><resource-priority-priority>{level}</resource-priority-priority>");
+        let parts = format!(
+            "<resource-priority-namespace>mcpttq</resource-priority-namespace><resource-priority-priority>{level}</resource-priority-priority>"
+        );
         format!("<{name}-resource-priority>{parts}</{name}-resource-priority>")
     };
     let values = [value("emergency", 15), value("imminent-peril", 12), value("normal", 4)].concat();
     let documents = [
-        format!("<service-configuration-info xmlns=\"urn:3gpp:ns:mcdataServiceConfig:1.0\"><anyExt>{values}</anyExt></service-configuration-info>"),
-        format!("<mcdata-user-profile XUI-URI=\"{}\"><allow-emergency-group-call>false</allow-emergency-group-call></mcdata-user-profile>", DISPATCHER.id),
+        format!(
+            "<service-configuration-info xmlns=\"urn:3gpp:ns:mcdataServiceConfig:1.0\"><anyExt>{values}</anyExt></service-configuration-info>"
+        ),
+        format!(
+            "<mcdata-user-profile XUI-URI=\"{}\"><allow-emergency-group-call>false</allow-emergency-group-call></mcdata-user-profile>",
+            DISPATCHER.id
+        ),
     ];
     let scenario = Scenario::new("", |s| {
         for document in documents {
             let ports = Carrier::Http { ports: (41_000, 80) };
-            let get = s.push("get", (DISPATCHER, CONTENT_SERVER), ports, "GET /org.3gpp.mcdata.documents HTTP/1.1".into(), "Host: mc.example", vec![]);
+            let get = s.push(
+                "get",
+                (DISPATCHER, CONTENT_SERVER),
+                ports,
+                "GET /org.3gpp.mcdata.documents HTTP/1.1".into(),
+                "Host: mc.example",
+                vec![],
+            );
             s.respond(get, 200, "", vec![xml("application/xml", &document)]);
         }
         communications::raised(communications::group_session(DISPATCHER), communications::WITHOUT_ALERT).originate(s);
@@ -191,7 +233,9 @@ fn permissions_and_priorities_are_read_from_documents_in_the_capture() {
 #[test]
 fn dedicated_groups_and_aliases_are_read_from_documents_in_the_capture() {
     let entry = "<entry entry-info=\"DedicatedGroup\"><uri-entry>sip:south@mc.example</uri-entry></entry>";
-    let call = format!("<MCData-group-call><EmergencyCall><MCDataGroupInitiation>{entry}</MCDataGroupInitiation></EmergencyCall></MCData-group-call>");
+    let call = format!(
+        "<MCData-group-call><EmergencyCall><MCDataGroupInitiation>{entry}</MCDataGroupInitiation></EmergencyCall></MCData-group-call>"
+    );
     let users = format!("<mcdata-user-list><entry><uri-entry>{}</uri-entry></entry></mcdata-user-list>", UNIT9.id);
     let alias = format!("<functional-alias-entry><functional-alias>{ALIAS}</functional-alias>{users}</functional-alias-entry>");
     let documents = [
@@ -201,7 +245,14 @@ fn dedicated_groups_and_aliases_are_read_from_documents_in_the_capture() {
     let scenario = Scenario::new("", |s| {
         for document in documents {
             let ports = Carrier::Http { ports: (41_000, 80) };
-            let get = s.push("get", (DISPATCHER, CONTENT_SERVER), ports, "GET /org.3gpp.mcdata.documents HTTP/1.1".into(), "Host: mc.example", vec![]);
+            let get = s.push(
+                "get",
+                (DISPATCHER, CONTENT_SERVER),
+                ports,
+                "GET /org.3gpp.mcdata.documents HTTP/1.1".into(),
+                "Host: mc.example",
+                vec![],
+            );
             s.respond(get, 200, "", vec![xml("application/xml", &document)]);
         }
         communications::raised(communications::group_session(DISPATCHER), communications::WITHOUT_ALERT).originate(s);

@@ -16,7 +16,8 @@ fn serves_anyone(rule: String, scenario: Scenario, label: &str) -> Violation {
 }
 
 fn storage() -> Vec<Violation> {
-    let another_file = |rule, scenario| violation(rule, scenario, "download.response", |s, at| s[at].parts = vec![octet_stream(&photo(201))]);
+    let another_file =
+        |rule, scenario| violation(rule, scenario, "download.response", |s, at| s[at].parts = vec![octet_stream(&photo(201))]);
     let upload = |rule, change: fn(&mut Draft)| violation(rule, one_to_one(), "upload", |s, at| change(&mut s[at]));
     vec![
         replaces("fd-upload-method", one_to_one(), "upload", "POST", "PUT"),
@@ -35,7 +36,8 @@ fn storage() -> Vec<Violation> {
 }
 
 fn signalling() -> Vec<Violation> {
-    let asserts_user = |rule, scenario, label| violation(rule, scenario, label, |s, at| _ = s[at].set("P-Asserted-Identity", DISPATCHER.uri));
+    let asserts_user =
+        |rule, scenario, label| violation(rule, scenario, label, |s, at| _ = s[at].set("P-Asserted-Identity", DISPATCHER.uri));
     let sets = |rule, scenario, label, name: &'static str, value: (&'static str, Vec<u8>)| {
         violation(rule, scenario, label, |s, at| *s[at].part("signalling").ies().iter_mut().find(|ie| ie.0 == name).unwrap() = value)
     };
@@ -55,7 +57,9 @@ fn signalling() -> Vec<Violation> {
         sets("fd-client-availability", one_to_one(), "fd.client", "Metadata", metadata("file-availability:2026-01-05")),
         sets("fd-client-absolute-url", one_to_one(), "fd.client", "Payload", payload_ie(4, b"/files/1")),
         violation("fd-client-one-signalling", one_to_one(), "fd.client", |s, at| s[at].parts.extend_from_within(2..)),
-        violation("fd-client-new-message-id", expiry(), "fd.client#2", |s, at| s[at].parts[2].ies()[3] = s[Sent(0)].parts[2].ies()[3].clone()),
+        violation("fd-client-new-message-id", expiry(), "fd.client#2", |s, at| {
+            s[at].parts[2].ies()[3] = s[Sent(0)].parts[2].ies()[3].clone()
+        }),
         violation("fd-controlling-answer-stored-file", one_to_one(), "fd.originating.response", |s, at| {
             s[at].replace("202 Accepted", "403 Forbidden").add(&warning("212 file referenced by file URL does not exist"));
         }),

@@ -2,18 +2,27 @@
 //! and every rule is seen both to pass and to fail.
 
 mod blame;
+mod common;
 mod deployments;
+mod emergency;
+mod files;
 mod harness;
 mod mutation;
 mod one_process;
 mod outcomes;
+mod policy;
+mod preestablished;
+mod presence;
+mod sds;
+mod security;
+mod services;
+mod sessions;
+mod transfers;
 
 pub use harness::{Violation, analyze, violation};
 
 macro_rules! chapters {
     ($($chapter:ident)*) => {
-        $(mod $chapter;)*
-
         mod chapter {
             $(mod $chapter {
                 use crate::builder::scenarios::$chapter::all;

@@ -15,7 +15,10 @@ fn passed_on_and_refused() -> Scenario {
 
 #[test]
 fn an_invited_user_is_not_held_to_the_limits_of_the_caller() {
-    let document = format!("<mcdata-user-profile XUI-URI=\"{}\"><allow-transmit-data>true</allow-transmit-data><MaxData1To1>0</MaxData1To1></mcdata-user-profile>", DISPATCHER.id);
+    let document = format!(
+        "<mcdata-user-profile XUI-URI=\"{}\"><allow-transmit-data>true</allow-transmit-data><MaxData1To1>0</MaxData1To1></mcdata-user-profile>",
+        DISPATCHER.id
+    );
     let mut scenario = Scenario::new("a profile is fetched", |s| fetch(s, "org.3gpp.mcdata.user-profile", &document));
     scenario.drafts.extend(sessions::conversation().drafts);
     let findings = analyze(scenario.pcap()).findings;
@@ -51,14 +54,24 @@ pub fn violations() -> Vec<Violation> {
         as_it_is("protection-client-signed", in_clear(), "sds.client"),
         as_it_is("protection-server-encrypted", in_clear().seen_at(UNIT7), "sds.terminating"),
         as_it_is("protection-server-signed", in_clear().seen_at(UNIT7), "sds.terminating"),
-        as_it_is("control-client-store-permitted", storage_under("allow-store-comms-in-msgstore = false", ALL_PRIVATE, None, 403), "control"),
+        as_it_is(
+            "control-client-store-permitted",
+            storage_under("allow-store-comms-in-msgstore = false", ALL_PRIVATE, None, 403),
+            "control",
+        ),
         as_it_is("control-client-adhoc-supported", unsupported(ad_hoc::life_cycle(SDS)), "invite.client"),
         as_it_is("control-client-adhoc-refer-supported", unsupported(ad_hoc::referred(SDS)), "refer"),
         as_it_is("control-client-media-plane-size", in_msrp_under(17), "sds.client"),
         as_it_is("control-sds-originating-transmit", passed_on_and_refused(), "sds.client.response"),
-        violation("control-regroup-controlling-not-back", regrouped(), "sds.controlling", |s, at| _ = s[at].replace("west-crews", "east-crews")),
-        violation("control-regroup-controlling-constituent", regrouped(), "sds.controlling", |s, at| _ = s[at].replace("west-crews", "other-crews")),
-        violation("control-upload-fd-size", uploaded_under(&barring("fd-size").0, false, 413), "request.response", |s, at| _ = s[at].replace("413", "400")),
+        violation("control-regroup-controlling-not-back", regrouped(), "sds.controlling", |s, at| {
+            _ = s[at].replace("west-crews", "east-crews")
+        }),
+        violation("control-regroup-controlling-constituent", regrouped(), "sds.controlling", |s, at| {
+            _ = s[at].replace("west-crews", "other-crews")
+        }),
+        violation("control-upload-fd-size", uploaded_under(&barring("fd-size").0, false, 413), "request.response", |s, at| {
+            _ = s[at].replace("413", "400")
+        }),
         as_it_is("timer-deferral-tdu2", deferred_after(80_000), "report.client"),
         as_it_is("timer-expiry-tdc2", expired_after(30_000, false), "notice.controlling"),
         as_it_is("timer-expiry-tdc2", expired_after(120_000, true), "notice.controlling"),
@@ -77,7 +90,14 @@ pub fn violations() -> Vec<Violation> {
 }
 
 fn fetch(s: &mut Scenario, path: &str, document: &str) {
-    let get = s.push("get", (PF1, CONTENT_SERVER), Carrier::Http { ports: (40_000, 80) }, format!("GET /{path}/global/a.xml HTTP/1.1"), "Host: cms.mc.example", vec![]);
+    let get = s.push(
+        "get",
+        (PF1, CONTENT_SERVER),
+        Carrier::Http { ports: (40_000, 80) },
+        format!("GET /{path}/global/a.xml HTTP/1.1"),
+        "Host: cms.mc.example",
+        vec![],
+    );
     s.respond(get, 200, "", vec![xml("application/xml", document)]);
 }
 
@@ -100,7 +120,10 @@ fn limits_come_from_documents_in_the_capture() {
         )
     };
     assert_eq!(broken_under("org.3gpp.mcdata.service-config", &service(11), false), [""; 0]);
-    assert_eq!(broken_under("org.3gpp.mcdata.service-config", &service(10), false), ["control-client-sds-sds-size", "control-sds-controlling-sds-size"]);
+    assert_eq!(
+        broken_under("org.3gpp.mcdata.service-config", &service(10), false),
+        ["control-client-sds-sds-size", "control-sds-controlling-sds-size"]
+    );
     let group = format!(
         "<group xmlns=\"urn:oma:xml:poc:list-service\"><list-service uri=\"{GROUP}\"><list><entry uri=\"{}\"/></list>\
          <ruleset><rule><actions><mcdata-allow-transmit-data-in-this-group>true</mcdata-allow-transmit-data-in-this-group></actions></rule></ruleset>\
@@ -108,15 +131,22 @@ fn limits_come_from_documents_in_the_capture() {
         UNIT7.id
     );
     assert_eq!(broken_under("org.openmobilealliance.groups", &group, true), ["control-sds-controlling-member"]);
-    let profile = format!("<mcdata-user-profile><Common><MCDataUserID><uri-entry>{}</uri-entry></MCDataUserID></Common></mcdata-user-profile>", DISPATCHER.id);
-    assert_eq!(broken_under("org.3gpp.mcdata.user-profile", &profile, false), ["control-client-transmit", "control-sds-originating-transmit"]);
+    let profile = format!(
+        "<mcdata-user-profile><Common><MCDataUserID><uri-entry>{}</uri-entry></MCDataUserID></Common></mcdata-user-profile>",
+        DISPATCHER.id
+    );
+    assert_eq!(
+        broken_under("org.3gpp.mcdata.user-profile", &profile, false),
+        ["control-client-transmit", "control-sds-originating-transmit"]
+    );
 }
 
 #[test]
 fn a_client_is_known_by_the_profile_that_it_fetches_unless_its_address_is_shared() {
     let broken = |has_neighbour: bool| {
         let scenario = Scenario::new("a profile is fetched, and storage is asked for", |s| {
-            let get = files::http(s, "get", (UNIT7, CONTENT_SERVER), "GET", "http://cms.mc.example/org.3gpp.mcdata.user-profile/a.xml", vec![]);
+            let get =
+                files::http(s, "get", (UNIT7, CONTENT_SERVER), "GET", "http://cms.mc.example/org.3gpp.mcdata.user-profile/a.xml", vec![]);
             s.respond(get, 200, "", vec![xml("application/xml", &format!("<mcdata-user-profile XUI-URI=\"{}\"/>", UNIT7.id))]);
             let request = files::store::request_storage(s, ALL_PRIVATE, None);
             s.respond(request, 403, &warning("234 user not authorized"), vec![]);

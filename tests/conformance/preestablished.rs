@@ -36,7 +36,8 @@ fn delayed(mut scenario: Scenario, label: &str, other: &str) -> Scenario {
 fn escaped_violations() -> Vec<(String, Scenario)> {
     let mut all = Vec::new();
     for (id, call) in [("pre-refer", one_to_one()), ("pre-group-refer", to_group())] {
-        let changes = [("sdp", "m=message", "m=audio"), ("request-type", "-sds-session<", "-fd<"), ("client-id", "mcdata-client-id", "client")];
+        let changes =
+            [("sdp", "m=message", "m=audio"), ("request-type", "-sds-session<", "-fd<"), ("client-id", "mcdata-client-id", "client")];
         all.extend(changes.map(|(name, old, new)| (format!("{id}-{name}"), misdescribed(call.clone(), old, new))));
     }
     all.push(("pre-group-refer-group".into(), misdescribed(to_group(), GROUP, ALIAS)));
@@ -53,7 +54,9 @@ fn escaped_violations() -> Vec<(String, Scenario)> {
         all.extend(changes.map(|(name, old, new)| (format!("{id}-refer-offer-{name}"), misdescribed(call.clone(), old, new))));
     }
     let keys = [("purpose", CSK, DISPATCHER, UNIT7), ("initiator", PCK, UNIT9, UNIT7), ("responder", PCK, DISPATCHER, UNIT9)];
-    all.extend(keys.map(|(name, key, from, to)| (format!("pre-refer-pck-{name}"), after_log_on(DISPATCHER, referred(with_key(&i_message(key, from.id, to.id)))))));
+    all.extend(keys.map(|(name, key, from, to)| {
+        (format!("pre-refer-pck-{name}"), after_log_on(DISPATCHER, referred(with_key(&i_message(key, from.id, to.id)))))
+    }));
     let again = |old: &str, new: &str| {
         let mut scenario = redirected();
         let refer = scenario.find("refer#2");
@@ -66,7 +69,9 @@ fn escaped_violations() -> Vec<(String, Scenario)> {
 
 pub fn violations() -> Vec<Violation> {
     let as_built = |rule: &str, scenario, label| violation(rule, scenario, label, |_, _| {});
-    let replacing = |rule: &str, scenario, label, old: &'static str, new: &'static str| violation(rule, scenario, label, |s, at| _ = s[at].replace(old, new));
+    let replacing = |rule: &str, scenario, label, old: &'static str, new: &'static str| {
+        violation(rule, scenario, label, |s, at| _ = s[at].replace(old, new))
+    };
     let plain = || referred(one_to_one());
     let mut all: Vec<_> = escaped_violations()
         .into_iter()
@@ -84,7 +89,9 @@ pub fn violations() -> Vec<Violation> {
         as_built("pre-group-refer-answer-report", without(not_affiliated(), "establish-"), "refer.response"),
         replacing("pre-session-client-request-uri", plain(), "session", PF1.uri, DISPATCHER.uri),
         violation("pre-leave-bye-own-identity", plain(), "leave.bye", |s, at| _ = s[at].set("P-Asserted-Identity", DISPATCHER.uri)),
-        violation("adhoc-refer-leave-bye-own-identity", ad_hoc_left(), "leave.bye", |s, at| _ = s[at].set("P-Asserted-Identity", DISPATCHER.uri)),
+        violation("adhoc-refer-leave-bye-own-identity", ad_hoc_left(), "leave.bye", |s, at| {
+            _ = s[at].set("P-Asserted-Identity", DISPATCHER.uri)
+        }),
         as_built("pre-group-refer-preconfigured", on_template(true), "refer"),
         as_built("pre-leave-accept-report", without(plain(), "terminated"), "leave.response"),
         as_built("pre-leave-answer-bye", without(plain(), "leave.bye"), "leave.response"),
@@ -92,7 +99,11 @@ pub fn violations() -> Vec<Violation> {
         as_built("pre-ended-answer-report", without(invited(one_to_one()), "terminate-"), "bye.controlling.response"),
         as_built("pre-release-answer-communication", without(released_in_use(), "bye."), "release.response"),
         as_built("pre-report-answered", delayed(plain(), "invite.originating.response", "establish-success"), "establish-success"),
-        as_built("pre-report-pending-info-awaited", delayed(without(alert_withheld(), "info.response"), "info", "establish-success"), "establish-success"),
+        as_built(
+            "pre-report-pending-info-awaited",
+            delayed(without(alert_withheld(), "info.response"), "info", "establish-success"),
+            "establish-success",
+        ),
         as_built("pre-left-confirmed", delayed(plain(), "leave.bye.response", "terminated"), "terminated"),
         replacing("pre-report-outcome", not_affiliated(), "establish-fail", "establish-fail", "establish-success"),
         replacing("pre-report-outcome", plain(), "establish-success", "establish-success", "establish-fail"),
@@ -102,13 +113,24 @@ pub fn violations() -> Vec<Violation> {
         replacing("pre-terminating-state", invited(one_to_one()), "establish-request", "establish-request", "establish-success"),
         replacing("pre-refer-known-dialog", plain(), "refer", "local-tag=", "local-tag=x"),
         replacing("pre-session-accept-sharing-rules", plain(), "session.response", "k1::UL-DL", "k1"),
-        replacing("pre-refer-redirected-no-alias-indication", redirected(), "refer#2", "%3CanyExt%3E", "%3CanyExt%3E%3Ccall-to-functional-alias-ind%3Etrue%3C/call-to-functional-alias-ind%3E"),
+        replacing(
+            "pre-refer-redirected-no-alias-indication",
+            redirected(),
+            "refer#2",
+            "%3CanyExt%3E",
+            "%3CanyExt%3E%3Ccall-to-functional-alias-ind%3Etrue%3C/call-to-functional-alias-ind%3E",
+        ),
         replacing("private-emergency-client-location", alert_withheld(), "refer", "Report", "Request"),
         replacing("private-upgrade-client-priority-value", upgraded(), "change.client", "mcpttp", "other"),
         replacing("private-change-originating-priority", upgraded(), "change.originating", "mcpttp.15", "mcpttp.4"),
         replacing("priority-change-terminating-priority", upgraded_by_caller(), "change.terminating", "mcpttp.15", "mcpttp.4"),
         replacing("sds-msrp-client-to-path", end_to_end(), "sds", "192.0.2.10:2855/", "192.0.2.10:2855/x"),
-        violation("emergency-client-priority", referred(Call { fields: String::new(), ..raised(to_group(), WITH_ALERT) }), "refer", |_, _| {}),
+        violation(
+            "emergency-client-priority",
+            referred(Call { fields: String::new(), ..raised(to_group(), WITH_ALERT) }),
+            "refer",
+            |_, _| {},
+        ),
         replacing("pre-left-likely-state", plain().seen_at(DISPATCHER), "terminated", "terminated", "terminate-request"),
         replacing("pre-group-refer-target", referred(to_group()), "refer", "</list>", "<entry uri=\"sip:south@mc.example\"/></list>"),
         replacing("pre-refer-redirected-target", redirected(), "refer#2", UNIT7.id, UNIT9.id),
@@ -175,11 +197,19 @@ fn a_failure_is_told_from_what_the_capture_shows() {
     busy[response].replace("200 OK", "486 Busy Here");
     assert!(flows(referred(standalone())).pop().unwrap().proof.unwrap().starts_with("as far as its signalling"));
     let cases = [
-        (unsupported(), Outcome::Failed, "no session could be set up: the participating function 192.0.2.10 says that the server does not support pre-established sessions"),
+        (
+            unsupported(),
+            Outcome::Failed,
+            "no session could be set up: the participating function 192.0.2.10 says that the server does not support pre-established sessions",
+        ),
         (not_affiliated(), Outcome::Failed, "the controlling function 192.0.2.30 says that the user was not affiliated"),
         (not_affiliated().seen_at(DISPATCHER), Outcome::Failed, "reported that it could not be set up; the reason is on a hop that is not"),
         (without(not_affiliated().seen_at(DISPATCHER), "establish-"), Outcome::Incomplete, "no news of the communication"),
-        (busy, Outcome::Failed, "sip:unit7@mc.example was not reached in the pre-established session: the client 198.51.100.7 answered '486 Busy Here'"),
+        (
+            busy,
+            Outcome::Failed,
+            "sip:unit7@mc.example was not reached in the pre-established session: the client 198.51.100.7 answered '486 Busy Here'",
+        ),
     ];
     for (scenario, outcome, cause) in cases {
         let flow = flows(scenario).pop().unwrap();

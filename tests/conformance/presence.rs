@@ -99,7 +99,12 @@ fn of_lists(words: Words) -> Vec<Violation> {
             s[at].replace(words.subjects[0], words.subjects[1]);
         }));
     }
-    let documents = [("publish", "client.publish"), ("server-publish", "server.publish"), ("notify", "client.notify#2"), ("owner-notify", "server.notify#2")];
+    let documents = [
+        ("publish", "client.publish"),
+        ("server-publish", "server.publish"),
+        ("notify", "client.notify#2"),
+        ("owner-notify", "server.notify#2"),
+    ];
     let resolution = (words == ALIASES).then(|| ("resolution-notify", "resolution.notify", resolved(Some(UNIT7))));
     for (rule, label, scenario) in documents.map(|(rule, label)| (rule, label, joined(words))).into_iter().chain(resolution) {
         violations.push(replaced(id(&format!("{rule}-placement")), scenario.clone(), label, "status>", "note>"));
@@ -133,7 +138,9 @@ fn of_authorisation() -> Vec<Violation> {
         replaced("settings-publish-request-uri", by_publish(), "settings", PF2.uri, UNIT7.id),
         replaced("settings-subscribe-request-uri", by_publish(), "settings.subscribe", PF2.uri, UNIT7.id),
         replaced("settings-answer-logged-off", by_publish(), "settings.response#3", "404 Not Found", "200 OK"),
-        violation("authorisation-token", second_client(), "log-on#3", |s, at| s[at].parts[0] = info(&[("mcdata-client-id", UNIT9.client_id)])),
+        violation("authorisation-token", second_client(), "log-on#3", |s, at| {
+            s[at].parts[0] = info(&[("mcdata-client-id", UNIT9.client_id)])
+        }),
         violation("key-download-answer-initiator", second_client(), "key.response", |s, at| {
             s[at].replace("488 Not Acceptable Here", "200 OK").remove("Warning");
             s[Sent(at.0 - 1)].parts = vec![mikey_part(i_message(CSK, PF1.uri, TABLET.id))];
@@ -187,7 +194,13 @@ fn of_usage() -> Vec<Violation> {
         as_it_is("implicit-affiliation-configured-notified", implicit::by_profile(false), "log-on.response"),
         as_it_is("implicit-affiliation-area-published", implicit::by_area(false), "area.response"),
         as_it_is("affiliation-limit-n2", permissions::with_n2(joined_and_left(AFFILIATIONS), 1), "client.notify#4"),
-        replaced("affiliation-publish-answer-too-brief", too_brief(AFFILIATIONS), "client.publish.response", "423 Interval Too Brief", "400 Bad Request"),
+        replaced(
+            "affiliation-publish-answer-too-brief",
+            too_brief(AFFILIATIONS),
+            "client.publish.response",
+            "423 Interval Too Brief",
+            "400 Bad Request",
+        ),
         as_it_is("alias-resolution-notify-holders", activated_then_called(false), "resolution.notify"),
         replaced("authorised-key-delivery-client", second_client(), "key", TABLET.uri, TABLET.id),
         as_it_is("alias-use-activated", usage::requests("sds", Told::Gone), "sds.client"),
@@ -207,7 +220,9 @@ fn of_usage() -> Vec<Violation> {
             violations.push(as_it_is(rule("logged-off"), usage::authorised(name, true), "originating"));
         }
     }
-    for ((name, ..), (told, doubt)) in usage::REQUESTS.iter().flat_map(|it| [(Told::Gone, ""), (Told::GoneBefore, "likely-")].map(|told| (it, told))) {
+    for ((name, ..), (told, doubt)) in
+        usage::REQUESTS.iter().flat_map(|it| [(Told::Gone, ""), (Told::GoneBefore, "likely-")].map(|told| (it, told)))
+    {
         let [passed_on, accepted, redirected] = match *name {
             "sds" => ["sds.originating", "sds.originating.response", "sds.originating.response#2"],
             "binding" => ["binding#2", "", ""],
@@ -338,7 +353,10 @@ fn a_registration_is_one_flow_under_the_id_in_its_token() {
 fn presence_and_registration_of_other_services_are_left_alone() {
     let scenario = Scenario::new("MCPTT", |s| {
         let item = "<affiliation xmlns=\"urn:3gpp:ns:mcpttPresInfo:1.0\" group=\"sip:g@mc.example\"/>";
-        let document = xml("application/pidf+xml", &format!("<presence entity=\"sip:u@mc.example\"><tuple id=\"t\"><status>{item}</status></tuple></presence>"));
+        let document = xml(
+            "application/pidf+xml",
+            &format!("<presence entity=\"sip:u@mc.example\"><tuple id=\"t\"><status>{item}</status></tuple></presence>"),
+        );
         s.request("register", (UNIT7, CORE), "REGISTER", "Contact: <sip:u@198.51.100.7>;+g.3gpp.mcptt", vec![]);
         s.request("publish", (UNIT7, PF2), "PUBLISH", "Event: presence", vec![document.clone()]);
         let watch = s.request("subscribe", (UNIT7, PF2), "SUBSCRIBE", "Event: presence\nAccept: application/pidf+xml", vec![]);

@@ -10,7 +10,8 @@ pub fn violations() -> Vec<Violation> {
             Sds::to_user(s, DISPATCHER, UNIT7.id, text).send(s, &[UNIT7]);
         }
     });
-    let asserts_user = |rule, scenario, label, user: Node| violation(rule, scenario, label, |s, at| _ = s[at].set("P-Asserted-Identity", user.uri));
+    let asserts_user =
+        |rule, scenario, label, user: Node| violation(rule, scenario, label, |s, at| _ = s[at].set("P-Asserted-Identity", user.uri));
     vec![
         asserts_user("sds-originating-own-identity", one_to_one(), "sds.originating", DISPATCHER),
         asserts_user("sds-disposition-originating-own-identity", one_to_one(), "report.originating", UNIT7),
@@ -19,16 +20,28 @@ pub fn violations() -> Vec<Violation> {
             [Sent(at.0 - 1), at].into_iter().for_each(|hop| drop(s[hop].parts.remove(0)));
         }),
         violation("sds-client-status-to-group", one_to_one(), "sds.client", |s, at| *s[at].part("payload") = data_payload(&[(6, b"3")])),
-        violation("sds-client-new-message-id", two_messages, "sds.client#2", |s, at| *s[at].part("signalling") = s[Sent(0)].parts[2].clone()),
-        violation("message-client-request-uri", one_to_one(), "sds.client", |s, at| s[at].first_line = format!("MESSAGE {} SIP/2.0", UNIT7.id)),
-        violation("sds-controlling-answer-missing-target", refusals(), "sds.originating.response#3", |s, at| _ = s[at].replace("\"204 ", "\"205 ")),
-        violation("sds-controlling-answer-missing-bodies", refusals(), "sds.originating.response#4", |s, at| _ = s[at].replace("\"199 ", "\"204 ")),
-        violation("sds-controlling-answer-alias-resolved", refusals(), "sds.originating.response#2", |s, at| _ = s[at].replace("\"145 ", "\"204 ")),
+        violation("sds-client-new-message-id", two_messages, "sds.client#2", |s, at| {
+            *s[at].part("signalling") = s[Sent(0)].parts[2].clone()
+        }),
+        violation("message-client-request-uri", one_to_one(), "sds.client", |s, at| {
+            s[at].first_line = format!("MESSAGE {} SIP/2.0", UNIT7.id)
+        }),
+        violation("sds-controlling-answer-missing-target", refusals(), "sds.originating.response#3", |s, at| {
+            _ = s[at].replace("\"204 ", "\"205 ")
+        }),
+        violation("sds-controlling-answer-missing-bodies", refusals(), "sds.originating.response#4", |s, at| {
+            _ = s[at].replace("\"199 ", "\"204 ")
+        }),
+        violation("sds-controlling-answer-alias-resolved", refusals(), "sds.originating.response#2", |s, at| {
+            _ = s[at].replace("\"145 ", "\"204 ")
+        }),
         violation("sds-controlling-answer-alias-resolved", refusals(), "sds.originating.response#2", |s, at| {
             s[at].replace("403 Forbidden", "404 Not Found").remove("Warning");
         }),
         violation("sds-controlling-answer-holder", to_alias(), "sds.originating.response", |s, at| _ = s[at].replace(UNIT7.id, ALIAS)),
-        violation("sds-terminating-preferences", one_to_one(), "sds.terminating", |s, at| _ = s[at].replace("icsi.mcdata.sds\"", "icsi.mcdata.fd\"")),
+        violation("sds-terminating-preferences", one_to_one(), "sds.terminating", |s, at| {
+            _ = s[at].replace("icsi.mcdata.sds\"", "icsi.mcdata.fd\"")
+        }),
         violation("sds-terminating-signalling", one_to_one().seen_at(UNIT7), "sds.terminating", |s, at| drop(s[at].parts.remove(1))),
         violation("sds-controlling-member", group(), "sds.controlling", |s, at| _ = s[at].replace(UNIT7.id, GROUP)),
         violation("sds-disposition-client-discarded", one_to_one().seen_at(UNIT7), "report.client", |s, _| {
@@ -65,7 +78,8 @@ fn a_fault_that_is_passed_on_is_reported_once() {
     for draft in scenario.drafts.iter_mut().filter(|draft| draft.label.starts_with("sds.") && !draft.parts.is_empty()).take(4) {
         draft.part("payload").ies()[1].1 = vec![2];
     }
-    let accused = |scenario: &Scenario| analyze(scenario.pcap()).findings.iter().map(|it| (it.party.address, it.passed_on)).collect::<Vec<_>>();
+    let accused =
+        |scenario: &Scenario| analyze(scenario.pcap()).findings.iter().map(|it| (it.party.address, it.passed_on)).collect::<Vec<_>>();
     assert_eq!(accused(&scenario), [(DISPATCHER.address, false)]);
     assert_eq!(accused(&scenario.seen_at(UNIT7)), [(PF2.address, true)]);
 }
@@ -150,9 +164,18 @@ fn a_message_that_is_accepted_but_goes_astray_has_not_succeeded() {
         causes(scenario).remove(0)
     };
     let cases = [
-        (told(to_alias().seen_at(DISPATCHER), "sds.client#2", |it| _ = it.replace(UNIT7.id, UNIT9.id)), (Outcome::Failed, "holds the alias, but the second request is for")),
-        (told(one_to_one().seen_at(CF), "sds.controlling", |it| *it.part("payload") = text_payload("Road open")), (Outcome::Failed, "192.0.2.30 passed it on with a changed payload")),
-        (told(one_to_one().seen_at(CF), "report.controlling", |it| _ = it.replace(DISPATCHER.id, UNIT9.id)), (Outcome::Incomplete, "did not reach the sender: it went to sip:unit9@mc.example")),
+        (
+            told(to_alias().seen_at(DISPATCHER), "sds.client#2", |it| _ = it.replace(UNIT7.id, UNIT9.id)),
+            (Outcome::Failed, "holds the alias, but the second request is for"),
+        ),
+        (
+            told(one_to_one().seen_at(CF), "sds.controlling", |it| *it.part("payload") = text_payload("Road open")),
+            (Outcome::Failed, "192.0.2.30 passed it on with a changed payload"),
+        ),
+        (
+            told(one_to_one().seen_at(CF), "report.controlling", |it| _ = it.replace(DISPATCHER.id, UNIT9.id)),
+            (Outcome::Incomplete, "did not reach the sender: it went to sip:unit9@mc.example"),
+        ),
     ];
     for ((outcome, cause), wanted) in cases {
         assert!(outcome == wanted.0 && cause.contains(wanted.1), "{cause}");

@@ -21,11 +21,17 @@ fn schemas() -> Vec<Violation> {
     let mut violations = Vec::new();
     for (place, (name, [first, second], required, value)) in EDITS.into_iter().enumerate() {
         let (_, root, namespace, content) = DOCUMENTS[place];
-        let whole = |name: &str| content.find(&format!("<{name}")).zip(content.rfind(&format!("</{name}>"))).map_or("", |(start, end)| &content[start..end + name.len() + 3]);
+        let whole = |name: &str| {
+            content
+                .find(&format!("<{name}"))
+                .zip(content.rfind(&format!("</{name}>")))
+                .map_or("", |(start, end)| &content[start..end + name.len() + 3])
+        };
         let (first, second) = if first.is_empty() { ("", "") } else { (whole(first), whole(second)) };
         let mut edit = |aspect: &str, old: &str, new: &str| {
             if !old.is_empty() {
-                violations.push(violation(format!("xml-{name}-{aspect}"), document(place), "document", |s, at| _ = s[at].replace(old, new)));
+                violations
+                    .push(violation(format!("xml-{name}-{aspect}"), document(place), "document", |s, at| _ = s[at].replace(old, new)));
             }
         };
         edit("well-formed", &format!("</{root}>"), "");
@@ -35,7 +41,11 @@ fn schemas() -> Vec<Violation> {
         edit("repeated", second, &second.repeat(2));
         edit("value", value, ">many<");
         edit("order", &format!("{first}{second}"), &format!("{second}{first}"));
-        edit("placement", if content.contains("anyExt") { &content[content.find("<anyExt>").unwrap()..] } else { "" }, &content[content.find("<anyExt>").unwrap_or(0)..].replace("<anyExt>", "").replace("</anyExt>", ""));
+        edit(
+            "placement",
+            if content.contains("anyExt") { &content[content.find("<anyExt>").unwrap()..] } else { "" },
+            &content[content.find("<anyExt>").unwrap_or(0)..].replace("<anyExt>", "").replace("</anyExt>", ""),
+        );
         edit("wrapping", if name == "info" { "<mcdataURI>sip:a@b</mcdataURI>" } else { "" }, "sip:a@b");
     }
     violations
@@ -47,7 +57,9 @@ fn keys() -> Vec<Violation> {
         violation(rule, protected_sds(to_group, |hop| if hop == spoilt { 0x5000_0001 } else { right(hop) }), label, |_, _| {})
     };
     let hops = ["sds.client", "sds.originating", "sds.controlling", "sds.terminating"];
-    let by_hop = hops.into_iter().flat_map(|label| ["signalling", "xml"].map(|what| wrong(format!("protected-{}-{what}-key", &label[4..]), true, label, label)));
+    let by_hop = hops
+        .into_iter()
+        .flat_map(|label| ["signalling", "xml"].map(|what| wrong(format!("protected-{}-{what}-key", &label[4..]), true, label, label)));
     let data = [("protected-client-group-key", true), ("protected-client-one-to-one-key", false)];
     by_hop.chain(data.map(|(rule, to_group)| wrong(rule.into(), to_group, "sds.client", "data"))).collect()
 }
@@ -63,14 +75,23 @@ pub fn violations() -> Vec<Violation> {
     };
     let others = [
         sent("protected-envelope", protected(true), &|draft| draft.part("signalling").content = Content::Raw(vec![0x41, 0, 0])),
-        sent("protected-inherited-type", protected(true), &|draft| draft.part("mcdata-payload").content = Content::Raw(envelope(3, GMK, &[0x0b]))),
+        sent("protected-inherited-type", protected(true), &|draft| {
+            draft.part("mcdata-payload").content = Content::Raw(envelope(3, GMK, &[0x0b]))
+        }),
         replaced("protected-cipher-value", protected(true), "CipherValue", "Other"),
         replaced("protected-algorithm", protected(true), "aes128-gcm", "aes128-cbc"),
         replaced("protected-uri", protected(false), ";iv=Wlpa", ";iv="),
-        replaced("protected-all-or-none", protected(true), "</request-type>", "</request-type><originated-by><mcdataURI>sip:a@b</mcdataURI></originated-by>"),
+        replaced(
+            "protected-all-or-none",
+            protected(true),
+            "</request-type>",
+            "</request-type><originated-by><mcdataURI>sip:a@b</mcdataURI></originated-by>",
+        ),
         sent("signed-every-body", signed(), &|draft| draft.part("mcdata-info").fields.clear()),
         replaced("protected-uri-algorithm", protected(false), "alg=128-aes-gcm", "alg=128-aes-cbc"),
-        violation("protected-uri-in-clear", protected(false), "sds.originating", |s, at| *s[at].part("resource-lists") = resource_list(&[UNIT7.id])),
+        violation("protected-uri-in-clear", protected(false), "sds.originating", |s, at| {
+            *s[at].part("resource-lists") = resource_list(&[UNIT7.id])
+        }),
         violation(
             "protection-between-servers-encrypted",
             Scenario { config: PROTECTED_BETWEEN_SERVERS.into(), ..sds_with_key() },
@@ -84,9 +105,14 @@ pub fn violations() -> Vec<Violation> {
         with_key("mikey-types", altered(11, 1)),
     ];
     let mut pcks = Vec::new();
-    for (name, key, initiator, responder) in [("purpose", CSK, DISPATCHER, UNIT7), ("initiator", PCK, UNIT9, UNIT7), ("responder", PCK, DISPATCHER, UNIT9)] {
+    for (name, key, initiator, responder) in
+        [("purpose", CSK, DISPATCHER, UNIT7), ("initiator", PCK, UNIT9, UNIT7), ("responder", PCK, DISPATCHER, UNIT9)]
+    {
         let octets = i_message(key, initiator.id, responder.id);
-        pcks.extend(INVITING.map(|service| violation(format!("{service}-pck-{name}"), invite_with_key(service, &octets), "invite.client", |_, _| {})));
+        pcks.extend(
+            INVITING
+                .map(|service| violation(format!("{service}-pck-{name}"), invite_with_key(service, &octets), "invite.client", |_, _| {})),
+        );
         pcks.push(with_key(&format!("sds-pck-{name}"), octets));
     }
     [schemas(), keys(), pcks, others.into()].into_iter().flatten().collect()

@@ -34,7 +34,11 @@ fn broadcast_violations(is_5g: bool) -> Vec<Violation> {
     let rule = |name| format!("{}-{name}", if is_5g { "mbs" } else { "mbms" });
     let announcing = |name, old: &str, new: &str| replacing(rule(name), bearer(is_5g), "announcement", old, new);
     let key = key_attribute(MSCCK, PF2.uri);
-    let second = if is_5g { format!("<mbs-session-info><mbs-session-id>{ID}</mbs-session-id></mbs-session-info>") } else { format!("<TMGI>{ID}</TMGI>") };
+    let second = if is_5g {
+        format!("<mbs-session-info><mbs-session-id>{ID}</mbs-session-id></mbs-session-info>")
+    } else {
+        format!("<TMGI>{ID}</TMGI>")
+    };
     vec![
         announcing("announcement-unique-id", "<version>", &format!("<announcement>{second}</announcement><version>")),
         announcing("subchannels-media-address", "0.0.0.0", "192.0.2.20"),
@@ -44,7 +48,9 @@ fn broadcast_violations(is_5g: bool) -> Vec<Violation> {
         announcing("subchannels-key", &key, "a=key-mgmt:other AAAA"),
         announcing("subchannels-key-purpose", &key, &key_attribute(MUSIK, PF2.uri)),
         announcing("subchannels-key-initiator", &key, &key_attribute(MSCCK, UNIT7.id)),
-        violation(rule("musik-key-purpose"), keys(is_5g), "musik", |s, at| *s[at].part("mikey") = mikey_part(i_message(MSCCK, PF2.uri, UNIT7.id))),
+        violation(rule("musik-key-purpose"), keys(is_5g), "musik", |s, at| {
+            *s[at].part("mikey") = mikey_part(i_message(MSCCK, PF2.uri, UNIT7.id))
+        }),
     ]
 }
 
@@ -70,7 +76,9 @@ fn off_network_violations() -> Vec<Violation> {
         with_ie("offnet-alert-ack-sender", alerts(), "alert.ack", user("Sending MCData user ID", UNIT7)),
         with_ie("offnet-cancel-ack-sender", alerts(), "cancel.ack", user("Sending MCData user ID", UNIT7)),
         violation("offnet-cancel-own-alert", alerts(), "cancel", |s, at| s[at].from = UNIT9),
-        violation("offnet-alert-ack-once", alerts(), "alert.ack#2", |s, at| s[at] = Draft { micros: s[at].micros + 5_000_000, ..s[Sent(at.0 - 1)].clone() }),
+        violation("offnet-alert-ack-once", alerts(), "alert.ack#2", |s, at| {
+            s[at] = Draft { micros: s[at].micros + 5_000_000, ..s[Sent(at.0 - 1)].clone() }
+        }),
         violation("offnet-alert-timer", slow(&[15, 15, 15]), "alert#2", |_, _| {}),
         violation("offnet-alert-gap", slow(&[5, 15, 5]), "alert#3", |_, _| {}),
         violation("offnet-delivered-and-read-once", group(), "both", |s, at| s[at].from = UNIT7),
@@ -84,7 +92,12 @@ fn off_network_violations() -> Vec<Violation> {
         barred("offnet-sds-permitted-status", group(), "sds", "allow-enhanced-status"),
         barred("offnet-alert-permitted-user", alerts(), "alert", "allow-activate-emergency-alert"),
         barred("offnet-cancel-permitted-user", alerts(), "cancel", "allow-cancel-emergency-alert"),
-        violation("offnet-sds-permitted-status", configured(group(), "multicast", "enhanced-statuses = ['1']\nmulticast"), "sds", |_, _| {}),
+        violation(
+            "offnet-sds-permitted-status",
+            configured(group(), "multicast", "enhanced-statuses = ['1']\nmulticast"),
+            "sds",
+            |_, _| {},
+        ),
         violation("offnet-group-address", configured(group(), "233.252.0.17", "233.252.0.18"), "sds", |_, _| {}),
     ]);
     for (name, label, request) in [("delivered", "delivered", 0x82), ("read", "read", 0x81), ("delivered-and-read", "both", 0x81)] {
@@ -115,14 +128,19 @@ pub fn violations() -> Vec<Violation> {
         asserts_user("group-regroup", regroup::of_groups("create"), "create.originating"),
         asserts_user("user-regroup", regroup::of_users(), "create.originating"),
         asserts_user("regroup-removal", regroup::of_groups("remove"), "remove.originating"),
-        violation("gateway-exit-status", gateways(), "sds.originating.response", |s, at| _ = s[at].replace("179 ", "1xx ").replace("403 ", "500 ")),
+        violation("gateway-exit-status", gateways(), "sds.originating.response", |s, at| {
+            _ = s[at].replace("179 ", "1xx ").replace("403 ", "500 ")
+        }),
         replacing("gateway-entry-warning", gateways(), "sds.originating.response#2", "180 ", ""),
         violation("mbms-suspension-wanted", broadcast::bearer(false), "withdrawal", |s, _| {
             let update = s.find("update");
             s[update].replace(">true<", ">false<");
         }),
     ];
-    [location_violations(), broadcast_violations(false), broadcast_violations(true), off_network_violations(), others].into_iter().flatten().collect()
+    [location_violations(), broadcast_violations(false), broadcast_violations(true), off_network_violations(), others]
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 /// The content, outcome and cause of each flow.
@@ -169,7 +187,10 @@ fn a_client_that_stops_listening_is_explained() {
 fn off_network_repeats_are_one_event() {
     let mut scenario = off_network::one_to_one();
     let flows = analyze(scenario.pcap()).flows;
-    assert_eq!(flows.iter().map(|flow| (flow.frames.len(), flow.outcome)).collect::<Vec<_>>(), [(6, Outcome::Succeeded), (3, Outcome::Succeeded)]);
+    assert_eq!(
+        flows.iter().map(|flow| (flow.frames.len(), flow.outcome)).collect::<Vec<_>>(),
+        [(6, Outcome::Succeeded), (3, Outcome::Succeeded)]
+    );
     scenario.drafts[3..6].iter_mut().for_each(|draft| draft.carrier = Carrier::OffNetwork { ttl: 1 });
     assert_eq!(analyze(scenario.pcap()).findings.iter().map(|it| it.frame).collect::<Vec<_>>(), [4]);
     scenario.drafts.truncate(3);
@@ -180,7 +201,10 @@ fn off_network_repeats_are_one_event() {
 #[test]
 fn an_alert_after_a_cancellation_is_a_new_flow() {
     let contents: Vec<_> = stories(&off_network::alerts()).into_iter().map(|story| story.0).collect();
-    assert_eq!(contents, ["alert sent 4 times, acknowledged by 2, cancelled after 24 s", "alert sent 2 times, acknowledged by 2, cancelled after 5 s"]);
+    assert_eq!(
+        contents,
+        ["alert sent 4 times, acknowledged by 2, cancelled after 24 s", "alert sent 2 times, acknowledged by 2, cancelled after 5 s"]
+    );
 }
 
 #[test]

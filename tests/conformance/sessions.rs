@@ -65,16 +65,28 @@ pub fn reuses_message_id(rule: &str, call: Call) -> Violation {
 
 pub fn of_setup(prefix: &str, call: Call) -> Vec<Violation> {
     let untargeted = if call.icsi == FD { "205 no target" } else { "204 no target" };
-    let broken = |rule: &str, label, change: &dyn Fn(&mut Scenario, Sent)| violation(format!("{prefix}-{rule}"), passed_on(call.clone()), label, change);
+    let broken = |rule: &str, label, change: &dyn Fn(&mut Scenario, Sent)| {
+        violation(format!("{prefix}-{rule}"), passed_on(call.clone()), label, change)
+    };
     vec![
         broken("client-offer-other-media", "invite.client", &adds_media("m=audio 9 RTP/AVP 8\r\n")),
         unacknowledged(format!("{prefix}-client-ack"), &call),
-        violation(format!("{prefix}-controlling-answer-missing-tags"), refusals(call.clone(), untargeted), "invite.originating.response#2", |s, at| {
-            s[at].replace("403 Forbidden", "404 Not Found");
-        }),
-        violation(format!("{prefix}-controlling-answer-missing-path"), refusals(call.clone(), untargeted), "invite.originating.response#3", |s, at| {
-            s[at].replace("488 Not Acceptable Here", "403 Forbidden");
-        }),
+        violation(
+            format!("{prefix}-controlling-answer-missing-tags"),
+            refusals(call.clone(), untargeted),
+            "invite.originating.response#2",
+            |s, at| {
+                s[at].replace("403 Forbidden", "404 Not Found");
+            },
+        ),
+        violation(
+            format!("{prefix}-controlling-answer-missing-path"),
+            refusals(call.clone(), untargeted),
+            "invite.originating.response#3",
+            |s, at| {
+                s[at].replace("488 Not Acceptable Here", "403 Forbidden");
+            },
+        ),
         broken("recipient-sdp-path", "invite.terminating.response", &takes_path("invite.terminating")),
         broken("client-request-uri", "invite.client", &calls_directly),
         broken("originating-own-identity", "invite.originating", &asserts_caller),
@@ -85,22 +97,30 @@ pub fn of_setup(prefix: &str, call: Call) -> Vec<Violation> {
 }
 
 fn of_ip_connectivity() -> Vec<Violation> {
-    let broken = |rule: &str, label: &str, change: &dyn Fn(&mut Scenario, Sent)| violation(format!("ipconn-{rule}"), lost_bearer(), label, change);
+    let broken =
+        |rule: &str, label: &str, change: &dyn Fn(&mut Scenario, Sent)| violation(format!("ipconn-{rule}"), lost_bearer(), label, change);
     let offers = [("client-offer", "client"), ("relayed-offer", "originating"), ("controlling-offer", "controlling")];
-    let sections = offers.map(|(id, hop)| broken(&format!("{id}-one-section"), &format!("invite.{hop}"), &adds_media("m=application 9 udp MCDATA\r\n")));
+    let sections = offers
+        .map(|(id, hop)| broken(&format!("{id}-one-section"), &format!("invite.{hop}"), &adds_media("m=application 9 udp MCDATA\r\n")));
     let described = [
         ("client-offer", "client"),
         ("recipient-sdp", "terminating.response"),
         ("relayed-answer", "client.response"),
         ("controlling-answer-sdp", "originating.response"),
     ];
-    let addresses = described.map(|(id, label)| broken(&format!("{id}-address"), &format!("invite.{label}"), &|s, at| _ = s[at].replace("c=IN", "i=IN")));
-    let identities = [broken("client-request-uri", "invite.client", &calls_directly), broken("originating-own-identity", "invite.originating", &asserts_caller)];
+    let addresses = described
+        .map(|(id, label)| broken(&format!("{id}-address"), &format!("invite.{label}"), &|s, at| _ = s[at].replace("c=IN", "i=IN")));
+    let identities = [
+        broken("client-request-uri", "invite.client", &calls_directly),
+        broken("originating-own-identity", "invite.originating", &asserts_caller),
+    ];
     sections.into_iter().chain([unacknowledged("ipconn-client-ack".into(), &tunnel())]).chain(addresses).chain(identities).collect()
 }
 
 fn of_ad_hoc(name: &str, icsi: &'static str) -> [Violation; 7] {
-    let broken = |rule: &str, label, change: &dyn Fn(&mut Scenario, Sent)| violation(format!("adhoc-{name}-{rule}"), ad_hoc::life_cycle(icsi), label, change);
+    let broken = |rule: &str, label, change: &dyn Fn(&mut Scenario, Sent)| {
+        violation(format!("adhoc-{name}-{rule}"), ad_hoc::life_cycle(icsi), label, change)
+    };
     [
         unacknowledged(format!("adhoc-{name}-client-ack"), &ad_hoc::call(&mut Scenario::new("", |s| s.serial = 1 << 20), icsi)),
         broken("client-request-uri", "invite.client", &|s, at| s[at].first_line = format!("INVITE {} SIP/2.0", DISPATCHER.uri)),
@@ -113,7 +133,9 @@ fn of_ad_hoc(name: &str, icsi: &'static str) -> [Violation; 7] {
 }
 
 fn of_ad_hoc_file() -> [Violation; 3] {
-    let other_file = |id: &str, label| violation(format!("adhoc-fd-{id}-same-file"), ad_hoc::life_cycle(FD), label, |s, at| _ = s[at].replace("size:4", "size:5"));
+    let other_file = |id: &str, label| {
+        violation(format!("adhoc-fd-{id}-same-file"), ad_hoc::life_cycle(FD), label, |s, at| _ = s[at].replace("size:4", "size:5"))
+    };
     [
         other_file("recipient-file", "invite.terminating.response"),
         other_file("controlling-file", "invite.controlling"),
@@ -127,8 +149,12 @@ fn of_refer() -> [Violation; 4] {
             let second = ad_hoc::uri_with_request(UNIT9.id, &accept_contact(SDS), &[info(&[("session-type", "adhoc-group-sds-session")])]);
             s[at].replace("</list>", &format!("<entry uri=\"{}\"/></list>", second.replace('&', "&amp;")));
         }),
-        violation("adhoc-refer-set-up-entries", ad_hoc::referred(SDS), "refer#2", |s, at| _ = s[at].replace("</list>", "<entry uri=\"sip:u@mc.example\"/></list>")),
-        violation("adhoc-refer-set-up-session-type", ad_hoc::referred(SDS), "refer", |s, at| _ = s[at].replace("adhoc-group-sds-session", "adhoc")),
+        violation("adhoc-refer-set-up-entries", ad_hoc::referred(SDS), "refer#2", |s, at| {
+            _ = s[at].replace("</list>", "<entry uri=\"sip:u@mc.example\"/></list>")
+        }),
+        violation("adhoc-refer-set-up-session-type", ad_hoc::referred(SDS), "refer", |s, at| {
+            _ = s[at].replace("adhoc-group-sds-session", "adhoc")
+        }),
         violation("adhoc-refer-rejoin-session-type", ad_hoc::referred(SDS), "refer#3", |s, at| _ = s[at].replace("%2Dsds%2Dsession", "")),
     ]
 }
@@ -184,7 +210,16 @@ fn of_msrp() -> Vec<Violation> {
 
 pub fn violations() -> Vec<Violation> {
     let calls = [("sds-media", Call::standalone(DISPATCHER, UNIT7.id)), ("sds-session", Call::session(DISPATCHER, UNIT7.id))];
-    calls.into_iter().flat_map(|(prefix, call)| of_setup(prefix, call)).chain(of_msrp()).chain(of_refer()).chain(of_ad_hoc_file()).chain(of_ip_connectivity()).chain(of_ad_hoc("sds", SDS)).chain(of_ad_hoc("fd", FD)).collect()
+    calls
+        .into_iter()
+        .flat_map(|(prefix, call)| of_setup(prefix, call))
+        .chain(of_msrp())
+        .chain(of_refer())
+        .chain(of_ad_hoc_file())
+        .chain(of_ip_connectivity())
+        .chain(of_ad_hoc("sds", SDS))
+        .chain(of_ad_hoc("fd", FD))
+        .collect()
 }
 
 /// The outcome and the cause of the only flow.
@@ -253,7 +288,10 @@ fn sessions_set_up_at_once_stay_apart() {
         let calls = pairs.map(|(caller, invited)| Call::session(caller, invited.id));
         let near = calls.clone().map(|call| call.originate(s));
         let mut sessions: Vec<_> = [2, 0, 1]
-            .map(|place| Session { call: calls[place].clone(), branches: vec![near[place].clone(), calls[place].distribute(s, pairs[place].1)] })
+            .map(|place| Session {
+                call: calls[place].clone(),
+                branches: vec![near[place].clone(), calls[place].distribute(s, pairs[place].1)],
+            })
             .into();
         for Session { call, branches } in &mut sessions {
             branches.iter_mut().rev().for_each(|branch| call.accept(s, branch));

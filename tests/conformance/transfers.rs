@@ -17,7 +17,9 @@ pub fn violations() -> Vec<Violation> {
         ("controlling-answer-sdp", "originating.response"),
     ];
     let other_file = described.map(|(id, label)| {
-        violation(format!("fd-media-{id}-same-file"), whole(), &format!("invite.{label}"), |s, at| _ = s[at].replace("size:1200", "size:1300"))
+        violation(format!("fd-media-{id}-same-file"), whole(), &format!("invite.{label}"), |s, at| {
+            _ = s[at].replace("size:1200", "size:1300")
+        })
     });
     let unbound = |rule, mut scenario: Scenario| {
         scenario.drafts.retain(|draft| !draft.label.starts_with("bind."));
@@ -44,7 +46,9 @@ pub fn violations() -> Vec<Violation> {
         violation("fd-msrp-file-hash", damaged(), "file.client#2", |_, _| {}),
         violation("fd-msrp-controlling-to-path", whole(), "file.controlling", strays("To-Path")),
         violation("fd-msrp-controlling-from-path", whole(), "file.controlling", strays("From-Path")),
-        violation("release-remaining-amount", with_warning(), "remaining.client", |s, at| s[at].parts = vec![data_payload(&[(2, &[2, 88])])]),
+        violation("release-remaining-amount", with_warning(), "remaining.client", |s, at| {
+            s[at].parts = vec![data_payload(&[(2, &[2, 88])])]
+        }),
     ];
     let setup = of_setup("fd-media", call()).into_iter().skip(1);
     setup.chain(other_file).chain(others).collect()
@@ -53,7 +57,10 @@ pub fn violations() -> Vec<Violation> {
 #[test]
 fn a_transfer_tells_its_size_time_and_rate() {
     let flow = analyze(whole().pcap()).flows.remove(0);
-    assert_eq!((flow.outcome, flow.content.unwrap().as_str()), (Outcome::Succeeded, "'gate.jpg' (1200 octets): 1200 octets in 64 ms, 19 kB/s"));
+    assert_eq!(
+        (flow.outcome, flow.content.unwrap().as_str()),
+        (Outcome::Succeeded, "'gate.jpg' (1200 octets): 1200 octets in 64 ms, 19 kB/s")
+    );
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use crate::protocol::mime::Anomaly;
 use crate::protocol::sdp::Media;
 use crate::protocol::{Protocol, value};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 fn lacks(anomaly: Anomaly, expects: &'static str, seen: &'static str) -> Check {
     custom(expects, move |case| case.require(!case.message.anomalies.contains(&anomaly), || seen))

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::mcdata::binary::{Binary, Flaw, Payload};
 use crate::rules::engine::Excerpt;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 /// What is wrong with a message, and where.
 type Fault = Option<(String, Range<usize>)>;

@@ -1,7 +1,7 @@
 //! The form of feature tags and identities, in any request.
 
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 /// RFC 3840 9: only the base tags, such as `audio`, are written without a plus sign.
 fn tags_have_plus() -> Check {

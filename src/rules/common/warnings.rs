@@ -1,7 +1,7 @@
 //! The Warning header (4.9).
 
 use crate::mcdata::warning::CODES;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 /// The codes that only the procedures for SDS give, and those that only the ones for FD give. The rules of each
 /// procedure tell 204 from 205.

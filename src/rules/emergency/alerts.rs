@@ -4,7 +4,7 @@ use Service::General;
 
 use super::steps::*;
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::emergency::{AREA_GROUP, is_upward};
 
 /// The request that the judged notification or receipt comes of.

@@ -2,7 +2,7 @@
 
 use super::pending::announces_info;
 use super::steps::*;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::emergency::{has_indicator, is_upward};
 use crate::track::family::preestablished::starts_communication;
 use crate::track::family::sessions::refers_to_ad_hoc_group;

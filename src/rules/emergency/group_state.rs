@@ -5,7 +5,7 @@
 use super::origination::{FORMS, Form};
 use super::permissions::has_priority_of;
 use super::steps::*;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::emergency::INFO_PENDING;
 use crate::track::family::emergency::conditions::GroupCondition::{self, Emergency, ImminentPeril};
 

@@ -2,7 +2,7 @@
 
 use super::pending::announces_info;
 use super::steps::*;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::emergency::has_indicator;
 
 /// An SDS session or a file distribution, with the servers' clauses for it.

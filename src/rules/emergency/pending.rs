@@ -2,7 +2,7 @@
 
 use super::steps::*;
 use crate::capture::Duration;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::emergency::{INFO_PENDING, has_indicator, is_upward};
 
 const PACKAGE: &str = "g.3gpp.mcdata-info";

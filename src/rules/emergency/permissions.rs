@@ -3,7 +3,7 @@
 use super::changes::{changes, is_change, is_in_group};
 use super::steps::*;
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::emergency::{INFO_PENDING, alerted_group, is_upward};
 use crate::track::family::preestablished::starts_communication;
 use crate::track::policy::{Addressee, GroupPolicy, ServicePolicy, UserPolicy};

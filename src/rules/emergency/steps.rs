@@ -2,7 +2,7 @@
 
 use MediaType::Location;
 
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::emergency::{INFO_PENDING, has_indicator};
 
 /// The communications that can have a priority, on demand or in a pre-established session.

@@ -8,7 +8,7 @@ use super::release::{AUTHORISED, REQUEST_STAGE};
 use crate::capture::Duration;
 use crate::mcdata::binary::Binary;
 use crate::rules::sds::{is_dated_now, repeats};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::files::release_stage;
 
 /// A report that is this recent may have crossed the notice.

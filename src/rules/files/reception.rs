@@ -1,7 +1,7 @@
 //! What a recipient reports of a file that it was offered (10.2.1.2).
 
 use super::request::{is_single, payload_type};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 pub const ACCEPTED: &str = "FILE DOWNLOAD REQUEST ACCEPTED";
 pub const REJECTED: &str = "FILE DOWNLOAD REQUEST REJECTED";

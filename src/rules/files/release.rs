@@ -2,7 +2,7 @@
 
 use super::request::has_file_url;
 use crate::rules::sds::repeats;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::files::release_stage;
 
 pub const REQUEST_STAGE: &str = "TERMINATION REQUEST";

@@ -5,7 +5,7 @@ use MediaType::{Info, Signalling};
 use super::storage::{describes_file, uploaded};
 use crate::mcdata::binary::Binary;
 use crate::rules::sds::{is_dated_now, keeps_conversation};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::files::{file_url, release_stage, same_url};
 
 const SIGNALLING_LIST: &str = "for the FD SIGNALLING PAYLOAD";

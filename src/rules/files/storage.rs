@@ -5,7 +5,7 @@ use crate::mcdata::file::EXTERNAL_BODY;
 use crate::protocol::http::Url;
 use crate::protocol::mime::Anomaly;
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::files::{file_url, is_answer, location, same_url};
 
 const OCTET_STREAM: &str = "application/octet-stream";

@@ -4,7 +4,7 @@ use MediaType::StoreControl;
 
 use super::storage::{bears_token, is_original, names_host, validates_token};
 use crate::mcdata::store::{OPERATIONS, Operation};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 pub fn procedures() -> Vec<Procedure> {
     OPERATIONS.iter().flat_map(operation).chain(notification()).map(|it| it.since(16)).chain(control().map(|it| it.since(17))).collect()

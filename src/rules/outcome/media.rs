@@ -16,7 +16,7 @@ use crate::mcdata::binary::{Ie, Uuid};
 use crate::mcdata::{MediaType, Message};
 use crate::protocol::transfer::Ending;
 use crate::protocol::{Method, Protocol, value};
-use crate::rules::words::{carries_content, release_cause, reported_failure};
+use crate::rules::vocabulary::{carries_content, release_cause, reported_failure};
 use crate::track::{Exchange, Hop, Sighting};
 
 /// How often a 200 is repeated before its missing ACK is no mere loss in the capture.

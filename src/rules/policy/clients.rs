@@ -4,7 +4,7 @@ use super::restrictions::*;
 use crate::protocol::http::Url;
 use crate::protocol::value;
 use crate::rules::sessions::is_ad_hoc_refer;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::policy::UserPolicy;
 
 pub fn procedures() -> Vec<Procedure> {

@@ -2,7 +2,7 @@
 
 use super::restrictions::{document_frame, is_among};
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 const UNKNOWN: &str = "it needs the group's constituents in --config, or its document in the capture";
 

@@ -4,7 +4,7 @@ use super::restrictions::*;
 use crate::mcdata::warning::CODES;
 use crate::rules::emergency::permissions::{GROUP_EMERGENCY, PERIL, PRIVATE_EMERGENCY};
 use crate::rules::sessions::{creates_ad_hoc_group, is_ad_hoc_refer};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::files::release_stage;
 
 /// The bars that the receiver of a request enforces.

@@ -1,7 +1,7 @@
 //! The protection of XML that the service configuration asks for (6.5).
 
 use super::restrictions::{Request, document_frame};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::policy::ServicePolicy;
 
 pub fn procedures() -> Vec<Procedure> {

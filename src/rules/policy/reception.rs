@@ -2,7 +2,7 @@
 
 use super::restrictions::Request;
 use crate::rules::files::uploaded;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::files::file_url;
 
 const NO_LIMIT: &str = "it needs max-data-size-auto-recv-bytes, or the group's max-data-size-auto-recv, in --config or in the capture";

@@ -2,7 +2,7 @@
 
 use crate::capture::FrameNumber;
 use crate::protocol::{scan, value};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::State;
 use crate::track::family::presence::registrant;
 use crate::track::policy::{GroupPolicy, Known, ServicePolicy, UserPolicy};

@@ -3,7 +3,7 @@
 
 use super::restrictions::is_among;
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::Role;
 
 const UNKNOWN: &str = "it needs participating and controlling under [servers] in --config";

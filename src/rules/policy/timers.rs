@@ -3,7 +3,7 @@
 use crate::capture::{Duration, Timestamp};
 use crate::mcdata::binary::Binary;
 use crate::rules::files::file_availability;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::policy::Timers;
 
 #[derive(Clone, Copy)]

@@ -3,7 +3,7 @@
 use super::steps::*;
 use crate::mcdata::referral::Progress;
 use crate::protocol::value::{self, same_user};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::preestablished::{carried_in, server_leg};
 
 pub fn procedures() -> Vec<Procedure> {

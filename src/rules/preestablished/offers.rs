@@ -6,7 +6,7 @@ use super::steps::*;
 use crate::mcdata::referral::Progress;
 use crate::rules::emergency::steps::priority;
 use crate::rules::sessions::setup::Form;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::preestablished::offers_communication;
 
 pub fn procedures() -> Vec<Procedure> {

@@ -10,7 +10,7 @@ use crate::rules::emergency::permissions::{GROUP_EMERGENCY, PERIL, PRIVATE_EMERG
 use crate::rules::emergency::steps::{location_is_copied, names_indicator, priority, says, validates_indicators};
 use crate::rules::security::mikey::delivers_pck;
 use crate::rules::sessions::setup::Form;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 const CLIENT: [&str; 2] = ["9.2.5.2.1.1", "9.2.5.3.1.1"];
 const SERVER: [&str; 2] = ["9.2.5.2.2.1", "9.2.5.3.2.1"];

@@ -6,7 +6,7 @@ use super::steps::*;
 use crate::capture::Duration;
 use crate::mcdata::referral::Progress;
 use crate::rules::emergency::steps::priority;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::emergency::{INFO_PENDING, has_indicator};
 use crate::track::family::preestablished::{carried_in, offers_communication, server_leg};
 

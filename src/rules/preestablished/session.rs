@@ -4,7 +4,7 @@ use Service::Sds;
 
 use super::steps::*;
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::preestablished::Release;
 
 pub fn procedures() -> Vec<Procedure> {

@@ -3,7 +3,7 @@
 use crate::capture::Duration;
 use crate::mcdata::referral::Progress;
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::preestablished::{Session, SetUp, carried_in};
 use crate::track::family::sessions::referred_type;
 

@@ -6,7 +6,7 @@ use super::steps::*;
 use crate::mcdata::protection::Purpose;
 use crate::protocol::value;
 use crate::rules::security::mikey::{key_in_body, refuses_foreign_key};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::presence::{
     Access, PARTNER_ID, PROFILE_INDEX, applicant, client_request, is_migration, is_withdrawal, profile_index, registrant,
 };

@@ -6,7 +6,7 @@
 use super::steps::ILLEGIBLE;
 use crate::capture::{Duration, FrameNumber};
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::presence::{Item, Moment, Pidf, Standing, Topic, View, is_withdrawal};
 
 /// A message this soon after another is a reaction to it. Later, it may react to a request that the capture missed.

@@ -3,7 +3,7 @@
 use MediaType::{AffiliationCommand, ResourceLists};
 
 use super::usage;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::presence::{BIND, BINDING, BINDING_REQUEST, UNBIND};
 
 pub fn procedures() -> Vec<Procedure> {

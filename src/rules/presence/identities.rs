@@ -4,7 +4,7 @@
 
 use super::steps::{ClauseStep, NOT_AUTHORISED, at};
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::presence::{Access, Logon, Topic, registrant};
 
 /// Where a client says that its target is a functional alias.

@@ -3,7 +3,7 @@
 //! Each rule finds a message missing, which the capture may have lost, so all are warnings.
 
 use super::permissions::profile_of_applicant;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::emergency::AREA_GROUP;
 use crate::track::family::presence::{Moment, Standing, Topic, View, client_request, is_withdrawal};
 

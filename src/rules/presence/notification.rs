@@ -4,7 +4,7 @@ use super::changes::*;
 use super::steps::*;
 use crate::capture::{Duration, Timestamp};
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::presence::{Echo, Pidf, Standing, Topic, View, filtered_tuple};
 
 /// How far a server's clock may be from the capture's.

@@ -3,7 +3,7 @@
 use super::steps::{ILLEGIBLE, of_pidf, withdraws};
 use crate::capture::FrameNumber;
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::presence::{Access, Pidf, Standing, Topic, View, applicant, client_request, registrant};
 use crate::track::policy::{AliasPolicy, UserPolicy};
 

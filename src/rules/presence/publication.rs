@@ -2,7 +2,7 @@
 
 use super::changes::{client_takes_over, follows_client, publishes_only_what_it_heeds};
 use super::steps::*;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::presence::{Topic, View};
 
 pub fn procedures(topic: Topic) -> Vec<Procedure> {

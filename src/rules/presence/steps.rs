@@ -1,7 +1,7 @@
 //! Steps that settings, affiliation and functional aliases share.
 
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::presence::{Access, Item, Pidf, Topic, View, is_withdrawal, registrant};
 
 /// The only lifetime, other than zero, that these procedures use.

@@ -4,7 +4,7 @@ use MediaType::Filter;
 
 use super::steps::*;
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::presence::{Pidf, STATUS_DETERMINATION, Topic, filtered_tuple};
 
 pub fn procedures(topic: Topic) -> Vec<Procedure> {

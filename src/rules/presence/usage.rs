@@ -5,7 +5,7 @@
 
 use super::steps::{ClauseStep, ILLEGIBLE, at};
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::presence::{Known, Moment, Pidf, Standing, Topic, View};
 
 const NOT_NOTIFIED: &str = "no NOTIFY in the capture shows the user's state at that moment";

@@ -5,7 +5,7 @@ use MediaType::Signalling;
 use super::standalone::is_dated_now;
 use crate::mcdata::binary::{Binary, Flaw};
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::messaging::Sent;
 
 const NOT_CAPTURED: &str = "the message reported on was not captured";

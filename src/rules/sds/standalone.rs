@@ -4,7 +4,7 @@ use MediaType::{Info, Mikey, Payload, Signalling};
 
 use crate::capture::{Duration, Timestamp};
 use crate::mcdata::binary;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 const SIGNALLING_LIST: &str = "for the SDS SIGNALLING PAYLOAD";
 const ADDRESSED: [Kind; 7] =

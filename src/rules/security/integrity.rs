@@ -4,7 +4,7 @@ use crate::mcdata::protection::{KeyId, Purpose};
 use crate::mcdata::xml::Element;
 use crate::protocol::mime::base64;
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 /// The bodies that 6.5.3.1 lists.
 const SIGNED: [MediaType; 8] = {

@@ -4,7 +4,7 @@ use crate::capture::FrameNumber;
 use crate::mcdata::mikey::{Ending, Mikey, RAND, SAKKE, SIGNATURE, TIMESTAMP};
 use crate::mcdata::protection::Purpose;
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::presence::registrant;
 
 fn of_mikey(expects: &'static str, check: fn(&Case, &Mikey) -> Verdict) -> Check {

@@ -7,7 +7,7 @@ use crate::mcdata::protection::{EncryptedUri, Purpose};
 use crate::mcdata::xml::{Document, Element};
 use crate::mcdata::{Body, Content};
 use crate::protocol::mime::base64;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 /// The elements of mcdata-info whose content 4.6 calls sensitive.
 const SENSITIVE: [&str; 9] =

@@ -1,7 +1,7 @@
 //! Each XML body against its schema (annex D).
 
 use crate::mcdata::schema::{Aspect, SCHEMAS, Schema};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 /// The request types of D.1.3, and that of clause 20.
 const REQUEST_TYPES: [&str; 15] = [

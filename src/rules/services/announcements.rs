@@ -11,7 +11,7 @@ use crate::mcdata::protection::Purpose;
 use crate::protocol::sdp::Media;
 use crate::protocol::value;
 use crate::rules::security::mikey::{has_foreign_initiator, key_in_body, refuses_foreign_key};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::services::broadcast::{Announced, Standing};
 
 /// MBMS or 5G MBS. Clause 19A is clause 19 in other words (I.3.4).

@@ -3,7 +3,7 @@
 use super::announcements::{GENERATIONS, Generation, standing};
 use super::steps::*;
 use crate::mcdata::broadcast::{Status, Topic};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 pub fn procedures() -> Vec<Procedure> {
     let [mbms, mbs] = GENERATIONS;

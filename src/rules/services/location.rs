@@ -5,7 +5,7 @@ use MediaType::Location;
 use super::steps::*;
 use crate::capture::Duration;
 use crate::mcdata::location::{self, CONFIGURATION, ITEMS, REPORT, Report, TRIGGER_ID, criteria};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::services::location::Configuration;
 
 /// How far the network may shift two messages against each other.

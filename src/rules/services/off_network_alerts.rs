@@ -5,7 +5,7 @@ use MessageType::{EmergencyAlert, EmergencyAlertAck, EmergencyAlertCancel, Emerg
 use super::off_network_sds::{earlier, goes_to_group, sent};
 use super::steps::user;
 use crate::capture::Duration;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::services::off_network::LONGEST_REPEAT;
 
 /// How many intervals in a row must be too long before lost datagrams no longer explain them.

@@ -4,7 +4,7 @@ use MessageType::{EmergencyAlert, EmergencyAlertCancel, SdsOffNetwork};
 
 use super::off_network_sds::sent;
 use crate::mcdata::binary::Payload;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::policy::{GroupPolicy, UserPolicy};
 
 pub fn procedures() -> Vec<Procedure> {

@@ -5,7 +5,7 @@ use MessageType::{SdsOffNetwork, SdsOffNetworkNotification};
 use super::steps::user;
 use crate::mcdata::binary::Payload;
 use crate::rules::sds::{is_dated_now, keeps_conversation, was_requested};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 /// The first copy of the judged message. Copies with the same octets are not judged again.
 const FIRST_COPY: &Source = &Source {

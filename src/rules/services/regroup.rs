@@ -2,7 +2,7 @@
 
 use super::steps::*;
 use crate::mcdata::regroup::{ACTION, GROUPS, Regroup, TEMPLATE, URI, USERS};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 const BODY: MediaType = MediaType::Regroup;
 

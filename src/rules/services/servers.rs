@@ -1,7 +1,7 @@
 //! Gateways between systems (6.8), and the FD notifications that a participating function makes itself (6.3.8).
 
 use crate::rules::sds::{is_dated_now, repeats};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 /// A gateway looks like any other server until it refuses with the text of its warning.
 fn refuses_with(text: &'static str) -> Trigger {

@@ -1,6 +1,6 @@
 //! Steps that location, MBMS and regroup share.
 
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::services::Identities;
 
 /// A condition on the XML of a request, which a malformed or missing piece of it leaves open.

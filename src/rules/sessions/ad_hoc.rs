@@ -4,7 +4,7 @@ use MediaType::{Info, ResourceLists, Signalling};
 
 use crate::protocol::value;
 use crate::rules::files::media_file_signalling;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::sessions::{invited_service, referred_type};
 
 const CRITERIA: &str = "comn-participants-criteria";

@@ -3,7 +3,7 @@
 use MediaType::{ResourceLists, Signalling};
 
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::sessions::{referred_type, refers_to_ad_hoc_group};
 
 pub fn procedures() -> Vec<Procedure> {

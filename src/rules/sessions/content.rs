@@ -6,7 +6,7 @@ use super::ad_hoc::is_ad_hoc_file;
 use crate::protocol::mime::{self, Anomaly};
 use crate::protocol::value;
 use crate::rules::sds::{clear_payload, is_dated_now, keeps_conversation, repeats, was_requested};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::family::preestablished::starts_communication;
 use crate::track::family::sessions::refers_to_ad_hoc_group;
 

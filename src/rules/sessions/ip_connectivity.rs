@@ -2,7 +2,7 @@
 
 use Service::IpConnectivity;
 
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 pub fn procedures() -> Vec<Procedure> {
     [client(), participating(), controlling()].into_iter().flatten().map(|procedure| procedure.since(16)).collect()

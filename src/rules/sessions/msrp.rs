@@ -2,7 +2,7 @@
 
 use crate::protocol::Protocol;
 use crate::protocol::msrp::Continuation;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 use crate::track::session_id;
 
 /// The lengths that the grammar allows an identifier (RFC 4975 9).

@@ -4,7 +4,7 @@ use crate::mcdata::binary::MessageType;
 use crate::mcdata::{MediaType, info};
 use crate::protocol::Protocol;
 use crate::rules::outcome::{Cause, Content, Description, Evidence, OutcomeHooks, Service};
-use crate::rules::words::is_forward;
+use crate::rules::vocabulary::is_forward;
 use crate::track::family::preestablished::{communication_kind, starts_communication};
 use crate::track::{Exchange, Flow, Kind, State};
 

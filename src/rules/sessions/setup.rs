@@ -3,7 +3,7 @@
 use Service::Sds;
 
 use crate::capture::Duration;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 pub fn procedures() -> Vec<Procedure> {
     let of = |form: Form| [form.client(), form.participating(), form.controlling()];

@@ -2,7 +2,7 @@
 
 use crate::mcdata::file::FileSelector;
 use crate::protocol::transfer::Digests;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 /// The size and digests of the file that a SEND completes, if all of it was captured.
 fn file(send: &Message) -> Option<(u64, Digests)> {

@@ -3,7 +3,7 @@
 use crate::capture::{Duration, FrameNumber};
 use crate::protocol::value;
 use crate::rules::files::{ACCEPTED, COMPLETED, DEFERRED, REJECTED};
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 /// A notification that comes this soon after the response to the INVITE is about that response. After a stored file, a later
 /// one may be about the user's later choice.

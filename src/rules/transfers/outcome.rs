@@ -1,7 +1,7 @@
 //! What a file on the media plane is, for its outcome.
 
 use crate::rules::outcome::{Content, Description, OutcomeHooks, Service, transferred};
-use crate::rules::words::carries_content;
+use crate::rules::vocabulary::carries_content;
 use crate::track::family::preestablished::starts_communication;
 use crate::track::{Exchange, Flow, Kind, State};
 

@@ -3,7 +3,7 @@
 use MediaType::{Payload, Signalling};
 
 use crate::protocol::value;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 const PACKAGE: &str = "g.3gpp.mcdata-com-release";
 const RELEASE_MESSAGE: &str = "for the COMMUNICATION RELEASE";

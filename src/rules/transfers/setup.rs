@@ -4,7 +4,7 @@ use MediaType::Signalling;
 use Service::Fd;
 
 use crate::rules::files::media_file_signalling;
-use crate::rules::words::*;
+use crate::rules::vocabulary::*;
 
 const DEFERRAL: &str = "on a 480 with warning 231";
 const ACCEPTED_TYPES: &[MediaType] = &[Signalling];

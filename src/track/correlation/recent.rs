@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 use smallvec::SmallVec;
 
 use crate::track::Exchange;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 
 const MAX_KEYS: usize = 16_384;
 /// How many exchanges may wait under one key.
@@ -14,11 +14,11 @@ const MAX_WAITING: usize = 64;
 pub type Candidates = SmallVec<[Arc<Exchange>; 8]>;
 
 /// It does not keep an exchange in memory.
-pub struct Recent(Memory<Key, SmallVec<[Weak<Exchange>; 2]>>);
+pub struct Recent(BoundedMap<Key, SmallVec<[Weak<Exchange>; 2]>>);
 
 impl Default for Recent {
     fn default() -> Self {
-        Self(Memory::new(MAX_KEYS))
+        Self(BoundedMap::new(MAX_KEYS))
     }
 }
 

@@ -9,7 +9,7 @@ use crate::mcdata::store::Operation;
 use crate::mcdata::{MediaType, Message, Service, info};
 use crate::protocol::http::Url;
 use crate::protocol::{Method, Protocol, value};
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::votes::{Votes, weight};
 use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind, Step};
 
@@ -55,17 +55,22 @@ enum Lead {
 
 pub struct Files {
     /// By URL, and by URL and recipient.
-    files: Memory<Key, File>,
+    files: BoundedMap<Key, File>,
     /// The flows that a later request may continue, the oldest first.
-    leads: Memory<Key, SmallVec<[(FlowId, Timestamp); 1]>>,
+    leads: BoundedMap<Key, SmallVec<[(FlowId, Timestamp); 1]>>,
     /// The flows that have been continued, by [`continuation`].
-    continued: Memory<Key, ()>,
-    seen: Memory<(Seen, Key), ()>,
+    continued: BoundedMap<Key, ()>,
+    seen: BoundedMap<(Seen, Key), ()>,
 }
 
 impl Default for Files {
     fn default() -> Self {
-        Self { files: Memory::new(FILES), leads: Memory::new(CAPACITY), continued: Memory::new(CAPACITY), seen: Memory::new(CAPACITY) }
+        Self {
+            files: BoundedMap::new(FILES),
+            leads: BoundedMap::new(CAPACITY),
+            continued: BoundedMap::new(CAPACITY),
+            seen: BoundedMap::new(CAPACITY),
+        }
     }
 }
 

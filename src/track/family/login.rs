@@ -7,7 +7,7 @@ use super::{Family, Placement};
 use crate::capture::{Duration, Timestamp};
 use crate::mcdata::Message;
 use crate::protocol::{Method, Protocol, value};
-use crate::track::memory::Memory;
+use crate::track::memory::BoundedMap;
 use crate::track::votes::Votes;
 use crate::track::{Directory, Exchange, FlowId, Hop, Kind, Step};
 
@@ -25,14 +25,14 @@ struct Attempt {
 
 /// By the address of the client.
 pub struct Logins {
-    attempts: Memory<IpAddr, Attempt>,
+    attempts: BoundedMap<IpAddr, Attempt>,
     /// The last request of each client, if that was refused.
-    refused: Memory<IpAddr, Arc<Exchange>>,
+    refused: BoundedMap<IpAddr, Arc<Exchange>>,
 }
 
 impl Default for Logins {
     fn default() -> Self {
-        Self { attempts: Memory::new(MAX_CLIENTS), refused: Memory::new(MAX_CLIENTS) }
+        Self { attempts: BoundedMap::new(MAX_CLIENTS), refused: BoundedMap::new(MAX_CLIENTS) }
     }
 }
 

@@ -13,7 +13,7 @@ use crate::mcdata::binary::{Binary, Ie, MessageType, Uuid};
 use crate::mcdata::{MediaType, Message, info};
 use crate::protocol::{Method, Protocol};
 use crate::track::correlation::is_renamed;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::votes::{Votes, is_from_client, weight};
 use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind, State, Step};
 
@@ -64,17 +64,22 @@ impl Sent {
 }
 
 pub struct Messaging {
-    sent: Memory<Uuid, Sent>,
-    parties: Memory<Key, Arc<Parties>>,
+    sent: BoundedMap<Uuid, Sent>,
+    parties: BoundedMap<Key, Arc<Parties>>,
     /// For the frame of a request whose sender used the Message ID of an accepted message again, the frame of that one.
-    reuses: Memory<FrameNumber, FrameNumber>,
+    reuses: BoundedMap<FrameNumber, FrameNumber>,
     /// The latest requests, which a server may pass on under another Message ID.
     latest: VecDeque<(Arc<Message>, FlowId)>,
 }
 
 impl Default for Messaging {
     fn default() -> Self {
-        Self { sent: Memory::new(REMEMBERED), parties: Memory::new(10_000), reuses: Memory::new(10_000), latest: VecDeque::new() }
+        Self {
+            sent: BoundedMap::new(REMEMBERED),
+            parties: BoundedMap::new(10_000),
+            reuses: BoundedMap::new(10_000),
+            latest: VecDeque::new(),
+        }
     }
 }
 

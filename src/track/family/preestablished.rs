@@ -11,7 +11,7 @@ use crate::mcdata::referral::Progress;
 use crate::mcdata::{MediaType, Message, Service, feature_tag, info};
 use crate::protocol::{Method, Protocol, value};
 use crate::track::exchange::{Context, is_initial};
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::votes::Votes;
 use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind, Step};
 
@@ -84,16 +84,16 @@ pub struct Session {
 
 pub struct PreEstablished {
     /// By Call-ID.
-    sessions: Memory<Key, Session>,
+    sessions: BoundedMap<Key, Session>,
     /// The Call-ID of each, by its identity and its client.
-    by_identity: Memory<Key, Key>,
+    by_identity: BoundedMap<Key, Key>,
     /// The communications that began while another was in progress in their session, and those others.
-    overlapping: Memory<FlowId, ()>,
+    overlapping: BoundedMap<FlowId, ()>,
 }
 
 impl Default for PreEstablished {
     fn default() -> Self {
-        Self { sessions: Memory::new(CAPACITY), by_identity: Memory::new(CAPACITY), overlapping: Memory::new(CAPACITY) }
+        Self { sessions: BoundedMap::new(CAPACITY), by_identity: BoundedMap::new(CAPACITY), overlapping: BoundedMap::new(CAPACITY) }
     }
 }
 

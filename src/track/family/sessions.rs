@@ -5,7 +5,7 @@ use crate::capture::{Duration, Timestamp};
 use crate::mcdata::binary::MessageType;
 use crate::mcdata::{MediaType, Message, Service, feature_tag, info};
 use crate::protocol::{Method, Protocol};
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::votes::Votes;
 use crate::track::{Directory, Exchange, FlowId, Kind, Step, session_id};
 
@@ -17,14 +17,14 @@ const FIRST_PART: usize = 512;
 
 pub struct Sessions {
     /// MSRP sessions whose INVITE was not captured, by the URIs of their two ends.
-    unannounced: Memory<Key, (FlowId, Kind)>,
+    unannounced: BoundedMap<Key, (FlowId, Kind)>,
     /// The users that a re-INVITE has added to an ad hoc group.
-    added: Memory<Key, (FlowId, Timestamp)>,
+    added: BoundedMap<Key, (FlowId, Timestamp)>,
 }
 
 impl Default for Sessions {
     fn default() -> Self {
-        Self { unannounced: Memory::new(CAPACITY), added: Memory::new(CAPACITY) }
+        Self { unannounced: BoundedMap::new(CAPACITY), added: BoundedMap::new(CAPACITY) }
     }
 }
 

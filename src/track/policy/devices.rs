@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use crate::protocol::{Method, Protocol, value};
 use crate::track::directory::public_identity;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::{Exchange, Hop};
 
 const CAPACITY: usize = 10_000;
@@ -17,11 +17,11 @@ enum Device {
     Shared,
 }
 
-pub struct Devices(Memory<Key, Device>);
+pub struct Devices(BoundedMap<Key, Device>);
 
 impl Default for Devices {
     fn default() -> Self {
-        Self(Memory::new(CAPACITY))
+        Self(BoundedMap::new(CAPACITY))
     }
 }
 

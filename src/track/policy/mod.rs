@@ -7,7 +7,7 @@ mod documents;
 use serde::Deserialize;
 
 use super::family::Family;
-use super::memory::{Key, Memory};
+use super::memory::{BoundedMap, Key};
 use super::votes::Votes;
 use super::{Directory, Exchange, Hop, Kind, Step};
 use crate::capture::FrameNumber;
@@ -200,7 +200,7 @@ pub struct Known<T> {
     pub frame: FrameNumber,
 }
 
-type Table<T> = Memory<Key, Known<T>>;
+type Table<T> = BoundedMap<Key, Known<T>>;
 
 pub struct Policy {
     service: Table<ServicePolicy>,
@@ -237,7 +237,7 @@ impl Policy {
     pub fn new(configured: &Configured) -> Self {
         let capacity = MAX_DOCUMENTS + configured.groups.len() + configured.users.len();
         let is_empty = configured.service.is_none() && configured.groups.is_empty() && configured.users.is_empty();
-        let (service, groups, users) = (Memory::new(1), Memory::new(capacity), Memory::new(capacity));
+        let (service, groups, users) = (BoundedMap::new(1), BoundedMap::new(capacity), BoundedMap::new(capacity));
         let mut policy = Self {
             service,
             groups,

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use crate::capture::{Duration, FrameNumber, Timestamp};
 use crate::mcdata::Message;
 use crate::net::Transport;
-use crate::track::memory::Memory;
+use crate::track::memory::BoundedMap;
 
 const MAX_PATHS: usize = 4_096;
 const ANSWERS: usize = 32;
@@ -25,14 +25,14 @@ struct Path {
 
 /// By source and destination.
 pub struct LargeRequests {
-    paths: Memory<(IpAddr, IpAddr), Path>,
+    paths: BoundedMap<(IpAddr, IpAddr), Path>,
     /// When a large request was last repeated on any path.
     last_repeat: Option<Timestamp>,
 }
 
 impl Default for LargeRequests {
     fn default() -> Self {
-        Self { paths: Memory::new(MAX_PATHS), last_repeat: None }
+        Self { paths: BoundedMap::new(MAX_PATHS), last_repeat: None }
     }
 }
 

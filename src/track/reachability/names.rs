@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use crate::capture::{Duration, FrameNumber, Timestamp};
 use crate::net::{Lookup, LookupResult};
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 
 const MAX_HOSTS: usize = 2_048;
 const MAX_NAMES: usize = 20_000;
@@ -37,13 +37,13 @@ struct Name {
 
 pub struct Names {
     /// By client and name.
-    names: Memory<Key, Name>,
-    failures: Memory<IpAddr, VecDeque<Unresolved>>,
+    names: BoundedMap<Key, Name>,
+    failures: BoundedMap<IpAddr, VecDeque<Unresolved>>,
 }
 
 impl Default for Names {
     fn default() -> Self {
-        Self { names: Memory::new(MAX_NAMES), failures: Memory::new(MAX_HOSTS) }
+        Self { names: BoundedMap::new(MAX_NAMES), failures: BoundedMap::new(MAX_HOSTS) }
     }
 }
 

@@ -8,7 +8,7 @@ use crate::capture::{Duration, FrameNumber, Timestamp};
 use crate::mcdata::{MediaType, Message};
 use crate::protocol::value;
 use crate::track::directory::Directory;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 
 const MAX_USERS: usize = 40_000;
 const MAX_PENDING: usize = 1_024;
@@ -36,14 +36,14 @@ pub struct Registration {
 
 pub struct Registrations {
     /// By transaction.
-    pending: Memory<u64, Arc<Message>>,
+    pending: BoundedMap<u64, Arc<Message>>,
     /// By public user identity, and by MCData ID.
-    users: Memory<Key, SmallVec<[Registration; 1]>>,
+    users: BoundedMap<Key, SmallVec<[Registration; 1]>>,
 }
 
 impl Default for Registrations {
     fn default() -> Self {
-        Self { pending: Memory::new(MAX_PENDING), users: Memory::new(MAX_USERS) }
+        Self { pending: BoundedMap::new(MAX_PENDING), users: BoundedMap::new(MAX_USERS) }
     }
 }
 

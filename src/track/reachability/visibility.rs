@@ -6,7 +6,7 @@ use crate::mcdata::{Message, info};
 use crate::protocol::Protocol;
 use crate::track::exchange::Exchange;
 use crate::track::hop::Hop;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 
 const CAPACITY: usize = 50_000;
 
@@ -21,14 +21,14 @@ enum Seen {
 }
 
 pub struct Visibility {
-    seen: Memory<Seen, ()>,
+    seen: BoundedMap<Seen, ()>,
     /// The address at which each user last logged on or was sent a request.
-    clients: Memory<Key, IpAddr>,
+    clients: BoundedMap<Key, IpAddr>,
 }
 
 impl Default for Visibility {
     fn default() -> Self {
-        Self { seen: Memory::new(CAPACITY), clients: Memory::new(CAPACITY) }
+        Self { seen: BoundedMap::new(CAPACITY), clients: BoundedMap::new(CAPACITY) }
     }
 }
 

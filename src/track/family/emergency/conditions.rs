@@ -6,7 +6,7 @@ use crate::capture::FrameNumber;
 use crate::mcdata::info::{EMERGENCY, IMMINENT_PERIL};
 use crate::protocol::Method;
 use crate::track::directory::public_identity;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::{Exchange, Hop, Kind};
 
 const CAPACITY: usize = 10_000;
@@ -21,11 +21,11 @@ pub enum GroupCondition {
 }
 
 /// By group and client, with no client for the controlling function. Each change has the frame that shows it.
-pub struct GroupConditions(Memory<(Key, Option<Key>), VecDeque<(GroupCondition, FrameNumber)>>);
+pub struct GroupConditions(BoundedMap<(Key, Option<Key>), VecDeque<(GroupCondition, FrameNumber)>>);
 
 impl Default for GroupConditions {
     fn default() -> Self {
-        Self(Memory::new(CAPACITY))
+        Self(BoundedMap::new(CAPACITY))
     }
 }
 

@@ -9,7 +9,7 @@ use crate::mcdata::info::{ALERT_RECEIVED, EMERGENCY_RECEIVED, IN_ALERT_AREA, IN_
 use crate::mcdata::{MediaType, Message, Service, feature_tag, info};
 use crate::protocol::Method;
 use crate::track::directory::public_identity;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::votes::{Votes, is_from_client, weight};
 use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind, Step};
 
@@ -47,26 +47,26 @@ struct Asked {
 pub struct Emergency {
     pub conditions: conditions::GroupConditions,
     /// By the sender's MCData ID, public user identity and client ID, which is all that a receipt can name.
-    by_sender: Memory<Key, Asked>,
+    by_sender: BoundedMap<Key, Asked>,
     /// By what its notifications say.
-    by_news: Memory<Key, Asked>,
+    by_news: BoundedMap<Key, Asked>,
     /// The deliveries seen in each flow. A second one to the same user over the same link is of another alert.
-    delivered: Memory<Key, ()>,
+    delivered: BoundedMap<Key, ()>,
     /// The flows that have had their receipt or were refused.
-    settled: Memory<FlowId, ()>,
+    settled: BoundedMap<FlowId, ()>,
     /// The flows whose sender had two requests under way at once.
-    overlapping: Memory<FlowId, ()>,
+    overlapping: BoundedMap<FlowId, ()>,
 }
 
 impl Default for Emergency {
     fn default() -> Self {
         Self {
             conditions: conditions::GroupConditions::default(),
-            by_sender: Memory::new(CAPACITY),
-            by_news: Memory::new(CAPACITY),
-            delivered: Memory::new(CAPACITY),
-            settled: Memory::new(CAPACITY),
-            overlapping: Memory::new(CAPACITY),
+            by_sender: BoundedMap::new(CAPACITY),
+            by_news: BoundedMap::new(CAPACITY),
+            delivered: BoundedMap::new(CAPACITY),
+            settled: BoundedMap::new(CAPACITY),
+            overlapping: BoundedMap::new(CAPACITY),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Which functional alias each user has bound to each group (TS 24.282 22.4).
 
 use crate::capture::FrameNumber;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::{Directory, Exchange};
 
 pub const BINDING_REQUEST: &str = "fa-group-binding-req";
@@ -13,14 +13,14 @@ const CAPACITY: usize = 40_000;
 
 pub struct Bindings {
     /// By user and group: the alias, and the request that bound it.
-    bound: Memory<(Key, Key), (Key, FrameNumber)>,
+    bound: BoundedMap<(Key, Key), (Key, FrameNumber)>,
     /// By the frame of a request that asks for a second alias: the request that bound the first.
-    conflicts: Memory<FrameNumber, FrameNumber>,
+    conflicts: BoundedMap<FrameNumber, FrameNumber>,
 }
 
 impl Default for Bindings {
     fn default() -> Self {
-        Self { bound: Memory::new(CAPACITY), conflicts: Memory::new(CAPACITY) }
+        Self { bound: BoundedMap::new(CAPACITY), conflicts: BoundedMap::new(CAPACITY) }
     }
 }
 

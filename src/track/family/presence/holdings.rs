@@ -11,7 +11,7 @@ use super::pidf::{MAX_ITEMS, Pidf, Standing, Topic, View, filtered_tuple, is_fin
 use crate::capture::FrameNumber;
 use crate::mcdata::{Message, info};
 use crate::protocol::{Method, value};
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::{Exchange, Kind, Step};
 
 /// How many users and how many subjects are remembered, at least.
@@ -126,14 +126,14 @@ struct Subject {
 }
 
 pub struct Holdings {
-    records: Memory<(Topic, Key), Record>,
-    subjects: Memory<Key, Subject>,
+    records: BoundedMap<(Topic, Key), Record>,
+    subjects: BoundedMap<Key, Subject>,
     statements: usize,
 }
 
 impl Default for Holdings {
     fn default() -> Self {
-        Self { records: Memory::new(CAPACITY), subjects: Memory::new(CAPACITY), statements: 0 }
+        Self { records: BoundedMap::new(CAPACITY), subjects: BoundedMap::new(CAPACITY), statements: 0 }
     }
 }
 
@@ -205,7 +205,7 @@ impl Holdings {
         self.records.entry((topic, Key::user(user)), new)
     }
 
-    fn subject(subjects: &mut Memory<Key, Subject>, topic: Topic, key: Key) -> &mut Subject {
+    fn subject(subjects: &mut BoundedMap<Key, Subject>, topic: Topic, key: Key) -> &mut Subject {
         subjects.entry(key, || Subject { topic, users: VecDeque::new(), taker: None })
     }
 

@@ -12,7 +12,7 @@ use crate::mcdata::xml::Element;
 use crate::mcdata::{MediaType, Message, info};
 use crate::protocol::Method;
 use crate::track::directory::public_identity;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::{Directory, Exchange, Kind};
 
 pub const PROFILE_INDEX: &str = "selected-user-profile-index";
@@ -50,11 +50,11 @@ impl Logon {
 }
 
 /// By public user identity, and by MCData ID.
-pub struct Logons(Memory<Key, VecDeque<Logon>>);
+pub struct Logons(BoundedMap<Key, VecDeque<Logon>>);
 
 impl Default for Logons {
     fn default() -> Self {
-        Self(Memory::new(CAPACITY))
+        Self(BoundedMap::new(CAPACITY))
     }
 }
 

@@ -20,7 +20,7 @@ use super::{Family, Placement};
 use crate::capture::Duration;
 use crate::mcdata::{MediaType, Message, Service, feature_tag, info, names_icsi};
 use crate::protocol::{Method, Protocol, value};
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::votes::{Votes, is_from_client, weight};
 use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind, Step};
 
@@ -55,12 +55,12 @@ pub struct Presence {
     pub holdings: Holdings,
     pub logons: Logons,
     pub bindings: Bindings,
-    leads: Memory<Clue, Lead>,
+    leads: BoundedMap<Clue, Lead>,
 }
 
 impl Default for Presence {
     fn default() -> Self {
-        Self { holdings: Holdings::default(), logons: Logons::default(), bindings: Bindings::default(), leads: Memory::new(LEADS) }
+        Self { holdings: Holdings::default(), logons: Logons::default(), bindings: Bindings::default(), leads: BoundedMap::new(LEADS) }
     }
 }
 

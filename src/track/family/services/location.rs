@@ -9,7 +9,7 @@ use crate::mcdata::Message;
 use crate::mcdata::location::{CONFIGURATION, ITEMS, criteria};
 use crate::mcdata::xml::Element;
 use crate::track::family::Placement;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::{FlowId, Hop, Step};
 
 const CAPACITY: usize = 20_000;
@@ -93,13 +93,13 @@ pub struct Standing {
 pub struct Locations {
     told: Told<Standing>,
     /// By client and request id.
-    requests: Memory<Key, FlowId>,
-    answers: Memory<FlowId, FrameNumber>,
+    requests: BoundedMap<Key, FlowId>,
+    answers: BoundedMap<FlowId, FrameNumber>,
 }
 
 impl Default for Locations {
     fn default() -> Self {
-        Self { told: Told::default(), requests: Memory::new(CAPACITY), answers: Memory::new(CAPACITY) }
+        Self { told: Told::default(), requests: BoundedMap::new(CAPACITY), answers: BoundedMap::new(CAPACITY) }
     }
 }
 

@@ -6,7 +6,7 @@ use crate::capture::{Duration, Timestamp};
 use crate::mcdata::Message;
 use crate::mcdata::binary::{Ie, MessageType};
 use crate::track::family::Placement;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::{Exchange, Flow, FlowId, Step};
 
 /// The maximum of timer TFE2 (F.3.2), and half a second for jitter.
@@ -25,11 +25,11 @@ struct Episode {
 }
 
 /// By group and originating user; and the latest, by the address that it went to.
-pub struct Alerts(Memory<Key, Episode>);
+pub struct Alerts(BoundedMap<Key, Episode>);
 
 impl Default for Alerts {
     fn default() -> Self {
-        Self(Memory::new(4_096))
+        Self(BoundedMap::new(4_096))
     }
 }
 

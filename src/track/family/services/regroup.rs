@@ -9,7 +9,7 @@ use crate::mcdata::{MediaType, Message};
 use crate::protocol::value;
 use crate::track::directory::public_identity;
 use crate::track::family::Placement;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 use crate::track::votes::{Votes, is_from_client, weight};
 use crate::track::{Exchange, FlowId, Hop, Step};
 
@@ -37,24 +37,24 @@ pub struct Accepted {
 }
 
 pub struct Regroups {
-    operations: Memory<Key, Operation>,
+    operations: BoundedMap<Key, Operation>,
     accepted: Told<Option<Accepted>>,
     /// By non-controlling function and group: the regroup that the function last put the group in, and the frame of its 200.
-    constituents: Memory<(IpAddr, Key), (Key, FrameNumber)>,
+    constituents: BoundedMap<(IpAddr, Key), (Key, FrameNumber)>,
     /// By regroup: the frame of its last removal.
-    removals: Memory<Key, FrameNumber>,
+    removals: BoundedMap<Key, FrameNumber>,
     /// By the frame of a request for a regroup: the frame of the 200 that had put one of its groups in another.
-    conflicts: Memory<FrameNumber, FrameNumber>,
+    conflicts: BoundedMap<FrameNumber, FrameNumber>,
 }
 
 impl Default for Regroups {
     fn default() -> Self {
         Self {
-            operations: Memory::new(CAPACITY),
+            operations: BoundedMap::new(CAPACITY),
             accepted: Told::default(),
-            constituents: Memory::new(CAPACITY),
-            removals: Memory::new(CAPACITY),
-            conflicts: Memory::new(CAPACITY),
+            constituents: BoundedMap::new(CAPACITY),
+            removals: BoundedMap::new(CAPACITY),
+            conflicts: BoundedMap::new(CAPACITY),
         }
     }
 }

@@ -6,7 +6,7 @@ use crate::capture::FrameNumber;
 use crate::mcdata::Message;
 use crate::protocol::value;
 use crate::track::directory::public_identity;
-use crate::track::memory::{Key, Memory};
+use crate::track::memory::{BoundedMap, Key};
 
 const CAPACITY: usize = 20_000;
 const MAX_IDENTITIES: usize = 4;
@@ -27,14 +27,14 @@ fn message_key(message: &Message) -> Key {
 }
 
 pub(super) struct Told<T> {
-    clients: Memory<Key, T>,
+    clients: BoundedMap<Key, T>,
     /// By message.
-    earlier: Memory<Key, T>,
+    earlier: BoundedMap<Key, T>,
 }
 
 impl<T> Default for Told<T> {
     fn default() -> Self {
-        Self { clients: Memory::new(CAPACITY), earlier: Memory::new(CAPACITY) }
+        Self { clients: BoundedMap::new(CAPACITY), earlier: BoundedMap::new(CAPACITY) }
     }
 }
 
