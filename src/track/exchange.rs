@@ -223,6 +223,11 @@ impl Exchange {
         std::iter::successors(Some(self), |it| it.upstream.as_ref().map(|upstream| &*upstream.exchange)).skip(1)
     }
 
+    /// Itself and the earlier attempts at the same action, the latest first.
+    pub fn attempts(&self) -> impl Iterator<Item = &Exchange> {
+        std::iter::successors(Some(self), |it| it.retry_of.as_deref())
+    }
+
     pub fn is(&self, other: &Exchange) -> bool {
         std::ptr::eq(self, other)
     }

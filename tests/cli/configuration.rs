@@ -19,7 +19,7 @@ fn a_mistake_gets_its_line_and_a_suggestion() {
         ("release = 13", "line 1: the release must be a number from 14 to 18"),
         ("[[hosts]]\naddress = '192.0.2.1'\nrol = 'client'", "line 3: unknown key `rol`; did you mean `role`?"),
         ("[[hosts]]\naddress = '192.0.2'", "line 2: invalid IP address"),
-        ("[[hosts]]\naddress = '::1'\n[[hosts]]\naddress = '0::1'", "line 4: ::1 is listed twice"),
+        ("[[hosts]]\naddress = '::1'\n[[hosts]]\naddress = '0::1'", "line 4: 0::1 is listed twice"),
         ("[[waivers]]\nrule = 'sds'", "line 1: missing key `reason`"),
         ("[[waivers]]\nrule = 'sds'\nreason = ' '", "line 3: a waiver needs a reason"),
         (

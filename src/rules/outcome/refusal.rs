@@ -86,8 +86,7 @@ fn classify(refused: &Exchange, refusal: &Refusal) -> (Code, Delivery) {
 
 /// What the capture shows of the second request that such a response asks for.
 fn sequel(refused: &Exchange, response: &Message) -> Option<String> {
-    let attempts = std::iter::successors(Some(refused), |it| it.retry_of.as_deref());
-    let with_credentials = attempts.filter(|it| has_credentials(&it.request)).count();
+    let with_credentials = refused.attempts().filter(|it| has_credentials(&it.request)).count();
     Some(match (refused.request.protocol, response.status()?) {
         (Protocol::Sip, 300) if response.has_all_bodies() => {
             "it does not name the user who holds the alias, so the client cannot try again".into()

@@ -339,7 +339,7 @@ pub fn has_new_message_id(content: fn(&Message) -> Option<&[u8]>) -> Check {
         let earlier = case.flow.exchanges().take_while(|it| !it.is(case.exchange));
         let mut accepted = earlier.filter(|it| it.kind == case.exchange.kind && it.hop() == Client && it.is_accepted());
         let reused = accepted.find(|it| it.request.message_id() == Some(id) && content(&it.request).is_some_and(|other| other != own));
-        let reused = reused.map(|it| it.request.frame()).or_else(|| case.state.messaging.reused_by(case.message));
+        let reused = reused.map(|it| it.request.frame()).or_else(|| case.state.messaging.reused_by(case.exchange));
         case.require(reused.is_none(), || Failure::with(format!("Message ID {id} was already used for another message"), reused))
     })
 }

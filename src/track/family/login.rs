@@ -12,6 +12,9 @@ use crate::track::votes::Votes;
 use crate::track::{Directory, Exchange, FlowId, Hop, Kind, Step};
 
 const MAX_CLIENTS: usize = 4_096;
+const MAX_REFUSED: usize = 512;
+/// A refused request is not kept if it and its response hold more memory than this.
+const MAX_WEIGHT: usize = 64 << 10;
 /// How long a user may take between two requests of one login.
 const WINDOW: Duration = Duration::seconds(300);
 /// The grant types of TS 33.180 annex B, by the end of their names.
@@ -32,7 +35,7 @@ pub struct Logins {
 
 impl Default for Logins {
     fn default() -> Self {
-        Self { attempts: BoundedMap::new(MAX_CLIENTS), refused: BoundedMap::new(MAX_CLIENTS) }
+        Self { attempts: BoundedMap::new(MAX_CLIENTS), refused: BoundedMap::new(MAX_REFUSED) }
     }
 }
 
@@ -114,7 +117,9 @@ impl Family for Logins {
             self.attempts.insert(client, Attempt { flow: exchange.flow, time: step.message.time() });
         } else if is_denied(exchange) {
             self.attempts.remove(&client);
-            self.refused.insert(client, exchange.clone());
+            if exchange.request.weight() + step.message.weight() <= MAX_WEIGHT {
+                self.refused.insert(client, exchange.clone());
+            }
         } else if exchange.is_accepted() && asks_for_token(&exchange.request) {
             self.attempts.remove(&client);
             self.refused.remove(&client);

@@ -90,8 +90,8 @@ impl Messaging {
     }
 
     /// The frame of the accepted message whose Message ID a request uses again.
-    pub fn reused_by(&self, request: &Message) -> Option<FrameNumber> {
-        self.reuses.get(&request.frame()).copied()
+    pub fn reused_by(&self, exchange: &Exchange) -> Option<FrameNumber> {
+        exchange.attempts().find_map(|attempt| self.reuses.get(&attempt.request.frame())).copied()
     }
 
     /// The request that a later one names. Of two with one Message ID, the Conversation ID tells which is meant.
@@ -180,7 +180,7 @@ impl Family for Messaging {
         if step.status.is_some_and(|status| (200..300).contains(&status))
             && let Some(sent) = exchange.request.referral().message_id().and_then(|id| self.sent.get_mut(&id))
         {
-            sent.is_accepted |= sent.frame == exchange.request.frame();
+            sent.is_accepted |= exchange.attempts().any(|attempt| attempt.request.frame() == sent.frame);
         }
         let Some((signalling, id)) = message.signalling().zip(message.message_id()) else { return };
         // A disposition whose message was not captured is remembered only so that its other hops find its flow.

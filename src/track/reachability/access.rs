@@ -4,6 +4,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use super::names::Unresolved;
+use super::registrations::MAX_WEIGHT;
 use crate::mcdata::Message;
 use crate::net::{Obstacle, TransportError};
 
@@ -42,7 +43,7 @@ impl AccessFailures {
     /// Takes in the answer to a REGISTER. A later one for the same user replaces it.
     pub(super) fn registration(&mut self, request: Arc<Message>, response: &Arc<Message>, is_refused: bool) {
         self.registrations.retain(|(known, _)| known.address("To") != request.address("To"));
-        if is_refused && self.registrations.len() < KEPT {
+        if is_refused && response.weight() <= MAX_WEIGHT && self.registrations.len() < KEPT {
             self.registrations.push((request, response.clone()));
         }
     }

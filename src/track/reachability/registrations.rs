@@ -12,6 +12,8 @@ use crate::track::memory::{BoundedMap, Key};
 
 const MAX_USERS: usize = 40_000;
 const MAX_PENDING: usize = 1_024;
+/// A REGISTER that holds more memory than this is not kept.
+pub(super) const MAX_WEIGHT: usize = 32 << 10;
 /// How many changes are kept for each user.
 const CHANGES: usize = 4;
 /// How long a lapse explains a failure.
@@ -92,7 +94,9 @@ impl Registration {
 
 impl Registrations {
     pub(super) fn request(&mut self, request: &Arc<Message>) {
-        self.pending.insert(request.transaction(), request.clone());
+        if request.weight() <= MAX_WEIGHT {
+            self.pending.insert(request.transaction(), request.clone());
+        }
     }
 
     /// Takes in any final SIP response. If it answers a REGISTER, returns that and its effect.
