@@ -154,7 +154,8 @@ fn asks_for_client(onward: Statement, request: Statement) -> bool {
     let names_client = |item: Item| !differ(item.named(View::Owning), request.pidf.tuples().next());
     // The PUBLISH for a group lists each client that stays affiliated. An alias belongs to the user, not to a client.
     let lists_others = onward.pidf.items().next().is_some() && !onward.pidf.items().any(names_client);
-    !onward.withdraws() && !(onward.pidf.topic == Topic::Affiliation && lists_others)
+    let leaves_it_out = onward.pidf.topic == Topic::Affiliation && lists_others;
+    !onward.withdraws() && !leaves_it_out
 }
 
 /// The serving server asks the owner for what its client asked: an error where nothing else can explain a difference.

@@ -11,8 +11,10 @@ use crate::conformance::harness::settings;
 use crate::rules::{Code, Delivery, Outcome};
 use crate::track::Budgets;
 
+type Ending = (Outcome, Option<Code>);
+
 /// The findings and the outcomes of a capture, and whether its report names the limit on open flows.
-fn verdicts(pcap: &[u8], config: &str, budgets: Budgets) -> (Vec<String>, Vec<(Outcome, Option<Code>)>, bool) {
+fn verdicts(pcap: &[u8], config: &str, budgets: Budgets) -> (Vec<String>, Vec<Ending>, bool) {
     let mut seen = (Vec::new(), FlowList::default());
     let capture = Capture::from_reader("test", std::io::Cursor::new(pcap.to_vec()));
     let totals = analysis::analyze(capture, &Settings { budgets, ..settings(config) }, &mut seen);

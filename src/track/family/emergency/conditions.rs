@@ -20,8 +20,11 @@ pub enum GroupCondition {
     Emergency,
 }
 
-/// By group and client, with no client for the controlling function. Each change has the frame that shows it.
-pub struct GroupConditions(BoundedMap<(Key, Option<Key>), VecDeque<(GroupCondition, FrameNumber)>>);
+/// Each change has the frame that shows it.
+type Changes = VecDeque<(GroupCondition, FrameNumber)>;
+
+/// By group and client, with no client for the controlling function.
+pub struct GroupConditions(BoundedMap<(Key, Option<Key>), Changes>);
 
 impl Default for GroupConditions {
     fn default() -> Self {
