@@ -159,7 +159,7 @@ impl Registry {
         let (row, own_clause) = (&rule.row, self.procedures[rule.procedure].citation);
         let is_in_later_list = row.list.is_some_and(|list| !list.is_empty());
         let mut ends = Vec::new();
-        for procedure in &self.procedures {
+        for procedure in self.procedures.iter().filter(|procedure| !procedure.early_ends.is_empty()) {
             let step = if procedure.citation == rule.citation {
                 if is_in_later_list { "" } else { row.step }
             } else if procedure.citation == own_clause {
