@@ -12,6 +12,7 @@ mod field;
 mod figures;
 mod flows;
 mod keys;
+mod layers;
 mod manual;
 mod outcomes;
 mod plugin;
