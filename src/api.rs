@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use crate::analysis::{FlowList, FlowSummary, Judged, Observer, Settings, analyze};
 use crate::capture::Capture;
-use crate::rules::{self, Outcome, Severity};
+use crate::check::{Outcome, Severity};
 
 /// What [`check`] found in one capture.
 #[derive(Clone, Debug)]
@@ -74,7 +74,7 @@ pub struct Finding {
 impl From<FlowSummary> for Flow {
     fn from(flow: FlowSummary) -> Self {
         let recipient =
-            |it: rules::Recipient| Recipient { user: it.user, result: it.result.name(), frames: it.frames, delay_ms: it.delay_ms };
+            |it: crate::check::Recipient| Recipient { user: it.user, result: it.result.name(), frames: it.frames, delay_ms: it.delay_ms };
         Self {
             kind: flow.kind,
             frames: flow.frames,
@@ -86,8 +86,8 @@ impl From<FlowSummary> for Flow {
     }
 }
 
-impl From<rules::Finding> for Finding {
-    fn from(finding: rules::Finding) -> Self {
+impl From<crate::check::Finding> for Finding {
+    fn from(finding: crate::check::Finding) -> Self {
         Self {
             rule: &finding.rule.id,
             severity: finding.rule.row.severity,

@@ -25,11 +25,13 @@ mod net;
 
 mod protocol;
 
-mod mcdata;
+mod content;
 
 mod track;
 
-mod rules;
+mod check;
+
+mod procedures;
 
 mod analysis;
 
@@ -57,5 +59,5 @@ mod builder;
 mod conformance;
 
 pub use api::{Analysis, Finding, Flow, Recipient, check};
+pub use check::{Outcome, Severity};
 pub use cli::main;
-pub use rules::{Outcome, Severity};

@@ -22,7 +22,7 @@ end
 
 local STANDARD_NAMESPACES = { "urn:3gpp:", "urn:ietf:", "urn:oma:", "http://www.w3.org/" }
 
--- As src/mcdata/xml/namespaces.rs.
+-- As src/content/xml/namespaces.rs.
 local function is_foreign(namespace, root)
     if not namespace or namespace == "" or namespace == root then return false end
     local is_of_other_service = namespace:find("mcptt", 1, true) or namespace:find("mcvideo", 1, true)

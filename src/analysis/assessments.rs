@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::rules::{self, Assessment, Finding, Outcome};
+use crate::check::{Assessment, Finding, Outcome};
 use crate::track::{Flow, FlowId, State};
 
 /// How many flows that have not succeeded, and recipients of them, are kept. The oldest are forgotten first.
@@ -21,7 +21,7 @@ fn records(assessment: &Assessment) -> usize {
 impl Assessments {
     /// Assesses a flow, and says whether the result covers all its parts so far.
     pub fn assess(&self, flow: &Flow, state: &State, findings: &[Finding]) -> (Assessment, bool) {
-        let mut own = rules::assess(flow, state, findings);
+        let mut own = crate::procedures::assess(flow, state, findings);
         if flow.is_cut_short {
             own.cut_short(flow.steps[flow.steps.len() - 1].message.frame());
         }

@@ -7,8 +7,8 @@ use super::Settings;
 use super::security_agreements::SecurityAgreements;
 use super::watch::Watch;
 use crate::capture::{Health, Item, Timestamp};
-use crate::mcdata::protection::Unlocker;
-use crate::mcdata::{MediaType, Message, RecentBodies};
+use crate::content::protection::Unlocker;
+use crate::content::{MediaType, Message, RecentBodies};
 use crate::net::{Census, Network, Notice};
 use crate::protocol::{Framed, Framer, Keeping, Protocol};
 

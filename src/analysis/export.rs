@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use super::security_agreements::SecurityAgreements;
 use super::{Observer, Settings, analyze};
 use crate::capture::{FrameNumber, Item, PcapngWriter, Replay};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::net::{Network, Origin, Sink, StreamEvent, StreamId, Transport};
 use crate::protocol::Protocol;
 use crate::track::{FlowId, Step};

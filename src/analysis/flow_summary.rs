@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::{Judged, Observer};
 use crate::capture::{FrameNumber, Timestamp};
-use crate::rules::{Code, Delivery, Diagnosis, Outcome, Recipient, Severity, proof_by};
+use crate::check::{Code, Delivery, Diagnosis, Outcome, Recipient, Severity, proof_by};
 use crate::track::FlowId;
 
 #[derive(Clone, Debug, Serialize)]

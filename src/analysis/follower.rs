@@ -7,9 +7,10 @@ use super::assessments::Assessments;
 use super::decoder::Event;
 use super::shared_judging::SharedJudging;
 use super::{Judged, Observer, Settings};
-use crate::mcdata::{Message, prefetch, prefetch_data};
+use crate::check::{End, Finding, Tally, WorkQueue};
+use crate::content::{Message, prefetch, prefetch_data};
+use crate::procedures::registry;
 use crate::protocol::Protocol;
-use crate::rules::{End, Finding, Tally, WorkQueue, registry};
 use crate::track::policy::Policy;
 use crate::track::{Flow, Kind, State, Tracker};
 
@@ -83,7 +84,7 @@ impl<'a> Follower<'a> {
         if self.has_mcdata {
             return Vec::new();
         }
-        let failures = crate::rules::access_failures(&self.tracker.state)
+        let failures = crate::check::access_failures(&self.tracker.state)
             .into_iter()
             .take(NAMED_FAILURES)
             .map(|cause| in_words(&cause.to_string(), &cause.frames));

@@ -5,9 +5,9 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 
 use super::Judged;
-use crate::mcdata::Message;
+use crate::check::Finding;
+use crate::content::Message;
 use crate::protocol::value;
-use crate::rules::Finding;
 
 /// What a capture shows of who a party is.
 #[derive(Clone, Copy)]

@@ -33,11 +33,11 @@ pub use taps::AlignedCapture;
 pub use timeline::{Timeline, histories};
 
 use crate::capture::{Capture, Health, InputError, Item, Timestamp};
-use crate::mcdata::Message;
-use crate::mcdata::protection::Keys;
+use crate::check::{Assessment, Description, Finding, Outcome, Tally};
+use crate::content::Message;
+use crate::content::protection::Keys;
 use crate::net::{Associations, Census, KeyLog};
 use crate::protocol::Protocol;
-use crate::rules::{self, Assessment, Description, Finding, Outcome, Tally};
 use crate::track::policy::Configured;
 use crate::track::{Budgets, Clocks, Flow, Role, State, Step};
 
@@ -62,7 +62,7 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
-            enabled: vec![true; rules::registry().rules.len()],
+            enabled: vec![true; crate::procedures::registry().rules.len()],
             keys: Keys::default(),
             key_log: Arc::default(),
             esp_associations: Arc::default(),
@@ -88,7 +88,7 @@ pub struct Judged<'a> {
 
 impl Judged<'_> {
     pub fn description(&self) -> Description {
-        rules::describe(self.flow, self.state)
+        crate::procedures::describe(self.flow, self.state)
     }
 
     /// Whether its outcome takes the place of the one that an earlier part of the flow had.

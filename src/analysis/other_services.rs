@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use crate::capture::{Health, Trouble};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::Method;
 
 /// The most requests that are remembered, to know their copies and their answers.

@@ -8,7 +8,7 @@ use std::thread;
 use super::decoder::{Decoder, Event};
 use super::shared_judging::SharedJudging;
 use super::{AlignedCapture, Analysis, Observer};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::Protocol;
 
 /// The memory of the messages that are handed over together, and how many such batches may wait.

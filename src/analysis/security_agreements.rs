@@ -8,7 +8,7 @@ use std::net::IpAddr;
 use foldhash::HashMap;
 
 use crate::capture::FrameNumber;
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::net::{Association, EspKey, Hosts, fingerprint, hex_octets};
 use crate::protocol::{Method, Protocol, value};
 

@@ -3,7 +3,7 @@
 use std::sync::mpsc::SyncSender;
 use std::sync::{PoisonError, RwLock};
 
-use crate::rules::{self, End, Judge, WorkQueue};
+use crate::check::{End, Judge, WorkQueue};
 use crate::track::{Flow, State};
 
 /// All that judging reads. It is moved here while the work lasts, because a running thread cannot be given a borrow.
@@ -24,7 +24,7 @@ impl<'a> SharedJudging<'a> {
     }
 
     pub fn judge<'b>(&'b self, flows: &'b [&'b Flow], state: &'b State) -> Judge<'b> {
-        Judge { registry: rules::registry(), flows, state, enabled: self.enabled }
+        Judge { registry: crate::procedures::registry(), flows, state, enabled: self.enabled }
     }
 
     /// Runs the rules on some flows, and gives back the flows and the results. `wake` tells the other thread that it can help.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Observer;
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::track::family::presence::{Change, Holdings, Topic};
 use crate::track::{Sighting, Step};
 

@@ -4,8 +4,8 @@ use foldhash::HashMap;
 
 use super::other_services::OtherServices;
 use crate::capture::{FrameNumber, Health, JITTER, Timestamp, Trouble};
-use crate::mcdata::xml::Defect;
-use crate::mcdata::{Body, Content, Message};
+use crate::content::xml::Defect;
+use crate::content::{Body, Content, Message};
 use crate::net::{Transport, fingerprint};
 use crate::protocol::{Protocol, mime};
 use crate::track::family::presence::Pidf;

@@ -10,9 +10,9 @@ use super::input::Masking;
 use super::{Error, Exit, Format, Outcome, complain};
 use crate::analysis::{Observer, Settings, analyze};
 use crate::capture::{Capture, Frame, Linktype, PcapngWriter, Timestamp, hex_dumps};
-use crate::mcdata::binary::Binary;
-use crate::mcdata::tree::{Node, binary_fields};
-use crate::mcdata::{Body, MediaType, Message, Secrets};
+use crate::content::binary::Binary;
+use crate::content::tree::{Node, binary_fields};
+use crate::content::{Body, MediaType, Message, Secrets};
 use crate::protocol::{mime, sip};
 use crate::report::style::safe;
 use crate::report::{json_line, messages};
@@ -83,7 +83,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
         return Err(Error::Usage("this is neither a SIP message nor a binary MCData message in hex, base64 or raw octets".into()));
     };
     let media_type =
-        if binary.kind == Some(crate::mcdata::binary::MessageType::DataPayload) { MediaType::Payload } else { MediaType::Signalling };
+        if binary.kind == Some(crate::content::binary::MessageType::DataPayload) { MediaType::Payload } else { MediaType::Signalling };
     let tree = [Node { fields: binary_fields(&binary, 0, 0), ..Node::leaf(media_type.name(), binary.name()) }];
     match args.format {
         Format::Text => messages::trees(out, &tree, 0)?,

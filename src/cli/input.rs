@@ -6,8 +6,8 @@ use super::{Error, Exit, complain};
 use crate::analysis::{Observer, Settings, Totals, analyze};
 use crate::capture::{Capture, Trouble};
 use crate::config::{Config, read_text};
-use crate::mcdata::Secrets;
-use crate::mcdata::protection::Keys;
+use crate::content::Secrets;
+use crate::content::protection::Keys;
 use crate::net::{Associations, KeyLog, read_sa_file};
 
 /// How many bad lines of a key file are named.

@@ -8,7 +8,7 @@ use super::picking::Picking;
 use super::{Format, Outcome};
 use crate::analysis::{Catalogue, MessageFacts, Observer, analyze};
 use crate::capture::Replay;
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::report::{json_line, messages};
 use crate::track::Step;
 

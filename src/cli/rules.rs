@@ -5,9 +5,10 @@ use std::io::Write;
 use serde_json::json;
 
 use super::{Error, Exit, Format, Outcome};
+use crate::check::retired;
+use crate::procedures::registry;
 use crate::report::catalogue::{self, RuleRecord};
 use crate::report::json_document;
-use crate::rules::{registry, retired};
 
 /// List the rules, explain one, or show which clauses they cover
 #[derive(clap::Args)]

@@ -7,7 +7,7 @@ use super::input::Input;
 use super::{Format, Outcome};
 use crate::analysis::{Judged, Observer};
 use crate::capture::{Duration, FrameNumber, Timestamp};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::report::json_document;
 use crate::report::state::{StateLog, Until};
 use crate::track::Step;

@@ -8,7 +8,7 @@ use super::picking::Picking;
 use super::{Error, Exit, Outcome, flows};
 use crate::analysis::Settings;
 use crate::capture::Replay;
-use crate::mcdata::Secrets;
+use crate::content::Secrets;
 use crate::tui::{self, Source};
 
 /// The most that is kept on disk of a pipe, and again of its messages.

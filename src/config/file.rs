@@ -9,7 +9,7 @@ use toml::Spanned;
 
 use super::{Config, FailingOutcome, Pattern, Release, Waiver};
 use crate::analysis::Selector;
-use crate::rules::Severity;
+use crate::check::Severity;
 use crate::track::Role;
 use crate::track::policy::{Configured, GroupPolicy, Servers, ServicePolicy, Timers, UserPolicy};
 

@@ -12,7 +12,8 @@ pub use selection::{FailingOutcome, Pattern, Release, Waiver};
 pub use text::{read_standard_input, read_text};
 
 use crate::analysis::{HostNames, Settings};
-use crate::rules::{Rule, Severity, registry};
+use crate::check::{Rule, Severity};
+use crate::procedures::registry;
 use crate::track::Role;
 use crate::track::policy::Configured;
 

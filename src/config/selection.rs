@@ -5,7 +5,8 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::analysis::{Identity, Selector};
-use crate::rules::{Rule, registry};
+use crate::check::Rule;
+use crate::procedures::registry;
 
 /// A rule's id, the start of several, or a clause, with the rules that it picks.
 #[derive(Clone, Deserialize)]

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::analysis::{FlowList, FlowSummary, Identity, Judged, Observer};
 use crate::capture::{Comments, FrameNumber};
+use crate::check::{Diagnosis, Finding, Severity};
 use crate::config::Waiver;
 use crate::report::style::safe;
-use crate::rules::{Diagnosis, Finding, Severity};
 
 pub const PREFIX: &str = "[mcxray] ";
 /// The most other frames that one comment points to.

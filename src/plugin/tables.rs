@@ -1,8 +1,8 @@
 //! Writes the definitions that the decoder reads as a Lua module.
 
 use super::comments::PREFIX;
-use crate::mcdata::binary::{Coding, EXTENDED_APPLICATION_TYPES, Ie, MessageType, PAYLOAD_TYPES, PROTECTED_HEADER, Size};
-use crate::mcdata::{SECRET_PARAMETERS, Secrets, info, schema, warning};
+use crate::content::binary::{Coding, EXTENDED_APPLICATION_TYPES, Ie, MessageType, PAYLOAD_TYPES, PROTECTED_HEADER, Size};
+use crate::content::{SECRET_PARAMETERS, Secrets, info, schema, warning};
 
 /// Rust and Lua write printable ASCII alike, and the definitions hold nothing else.
 fn list<'a>(words: impl IntoIterator<Item = &'a str>) -> String {

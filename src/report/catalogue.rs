@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::style::{self, FAINT, STRONG};
-use crate::rules::{Coverage, Registry, Rule, Severity, Status, cite_step, registry, why};
+use crate::check::{Coverage, Registry, Rule, Severity, Status, cite_step};
+use crate::procedures::{registry, why};
 
 #[derive(Serialize)]
 pub struct RuleRecord<'a> {

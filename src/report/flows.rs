@@ -7,7 +7,7 @@ use unicode_width::UnicodeWidthStr;
 use super::columns::{brief, pad, wrap};
 use super::style::{self, FAINT, STRONG, count, safe};
 use crate::analysis::FlowSummary;
-use crate::rules::{Diagnosis, Severity};
+use crate::check::{Diagnosis, Severity};
 
 /// A longer name pushes the rest of its own line aside, not every line.
 const MAX_NAME: usize = 36;

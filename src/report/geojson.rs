@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde_json::{Value, json};
 
 use crate::analysis::Judged;
-use crate::mcdata::binary::Ie;
+use crate::content::binary::Ie;
 use crate::track::{Hop, Sighting};
 
 /// To about a decimetre, which is finer than the wire's coding.

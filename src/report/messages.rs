@@ -8,8 +8,8 @@ use serde::Serialize;
 
 use super::style::{FAINT, STRONG, safe};
 use crate::capture::{FrameNumber, Timestamp};
-use crate::mcdata::tree::Node;
-use crate::mcdata::{Message, Secrets};
+use crate::content::tree::Node;
+use crate::content::{Message, Secrets};
 use crate::track::FlowId;
 
 #[derive(Serialize)]

@@ -12,7 +12,7 @@ use super::csv::{self, optional};
 use super::style::{FAINT, PLAIN, STRONG, safe};
 use crate::analysis::{Field, FlowFacts, FlowSummary};
 use crate::capture::Timestamp;
-use crate::rules::{Outcome, Recipient};
+use crate::check::{Outcome, Recipient};
 
 /// A longer key is cut in the text.
 const MAX_KEY: usize = 48;

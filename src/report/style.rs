@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use anstyle::{AnsiColor, Style};
 
 use crate::analysis::FlowSummary;
-use crate::rules::{Outcome, Severity};
+use crate::check::{Outcome, Severity};
 
 pub const PLAIN: Style = Style::new();
 pub const STRONG: Style = Style::new().bold();

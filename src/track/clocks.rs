@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::{Exchange, Flow};
 use crate::capture::{Duration, FrameNumber};
-use crate::mcdata::Message;
+use crate::content::Message;
 
 /// The tap of each of this many latest frames is remembered.
 const MAX_FRAMES: usize = 4 << 20;

@@ -15,7 +15,7 @@ use std::sync::{Arc, OnceLock};
 use crossbeam_utils::atomic::AtomicCell;
 use smallvec::SmallVec;
 
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::{sip, value};
 
 /// How many messages are kept beside the first request and the first final response.

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use super::memory::BoundedMap;
 use crate::capture::{Duration, Timestamp};
-use crate::mcdata::Message;
+use crate::content::Message;
 
 const MAX_HOSTS: usize = 20_000;
 /// How long before a whole request a cut one may still be waiting for its effect.

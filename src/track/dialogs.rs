@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 use super::exchange::{Context, is_initial};
 use super::memory::{BoundedMap, Key};
 use super::{Exchange, Hop};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::sip::Side;
 use crate::protocol::{Method, Protocol, scan, value};
 

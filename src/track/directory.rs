@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::memory::{BoundedMap, Key};
 use super::{Exchange, Hop, Role};
-use crate::mcdata::{Message, info};
+use crate::content::{Message, info};
 use crate::net::number;
 use crate::protocol::{Method, Protocol, value};
 

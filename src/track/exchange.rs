@@ -9,7 +9,7 @@ use super::copies::Copies;
 use super::links::Links;
 use super::memory::Key;
 use super::{FlowId, Hop, Kind, Party, Role};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::{Method, Protocol};
 
 /// The dialog or MSRP session that a request is part of.

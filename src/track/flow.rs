@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::exchange::AnsweredBy;
 use super::{Exchange, Kind, Party};
 use crate::capture::Timestamp;
-use crate::mcdata::Message;
+use crate::content::Message;
 
 /// Flows are numbered from 1 in the order in which they begin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]

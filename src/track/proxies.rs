@@ -6,7 +6,7 @@ use super::Exchange;
 use super::copies::top_branch;
 use super::exchange::AnsweredBy;
 use super::memory::BoundedMap;
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::{Method, Protocol};
 
 const MAX_PROXIES: usize = 4_096;

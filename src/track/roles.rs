@@ -11,7 +11,7 @@ use super::memory::Key;
 use super::votes::weight::{DECISIVE, FAIR, GOOD, HINT, LINKED, PINNED, STRONG, VERY_STRONG, WEAK};
 use super::votes::{FROM_SERVERS, Votes, is_from_client, names_recipient};
 use super::{Exchange, Flow, Hop, Role, State};
-use crate::mcdata::{feature_tag, info};
+use crate::content::{feature_tag, info};
 use crate::protocol::{Protocol, scan, value};
 
 /// Sets the hop of an exchange from all that is known so far.

@@ -8,7 +8,7 @@ use crate::builder::deployments::{self, BORDER, Deployment, PROXY, STANDBY};
 use crate::builder::prelude::*;
 use crate::builder::scenarios::sds::Sds;
 use crate::capture::Timestamp;
-use crate::mcdata::Message;
+use crate::content::Message;
 
 /// The flows of some SIP messages. Each message is one frame.
 fn track(drafts: &[Draft]) -> Vec<Flow> {

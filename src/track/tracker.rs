@@ -16,7 +16,7 @@ use super::open_flows::{Budgets, OpenFlows, Retirement};
 use super::proxies::{self, Proxies};
 use super::{Exchange, Flow, Kind, Sighting, State, Step, roles};
 use crate::capture::{FrameNumber, Health, Trouble};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::net::Ends;
 use crate::protocol::{Method, Protocol};
 

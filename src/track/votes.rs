@@ -2,7 +2,7 @@
 
 use super::Hop;
 use super::Hop::{Client, Controlling, Originating, Terminating};
-use crate::mcdata::{MediaType, Message, info};
+use crate::content::{MediaType, Message, info};
 use crate::protocol::scan;
 
 /// How much one sign counts.

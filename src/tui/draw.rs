@@ -11,10 +11,10 @@ use unicode_width::UnicodeWidthStr;
 use super::app::App;
 use super::keys::{self, Context};
 use super::views::{Scene, TAB_NAMES, View};
+use crate::check::{Outcome, Severity};
 use crate::report::columns::{cut, cut_start};
 use crate::report::ladder::text::Pieces;
 use crate::report::style::{self, FAINT, PLAIN, STRONG, count};
-use crate::rules::{Outcome, Severity};
 
 const MIN_WIDTH: u16 = 50;
 const MIN_HEIGHT: u16 = 12;

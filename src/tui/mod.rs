@@ -19,7 +19,7 @@ use terminal::Session;
 
 use crate::analysis::{Filter, Settings, Totals};
 use crate::capture::{Capture, Replay};
-use crate::mcdata::Secrets;
+use crate::content::Secrets;
 
 /// How long to wait for a key before looking for news and signals.
 const TICK: Duration = Duration::from_millis(25);

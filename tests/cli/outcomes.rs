@@ -7,7 +7,7 @@ use crate::support::Sandbox;
 fn the_manual_defines_every_kind_of_flow_and_every_code() {
     let read = |path: &str| std::fs::read_to_string(format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))).unwrap();
     let page = read("docs/outcomes.md");
-    for (source, table) in [("src/track/kind.rs", "\nkinds! {"), ("src/rules/outcome/code.rs", "\ncodes! {")] {
+    for (source, table) in [("src/track/kind.rs", "\nkinds! {"), ("src/check/outcome/code.rs", "\ncodes! {")] {
         let source = read(source);
         let names: Vec<_> = source.split(table).nth(1).unwrap().lines().filter_map(|line| line.split('"').nth(1)).collect();
         assert!(names.len() > 20);

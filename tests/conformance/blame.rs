@@ -3,7 +3,7 @@
 use super::harness::findings_of;
 use crate::builder::prelude::*;
 use crate::builder::scenarios::{files, sds};
-use crate::rules::Severity;
+use crate::check::Severity;
 
 #[test]
 fn a_fault_in_a_fan_out_has_one_author_though_a_branch_is_missing() {

@@ -1,7 +1,7 @@
 use super::{Violation, violation};
 use crate::builder::prelude::*;
 use crate::builder::scenarios::common::*;
-use crate::mcdata::binary::MessageType;
+use crate::content::binary::MessageType;
 
 fn replaced(octets: Vec<u8>, old: &str, new: &str) -> Vec<u8> {
     String::from_utf8(octets).unwrap().replacen(old, new, 1).into()

@@ -6,7 +6,7 @@ use super::harness::{Run, Violation, analyze_with, report, settings};
 use crate::builder::deployments::{Deployed, Deployment, at_taps, is_at};
 use crate::builder::prelude::*;
 use crate::builder::scenarios;
-use crate::rules::{Finding, Outcome, Severity};
+use crate::check::{Finding, Outcome, Severity};
 use crate::track::Basis;
 
 fn run(scenario: &Scenario, deployed: &Deployed) -> Run {

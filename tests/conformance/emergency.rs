@@ -4,7 +4,7 @@ use crate::builder::prelude::*;
 use crate::builder::scenarios::emergency::alerts::{self, Alert};
 use crate::builder::scenarios::emergency::communications::{self, alert_withheld, group_emergency, group_peril};
 use crate::builder::scenarios::emergency::permissions::{self, PERMISSIONS, configured, lacking};
-use crate::rules::Outcome;
+use crate::check::Outcome;
 
 pub fn violations() -> Vec<Violation> {
     let keeps_priority =

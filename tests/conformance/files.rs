@@ -3,8 +3,8 @@ use crate::builder::prelude::*;
 use crate::builder::scenarios::files::release::{announced, by_authorised_user, withdrawn};
 use crate::builder::scenarios::files::store::{channel, control, operations};
 use crate::builder::scenarios::files::*;
-use crate::mcdata::store::OPERATIONS;
-use crate::rules::Outcome;
+use crate::check::Outcome;
+use crate::content::store::OPERATIONS;
 
 fn replaces(rule: &str, scenario: Scenario, label: &str, old: &'static str, new: &'static str) -> Violation {
     violation(rule, scenario, label, |s, at| _ = s[at].replace(old, new))

@@ -7,8 +7,9 @@ use crate::analysis::{self, FlowList, FlowSummary, Judged, Observer, Settings, T
 use crate::builder::prelude::*;
 use crate::builder::wire;
 use crate::capture::Capture;
-use crate::mcdata::protection::Keys;
-use crate::rules::{Check, Finding, Rule, Severity, Test, registry};
+use crate::check::{Check, Finding, Rule, Severity, Test};
+use crate::content::protection::Keys;
+use crate::procedures::registry;
 
 /// A change to one message of a conforming scenario, and the rule that must then accuse its sender.
 /// Only a rule that the harness cannot break by the field that it names needs one.

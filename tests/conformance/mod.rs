@@ -53,7 +53,7 @@ macro_rules! chapters {
         #[test]
         fn every_rule_is_in_a_tested_chapter() {
             let tested = [$(stringify!($chapter)),*];
-            assert_eq!(crate::rules::registry().rules.iter().find(|rule| !tested.contains(&rule.chapter.name)).map(|rule| &rule.id), None);
+            assert_eq!(crate::procedures::registry().rules.iter().find(|rule| !tested.contains(&rule.chapter.name)).map(|rule| &rule.id), None);
         }
     };
 }
@@ -75,7 +75,7 @@ chapters! {
 #[test]
 fn rule_ids_are_unique_words() {
     let mut seen = std::collections::HashSet::new();
-    for rule in &crate::rules::registry().rules {
+    for rule in &crate::procedures::registry().rules {
         assert!(seen.insert(&rule.id), "{} is registered twice", rule.id);
         assert!(rule.id.bytes().all(|letter| matches!(letter, b'a'..=b'z' | b'0'..=b'9' | b'-')), "{}", rule.id);
     }
@@ -83,8 +83,8 @@ fn rule_ids_are_unique_words() {
 
 #[test]
 fn a_retired_id_is_accepted_and_not_reused() {
-    let registry = crate::rules::registry();
-    for old in crate::rules::retired() {
+    let registry = crate::procedures::registry();
+    for old in crate::check::retired() {
         assert!(registry.rule(old.id).is_none() && !old.reason.is_empty(), "{}", old.id);
         let chosen = registry.select(old.id).unwrap();
         assert!(old.successor.is_none_or(|successor| chosen.len() == 1 && chosen[0].id == successor), "{}", old.id);
@@ -93,7 +93,7 @@ fn a_retired_id_is_accepted_and_not_reused() {
 
 #[test]
 fn a_clause_selects_every_rule_that_the_ledger_gives_it() {
-    let registry = crate::rules::registry();
+    let registry = crate::procedures::registry();
     for entry in registry.coverage().iter().filter(|entry| !entry.rules.is_empty()) {
         let chosen = registry.select(entry.clause).unwrap();
         assert!(entry.rules.iter().all(|id| chosen.iter().any(|rule| rule.id == *id)), "{}", entry.clause);
@@ -102,14 +102,15 @@ fn a_clause_selects_every_rule_that_the_ledger_gives_it() {
 
 #[test]
 fn nearly_every_rule_says_why_it_matters() {
-    let rules = &crate::rules::registry().rules;
-    let unexplained: Vec<_> = rules.iter().filter(|rule| crate::rules::why(rule).is_none()).map(|rule| &rule.id).collect();
+    let rules = &crate::procedures::registry().rules;
+    let unexplained: Vec<_> = rules.iter().filter(|rule| crate::procedures::why(rule).is_none()).map(|rule| &rule.id).collect();
     assert!(unexplained.len() * 10 < rules.len(), "{} rules: {unexplained:?}", unexplained.len());
 }
 
 #[test]
 fn the_ledger_backs_its_claims() {
-    use crate::rules::{Status, registry};
+    use crate::check::Status;
+    use crate::procedures::registry;
     let ledger = registry().coverage();
     let mut problems = Vec::new();
     for entry in &ledger {
@@ -144,7 +145,7 @@ fn the_ledger_backs_its_claims() {
 
 #[test]
 fn no_clause_is_left_to_do() {
-    let ledger = crate::rules::registry().coverage();
-    let left: Vec<_> = ledger.iter().filter(|entry| entry.status == crate::rules::Status::Todo).map(|entry| entry.clause).collect();
+    let ledger = crate::procedures::registry().coverage();
+    let left: Vec<_> = ledger.iter().filter(|entry| entry.status == crate::check::Status::Todo).map(|entry| entry.clause).collect();
     assert_eq!(left, [""; 0]);
 }

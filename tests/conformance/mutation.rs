@@ -1,11 +1,11 @@
 //! Breaks a message at the place that a rule names.
 
 use crate::builder::prelude::*;
-use crate::mcdata::binary::{Ie, Size};
-use crate::mcdata::xml::Document;
-use crate::mcdata::{MediaType, feature_tag, names_icsi};
+use crate::check::{Check, Place, Test};
+use crate::content::binary::{Ie, Size};
+use crate::content::xml::Document;
+use crate::content::{MediaType, feature_tag, names_icsi};
 use crate::protocol::value;
-use crate::rules::{Check, Place, Test};
 
 /// The places that a check reads in the judged message, and the values that it mentions.
 fn survey(check: &Check, places: &mut Vec<Place>, values: &mut Vec<String>) {
@@ -164,7 +164,7 @@ fn edit_ie(part: &mut Part, ie: Ie, new: Option<&str>) -> Option<()> {
     let Content::Binary(ies) = &mut part.content else { return None };
     let spec = ie.spec();
     let named = |new: &str| {
-        if let crate::mcdata::binary::Coding::Named(names) = spec.coding { names.iter().position(|name| *name == new) } else { None }
+        if let crate::content::binary::Coding::Named(names) = spec.coding { names.iter().position(|name| *name == new) } else { None }
     };
     match (ies.iter().position(|it| it.0 == spec.name), new) {
         (Some(place), None) if spec.iei.is_some() => drop(ies.remove(place)),

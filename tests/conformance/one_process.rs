@@ -6,8 +6,8 @@ use crate::builder::prelude::*;
 use crate::builder::scenarios::sds::Sds;
 use crate::builder::scenarios::sessions::Call;
 use crate::builder::scenarios::{emergency, files, sds, sessions, transfers};
-use crate::mcdata::MediaType;
-use crate::rules::{Finding, Place, Severity};
+use crate::check::{Finding, Place, Severity};
+use crate::content::MediaType;
 
 /// Moves the participating functions to the controlling function's host, and leaves out what they say to each other.
 fn in_one_process(mut scenario: Scenario) -> Scenario {

@@ -163,7 +163,7 @@ fn a_client_is_known_by_the_profile_that_it_fetches_unless_its_address_is_shared
 
 #[test]
 fn without_a_limit_the_check_names_its_setting() {
-    let rule = crate::rules::registry().rule("control-client-message-plane-size").unwrap();
+    let rule = crate::procedures::registry().rule("control-client-message-plane-size").unwrap();
     let tally = analyze(sds::one_to_one().pcap()).totals.tally;
     assert!(tally.reasons[rule.index].unwrap().contains("max-payload-size-sds-cplane-bytes"));
 }

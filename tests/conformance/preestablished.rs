@@ -6,7 +6,7 @@ use crate::builder::scenarios::preestablished::*;
 use crate::builder::scenarios::presence::authorisation::after_log_on;
 use crate::builder::scenarios::security::{CSK, PCK, i_message, protect_xml};
 use crate::builder::scenarios::sessions::Call;
-use crate::rules::Outcome;
+use crate::check::Outcome;
 
 fn escaped(text: &str) -> String {
     percent_encoding::utf8_percent_encode(text, percent_encoding::NON_ALPHANUMERIC).to_string()

@@ -7,8 +7,8 @@ use crate::builder::scenarios::presence::usage::{self, Told};
 use crate::builder::scenarios::presence::{FOREVER, commands, implicit, permissions};
 use crate::builder::scenarios::sds::Sds;
 use crate::builder::scenarios::security::{CSK, PCK, i_message, mikey_part};
-use crate::rules::Outcome::{self, Failed, Incomplete, Succeeded};
-use crate::rules::registry;
+use crate::check::Outcome::{self, Failed, Incomplete, Succeeded};
+use crate::procedures::registry;
 
 pub fn violations() -> Vec<Violation> {
     [AFFILIATIONS, ALIASES].into_iter().flat_map(of_lists).chain(of_authorisation()).chain(of_messages()).chain(of_usage()).collect()

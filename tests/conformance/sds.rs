@@ -2,7 +2,7 @@ use super::{Violation, analyze, violation};
 use crate::builder::prelude::*;
 use crate::builder::scenarios::sds::*;
 use crate::builder::wire;
-use crate::rules::Outcome;
+use crate::check::Outcome;
 
 pub fn violations() -> Vec<Violation> {
     let two_messages = Scenario::new("two messages of one sender", |s| {

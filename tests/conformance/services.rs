@@ -3,8 +3,8 @@ use crate::builder::prelude::*;
 use crate::builder::scenarios::presence::authorisation::after_log_on;
 use crate::builder::scenarios::security::{i_message, mikey_part};
 use crate::builder::scenarios::services::*;
-use crate::mcdata::{Message, Secrets};
-use crate::rules::Outcome;
+use crate::check::Outcome;
+use crate::content::{Message, Secrets};
 
 fn replacing(rule: impl Into<String>, scenario: Scenario, label: &str, old: &str, new: &str) -> Violation {
     violation(rule, scenario, label, |s, at| _ = s[at].replace(old, new))

@@ -1,7 +1,7 @@
 use super::{Violation, analyze, violation};
 use crate::builder::prelude::*;
 use crate::builder::scenarios::sessions::*;
-use crate::rules::Outcome;
+use crate::check::Outcome;
 
 fn without(scenario: &mut Scenario, prefix: &str) {
     scenario.drafts.retain(|draft| !draft.label.starts_with(prefix));
@@ -343,7 +343,7 @@ fn each_release_is_compared_with_the_one_for_the_same_user() {
         }
     });
     let run = analyze(scenario.pcap());
-    let rule = crate::rules::registry().rule("adhoc-release-terminating-reason").unwrap();
+    let rule = crate::procedures::registry().rule("adhoc-release-terminating-reason").unwrap();
     assert_eq!((run.findings.len(), run.totals.tally.rules[rule.index].passed), (0, 2));
 }
 

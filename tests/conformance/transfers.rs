@@ -3,7 +3,7 @@ use super::{Violation, analyze, violation};
 use crate::builder::prelude::*;
 use crate::builder::scenarios::files::{ACCEPTED, COMPLETED, DEFERRED, photo};
 use crate::builder::scenarios::transfers::*;
-use crate::rules::Outcome;
+use crate::check::Outcome;
 
 fn damaged() -> Scenario {
     sent(photo(1_200).into_iter().rev().collect())

@@ -5,7 +5,8 @@ use std::str::FromStr;
 
 use super::{DAY, Field, Filter, Term, Test};
 use crate::capture::{Duration, Timestamp};
-use crate::rules::{Code, Outcome, Severity, registry};
+use crate::check::{Code, Outcome, Severity};
+use crate::procedures::registry;
 
 #[derive(Clone, Copy)]
 enum Key {

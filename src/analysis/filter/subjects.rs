@@ -8,9 +8,9 @@ use std::ops::RangeInclusive;
 use super::{Field, Subject};
 use crate::analysis::{FlowSummary, Judged, Observer};
 use crate::capture::{FrameNumber, Timestamp};
-use crate::mcdata::{MediaType, Message, info};
+use crate::check::Finding;
+use crate::content::{MediaType, Message, info};
 use crate::protocol::value;
-use crate::rules::Finding;
 use crate::track::{Flow, FlowId, Hop, Role, State};
 
 /// The most texts that are kept of one flow, and the most octets of each.

@@ -9,8 +9,8 @@ use std::net::IpAddr;
 use foldhash::{HashMap, HashSet};
 
 use crate::capture::{Duration, Timestamp};
-use crate::mcdata::binary::Uuid;
-use crate::mcdata::{MediaType, Message, info};
+use crate::content::binary::Uuid;
+use crate::content::{MediaType, Message, info};
 use crate::protocol::{Method, Protocol, scan, value};
 use crate::track::Basis;
 

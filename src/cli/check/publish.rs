@@ -3,10 +3,10 @@
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use crate::check::Severity;
 use crate::cli::{Error, Exit, Outcome, whole_file};
 use crate::config::{Config, FailingOutcome};
 use crate::report::check::{Format, Report, Verdict};
-use crate::rules::Severity;
 
 #[derive(clap::Args)]
 #[group(id = "publishing")]

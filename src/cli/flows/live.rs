@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 
 use crate::analysis::{Analysis, Catalogue, Filter, FlowFacts, FlowSummary, Judged, LiveCapture, Next, Observer, Settings, Totals};
 use crate::capture::{self, Capture, Item, Timestamp};
-use crate::mcdata::Message;
-use crate::rules::Outcome;
+use crate::check::Outcome;
+use crate::content::Message;
 use crate::track::{FlowId, Step};
 
 const TICK: Duration = Duration::from_millis(250);

@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::model::{Baseline, CaptureReport, Charge, Gone, OTHERS, Report};
-use crate::rules::current_id;
+use crate::check::current_id;
 
 /// One way to recognise a party in another report. Two parties are the same if they share one.
 #[derive(Clone, PartialEq, Eq, Hash)]

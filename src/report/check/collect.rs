@@ -16,10 +16,11 @@ use super::pictures::{self, Aliases};
 use super::traffic::Ladder;
 use crate::analysis::{Identity, Judged, Observer, Settings, Totals};
 use crate::capture::FrameNumber;
+use crate::check::{Counts, Finding, Tally};
 use crate::config::Waiver;
-use crate::mcdata::Message;
+use crate::content::Message;
+use crate::procedures::registry;
 use crate::report::summary::instead;
-use crate::rules::{Counts, Finding, Tally, registry};
 use crate::track::{Party, Role, Step};
 
 /// Past this many faults, further parties are counted together.

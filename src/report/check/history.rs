@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::capture::{Duration, Timestamp};
-use crate::rules::{Code, Outcome};
+use crate::check::{Code, Outcome};
 
 /// The most intervals of one capture. Beyond that they become longer.
 const MAX_INTERVALS: usize = 360;

@@ -8,9 +8,9 @@ use quick_xml::events::{BytesDecl, BytesText, Event};
 
 use super::model::{CaptureReport, Evidence, Fault, PASSED_ON, RuleVerdicts};
 use super::{Report, joined};
+use crate::check::Outcome;
 use crate::config::FailingOutcome;
 use crate::report::style::{count, safe};
-use crate::rules::Outcome;
 
 /// How many parties a case lists, and how many findings of each.
 const LISTED: usize = 10;

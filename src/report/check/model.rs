@@ -11,9 +11,10 @@ use super::joined;
 use super::summary::Summary;
 use super::traffic::{AliasLine, FlowExample, Ladder, Service};
 use crate::capture::{FrameNumber, HealthNote};
+use crate::check::Severity;
 use crate::config::{Config, FailingOutcome, Pattern};
+use crate::procedures::SPECIFICATION_VERSION;
 use crate::report::style::count;
-use crate::rules::{self, SPECIFICATION_VERSION, Severity};
 
 pub const SCHEMA: u32 = 1;
 pub const TOOL: &str = concat!("mcxray ", env!("CARGO_PKG_VERSION"));
@@ -230,8 +231,8 @@ pub struct PartyVerdicts {
     pub procedures: BTreeMap<String, Verdicts>,
 }
 
-impl From<rules::Counts> for Verdicts {
-    fn from(rules::Counts { passed, failed, inconclusive }: rules::Counts) -> Self {
+impl From<crate::check::Counts> for Verdicts {
+    fn from(crate::check::Counts { passed, failed, inconclusive }: crate::check::Counts) -> Self {
         Self { passed, failed, inconclusive }
     }
 }
@@ -285,7 +286,7 @@ impl Evidence {
 
     /// As "TS 24.282 9.2.2.2.1, step 3b".
     pub fn citation(&self) -> String {
-        format!("{} {}", self.document, self.clause).trim_end().to_owned() + &crate::rules::cite_step(&self.list, &self.step)
+        format!("{} {}", self.document, self.clause).trim_end().to_owned() + &crate::check::cite_step(&self.list, &self.step)
     }
 
     /// The excerpt before, at and after its mark.
@@ -381,7 +382,7 @@ impl Selection {
 impl Report {
     /// `enabled` says which rules the configuration runs.
     pub fn new(captures: Vec<CaptureReport>, config: &Config, enabled: &[bool]) -> Self {
-        let registry = rules::registry();
+        let registry = crate::procedures::registry();
         let texts = |patterns: &[Pattern]| patterns.iter().map(|pattern| pattern.text.clone()).collect();
         let selection = Selection {
             release: config.release.map(|release| release.0),
@@ -389,7 +390,7 @@ impl Report {
             ignore: texts(&config.ignore),
             rules_run: enabled.iter().filter(|is_on| **is_on).count(),
             rules_known: enabled.len(),
-            distinct_checks: crate::rules::Registry::distinct_checks(registry.rules.iter().filter(|rule| enabled[rule.index])),
+            distinct_checks: crate::check::Registry::distinct_checks(registry.rules.iter().filter(|rule| enabled[rule.index])),
         };
         let procedures = registry.procedures.iter().enumerate().filter_map(|(place, procedure)| {
             let chapter = registry.rules_of(place).iter().find(|rule| enabled[rule.index])?.chapter.title.into();

@@ -6,8 +6,8 @@ use super::history::{Dated, History};
 use super::traffic::{FlowExample, Service};
 use crate::analysis::Judged;
 use crate::capture::{Duration, Timestamp};
+use crate::check::{Code, Outcome};
 use crate::protocol::Method;
-use crate::rules::{Code, Outcome};
 use crate::track::{Exchange, Flow, Kind};
 
 /// A flow that resumes after this many later ones keeps the outcome that it had.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::traffic::{AliasChange, AliasLine, Arrow, Ladder, Lane};
 use crate::analysis::{Judged, Observer, Settings, Timeline, histories};
 use crate::capture::FrameNumber;
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::report::ladder::{self, Folding, Material};
 use crate::track::family::presence::Topic;
 use crate::track::{Kind, Step};

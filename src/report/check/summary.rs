@@ -6,9 +6,9 @@ use serde::Serialize;
 
 use super::model::{Report, Verdicts};
 use super::traffic::{Delays, Service};
+use crate::check::Severity;
 use crate::config::FailingOutcome;
 use crate::report::style::count;
-use crate::rules::Severity;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]

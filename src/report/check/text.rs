@@ -7,8 +7,8 @@ use unicode_width::UnicodeWidthStr;
 
 use super::model::{CaptureReport, Evidence, Fault, PASSED_ON};
 use super::{Report, Verdict, clock, joined};
+use crate::check::{Outcome, Severity};
 use crate::report::style::{self, FAINT, STRONG, count, safe};
-use crate::rules::{Outcome, Severity};
 
 /// How many further frames of a repeated fault are listed, and how many parties that break one rule.
 const LISTED: usize = 5;

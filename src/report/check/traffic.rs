@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::capture::{Duration, FrameNumber};
-use crate::rules::Recipient;
+use crate::check::Recipient;
 
 /// How the flows of one kind ended.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]

@@ -3,12 +3,12 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::analysis::Judged;
-use crate::mcdata::binary::{Ie, MessageType, Payload};
-use crate::mcdata::{Message, info};
+use crate::check::Description;
+use crate::content::binary::{Ie, MessageType, Payload};
+use crate::content::{Message, info};
 use crate::protocol::http::ContentRange;
 use crate::protocol::mime::{Part, Parts};
 use crate::protocol::{Head, Method, value};
-use crate::rules::Description;
 use crate::track::{Exchange, Hop, Kind, Step};
 
 pub enum Content {

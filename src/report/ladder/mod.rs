@@ -11,8 +11,8 @@ pub use rung::{Placing, Rung};
 
 use crate::analysis::{HostNames, Identity, Judged};
 use crate::capture::{Duration, FrameNumber};
+use crate::check::{Finding, Severity};
 use crate::protocol::Protocol;
-use crate::rules::{Finding, Severity};
 use crate::track::{Role, Step};
 
 /// What a ladder is made from. It outlives the messages, and can gather the parts of a flow or several flows.

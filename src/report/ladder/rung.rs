@@ -7,7 +7,7 @@ use std::sync::Arc;
 use foldhash::quality::FixedState;
 
 use crate::capture::{FrameNumber, Timestamp};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::msrp::ByteRange;
 use crate::protocol::{Method, Protocol};
 use crate::track::{FlowId, Party, Role, Sighting, State, Step};

@@ -8,9 +8,9 @@ use unicode_width::UnicodeWidthStr;
 
 use super::{Arrow, Ladder, Lane};
 use crate::capture::zone_name;
+use crate::check::{Outcome, Severity};
 use crate::report::columns::{brief, cut, cut_start, shorten, wrap};
 use crate::report::style::{self, FAINT, STRONG, safe};
-use crate::rules::{Outcome, Severity};
 
 const MIN_PITCH: usize = 11;
 const MAX_PITCH: usize = 34;

@@ -4,8 +4,8 @@ use bytes::Bytes;
 
 use super::pseudonyms::Pseudonyms;
 use super::text::{self, Keep};
-use crate::mcdata::binary::{Binary, Coding, Element, Flaw, Ie, Payload};
-use crate::mcdata::mikey::{self, Mikey};
+use crate::content::binary::{Binary, Coding, Element, Flaw, Ie, Payload};
+use crate::content::mikey::{self, Mikey};
 
 /// The octets of a MIKEY header before its map of crypto sessions (RFC 3830 6.1).
 const MIKEY_HEADER: usize = 10;

@@ -10,8 +10,8 @@ use super::content::Content;
 use super::pseudonyms::Pseudonyms;
 use super::text::{self, Keep};
 use super::{binary, header, json, sdp, xml};
-use crate::mcdata::file::EXTERNAL_BODY;
-use crate::mcdata::{self, Body, MediaType, Message};
+use crate::content::file::EXTERNAL_BODY;
+use crate::content::{self, Body, MediaType, Message};
 use crate::protocol::mime::{self, Anomaly, Part};
 use crate::protocol::transfer::Hashers;
 use crate::protocol::{Head, Protocol, value};
@@ -97,13 +97,13 @@ impl Rewriter {
         let media_type = message.type_of(body).to_lowercase();
         let is_of_a_standard = body.media_type != MediaType::Other || media_type.contains("/vnd.3gpp.") || media_type.contains("/vnd.oma.");
         let content = match &body.content {
-            mcdata::Content::Binary(message) => Content::of(binary::redact(message, &mut self.names)),
-            mcdata::Content::Mikey(message) => Content::of(binary::mikey(message, &mut self.names)),
-            mcdata::Content::Sdp(description) => Content::of(sdp::redact(description.text(), &mut self.names)),
-            mcdata::Content::Xml(document) if is_of_a_standard || self.is_api || message.protocol == Protocol::Sip => {
+            content::Content::Binary(message) => Content::of(binary::redact(message, &mut self.names)),
+            content::Content::Mikey(message) => Content::of(binary::mikey(message, &mut self.names)),
+            content::Content::Sdp(description) => Content::of(sdp::redact(description.text(), &mut self.names)),
+            content::Content::Xml(document) if is_of_a_standard || self.is_api || message.protocol == Protocol::Sip => {
                 Content::of(xml::redact(document.source(), &mut self.names))
             }
-            mcdata::Content::Sip(inner) => self.sip(inner),
+            content::Content::Sip(inner) => self.sip(inner),
             _ if self.is_api
                 && let Ok(value) = serde_json::from_slice(&body.part.content) =>
             {

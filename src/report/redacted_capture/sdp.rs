@@ -6,7 +6,7 @@ use base64::engine::general_purpose::STANDARD;
 use super::binary;
 use super::pseudonyms::Pseudonyms;
 use super::text::{self, Keep};
-use crate::mcdata::mikey::Mikey;
+use crate::content::mikey::Mikey;
 use crate::report::vocabulary::{is_constant, is_number};
 
 /// The attributes whose values are protocol constants, numbers and addresses.

@@ -10,7 +10,7 @@ use super::message::Rewriter;
 use super::packets::Ends;
 use crate::analysis::{Judged, Observer};
 use crate::capture::FrameNumber;
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::Method;
 use crate::track::{FlowId, Kind, Step};
 

@@ -8,9 +8,9 @@ use super::*;
 use crate::analysis::{FlowList, Observer};
 use crate::builder::prelude::*;
 use crate::builder::scenarios::{self, security};
-use crate::mcdata::binary::{Ie, Payload};
-use crate::mcdata::protection::Keys;
-use crate::mcdata::{Body, Message, Secrets, info};
+use crate::content::binary::{Ie, Payload};
+use crate::content::protection::Keys;
+use crate::content::{Body, Message, Secrets, info};
 use crate::protocol::value;
 use crate::track::Step;
 

@@ -9,9 +9,9 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
 use super::pseudonyms::Pseudonyms;
-use crate::mcdata::binary::hex;
-use crate::mcdata::file::{FileSelector, claimed_user};
-use crate::mcdata::warning;
+use crate::content::binary::hex;
+use crate::content::file::{FileSelector, claimed_user};
+use crate::content::warning;
 use crate::report::vocabulary::{REASON_PHRASES, is_constant, is_number, is_standard_name};
 
 /// What may stay of a token.

@@ -14,7 +14,7 @@ use super::packets::{Ends, MAX_DATAGRAM, Packets};
 use super::survey::{ChunkedKey, chunked_key, is_wanted};
 use crate::analysis::Observer;
 use crate::capture::{FrameNumber, Timestamp};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::net::{Transport, TransportError};
 use crate::protocol::msrp::Continuation;
 use crate::protocol::{Method, Protocol};

@@ -6,7 +6,7 @@ use quick_xml::events::Event;
 
 use super::pseudonyms::Pseudonyms;
 use super::text::{self, Keep};
-use crate::mcdata::info;
+use crate::content::info;
 use crate::report::vocabulary::{is_constant, is_number};
 
 /// The elements that only give the type of their parent's value.

@@ -12,7 +12,7 @@ use self::emergencies::EmergencyState;
 use super::style::{FAINT, STRONG, safe};
 use crate::analysis::{Emergencies, Judged, Observer, Timeline, histories};
 use crate::capture::{FrameNumber, Timestamp};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::track::Step;
 use crate::track::family::emergency::states::Assignment;
 use crate::track::family::messaging::Disposition;

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use super::{Party, Summary};
+use crate::check::Severity;
 use crate::report::style::{self, FAINT, STRONG, count, safe};
-use crate::rules::Severity;
 
 /// How many of the busiest parties are listed.
 const LISTED: usize = 20;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::content::{AFTER_ANSWER, WINDOW, agree, differ, offered_path, same_bodies, same_body};
-use crate::mcdata::{MediaType, Message, info};
+use crate::content::{MediaType, Message, info};
 use crate::protocol::Method;
 use crate::track::votes::names_recipient;
 use crate::track::{Exchange, Hop};

@@ -8,7 +8,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use super::content::{AFTER_ANSWER, PROMPTLY, WINDOW, agree, offered_path, same_bodies, same_bodies_but_info};
-use crate::mcdata::{Message, info};
+use crate::content::{Message, info};
 use crate::protocol::{Method, value};
 use crate::track::copies::sent_by;
 use crate::track::{Exchange, Hop, Kind};

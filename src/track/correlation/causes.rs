@@ -7,8 +7,8 @@ use std::cell::LazyCell;
 use std::sync::Arc;
 
 use super::content::{AFTER_ANSWER, PROMPTLY, WINDOW, agree, differ, offer_origin, offered_path, same_body};
-use crate::mcdata::binary::Ie;
-use crate::mcdata::{MediaType, Message, info};
+use crate::content::binary::Ie;
+use crate::content::{MediaType, Message, info};
 use crate::protocol::{Protocol, scan};
 use crate::track::directory::public_identity;
 use crate::track::exchange::{Upstream, is_initial};

@@ -1,8 +1,8 @@
 //! Compares what two requests say. A border element may write the same XML in another way, so octets do not decide.
 
 use crate::capture::Duration;
-use crate::mcdata::xml::{Document, Element};
-use crate::mcdata::{Body, MediaType, Message};
+use crate::content::xml::{Document, Element};
+use crate::content::{Body, MediaType, Message};
 use crate::protocol::{scan, value};
 
 /// Twice SIP's timer F: nobody acts on a request later than this.

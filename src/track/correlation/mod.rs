@@ -23,7 +23,7 @@ use super::exchange::Upstream;
 use super::memory::Key;
 use super::{Exchange, Flow, Hop, Kind, State};
 use crate::capture::Timestamp;
-use crate::mcdata::{Message, info};
+use crate::content::{Message, info};
 use crate::protocol::{Protocol, value};
 
 /// A flow with this many exchanges is no longer searched from end to end.

@@ -4,9 +4,9 @@ use smallvec::SmallVec;
 
 use super::{Family, Placement};
 use crate::capture::{Duration, Timestamp};
-use crate::mcdata::binary::{Ie, MessageType, Uuid};
-use crate::mcdata::store::Operation;
-use crate::mcdata::{MediaType, Message, Service, info};
+use crate::content::binary::{Ie, MessageType, Uuid};
+use crate::content::store::Operation;
+use crate::content::{MediaType, Message, Service, info};
 use crate::protocol::http::Url;
 use crate::protocol::{Method, Protocol, value};
 use crate::track::memory::{BoundedMap, Key};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Family, Placement};
 use crate::capture::{Duration, Timestamp};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::{Method, Protocol, value};
 use crate::track::memory::BoundedMap;
 use crate::track::votes::Votes;

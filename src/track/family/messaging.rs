@@ -9,8 +9,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::{Family, Placement};
 use crate::capture::{FrameNumber, Timestamp};
-use crate::mcdata::binary::{Binary, Ie, MessageType, Uuid};
-use crate::mcdata::{MediaType, Message, info};
+use crate::content::binary::{Binary, Ie, MessageType, Uuid};
+use crate::content::{MediaType, Message, info};
 use crate::protocol::{Method, Protocol};
 use crate::track::correlation::is_renamed;
 use crate::track::memory::{BoundedMap, Key};

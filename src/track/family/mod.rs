@@ -11,7 +11,7 @@ pub mod sessions;
 
 use super::votes::Votes;
 use super::{Directory, Exchange, Flow, FlowId, Kind, Step};
-use crate::mcdata::Message;
+use crate::content::Message;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Placement {

@@ -2,8 +2,8 @@
 
 use super::{Family, Placement};
 use crate::capture::{Duration, Timestamp};
-use crate::mcdata::binary::MessageType;
-use crate::mcdata::{MediaType, Message, Service, feature_tag, info};
+use crate::content::binary::MessageType;
+use crate::content::{MediaType, Message, Service, feature_tag, info};
 use crate::protocol::{Method, Protocol};
 use crate::track::memory::{BoundedMap, Key};
 use crate::track::votes::Votes;

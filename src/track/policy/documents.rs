@@ -1,7 +1,7 @@
 //! Reads the configuration documents of TS 24.481 and TS 24.484.
 
 use super::{Addressee, AliasPolicy, GroupPolicy, ServicePolicy, UserPolicy};
-use crate::mcdata::xml::Element;
+use crate::content::xml::Element;
 
 pub enum Document {
     Service(ServicePolicy),

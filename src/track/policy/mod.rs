@@ -11,7 +11,7 @@ use super::memory::{BoundedMap, Key};
 use super::votes::Votes;
 use super::{Directory, Exchange, Hop, Kind, Step};
 use crate::capture::FrameNumber;
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::Protocol;
 
 const MAX_DOCUMENTS: usize = 10_000;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::names::Unresolved;
 use super::registrations::MAX_WEIGHT;
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::net::{Obstacle, TransportError};
 
 /// How many failures of each kind are kept.

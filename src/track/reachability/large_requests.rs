@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use crate::capture::{Duration, FrameNumber, Timestamp};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::net::Transport;
 use crate::track::memory::BoundedMap;
 

@@ -16,7 +16,7 @@ use super::directory::Directory;
 use super::flow::{Sighting, Step};
 use super::kind::Kind;
 use crate::capture::Timestamp;
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::net::Notice;
 use crate::protocol::{Method, Protocol};
 

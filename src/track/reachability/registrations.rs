@@ -5,7 +5,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use crate::capture::{Duration, FrameNumber, Timestamp};
-use crate::mcdata::{MediaType, Message};
+use crate::content::{MediaType, Message};
 use crate::protocol::value;
 use crate::track::directory::Directory;
 use crate::track::memory::{BoundedMap, Key};

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use crate::mcdata::{Message, info};
+use crate::content::{Message, info};
 use crate::protocol::Protocol;
 use crate::track::exchange::Exchange;
 use crate::track::hop::Hop;

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use super::Place;
 use crate::analysis::{Field, Subject};
 use crate::capture::{FrameNumber, Timestamp};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::{Method, value};
 use crate::track::FlowId;
 

@@ -6,9 +6,9 @@ use foldhash::HashMap;
 
 use super::Place;
 use crate::analysis::{FlowFacts, FlowSummary, Judged};
-use crate::mcdata::Message;
+use crate::check::Finding;
+use crate::content::Message;
 use crate::report::ladder::Placing;
-use crate::rules::Finding;
 use crate::track::{Exchange, Sighting};
 
 /// One message of a flow.

@@ -13,7 +13,7 @@ use super::store::{Place, Writer};
 use super::track::{self, Track, Turn};
 use crate::analysis::{AlignedCapture, Analysis, Emergencies, Judged, LiveCapture, Next, Observer, Timeline, Totals};
 use crate::capture::{Capture, InputError, Item, Timestamp};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::Protocol;
 use crate::protocol::scan::keyed_hash;
 use crate::track::{FlowId, Step};

@@ -21,7 +21,7 @@ pub use track::{Level, Track, Turn};
 use super::Source;
 use crate::analysis::Totals;
 use crate::capture::{Capture, FrameNumber, Timestamp};
-use crate::rules::Outcome;
+use crate::check::Outcome;
 use crate::track::FlowId;
 
 /// The longest that taking in news holds up a key.

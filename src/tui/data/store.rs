@@ -8,8 +8,8 @@ use std::num::NonZeroU32;
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::capture::{FrameNumber, Spool, Timestamp};
-use crate::mcdata::Message;
-use crate::mcdata::protection::{Keys, Unlocker};
+use crate::content::Message;
+use crate::content::protection::{Keys, Unlocker};
 use crate::net::Origin;
 use crate::protocol::{Framed, Protocol};
 
@@ -144,7 +144,7 @@ mod tests {
     use crate::analysis::{Observer, Settings, analyze};
     use crate::builder::scenarios::{files, sds, services, sessions};
     use crate::capture::Capture;
-    use crate::mcdata::Secrets;
+    use crate::content::Secrets;
 
     impl Observer for Store {
         fn message(&mut self, message: &Arc<Message>, _: Option<&crate::track::Step>) {

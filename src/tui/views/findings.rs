@@ -4,11 +4,11 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Effect, LadderView, PLAIN, Scene, View, list_view, name};
+use crate::check::{Finding, Severity};
 use crate::report::catalogue::RuleRecord;
 use crate::report::columns::cut;
 use crate::report::ladder::text::{Pieces, letter};
 use crate::report::style::{self, FAINT, STRONG};
-use crate::rules::{Finding, Severity};
 use crate::track::{FlowId, Party};
 use crate::tui::cursor::Cursor;
 use crate::tui::keys::Action;

@@ -1,12 +1,12 @@
 //! What each person did, with the diagnosis of the selected flow.
 
 use super::{Effect, LadderView, Marks, PLAIN, Scene, Selection, View, list_view, name, recipients};
+use crate::check::{Outcome, Severity};
 use crate::report::columns::{brief, cut, pad};
 use crate::report::flows::{title, verdict};
 use crate::report::ladder::text::{Pieces, letter};
 use crate::report::style::{self, FAINT, STRONG};
 use crate::report::summary::instead;
-use crate::rules::{Outcome, Severity};
 use crate::track::FlowId;
 use crate::tui::cursor::{Cursor, Scan};
 use crate::tui::data::Entry;

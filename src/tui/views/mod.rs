@@ -22,10 +22,10 @@ use super::data::Index;
 use super::keys::{Action, Context};
 use crate::analysis::Filter;
 use crate::capture::{Timestamp, zone_name};
+use crate::check::Finding;
 use crate::report::columns::{pad, shorten, wrap};
 use crate::report::ladder::text::Pieces;
 use crate::report::style::{self, PLAIN};
-use crate::rules::Finding;
 
 /// What every view reads.
 pub struct Scene {

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use crate::mcdata::tree::Node;
-use crate::mcdata::{MediaType, Secrets};
-use crate::rules::{Finding, Place};
+use crate::check::{Finding, Place};
+use crate::content::tree::Node;
+use crate::content::{MediaType, Secrets};
 use crate::tui::data::Kept;
 
 /// The line under which the header fields stand.

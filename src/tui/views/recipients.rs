@@ -3,11 +3,11 @@
 use super::ladder::LadderView;
 use super::{Effect, Scene, View, list_view, name};
 use crate::analysis::FlowSummary;
+use crate::check::{Delivery, Outcome, Recipient};
 use crate::report::columns::{cut, pad};
 use crate::report::flows::{title, verdict};
 use crate::report::ladder::text::Pieces;
 use crate::report::style::{self, FAINT, PLAIN, STRONG};
-use crate::rules::{Delivery, Outcome, Recipient};
 use crate::track::FlowId;
 use crate::tui::cursor::Cursor;
 use crate::tui::keys::Action;

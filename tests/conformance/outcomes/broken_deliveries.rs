@@ -5,7 +5,7 @@ use crate::analysis::FlowSummary;
 use crate::builder::prelude::*;
 use crate::builder::scenarios;
 use crate::builder::wire::Packet;
-use crate::rules::{Code, Delivery, Outcome};
+use crate::check::{Code, Delivery, Outcome};
 
 const STRANGER: Node = client(77, "sip:+15550177@ims.example", "sip:stranger@mc.example", "");
 

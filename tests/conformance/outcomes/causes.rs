@@ -7,7 +7,7 @@ use crate::analysis::FlowSummary;
 use crate::builder::prelude::*;
 use crate::builder::scenarios::sds::{DELIVERED, Sds, answer_back, deliver, submit_report};
 use crate::builder::wire::{self, Packet};
-use crate::rules::{Code, Delivery, Outcome};
+use crate::check::{Code, Delivery, Outcome};
 
 fn packets(script: impl FnOnce(&mut Scenario)) -> Vec<Packet> {
     Scenario::new("", script).packets().0

@@ -7,8 +7,8 @@ use crate::builder::scenarios;
 use crate::builder::scenarios::sds::{DELIVERED, Sds, answer_back, deliver};
 use crate::builder::wire;
 use crate::capture::{Capture, Trouble};
+use crate::check::{Code, Delivery, Outcome};
 use crate::conformance::harness::settings;
-use crate::rules::{Code, Delivery, Outcome};
 use crate::track::Budgets;
 
 type Ending = (Outcome, Option<Code>);

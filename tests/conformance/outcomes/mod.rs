@@ -9,7 +9,7 @@ use super::analyze;
 use crate::analysis::FlowSummary;
 use crate::builder::scenarios;
 use crate::builder::wire::{self, Packet};
-use crate::rules::Outcome;
+use crate::check::Outcome;
 
 fn flows(packets: &[Packet]) -> Vec<FlowSummary> {
     analyze(wire::pcap(packets)).flows

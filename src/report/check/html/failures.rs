@@ -4,10 +4,10 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use crate::capture::{Duration, Timestamp};
+use crate::check::{Code, Outcome};
 use crate::report::check::Report;
 use crate::report::check::history::{Endings, INTERVALS};
 use crate::report::check::traffic::FlowExample;
-use crate::rules::{Code, Outcome};
 
 /// In per cent of its cell, which also holds the number.
 const WIDEST_BAR: u64 = 65;

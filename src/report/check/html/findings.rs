@@ -6,11 +6,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashMap;
 
 use super::ladder::Drawing;
+use crate::check::Severity;
 use crate::report::check::Report;
 use crate::report::check::collect::DRAWN_PARTIES;
 use crate::report::check::model::{CaptureReport, Charge, Evidence, host};
 use crate::report::style::count;
-use crate::rules::Severity;
 
 /// Past this many cards, each rule gets only one.
 const MAX_CARDS: usize = 150;

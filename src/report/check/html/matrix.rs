@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::check::Severity;
 use crate::report::check::Report;
 use crate::report::check::model::{Charge, OTHERS, Procedure, Verdicts};
-use crate::rules::Severity;
 
 /// Further parties of a role share a column.
 const MAX_COLUMNS: usize = 5;

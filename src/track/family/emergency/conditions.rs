@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::capture::FrameNumber;
-use crate::mcdata::info::{EMERGENCY, IMMINENT_PERIL};
+use crate::content::info::{EMERGENCY, IMMINENT_PERIL};
 use crate::protocol::Method;
 use crate::track::directory::public_identity;
 use crate::track::memory::{BoundedMap, Key};

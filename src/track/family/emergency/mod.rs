@@ -5,8 +5,8 @@ pub mod states;
 
 use super::{Family, Placement};
 use crate::capture::{Duration, Timestamp};
-use crate::mcdata::info::{ALERT_RECEIVED, EMERGENCY_RECEIVED, IN_ALERT_AREA, IN_GROUP_AREA, ORGANISATION, ORIGINATED_BY};
-use crate::mcdata::{MediaType, Message, Service, feature_tag, info};
+use crate::content::info::{ALERT_RECEIVED, EMERGENCY_RECEIVED, IN_ALERT_AREA, IN_GROUP_AREA, ORGANISATION, ORIGINATED_BY};
+use crate::content::{MediaType, Message, Service, feature_tag, info};
 use crate::protocol::Method;
 use crate::track::directory::public_identity;
 use crate::track::memory::{BoundedMap, Key};

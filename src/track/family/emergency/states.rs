@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::{INFO_PENDING, alerted_group, has_indicator, is_upward};
-use crate::mcdata::Message;
-use crate::mcdata::info::{ALERT, EMERGENCY, IMMINENT_PERIL, ORIGINATED_BY, REQUEST_URI};
-use crate::mcdata::referral::Progress;
+use crate::content::Message;
+use crate::content::info::{ALERT, EMERGENCY, IMMINENT_PERIL, ORIGINATED_BY, REQUEST_URI};
+use crate::content::referral::Progress;
 use crate::protocol::Method;
 use crate::track::family::preestablished::{report_of, server_leg, starts_communication};
 use crate::track::family::presence::Moment;

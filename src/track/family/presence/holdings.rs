@@ -9,7 +9,7 @@ use super::journal::{Echo, Journal, Known, Notice, Publication, Scope, WINDOW, d
 use super::moment::Moment;
 use super::pidf::{MAX_ITEMS, Pidf, Standing, Topic, View, filtered_tuple, is_final, is_withdrawal, view_of};
 use crate::capture::FrameNumber;
-use crate::mcdata::{Message, info};
+use crate::content::{Message, info};
 use crate::protocol::{Method, value};
 use crate::track::memory::{BoundedMap, Key};
 use crate::track::{Exchange, Kind, Step};

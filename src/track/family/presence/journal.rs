@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::moment::Moment;
 use super::pidf::{Standing, View};
 use crate::capture::{Duration, FrameNumber};
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::sip::Side;
 use crate::track::memory::Key;
 

@@ -18,7 +18,7 @@ use journal::dialog_key;
 
 use super::{Family, Placement};
 use crate::capture::Duration;
-use crate::mcdata::{MediaType, Message, Service, feature_tag, info, names_icsi};
+use crate::content::{MediaType, Message, Service, feature_tag, info, names_icsi};
 use crate::protocol::{Method, Protocol, value};
 use crate::track::memory::{BoundedMap, Key};
 use crate::track::votes::{Votes, is_from_client, weight};

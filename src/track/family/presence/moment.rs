@@ -1,7 +1,7 @@
 //! When a message was captured.
 
 use crate::capture::{FrameNumber, Timestamp};
-use crate::mcdata::Message;
+use crate::content::Message;
 
 /// A message's place in the capture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 //! Affiliations and functional aliases in PIDF (TS 24.282 8.4 and 22.3). The two differ only in their words.
 
-use crate::mcdata::xml::{Document, Element};
-use crate::mcdata::{MediaType, Message, info};
+use crate::content::xml::{Document, Element};
+use crate::content::{MediaType, Message, info};
 use crate::protocol::value;
 use crate::track::{Exchange, Hop, Kind};
 

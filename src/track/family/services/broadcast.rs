@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::Identities;
 use super::told::{LONGEST_IDENTITY, Told, recipient, sender};
 use crate::capture::FrameNumber;
-use crate::mcdata::broadcast::Topic;
-use crate::mcdata::{Message, info};
+use crate::content::broadcast::Topic;
+use crate::content::{Message, info};
 use crate::track::memory::Key;
 use crate::track::{Hop, Step};
 

@@ -9,8 +9,8 @@ mod told;
 pub use told::Identities;
 
 use super::{Family, Placement};
-use crate::mcdata::binary::MessageType;
-use crate::mcdata::{MediaType, Message};
+use crate::content::binary::MessageType;
+use crate::content::{MediaType, Message};
 use crate::protocol::{Method, Protocol};
 use crate::track::votes::{Votes, weight};
 use crate::track::{Directory, Exchange, Flow, Hop, Kind, Step};

@@ -3,8 +3,8 @@
 use std::net::IpAddr;
 
 use crate::capture::{Duration, Timestamp};
-use crate::mcdata::Message;
-use crate::mcdata::binary::{Ie, MessageType};
+use crate::content::Message;
+use crate::content::binary::{Ie, MessageType};
 use crate::track::family::Placement;
 use crate::track::memory::{BoundedMap, Key};
 use crate::track::{Exchange, Flow, FlowId, Step};

@@ -4,8 +4,8 @@ use std::net::IpAddr;
 
 use super::told::Told;
 use crate::capture::{Duration, FrameNumber, Timestamp};
-use crate::mcdata::regroup::{GROUPS, URI, USERS};
-use crate::mcdata::{MediaType, Message};
+use crate::content::regroup::{GROUPS, URI, USERS};
+use crate::content::{MediaType, Message};
 use crate::protocol::value;
 use crate::track::directory::public_identity;
 use crate::track::family::Placement;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::capture::FrameNumber;
-use crate::mcdata::Message;
+use crate::content::Message;
 use crate::protocol::value;
 use crate::track::directory::public_identity;
 use crate::track::memory::{BoundedMap, Key};

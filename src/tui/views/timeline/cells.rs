@@ -5,9 +5,9 @@ use anstyle::Style;
 use super::axis::Axis;
 use super::lanes::{Ending, Lane, Mark, during};
 use crate::analysis::Field;
+use crate::check::Outcome;
 use crate::report::ladder::text::Pieces;
 use crate::report::style::{self, FAINT, PLAIN};
-use crate::rules::Outcome;
 use crate::tui::data::{Index, Level};
 
 /// From an empty column to the fullest.

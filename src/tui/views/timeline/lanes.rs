@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use crate::analysis::{Field, FlowSummary};
 use crate::capture::Timestamp;
-use crate::rules::{Delivery, Outcome};
+use crate::check::{Delivery, Outcome};
 use crate::track::FlowId;
 use crate::tui::data::{Entry, Index, Track};
 

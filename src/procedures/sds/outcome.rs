@@ -1,0 +1,28 @@
+//! What a short data message on the signalling plane is, for its outcome.
+
+use crate::check::outcome::{Content, Description, OutcomeHooks, Service};
+use crate::content::binary::Payload;
+use crate::content::info;
+use crate::track::{Flow, Kind, State};
+
+pub const HOOKS: OutcomeHooks = OutcomeHooks { service, describe, ..OutcomeHooks::NONE };
+
+fn service(flow: &Flow) -> Option<Service> {
+    // A later part of a flow may hold only the notifications.
+    if flow.kind() != Kind::Sds && !(flow.kind() == Kind::SdsDisposition && flow.resumed) {
+        return None;
+    }
+    let data = flow.first().request.payload();
+    let is_status = data.is_some_and(|data| data.payloads().any(|payload| payload.content_type == Payload::ENHANCED_STATUS));
+    let service = Service::new(Kind::Sds, Content::InRequest);
+    Some(if is_status { Service { name: "enhanced-status", ..service } } else { service })
+}
+
+fn describe(flow: &Flow, _: &State, description: &mut Description) {
+    let first = &flow.first().request;
+    match flow.kind() {
+        Kind::Sds => description.to = first.info(info::CALLED_ALIAS).map(Into::into).or(description.to.take()),
+        Kind::SdsDisposition => description.content = first.binaries().find_map(|it| it.disposition()).map(Into::into),
+        _ => {}
+    }
+}
