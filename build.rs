@@ -1,6 +1,7 @@
-//! Gathers the words that the program itself can write into a report. `--redact` lets no others through.
+//! Writes two lists for the library: the chapters, and the words that the program itself can write into a report.
+//! `--redact` lets no other words through.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 /// The folders that word no finding, diagnosis or caption.
@@ -41,9 +42,19 @@ fn gather(path: &Path, out: &mut String) -> io::Result<()> {
     Ok(())
 }
 
+/// An array of the `CHAPTER` of each module that `procedures/mod.rs` declares.
+fn chapters() -> io::Result<String> {
+    let source = fs::read_to_string("src/procedures/mod.rs")?;
+    let modules = source.lines().filter_map(|line| line.strip_prefix("pub mod ")?.strip_suffix(';'));
+    Ok(format!("[{}]", modules.map(|name| format!("{name}::CHAPTER, ")).collect::<String>()))
+}
+
 fn main() -> io::Result<()> {
-    let mut text = String::new();
     println!("cargo::rerun-if-changed=src");
+    let out = PathBuf::from(env::var_os("OUT_DIR").unwrap_or_default());
+    fs::write(out.join("chapters.rs"), chapters()?)?;
+
+    let mut text = String::new();
     gather(Path::new("src"), &mut text)?;
-    fs::write(Path::new(&env::var_os("OUT_DIR").unwrap_or_default()).join("literals.txt"), text)
+    fs::write(out.join("literals.txt"), text)
 }

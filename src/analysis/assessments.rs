@@ -21,7 +21,7 @@ fn records(assessment: &Assessment) -> usize {
 impl Assessments {
     /// Assesses a flow, and says whether the result covers all its parts so far.
     pub fn assess(&self, flow: &Flow, state: &State, findings: &[Finding]) -> (Assessment, bool) {
-        let mut own = crate::procedures::assess(flow, state, findings);
+        let mut own = crate::procedures::registry().assess(flow, state, findings);
         if flow.is_cut_short {
             own.cut_short(flow.steps[flow.steps.len() - 1].message.frame());
         }

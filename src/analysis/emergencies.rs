@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 
 use super::Judged;
+use crate::procedures::emergency::states::{Assignment, Guard, Phase, Variable, assignments};
 use crate::track::FlowId;
-use crate::track::family::emergency::states::{Assignment, Guard, Phase, Variable, assignments};
 
 /// Flows that are retired once this many steps are held are left out.
 const MAX_ASSIGNMENTS: usize = 500_000;

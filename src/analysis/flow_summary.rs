@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::{Judged, Observer};
 use crate::capture::{FrameNumber, Timestamp};
 use crate::check::{Code, Delivery, Diagnosis, Outcome, Recipient, Severity, proof_by};
+use crate::procedures::pre_established::tracking::PreEstablished;
 use crate::track::FlowId;
 
 #[derive(Clone, Debug, Serialize)]
@@ -58,7 +59,7 @@ impl FlowSummary {
             from: description.from,
             to: description.to,
             content: description.content,
-            carried_by: judged.state.preestablished.carriers(judged.flow),
+            carried_by: judged.state.of::<PreEstablished>().carriers(judged.flow),
             frames,
             outcome: assessment.outcome(),
             proof: assessment.proof(),

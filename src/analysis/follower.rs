@@ -9,9 +9,9 @@ use super::shared_judging::SharedJudging;
 use super::{Judged, Observer, Settings};
 use crate::check::{End, Finding, Tally, WorkQueue};
 use crate::content::{Message, prefetch, prefetch_data};
+use crate::procedures::common::configuration::Policy;
 use crate::procedures::registry;
 use crate::protocol::Protocol;
-use crate::track::policy::Policy;
 use crate::track::{Flow, Kind, State, Tracker};
 
 /// The findings of so many flows are held at once.
@@ -33,9 +33,9 @@ pub struct Follower<'a> {
 
 impl<'a> Follower<'a> {
     pub fn new(settings: &'a Settings) -> Self {
-        let mut tracker = Tracker::default();
+        let mut tracker = Tracker::new(registry().new_state());
         tracker.set_budgets(settings.budgets);
-        tracker.state.policy = Policy::new(&settings.policy);
+        tracker.state.set(Policy::new(&settings.policy));
         settings.pinned_roles.iter().for_each(|&(host, role)| tracker.state.directory.pin(host, role));
         Self {
             tracker,

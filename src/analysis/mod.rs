@@ -37,8 +37,8 @@ use crate::check::{Assessment, Description, Finding, Outcome, Tally};
 use crate::content::Message;
 use crate::content::protection::Keys;
 use crate::net::{Associations, Census, KeyLog};
+use crate::procedures::common::configuration::Configured;
 use crate::protocol::Protocol;
-use crate::track::policy::Configured;
 use crate::track::{Budgets, Clocks, Flow, Role, State, Step};
 
 /// What the user has told us about a capture.
@@ -88,7 +88,7 @@ pub struct Judged<'a> {
 
 impl Judged<'_> {
     pub fn description(&self) -> Description {
-        crate::procedures::describe(self.flow, self.state)
+        crate::procedures::registry().describe(self.flow, self.state)
     }
 
     /// Whether its outcome takes the place of the one that an earlier part of the flow had.

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::Observer;
 use crate::content::Message;
-use crate::track::family::presence::{Change, Holdings, Topic};
+use crate::procedures::common::presence::holdings::{Change, Holdings};
+use crate::procedures::common::presence::pidf::Topic;
 use crate::track::{Sighting, Step};
 
 /// Collects the changes as they come. Unlike the tracker, it forgets none.

@@ -7,8 +7,8 @@ use crate::capture::{FrameNumber, Health, JITTER, Timestamp, Trouble};
 use crate::content::xml::Defect;
 use crate::content::{Body, Content, Message};
 use crate::net::{Transport, fingerprint};
+use crate::procedures::common::presence::pidf::Pidf;
 use crate::protocol::{Protocol, mime};
-use crate::track::family::presence::Pidf;
 
 const MAX_CONVERSATIONS: usize = 65_536;
 

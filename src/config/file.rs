@@ -10,8 +10,8 @@ use toml::Spanned;
 use super::{Config, FailingOutcome, Pattern, Release, Waiver};
 use crate::analysis::Selector;
 use crate::check::Severity;
+use crate::procedures::common::configuration::{Configured, GroupPolicy, Servers, ServicePolicy, Timers, UserPolicy};
 use crate::track::Role;
-use crate::track::policy::{Configured, GroupPolicy, Servers, ServicePolicy, Timers, UserPolicy};
 
 /// A table added here gets line numbers and suggestions for free if it denies unknown fields.
 #[derive(Default, Deserialize)]

@@ -13,9 +13,9 @@ pub use text::{read_standard_input, read_text};
 
 use crate::analysis::{HostNames, Settings};
 use crate::check::{Rule, Severity};
+use crate::procedures::common::configuration::Configured;
 use crate::procedures::registry;
 use crate::track::Role;
-use crate::track::policy::Configured;
 
 /// Read from the working folder when no other file is named.
 const DEFAULT_FILE: &str = "mcxray.toml";

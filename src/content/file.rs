@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use super::binary::{self, Binary, Ie, Payload};
 use super::node::Node;
 use super::{Body, MediaType, Message};
+use crate::protocol::http::Url;
 use crate::protocol::transfer::Digests;
 use crate::protocol::{Protocol, mime, value};
 
@@ -118,6 +119,11 @@ impl Message {
 pub fn claimed_user(token: &str) -> Option<String> {
     let claims = mime::base64(token.split('.').nth(1)?.as_bytes())?;
     Some(serde_json::from_slice::<serde_json::Value>(&claims).ok()?.get("mcdata_id")?.as_str()?.into())
+}
+
+/// The URL that an FD request or an FD HTTP TERMINATION names, even under the wrong content type.
+pub fn file_url(request: &Message) -> Option<Url<'_>> {
+    Url::parse(std::str::from_utf8(request.signalling()?.payloads().next()?.data).ok()?)
 }
 
 #[cfg(test)]

@@ -1,66 +1,37 @@
-//! Turns flows and state into findings and diagnoses. Each chapter is one family of procedures.
+//! TS 24.282, with one folder for each chapter: its kinds of request, its state, its rules, its causes and its ledger.
+//!
+//! To register a folder, add its `mod` line here. It must have a constant named `CHAPTER`.
 
-mod common;
-mod emergency;
-mod files;
-mod policy;
-mod preestablished;
-mod presence;
-mod sds;
-mod security;
-mod services;
-mod sessions;
-mod transfers;
+pub mod ad_hoc;
+pub mod affiliation;
+pub mod authorisation;
+pub mod common;
+pub mod dispositions;
+pub mod emergency;
+pub mod fd;
+pub mod functional_alias;
+pub mod ip_connectivity;
+pub mod location;
+pub mod mbms;
+pub mod message_store;
+pub mod pre_established;
+pub mod protection;
+pub mod regroup;
+pub mod release;
+pub mod sds;
+pub mod transmission_control;
 
 use std::sync::LazyLock;
 
-use crate::check::outcome::{Evidence, OutcomeHooks};
-use crate::check::{Assessment, Description, Finding, Registry, Rule, Severity, engine, vocabulary};
-
-use crate::track::{Flow, State};
+use crate::check::{Chapter, Registry};
 
 /// The version of TS 24.282 that the rules are written from.
 pub const SPECIFICATION_VERSION: &str = "TS 24.282 V18.5.0";
 
-/// A later chapter adds to the description that an earlier one gave.
-#[rustfmt::skip]
-const CHAPTERS: &[engine::Chapter] = &[
-    common::CHAPTER,
-    sessions::CHAPTER,
-    transfers::CHAPTER,
-    preestablished::CHAPTER,
-    sds::CHAPTER,
-    files::CHAPTER,
-    services::CHAPTER,
-    emergency::CHAPTER,
-    security::CHAPTER,
-    policy::CHAPTER,
-    presence::CHAPTER,
-];
+/// The `CHAPTER` of each folder. `build.rs` writes this list, and its order means nothing.
+const CHAPTERS: &[Chapter] = &include!(concat!(env!("OUT_DIR"), "/chapters.rs"));
 
 pub fn registry() -> &'static Registry {
     static REGISTRY: LazyLock<Registry> = LazyLock::new(|| Registry::new(CHAPTERS));
     &REGISTRY
-}
-
-/// Why a rule matters: its own reason, or that of the word that it is written with.
-pub fn why(rule: &Rule) -> Option<&'static str> {
-    rule.row.why.or_else(|| vocabulary::reason(&rule.row))
-}
-
-fn outcome_hooks() -> &'static [OutcomeHooks] {
-    static HOOKS: LazyLock<Vec<OutcomeHooks>> = LazyLock::new(|| CHAPTERS.iter().map(|chapter| chapter.outcome).collect());
-    &HOOKS
-}
-
-/// How a flow ended. The errors among its `findings` may explain a refusal.
-pub fn assess(flow: &Flow, state: &State, findings: &[Finding]) -> Assessment {
-    let errors = findings.iter().filter(|finding| finding.rule.row.severity == Severity::Error);
-    Assessment::new(&Evidence::new(flow, state, errors.map(|finding| (finding.frame, &*finding.seen)).collect(), outcome_hooks()))
-}
-
-pub fn describe(flow: &Flow, state: &State) -> Description {
-    let mut description = Description::starting_at(flow.first(), flow, state);
-    outcome_hooks().iter().for_each(|hooks| (hooks.describe)(flow, state, &mut description));
-    description
 }

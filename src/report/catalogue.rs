@@ -5,14 +5,17 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::style::{self, FAINT, STRONG};
+use crate::check::why;
 use crate::check::{Coverage, Registry, Rule, Severity, Status, cite_step};
-use crate::procedures::{registry, why};
+use crate::procedures::registry;
 
 #[derive(Serialize)]
 pub struct RuleRecord<'a> {
     id: &'a str,
     procedure: &'static str,
     chapter: &'static str,
+    /// The chapter's folder in `src/procedures/`, which is also its page in `docs/rules/`.
+    folder: &'static str,
     severity: Severity,
     document: &'static str,
     clause: &'static str,
@@ -37,6 +40,7 @@ impl<'a> RuleRecord<'a> {
             id: &rule.id,
             procedure: &procedure.id,
             chapter: rule.chapter.title,
+            folder: rule.chapter.name,
             severity: rule.row.severity,
             document: rule.citation.document,
             clause: rule.citation.clause,

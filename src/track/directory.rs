@@ -157,3 +157,8 @@ impl Directory {
         }
     }
 }
+
+/// The public user identity that a REGISTER or a client's request is for.
+pub fn registrant(request: &Message) -> Option<&str> {
+    if request.method() == Some(Method::Register) { request.address("To") } else { public_identity(request) }
+}

@@ -49,7 +49,7 @@ pub struct Exchange {
     pub(super) method: Option<Method>,
     pub(super) is_initial: bool,
     pub(super) wants_answer: bool,
-    pub(super) target: Option<Key>,
+    pub target: Option<Key>,
     pub context: Option<Context>,
     /// In a pre-established session, the REFER or re-INVITE that began its communication.
     pub opening: Option<Arc<Exchange>>,
@@ -179,7 +179,7 @@ impl Exchange {
 
     /// Whether the request ended at this host, on any branch.
     #[inline]
-    pub(super) fn was_sent_to(&self, host: IpAddr) -> bool {
+    pub fn was_sent_to(&self, host: IpAddr) -> bool {
         if !self.copies.is_relayed() {
             return self.first_destination == host;
         }
@@ -210,7 +210,7 @@ impl Exchange {
 
     /// The request that began its communication on this leg, which may be itself.
     pub fn beginning(&self) -> &Exchange {
-        self.opening.as_deref().or(self.dialog().filter(|_| self.kind != Kind::Refer)).unwrap_or(self)
+        self.opening.as_deref().or(self.dialog().filter(|_| !self.kind.takes_turns_in_dialog)).unwrap_or(self)
     }
 
     /// The request on the hop before, if the capture proves which it is.
@@ -239,7 +239,7 @@ fn wants_answer(request: &Message) -> bool {
     !matches!(request.method(), None | Some(Method::Ack | Method::Report)) && !declines
 }
 
-pub(super) fn is_initial(request: &Message) -> bool {
+pub fn is_initial(request: &Message) -> bool {
     match request.method() {
         Some(Method::Message | Method::Publish | Method::Register) | None => true,
         Some(Method::Invite | Method::Subscribe | Method::Refer) => !request.is_in_dialog(),

@@ -1,82 +1,77 @@
-//! What a request is for (TS 24.282 6.2.1, 6.3.1).
+//! What a request is for (TS 24.282 6.2.1, 6.3.1). Each chapter declares its own kinds with [`kinds!`].
 
+use std::fmt;
+
+/// A request inside a dialog or an MSRP session has the kind of the request that set it up.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Kind(pub &'static KindDefinition);
+
+/// The name of a kind, and the ways in which its requests travel unlike others.
+#[derive(PartialEq, Eq, Hash)]
+pub struct KindDefinition {
+    /// A hash of the name, for sorting and comparing.
+    pub id: u64,
+    /// The `kind` of a flow that starts with such a request.
+    pub name: &'static str,
+    /// It goes from one user to others, and a gateway to another system may pass it on (6.8).
+    pub is_between_users: bool,
+    /// Several flows of this kind use one dialog, one after the other.
+    pub takes_turns_in_dialog: bool,
+    /// One request lists all the recipients that a server has, and it may pass a non-controlling function.
+    pub lists_recipients: bool,
+    /// Its sender is the user's own device, so an answer shows at which address the user is.
+    pub comes_from_device: bool,
+}
+
+impl KindDefinition {
+    pub const fn named(name: &'static str) -> Self {
+        // FNV-1a, which is simple enough for a constant.
+        let (mut id, mut index) = (0xcbf2_9ce4_8422_2325_u64, 0);
+        while index < name.len() {
+            id = (id ^ name.as_bytes()[index] as u64).wrapping_mul(0x100_0000_01b3);
+            index += 1;
+        }
+        Self { id, name, is_between_users: false, takes_turns_in_dialog: false, lists_recipients: false, comes_from_device: false }
+    }
+}
+
+/// Declares constants of [`Kind`]. The line `Example "example" [is_between_users],` makes `Kind::Example`, whose name is
+/// "example" and which has that flag of [`KindDefinition`] set.
 macro_rules! kinds {
-    ($($(#[$doc:meta])* $variant:ident $name:literal,)*) => {
-        /// A request inside a dialog or an MSRP session has the kind of the request that set it up.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        pub enum Kind { $($(#[$doc])* $variant,)* }
-
-        impl Kind {
-            pub const ALL: &[Kind] = &[$(Self::$variant,)*];
-
-            /// The `kind` of a flow that starts with such a request.
-            pub fn name(self) -> &'static str {
-                match self { $(Self::$variant => $name,)* }
-            }
+    ($($(#[$doc:meta])* $constant:ident $name:literal $([$($flag:ident),+])?,)*) => {
+        #[allow(non_upper_case_globals)]
+        impl $crate::track::Kind {
+            $(
+                $(#[$doc])*
+                pub const $constant: Self =
+                    Self(&$crate::track::KindDefinition { $($($flag: true,)+)? ..$crate::track::KindDefinition::named($name) });
+            )*
         }
     };
 }
+pub(crate) use kinds;
 
 kinds! {
-    /// An HTTP request to the identity management server (TS 24.482 6.2).
-    Login "login",
-    /// A client's REGISTER that names an MCData service.
-    Registration "registration",
-    ThirdPartyRegistration "third-party-registration",
-    /// A partner system's MESSAGE that asks the primary system to let a user migrate.
-    Migration "migration",
-    /// A PUBLISH for service authorisation or settings.
-    Settings "settings",
-    SettingsSubscription "settings-subscription",
-    /// A PUBLISH of affiliations.
-    Affiliation "affiliation",
-    AffiliationSubscription "affiliation-subscription",
-    AffiliationCommand "affiliation-command",
-    /// A PUBLISH of functional aliases.
-    Alias "alias",
-    AliasSubscription "alias-subscription",
-    /// A server's SUBSCRIBE that asks who holds an alias.
-    AliasResolution "alias-resolution",
-    AliasBinding "alias-binding",
-    /// A standalone SDS on the signalling plane.
-    Sds "sds",
-    SdsDisposition "sds-disposition",
-    /// A standalone SDS on the media plane.
-    MediaSds "sds-media",
-    SdsSession "sds-session",
-    /// An FD request that carries a file URL.
-    Fd "fd",
-    FdDisposition "fd-disposition",
-    FdNetworkNotification "fd-network-notification",
-    FdTermination "fd-termination",
-    /// FD on the media plane.
-    MediaFd "fd-media",
-    /// Discovery of the media storage function.
-    Discovery "storage-discovery",
-    DeferredList "deferred-list",
-    Upload "upload",
-    Download "download",
-    /// An HTTP request to the message store.
-    MessageStore "message-store",
-    StoreControl "store-control",
-    PreEstablished "pre-established-session",
-    /// A communication in a pre-established session: its REFERs, and its turn in the dialog and the MSRP connection.
-    Refer "pre-established-communication",
-    Alert "alert",
-    AlertReceipt "alert-receipt",
-    /// Tells a client that it entered or left an emergency alert area or a group's area.
-    AreaNotification "area-notification",
-    Location "location",
-    /// MBMS or 5G MBS usage.
-    Broadcast "mbms",
-    KeyDownload "key-download",
-    IpConnectivity "ip-connectivity",
-    Regroup "regroup",
-    AdHocGroup "ad-hoc-group",
-    OffNetworkSds "off-network-sds",
-    OffNetworkAlert "off-network-alert",
-    /// An HTTP request for a group document, a user profile or the service configuration.
-    Configuration "configuration",
     /// MCData by its bodies or its service, but of no procedure that the capture shows.
     Other "other",
+}
+
+impl std::ops::Deref for Kind {
+    type Target = KindDefinition;
+
+    fn deref(&self) -> &KindDefinition {
+        self.0
+    }
+}
+
+impl Kind {
+    pub fn name(self) -> &'static str {
+        self.0.name
+    }
+}
+
+impl fmt::Debug for Kind {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(self.0.name)
+    }
 }

@@ -1,4 +1,6 @@
 //! Follows messages through transactions, dialogs and media sessions into flows, and keeps the state that outlives them.
+//!
+//! It knows no procedure. The chapters add theirs through [`Tracking`].
 
 mod clocks;
 mod copies;
@@ -7,31 +9,35 @@ mod cuts;
 mod dialogs;
 mod directory;
 mod exchange;
-pub mod family;
 mod flow;
 mod hop;
 mod kind;
 mod links;
 mod memory;
 mod open_flows;
-pub mod policy;
 mod proxies;
 pub mod reachability;
 mod roles;
+mod state;
 #[cfg(test)]
 mod tests;
 mod thinning;
 mod tracker;
+mod tracking;
 mod votes;
 
 pub use clocks::{Basis, Clock, Clocks, Tap};
+pub use correlation::is_renamed;
 pub use dialogs::session_id;
-pub use directory::Directory;
-pub use exchange::Exchange;
-pub use family::State;
+pub use directory::{Directory, public_identity, registrant};
+pub use exchange::{Context, Exchange, is_initial};
 pub use flow::{Flow, FlowId, Sighting, Step};
 pub use hop::{Hop, Party, Role};
-pub use kind::Kind;
-pub use memory::Key;
+pub(crate) use kind::kinds;
+pub use kind::{Kind, KindDefinition};
+pub use memory::{BoundedMap, Key};
 pub use open_flows::Budgets;
+pub use state::State;
 pub use tracker::Tracker;
+pub use tracking::{NewTracking, Placement, Tracking, Turn, tracked};
+pub use votes::{Votes, is_from_client, weight};

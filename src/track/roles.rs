@@ -101,8 +101,8 @@ fn is_cut(exchange: &Exchange) -> bool {
 
 fn count_votes(exchange: &Exchange, state: &State) -> Votes {
     let mut votes = Votes::default();
-    for family in state.families() {
-        family.vote(exchange, &mut votes);
+    for chapter in state.chapters() {
+        chapter.vote(exchange, &mut votes);
     }
     // The bodies of a cut request seem to lack whatever servers add, so they are no evidence.
     if is_cut(exchange) {

@@ -12,7 +12,7 @@ use crate::content::Message;
 
 /// The flows of some SIP messages. Each message is one frame.
 fn track(drafts: &[Draft]) -> Vec<Flow> {
-    let mut tracker = Tracker::default();
+    let mut tracker = Tracker::new(crate::procedures::registry().new_state());
     for (frame, draft) in (1..).zip(drafts) {
         let mut framed = crate::protocol::sip::parse(&draft.octets()).unwrap();
         framed.origin.frame = frame;

@@ -8,12 +8,11 @@ use foldhash::HashMap;
 use super::correlation::Correlation;
 use super::dialogs::Dialogs;
 use super::exchange::is_initial;
-use super::family::Placement;
-use super::family::preestablished::Carried;
 use super::flow::Waiting;
 use super::memory::{BoundedMap, Key};
 use super::open_flows::{Budgets, OpenFlows, Retirement};
 use super::proxies::{self, Proxies};
+use super::tracking::{Placement, Turn};
 use super::{Exchange, Flow, Kind, Sighting, State, Step, roles};
 use crate::capture::{FrameNumber, Health, Trouble};
 use crate::content::Message;
@@ -72,6 +71,10 @@ fn sighting_of_final(exchange: &Exchange, response: &Message) -> Sighting {
 }
 
 impl Tracker {
+    pub fn new(state: State) -> Self {
+        Self { state, ..Self::default() }
+    }
+
     /// Takes in a message, and shows it to `see` with its step, or with `None` if it is not MCData.
     pub fn message(&mut self, message: Arc<Message>, see: impl FnOnce(&Arc<Message>, Option<&Step>)) {
         let (frame, time, serial) = (message.frame(), message.time(), self.exchanges);
@@ -92,8 +95,8 @@ impl Tracker {
         }
         if is_placed {
             let state = &self.state;
-            let of_families: usize = state.families().iter().map(|family| family.forgotten()).sum();
-            let forgotten = of_families + state.directory.forgotten() + self.dialogs.forgotten();
+            let of_chapters: usize = state.chapters().map(|chapter| chapter.forgotten()).sum();
+            let forgotten = of_chapters + state.directory.forgotten() + self.dialogs.forgotten();
             self.health.note_many(Trouble::StateLimit, forgotten - std::mem::replace(&mut self.forgotten, forgotten), frame);
         }
     }
@@ -119,9 +122,10 @@ impl Tracker {
         let key = transaction_key(message);
         let goes_on = |exchange: &&Arc<Exchange>| match message.protocol {
             Protocol::Sip => true,
-            Protocol::OffNetwork => {
-                self.open.get(exchange.flow).is_some_and(|flow| self.state.services.off_network.is_repeat(message, exchange, flow))
-            }
+            Protocol::OffNetwork => self
+                .open
+                .get(exchange.flow)
+                .is_some_and(|flow| self.state.chapters().any(|chapter| chapter.is_repeat(message, exchange, flow))),
             _ => message.status().is_some(),
         };
         let known = self.transactions.get(&key).filter(goes_on).cloned();
@@ -147,7 +151,7 @@ impl Tracker {
             Some(_) => {
                 self.dialogs.response(&exchange, message);
                 if was_decided {
-                    self.state.preestablished.observe_copy(&exchange, message);
+                    self.state.observe_copy(&exchange, message);
                 }
             }
             None => {
@@ -191,17 +195,14 @@ impl Tracker {
             self.state.directory.note_registration(request);
         }
         let context = self.dialogs.context(request);
-        let carried = self.state.preestablished.carried(request, context.as_ref());
+        let (kind_in_turn, turn) = self.state.chapters().find_map(|chapter| chapter.turn(request, context.as_ref())).unzip();
         let kind = match &context {
-            _ if carried.is_some() => Some(Kind::Refer),
+            _ if kind_in_turn.is_some() => kind_in_turn,
             Some(context) => Some(context.exchange.kind),
             None => self.state.classify(request),
         };
-        // A REFER may show MCData only by its Target-Dialog. Behind a border element, it is then known only as a copy.
-        if kind.is_none() && request.method() != Some(Method::Refer) {
-            return None;
-        }
-        let mut new = Exchange::new(request, kind.unwrap_or(Kind::Refer), context, transaction);
+        let kind_to_try = kind.or_else(|| self.state.chapters().find_map(|chapter| chapter.classify_copy(request)))?;
+        let mut new = Exchange::new(request, kind_to_try, context, transaction);
         let alike = self.correlation.alike(&new);
         if let Some(original) = alike.original(&new) {
             self.transactions.insert(transaction, original.clone());
@@ -211,7 +212,7 @@ impl Tracker {
         kind?;
         proxies::disown_hop_by_hop(&mut new);
         new.retry_of = self.correlation.earlier_attempt(&new, &alike).filter(|earlier| earlier.depth < MAX_DEPTH);
-        self.link(&mut new, carried);
+        self.link(&mut new, turn);
         self.exchanges += 1;
         new.serial = self.exchanges;
 
@@ -227,11 +228,11 @@ impl Tracker {
     }
 
     /// Gives a new exchange its flow and its cause.
-    fn link(&mut self, new: &mut Exchange, carried: Option<Carried>) {
-        let opens_communication = matches!(carried, Some(Carried::Opens));
-        let dialog = match carried {
-            Some(Carried::Opens) => None,
-            Some(Carried::In(opening)) => Some(new.opening.insert(opening).clone()),
+    fn link(&mut self, new: &mut Exchange, turn: Option<Turn>) {
+        let opens_communication = matches!(turn, Some(Turn::Opens));
+        let dialog = match turn {
+            Some(Turn::Opens) => None,
+            Some(Turn::In(opening)) => Some(new.opening.insert(opening).clone()),
             None => new.context.as_ref().map(|context| context.exchange.clone()),
         };
         let dialog = dialog.as_deref();
@@ -257,8 +258,8 @@ impl Tracker {
         if let Some(attempt) = &new.retry_of {
             return Some(Placement::In(attempt.flow));
         }
-        let by_family = self.state.families().iter().find_map(|family| family.place(new.kind, &new.request, dialog));
-        by_family.or(dialog.map(|dialog| Placement::In(dialog.flow)))
+        let by_chapter = self.state.chapters().find_map(|chapter| chapter.place(new.kind, &new.request, dialog));
+        by_chapter.or(dialog.map(|dialog| Placement::In(dialog.flow)))
     }
 
     fn record(&mut self, step: Step, is_new_exchange: bool) {
@@ -315,12 +316,12 @@ impl Tracker {
 
 impl State {
     fn classify(&self, request: &Message) -> Option<Kind> {
-        let is_mcdata = || request.has_mcdata_body() || is_initial(request) && request.service().is_some();
-        self.families()
-            .iter()
-            .find_map(|family| family.classify(request))
-            .filter(|_| !request.is_mcptt())
-            .or_else(|| is_mcdata().then_some(Kind::Other))
+        let kind = self.chapters().find_map(|chapter| chapter.classify(request));
+        if kind.is_some() && !request.is_mcptt() {
+            return kind;
+        }
+        let is_mcdata = request.has_mcdata_body() || is_initial(request) && request.service().is_some();
+        is_mcdata.then_some(Kind::Other)
     }
 
     fn waits_for(&self, flow: &Flow) -> Waiting {
@@ -337,7 +338,7 @@ impl State {
         };
         if flow.exchanges().any(is_session) {
             Waiting::Session
-        } else if self.families().iter().any(|family| family.awaits(flow)) {
+        } else if self.chapters().any(|chapter| chapter.awaits(flow)) {
             Waiting::Report
         } else if flow.exchanges().any(|it| it.is_unanswered() || it.is_refused() || may_be_passed_on(it)) {
             Waiting::Transaction

@@ -7,9 +7,13 @@ use crate::support::Sandbox;
 fn the_manual_defines_every_kind_of_flow_and_every_code() {
     let read = |path: &str| std::fs::read_to_string(format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))).unwrap();
     let page = read("docs/outcomes.md");
-    for (source, table) in [("src/track/kind.rs", "\nkinds! {"), ("src/check/outcome/code.rs", "\ncodes! {")] {
-        let source = read(source);
-        let names: Vec<_> = source.split(table).nth(1).unwrap().lines().filter_map(|line| line.split('"').nth(1)).collect();
+    let chapters = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/procedures")).unwrap();
+    let folders = chapters.map(|entry| entry.unwrap().path()).filter(|path| path.is_dir());
+    let mut sources: Vec<_> = folders.map(|folder| std::fs::read_to_string(folder.join("mod.rs")).unwrap()).collect();
+    sources.extend([read("src/track/kind.rs"), read("src/check/outcome/code.rs")]);
+    for start in ["\nkinds! {", "\ncodes! {"] {
+        let tables = sources.iter().filter_map(|source| source.split(start).nth(1)?.split("\n}").next());
+        let names: Vec<_> = tables.flat_map(str::lines).filter_map(|line| line.split('"').nth(1)).collect();
         assert!(names.len() > 20);
         assert_eq!(names.iter().find(|name| !page.contains(&format!("`{name}`"))), None);
     }

@@ -66,8 +66,7 @@ fn the_rule_reference_is_current() {
         distinct_checks(&rules)
     );
     for (title, rules) in &chapters {
-        let words = title.split(", ").next().unwrap_or_default().split(" and ").next().unwrap_or_default();
-        let name = words.to_lowercase().replace(' ', "-");
+        let name = text(rules[0], "folder");
         _ = writeln!(index, "| [{title}](rules/{name}.md) | {} | {} |", rules.len(), distinct_checks(rules.iter().copied()));
         assert_current(&format!("docs/rules/{name}.md"), chapter_page(title, rules));
     }

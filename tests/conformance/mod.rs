@@ -26,7 +26,7 @@ macro_rules! chapters {
         mod chapter {
             $(mod $chapter {
                 use crate::builder::scenarios::$chapter::all;
-                use crate::conformance::{harness, $chapter::violations};
+                use crate::conformance::harness;
 
                 #[test]
                 fn conforming_traffic_draws_no_finding() {
@@ -42,18 +42,16 @@ macro_rules! chapters {
                 fn cut_packets_draw_no_error() {
                     harness::survives_cuts(&all());
                 }
-
-                #[test]
-                fn every_rule_passes_and_fails() {
-                    harness::exercises(stringify!($chapter), &all(), violations());
-                }
             })*
         }
 
         #[test]
-        fn every_rule_is_in_a_tested_chapter() {
-            let tested = [$(stringify!($chapter)),*];
-            assert_eq!(crate::procedures::registry().rules.iter().find(|rule| !tested.contains(&rule.chapter.name)).map(|rule| &rule.id), None);
+        fn every_rule_passes_and_fails() {
+            let scenarios = crate::builder::scenarios::all();
+            for chapter in &crate::procedures::registry().chapters {
+                let is_own = |it: &Violation| crate::procedures::registry().rule(&it.rule).is_none_or(|rule| rule.chapter.name == chapter.name);
+                harness::exercises(chapter.name, &scenarios, [$($chapter::violations()),*].into_iter().flatten().filter(is_own).collect());
+            }
         }
     };
 }
@@ -103,7 +101,7 @@ fn a_clause_selects_every_rule_that_the_ledger_gives_it() {
 #[test]
 fn nearly_every_rule_says_why_it_matters() {
     let rules = &crate::procedures::registry().rules;
-    let unexplained: Vec<_> = rules.iter().filter(|rule| crate::procedures::why(rule).is_none()).map(|rule| &rule.id).collect();
+    let unexplained: Vec<_> = rules.iter().filter(|rule| crate::check::why(rule).is_none()).map(|rule| &rule.id).collect();
     assert!(unexplained.len() * 10 < rules.len(), "{} rules: {unexplained:?}", unexplained.len());
 }
 

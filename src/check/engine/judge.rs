@@ -13,8 +13,8 @@ use crate::track::{Flow, State, Step};
 /// The messages of some flows, in groups of one class. Two threads can judge them at once: they start at opposite ends,
 /// and stop where they meet.
 pub struct WorkQueue {
-    /// Sorted by the index of their class.
-    steps: Vec<(u32, Position)>,
+    /// Sorted by their class.
+    steps: Vec<((u64, usize), Position)>,
     /// Each with its range in `steps`.
     groups: Vec<(Range<usize>, OnceLock<GroupVerdicts>)>,
     /// How many groups the threads have taken.
@@ -33,7 +33,7 @@ impl WorkQueue {
         for (flow_index, flow) in (0..).zip(flows) {
             for (step_index, step) in (0..).zip(&flow.steps) {
                 if step.is_judged() {
-                    steps.push((Class::of(step).index() as u32, Position { flow: flow_index, step: step_index }));
+                    steps.push((Class::of(step).sort_key(), Position { flow: flow_index, step: step_index }));
                 }
             }
         }

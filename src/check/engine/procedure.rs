@@ -175,6 +175,8 @@ impl Row {
 }
 
 pub struct Procedure {
+    /// Takes the place of its chapter's [`priority`](super::Chapter::priority).
+    pub priority: Option<u8>,
     pub id: String,
     pub citation: Citation,
     /// Who does what, as "a client sends a standalone SDS".
@@ -185,7 +187,15 @@ pub struct Procedure {
 }
 
 pub fn procedure(id: impl Into<String>, clause: &'static str, title: impl Into<String>, trigger: Trigger) -> Procedure {
-    Procedure { id: id.into(), citation: clause.into(), title: title.into(), trigger, rows: Vec::new(), early_ends: Vec::new() }
+    Procedure {
+        id: id.into(),
+        citation: clause.into(),
+        title: title.into(),
+        trigger,
+        rows: Vec::new(),
+        early_ends: Vec::new(),
+        priority: None,
+    }
 }
 
 impl Procedure {

@@ -8,19 +8,10 @@ use foldhash::{HashMap, HashSet};
 use super::procedure::SPECIFICATION;
 use super::trigger::Class;
 use super::wording::with_warning_meanings;
-use super::{Case, Check, Citation, Procedure, Row, Verdict, cite_step, current_id, retired};
+use super::{Case, Chapter, Check, Citation, Procedure, Row, Verdict, cite_step, current_id, retired};
 use crate::check::outcome::OutcomeHooks;
 use crate::content::ContentFlags;
-
-/// One family of procedures.
-pub struct Chapter {
-    pub name: &'static str,
-    pub title: &'static str,
-    pub procedures: fn() -> Vec<Procedure>,
-    /// Its lines of the coverage ledger; see [`super::Coverage`].
-    pub ledger: &'static str,
-    pub outcome: OutcomeHooks,
-}
+use crate::track::{Kind, State};
 
 pub struct Rule {
     pub id: String,
@@ -65,21 +56,38 @@ impl CompiledRule {
 }
 
 pub struct Registry {
-    pub chapters: &'static [Chapter],
+    /// By priority.
+    pub chapters: Vec<&'static Chapter>,
+    /// By priority.
+    pub outcome_hooks: Vec<OutcomeHooks>,
     /// Their rows have moved to `rules`.
     pub procedures: Vec<Procedure>,
     pub rules: Vec<Rule>,
     rules_of: Vec<Range<usize>>,
     /// For each procedure; made when it is first met.
     compiled: Vec<OnceLock<Box<[CompiledRule]>>>,
-    /// The procedures that cover each class, with what they need it to carry; listed when it is first met.
-    by_class: Vec<OnceLock<Vec<(usize, ContentFlags)>>>,
+    /// For each kind that a trigger names.
+    by_kind: HashMap<Kind, ProceduresByClass>,
+    /// For all other kinds.
+    for_other_kinds: ProceduresByClass,
 }
+
+/// For each class of one kind: the procedures that cover it, and what they need it to carry. Listed when it is first met.
+type ProceduresByClass = [OnceLock<Vec<(usize, ContentFlags)>>; Class::PER_KIND];
 
 impl Registry {
     pub fn new(chapters: &'static [Chapter]) -> Self {
-        let listed = chapters.iter().flat_map(|chapter| (chapter.procedures)().into_iter().map(move |procedure| (chapter, procedure)));
-        let (owners, mut procedures): (Vec<_>, Vec<Procedure>) = listed.unzip();
+        let mut chapters: Vec<&Chapter> = chapters.iter().collect();
+        chapters.sort_by_key(|chapter| (chapter.priority, chapter.name));
+        let mut outcome_hooks: Vec<OutcomeHooks> = chapters.iter().flat_map(|chapter| chapter.outcome).copied().collect();
+        outcome_hooks.sort_by_key(|hooks| hooks.priority);
+
+        let listed = chapters
+            .iter()
+            .flat_map(|&chapter| chapter.procedures.iter().flat_map(|list| list()).map(move |procedure| (chapter, procedure)));
+        let mut listed: Vec<_> = listed.collect();
+        listed.sort_by_key(|(chapter, procedure)| procedure.priority.unwrap_or(chapter.priority));
+        let (owners, mut procedures): (Vec<_>, Vec<Procedure>) = listed.into_iter().unzip();
         let (mut rules, mut rules_of) = (Vec::with_capacity(procedures.iter().map(|it| it.rows.len()).sum()), Vec::new());
         for (index, procedure) in procedures.iter_mut().enumerate() {
             let first = rules.len();
@@ -90,14 +98,23 @@ impl Registry {
             rules_of.push(first..rules.len());
         }
         name_lists(&procedures, &mut rules);
+        let unlisted = || std::array::from_fn(|_| OnceLock::new());
+        let kinds: HashSet<Kind> = procedures.iter().flat_map(|procedure| procedure.trigger.named_kinds()).copied().collect();
         Self {
             chapters,
+            outcome_hooks,
             compiled: procedures.iter().map(|_| OnceLock::new()).collect(),
             procedures,
             rules,
             rules_of,
-            by_class: vec![OnceLock::new(); Class::COUNT],
+            by_kind: kinds.into_iter().map(|kind| (kind, unlisted())).collect(),
+            for_other_kinds: unlisted(),
         }
+    }
+
+    /// The state of every chapter, as it is before a capture starts.
+    pub fn new_state(&self) -> State {
+        State::new(self.chapters.iter().flat_map(|chapter| chapter.tracking).copied())
     }
 
     /// How many different things these rules expect. Many procedures repeat a step, so this is far below their number.
@@ -174,7 +191,8 @@ impl Registry {
 
     pub(super) fn procedures_for(&self, class: Class) -> &[(usize, ContentFlags)] {
         let covering = self.procedures.iter().enumerate().filter(|(_, procedure)| procedure.trigger.covers(class));
-        self.by_class[class.index()].get_or_init(|| covering.map(|(index, procedure)| (index, procedure.trigger.needs)).collect())
+        let by_class = self.by_kind.get(&class.kind).unwrap_or(&self.for_other_kinds);
+        by_class[class.index_in_kind()].get_or_init(|| covering.map(|(index, procedure)| (index, procedure.trigger.needs)).collect())
     }
 }
 

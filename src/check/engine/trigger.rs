@@ -20,7 +20,8 @@ enum Scope {
 pub struct Trigger {
     /// Empty for any hop, the unknown included.
     hops: Vec<Hop>,
-    kinds: Vec<Kind>,
+    /// `None` for any kind.
+    kinds: Option<Vec<Kind>>,
     scope: Scope,
     /// `None` for the request.
     statuses: Option<RangeInclusive<u16>>,
@@ -56,7 +57,7 @@ impl<const N: usize> Kinds for [Kind; N] {
 pub fn hops(hops: impl Into<Vec<Hop>>) -> Trigger {
     Trigger {
         hops: hops.into(),
-        kinds: Kind::ALL.into(),
+        kinds: None,
         scope: Scope::Initial,
         statuses: None,
         both_ways: false,
@@ -79,7 +80,7 @@ impl Hop {
 
 impl Trigger {
     pub fn sends(self, kinds: impl Kinds) -> Self {
-        Self { kinds: kinds.kinds(), ..self }
+        Self { kinds: Some(kinds.kinds()), ..self }
     }
 
     /// Instead, requests of this method inside such a dialog or its MSRP session. The hop is that of the request itself.
@@ -154,6 +155,10 @@ impl Trigger {
         }
     }
 
+    pub(super) fn named_kinds(&self) -> &[Kind] {
+        self.kinds.as_deref().unwrap_or_default()
+    }
+
     pub(super) fn is_for_any_hop(&self) -> bool {
         self.hops.is_empty()
     }
@@ -163,7 +168,7 @@ impl Trigger {
         in_scope
             && (self.both_ways || self.statuses.is_some() == class.is_response)
             && (self.hops.is_empty() || self.hops.contains(&class.hop))
-            && self.kinds.contains(&class.kind)
+            && self.kinds.as_ref().is_none_or(|kinds| kinds.contains(&class.kind))
     }
 
     /// Whether a message of a class that it covers is one that it means. `method` is that of its exchange.
@@ -177,7 +182,7 @@ impl Trigger {
 /// What the registry sorts procedures by, so that a step meets only those that may apply to it.
 #[derive(Clone, Copy)]
 pub(super) struct Class {
-    kind: Kind,
+    pub kind: Kind,
     hop: Hop,
     is_initial: bool,
     is_response: bool,
@@ -185,7 +190,7 @@ pub(super) struct Class {
 
 impl Class {
     const HOPS: usize = Hop::Unknown as usize + 1;
-    pub const COUNT: usize = Kind::ALL.len() * Self::HOPS * 4;
+    pub const PER_KIND: usize = Self::HOPS * 4;
 
     pub fn of(step: &Step) -> Self {
         let hop = if step.status.is_some() { step.exchange.hop_at_receiver() } else { step.exchange.hop() };
@@ -197,7 +202,13 @@ impl Class {
         Self { kind: exchange.kind, hop, is_initial: exchange.is_initial(), is_response }
     }
 
-    pub fn index(self) -> usize {
-        (self.kind as usize * Self::HOPS + self.hop as usize) * 4 + usize::from(self.is_initial) * 2 + usize::from(self.is_response)
+    /// The same for two messages if, and only if, they are of one class.
+    pub fn sort_key(self) -> (u64, usize) {
+        (self.kind.id, self.index_in_kind())
+    }
+
+    /// Below [`Self::PER_KIND`].
+    pub fn index_in_kind(self) -> usize {
+        self.hop as usize * 4 + usize::from(self.is_initial) * 2 + usize::from(self.is_response)
     }
 }

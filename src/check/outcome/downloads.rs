@@ -10,12 +10,12 @@ use super::media::Progress;
 use super::members::Offers;
 use crate::capture::Duration;
 use crate::content::Message;
-use crate::content::binary::Ie;
+use crate::content::binary::{Ie, MessageType};
+use crate::content::file::file_url;
 use crate::protocol::http::ContentRange;
 use crate::protocol::transfer::Ending;
 use crate::protocol::{Method, value};
-use crate::track::family::files::file_url;
-use crate::track::{Exchange, Hop, Kind};
+use crate::track::{Exchange, Hop};
 
 /// How long after a file is offered a failed lookup or connection may be about it.
 const DOWNLOAD_WINDOW: Duration = Duration::seconds(300);
@@ -61,14 +61,14 @@ impl<'a> Downloads<'a> {
         }
         for exchange in evidence.flow.exchanges() {
             let host = exchange.sender().address;
-            let place = match (exchange.kind, exchange.method(), exchange.hop()) {
-                (Kind::Download, Some(Method::Get), Hop::Storage) => match exchange.request.token_user() {
+            let place = match (exchange.request.signalling_type(), exchange.method(), exchange.hop()) {
+                (_, Some(Method::Get), Hop::Storage) => match exchange.request.token_user() {
                     Some(user) => offers.member(evidence, &user),
                     None if hosts.contains_key(&host) => hosts[&host],
                     None if offers.is_one_to_one && offers.members.len() == 1 => 0,
                     None => offers.member(evidence, &host.to_string()),
                 },
-                (Kind::FdNetworkNotification, _, Hop::Controlling | Hop::Terminating) => {
+                (Some(MessageType::FdNetworkNotification), _, Hop::Controlling | Hop::Terminating) => {
                     let Some(user) = addressee(exchange).or(evidence.state.directory.user(exchange)) else { continue };
                     offers.member(evidence, user)
                 }
@@ -79,13 +79,13 @@ impl<'a> Downloads<'a> {
         downloads
     }
 
-    fn of_kind(&self, member: usize, kind: Kind) -> impl DoubleEndedIterator<Item = &'a Exchange> {
-        self.0.get(&member).into_iter().flatten().copied().filter(move |it| it.kind == kind)
+    fn with_method(&self, member: usize, method: Method) -> impl DoubleEndedIterator<Item = &'a Exchange> {
+        self.0.get(&member).into_iter().flatten().copied().filter(move |it| it.method() == Some(method))
     }
 
     /// The response that brought a member the whole file.
     pub fn completed(&self, member: usize) -> Option<&'a Exchange> {
-        self.of_kind(member, Kind::Download).rfind(|it| it.response().is_some_and(brings_file))
+        self.with_method(member, Method::Get).rfind(|it| it.response().is_some_and(brings_file))
     }
 
     /// The cause if a member downloaded another file than the request describes.
@@ -103,17 +103,16 @@ impl<'a> Downloads<'a> {
     pub fn progress(&self, evidence: &Evidence<'a>, place: usize, offers: &Offers<'a>, was_deferred: bool) -> Progress<'a> {
         let member = &offers.members[place];
         let (user, what) = (&member.user, format!("the download by {}", member.user));
-        let notice = self
-            .of_kind(place, Kind::FdNetworkNotification)
-            .find_map(|it| Some((it, it.request.signalling()?.named(Ie::NotificationType)?)));
+        let notice =
+            self.with_method(place, Method::Message).find_map(|it| Some((it, it.request.signalling()?.named(Ie::NotificationType)?)));
         let cause = if let Some((notice, kind)) = notice {
             let gone = if kind.contains("EXPIRED") { "expired" } else { "was deleted" };
             let deferred = if was_deferred { ", who had deferred it," } else { "" };
-            let was_withdrawn = evidence.flow.exchanges().any(|it| it.kind == Kind::FdTermination);
+            let was_withdrawn = evidence.flow.exchanges().any(|it| it.request.signalling_type() == Some(MessageType::FdHttpTermination));
             let code = if was_deferred || was_withdrawn { Code::Declined } else { Code::Undelivered };
             let cause = Cause::failed(code, format!("the file {gone} before {user}{deferred} downloaded it"), &[&notice.request]);
             Some(Cause { result: if was_deferred { Delivery::Declined } else { Delivery::NotReached }, ..cause })
-        } else if let Some(download) = self.of_kind(place, Kind::Download).next_back() {
+        } else if let Some(download) = self.with_method(place, Method::Get).next_back() {
             match download.response().filter(|_| download.is_accepted()) {
                 Some(response) => unfinished(evidence, response, &what).or_else(|| {
                     Some(Cause::open(Code::NotCaptured, format!("{what} has brought only a part in this capture"), &[response]))

@@ -28,6 +28,16 @@ pub enum Content {
     Datagram,
 }
 
+/// Whom a flow is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Audience {
+    /// One user, unless the request names a group.
+    UserOrGroup,
+    Group,
+    /// Every user that the request lists.
+    Listed,
+}
+
 /// What a chapter says of a flow that is meant to reach somebody. The results of its recipients follow from this.
 #[derive(Clone, Copy)]
 pub struct Service {
@@ -36,19 +46,22 @@ pub struct Service {
     /// The kind of the requests that carry or offer the content.
     pub kind: Kind,
     pub content: Content,
+    pub audience: Audience,
     /// Whether a request of that kind is one that offers it to the next hop.
     pub is_offer: fn(&Exchange) -> bool,
 }
 
 impl Service {
     pub fn new(kind: Kind, content: Content) -> Self {
-        Self { name: kind.name(), kind, content, is_offer: Exchange::is_initial }
+        Self { name: kind.name(), kind, content, audience: Audience::UserOrGroup, is_offer: Exchange::is_initial }
     }
 }
 
 /// What a chapter contributes to outcomes. Each function is given flows of every kind, and none can undo what another found.
 #[derive(Clone, Copy)]
 pub struct OutcomeHooks {
+    /// The lowest number runs first. Give one only to add to what another chapter has said.
+    pub priority: u8,
     pub service: fn(&Flow) -> Option<Service>,
     /// Whether a request that is refused or unanswered is no fault of this flow.
     pub excuses: fn(&Evidence, &Exchange) -> bool,
@@ -61,7 +74,7 @@ pub struct OutcomeHooks {
 
 impl OutcomeHooks {
     pub const NONE: Self =
-        Self { service: |_| None, excuses: |_, _| false, causes: |_, _| {}, explain: |_, _, _| {}, describe: |_, _, _| {} };
+        Self { priority: 50, service: |_| None, excuses: |_, _| false, causes: |_, _| {}, explain: |_, _, _| {}, describe: |_, _, _| {} };
 }
 
 pub struct Evidence<'a> {

@@ -5,12 +5,12 @@ use foldhash::HashMap;
 use super::below::addressee;
 use super::cause::Cause;
 use super::code::Code;
-use super::evidence::{Content, Evidence, Service};
+use super::evidence::{Audience, Content, Evidence, Service};
 use crate::content::binary::Ie;
 use crate::content::{Message, info};
 use crate::protocol::value;
 use crate::track::Key;
-use crate::track::{Exchange, Flow, Hop, Kind};
+use crate::track::{Exchange, Flow, Hop};
 
 /// One user whom a flow is for.
 pub struct Member<'a> {
@@ -72,7 +72,7 @@ impl<'a> Offers<'a> {
         let is_for_group =
             |it: &&Exchange| it.request.referral().group().is_some() || it.request.signalling().is_some_and(|it| it.has(Ie::GroupId));
         let is_one_to_one = upward.len() + legs.len() > 0
-            && !matches!(service.kind, Kind::AdHocGroup | Kind::Alert)
+            && service.audience == Audience::UserOrGroup
             && !upward.iter().chain(&legs).take(8).any(is_for_group);
         let mut offers = Self { service, upward, members: Vec::new(), is_one_to_one, misdelivery: None, places: HashMap::default() };
         offers.add_named(evidence);
@@ -88,7 +88,7 @@ impl<'a> Offers<'a> {
             self.member(evidence, &user);
         }
         let users: Vec<_> = listed(&named.request).collect();
-        if self.service.kind == Kind::AdHocGroup || self.is_one_to_one && users.len() == 1 {
+        if self.service.audience == Audience::Listed || self.is_one_to_one && users.len() == 1 {
             users.into_iter().for_each(|user| _ = self.member(evidence, user));
         }
         let holder = named.retry_of.as_deref().filter(|it| it.status() == Some(300)).and_then(|it| it.response()?.info(info::REQUEST_URI));

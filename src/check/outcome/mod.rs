@@ -26,7 +26,7 @@ pub use cause::{Cause, Reason};
 pub use code::{Code, Delivery, Outcome};
 pub use description::Description;
 pub use downloads::unfinished;
-pub use evidence::{Content, Evidence, OutcomeHooks, Service};
+pub use evidence::{Audience, Content, Evidence, OutcomeHooks, Service};
 pub use media::transferred;
 pub use recipients::Recipient;
 pub use wording::{describe, short_name};

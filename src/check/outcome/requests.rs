@@ -111,6 +111,11 @@ impl<'a> Evidence<'a> {
         }
     }
 
+    /// The causes that the refused ones among these requests give.
+    pub fn refusals(&self, is_wanted: impl Fn(&Exchange) -> bool) -> Vec<Cause> {
+        self.troubles(&self.flow.exchanges().filter(|it| it.is_refused() && is_wanted(it)).collect::<Vec<_>>())
+    }
+
     /// The causes that these requests give. A refusal that only passes on another's failure is left out,
     /// and so is a missing answer to a request that went on to be accepted.
     pub fn troubles(&self, requests: &[&'a Exchange]) -> Vec<Cause> {

@@ -1,29 +1,14 @@
-//! The vocabulary that procedures are written in. A file of rules imports all of it.
+//! The vocabulary that procedures are written in. It knows no procedure.
 
-mod addressing;
 mod fields;
-mod file;
-mod invitation;
-mod offer;
+mod msrp;
 mod reasons;
-mod referral;
-mod refusal_status;
 mod sources;
-mod steps;
-mod transfer;
 
-pub use addressing::*;
 pub use fields::*;
-pub use file::*;
-pub use invitation::*;
-pub use offer::*;
+pub use msrp::*;
 pub use reasons::*;
-pub use referral::*;
-pub use refusal_status::*;
 pub use sources::*;
-pub use steps::Basis::{Implied, Stated};
-pub use steps::*;
-pub use transfer::*;
 
 pub use super::engine::{
     BodyItem, CAUSE, Case, Check, ENCRYPTED, Failure, Field, Item, Procedure, Reading, Row, Source, Trigger, Value, Verdict,

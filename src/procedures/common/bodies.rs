@@ -1,6 +1,6 @@
 //! How a SIP message carries its bodies (6.4, annex E).
 
-use crate::check::vocabulary::*;
+use crate::procedures::common::steps::*;
 use crate::protocol::mime::Anomaly;
 use crate::protocol::sdp::Media;
 use crate::protocol::{Protocol, value};

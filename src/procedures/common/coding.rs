@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use crate::check::engine::Excerpt;
-use crate::check::vocabulary::*;
 use crate::content::binary::{Binary, Flaw, Payload};
+use crate::procedures::common::steps::*;
 
 /// What is wrong with a message, and where.
 type Fault = Option<(String, Range<usize>)>;

@@ -1,6 +1,6 @@
 //! The form of feature tags and identities, in any request.
 
-use crate::check::vocabulary::*;
+use crate::procedures::common::steps::*;
 use crate::protocol::value;
 
 /// RFC 3840 9: only the base tags, such as `audio`, are written without a plus sign.

@@ -1,23 +1,53 @@
-//! What holds for every MCData message: bodies (6.4), warnings (4.9) and the coding of binary messages (15).
+//! What holds for every MCData message (4, 6, 15, annex D), and what several chapters share.
 
-mod bodies;
-mod coding;
-mod identifiers;
-mod refusals;
-mod warnings;
+pub mod bodies;
+pub mod client_history;
+pub mod client_reports;
+pub mod coding;
+pub mod configuration;
+pub mod gateways;
+pub mod identifiers;
+pub mod media_plane;
+pub mod message_ids;
+pub mod off_network;
+pub mod presence;
+pub mod refusals;
+pub mod schemas;
+pub mod server_identities;
+pub mod steps;
+pub mod timers;
+pub mod warnings;
 
-use crate::check::engine::Chapter;
-use crate::check::outcome::OutcomeHooks;
+use crate::check::{Chapter, with_priority};
+use crate::track::{kinds, tracked};
+
+kinds! {
+    /// An HTTP request for a group document, a user profile or the service configuration.
+    Configuration "configuration",
+}
 
 pub const CHAPTER: Chapter = Chapter {
     name: "common",
-    title: "Bodies, warnings and message coding",
-    procedures: || {
-        [bodies::procedures(), coding::procedures(), identifiers::procedures(), refusals::procedures(), warnings::procedures()]
-            .into_iter()
-            .flatten()
-            .collect()
-    },
+    title: "Common procedures and message coding",
+    priority: Chapter::FORM,
+    tracking: &[
+        tracked::<configuration::Policy>,
+        tracked::<media_plane::tracking::MediaSessions>,
+        tracked::<message_ids::MessageIds>,
+        tracked::<off_network::OffNetwork>,
+        tracked::<presence::tracking::Presence>,
+    ],
+    procedures: &[
+        bodies::procedures,
+        coding::procedures,
+        identifiers::procedures,
+        refusals::procedures,
+        warnings::procedures,
+        || with_priority(Chapter::ADDITION, media_plane::msrp::procedures()),
+        gateways::procedures,
+        || with_priority(Chapter::CONFIGURATION, schemas::procedures()),
+        || with_priority(Chapter::CONFIGURATION, server_identities::procedures()),
+    ],
+    outcome: &[media_plane::outcome::HOOKS, presence::outcome::HOOKS],
     ledger: include_str!("ledger.tsv"),
-    outcome: OutcomeHooks::NONE,
 };

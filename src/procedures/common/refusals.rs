@@ -1,6 +1,6 @@
 //! Refusals that no step of the request's procedure gives, on whichever hop they are seen.
 
-use crate::check::vocabulary::*;
+use crate::procedures::common::steps::*;
 
 pub fn procedures() -> Vec<Procedure> {
     let requests = hops([Client, Originating]).sends([Kind::Sds, Kind::MediaSds, Kind::SdsSession, Kind::Fd, Kind::MediaFd]);

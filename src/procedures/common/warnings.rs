@@ -1,7 +1,7 @@
 //! The Warning header (4.9).
 
-use crate::check::vocabulary::*;
 use crate::content::warning::CODES;
+use crate::procedures::common::steps::*;
 
 /// The codes that only the procedures for SDS give, and those that only the ones for FD give. The rules of each
 /// procedure tell 204 from 205.

@@ -2,17 +2,20 @@
 
 use Service::General;
 
-use super::steps::*;
-use crate::check::vocabulary::*;
+use super::steps::{
+    asks, describes_alert, is_unexplained_refusal, location_is_copied, names_an_mcdata_service, names_indicator, reports_location, says,
+    was_asked,
+};
+use super::tracking::{AREA_GROUP, Emergencies, is_upward};
+use crate::procedures::common::steps::*;
 use crate::protocol::value;
-use crate::track::family::emergency::{AREA_GROUP, is_upward};
 
 /// The request that the judged notification or receipt comes of.
 const ASKED: &Source = &Source {
     name: "the alert or cancellation",
     find: |case| {
         let is_asked = |it: &&Exchange| it.kind == Kind::Alert && is_upward(it) && it.request.frame() < case.message.frame();
-        case.flow.exchanges().rfind(is_asked).filter(|_| !case.state.emergency.is_ambiguous(case.flow.id)).map(|it| &*it.request)
+        case.flow.exchanges().rfind(is_asked).filter(|_| !case.state.of::<Emergencies>().is_ambiguous(case.flow.id)).map(|it| &*it.request)
     },
     missing: "the alert or cancellation was not captured, or cannot be told from another",
 };

@@ -1,11 +1,15 @@
 //! The re-INVITEs that upgrade a communication or end its emergency or imminent peril (6.2.7, 6.2.8.4, 6.3.7.1).
 
 use super::pending::announces_info;
-use super::steps::*;
-use crate::check::vocabulary::*;
-use crate::track::family::emergency::{has_indicator, is_upward};
-use crate::track::family::preestablished::starts_communication;
-use crate::track::family::sessions::refers_to_ad_hoc_group;
+use super::steps::{
+    ON_200, SESSIONS, asks, combines_indicators, denies_emergency, describes_alert, earlier_in_dialog, has_priority, keeps_granted_alert,
+    location_is_copied, priority, priority_is_mission_critical, reports_location, says, states_alert, validates_indicators, was_asked,
+    was_granted,
+};
+use super::tracking::{has_indicator, is_upward};
+use crate::procedures::common::media_plane::tracking::refers_to_ad_hoc_group;
+use crate::procedures::common::steps::*;
+use crate::procedures::pre_established::tracking::starts_communication;
 
 pub fn procedures() -> Vec<Procedure> {
     [client(), participating(), controlling(), group_controlling(), ending()].into_iter().flatten().map(|it| it.since(17)).collect()

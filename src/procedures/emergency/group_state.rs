@@ -2,12 +2,13 @@
 //!
 //! The capture may have missed the request that began or ended that condition, so most of these rules are warnings.
 
+use super::conditions::GroupCondition;
+use super::conditions::GroupCondition::{Emergency, ImminentPeril};
 use super::origination::{FORMS, Form};
 use super::permissions::has_priority_of;
-use super::steps::*;
-use crate::check::vocabulary::*;
-use crate::track::family::emergency::INFO_PENDING;
-use crate::track::family::emergency::conditions::GroupCondition::{self, Emergency, ImminentPeril};
+use super::steps::{ON_200, SESSIONS, asks, has_priority, names_indicator, priority, says};
+use super::tracking::{Emergencies, INFO_PENDING};
+use crate::procedures::common::steps::*;
 
 pub fn procedures() -> Vec<Procedure> {
     client().into_iter().chain(FORMS.into_iter().flat_map(controlling)).map(|it| it.since(17)).collect()
@@ -21,7 +22,7 @@ fn name_of(condition: GroupCondition) -> &'static str {
 fn is_in(condition: GroupCondition) -> Check {
     custom(format!("the capture last showed the group in {}", name_of(condition)).leak(), move |case| {
         let asked = if case.exchange.hop() == Controlling { case.exchange.cause().unwrap_or(case.exchange) } else { case.exchange };
-        case.require(case.state.emergency.conditions.before(asked).is_some_and(|(known, _)| known == condition), || "it did not")
+        case.require(case.state.of::<Emergencies>().conditions.before(asked).is_some_and(|(known, _)| known == condition), || "it did not")
     })
 }
 

@@ -1,9 +1,14 @@
 //! An SDS session or a file distribution that starts as an emergency or an imminent peril (6.2.8, 9.2.4, 10.2.5).
 
 use super::pending::announces_info;
-use super::steps::*;
-use crate::check::vocabulary::*;
-use crate::track::family::emergency::has_indicator;
+use super::steps::{
+    ON_200, SESSIONS, asks, combines_indicators, denies_emergency, describes_alert, has_priority, keeps_granted_alert, location_is_copied,
+    names_indicator, priority, priority_is_mission_critical, reports_location, says, states_alert, validates_indicators, was_asked,
+    was_granted,
+};
+use super::tracking::has_indicator;
+use crate::procedures::common::steps::*;
+use crate::track::Kind;
 
 /// An SDS session or a file distribution, with the servers' clauses for it.
 pub struct Form {

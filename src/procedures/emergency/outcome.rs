@@ -1,19 +1,20 @@
 //! What an alert is, for its outcome; and what became of a communication's priority.
 
-use crate::check::outcome::{Cause, Code, Content, Description, Evidence, OutcomeHooks, Service, describe as party, short_name};
+use super::tracking::{AREA_GROUP, alerted_group, has_indicator, is_upward};
+use crate::check::outcome::{Audience, Cause, Code, Content, Description, Evidence, OutcomeHooks, Service, describe as party, short_name};
 use crate::content::info;
+use crate::procedures::pre_established::tracking::starts_communication;
 use crate::protocol::Method;
-use crate::track::family::emergency::{AREA_GROUP, alerted_group, has_indicator, is_upward};
-use crate::track::family::preestablished::starts_communication;
 use crate::track::{Exchange, Flow, Hop, Kind, State};
 
-pub const HOOKS: OutcomeHooks = OutcomeHooks { service, causes, explain, describe, ..OutcomeHooks::NONE };
+/// After the services, whose descriptions it adds the priority to.
+pub const HOOKS: OutcomeHooks = OutcomeHooks { priority: 60, service, causes, explain, describe, ..OutcomeHooks::NONE };
 
 /// How many changes of priority a description names.
 const NAMED: usize = 6;
 
 fn service(flow: &Flow) -> Option<Service> {
-    (flow.kind() == Kind::Alert).then(|| Service::new(Kind::Alert, Content::InRequest))
+    (flow.kind() == Kind::Alert).then(|| Service { audience: Audience::Group, ..Service::new(Kind::Alert, Content::InRequest) })
 }
 
 fn causes(evidence: &Evidence, causes: &mut Vec<Cause>) {
@@ -21,8 +22,8 @@ fn causes(evidence: &Evidence, causes: &mut Vec<Cause>) {
     match flow.kind() {
         Kind::Alert => causes.extend(receipt(evidence)),
         Kind::SdsSession | Kind::MediaFd | Kind::Refer => {
-            let is_refused_change = |it: &&Exchange| it.is_refused() && is_upward(it) && concerns_priority(it) && !starts_communication(it);
-            let refusals = evidence.troubles(&flow.exchanges().filter(is_refused_change).collect::<Vec<_>>());
+            let is_change = |it: &Exchange| is_upward(it) && concerns_priority(it) && !starts_communication(it);
+            let refusals = evidence.refusals(is_change);
             causes.extend(refusals.into_iter().map(|cause| cause.stopping("the change of priority was refused")));
         }
         _ => {}

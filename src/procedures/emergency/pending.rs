@@ -1,9 +1,9 @@
 //! Warning 149, and the INFO that then says which part of a request was not granted (6.3.7.1.10).
 
-use super::steps::*;
+use super::steps::{SESSIONS, asks, earlier_in_dialog, names_indicator, says};
+use super::tracking::{INFO_PENDING, has_indicator, is_upward};
 use crate::capture::Duration;
-use crate::check::vocabulary::*;
-use crate::track::family::emergency::{INFO_PENDING, has_indicator, is_upward};
+use crate::procedures::common::steps::*;
 
 const PACKAGE: &str = "g.3gpp.mcdata-info";
 /// An INFO that comes later than this may answer a request that was not captured.

@@ -1,12 +1,12 @@
 //! What user profiles and the service configuration say of priority requests (6.2.8.1, 6.2.8.3.1, 6.3.7.1.4, 6.3.7.2).
 
 use super::changes::{changes, is_change, is_in_group};
-use super::steps::*;
-use crate::check::vocabulary::*;
+use super::steps::{ON_200, SESSIONS, asks, names_an_mcdata_service, names_indicator, priority, says};
+use super::tracking::{INFO_PENDING, alerted_group, is_upward};
+use crate::procedures::common::configuration::{Addressee, GroupPolicy, Policy, ServicePolicy, UserPolicy};
+use crate::procedures::common::steps::*;
+use crate::procedures::pre_established::tracking::starts_communication;
 use crate::protocol::value;
-use crate::track::family::emergency::{INFO_PENDING, alerted_group, is_upward};
-use crate::track::family::preestablished::starts_communication;
-use crate::track::policy::{Addressee, GroupPolicy, ServicePolicy, UserPolicy};
 
 /// Whom a permission lets a user address.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -80,7 +80,7 @@ pub fn profile<'a>(case: &Case<'a>) -> Option<(&'a UserPolicy, Option<u64>)> {
     let (exchange, state) = (case.exchange, case.state);
     let named =
         exchange.request.caller().or_else(|| exchange.beginning().request.caller().filter(|_| exchange.beginning().hop() == Originating));
-    let known = state.policy.user(named.or_else(|| state.directory.user(exchange))?, exchange.request.frame())?;
+    let known = state.of::<Policy>().user(named.or_else(|| state.directory.user(exchange))?, exchange.request.frame())?;
     Some((&known.policy, Some(known.frame).filter(|frame| *frame != 0)))
 }
 
@@ -124,7 +124,7 @@ impl Permission {
     /// Why the group document does not allow the request, if it does not.
     fn denial_by_group(self, case: &Case) -> Option<String> {
         let ((key, is_allowed), (Some(Target::Group), Some(id))) = (self.group_setting?, target_of(case)) else { return None };
-        let group = &case.state.policy.group(id, case.exchange.request.frame())?.policy;
+        let group = &case.state.of::<Policy>().group(id, case.exchange.request.frame())?.policy;
         (is_allowed(group) == Some(false)).then(|| format!("{key} is false for {id}"))
     }
 
@@ -185,7 +185,7 @@ fn of_group(description: &'static str, key: &str, holds: fn(&Case, &GroupPolicy)
     let unknown: &str = format!("it needs the group's {key} in --config, or its document in the capture").leak();
     custom(description, move |case| {
         let request = &case.exchange.request;
-        match request.info(REQUEST_URI).and_then(|id| holds(case, &case.state.policy.group(id, request.frame())?.policy)) {
+        match request.info(REQUEST_URI).and_then(|id| holds(case, &case.state.of::<Policy>().group(id, request.frame())?.policy)) {
             Some(holds) => case.require(holds, || format!("it is not so that {description}")),
             None => Verdict::Inconclusive(unknown),
         }
@@ -215,7 +215,7 @@ fn names_own_organisation() -> Check {
 }
 
 fn configured<'a>(case: &Case<'a>) -> Option<&'a ServicePolicy> {
-    case.state.policy.service(case.exchange.request.frame()).map(|known| &known.policy)
+    case.state.of::<Policy>().service(case.exchange.request.frame()).map(|known| &known.policy)
 }
 
 const NO_VALUES: &str = "it needs the three resource-priority values in --config, or the service configuration in the capture";

@@ -2,8 +2,9 @@
 
 use MediaType::Location;
 
-use crate::check::vocabulary::*;
-use crate::track::family::emergency::{INFO_PENDING, has_indicator};
+use super::tracking::{INFO_PENDING, has_indicator};
+use crate::procedures::common::steps::*;
+use crate::track::Kind;
 
 /// The communications that can have a priority, on demand or in a pre-established session.
 pub const SESSIONS: [Kind; 3] = [Kind::SdsSession, Kind::MediaFd, Kind::Refer];

@@ -1,8 +1,9 @@
-//! What a short data message on the signalling plane is, for its outcome.
+//! What a short data message or an SDS session is, for its outcome.
 
 use crate::check::outcome::{Content, Description, OutcomeHooks, Service};
 use crate::content::binary::Payload;
 use crate::content::info;
+use crate::procedures::common::media_plane::outcome::communication;
 use crate::track::{Flow, Kind, State};
 
 pub const HOOKS: OutcomeHooks = OutcomeHooks { service, describe, ..OutcomeHooks::NONE };
@@ -10,7 +11,7 @@ pub const HOOKS: OutcomeHooks = OutcomeHooks { service, describe, ..OutcomeHooks
 fn service(flow: &Flow) -> Option<Service> {
     // A later part of a flow may hold only the notifications.
     if flow.kind() != Kind::Sds && !(flow.kind() == Kind::SdsDisposition && flow.resumed) {
-        return None;
+        return communication(flow, Kind::MediaSds, Content::Message).or_else(|| communication(flow, Kind::SdsSession, Content::Session));
     }
     let data = flow.first().request.payload();
     let is_status = data.is_some_and(|data| data.payloads().any(|payload| payload.content_type == Payload::ENHANCED_STATUS));

@@ -3,8 +3,10 @@
 use MediaType::{Info, Mikey, Payload, Signalling};
 
 use crate::capture::{Duration, Timestamp};
-use crate::check::vocabulary::*;
-use crate::content::binary;
+use crate::content::{Message, binary};
+use crate::procedures::common::message_ids::MessageIds;
+use crate::procedures::common::steps::*;
+use crate::track::Kind;
 
 const SIGNALLING_LIST: &str = "for the SDS SIGNALLING PAYLOAD";
 const ADDRESSED: [Kind; 7] =
@@ -203,7 +205,8 @@ pub fn keeps_conversation() -> Check {
         let Some((reply, earlier)) = case.message.signalling().and_then(|it| Some((it, it.uuid(Ie::InReplyTo)?))) else {
             return Verdict::NotApplicable;
         };
-        let Some((frame, original)) = case.state.messaging.sent(earlier).and_then(|sent| Some((sent.frame, sent.signalling(case.flow)?)))
+        let Some((frame, original)) =
+            case.state.of::<MessageIds>().sent(earlier).and_then(|sent| Some((sent.frame, sent.signalling(case.flow)?)))
         else {
             return Verdict::Inconclusive("the message replied to was not captured");
         };

@@ -7,6 +7,7 @@ use super::traffic::{FlowExample, Service};
 use crate::analysis::Judged;
 use crate::capture::{Duration, Timestamp};
 use crate::check::{Code, Outcome};
+use crate::procedures::common::message_ids::MessageIds;
 use crate::protocol::Method;
 use crate::track::{Exchange, Flow, Kind};
 
@@ -73,7 +74,7 @@ fn time_to_confirm(judged: &Judged) -> Option<Duration> {
     judged.flow.exchanges().find_map(|exchange| {
         let notification = exchange.request.signalling()?;
         notification.disposition().filter(|name| matches!(*name, "DELIVERED" | "DELIVERED AND READ" | "FILE DOWNLOAD COMPLETED"))?;
-        Some(exchange.request.time() - judged.state.reported_on(notification)?.time)
+        Some(exchange.request.time() - judged.state.of::<MessageIds>().reported_on(notification)?.time)
     })
 }
 

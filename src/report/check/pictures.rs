@@ -6,8 +6,8 @@ use super::traffic::{AliasChange, AliasLine, Arrow, Ladder, Lane};
 use crate::analysis::{Judged, Observer, Settings, Timeline, histories};
 use crate::capture::FrameNumber;
 use crate::content::Message;
+use crate::procedures::common::presence::pidf::Topic;
 use crate::report::ladder::{self, Folding, Material};
-use crate::track::family::presence::Topic;
 use crate::track::{Kind, Step};
 
 const MAX_ARROWS: usize = 20;

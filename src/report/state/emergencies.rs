@@ -6,8 +6,8 @@ use anstyle::{AnsiColor, Style};
 use serde::Serialize;
 
 use crate::capture::{FrameNumber, Timestamp};
+use crate::procedures::emergency::states::{Assignment, Phase};
 use crate::report::style::{FAINT, safe};
-use crate::track::family::emergency::states::{Assignment, Phase};
 
 #[derive(Serialize)]
 struct Event {

@@ -13,10 +13,11 @@ use super::style::{FAINT, STRONG, safe};
 use crate::analysis::{Emergencies, Judged, Observer, Timeline, histories};
 use crate::capture::{FrameNumber, Timestamp};
 use crate::content::Message;
+use crate::procedures::common::presence::holdings::{Change, Reason};
+use crate::procedures::common::presence::pidf::{Standing, Topic, View};
+use crate::procedures::dispositions::tracking::Disposition;
+use crate::procedures::emergency::states::Assignment;
 use crate::track::Step;
-use crate::track::family::emergency::states::Assignment;
-use crate::track::family::messaging::Disposition;
-use crate::track::family::presence::{Change, Reason, Standing, Topic, View};
 
 /// The last moment that a report takes in.
 #[derive(Clone, Copy, Serialize)]

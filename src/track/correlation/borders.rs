@@ -11,7 +11,7 @@ use super::content::{AFTER_ANSWER, PROMPTLY, WINDOW, agree, offered_path, same_b
 use crate::content::{Message, info};
 use crate::protocol::{Method, value};
 use crate::track::copies::sent_by;
-use crate::track::{Exchange, Hop, Kind};
+use crate::track::{Exchange, Hop};
 
 /// The exchange that `new` is a copy of. `candidates` have the same content key.
 pub fn original<'a>(new: &Exchange, candidates: &'a [Arc<Exchange>]) -> Option<&'a Arc<Exchange>> {
@@ -111,7 +111,6 @@ fn is_from_second_address(new: &Exchange, earlier: &Exchange) -> bool {
 /// A gateway to another system may put its own addresses in and take an alias out (6.8). Unlike the next function,
 /// it does not address a request between users anew.
 fn is_from_gateway(new: &Exchange, earlier: &Exchange, received: &Message) -> bool {
-    use Kind::{Fd, FdDisposition, IpConnectivity, MediaFd, MediaSds, Sds, SdsDisposition, SdsSession};
     let request = &*new.request;
     let is_unaddressed = match earlier.hop() {
         Hop::Originating => !request.head.has("Referred-By") && request.head.get("Contact").is_none_or(|it| !it.contains("isfocus")),
@@ -119,7 +118,7 @@ fn is_from_gateway(new: &Exchange, earlier: &Exchange, received: &Message) -> bo
         _ => false,
     };
     let is_kept = |name| request.has_info(name) == received.has_info(name) && request.info(name) == received.info(name);
-    matches!(new.kind, Sds | SdsDisposition | MediaSds | SdsSession | Fd | FdDisposition | MediaFd | IpConnectivity)
+    new.kind.is_between_users
         && is_unaddressed
         && request.caller().is_some()
         && [info::REQUEST_URI, info::CALLING_GROUP, info::CALLING_USER].into_iter().all(is_kept)

@@ -14,7 +14,7 @@ use crate::track::directory::public_identity;
 use crate::track::exchange::{Upstream, is_initial};
 use crate::track::memory::Key;
 use crate::track::votes::{is_from_client, names_recipient};
-use crate::track::{Exchange, Flow, Hop, Kind, State, roles};
+use crate::track::{Exchange, Flow, Hop, State, roles};
 
 /// How many things two requests have in common.
 type Score = usize;
@@ -145,7 +145,7 @@ impl Search<'_> {
         let (mut upstream, score) = self.best(earlier_hops, is_same_action)?;
         // Only across a participating function can no other function stand between the two requests.
         let is_adjacent = matches!((upstream.exchange.hop(), *hop), (Hop::Client, Hop::Originating) | (Hop::Controlling, Hop::Terminating));
-        let may_have_non_controlling = self.new.kind == Kind::Regroup || request.has_info("associated-group-id");
+        let may_have_non_controlling = self.new.kind.lists_recipients || request.has_info("associated-group-id");
         upstream.certain &= is_adjacent && !may_have_non_controlling && score >= TWO_CLUES;
         Some(upstream)
     }
@@ -197,8 +197,8 @@ impl Search<'_> {
 
     /// In a group, another member may only seem to be this one. See [`Links::was_passed_to`](crate::track::links::Links).
     fn may_share_bit(&self, earlier: &Exchange) -> bool {
-        !is_addressed(earlier) && (self.new.request.has_info(info::CALLING_GROUP) || self.new.kind == Kind::Regroup)
-            || earlier.kind == Kind::Regroup
+        !is_addressed(earlier) && (self.new.request.has_info(info::CALLING_GROUP) || self.new.kind.lists_recipients)
+            || earlier.kind.lists_recipients
     }
 
     fn may_still_cause(&self, earlier: &Exchange) -> bool {
@@ -221,7 +221,7 @@ impl Search<'_> {
     fn fit(&self, earlier: &Exchange) -> Option<Fit> {
         let (request, before) = (&*self.new.request, &*earlier.request);
         let same_kind = earlier.kind == self.new.kind && earlier.method() == self.new.method() && is_initial(before) == is_initial(request);
-        if !same_kind && !self.state.families().iter().any(|family| family.leads_to(earlier, self.new.kind, request)) {
+        if !same_kind && !self.state.chapters().any(|chapter| chapter.leads_to(earlier, self.new.kind, request)) {
             return None;
         }
         let waited = request.time() - before.time();
@@ -300,7 +300,9 @@ impl Search<'_> {
     /// A participating function joins two dialogs for each user, and passes a request on only from one of them to the other.
     fn is_on_other_branch(&self, earlier: &Exchange) -> bool {
         let Some((own, other)) = self.dialog.zip(earlier.opening.as_deref().or(earlier.dialog())) else { return false };
-        let is_carried = |cause: &Exchange, later: &Exchange| later.opening.is_none() && [cause.kind, later.kind].contains(&Kind::Refer);
+        let is_carried = |cause: &Exchange, later: &Exchange| {
+            later.opening.is_none() && (cause.kind.takes_turns_in_dialog || later.kind.takes_turns_in_dialog)
+        };
         let is_joined_elsewhere = |later: &Exchange, first: &Exchange| {
             let joined = later.cause().filter(|it| is_carried(it, later) || later.is_initial() && it.method() == later.method());
             matches!(later.hop(), Hop::Originating | Hop::Terminating) && joined.is_some_and(|it| !it.is(first))

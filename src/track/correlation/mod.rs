@@ -21,7 +21,7 @@ use recent::{Candidates, Recent};
 
 use super::exchange::Upstream;
 use super::memory::Key;
-use super::{Exchange, Flow, Hop, Kind, State};
+use super::{Exchange, Flow, Hop, State};
 use crate::capture::Timestamp;
 use crate::content::{Message, info};
 use crate::protocol::{Protocol, value};
@@ -191,7 +191,7 @@ impl Correlation {
         }
         // What one member sends towards the controlling function may go on to every other member. A report does not.
         let is_report = is_report(&exchange.request) && exchange.request.protocol == Protocol::Sip;
-        let is_for_one = matches!(exchange.hop(), Hop::Controlling | Hop::Terminating | Hop::Unknown) && exchange.kind != Kind::Regroup;
+        let is_for_one = matches!(exchange.hop(), Hop::Controlling | Hop::Terminating | Hop::Unknown) && !exchange.kind.lists_recipients;
         let own = if is_report || is_for_one { member(exchange, state) } else { None };
         let now = exchange.request.time();
         let still_waits = |it: &Exchange| now - it.request.time() <= WINDOW && !(it.links.is_used_up.load() && it.status().is_some());
@@ -231,8 +231,7 @@ fn link_back(new: &Exchange) {
     let is_used_up = match cause.hop() {
         // A server that is also the controlling function may send a client's request to many members.
         Hop::Client => matches!(new.hop(), Hop::Originating | Hop::Forwarding),
-        // One notice of a regroup lists all the users of a server.
-        Hop::Controlling => cause.kind != Kind::Regroup,
+        Hop::Controlling => !cause.kind.lists_recipients,
         _ => false,
     };
     if is_used_up {

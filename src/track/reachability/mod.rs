@@ -14,7 +14,6 @@ pub use registrations::{Registration, RegistrationState, has_credentials};
 
 use super::directory::Directory;
 use super::flow::{Sighting, Step};
-use super::kind::Kind;
 use crate::capture::Timestamp;
 use crate::content::Message;
 use crate::net::Notice;
@@ -78,7 +77,7 @@ impl Reachability {
     /// Takes in a message of a flow.
     pub(super) fn step(&mut self, step: &Step, directory: &Directory) {
         match step.sighting {
-            Sighting::First if step.status.is_some() && step.exchange.kind == Kind::Settings => {
+            Sighting::First if step.status.is_some() && step.exchange.kind.comes_from_device => {
                 let user = directory.user(&step.exchange);
                 user.into_iter().for_each(|user| self.visibility.add_client(user, step.exchange.sender().address));
             }

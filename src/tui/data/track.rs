@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use crate::analysis::Field;
 use crate::capture::{FrameNumber, Timestamp};
+use crate::procedures::common::presence::holdings::{Change, Reason};
+use crate::procedures::common::presence::pidf::Standing;
+use crate::procedures::emergency::states::{Assignment, Phase, Variable};
 use crate::track::FlowId;
-use crate::track::family::emergency::states::{Assignment, Phase, Variable};
-use crate::track::family::presence::{Change, Reason, Standing};
 
 /// One bar: where one user stands with one thing.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,0 +1,146 @@
+//! The configuration that is in force at each frame. The user gives it, or the capture holds the documents that do.
+
+use super::devices::Devices;
+use super::documents::{Document, read};
+use super::settings::{Addressee, Configured, GroupPolicy, Servers, ServicePolicy, Timers, UserPolicy};
+use crate::capture::FrameNumber;
+use crate::content::Message;
+use crate::protocol::Protocol;
+use crate::track::{BoundedMap, Directory, Exchange, Hop, Key, Kind, Step, Tracking, Votes};
+
+const MAX_DOCUMENTS: usize = 10_000;
+
+impl From<String> for Addressee {
+    fn from(text: String) -> Self {
+        if text == "any" { Self::Any } else { Self::Only(text) }
+    }
+}
+
+/// A policy, and the frame of the document that it was read from; 0 if the user gave it.
+pub struct Known<T> {
+    pub policy: T,
+    pub frame: FrameNumber,
+}
+
+type Table<T> = BoundedMap<Key, Known<T>>;
+
+pub struct Policy {
+    service: Table<ServicePolicy>,
+    groups: Table<GroupPolicy>,
+    users: Table<UserPolicy>,
+    pub servers: Servers,
+    pub timers: Timers,
+    pub devices: Devices,
+    is_empty: bool,
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        Self::new(&Configured::default())
+    }
+}
+
+/// Keeps the last version of a document, from its first sighting. When an earlier version ceased to hold is not known.
+fn learn<T: PartialEq>(table: &mut Table<T>, id: &str, policy: T, frame: FrameNumber) {
+    let key = Key::identity(id);
+    if table.get(&key).is_none_or(|known| known.frame != 0 && known.policy != policy) {
+        table.insert(key, Known { policy, frame });
+    }
+}
+
+fn at<'a, T>(table: &'a Table<T>, id: &str, frame: FrameNumber) -> Option<&'a Known<T>> {
+    if table.is_empty() {
+        return None;
+    }
+    table.get(&Key::identity(id)).filter(|known| known.frame < frame)
+}
+
+impl Policy {
+    pub fn new(configured: &Configured) -> Self {
+        let capacity = MAX_DOCUMENTS + configured.groups.len() + configured.users.len();
+        let is_empty = configured.service.is_none() && configured.groups.is_empty() && configured.users.is_empty();
+        let (service, groups, users) = (BoundedMap::new(1), BoundedMap::new(capacity), BoundedMap::new(capacity));
+        let mut policy = Self {
+            service,
+            groups,
+            users,
+            servers: configured.servers.clone(),
+            timers: configured.timers.clone(),
+            devices: Default::default(),
+            is_empty,
+        };
+        configured.service.iter().for_each(|service| learn(&mut policy.service, "", service.clone(), 0));
+        configured.groups.iter().for_each(|group| learn(&mut policy.groups, &group.id, group.clone(), 0));
+        configured.users.iter().for_each(|user| learn(&mut policy.users, &user.id, user.clone(), 0));
+        policy
+    }
+
+    /// Whether no document is known at all.
+    pub fn is_empty(&self) -> bool {
+        self.is_empty
+    }
+
+    /// What was in force at a frame.
+    pub fn service(&self, frame: FrameNumber) -> Option<&Known<ServicePolicy>> {
+        at(&self.service, "", frame)
+    }
+
+    pub fn group(&self, id: &str, frame: FrameNumber) -> Option<&Known<GroupPolicy>> {
+        at(&self.groups, id, frame)
+    }
+
+    pub fn user(&self, id: &str, frame: FrameNumber) -> Option<&Known<UserPolicy>> {
+        at(&self.users, id, frame)
+    }
+}
+
+impl Tracking for Policy {
+    /// Before FD, which could take the GET of a document for a download.
+    fn priority(&self) -> u8 {
+        10
+    }
+
+    fn forgotten(&self) -> usize {
+        self.groups.forgotten + self.users.forgotten
+    }
+
+    fn classify(&self, request: &Message) -> Option<Kind> {
+        let path = request.request_uri().filter(|_| request.protocol == Protocol::Http)?;
+        ["org.3gpp.mcdata.", "org.openmobilealliance.groups"]
+            .iter()
+            .any(|application| path.contains(application))
+            .then_some(Kind::Configuration)
+    }
+
+    fn vote(&self, exchange: &Exchange, votes: &mut Votes) {
+        if exchange.kind == Kind::Configuration {
+            votes.fix(Hop::Unknown);
+        }
+    }
+
+    fn observe(&mut self, step: &Step, _: &mut Directory) {
+        let exchange = &step.exchange;
+        if step.status.is_none() && exchange.is_initial() {
+            self.devices.note_request(exchange);
+        }
+        if exchange.kind != Kind::Configuration || step.status.is_none_or(|status| !(200..300).contains(&status)) {
+            return;
+        }
+        // A document is fetched in a response, or stored by a request that succeeded.
+        for message in [&exchange.request, &step.message].into_iter().filter(|message| message.has_all_bodies()) {
+            for root in message.bodies.iter().filter_map(|body| body.xml().filter(|document| document.defect.is_none())?.root()) {
+                let frame = step.message.frame();
+                match read(root) {
+                    Some(Document::Service(service)) => learn(&mut self.service, "", service, frame),
+                    Some(Document::Group(group)) => learn(&mut self.groups, &group.id.clone(), *group, frame),
+                    Some(Document::User(user)) => {
+                        self.devices.note_profile(exchange, &user.id);
+                        learn(&mut self.users, &user.id.clone(), *user, frame);
+                    }
+                    None => continue,
+                }
+                self.is_empty = false;
+            }
+        }
+    }
+}

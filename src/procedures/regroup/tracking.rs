@@ -1,0 +1,207 @@
+//! Regroups (23). Their bodies are copied from hop to hop, so little but the addresses tells the hops apart.
+
+use std::net::IpAddr;
+
+use crate::capture::{Duration, FrameNumber, Timestamp};
+use crate::content::regroup::{GROUPS, URI, USERS};
+use crate::content::{MediaType, Message};
+use crate::procedures::common::client_history::ClientHistory;
+use crate::protocol::{Method, value};
+use crate::track::{
+    BoundedMap, Directory, Exchange, FlowId, Hop, Key, Kind, Placement, Step, Tracking, Votes, is_from_client, public_identity, weight,
+};
+
+/// SIP's timer F: how long after one request of a creation or removal the next may come.
+const WINDOW: Duration = Duration::seconds(32);
+
+const CAPACITY: usize = 4_096;
+
+/// The latest creation or removal of one regroup.
+struct Operation {
+    flow: FlowId,
+    time: Timestamp,
+    /// The participating function that was told with a 480 to try another controlling function.
+    retrier: Option<IpAddr>,
+}
+
+/// What a controlling function last accepted for a regroup.
+#[derive(Clone, Copy)]
+pub struct Accepted {
+    pub frame: FrameNumber,
+    pub host: IpAddr,
+    pub is_removal: bool,
+    /// It is a regroup of users, not of groups.
+    pub is_of_users: bool,
+}
+
+pub struct Regroups {
+    operations: BoundedMap<Key, Operation>,
+    accepted: ClientHistory<Option<Accepted>>,
+    /// By non-controlling function and group: the regroup that the function last put the group in, and the frame of its 200.
+    constituents: BoundedMap<(IpAddr, Key), (Key, FrameNumber)>,
+    /// By regroup: the frame of its last removal.
+    removals: BoundedMap<Key, FrameNumber>,
+    /// By the frame of a request for a regroup: the frame of the 200 that had put one of its groups in another.
+    conflicts: BoundedMap<FrameNumber, FrameNumber>,
+}
+
+impl Default for Regroups {
+    fn default() -> Self {
+        Self {
+            operations: BoundedMap::new(CAPACITY),
+            accepted: ClientHistory::default(),
+            constituents: BoundedMap::new(CAPACITY),
+            removals: BoundedMap::new(CAPACITY),
+            conflicts: BoundedMap::new(CAPACITY),
+        }
+    }
+}
+
+fn operation_key(request: &Message) -> Option<Key> {
+    let regroup = request.regroup()?;
+    Some(Key::of((Key::identity(regroup.get(URI)?), regroup.is_removal())))
+}
+
+/// What a URI looks like. Operators name servers after their function, and number their users.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Look {
+    User,
+    Participating,
+    Controlling,
+}
+
+fn look(uri: Option<&str>) -> Option<Look> {
+    let name = value::identity(uri?).split('@').next()?;
+    let says = |words: &[&str]| words.iter().any(|word| name.contains(word));
+    match () {
+        () if says(&["non", "ncf"]) => None,
+        () if says(&["control", "ctrl", "cf"]) => Some(Look::Controlling),
+        () if says(&["part", "pf"]) => Some(Look::Participating),
+        () => (!says(&["mcdata", "psi"]) && name.bytes().filter(u8::is_ascii_digit).count() >= 4).then_some(Look::User),
+    }
+}
+
+impl Regroups {
+    /// What had been accepted for its regroup before a controlling function's final response, or before its removal.
+    pub fn before(&self, response: &Message) -> Option<Accepted> {
+        *self.accepted.before(response)?
+    }
+
+    /// The frame in which the receiver of this request had put one of its groups in another regroup that still exists.
+    pub fn conflict(&self, request: &Message) -> Option<FrameNumber> {
+        self.conflicts.get(&request.frame()).copied()
+    }
+
+    /// Takes in the answer of a non-controlling function to a request for a regroup of groups.
+    fn note_constituents(&mut self, exchange: &Exchange, regroup: Key, answer: &Message) {
+        let groups = exchange.request.xml(MediaType::Regroup).into_iter().flat_map(|document| document.all("group"));
+        for group in groups.filter_map(|group| group.value()) {
+            let key = (exchange.receiver().address, Key::identity(group));
+            if let Some(&(other, since)) = self.constituents.get(&key)
+                && other != regroup
+                && self.removals.get(&other).is_none_or(|removed| *removed < since)
+            {
+                self.conflicts.insert(exchange.request.frame(), since);
+            }
+            if exchange.is_accepted() {
+                self.constituents.insert(key, (regroup, answer.frame()));
+            }
+        }
+    }
+
+    fn operation(&self, request: &Message) -> Option<&Operation> {
+        self.operations.get(&operation_key(request)?).filter(|operation| request.time() - operation.time < WINDOW)
+    }
+
+    fn flow_of(&self, request: &Message) -> Option<Placement> {
+        let is_new = is_from_client(request) || look(public_identity(request)) == Some(Look::User);
+        self.operation(request).filter(|_| !is_new).map(|operation| Placement::In(operation.flow))
+    }
+
+    fn vote_on_hop(&self, exchange: &Exchange, votes: &mut Votes) {
+        use Hop::{Client, Controlling, NonControlling, Originating, Terminating};
+        let request = &*exchange.request;
+        let Some(regroup) = request.regroup() else { return };
+        let upstream = exchange.ancestors().next();
+        let is_received = |it: &Exchange| it.was_sent_to(exchange.sender().address) || it.target == Key::asserted(request);
+        // A participating function is always told its users, so a server that was not is a non-controlling one.
+        if let Some(received) = upstream.filter(|it| it.hop() == Controlling && is_received(it)).and_then(|it| it.request.regroup())
+            && !received.has(USERS)
+            && (received.has(GROUPS) && !received.is_removal() || regroup.has(USERS))
+        {
+            return votes.fix(NonControlling);
+        }
+        let (from, to) = (look(public_identity(request)), look(request.address("To")));
+        votes.add(from == Some(Look::User), weight::GOOD, &[Client]);
+        votes.add(from == Some(Look::Participating), weight::FAIR, &[Originating, Terminating]);
+        votes.add(from == Some(Look::Controlling), weight::VERY_STRONG, &[Controlling]);
+        votes.add(to == Some(Look::User), weight::GOOD, &[Terminating]);
+        votes.add(to == Some(Look::Controlling), weight::STRONG, &[Originating]);
+        votes.add(regroup.has(USERS) && (regroup.has(GROUPS) || regroup.is_removal()), weight::FAIR, &[Controlling]);
+        votes.add(regroup.is_removal() && !request.has_body(MediaType::Info), weight::WEAK, &[Controlling, Terminating]);
+        votes.add(upstream.is_some_and(|it| it.hop() == NonControlling), weight::VERY_STRONG, &[Terminating]);
+        let is_retry = upstream.is_none() && self.operation(request).is_some_and(|it| it.retrier == Some(exchange.sender().address));
+        votes.add(is_retry, weight::VERY_STRONG, &[Originating]);
+    }
+
+    fn record(&mut self, step: &Step) -> Option<()> {
+        let (exchange, message) = (&step.exchange, &*step.message);
+        let (key, regroup) = (operation_key(&exchange.request)?, exchange.request.regroup()?);
+        let (uri, is_removal) = (Key::identity(regroup.get(URI)?), regroup.is_removal());
+        match (exchange.hop(), message.status()) {
+            (hop, None) => {
+                self.operations.insert(key, Operation { flow: exchange.flow, time: message.time(), retrier: None });
+                // A controlling function may remove a regroup unasked.
+                if is_removal && !matches!(hop, Hop::Client | Hop::Originating) {
+                    self.accepted.at(uri, message).take_if(|accepted| !accepted.is_removal);
+                    self.removals.insert(uri, message.frame());
+                }
+            }
+            (Hop::Controlling, Some(200..)) if !is_removal && !regroup.has(USERS) => self.note_constituents(exchange, uri, message),
+            (Hop::Originating, Some(480)) => {
+                self.operations
+                    .insert(key, Operation { flow: exchange.flow, time: message.time(), retrier: Some(exchange.sender().address) });
+            }
+            (Hop::Originating, Some(status @ 200..)) => {
+                let accepted = self.accepted.at(uri, message);
+                if status < 300 {
+                    let is_of_users = regroup.has(USERS) && !regroup.has(GROUPS);
+                    *accepted = Some(Accepted { frame: message.frame(), host: exchange.receiver().address, is_removal, is_of_users });
+                }
+            }
+            _ => {}
+        }
+        Some(())
+    }
+}
+
+impl Tracking for Regroups {
+    /// Before MBMS and location, whose bodies it may carry too.
+    fn priority(&self) -> u8 {
+        90
+    }
+
+    fn forgotten(&self) -> usize {
+        self.accepted.forgotten()
+    }
+
+    fn classify(&self, request: &Message) -> Option<Kind> {
+        (request.method() == Some(Method::Message) && request.has_body(MediaType::Regroup)).then_some(Kind::Regroup)
+    }
+
+    fn place(&self, kind: Kind, request: &Message, _: Option<&Exchange>) -> Option<Placement> {
+        if kind == Kind::Regroup { self.flow_of(request) } else { None }
+    }
+
+    fn vote(&self, exchange: &Exchange, votes: &mut Votes) {
+        if exchange.kind == Kind::Regroup {
+            self.vote_on_hop(exchange, votes);
+        }
+    }
+
+    fn observe(&mut self, step: &Step, _: &mut Directory) {
+        if step.exchange.kind == Kind::Regroup {
+            self.record(step);
+        }
+    }
+}
