@@ -41,19 +41,21 @@ fn desk() -> Sandbox {
     sandbox
 }
 
-/// Runs each line that starts with `mcxray` as a shell would. Returns how many there were.
+/// Runs a command line as a shell would, and returns its standard output.
+fn run_line(line: &str, source: &dyn std::fmt::Debug) -> String {
+    let (sandbox, script) = (desk(), format!("mcxray() {{ \"$PROGRAM\" \"$@\"; }}\n{line}"));
+    let output = sandbox.command("sh").env("PROGRAM", PROGRAM).args(["-c", &script]).output().unwrap();
+    let stderr = String::from_utf8_lossy(&output.stderr);
+    // Status 1 is that of `check` with findings.
+    assert!(matches!(output.status.code(), Some(0 | 1)) && !stderr.contains("mcxray: error"), "{source:?}: {line}\n{stderr}");
+    String::from_utf8_lossy(&output.stdout).into()
+}
+
+/// Runs each line that starts with `mcxray`. Returns how many there were.
 fn run_examples(text: &str, source: &dyn std::fmt::Debug) -> usize {
     // The line for GNU parallel has a test of its own.
     let lines = text.lines().map(|line| line.trim_start_matches([' ', '-'])).filter(|line| !line.contains("{}"));
-    let examples = lines.filter(|line| line.starts_with("mcxray "));
-    let run = |line: &&str| {
-        let (sandbox, script) = (desk(), format!("mcxray() {{ \"$PROGRAM\" \"$@\"; }}\n{line}"));
-        let output = sandbox.command("sh").env("PROGRAM", PROGRAM).args(["-c", &script]).output().unwrap();
-        let complaint = String::from_utf8_lossy(&output.stderr);
-        // Status 1 is that of `check` with findings.
-        assert!(matches!(output.status.code(), Some(0 | 1)) && !complaint.contains("mcxray: error"), "{source:?}: {line}\n{complaint}");
-    };
-    examples.inspect(run).count()
+    lines.filter(|line| line.starts_with("mcxray ")).map(|line| run_line(line, source)).count()
 }
 
 #[test]
@@ -64,6 +66,24 @@ fn the_commands_in_the_manual_work() {
         };
         assert!(pages().iter().map(of_page).sum::<usize>() > 20);
     }
+}
+
+#[test]
+fn the_output_in_the_manual_is_real() {
+    if !have("sh") {
+        return;
+    }
+    let mut compared = 0;
+    for (path, page) in pages() {
+        // A `console` block has one command after `$ `, and then its output. The page may break long lines.
+        for block in blocks(&page, "console") {
+            let (command, shown) = block.strip_prefix("$ ").unwrap().split_once('\n').unwrap();
+            let printed = run_line(command, &path);
+            assert!(printed.split_whitespace().eq(shown.split_whitespace()), "{path:?}: `{command}` now prints\n{printed}");
+            compared += 1;
+        }
+    }
+    assert!(compared >= 5);
 }
 
 #[test]

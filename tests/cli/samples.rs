@@ -4,9 +4,13 @@ use crate::builder::prelude::*;
 use crate::builder::scenarios::emergency::alerts::Alert;
 use crate::builder::scenarios::emergency::communications::{ENDED, WITHOUT_ALERT, change, group_session, raised};
 use crate::builder::scenarios::files::{ACCEPTED, Fd, photo};
-use crate::builder::scenarios::presence::lists::{activate_alias, call_alias};
+use crate::builder::scenarios::presence::authorisation::{ask_to_log_on, log_on};
+use crate::builder::scenarios::presence::lists::{AFFILIATIONS, Fate, List, activate_alias, call_alias};
 use crate::builder::scenarios::sds::{self, DELIVERED, Sds};
 use crate::support::{Sandbox, assert_current};
+
+const UNIT12: Node =
+    crate::builder::cast::client(12, "sip:+15550112@ims.example", "sip:unit12@mc.example", "urn:uuid:7d1e0c52-3a41-4b6f-9c01-0a1b2c3d4e12");
 
 fn conforming() -> Scenario {
     Scenario::new("conforming", |s| {
@@ -36,6 +40,47 @@ fn alias_failure() -> Scenario {
         aliases.leave(s, ALIAS);
         s.wait_millis(3_900);
         call_alias(s, DISPATCHER, None, "Hold at signal 12");
+    })
+}
+
+/// A SIP registration with the core. 0 seconds ends it.
+fn register(s: &mut Scenario, user: Node, seconds: u32, status: u16) {
+    let fields = format!("Contact: <sip:{}:5060>\nExpires: {seconds}", user.address);
+    let request = s.request("register", (user, CORE), "REGISTER", &fields, vec![]);
+    s[request].set("To", &format!("<{}>", user.uri));
+    s.answer(request, status);
+}
+
+/// Of three members, only unit 7 gets a message. Unit 9 is no longer registered, and unit 12 is no longer affiliated.
+fn missed_members() -> Scenario {
+    Scenario::new("missed-members", |s| {
+        let mut groups = List::subscribe(s, AFFILIATIONS, UNIT12);
+        groups.join(s, GROUP, Fate::Granted);
+        s.wait_millis(10_000);
+        groups.leave(s, GROUP);
+        s.wait_millis(10_000);
+        register(s, UNIT9, 0, 200);
+        s.wait_millis(20_000);
+        let message = Sds::to_group(s, DISPATCHER, "Evacuate the depot");
+        message.send(s, &[UNIT7]);
+        let copy = message.distribute(s, UNIT9);
+        sds::deliver(s, "sds.terminating", copy, UNIT9, 480, "");
+        message.report(s, UNIT7, DELIVERED);
+    })
+}
+
+/// Unit 7 logs on. The server refuses the access token of unit 9, and then its message.
+fn logon_failure() -> Scenario {
+    Scenario::new("logon-failure", |s| {
+        register(s, UNIT7, 600_000, 200);
+        log_on(s, UNIT7);
+        s.wait_millis(5_000);
+        register(s, UNIT9, 600_000, 200);
+        let logon = ask_to_log_on(s, UNIT9);
+        s.respond(logon, 403, &warning("101 service authorisation failed"), vec![]);
+        s.wait_millis(12_000);
+        let message = Sds::to_user(s, UNIT9, DISPATCHER.id, "Ready to depart").submit(s);
+        s.respond(message, 404, &warning("141 user unknown to the participating function"), vec![]);
     })
 }
 
@@ -134,6 +179,8 @@ fn samples_are_current_and_show_what_their_names_say() {
         (conforming(), vec![], vec![]),
         (emergency(), vec![], vec![]),
         (alias_failure(), vec![], vec!["failed"]),
+        (missed_members(), vec![], vec!["failed"]),
+        (logon_failure(), vec![], vec!["failed", "failed"]),
         (file_transfer(), vec![], vec!["failed"]),
         (vendor_dispute(), vec!["sds-client-client-id", "sds-originating-answer-warning"], vec!["incomplete", "failed"]),
     ];
