@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::assessments::Extent;
 use super::{Judged, Observer};
 use crate::capture::{FrameNumber, Timestamp};
-use crate::check::{Code, Delivery, Diagnosis, Outcome, Recipient, Severity, proof_by};
+use crate::check::{Code, Delivery, Diagnosis, Outcome, Recipient, Severity, merge_recipients, proof_by};
 use crate::procedures::pre_established::tracking::PreEstablished;
 use crate::track::FlowId;
 
@@ -33,14 +34,9 @@ pub struct FlowSummary {
     pub diagnosis: Option<Diagnosis>,
     pub errors: usize,
     pub warnings: usize,
-    /// Whether its outcome and recipients take the earlier parts of the flow into account.
+    /// Which parts of the flow its outcome and recipients cover.
     #[serde(skip)]
-    pub is_whole: bool,
-}
-
-/// Whether the outcome of a later part of a flow takes the place of the earlier one. Of a part alone, only a failure counts.
-pub(super) fn replaces(earlier: Outcome, later: Outcome, is_whole: bool) -> bool {
-    is_whole || later == Outcome::Failed && earlier != Outcome::Failed
+    pub extent: Extent,
 }
 
 impl FlowSummary {
@@ -67,7 +63,7 @@ impl FlowSummary {
             diagnosis: assessment.diagnosis(),
             errors: count(Severity::Error),
             warnings: count(Severity::Warning),
-            is_whole: judged.is_whole,
+            extent: judged.extent,
         }
     }
 
@@ -78,7 +74,7 @@ impl FlowSummary {
 
     /// Whether it failed because a person declined it, and not through a fault of the network.
     pub fn is_declined(&self) -> bool {
-        self.outcome == Outcome::Failed && self.code() == Some(Code::Declined)
+        self.outcome.is_declined(self.code())
     }
 
     /// Adds a later part of the same flow.
@@ -88,22 +84,18 @@ impl FlowSummary {
         self.content = self.content.take().or(later.content);
         self.errors += later.errors;
         self.warnings += later.warnings;
-        if replaces(self.outcome, later.outcome, later.is_whole) {
-            (self.outcome, self.diagnosis, self.proof) = (later.outcome, later.diagnosis, later.proof.clone());
+        let has_proof = later.proof.is_some();
+        if later.extent.replaces(self.outcome, later.outcome) {
+            (self.outcome, self.diagnosis, self.proof) = (later.outcome, later.diagnosis, later.proof);
         }
-        if later.is_whole {
+        if later.extent == Extent::WholeFlow {
             self.recipients = later.recipients;
             return;
         }
         let is_one_to_one = self.recipients.len() == 1 && later.recipients.len() == 1;
-        for news in later.recipients.into_iter().filter(|it| it.result != Delivery::Unknown) {
-            match self.recipients.iter_mut().find(|known| is_one_to_one || known.user == news.user) {
-                Some(known) if known.result == Delivery::Confirmed || known.result.is_missed() => {}
-                Some(known) => *known = Recipient { user: std::mem::take(&mut known.user), delay_ms: known.delay_ms, ..news },
-                None => self.recipients.push(news),
-            }
-        }
-        if self.outcome == Outcome::Succeeded && later.proof.is_some() {
+        let news = later.recipients.into_iter().filter(|recipient| recipient.result != Delivery::Unknown);
+        merge_recipients(&mut self.recipients, news, is_one_to_one);
+        if self.outcome == Outcome::Succeeded && has_proof {
             self.proof = proof_by(self.recipients.iter()).or(self.proof.take());
         }
     }

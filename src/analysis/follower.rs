@@ -7,7 +7,7 @@ use super::assessments::Assessments;
 use super::decoder::Event;
 use super::shared_judging::SharedJudging;
 use super::{Judged, Observer, Settings};
-use crate::check::{End, Finding, Tally, WorkQueue};
+use crate::check::{Diagnosis, End, Finding, Tally, WorkQueue};
 use crate::content::{Message, prefetch, prefetch_data};
 use crate::procedures::common::configuration::Policy;
 use crate::procedures::registry;
@@ -70,6 +70,7 @@ impl<'a> Follower<'a> {
                 }
             }
         }
+        observer.caught_up(self);
         ignored
     }
 
@@ -87,7 +88,7 @@ impl<'a> Follower<'a> {
         let failures = crate::check::access_failures(&self.tracker.state)
             .into_iter()
             .take(NAMED_FAILURES)
-            .map(|cause| in_words(&cause.to_string(), &cause.frames));
+            .map(|cause| Diagnosis::of(&cause).to_string());
         failures.chain(self.refused_login.clone()).collect()
     }
 
@@ -97,6 +98,9 @@ impl<'a> Follower<'a> {
             return;
         }
         self.flows += flows.iter().filter(|flow| !flow.resumed).count() as u64;
+        if !observer.wants_flows() {
+            return;
+        }
         let mut flows = flows.into_iter();
         while flows.len() > 0 {
             let (flows, queue) =
@@ -105,17 +109,18 @@ impl<'a> Follower<'a> {
             let findings = self.judging.judge(&listed, &self.tracker.state).findings(queue, &mut self.tally);
             for (flow, findings) in flows.iter().zip(findings) {
                 let judged = judged(flow, &self.tracker.state, findings, &self.assessments);
-                self.assessments.keep(flow.id, &judged.assessment);
+                self.assessments.keep(flow.id, &judged.assessment, judged.extent);
                 if flow.kind() != Kind::Login {
                     self.has_mcdata = true;
                 } else if let Some(cause) = judged.assessment.cause().filter(|cause| cause.is_failure()) {
-                    self.refused_login = Some(in_words(&cause.to_string(), &cause.frames));
+                    self.refused_login = Some(Diagnosis::of(cause).to_string());
                 }
                 observer.flow(judged);
             }
         }
     }
 
+    /// Judges the open flows that `wanted` picks as they stand now, without retiring them.
     pub fn preview(&self, wanted: impl Fn(&Flow) -> bool, mut each: impl FnMut(Judged)) {
         let mut tally = Tally::new(registry());
         for flows in self.tracker.open_flows().filter(|flow| wanted(flow)).collect::<Vec<_>>().chunks(AT_ONCE) {
@@ -129,12 +134,8 @@ impl<'a> Follower<'a> {
 }
 
 fn judged<'a>(flow: &'a Flow, state: &'a State, findings: Vec<Finding>, assessments: &Assessments) -> Judged<'a> {
-    let (assessment, is_whole) = assessments.assess(flow, state, &findings);
-    Judged { flow, state, findings, assessment, is_whole }
-}
-
-fn in_words(cause: &str, frames: &[u64]) -> String {
-    format!("{cause} [frame {}]", frames.last().unwrap_or(&0))
+    let (assessment, extent) = assessments.assess(flow, state, &findings);
+    Judged { flow, state, findings, assessment, extent }
 }
 
 #[cfg(test)]

@@ -21,12 +21,13 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use assessments::Extent;
 use decoder::{Decoder, Event, Traffic};
 pub use emergencies::Emergencies;
 pub use export::{Wanted, export};
 pub use filter::{Catalogue, Field, Filter, FlowFacts, MessageFacts, Subject};
 pub use flow_summary::{FlowList, FlowSummary};
-use follower::Follower;
+pub use follower::Follower;
 pub use hosts::{HostNames, Identity, Selector, user_agent};
 pub use live::{LiveCapture, Next};
 pub use taps::AlignedCapture;
@@ -82,8 +83,8 @@ pub struct Judged<'a> {
     pub state: &'a State,
     pub findings: Vec<Finding>,
     pub assessment: Assessment,
-    /// Whether the assessment takes the earlier parts of the flow into account.
-    pub is_whole: bool,
+    /// Which parts of the flow the assessment covers.
+    pub extent: Extent,
 }
 
 impl Judged<'_> {
@@ -93,7 +94,7 @@ impl Judged<'_> {
 
     /// Whether its outcome takes the place of the one that an earlier part of the flow had.
     pub fn replaces(&self, earlier: Outcome) -> bool {
-        flow_summary::replaces(earlier, self.assessment.outcome(), self.is_whole)
+        self.extent.replaces(earlier, self.assessment.outcome())
     }
 }
 
@@ -104,6 +105,14 @@ pub trait Observer {
 
     /// Each flow as it is retired, which is not in the order of their ids.
     fn flow(&mut self, _judged: Judged) {}
+
+    /// If this is `false`, no flow is judged. [`Self::flow`] is then never called, and the totals say nothing of verdicts.
+    fn wants_flows(&self) -> bool {
+        true
+    }
+
+    /// Called between messages, when the open flows can be previewed.
+    fn caught_up(&mut self, _follower: &Follower) {}
 
     /// Whether to stop reading, as when the output has been closed.
     fn is_done(&self) -> bool {

@@ -8,7 +8,7 @@ pub use engine::{Chapter, Counts, Coverage, End, Finding, Judge, Place, Registry
 #[cfg(test)]
 pub use engine::{Check, Test};
 pub use engine::{cite_step, current_id, retired, since, with_priority};
-pub use outcome::{Assessment, Code, Delivery, Description, Diagnosis, Outcome, Recipient, access_failures, proof_by};
+pub use outcome::{Assessment, Code, Delivery, Description, Diagnosis, Outcome, Recipient, access_failures, merge_recipients, proof_by};
 
 use crate::track::{Flow, State};
 

@@ -1,6 +1,6 @@
 //! `mcxray messages`.
 
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 
 use super::input::{Input, Masking, tell_errors};
@@ -11,6 +11,10 @@ use crate::capture::Replay;
 use crate::content::Message;
 use crate::report::{json_line, messages};
 use crate::track::Step;
+
+/// How many octets of JSON are written at once. A pipe may be live, so its messages are held back less.
+const BUFFER_FOR_FILES: usize = 64 << 10;
+const BUFFER_FOR_PIPES: usize = 8 << 10;
 
 /// Decode every message
 #[derive(clap::Args)]
@@ -45,12 +49,28 @@ impl Observer for Printer<'_> {
         }
     }
 
+    fn wants_flows(&self) -> bool {
+        false
+    }
+
     fn is_done(&self) -> bool {
         self.result.is_err()
     }
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+    if args.format == Format::Text {
+        return print(args, out);
+    }
+    // `out` looks at every octet, to take out colours. JSON has none, so it goes directly to standard output.
+    let are_files = args.input.files.iter().all(|file| file.is_file());
+    let mut plain = BufWriter::with_capacity(if are_files { BUFFER_FOR_FILES } else { BUFFER_FOR_PIPES }, io::stdout());
+    let exit = print(args, &mut plain)?;
+    plain.flush()?;
+    Ok(exit)
+}
+
+fn print(args: &Args, out: &mut dyn Write) -> Outcome {
     let mut printer = Printer { args, flows: Catalogue::default(), out, result: Ok(()) };
     let exit = if args.picking.filter.is_empty() {
         args.input.analyze(&mut printer)?

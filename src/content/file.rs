@@ -67,7 +67,7 @@ impl<'a> FileSelector<'a> {
         Some(format!("'{name}'{}", self.size.map(|size| format!(" ({size} octets)")).unwrap_or_default()))
     }
 
-    pub(super) fn fields(&self) -> Vec<Node> {
+    pub(super) fn fields(&self) -> Vec<Node<'static>> {
         let fields = [
             ("File name", self.name.as_deref().map(Into::into)),
             ("File size", self.size.map(|size| size.to_string())),

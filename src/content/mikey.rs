@@ -145,7 +145,7 @@ impl Mikey {
         std::str::from_utf8(self.identity(2)?).ok()
     }
 
-    pub fn fields(&self) -> Vec<Node> {
+    pub fn fields(&self) -> Vec<Node<'static>> {
         let key = self.key().map(|key| Node { key: Some("key_id"), range: Some(4..8), ..Node::leaf("Key id", key.to_string()) });
         let ending = match self.ending {
             Ending::Whole => None,
@@ -155,7 +155,7 @@ impl Mikey {
         key.into_iter().chain(self.payloads.iter().map(|payload| self.field(payload))).chain(ending).collect()
     }
 
-    fn field(&self, payload: &Payload) -> Node {
+    fn field(&self, payload: &Payload) -> Node<'static> {
         let (header, data) = (&self.octets[payload.header.clone()], &self.octets[payload.data.clone()]);
         let (text, size) = (|| String::from_utf8_lossy(data).into_owned(), || format!("{} octets", data.len()));
         let (name, value) = match (payload.kind, header, data.first_chunk()) {

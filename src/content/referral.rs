@@ -120,7 +120,8 @@ mod tests {
     fn the_escaped_request_is_shown_under_its_list() {
         let list = r#"<resource-lists><list><entry uri="sip:u@h?Priority=urgent"/></list></resource-lists>"#;
         let text = format!("REFER sip:s@h SIP/2.0\r\nContent-Type: application/resource-lists+xml\r\n\r\n{list}");
-        let shown = Message::decode(sip::parse(text.as_bytes()).unwrap()).trees(Secrets::Masked).remove(0).fields.pop().unwrap();
+        let message = Message::decode(sip::parse(text.as_bytes()).unwrap());
+        let shown = message.trees(Secrets::Masked).remove(0).fields.pop().unwrap();
         assert_eq!((shown.value.as_deref(), shown.fields), (Some("sip:u@h"), vec![Node::leaf("Priority", "urgent")]));
     }
 

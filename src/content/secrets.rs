@@ -96,10 +96,15 @@ fn overwrite_token_elements(octets: &mut [u8]) {
 }
 
 impl Secrets {
+    /// Whether the whole value of a header field, XML element or SDP attribute of this name is masked.
+    pub(super) fn hides(self, name: &str) -> bool {
+        let is_listed = || SECRET_FIELDS.iter().chain(&SECRET_ATTRIBUTES).any(|secret| secret.eq_ignore_ascii_case(name));
+        self == Self::Masked && (is_token_element(name) || name == SDP_KEY || is_listed())
+    }
+
     /// The value of a header field, XML element or SDP attribute of this name, as it may be shown.
     pub fn filter<'a>(self, name: &str, value: &'a str) -> Cow<'a, str> {
-        let is_listed = || SECRET_FIELDS.iter().chain(&SECRET_ATTRIBUTES).any(|secret| secret.eq_ignore_ascii_case(name));
-        if self == Self::Masked && (is_token_element(name) || name == SDP_KEY || is_listed()) {
+        if self.hides(name) {
             return MASK.into();
         }
         self.filter_parameters(value)

@@ -12,15 +12,6 @@ use crate::check::{Diagnosis, Severity};
 /// A longer name pushes the rest of its own line aside, not every line.
 const MAX_NAME: usize = 36;
 
-/// The cause, and the frames that show it.
-pub fn cause(diagnosis: &Diagnosis) -> String {
-    let frames: Vec<_> = diagnosis.frames.iter().map(u64::to_string).collect();
-    match frames.len() {
-        0 => diagnosis.cause.clone(),
-        number => format!("{} [frame{} {}]", diagnosis.cause, if number > 1 { "s" } else { "" }, frames.join(", ")),
-    }
-}
-
 /// As `flow 3: sds from sip:a to sip:b 'Road closed'`.
 pub fn title(flow: &FlowSummary) -> String {
     let parts = [(" from ", &flow.from), (" to ", &flow.to), (" ", &flow.content)];
@@ -41,7 +32,7 @@ pub fn verdict(flow: &FlowSummary) -> String {
 
 /// Why a flow did not succeed, or how far its success is proven.
 pub fn explanation(flow: &FlowSummary) -> Option<String> {
-    flow.diagnosis.as_ref().map(cause).or_else(|| flow.proof.clone())
+    flow.diagnosis.as_ref().map(Diagnosis::to_string).or_else(|| flow.proof.clone())
 }
 
 pub fn heading(out: &mut dyn Write, flow: &FlowSummary, width: usize) -> io::Result<()> {

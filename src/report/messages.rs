@@ -46,7 +46,7 @@ pub struct Record<'a> {
     caption: String,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     warnings: Vec<WarningRecord<'a>>,
-    decoded: Vec<Node>,
+    decoded: Vec<Node<'a>>,
 }
 
 impl<'a> Record<'a> {

@@ -19,6 +19,9 @@ mod vocabulary;
 
 use std::io::{self, BufWriter, Write};
 
+/// Most lines of JSON are shorter than this many octets.
+const USUAL_LINE: usize = 4 << 10;
+
 /// JSON allows a bare DEL, but the stream that strips colours from the output would drop it.
 struct EscapingDelete<'a>(&'a mut dyn Write);
 
@@ -37,8 +40,10 @@ impl Write for EscapingDelete<'_> {
 
 /// Writes one JSON value on a line.
 pub fn json_line(out: &mut dyn Write, value: &impl serde::Serialize) -> io::Result<()> {
-    serde_json::to_writer(EscapingDelete(out), value)?;
-    writeln!(out)
+    let mut line = Vec::with_capacity(USUAL_LINE);
+    serde_json::to_writer(&mut line, value)?;
+    line.push(b'\n');
+    EscapingDelete(out).write_all(&line)
 }
 
 /// Writes one JSON document, indented.

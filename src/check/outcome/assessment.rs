@@ -1,13 +1,14 @@
 //! The outcome of a flow. It follows from the results of its recipients and from the causes that concern them all.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
-use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::cause::{Cause, deepest};
 use super::code::{Code, Delivery, Outcome};
 use super::evidence::{Content, Evidence};
+use super::later_parts::merge_recipients;
 use super::recipients::{Recipient, results};
 use super::wording::short_name;
 use crate::capture::FrameNumber;
@@ -32,6 +33,28 @@ pub struct Diagnosis {
     pub warning: Option<u16>,
 }
 
+impl Diagnosis {
+    /// The diagnosis that one cause gives.
+    pub fn of(cause: &Cause) -> Self {
+        let mut frames = cause.frames.clone();
+        frames.sort_unstable();
+        frames.dedup();
+        Self { cause: cause.to_string(), frames, code: cause.code, status: cause.refusal().map(|it| it.status), warning: cause.warning() }
+    }
+}
+
+/// The cause and the frames that show it, as `nobody held the alias [frames 3, 12]`.
+impl fmt::Display for Diagnosis {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let frames: Vec<_> = self.frames.iter().map(u64::to_string).collect();
+        match &frames[..] {
+            [] => f.write_str(&self.cause),
+            [frame] => write!(f, "{} [frame {frame}]", self.cause),
+            _ => write!(f, "{} [frames {}]", self.cause, frames.join(", ")),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Assessment {
     /// As reports name it.
@@ -44,6 +67,8 @@ pub struct Assessment {
     cause: Option<Cause>,
     /// Whether the sender made a new request for the content in this part of the flow.
     has_attempt: bool,
+    /// Whether it covers the first part of the flow. If not, there may be more recipients than it lists.
+    has_start: bool,
 }
 
 impl Assessment {
@@ -72,6 +97,7 @@ impl Assessment {
             shows_media,
             recipients,
             cause: deepest(causes),
+            has_start: !flow.resumed,
             has_attempt: flow.exchanges().any(|it| it.is_initial() && service.is_some_and(|service| service.kind == it.kind)),
         }
     }
@@ -90,9 +116,8 @@ impl Assessment {
 
     /// Takes in a later part of the same flow. The latest event decides.
     pub fn continue_with(&mut self, later: Self) {
-        let places: HashMap<_, _> = self.recipients.iter().enumerate().map(|(place, (it, _))| (it.user.clone(), place)).collect();
         // The later part may not show the name by which the one recipient was known.
-        let is_one_to_one = self.recipients.len() == 1 && later.recipients.len() == 1 && !later.has_attempt;
+        let is_one_to_one = self.has_start && self.recipients.len() == 1 && later.recipients.len() == 1 && !later.has_attempt;
         let has_news = later.recipients.iter().any(|(it, _)| it.result != Delivery::Unknown);
         let is_settled = match &self.cause {
             Some(cause) if cause.code == Code::Limit => false,
@@ -105,19 +130,7 @@ impl Assessment {
                 (recipient.result, recipient.code, *cause) = (Delivery::Unknown, None, None);
             }
         }
-        for (mut recipient, cause) in later.recipients {
-            let Some(place) = places.get(&recipient.user).copied().or(is_one_to_one.then_some(0)) else {
-                self.recipients.push((recipient, cause));
-                continue;
-            };
-            let (earlier, earlier_cause) = &self.recipients[place];
-            let is_final = matches!(earlier.code, Some(Code::Altered | Code::Misdelivered))
-                || earlier.result == Delivery::Confirmed && earlier_cause.is_none();
-            if !is_final && recipient.result != Delivery::Unknown {
-                recipient.user.clone_from(&earlier.user);
-                self.recipients[place] = (recipient, cause);
-            }
-        }
+        merge_recipients(&mut self.recipients, later.recipients, is_one_to_one);
         let earlier = self.cause.take();
         // What a part without its start lacks may be in the earlier part.
         let later = later.cause.filter(|cause| cause.is_failure() || cause.code == Code::Limit || later.has_attempt);
@@ -138,8 +151,8 @@ impl Assessment {
     }
 
     pub fn diagnosis(&self) -> Option<Diagnosis> {
-        let deepest = self.cause()?;
-        let (mut cause, mut frames) = (deepest.to_string(), deepest.frames.clone());
+        let deepest = Diagnosis::of(self.cause()?);
+        let (mut cause, mut frames) = (deepest.cause, deepest.frames);
         let mut missed: BTreeMap<Code, Vec<&str>> = BTreeMap::new();
         for (place, recipient) in self.recipients().filter(|it| it.code.is_some() && !it.result.is_reached()).enumerate() {
             missed.entry(recipient.code?).or_default().push(short_name(&recipient.user));
@@ -155,7 +168,7 @@ impl Assessment {
         }
         frames.sort_unstable();
         frames.dedup();
-        Some(Diagnosis { cause, frames, code: deepest.code, status: deepest.refusal().map(|it| it.status), warning: deepest.warning() })
+        Some(Diagnosis { cause, frames, ..deepest })
     }
 
     /// How far the proof goes, for a flow that succeeded in delivering something.

@@ -23,6 +23,11 @@ impl Outcome {
             Self::Incomplete => "incomplete",
         }
     }
+
+    /// Whether a flow with this outcome and code failed because a person declined it, and not through a fault of the network.
+    pub(crate) fn is_declined(self, code: Option<Code>) -> bool {
+        self == Self::Failed && code == Some(Code::Declined)
+    }
 }
 
 /// What one recipient got.

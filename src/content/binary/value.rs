@@ -1,7 +1,7 @@
 //! What the value of an IE means (TS 24.282 15.2).
 
 use std::borrow::Cow;
-use std::fmt::{self, Write};
+use std::fmt;
 
 use super::{Binary, Coding, Element, Ie, PAYLOAD_TYPES, Size};
 
@@ -10,15 +10,29 @@ pub struct Uuid(pub [u8; 16]);
 
 impl fmt::Display for Uuid {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&[0..4, 4..6, 6..8, 8..10, 10..16].map(|group| hex(&self.0[group])).join("-"))
+        let mut text = String::with_capacity(36);
+        for group in [0..4, 4..6, 6..8, 8..10, 10..16] {
+            if group.start > 0 {
+                text.push('-');
+            }
+            push_hex(&mut text, &self.0[group]);
+        }
+        f.write_str(&text)
+    }
+}
+
+fn push_hex(text: &mut String, octets: &[u8]) {
+    const DIGITS: &[u8; 16] = b"0123456789abcdef";
+    for octet in octets {
+        text.push(DIGITS[usize::from(octet >> 4)].into());
+        text.push(DIGITS[usize::from(octet & 0x0f)].into());
     }
 }
 
 pub fn hex(octets: &[u8]) -> String {
-    octets.iter().fold(String::with_capacity(2 * octets.len()), |mut text, octet| {
-        let _ = write!(text, "{octet:02x}");
-        text
-    })
+    let mut text = String::with_capacity(2 * octets.len());
+    push_hex(&mut text, octets);
+    text
 }
 
 /// The name of a value in a list that starts at 1.

@@ -38,7 +38,7 @@ impl Endings {
     fn change(&mut self, flow: Dated, amount: i64) {
         let count = match flow.outcome {
             Outcome::Succeeded => &mut self.succeeded,
-            Outcome::Failed if flow.code == Some(Code::Declined) => &mut self.declined,
+            Outcome::Failed if flow.outcome.is_declined(flow.code) => &mut self.declined,
             Outcome::Failed => &mut self.lost,
             Outcome::Incomplete => &mut self.incomplete,
         };

@@ -52,7 +52,7 @@ impl Counted {
             Outcome::Failed => &mut service.failed,
             Outcome::Incomplete => &mut service.incomplete,
         });
-        if (self.outcome, self.code) == (Outcome::Failed, Some(Code::Declined)) {
+        if self.outcome.is_declined(self.code) {
             change(&mut service.declined);
         }
         if let Some(code) = self.code {

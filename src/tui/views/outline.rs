@@ -30,7 +30,13 @@ fn add(items: &mut Vec<Item>, node: Node, depth: usize, body: usize, outer: Opti
     // The ranges in a message within the message are not those of this body.
     let is_message = node.name.eq_ignore_ascii_case("message/sip");
     let range = if depth == 0 { node.range } else { outer.and(node.range).or(outer.cloned()) };
-    items.push(Item { depth, name: node.name, value: node.value.unwrap_or_default(), body: Some(body), range: range.clone() });
+    items.push(Item {
+        depth,
+        name: node.name.into(),
+        value: node.value.unwrap_or_default().into(),
+        body: Some(body),
+        range: range.clone(),
+    });
     node.fields.into_iter().for_each(|field| add(items, field, depth + 1, body, range.as_ref().filter(|_| !is_message)));
 }
 
@@ -50,7 +56,7 @@ pub fn outline(kept: &Kept, secrets: Secrets) -> Vec<Item> {
     for (body, mut node) in message.trees(secrets).into_iter().enumerate() {
         let held = message.bodies.iter().nth(body).map_or(0, |it| it.part.content.len());
         if let Some(size) = kept.sizes.get(body).filter(|size| **size > held as u64) {
-            node.value = Some(format!("{size} octets, of which the first {held} are shown"));
+            node.value = Some(format!("{size} octets, of which the first {held} are shown").into());
         }
         add(&mut items, node, 0, body, None);
     }

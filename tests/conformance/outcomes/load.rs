@@ -102,3 +102,33 @@ fn a_group_of_five_thousand_is_judged_whole() {
     assert!(flow.diagnosis.as_ref().unwrap().cause.starts_with("reached 4998 of 5000; m4998 got other content; m4999 refused it"));
     assert_eq!(run.findings.iter().map(|it| &*it.rule.id).collect::<Vec<_>>(), ["sds-controlling-payload"]);
 }
+
+/// A group SDS that asks for no report and succeeds. Each of the `later` events then resumes it, two hours after the one before.
+fn resumed_flow(later: &[fn(&mut Scenario, &Sds)]) -> (Outcome, Vec<Delivery>) {
+    let scenario = Scenario::new("", |s| {
+        let sds = Sds { signalling: s.signalling(1), ..Sds::to_group(s, DISPATCHER, "Briefing at 07:00") };
+        sds.send(s, &[UNIT7, UNIT9]);
+        for event in later {
+            s.wait_millis(7_200_000);
+            Sds { signalling: s.signalling(1), ..Sds::to_user(s, DISPATCHER, UNIT7.id, "Go") }.send(s, &[UNIT7]);
+            event(s, &sds);
+        }
+    });
+    let flow = flows(&scenario.packets().0).remove(0);
+    (flow.outcome, flow.recipients.iter().map(|it| it.result).collect())
+}
+
+#[test]
+fn a_third_part_keeps_the_recipients_of_a_first_part_that_succeeded() {
+    use Delivery::{Accepted, Confirmed, NotReached};
+    const UNDELIVERED: u8 = 1;
+    let lost: fn(&mut Scenario, &Sds) = |s, sds| sds.report(s, UNIT7, UNDELIVERED);
+    let delivered: fn(&mut Scenario, &Sds) = |s, sds| sds.report(s, UNIT7, DELIVERED);
+    let other_delivered: fn(&mut Scenario, &Sds) = |s, sds| sds.report(s, UNIT9, DELIVERED);
+    assert_eq!(resumed_flow(&[]), (Outcome::Succeeded, vec![Accepted, Accepted]));
+    assert_eq!(resumed_flow(&[lost]), (Outcome::Failed, vec![NotReached, Accepted]));
+    assert_eq!(resumed_flow(&[lost, lost]), (Outcome::Failed, vec![NotReached, Accepted]));
+    assert_eq!(resumed_flow(&[lost, delivered]), (Outcome::Succeeded, vec![Confirmed, Accepted]));
+    assert_eq!(resumed_flow(&[lost, other_delivered]), (Outcome::Failed, vec![NotReached, Confirmed]));
+    assert_eq!(resumed_flow(&[delivered, other_delivered]), (Outcome::Succeeded, vec![Confirmed, Confirmed]));
+}
