@@ -1,10 +1,12 @@
-//! Times `mcxray check` on generated load, beside tshark listing the messages and the cost of merely reading the file.
+//! Times `mcxray check` on generated load. Beside it are `mcxray messages`, the terminal UI's loading, tshark listing the messages,
+//! and the cost of only reading the file.
 //!
 //! `cargo bench` uses 10,000 flows; `cargo bench -- 100000` uses that many.
 
 #[path = "../../tests/builder/mod.rs"]
 mod builder;
 mod load;
+mod terminal;
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -12,6 +14,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
+const PROGRAM: &str = env!("CARGO_BIN_EXE_mcxray");
 /// The tools take turns, so that a slow spell of the machine falls on all of them.
 const ROUNDS: usize = 7;
 
@@ -35,29 +38,43 @@ fn run(program: &str, before: &[&str], capture: &Path) -> io::Result<()> {
 
 /// Peak resident size in MiB, where GNU time is installed.
 fn peak_memory(capture: &Path) -> Option<f64> {
-    let output =
-        Command::new("time").args(["-f", "%M", env!("CARGO_BIN_EXE_mcxray"), "check", "--format", "json"]).arg(capture).output().ok()?;
+    let output = Command::new("time").args(["-f", "%M", PROGRAM, "check", "--format", "json"]).arg(capture).output().ok()?;
     Some(String::from_utf8(output.stderr).ok()?.lines().last()?.parse::<f64>().ok()? / 1024.0)
+}
+
+/// Prints the times of a tool, and how many times as long as `check` it took in the same round.
+fn print_beside_check(name: &str, times: &[f64], check: &[f64]) {
+    println!("  {:26}{}", format!("{name}, s"), spread(times.iter().copied(), 2));
+    println!("  {:26}{}", format!("{name} / check"), spread(times.iter().zip(check).map(|(time, check)| time / check), 1));
 }
 
 fn compare(capture: &Path) -> io::Result<()> {
     let listing = ["-n", "-Y", "sip||msrp", "-T", "fields", "-e", "sip.Call-ID", "-e", "msrp.transaction.id", "-r"];
-    let (mut reading, mut check, mut tshark) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut reading, mut check, mut messages, mut ui, mut tshark) = (Vec::new(), Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for _ in 0..ROUNDS {
         reading.push(seconds(|| io::copy(&mut io::BufReader::with_capacity(1 << 17, File::open(capture)?), &mut io::sink()).map(drop))?);
-        check.push(seconds(|| run(env!("CARGO_BIN_EXE_mcxray"), &["check", "--format", "json"], capture))?);
+        check.push(seconds(|| run(PROGRAM, &["check", "--format", "json"], capture))?);
+        messages.push(seconds(|| run(PROGRAM, &["messages", "--format", "json"], capture))?);
+        ui.push(terminal::load(PROGRAM, capture));
         tshark.push(seconds(|| run("tshark", &listing, capture)));
     }
-    println!("  reading the file, s  {}", spread(reading, 2));
-    println!("  mcxray check, s      {}", spread(check.clone(), 2));
+    println!("  {:26}{}", "reading the file, s", spread(reading, 2));
+    println!("  {:26}{}", "check, s", spread(check.clone(), 2));
     if let Some(peak) = peak_memory(capture) {
-        println!("  mcxray check, MiB    {peak:6.0}");
+        println!("  {:26}{peak:6.0}", "check, MiB");
+    }
+    print_beside_check("messages", &messages, &check);
+    match ui.into_iter().collect::<io::Result<Vec<_>>>() {
+        Ok(ui) => {
+            print_beside_check("terminal UI", &ui.iter().map(|loading| loading.seconds).collect::<Vec<_>>(), &check);
+            if let Some(peaks) = ui.iter().map(|loading| loading.peak_mib).collect::<Option<Vec<_>>>() {
+                println!("  {:26}{}", "terminal UI, MiB", spread(peaks, 0));
+            }
+        }
+        Err(error) => println!("  the terminal UI was not timed; it needs tmux: {error}"),
     }
     match tshark.into_iter().collect::<io::Result<Vec<f64>>>() {
-        Ok(tshark) => {
-            println!("  tshark, listing, s   {}", spread(tshark.clone(), 2));
-            println!("  tshark / mcxray      {}", spread(tshark.iter().zip(check).map(|(tshark, check)| tshark / check), 0));
-        }
+        Ok(tshark) => print_beside_check("tshark", &tshark, &check),
         Err(error) => println!("  tshark was not timed: {error}"),
     }
     Ok(())

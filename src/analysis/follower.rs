@@ -150,7 +150,7 @@ mod tests {
         let (mut analysis, sample) = (Analysis::new(&settings), include_bytes!("../../samples/vendor-dispute.pcap"));
         let mut capture = Capture::from_reader("sample", &sample[..]);
         while let Some(item) = capture.next_item() {
-            analysis.item(&item, &mut Vec::new());
+            analysis.item(&item, &mut Vec::<Finding>::new());
         }
         let Follower { tracker, judging, .. } = &analysis.follower;
         let flows: Vec<_> = tracker.open_flows().collect();

@@ -25,7 +25,7 @@ pub use assessments::Extent;
 use decoder::{Decoder, Event, Traffic};
 pub use emergencies::Emergencies;
 pub use export::{Wanted, export};
-pub use filter::{Catalogue, Field, Filter, FlowFacts, MessageFacts, Subject};
+pub use filter::{Catalogue, Field, Filter, FlowFacts, MessageFacts, Subject, Texts};
 pub use flow_summary::{FlowList, FlowSummary};
 pub use follower::Follower;
 pub use hosts::{HostNames, Identity, Selector, user_agent};
@@ -164,9 +164,8 @@ impl<'a> Analysis<'a> {
         }
     }
 
-    /// Judges the open flows that `wanted` picks as they stand now, without retiring them.
-    pub fn preview(&self, wanted: impl Fn(&Flow) -> bool, each: impl FnMut(Judged)) {
-        self.follower.preview(wanted, each);
+    pub fn follower(&self) -> &Follower<'a> {
+        &self.follower
     }
 
     pub fn finish(mut self, observer: &mut dyn Observer) -> Totals {

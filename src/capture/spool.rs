@@ -52,7 +52,16 @@ impl Store {
 impl Spool {
     /// It keeps only the newest `limit` octets.
     pub fn with_limit(limit: u64) -> Self {
-        Self(Arc::new(Mutex::new(Store { file: SpooledTempFile::new_in(IN_MEMORY, folder()), written: 0, batch: Vec::new(), limit })))
+        Self::new(IN_MEMORY, limit)
+    }
+
+    /// It keeps only one batch of octets in memory.
+    pub fn on_disk() -> Self {
+        Self::new(0, u64::MAX)
+    }
+
+    fn new(in_memory: usize, limit: u64) -> Self {
+        Self(Arc::new(Mutex::new(Store { file: SpooledTempFile::new_in(in_memory, folder()), written: 0, batch: Vec::new(), limit })))
     }
 
     /// Whether nothing has been overwritten.

@@ -229,8 +229,8 @@ impl App {
             Action::Help => self.pages.push(Box::new(Text::help(self.view().context()))),
             Action::About => self.pages.push(Box::new(Text::about(&self.scene))),
             Action::Recipients => {
-                let flow = self.view().selection().and_then(|it| it.summaries(&self.scene.index).first().copied());
-                self.apply(flow.map_or(Effect::None, Recipients::open), action);
+                let flow = self.view().selection().and_then(|it| it.summaries(&self.scene.index).into_iter().next());
+                self.apply(flow.as_ref().map_or(Effect::None, Recipients::open), action);
             }
             Action::Redraw => self.is_garbled = true,
             _ => {}

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::views::Scene;
 
 /// The longest that a scan holds up a key.
-const SLICE: Duration = Duration::from_millis(12);
+pub const SLICE: Duration = Duration::from_millis(12);
 
 #[derive(Clone, Copy, Default)]
 pub struct Cursor {
@@ -47,7 +47,9 @@ impl Scan {
     /// Seeks the ids of the flows that the filter picks.
     pub fn advance_over_flows(&mut self, scene: &Scene, cursor: &mut Cursor) {
         let flows = &scene.index.flows;
-        self.advance(scene, cursor, flows.len(), |id| flows[id].as_ref().is_some_and(|entry| scene.filter.matches(&entry.facts)));
+        self.advance(scene, cursor, flows.len(), |id| {
+            if scene.filter.is_empty() { flows.contains(id) } else { flows.get(id).is_some_and(|entry| scene.filter.matches(&entry.facts)) }
+        });
     }
 
     /// Goes on. When it is done, the selection stays on its row, or on the last of live input.

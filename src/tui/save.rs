@@ -31,7 +31,7 @@ fn drawn(selection: &Selection, index: &Index, as_mermaid: bool) -> io::Result<V
     let (ladder, summaries) = (selection.draw(index, Folding::Folded).ladder, selection.summaries(index));
     let mut out = anstream::StripStream::new(Vec::new());
     if as_mermaid {
-        mermaid::write(&mut out, &ladder, &summaries)?;
+        mermaid::write(&mut out, &ladder, &summaries.iter().collect::<Vec<_>>())?;
     } else {
         summaries.iter().try_for_each(|flow| flows::heading(&mut out, flow, TEXT_WIDTH))?;
         text::write(&mut out, &ladder, TEXT_WIDTH)?;

@@ -2,10 +2,12 @@
 
 mod parse;
 mod subjects;
+mod texts;
 
 use std::ops::RangeInclusive;
 
 pub use subjects::{Catalogue, FlowFacts, MessageFacts};
+pub use texts::Texts;
 
 use super::Judged;
 use crate::capture::{Duration, FrameNumber, Timestamp};
@@ -13,7 +15,7 @@ use crate::capture::{Duration, FrameNumber, Timestamp};
 const DAY: i64 = Duration::seconds(86_400).0;
 
 /// What a piece of text is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub enum Field {
     User,
     Alias,

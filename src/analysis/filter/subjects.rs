@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
+use super::texts::Texts;
 use super::{Field, Subject};
 use crate::analysis::{FlowSummary, Judged, Observer};
 use crate::capture::{FrameNumber, Timestamp};
@@ -13,17 +14,13 @@ use crate::content::{MediaType, Message, info};
 use crate::protocol::value;
 use crate::track::{Flow, FlowId, Hop, Role, State};
 
-/// The most texts that are kept of one flow, and the most octets of each.
-const MAX_TEXTS: usize = 4_096;
-const MAX_TEXT: usize = 1_024;
-
 /// A flow's summary, and the names in it.
 #[derive(Clone)]
 pub struct FlowFacts {
     pub summary: FlowSummary,
     /// The hosts that took part and are not clients.
     pub servers: Vec<IpAddr>,
-    texts: Vec<(Field, Box<str>)>,
+    pub texts: Texts,
 }
 
 /// The users, aliases, groups and words in the requests of a flow.
@@ -85,18 +82,15 @@ impl FlowFacts {
         for rule in judged.findings.iter().map(|finding| finding.rule) {
             texts.extend([(Field::Rule, rule.id.as_str().into()), (Field::Severity, rule.row.severity.name().into())]);
         }
-        texts.sort_unstable();
-        texts.dedup();
-        let kept = texts.iter().take(MAX_TEXTS).map(|(field, text)| (*field, text[..text.floor_char_boundary(MAX_TEXT)].into()));
         let parties = judged.flow.exchanges().flat_map(|exchange| [exchange.sender(), exchange.receiver()]);
         let mut servers: Vec<_> = parties.filter(|party| party.role != Role::Client).map(|party| party.address).collect();
         servers.sort_unstable();
         servers.dedup();
-        Self { summary: FlowSummary::of(judged), servers, texts: kept.collect() }
+        Self { summary: FlowSummary::of(judged), servers, texts: Texts::new(texts) }
     }
 
     pub fn texts(&self, wanted: Field) -> impl Iterator<Item = &str> {
-        self.texts.iter().filter(move |(field, _)| *field == wanted).map(|(_, text)| &**text)
+        self.texts.iter().filter(move |(field, _)| *field == wanted).map(|(_, text)| text)
     }
 
     /// Adds a later part of the same flow.
@@ -105,10 +99,7 @@ impl FlowFacts {
         self.servers.extend(later.servers);
         self.servers.sort_unstable();
         self.servers.dedup();
-        self.texts.extend(later.texts);
-        self.texts.sort();
-        self.texts.dedup();
-        self.texts.truncate(MAX_TEXTS);
+        self.texts = Texts::new(self.texts.iter().chain(later.texts.iter()).collect());
     }
 }
 
@@ -119,7 +110,7 @@ impl Subject for FlowFacts {
         test(Field::Kind, flow.kind)
             || test(Field::Outcome, flow.outcome.name())
             || flow.diagnosis.as_ref().is_some_and(|diagnosis| test(Field::Cause, diagnosis.code.name()))
-            || self.texts.iter().any(|(field, text)| test(*field, text))
+            || self.texts.iter().any(|(field, text)| test(field, text))
             || told.into_iter().any(|text| test(Field::Text, text))
     }
 

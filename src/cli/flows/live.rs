@@ -56,7 +56,7 @@ impl Flows {
         let now = Instant::now();
         let due: BTreeMap<_, _> = self.due.extract_if(.., |_, (time, _)| *time <= now).collect();
         let mut flows = Catalogue(due.keys().filter_map(|id| Some((*id, self.retired.0.get(id)?.clone()))).collect());
-        analysis.preview(|flow| due.contains_key(&flow.id), |judged| flows.flow(judged));
+        analysis.follower().preview(|flow| due.contains_key(&flow.id), |judged| flows.flow(judged));
         let mut finished = Vec::new();
         for (id, flow) in flows.0 {
             let (_, is_last_look) = due[&id];

@@ -171,7 +171,7 @@ struct Lanes {
 #[derive(PartialEq, Eq, Hash)]
 enum Part {
     Role(Role),
-    User(std::sync::Arc<str>),
+    User(String),
     Port(u16),
 }
 

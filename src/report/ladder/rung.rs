@@ -2,7 +2,6 @@
 
 use std::hash::{BuildHasher, Hash};
 use std::net::SocketAddr;
-use std::sync::Arc;
 
 use foldhash::quality::FixedState;
 
@@ -13,12 +12,12 @@ use crate::protocol::{Method, Protocol};
 use crate::track::{FlowId, Party, Role, Sighting, State, Step};
 
 /// What tracking knows of a message, and the message itself does not say.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Placing {
     /// The roles of the hosts that sent and received the packet.
     pub roles: [Role; 2],
     /// The user at the client's end.
-    pub user: Option<Arc<str>>,
+    pub user: Option<String>,
     unanswered: bool,
     /// It is the first copy of a request that was refused.
     refused: bool,

@@ -1,32 +1,47 @@
 //! The SIP messages that share a Call-ID, MCData or not.
 
-use std::num::NonZeroU32;
+use std::net::IpAddr;
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 
-use smallvec::SmallVec;
+use serde::{Deserialize, Serialize};
 
-use super::Place;
+use super::store::Place;
+use super::table::Row;
 use crate::analysis::{Field, Subject};
 use crate::capture::{FrameNumber, Timestamp};
 use crate::content::Message;
 use crate::protocol::{Method, value};
 use crate::track::FlowId;
 
-/// A million of them must fit in memory, so texts that repeat are shared.
+/// The most octets that are kept of a Call-ID.
+const MAX_CALL_ID: usize = 256;
+
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Dialog {
-    pub call_id: Box<str>,
+    pub call_id: String,
     /// That of its first message.
-    pub method: Arc<String>,
-    pub users: [Arc<String>; 2],
-    pub hosts: [Arc<String>; 2],
-    pub time: Timestamp,
-    end: Timestamp,
-    pub messages: SmallVec<[(FrameNumber, Place); 2]>,
-    flow: Option<NonZeroU32>,
+    pub method: String,
+    pub users: [String; 2],
+    pub hosts: [IpAddr; 2],
+    /// The times of its first and its latest message, in nanoseconds.
+    period: (i64, i64),
+    pub messages: Vec<(FrameNumber, Place)>,
+    flow: Option<u64>,
     /// The last final response to its method, until one is a 2xx.
     status: Option<u16>,
     has_ended: bool,
+}
+
+impl Row for Dialog {
+    type Context = ();
+
+    fn encode(&self, (): &mut ()) -> Option<Vec<u8>> {
+        postcard::to_extend(self, Vec::with_capacity(256)).ok()
+    }
+
+    fn decode(octets: &[u8], (): &()) -> Option<Self> {
+        postcard::from_bytes(octets).ok()
+    }
 }
 
 /// A further message.
@@ -50,18 +65,18 @@ impl Event {
 }
 
 impl Dialog {
-    pub(super) fn new(first: &Message, place: Place, flow: Option<FlowId>, mut shared: impl FnMut(&str) -> Arc<String>) -> Self {
+    pub(super) fn new(first: &Message, place: Place, flow: Option<FlowId>) -> Self {
         let (src, dst) = (first.origin.src.ip(), first.origin.dst.ip());
         let call_id = first.call_id().unwrap_or_default();
+        let method = first.method_name().or_else(|| first.cseq().map(|(_, method)| method));
         let mut dialog = Self {
-            call_id: call_id[..call_id.floor_char_boundary(256)].into(),
-            method: shared(first.method_name().or(first.cseq().map(|(_, method)| method)).unwrap_or("?")),
-            users: ["From", "To"].map(|field| shared(first.address(field).map_or("?", value::identity))),
-            hosts: if first.status().is_some() { [dst, src] } else { [src, dst] }.map(|host| shared(&host.to_string())),
-            time: first.time(),
-            end: first.time(),
-            messages: SmallVec::new(),
-            flow: flow.and_then(|id| NonZeroU32::new(id.0.try_into().ok()?)),
+            call_id: call_id[..call_id.floor_char_boundary(MAX_CALL_ID)].into(),
+            method: method.unwrap_or("?").into(),
+            users: ["From", "To"].map(|field| first.address(field).map_or("?", value::identity).into()),
+            hosts: if first.status().is_some() { [dst, src] } else { [src, dst] },
+            period: (first.time().0, first.time().0),
+            messages: Vec::new(),
+            flow: flow.map(|id| id.0),
             status: None,
             has_ended: false,
         };
@@ -71,7 +86,7 @@ impl Dialog {
 
     pub(super) fn add(&mut self, event: Event) {
         self.messages.push((event.frame, event.place));
-        self.end = self.end.max(event.time);
+        self.period.1 = self.period.1.max(event.time.0);
         self.has_ended |= event.ends;
         if let Some((status, method)) = event.answer
             && method == Method::parse(self.method.as_str())
@@ -81,8 +96,12 @@ impl Dialog {
         }
     }
 
+    pub fn time(&self) -> Timestamp {
+        Timestamp(self.period.0)
+    }
+
     pub fn flow_id(&self) -> Option<FlowId> {
-        self.flow.map(|id| FlowId(id.get().into()))
+        self.flow.map(FlowId)
     }
 
     pub fn status(&self) -> Option<u16> {
@@ -114,13 +133,13 @@ impl Subject for Dialog {
         test(Field::Kind, &self.method)
             || test(Field::Outcome, outcome)
             || self.users.iter().any(|user| test(Field::User, user))
-            || self.hosts.iter().any(|host| test(Field::Host, host))
+            || self.hosts.iter().any(|host| test(Field::Host, &host.to_string()))
             || [self.state(), &self.call_id].iter().any(|text| test(Field::Text, text))
             || digits.is_some_and(|digits| test(Field::Status, std::str::from_utf8(&digits).unwrap_or_default()))
     }
 
     fn period(&self) -> (Timestamp, Timestamp) {
-        (self.time, self.end)
+        (Timestamp(self.period.0), Timestamp(self.period.1))
     }
 
     fn has_frame(&self, frames: &RangeInclusive<FrameNumber>) -> bool {

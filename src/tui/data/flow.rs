@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
 
-use super::Place;
+use super::store::Place;
 use crate::analysis::{FlowFacts, FlowSummary, Judged};
 use crate::check::Finding;
 use crate::content::Message;
@@ -12,7 +13,7 @@ use crate::report::ladder::Placing;
 use crate::track::{Exchange, Sighting};
 
 /// One message of a flow.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Placed {
     pub place: Place,
     pub placing: Placing,
@@ -23,7 +24,8 @@ pub struct Placed {
 /// A flow as it was retired, or as it stands while it is open.
 pub struct Part {
     pub facts: FlowFacts,
-    steps: Vec<Placed>,
+    /// As in [`Entry`].
+    steps: Vec<u8>,
     findings: Vec<Finding>,
     is_open: bool,
 }
@@ -34,8 +36,7 @@ impl Part {
         let mut latest: HashMap<(*const Exchange, bool), Place> = HashMap::default();
         // For each exchange, the latest response to a request that was made of it.
         let mut from_beyond: HashMap<*const Exchange, Place> = HashMap::default();
-        let mut steps = Vec::with_capacity(judged.flow.steps.len());
-        let mut user: Option<Arc<str>> = None;
+        let mut steps = Vec::new();
         for step in &judged.flow.steps {
             let Some(place) = place_of(&step.message) else { continue };
             let (exchange, status) = (Arc::as_ptr(&step.exchange), step.message.status());
@@ -53,55 +54,72 @@ impl Part {
                 latest.insert((exchange, status.is_some()), place);
                 from_beyond.extend(upstream.filter(|_| status.is_some()).map(|upstream| (upstream, place)));
             }
-            let mut placing = Placing::of(step, judged.state);
-            // Neighbours share one copy of a name.
-            match placing.user == user {
-                true => placing.user.clone_from(&user),
-                false => user = placing.user.clone().or(user),
-            }
-            steps.push(Placed { place, placing, previous });
+            let placed = Placed { place, placing: Placing::of(step, judged.state), previous };
+            steps = postcard::to_extend(&placed, steps).expect("a vector takes any number of octets");
         }
         Self { facts: FlowFacts::of(&judged), steps, findings: judged.findings, is_open }
     }
 }
 
+#[derive(Clone)]
 pub struct Entry {
     pub facts: FlowFacts,
-    pub steps: Vec<Placed>,
-    pub findings: Vec<Finding>,
+    /// Its messages, each an encoded [`Placed`]. They are decoded only when the flow is opened.
+    pub(super) steps: Vec<u8>,
     /// Rises with each change.
     pub revision: u32,
-    /// Its last part is only a preview, and will be replaced.
-    is_open: bool,
-    /// What it was before that part, with its numbers of steps and findings.
-    settled: Option<Box<(FlowFacts, usize, usize)>>,
+    /// Set if its last part is only a preview, which the next part will replace.
+    pub(super) before_preview: Option<Box<BeforePreview>>,
+}
+
+/// What the retired parts of a flow add up to.
+#[derive(Clone)]
+pub(super) struct BeforePreview {
+    /// `None` if no part has been retired.
+    facts: Option<FlowFacts>,
+    /// The lengths that its steps and its findings had.
+    steps: usize,
+    findings: usize,
 }
 
 impl Entry {
-    pub(super) fn with(earlier: Option<Self>, part: Part) -> Self {
+    /// Adds a part to a flow, and its findings to those of the flow.
+    pub(super) fn with(earlier: Option<Self>, part: Part, findings: &mut Vec<Finding>) -> Self {
         let revision = earlier.as_ref().map_or(0, |earlier| earlier.revision + 1);
-        let Part { facts, steps, findings, is_open } = part;
-        let Some(mut entry) = earlier.and_then(Self::without_preview) else {
-            return Self { facts, steps, findings, revision, is_open, settled: None };
+        let (retired, mut steps) = match earlier {
+            None => (None, Vec::new()),
+            Some(Self { facts, steps, before_preview: None, .. }) => (Some(facts), steps),
+            Some(Self { mut steps, before_preview: Some(before), .. }) => {
+                steps.truncate(before.steps);
+                findings.truncate(before.findings);
+                (before.facts, steps)
+            }
         };
-        let settled = is_open.then(|| Box::new((entry.facts.clone(), entry.steps.len(), entry.findings.len())));
-        entry.facts.absorb(facts);
-        entry.steps.extend(steps);
-        entry.findings.extend(findings);
-        Self { revision, is_open, settled, ..entry }
-    }
-
-    fn without_preview(mut self) -> Option<Self> {
-        if self.is_open {
-            let (facts, steps, findings) = *self.settled.take()?;
-            self.facts = facts;
-            self.steps.truncate(steps);
-            self.findings.truncate(findings);
-        }
-        Some(self)
+        let before_preview =
+            part.is_open.then(|| Box::new(BeforePreview { facts: retired.clone(), steps: steps.len(), findings: findings.len() }));
+        steps.extend_from_slice(&part.steps);
+        findings.extend(part.findings);
+        let facts = match retired {
+            Some(mut facts) => {
+                facts.absorb(part.facts);
+                facts
+            }
+            None => part.facts,
+        };
+        Self { facts, steps, revision, before_preview }
     }
 
     pub fn summary(&self) -> &FlowSummary {
         &self.facts.summary
+    }
+
+    /// Its messages, in the order in which they were read.
+    pub fn steps(&self) -> Vec<Placed> {
+        let (mut steps, mut rest) = (Vec::new(), &self.steps[..]);
+        while let Ok((step, after)) = postcard::take_from_bytes(rest) {
+            steps.push(step);
+            rest = after;
+        }
+        steps
     }
 }

@@ -11,21 +11,24 @@ use super::dialog::{Dialog, Event};
 use super::flow::Part;
 use super::store::{Place, Writer};
 use super::track::{self, Track, Turn};
-use crate::analysis::{AlignedCapture, Analysis, Emergencies, Judged, LiveCapture, Next, Observer, Timeline, Totals};
-use crate::capture::{Capture, InputError, Item, Timestamp};
+use crate::analysis::{Analysis, Emergencies, Follower, Judged, LiveCapture, Next, Observer, Settings, Timeline, Totals, analyze};
+use crate::capture::{Capture, Item, Timestamp};
 use crate::content::Message;
 use crate::protocol::Protocol;
-use crate::protocol::scan::keyed_hash;
-use crate::track::{FlowId, Step};
+use crate::track::{BoundedMap, FlowId, Key, Step};
 use crate::tui::Source;
 
+/// How many updates are sent together, and how many such batches may wait.
 const BATCH: usize = 1_024;
+const BATCHES: usize = 16;
+/// A Call-ID is remembered until at least this many others have been seen after its last message.
+const CALL_IDS: usize = 220_000;
 /// How soon open flows are first shown, and the least time between two previews.
 const PREVIEW: Duration = Duration::from_millis(100);
 
 pub enum Update {
     Flow(Box<Part>),
-    Dialog(Box<Dialog>),
+    Dialog(usize, Box<Dialog>),
     InDialog(usize, Event),
     Turn(Box<(Track, Turn)>),
     /// Every emergency state anew, since a flow may change what those of others come to.
@@ -43,9 +46,9 @@ struct Loader {
     places: HashMap<*const Message, Place>,
     /// The open flows that have changed since the last preview.
     changed: HashSet<FlowId>,
-    /// By a fingerprint of the Call-ID.
-    dialogs: HashMap<u64, usize>,
-    texts: HashMap<u64, Arc<String>>,
+    /// The number of each dialog, by its Call-ID.
+    dialogs: BoundedMap<Key, usize>,
+    dialog_count: usize,
     timeline: Timeline,
     emergencies: Emergencies,
     has_emergency_news: bool,
@@ -56,6 +59,7 @@ struct Loader {
 
 impl Observer for Loader {
     fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
+        self.extend_period(message.time());
         let call_id = message.call_id().filter(|_| message.protocol == Protocol::Sip && !message.origin.duplicate);
         if step.is_none() && call_id.is_none() {
             return;
@@ -75,12 +79,12 @@ impl Observer for Loader {
             self.batch.extend(self.timeline.changes.drain(..).map(|change| Update::Turn(track::of_presence(change, flow).into())));
         }
         if let Some(call_id) = call_id {
-            let next = self.dialogs.len();
-            let dialog = *self.dialogs.entry(keyed_hash(call_id)).or_insert(next);
-            let shared = |text: &str| self.texts.entry(keyed_hash(text)).or_insert_with(|| Arc::new(text.into())).clone();
-            let update = match dialog == next {
-                true => Update::Dialog(Dialog::new(message, place, flow, shared).into()),
-                false => Update::InDialog(dialog, Event::of(message, place)),
+            let number = *self.dialogs.entry(Key::of(call_id), || self.dialog_count);
+            let update = if number == self.dialog_count {
+                self.dialog_count += 1;
+                Update::Dialog(number, Dialog::new(message, place, flow).into())
+            } else {
+                Update::InDialog(number, Event::of(message, place))
             };
             self.send(update);
         }
@@ -92,6 +96,16 @@ impl Observer for Loader {
         for step in &flow.steps {
             self.places.remove(&Arc::as_ptr(&step.message));
         }
+    }
+
+    fn caught_up(&mut self, follower: &Follower) {
+        if Instant::now() >= self.next_preview {
+            self.preview(follower);
+        }
+    }
+
+    fn is_done(&self) -> bool {
+        self.is_stopped
     }
 }
 
@@ -120,52 +134,46 @@ impl Loader {
         self.is_stopped |= self.sender.send(std::mem::take(&mut self.batch)).is_err();
     }
 
-    fn item(&mut self, analysis: &mut Analysis, item: &Item) {
-        analysis.item(item, self);
-        if let Item::Frame(frame) = item {
-            let (first, last) = self.period.unwrap_or((frame.time, frame.time));
-            self.period = Some((first.min(frame.time), last.max(frame.time)));
-        }
-        if Instant::now() >= self.next_preview {
-            self.preview(analysis);
-        }
-    }
-
     /// Shows the open flows as they stand. It takes at most a twentieth of the time.
-    fn preview(&mut self, analysis: &Analysis) {
+    fn preview(&mut self, follower: &Follower) {
         let (start, changed) = (Instant::now(), std::mem::take(&mut self.changed));
-        analysis.preview(|flow| changed.contains(&flow.id), |judged| self.part(judged, true));
+        follower.preview(|flow| changed.contains(&flow.id), |judged| self.part(judged, true));
         self.send_emergencies();
         self.next_preview = Instant::now() + PREVIEW.max(start.elapsed() * 20).min(PREVIEW * 50);
         self.batch.push(Update::Period(self.period));
         self.flush();
     }
 
-    fn read_files(&mut self, analysis: &mut Analysis, mut capture: AlignedCapture) -> Vec<InputError> {
-        while !self.is_stopped
-            && let Some(item) = capture.next_item()
-        {
-            self.item(analysis, &item);
-        }
-        capture.into_errors()
+    fn extend_period(&mut self, time: Timestamp) {
+        let (first, last) = self.period.unwrap_or((time, time));
+        self.period = Some((first.min(time), last.max(time)));
     }
 
-    fn read_live(&mut self, analysis: &mut Analysis, capture: Capture) -> Vec<InputError> {
-        let mut capture = LiveCapture::start(capture);
+    fn read_live(&mut self, capture: Capture, settings: &Settings) -> Totals {
+        let (mut analysis, mut capture, mut errors) = (Analysis::new(settings), LiveCapture::start(capture), Vec::new());
         while !self.is_stopped {
             match capture.next(PREVIEW) {
-                Next::Item(item) => self.item(analysis, &item),
+                Next::Item(item) => {
+                    if let Item::Frame(frame) = &item {
+                        self.extend_period(frame.time);
+                    }
+                    analysis.item(&item, self);
+                    self.caught_up(analysis.follower());
+                }
                 Next::Silence if self.changed.is_empty() && self.batch.is_empty() => {}
-                Next::Silence => self.preview(analysis),
-                Next::End => return capture.into_errors(),
+                Next::Silence => self.preview(analysis.follower()),
+                Next::End => {
+                    errors = capture.into_errors();
+                    break;
+                }
             }
         }
-        Vec::new()
+        Totals { errors, ..analysis.finish(self) }
     }
 }
 
 pub fn start(source: Arc<Source>, capture: Capture, writer: Writer) -> Receiver<Vec<Update>> {
-    let (sender, updates) = sync_channel(64);
+    let (sender, updates) = sync_channel(BATCHES);
     thread::spawn(move || {
         let mut loader = Loader {
             sender,
@@ -173,8 +181,8 @@ pub fn start(source: Arc<Source>, capture: Capture, writer: Writer) -> Receiver<
             writer,
             places: HashMap::default(),
             changed: HashSet::default(),
-            dialogs: HashMap::default(),
-            texts: HashMap::default(),
+            dialogs: BoundedMap::new(CALL_IDS),
+            dialog_count: 0,
             timeline: Timeline::default(),
             emergencies: Emergencies::default(),
             has_emergency_news: false,
@@ -182,15 +190,10 @@ pub fn start(source: Arc<Source>, capture: Capture, writer: Writer) -> Receiver<
             next_preview: Instant::now() + PREVIEW,
             is_stopped: false,
         };
-        let mut analysis = Analysis::new(&source.settings);
-        let errors = match source.replay.size() {
-            Some(_) => {
-                let capture = analysis.align(capture, &source.settings);
-                loader.read_files(&mut analysis, capture)
-            }
-            None => loader.read_live(&mut analysis, capture),
+        let totals = match source.replay.size() {
+            Some(_) => analyze(capture, &source.settings, &mut loader),
+            None => loader.read_live(capture, &source.settings),
         };
-        let totals = Totals { errors, ..analysis.finish(&mut loader) };
         loader.send_emergencies();
         loader.batch.push(Update::Done(totals.into()));
         loader.flush();

@@ -17,7 +17,7 @@ const LENGTH: usize = size_of::<u32>();
 const PROTOCOLS: [Protocol; 4] = [Protocol::Sip, Protocol::Msrp, Protocol::Http, Protocol::OffNetwork];
 
 /// Where a message is in the store.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Place(u64);
 
 /// A message as it comes back.
@@ -59,11 +59,15 @@ struct StoredPart<'a> {
 }
 
 /// Writes a slice at once, and not octet by octet.
-fn as_octets<S: Serializer>(octets: &&[u8], serializer: S) -> Result<S::Ok, S::Error> {
+pub(super) fn as_octets<S: Serializer>(octets: &&[u8], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_bytes(octets)
 }
 
-pub struct Writer(Spool);
+pub struct Writer {
+    spool: Spool,
+    /// The last record. Its memory is used again for the next.
+    octets: Vec<u8>,
+}
 
 impl Writer {
     pub fn keep(&mut self, message: &Message) -> io::Result<Place> {
@@ -87,10 +91,11 @@ impl Writer {
             body: &message.body,
             decoded: matches!(message.protocol, Protocol::Msrp | Protocol::Http).then(|| (message.caption(), parts.collect())),
         };
-        let mut octets = postcard::to_extend(&record, vec![0; LENGTH]).map_err(io::Error::other)?;
-        let length = (octets.len() - LENGTH) as u32;
-        octets[..LENGTH].copy_from_slice(&length.to_le_bytes());
-        self.0.append(&octets).map(Place)
+        self.octets.resize(LENGTH, 0);
+        self.octets = postcard::to_extend(&record, std::mem::take(&mut self.octets)).map_err(io::Error::other)?;
+        let length = (self.octets.len() - LENGTH) as u32;
+        self.octets[..LENGTH].copy_from_slice(&length.to_le_bytes());
+        self.spool.append(&self.octets).map(Place)
     }
 }
 
@@ -105,7 +110,7 @@ impl Store {
     }
 
     pub(super) fn writer(&self) -> Writer {
-        Writer(self.spool.clone())
+        Writer { spool: self.spool.clone(), octets: Vec::new() }
     }
 
     /// `None` if the temporary file no longer holds it.

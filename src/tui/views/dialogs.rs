@@ -40,21 +40,21 @@ impl View for Dialogs {
 
     fn row(&self, place: usize, scene: &Scene) -> Pieces {
         let (row, (time, user, host)) = (self.scan.rows[place], widths(scene));
-        let dialog = &scene.index.dialogs[row];
+        let Some(dialog) = scene.index.dialogs.get(row) else { return Pieces::new() };
         let users: String = dialog.users.iter().map(|it| name(it, user)).collect();
-        let hosts: String = dialog.hosts.iter().filter(|_| host > 0).map(|it| name(it, host - 1)).collect();
+        let hosts: String = dialog.hosts.iter().filter(|_| host > 0).map(|it| name(&it.to_string(), host - 1)).collect();
         let status = dialog.status().map(|status| format!("{status} ")).unwrap_or_default();
         let outcome = if dialog.status().is_some() { Outcome::Failed } else { Outcome::Incomplete };
         vec![
             (STRONG, self.marks.sign(row)),
-            (PLAIN, format!("{:.time$} {}{users}{hosts}{:>4} ", scene.time(dialog.time), name(&dialog.method, 9), dialog.messages.len())),
+            (PLAIN, format!("{:.time$} {}{users}{hosts}{:>4} ", scene.time(dialog.time()), name(&dialog.method, 9), dialog.messages.len())),
             (if dialog.is_problem() { style::of_outcome(outcome) } else { PLAIN }, pad(&(status + dialog.state()), 15)),
             (FAINT, dialog.flow_id().map(|id| id.0.to_string()).unwrap_or_default()),
         ]
     }
 
     fn detail(&self, scene: &Scene) -> Vec<Pieces> {
-        let Some(dialog) = self.scan.rows.get(self.cursor.at).map(|&row| &scene.index.dialogs[row]) else {
+        let Some(dialog) = self.scan.rows.get(self.cursor.at).and_then(|&row| scene.index.dialogs.get(row)) else {
             return scene.wrapped(PLAIN, &scene.nothing("SIP dialogs", !scene.index.dialogs.is_empty()));
         };
         let end = |end: usize| format!("{} ({})", dialog.users[end], dialog.hosts[end]);
@@ -72,8 +72,12 @@ impl View for Dialogs {
     fn refresh(&mut self, scene: &Scene) {
         let dialogs = &scene.index.dialogs;
         self.scan.advance(scene, &mut self.cursor, dialogs.len(), |row| {
-            let flow = dialogs[row].flow_id().and_then(|id| scene.index.flow(id)).map(|entry| &entry.facts);
-            scene.filter.matches_in(&dialogs[row], flow)
+            if scene.filter.is_empty() {
+                return true;
+            }
+            let Some(dialog) = dialogs.get(row) else { return false };
+            let flow = dialog.flow_id().and_then(|id| scene.index.flow(id));
+            scene.filter.matches_in(&*dialog, flow.as_ref().map(|entry| &entry.facts))
         });
     }
 
@@ -82,7 +86,7 @@ impl View for Dialogs {
     }
 
     fn is_problem(&self, place: usize, scene: &Scene) -> bool {
-        scene.index.dialogs[self.scan.rows[place]].is_problem()
+        scene.index.dialogs.get(self.scan.rows[place]).is_some_and(|dialog| dialog.is_problem())
     }
 
     fn act(&mut self, action: Action, scene: &Scene) -> Effect {

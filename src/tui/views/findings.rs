@@ -38,7 +38,7 @@ pub struct Findings {
 }
 
 fn find((flow, place): (FlowId, usize), scene: &Scene) -> Option<&Finding> {
-    scene.index.flow(flow)?.findings.get(place)
+    scene.index.findings_of(flow).get(place)
 }
 
 fn party(finding: &Finding, scene: &Scene) -> String {
@@ -51,9 +51,10 @@ impl Findings {
     fn build(&mut self, scene: &Scene) {
         let selected = self.rows.get(self.cursor.at).copied();
         let mut groups: BTreeMap<Group, (Severity, Vec<(FlowId, usize)>)> = BTreeMap::new();
-        for entry in scene.index.flows.iter().flatten() {
-            for (place, own) in entry.findings.iter().enumerate() {
-                if scene.filter.matches_in(own, Some(&entry.facts)) {
+        for (&flow, findings) in &scene.index.findings {
+            let entry = if scene.filter.is_empty() { None } else { scene.index.flow(flow) };
+            for (place, own) in findings.iter().enumerate() {
+                if scene.filter.matches_in(own, entry.as_ref().map(|entry| &entry.facts)) {
                     let group = if self.by_party { Group::Party(own.party) } else { Group::Rule(own.rule.index) };
                     let (worst, members) = groups.entry(group).or_insert((own.rule.row.severity, Vec::new()));
                     *worst = own.rule.row.severity.max(*worst);

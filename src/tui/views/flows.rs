@@ -1,5 +1,7 @@
 //! What each person did, with the diagnosis of the selected flow.
 
+use std::sync::Arc;
+
 use super::{Effect, LadderView, Marks, PLAIN, Scene, Selection, View, list_view, name, recipients};
 use crate::check::{Outcome, Severity};
 use crate::report::columns::{brief, cut, pad};
@@ -41,8 +43,8 @@ impl Columns {
 }
 
 impl Flows {
-    fn entry<'a>(&self, place: usize, scene: &'a Scene) -> Option<&'a Entry> {
-        scene.index.flows[*self.scan.rows.get(place)?].as_ref()
+    fn entry(&self, place: usize, scene: &Scene) -> Option<Arc<Entry>> {
+        scene.index.flows.get(*self.scan.rows.get(place)?)
     }
 }
 
@@ -81,7 +83,7 @@ impl View for Flows {
             (style::of_flow(flow), pad(if flow.is_declined() { "declined" } else { flow.outcome.name() }, 10)),
         ];
         for severity in [Severity::Error, Severity::Warning, Severity::Note] {
-            let count = entry.findings.iter().filter(|finding| finding.rule.row.severity == severity).count();
+            let count = scene.index.findings_of(flow.id).iter().filter(|finding| finding.rule.row.severity == severity).count();
             pieces.extend((count > 0).then(|| (style::of_severity(severity), format!(" {count}{}", letter(severity)))));
         }
         pieces
@@ -98,7 +100,7 @@ impl View for Flows {
         let flow = entry.summary();
         let mut lines = [scene.wrapped(STRONG, &title(flow)), scene.wrapped(style::of_flow(flow), &verdict(flow))].concat();
         let spare = self.detail_height(scene).saturating_sub(lines.len());
-        lines.extend(entry.findings.iter().take(spare).map(|finding| {
+        lines.extend(scene.index.findings_of(flow.id).iter().take(spare).map(|finding| {
             let severity = finding.rule.row.severity;
             let lead = format!("{} in frame {}: ", severity.name(), finding.frame);
             let seen = cut(&finding.seen, scene.width.saturating_sub(lead.len()));
@@ -125,7 +127,9 @@ impl View for Flows {
     }
 
     fn is_problem(&self, place: usize, scene: &Scene) -> bool {
-        self.entry(place, scene).map(Entry::summary).is_some_and(|it| it.outcome != Outcome::Succeeded || it.errors + it.warnings > 0)
+        let Some(entry) = self.entry(place, scene) else { return false };
+        let flow = entry.summary();
+        flow.outcome != Outcome::Succeeded || flow.errors + flow.warnings > 0
     }
 
     fn act(&mut self, action: Action, scene: &Scene) -> Effect {

@@ -1,6 +1,7 @@
 //! The ladder of one or more flows or dialogs.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::message::MessageView;
 use super::outline::outline;
@@ -15,7 +16,7 @@ use crate::report::ladder::{Arrow, Folding, Ladder, Material, Placing, Rung};
 use crate::report::style::{self, FAINT, STRONG};
 use crate::track::FlowId;
 use crate::tui::cursor::Cursor;
-use crate::tui::data::{Entry, Index, Place, Placed};
+use crate::tui::data::{Dialog, Entry, Index, Place, Placed};
 use crate::tui::keys::Action;
 
 /// From this width on, the selected message stands beside the ladder, and takes this share of it in per cent.
@@ -38,18 +39,22 @@ pub struct Drawing {
 }
 
 impl Selection {
-    fn entries<'a>(&self, index: &'a Index) -> Vec<&'a Entry> {
+    fn entries(&self, index: &Index) -> Vec<Arc<Entry>> {
         if let Self::Flows(ids) = self { ids.iter().filter_map(|&id| index.flow(id)).collect() } else { Vec::new() }
     }
 
-    pub fn summaries<'a>(&self, index: &'a Index) -> Vec<&'a FlowSummary> {
-        self.entries(index).into_iter().map(Entry::summary).collect()
+    fn dialogs(&self, index: &Index) -> Vec<Arc<Dialog>> {
+        if let Self::Dialogs(rows) = self { rows.iter().filter_map(|&row| index.dialogs.get(row)).collect() } else { Vec::new() }
+    }
+
+    pub fn summaries(&self, index: &Index) -> Vec<FlowSummary> {
+        self.entries(index).iter().map(|entry| entry.summary().clone()).collect()
     }
 
     pub fn frames(&self, index: &Index) -> Vec<FrameNumber> {
         match self {
-            Self::Flows(_) => self.summaries(index).iter().flat_map(|flow| flow.frames.iter().copied()).collect(),
-            Self::Dialogs(rows) => rows.iter().flat_map(|&row| &index.dialogs[row].messages).map(|(frame, _)| *frame).collect(),
+            Self::Flows(_) => self.summaries(index).into_iter().flat_map(|flow| flow.frames).collect(),
+            Self::Dialogs(_) => self.dialogs(index).iter().flat_map(|dialog| &dialog.messages).map(|(frame, _)| *frame).collect(),
         }
     }
 
@@ -57,36 +62,42 @@ impl Selection {
     fn revision(&self, index: &Index) -> usize {
         match self {
             Self::Flows(_) => self.entries(index).iter().map(|entry| entry.revision as usize + 1).sum(),
-            Self::Dialogs(rows) => rows.iter().map(|&row| index.dialogs[row].messages.len()).sum(),
+            Self::Dialogs(_) => self.dialogs(index).iter().map(|dialog| dialog.messages.len()).sum(),
         }
     }
 
     /// Its messages. Those of a dialog have the roles and findings that their flow gives them.
-    fn steps<'a>(&self, index: &'a Index) -> Vec<(Option<&'a Entry>, Placed)> {
-        let Self::Dialogs(rows) = self else {
-            return self.entries(index).into_iter().flat_map(|it| it.steps.iter().map(move |step| (Some(it), step.clone()))).collect();
-        };
-        let of_dialog = |&row: &usize| {
-            let dialog = &index.dialogs[row];
+    fn steps(&self, index: &Index) -> Vec<(Option<Arc<Entry>>, Placed)> {
+        let mut steps = Vec::new();
+        for entry in self.entries(index) {
+            steps.extend(entry.steps().into_iter().map(|step| (Some(entry.clone()), step)));
+        }
+        for dialog in self.dialogs(index) {
             let entry = dialog.flow_id().and_then(|id| index.flow(id));
-            dialog.messages.iter().map(move |&(_, place)| {
-                let known = entry.and_then(|it| it.steps.get(it.steps.binary_search_by_key(&place, |step| step.place).ok()?));
-                (entry, known.cloned().unwrap_or(Placed { place, placing: Placing::UNKNOWN, previous: None }))
-            })
-        };
-        rows.iter().flat_map(of_dialog).collect()
+            let of_flow = entry.as_ref().map(|entry| entry.steps()).unwrap_or_default();
+            for &(_, place) in &dialog.messages {
+                let step = match of_flow.binary_search_by_key(&place, |step| step.place) {
+                    Ok(position) => of_flow[position].clone(),
+                    Err(_) => Placed { place, placing: Placing::UNKNOWN, previous: None },
+                };
+                steps.push((entry.clone(), step));
+            }
+        }
+        steps
     }
 
     pub fn draw(&self, index: &Index, folding: Folding) -> Drawing {
         let (mut material, mut steps, mut seen) = (Material::default(), Vec::new(), std::collections::BTreeSet::new());
         for (entry, step) in self.steps(index) {
             let Some(kept) = index.store.fetch(step.place) else { continue };
-            let flow = entry.map(|entry| entry.summary().id);
-            material.rungs.push(Rung::new(&kept.message, kept.caption, flow, step.placing.clone()));
+            let flow = entry.as_deref().map(Entry::summary);
+            material.rungs.push(Rung::new(&kept.message, kept.caption, flow.map(|flow| flow.id), step.placing.clone()));
             steps.push(step);
-            if let Some(entry) = entry.filter(|_| seen.insert(flow)) {
-                material.findings.extend_from_slice(&entry.findings);
-                material.evidence.extend(entry.summary().diagnosis.iter().flat_map(|diagnosis| &diagnosis.frames));
+            if let Some(flow) = flow
+                && seen.insert(flow.id)
+            {
+                material.findings.extend_from_slice(index.findings_of(flow.id));
+                material.evidence.extend(flow.diagnosis.iter().flat_map(|diagnosis| &diagnosis.frames));
             }
         }
         Drawing { ladder: Ladder::new(&material, folding, &index.source.settings.host_names), steps }
@@ -157,9 +168,8 @@ impl LadderView {
         let mut ids: Vec<FlowId> = entries.iter().map(|entry| entry.summary().id).collect();
         for entry in &entries {
             let diagnosed = entry.summary().diagnosis.iter().flat_map(|diagnosis| &diagnosis.frames);
-            for frame in
-                diagnosed.chain(entry.findings.iter().flat_map(|it| &it.related)).filter(|it| !entry.summary().frames.contains(it)).take(8)
-            {
+            let related = scene.index.findings_of(entry.summary().id).iter().flat_map(|finding| &finding.related);
+            for frame in diagnosed.chain(related).filter(|it| !entry.summary().frames.contains(it)).take(8) {
                 ids.extend(scene.index.flow_with_frame(*frame).map(|other| other.summary().id).filter(|id| !ids.contains(id)));
             }
         }
@@ -203,8 +213,8 @@ impl View for LadderView {
 
     fn heading(&self, scene: &Scene) -> Vec<Pieces> {
         let text = match (&self.selection, &self.selection.summaries(&scene.index)[..]) {
-            (Selection::Dialogs(rows), _) => {
-                format!("Call-ID {}", rows.iter().map(|&row| &*scene.index.dialogs[row].call_id).collect::<Vec<_>>().join(", "))
+            (Selection::Dialogs(_), _) => {
+                format!("Call-ID {}", self.selection.dialogs(&scene.index).iter().map(|it| &*it.call_id).collect::<Vec<_>>().join(", "))
             }
             (_, [flow]) => title(flow),
             (_, flows) => format!("flows {}", flows.iter().map(|it| format!("{} ({})", it.id.0, it.kind)).collect::<Vec<_>>().join(", ")),
@@ -228,7 +238,7 @@ impl View for LadderView {
         lines.extend(arrow.gap.iter().flat_map(|gap| scene.wrapped(style::of_outcome(Outcome::Incomplete), gap)));
         lines.extend(arrow.findings.iter().flat_map(|finding| scene.finding(finding)));
         let flows = self.selection.summaries(&scene.index);
-        let cites = |flow: &&&FlowSummary| flow.diagnosis.as_ref().is_some_and(|it| it.frames.contains(&arrow.rung.frame));
+        let cites = |flow: &&FlowSummary| flow.diagnosis.as_ref().is_some_and(|it| it.frames.contains(&arrow.rung.frame));
         let told = flows.iter().find(cites).or(flows.iter().find(|flow| arrow.findings.is_empty() && Some(flow.id) == arrow.rung.flow));
         lines.extend(told.iter().flat_map(|it| scene.wrapped(style::of_flow(it), &format!("flow {} {}", it.id.0, verdict(it)))));
         lines

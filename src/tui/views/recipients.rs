@@ -89,8 +89,8 @@ impl View for Recipients {
     }
 
     fn detail(&self, scene: &Scene) -> Vec<Pieces> {
-        let flow = scene.index.flow(self.flow).map(|entry| entry.summary());
-        flow.map(|flow| scene.wrapped(style::of_flow(flow), &verdict(flow))).unwrap_or_default()
+        let entry = scene.index.flow(self.flow);
+        entry.map(|entry| scene.wrapped(style::of_flow(entry.summary()), &verdict(entry.summary()))).unwrap_or_default()
     }
 
     fn refresh(&mut self, scene: &Scene) {

@@ -105,29 +105,47 @@ fn owners<'a>(entry: &'a Entry, grouping: Grouping, index: &'a Index) -> Vec<(Co
     }
 }
 
-/// The lanes of these flows. Those with failures come first, in the order in which they began to fail; then the others by name.
-pub fn of<'a>(entries: impl Iterator<Item = &'a Entry>, grouping: Grouping, index: &'a Index) -> Vec<Lane> {
-    let mut lanes: HashMap<Cow<str>, Lane> = HashMap::default();
-    for entry in entries {
-        for (name, ending) in owners(entry, grouping, index) {
-            lanes.entry(name).or_default().marks.push(Mark { time: entry.summary().time, flow: entry.summary().id, ending });
+/// Sorts flows into lanes, one flow at a time.
+#[derive(Default)]
+pub struct Builder {
+    grouping: Grouping,
+    lanes: HashMap<String, Lane>,
+    /// A mark for each flow that has been added.
+    pub flows: Vec<Mark>,
+}
+
+impl Builder {
+    pub fn new(grouping: Grouping) -> Self {
+        Self { grouping, ..Self::default() }
+    }
+
+    pub fn add(&mut self, entry: &Entry, index: &Index) {
+        let flow = entry.summary();
+        let mark = Mark { time: flow.time, flow: flow.id, ending: Ending::of(flow) };
+        self.flows.push(mark);
+        for (name, ending) in owners(entry, self.grouping, index) {
+            self.lanes.entry(name.into()).or_default().marks.push(Mark { ending, ..mark });
         }
     }
-    for track in index.tracks.keys() {
-        let owner = if grouping == Grouping::User { &track.user } else { &track.subject };
-        if let Some(lane) = lanes.get_mut(&**owner) {
-            lane.tracks.push(track.clone());
+
+    /// Takes out the lanes. Those with failures come first, in the order in which they began to fail; then the others by name.
+    pub fn take_lanes(&mut self, index: &Index) -> Vec<Lane> {
+        for track in index.tracks.keys() {
+            let owner = if self.grouping == Grouping::User { &track.user } else { &track.subject };
+            if let Some(lane) = self.lanes.get_mut(&**owner) {
+                lane.tracks.push(track.clone());
+            }
         }
+        let mut lanes: Vec<Lane> = self.lanes.drain().map(|(name, lane)| Lane { name, ..lane }).collect();
+        for lane in &mut lanes {
+            // A flow has one mark in a lane, which is its worst.
+            lane.marks.sort_unstable_by_key(|mark| (mark.time, mark.flow, std::cmp::Reverse(mark.ending)));
+            lane.marks.dedup_by_key(|mark| mark.flow);
+        }
+        lanes.sort_by_cached_key(|lane| {
+            let first_failure = lane.marks.iter().find(|mark| mark.ending == Ending::Failed).map(|mark| mark.time);
+            (first_failure.is_none(), first_failure, lane.name.clone())
+        });
+        lanes
     }
-    let mut lanes: Vec<Lane> = lanes.into_iter().map(|(name, lane)| Lane { name: name.into(), ..lane }).collect();
-    for lane in &mut lanes {
-        // A flow has one mark in a lane, which is its worst.
-        lane.marks.sort_unstable_by_key(|mark| (mark.time, mark.flow, std::cmp::Reverse(mark.ending)));
-        lane.marks.dedup_by_key(|mark| mark.flow);
-    }
-    lanes.sort_by_cached_key(|lane| {
-        let first_failure = lane.marks.iter().find(|mark| mark.ending == Ending::Failed).map(|mark| mark.time);
-        (first_failure.is_none(), first_failure, lane.name.clone())
-    });
-    lanes
 }

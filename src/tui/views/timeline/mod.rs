@@ -4,8 +4,10 @@ mod axis;
 mod cells;
 mod lanes;
 
+use std::time::Instant;
+
 use axis::Axis;
-use lanes::{Ending, Grouping, Lane, Mark};
+use lanes::{Builder, Ending, Grouping, Lane, Mark};
 
 use super::ladder::LadderView;
 use super::{Effect, Scene, Selection, View, list_view, name};
@@ -16,7 +18,7 @@ use crate::report::flows::{title, verdict};
 use crate::report::ladder::text::Pieces;
 use crate::report::style::{self, FAINT, PLAIN, STRONG};
 use crate::track::FlowId;
-use crate::tui::cursor::{Cursor, Scan};
+use crate::tui::cursor::{Cursor, SLICE, Scan};
 use crate::tui::keys::Action;
 
 /// The narrowest column of names. It holds an IPv4 address.
@@ -31,6 +33,8 @@ pub struct Timeline {
     /// The revisions of filter and index that the lanes show.
     built: Option<(u64, u64)>,
     lanes: Vec<Lane>,
+    /// The lanes that will replace those, and how many of the picked flows have been added to them.
+    building: Option<(Builder, usize)>,
     /// Every flow that the filter picks, and those that failed other than by being declined.
     flows: Vec<Mark>,
     failures: Vec<Mark>,
@@ -115,14 +119,24 @@ impl Timeline {
         Effect::None
     }
 
+    /// Goes on with the new lanes for a short time, and shows them if they are complete.
     fn build(&mut self, scene: &Scene) {
-        let entries = || self.scan.rows.iter().filter_map(|&id| scene.index.flows[id].as_ref());
+        let Some((mut builder, added)) = self.building.take() else { return };
+        let start = Instant::now();
+        for (position, &id) in self.scan.rows.iter().enumerate().skip(added) {
+            if start.elapsed() > SLICE {
+                self.building = Some((builder, position));
+                return;
+            }
+            if let Some(entry) = scene.index.flows.get(id) {
+                builder.add(&entry, &scene.index);
+            }
+        }
         // The selection follows its lane only once the user has moved it, so that the view opens on the first failure.
         let has_moved = self.cursor.at > 0 || self.chosen.is_some();
         let selected_lane = self.lanes.get(self.cursor.at).map(|lane| lane.name.clone());
-        self.lanes = lanes::of(entries(), self.grouping, &scene.index);
-        self.flows =
-            entries().map(|it| it.summary()).map(|flow| Mark { time: flow.time, flow: flow.id, ending: Ending::of(flow) }).collect();
+        self.lanes = builder.take_lanes(&scene.index);
+        self.flows = builder.flows;
         self.flows.sort_unstable();
         self.failures = self.flows.iter().copied().filter(|mark| mark.ending == Ending::Failed).collect();
         self.cursor.at = self.lanes.iter().position(|lane| has_moved && Some(&lane.name) == selected_lane.as_ref()).unwrap_or(0);
@@ -159,9 +173,10 @@ impl View for Timeline {
     }
 
     fn detail(&self, scene: &Scene) -> Vec<Pieces> {
-        let Some(flow) = self.selected().and_then(|mark| scene.index.flow(mark.flow)).map(|entry| entry.summary()) else {
+        let Some(entry) = self.selected().and_then(|mark| scene.index.flow(mark.flow)) else {
             return scene.wrapped(PLAIN, &scene.nothing("flows", scene.index.counts.flows > 0));
         };
+        let flow = entry.summary();
         let mut lines = vec![cells::legend(), vec![(STRONG, cut(&format!("{} {}", flow.time.clock(), brief(&title(flow))), scene.width))]];
         lines.extend(scene.wrapped(style::of_flow(flow), &verdict(flow)));
         lines
@@ -172,19 +187,23 @@ impl View for Timeline {
     }
 
     fn refresh(&mut self, scene: &Scene) {
-        self.scan.advance_over_flows(scene, &mut Cursor::default());
-        if self.scan.completed().is_some_and(|revisions| self.built.replace(revisions) != Some(revisions)) {
-            self.build(scene);
+        if self.building.is_none() {
+            self.scan.advance_over_flows(scene, &mut Cursor::default());
+            if self.scan.completed().is_some_and(|revisions| self.built.replace(revisions) != Some(revisions)) {
+                self.building = Some((Builder::new(self.grouping), 0));
+            }
         }
+        self.build(scene);
     }
 
     fn is_busy(&self) -> bool {
-        self.scan.is_busy()
+        self.scan.is_busy() || self.building.is_some()
     }
 
     fn act(&mut self, action: Action, scene: &Scene) -> Effect {
         if action == Action::Regroup {
             self.grouping = self.grouping.next();
+            self.building = Some((Builder::new(self.grouping), 0));
             self.build(scene);
             return Effect::None;
         }
