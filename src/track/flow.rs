@@ -3,13 +3,9 @@
 use std::sync::Arc;
 
 use super::exchange::AnsweredBy;
-use super::{Exchange, Kind, Party};
+use super::{Exchange, FlowId, Kind, Party};
 use crate::capture::Timestamp;
 use crate::content::Message;
-
-/// Flows are numbered from 1 in the order in which they begin.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]
-pub struct FlowId(pub u64);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sighting {

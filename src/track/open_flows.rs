@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 
 use foldhash::HashMap;
 
-use super::flow::{Flow, FlowId, Step, Waiting};
+use super::FlowId;
+use super::flow::{Flow, Step, Waiting};
 use crate::capture::{Duration, Timestamp};
 use crate::protocol::Protocol;
 

@@ -2,6 +2,7 @@
 
 use MediaType::{Info, ResourceLists, Signalling};
 
+use crate::content::Service::{Fd, Sds};
 use crate::procedures::common::media_plane::tracking::{invited_service, referred_type};
 use crate::procedures::common::steps::*;
 use crate::procedures::fd::http_request::media_file_signalling;
@@ -65,7 +66,7 @@ impl AdHoc {
     }
 
     fn client(self) -> Vec<Procedure> {
-        let step = self.pick("5e", "6f");
+        let step = step!(self.0, Sds = "5e", Fd = "6f");
         let request_type = info(REQUEST_TYPE).is(self.pick("adhoc-group-sds-session", "adhoc-group-fd-session"));
         let is_of_later_release = info(REQUEST_TYPE).satisfies("starts with ad-hoc-", |kind| kind.starts_with("ad-hoc-"));
         let fields = self.pick(
@@ -79,14 +80,14 @@ impl AdHoc {
                 to_server("1"),
                 shall(step, "request-type", request_type.unless(is_of_later_release)),
                 shall(step, "client-id", info(CLIENT_ID).is_present()),
-                shall(self.pick("5f", "6g"), "sdp", has_msrp_media()),
+                shall(step!(self.0, Sds = "5f", Fd = "6g"), "sdp", has_msrp_media()),
                 should("8", "list-or-criteria", info(CRITERIA).is_absent().when(body(ResourceLists).is_present()))
                     .because("The controlling function must refuse a request that has both."),
                 acknowledges("1"),
             ]),
             self.procedure("recipient", "24.2.2.1.2", "a client joins", self.on([Terminating]).accepted())
                 .rows(acceptance.rows(self.0))
-                .rows([shall(self.pick("8f", "9a"), "sdp", answers_msrp())]),
+                .rows([shall(step!(self.0, Sds = "8f", Fd = "9a"), "sdp", answers_msrp())]),
         ]
     }
 
@@ -152,12 +153,12 @@ impl AdHoc {
         let fields = ControllingInvite {
             supported: "2",
             expires: "3",
-            feature_tag: self.pick("4b", "5b"),
-            icsi: self.pick("4a", "5a"),
+            feature_tag: step!(self.0, Sds = "4b", Fd = "5b"),
+            icsi: step!(self.0, Sds = "4a", Fd = "5a"),
             referred_by: "6",
-            contact: self.pick("4c", "5c"),
+            contact: step!(self.0, Sds = "4c", Fd = "5c"),
             asserted_identity: "9",
-            service: self.pick("4d", "5d"),
+            service: step!(self.0, Sds = "4d", Fd = "5d"),
         };
         let names_group = info(CALLING_GROUP).is_present().and(info(CALLING_GROUP).agrees_with(info(CALLING_GROUP).of(INVITATION)));
         vec![
@@ -195,10 +196,13 @@ impl AdHoc {
         let offering = |on: &[Hop]| self.on(on).when(has_msrp_media());
         let answering = |on: &[Hop]| self.on(on).accepted().when(has_live_msrp_media());
         vec![
-            self.procedure("client-offer", "24.2.2.1.1", "a client offers media to", offering(&[Client]))
-                .rows(offer(self.pick("5f", "6g"))),
+            self.procedure("client-offer", "24.2.2.1.1", "a client offers media to", offering(&[Client])).rows(offer(step!(
+                self.0,
+                Sds = "5f",
+                Fd = "6g"
+            ))),
             self.procedure("recipient-sdp", "24.2.2.1.2", "a client accepts media from", answering(&[Terminating]))
-                .rows(answer(self.pick("8f", "9a"), &["active", "passive"])),
+                .rows(answer(step!(self.0, Sds = "8f", Fd = "9a"), &["active", "passive"])),
             self.procedure(
                 "relayed-offer",
                 "24.3.2.1.1",

@@ -2,6 +2,7 @@
 
 use MediaType::{ResourceLists, Signalling};
 
+use crate::content::Service::{Fd, Sds};
 use crate::procedures::common::media_plane::tracking::{referred_type, refers_to_ad_hoc_group};
 use crate::procedures::common::steps::*;
 use crate::protocol::value;
@@ -59,13 +60,12 @@ fn client() -> Vec<Procedure> {
 fn client_of(service: Service) -> Procedure {
     let is_file = || fact("it is for a file", |case| referred_type(case.message).is_some_and(|kind| kind.contains("-fd")));
     let (name, applies) = if service == Service::Fd { ("fd", is_file()) } else { ("sds", !is_file()) };
-    let step = |sds, fd| if service == Service::Fd { fd } else { sds };
     let preferences = [("feature-tag", feature_tag("Accept-Contact", service)), ("icsi-ref", icsi_ref("Accept-Contact", service))];
     let signalling = in_referral(message_type(Signalling).is("FD SIGNALLING PAYLOAD")).unless(is_rejoin());
     let title = format!("a client names {} in a REFER for an ad hoc group", name.to_uppercase());
     procedure(format!("adhoc-refer-{name}"), "24.2.2.2.1", title, refer().when(applies))
-        .rows(contact_tags(step("6a", "7a"), service))
-        .rows([names_service(step("6b", "7b"), service)])
+        .rows(contact_tags(step!(service, Sds = "6a", Fd = "7a"), service))
+        .rows([names_service(step!(service, Sds = "6b", Fd = "7b"), service)])
         .rows(preferences.map(|(name, field)| shall("8b", name, in_referral(field.is_present()).unless(is_rejoin()))))
         .rows((service == Service::Fd).then(|| shall("8b", "signalling", signalling)))
         .rows(offer(service))

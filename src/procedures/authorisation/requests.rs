@@ -184,7 +184,8 @@ fn settings() -> Vec<Procedure> {
             request.has_info(ACCESS_TOKEN) || !request.has_info(REQUEST_URI) && response.is_some_and(|it| it.has_warning(101))
         })
     };
-    let has_settings = |step, index_step| {
+    let has_settings = |step: &'static str| {
+        let index_step = format!("{step}a").leak();
         let is_kept = || !withdraws();
         [
             shall(step, "settings", body(Settings).is_present().when(is_kept())),
@@ -204,10 +205,10 @@ fn settings() -> Vec<Procedure> {
         procedure("authorisation", "7.2.2", "a client asks for service authorisation with its settings", publishes().when(authorises()))
             .rows(brings_key("3"))
             .rows([shall("5a", "token", info(ACCESS_TOKEN).is_present()), shall("5b", "client-id", info(CLIENT_ID).is_present())])
-            .rows(has_settings("6", "6a")),
+            .rows(has_settings("6")),
         procedure("settings-only", "7.2.3", "a client changes its settings", publishes().when(!authorises()).when(!is_bare_refresh()))
             .rows([shall("3a", "user", info(REQUEST_URI).is_present()), shall("3b", "client-id", info(CLIENT_ID).is_present())])
-            .rows(has_settings("4", "4a")),
+            .rows(has_settings("4")),
         procedure(
             "authorisation-answer",
             "7.3.3",

@@ -2,6 +2,7 @@
 
 use MediaType::Signalling;
 
+use crate::content::Service::{Fd, Sds};
 use crate::content::binary::{Binary, Flaw};
 use crate::procedures::common::message_ids::{MessageIds, Sent};
 use crate::procedures::common::steps::*;
@@ -16,11 +17,10 @@ pub fn procedures() -> Vec<Procedure> {
 
 fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
     let is_sds = service == Service::Sds;
-    let step = |sds, fd| if is_sds { sds } else { fd };
     let of = |role: &str, clause, action: &str, trigger| {
         procedure(format!("{name}-disposition-{role}"), clause, format!("{action} an {} disposition", name.to_uppercase()), trigger)
     };
-    let coding = step("6.2.3.1", "6.2.3.2");
+    let coding = if is_sds { "6.2.3.1" } else { "6.2.3.2" };
     let is_completion = || ie(Ie::FdDisposition).is("FILE DOWNLOAD COMPLETED");
     // A completion that the sender did not ask for has no target. It only informs the participating function.
     let names_sender = one_target().and(targets_sender());
@@ -35,7 +35,7 @@ fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
         let is_completion = ie(Ie::FdDisposition).of(source).is("FILE DOWNLOAD COMPLETED");
         is_completion.and(targets().of(source).is_absent()).worded("it reports a completed download and names no target")
     };
-    let list = step("for the SDS NOTIFICATION", "for the FD NOTIFICATION");
+    let list = if is_sds { "for the SDS NOTIFICATION" } else { "for the FD NOTIFICATION" };
     vec![
         of("client", "12.2.1.1", "a client sends", Client.sends(kind))
             .rows(client_message(service))
@@ -43,14 +43,22 @@ fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
                 shall("3", "target", names_sender),
                 shall("5", "group", names_group()).because("The controlling function needs it to find the group's members."),
                 note("date", is_dated_now()).citing(coding),
-                shall(step("6", "4"), "conversation", repeats(Ie::ConversationId, "Conversation ID is that of the message"))
-                    .citing(coding)
-                    .in_list(list),
-                shall(step("9a", "6d"), "application", application(Ie::ApplicationId, "Application ID is as in the message"))
-                    .citing(coding)
-                    .in_list(list),
                 shall(
-                    step("9b", "6d"),
+                    step!(service, Sds = "6", Fd = "4"),
+                    "conversation",
+                    repeats(Ie::ConversationId, "Conversation ID is that of the message"),
+                )
+                .citing(coding)
+                .in_list(list),
+                shall(
+                    step!(service, Sds = "9a", Fd = "6d"),
+                    "application",
+                    application(Ie::ApplicationId, "Application ID is as in the message"),
+                )
+                .citing(coding)
+                .in_list(list),
+                shall(
+                    step!(service, Sds = "9b", Fd = "6d"),
                     "extended-application",
                     application(Ie::ExtendedApplicationId, "Extended application ID is as in the message"),
                 )
@@ -77,7 +85,7 @@ fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
                 shall("9", "target", targets().is_copied()),
                 shall("9", "group", info(CALLING_GROUP).is_copied()),
                 names_caller("10"),
-                names_service(step("11", "12"), service),
+                names_service(step!(service, Sds = "11", Fd = "12"), service),
             ])
             .rows(asserts_own_identity("14")),
         of("originating-answer", "12.2.2.1", "the reporter's participating function answers", Client.sends(kind).final_response())
@@ -105,9 +113,12 @@ fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
                 shall("18", "accepted", status().is(202).when(is_success())),
             ]),
         of("controlling", "12.2.3", "the controlling function passes on", Controlling.sends(kind))
-            .rows(AcceptContact { feature_tag: step("8a", "9a"), icsi: step("8b", "9b") }.rows(service))
+            .rows(
+                AcceptContact { feature_tag: step!(service, Sds = "8a", Fd = "9a"), icsi: step!(service, Sds = "8b", Fd = "9b") }
+                    .rows(service),
+            )
             .rows([
-                names_service(step("11", "12"), service),
+                names_service(step!(service, Sds = "11", Fd = "12"), service),
                 asserts_identity("13"),
                 shall("14", "recipient", info(REQUEST_URI).is_present().and(info(REQUEST_URI).repeats(targets().of(CAUSE)))),
                 shall("16", "notification", body(Signalling).is_copied()),

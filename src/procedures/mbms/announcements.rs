@@ -106,7 +106,11 @@ fn announcement(generation: Generation) -> Vec<Procedure> {
                 ),
                 shall("6a", "unique-id", ids_differ()),
                 shall("6b", "qci", has("QCI", "each LTE bearer has its QCI", |it| !it.is_session)),
-                shall(generation.pick("6d", "6b"), "service-area", lists_areas().about(element(usage, "mbms-service-area-id"))),
+                shall(
+                    step!(generation.0, MbmsUsage = "6d", MbsUsage = "6b"),
+                    "service-area",
+                    lists_areas().about(element(usage, "mbms-service-area-id")),
+                ),
             ])
             .rows(session_rows.into_iter().filter(|_| usage == MbsUsage)),
         generation
@@ -118,10 +122,14 @@ fn announcement(generation: Generation) -> Vec<Procedure> {
             )
             .rows(generation.steps_of("19.2.2.2", subchannels()))
             .rows([
-                shall(generation.pick("6f", "6a"), "gpms", gpms_is_application_line().about(element(usage, "GPMS")))
-                    .because("The client listens to this line for the messages that map groups to bearers."),
+                shall(
+                    step!(generation.0, MbmsUsage = "6f", MbsUsage = "6a"),
+                    "gpms",
+                    gpms_is_application_line().about(element(usage, "GPMS")),
+                )
+                .because("The client listens to this line for the messages that map groups to bearers."),
                 should(
-                    generation.pick("6f", "6a"),
+                    step!(generation.0, MbmsUsage = "6f", MbsUsage = "6a"),
                     "has-gpms",
                     element(usage, "GPMS").is_present().unless(fact("an earlier announcement had one", had_gpms)),
                 ),

@@ -254,7 +254,7 @@ fn controlling(operation: Operation) -> Vec<Procedure> {
             .rows([asserts_identity(identity)]),
         operation
             .procedure("controlling-answer", clauses, "the controlling function answers", Originating.sends(Kind::Regroup).final_response())
-            .rows([answers_ok(operation.pick(["6a", "6a", "3"]))])
+            .rows([answers_ok(step!(operation, Groups = "6a", Users = "6a", Removal = "3"))])
             .rows(outcome.into_iter().map(|row| Row { check: row.check.about(status()), ..row })),
     ]
 }

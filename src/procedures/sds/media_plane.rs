@@ -2,6 +2,7 @@
 
 use Service::Sds;
 
+use self::Form::{Session, Standalone};
 use crate::capture::Duration;
 use crate::procedures::common::steps::*;
 
@@ -53,7 +54,7 @@ impl Form {
             InviteeAcceptance { require: "5", expires: "6", feature_tag: "7", icsi: "8" },
             InviteeAcceptance { require: "6", expires: "7", feature_tag: "8", icsi: "9" },
         );
-        fields.rows(Sds).into_iter().chain([shall(self.pick("9", "10"), "sdp", answers_msrp())])
+        fields.rows(Sds).into_iter().chain([shall(step!(self, Standalone = "9", Session = "10"), "sdp", answers_msrp())])
     }
 
     fn client(self) -> Vec<Procedure> {
@@ -68,7 +69,7 @@ impl Form {
             self.procedure("client", inviting, "a client asks for", self.on(Client))
                 .rows(ClientInvite::STEPS_1_TO_6.rows(Sds))
                 .rows(ClientAddressing { target: "7a", one_to_one: "7b", group: "8b" }.rows(self.pick("sds", "sds-session")))
-                .rows([to_server("9"), shall("11", "sdp", has_msrp_media()), acknowledges(self.pick("1", "2"))]),
+                .rows([to_server("9"), shall("11", "sdp", has_msrp_media()), acknowledges(step!(self, Standalone = "1", Session = "2"))]),
             self.procedure("client-offer", ["9.2.3.2.1", "9.2.4.2.1"], "a client offers media for", self.on(Client).when(has_msrp_media()))
                 .rows(self.offer())
                 .rows([note("other-media", is_only_medium).because("A participating function need pass on only the MSRP section.")]),
@@ -111,7 +112,7 @@ impl Form {
                     }
                     .rows(Sds),
                 )
-                .rows([shall(self.pick("15", "16"), "sdp", has_msrp_media())]),
+                .rows([shall(step!(self, Standalone = "15", Session = "16"), "sdp", has_msrp_media())]),
             of_caller("originating-answer", "answers the request for", self.on(Client).final_response())
                 .rows(relays_invite_outcome())
                 .rows([relays_refusal_status(), relays_holder()]),
@@ -164,18 +165,25 @@ impl Form {
                 .rows([controlling_names_group("8b"), shall("12", "sdp", has_msrp_media())]),
             of("controlling-offer", ["9.2.3.4.1", "9.2.4.4.1"], "offers media for", self.on(Controlling).when(has_msrp_media()))
                 .rows(self.offer())
-                .rows([anchors_media(self.pick("1e", "1d"), CAUSE)]),
+                .rows([anchors_media(step!(self, Standalone = "1e", Session = "1d"), CAUSE)]),
             answer
                 .rows([refuses_without_path("2"), refuses_without_tags("3", Sds), accepts_only_with_invitee()])
-                .rows(TargetResolution { no_target: self.pick("6a", "7a"), warning: 204, alias: self.pick("6a1", "7a1") }.rows())
-                .rows([redirection_names_session(self.pick("6a1", "7a1"))]),
+                .rows(
+                    TargetResolution {
+                        no_target: step!(self, Standalone = "6a", Session = "7a"),
+                        warning: 204,
+                        alias: step!(self, Standalone = "6a1", Session = "7a1"),
+                    }
+                    .rows(),
+                )
+                .rows([redirection_names_session(step!(self, Standalone = "6a1", Session = "7a1"))]),
             of("controlling-accept", invited, "accepts", accepted())
                 .rows(controlling_accepts(Sds))
                 .rows(controlling_relays_acceptance())
                 .rows([shall("7", "sdp", answers_msrp()).citing("6.3.7.1.23")]),
             of("controlling-answer-sdp", ["9.2.3.4.2", "9.2.4.4.2"], "accepts media for", accepted().when(has_live_msrp_media()))
                 .rows(self.answer(&["passive"]))
-                .rows([anchors_media(self.pick("1e", "1d"), ONWARD_RESPONSE)]),
+                .rows([anchors_media(step!(self, Standalone = "1e", Session = "1d"), ONWARD_RESPONSE)]),
         ]
     }
 }

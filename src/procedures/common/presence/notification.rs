@@ -5,6 +5,7 @@ use super::changes::{
     waits_for_owner,
 };
 use super::journal::Echo;
+use super::pidf::Topic::{Affiliation, Alias};
 use super::pidf::{Pidf, Standing, Topic, View, filtered_tuple};
 use super::steps::{ILLEGIBLE, each_item, each_item_has, item_attribute, notifies, of_pidf, p_id, pidf_form, tuple_id, twin};
 use super::tracking::Presence;
@@ -16,7 +17,7 @@ use crate::protocol::value;
 const SKEW: Duration = Duration::seconds(300);
 
 pub fn procedures(topic: Topic) -> Vec<Procedure> {
-    let (kind, step) = (topic.subscription(), |affiliation, alias| topic.pick(affiliation, alias));
+    let kind = topic.subscription();
     let (serving, owning) = (hops([Terminating, Hop::Forwarding]).sends(kind), Controlling.sends(kind));
     let status = item_attribute(topic, "status");
     let statuses = [Standing::Activating, Standing::Activated, Standing::Deactivating]
@@ -29,20 +30,21 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
     let filtered = (topic == Topic::Affiliation).then(|| shall("3c", "filtered", keeps_to_filter()));
     vec![
         twin(topic, "notify", ["8.3.2.5", "22.2.2.2.5"], "the serving server notifies a user's {}", serving.within(Method::Notify))
-            .rows(notifies(step("4", "3"), "presence", MediaType::Pidf))
-            .rows(pidf_form(step("3", "2"), topic, View::Serving, info(REQUEST_URI).of(DIALOG), None))
+            .rows(notifies(step!(topic, Affiliation = "4", Alias = "3"), "presence", MediaType::Pidf))
+            .rows(pidf_form(step!(topic, Affiliation = "3", Alias = "2"), topic, View::Serving, info(REQUEST_URI).of(DIALOG), None))
             .rows([
-                should(step("3a", "2a"), "expired", has_not_expired(topic)),
-                shall(step("3b", "2b"), "status", status.is_one_of(statuses).when(status.is_present())),
+                should(step!(topic, Affiliation = "3a", Alias = "2a"), "expired", has_not_expired(topic)),
+                shall(step!(topic, Affiliation = "3b", Alias = "2b"), "status", status.is_one_of(statuses).when(status.is_present())),
             ])
             .rows(filtered)
-            .rows(echoes(step("3d", "2c"), topic))
+            .rows(echoes(step!(topic, Affiliation = "3d", Alias = "2c"), topic))
             .rows([
-                should(step("14", "12"), "withdrawn", drops_withdrawn()).citing(step("8.3.2.3", "22.2.2.2.3")),
-                shall("", "refused", drops_refused()).citing(step("8.3.2.6", "22.2.2.2.6")),
-                shall("9", "ignored-request", notifies_only_what_it_heeds()).citing(step("8.3.2.3", "22.2.2.2.3")),
-                shall(step("14a", "12c"), "before-owner", waits_for_owner(true))
-                    .citing(step("8.3.2.3", "22.2.2.2.3"))
+                should(step!(topic, Affiliation = "14", Alias = "12"), "withdrawn", drops_withdrawn())
+                    .citing(topic.pick("8.3.2.3", "22.2.2.2.3")),
+                shall("", "refused", drops_refused()).citing(topic.pick("8.3.2.6", "22.2.2.2.6")),
+                shall("9", "ignored-request", notifies_only_what_it_heeds()).citing(topic.pick("8.3.2.3", "22.2.2.2.3")),
+                shall(step!(topic, Affiliation = "14a", Alias = "12c"), "before-owner", waits_for_owner(true))
+                    .citing(topic.pick("8.3.2.3", "22.2.2.2.3"))
                     .because("The user relies on a group or an alias that the owner may still refuse."),
             ])
             .list(
@@ -52,9 +54,9 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
                     should("1", "granted-by-owner", takes_up_grant()),
                     should("2", "ended-by-owner", drops_ended()),
                 ]
-                .map(|row| row.citing(step("8.3.2.7", "22.2.2.2.7"))),
+                .map(|row| row.citing(topic.pick("8.3.2.7", "22.2.2.2.7"))),
             )
-            .rows([should("", "forwarded", forwards_notice()).citing(step("8.3.2.10", "22.2.2.2.9"))]),
+            .rows([should("", "forwarded", forwards_notice()).citing(topic.pick("8.3.2.10", "22.2.2.2.9"))]),
         twin(topic, "owner-notify", ["8.3.3.5", "22.2.2.3.5"], "the owning server notifies a user's {}", owning.within(Method::Notify))
             .rows(notifies("4", "presence", MediaType::Pidf))
             .rows(pidf_form("3", topic, View::Owning, info(REQUEST_URI).of(DIALOG), Some(info(CALLING_USER).of(DIALOG))))
@@ -62,9 +64,11 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
                 .because("Without it the serving server does not count it as granted.")])
             .rows(echoes("3b", topic))
             .rows([
-                shall(step("10", "11"), "withdrawn", drops_withdrawn()).citing(step("8.3.3.3", "22.2.2.3.3")),
-                granted.citing(step("8.3.3.3", "22.2.2.3.3")),
-                shall(step("7", "8"), "ignored-request", notifies_only_what_it_heeds()).citing(step("8.3.3.3", "22.2.2.3.3")),
+                shall(step!(topic, Affiliation = "10", Alias = "11"), "withdrawn", drops_withdrawn())
+                    .citing(topic.pick("8.3.3.3", "22.2.2.3.3")),
+                granted.citing(topic.pick("8.3.3.3", "22.2.2.3.3")),
+                shall(step!(topic, Affiliation = "7", Alias = "8"), "ignored-request", notifies_only_what_it_heeds())
+                    .citing(topic.pick("8.3.3.3", "22.2.2.3.3")),
             ]),
     ]
 }

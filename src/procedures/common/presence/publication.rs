@@ -1,6 +1,7 @@
 //! Changing affiliations and functional aliases with PUBLISH, at the client and at both servers.
 
 use super::changes::{client_takes_over, follows_client, publishes_only_what_it_heeds};
+use super::pidf::Topic::{Affiliation, Alias};
 use super::pidf::{Topic, View};
 use super::steps::{
     FOREVER, PublishAcceptance, answers_forwarded, event, expires, forwards, has_items, has_pidf, is_bare_refresh, item_attribute, p_id,
@@ -11,7 +12,7 @@ use crate::content::MediaType;
 use crate::procedures::common::steps::*;
 
 pub fn procedures(topic: Topic) -> Vec<Procedure> {
-    let (kind, step) = (topic.publication(), |affiliation, alias| topic.pick(affiliation, alias));
+    let kind = topic.publication();
     let with_body = |rows: Vec<Row>| rows.into_iter().map(|row| row.unless(is_bare_refresh()));
     let only = |wanted: Topic, rows: Vec<Row>| rows.into_iter().filter(move |_| topic == wanted);
     // A server takes up only what it can recognise.
@@ -26,7 +27,7 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
                 shall("6c", "no-expiry", item_attribute(topic, "expires").is_absent()),
             ]))
             .rows(pidf_form("6", topic, View::Serving, info(REQUEST_URI), None))
-            .rows(identifies_itself(step("6d", "6e"), topic))
+            .rows(identifies_itself(step!(topic, Affiliation = "6d", Alias = "6e"), topic))
             .rows([should("5", "nothing-wanted", withdraws().about(header("Expires")).when(has_pidf().and(!has_items(topic))))])
             .rows(only(
                 Topic::Affiliation,
@@ -59,7 +60,7 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
             shall("2b", "calling-user", info(CALLING_USER).is_present()).since(16),
             shall("4", "opposite", follows_client(true).about(header("Expires"))),
             should("4", "as-asked", follows_client(false).about(header("Expires"))),
-            shall("9", "ignored-request", publishes_only_what_it_heeds()).citing(step("8.3.2.3", "22.2.2.2.3")),
+            shall("9", "ignored-request", publishes_only_what_it_heeds()).citing(topic.pick("8.3.2.3", "22.2.2.2.3")),
             shall("10", "body", has_pidf()),
             shall("10", "no-expiry", item_attribute(topic, "expires").is_absent()),
             shall("10", "clients", has_items(topic).when(has_pidf().and(header("Expires").is(FOREVER)))),
@@ -75,7 +76,13 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
             Originating.sends(kind).final_response().when(is_recognised()),
         )
         .rows(refuses_brief("3", &[]))
-        .rows(PublishAcceptance { status: step("6", "7"), expires: step("6a", "7a") }.rows()),
+        .rows(
+            PublishAcceptance {
+                status: step!(topic, Affiliation = "6", Alias = "7"),
+                expires: step!(topic, Affiliation = "6a", Alias = "7a"),
+            }
+            .rows(),
+        ),
     ];
     if topic == Topic::Affiliation {
         let title = "a server forwards a change of another user's affiliations";

@@ -2,6 +2,7 @@
 
 use MediaType::Filter;
 
+use super::pidf::Topic::{Affiliation, Alias};
 use super::pidf::{Pidf, Topic, filtered_tuple};
 use super::steps::{accepts_subscription, answers_forwarded, event, expires, forwards, refuses_brief, twin};
 use super::tracking::STATUS_DETERMINATION;
@@ -9,9 +10,10 @@ use crate::procedures::common::steps::*;
 use crate::protocol::value;
 
 pub fn procedures(topic: Topic) -> Vec<Procedure> {
-    let (kind, step) = (topic.subscription(), |affiliation, alias| topic.pick(affiliation, alias));
+    let kind = topic.subscription();
     let (client, server) = (["8.2.3", "22.2.1.3"], ["8.3.2.7", "22.2.2.2.7"]);
-    let renews = || [expires("1"), accepts_pidf(step("3", "4"))].into_iter().chain(presence_event(topic, "3"));
+    let renews =
+        || [expires("1"), accepts_pidf(step!(topic, Affiliation = "3", Alias = "4"))].into_iter().chain(presence_event(topic, "3"));
     let is_recognised = || header("Event").of(REQUEST).is("presence");
     let (forwarding, title) = (["8.3.2.10", "22.2.2.2.9"], "a server forwards a subscription to another user's {}");
     let own = match topic {
@@ -31,8 +33,8 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
         .pick(shall("3d", "filter", element(Filter, "include").is_copied()), shall("3d", "request-type", info(REQUEST_TYPE).is_copied()));
     vec![
         twin(topic, "subscribe", client, "a client subscribes to {}", Client.sends(kind))
-            .rows([to_server("1"), shall(step("2", "2a"), "user", info(REQUEST_URI).is_present())])
-            .rows([names_service("3", Service::General), expires("4"), accepts_pidf(step("6", "7"))])
+            .rows([to_server("1"), shall(step!(topic, Affiliation = "2", Alias = "2a"), "user", info(REQUEST_URI).is_present())])
+            .rows([names_service("3", Service::General), expires("4"), accepts_pidf(step!(topic, Affiliation = "6", Alias = "7"))])
             .rows(presence_event(topic, "6"))
             .rows(own),
         twin(topic, "resubscribe", client, "a client renews or ends its subscription to {}", Client.sends(kind).within(Method::Subscribe))
@@ -61,8 +63,11 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
                 accepts_pidf("6"),
             ])
             .rows(presence_event(topic, "7"))
-            .rows([shall(step("7", "8"), "filter", body(Filter).is_present()), shall(step("7", "8"), "filter-user", names_user)])
-            .rows(filter_form(step("7", "8"), topic)),
+            .rows([
+                shall(step!(topic, Affiliation = "7", Alias = "8"), "filter", body(Filter).is_present()),
+                shall(step!(topic, Affiliation = "7", Alias = "8"), "filter-user", names_user),
+            ])
+            .rows(filter_form(step!(topic, Affiliation = "7", Alias = "8"), topic)),
         twin(
             topic,
             "server-resubscribe",

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::check::engine::Place;
+use crate::content::Service::{Fd, Sds};
 use crate::content::{feature_tag as tag_in, icsis};
 use crate::procedures::common::message_ids::MessageIds;
 use crate::protocol::value;
@@ -102,11 +103,10 @@ pub fn asserts_own_identity(step: &'static str) -> [Row; 2] {
 
 /// 6.2.4.1: how a client addresses any SDS or FD MESSAGE.
 pub fn client_message(service: Service) -> impl Iterator<Item = Row> {
-    let step = |sds, fd| if service == Service::Sds { sds } else { fd };
     let rows = [
-        requires_feature_tag(step("1a", "2a"), service),
-        requires_icsi(step("1b", "2b"), service),
-        names_service(step("1c", "2c"), service),
+        requires_feature_tag(step!(service, Sds = "1a", Fd = "2a"), service),
+        requires_icsi(step!(service, Sds = "1b", Fd = "2b"), service),
+        names_service(step!(service, Sds = "1c", Fd = "2c"), service),
     ];
     rows.into_iter().map(|row| row.citing("6.2.4.1"))
 }

@@ -8,6 +8,7 @@ mod offer;
 mod referral;
 mod refusal_status;
 mod transfer;
+mod twins;
 
 pub use addressing::*;
 pub use file::*;
@@ -18,5 +19,6 @@ pub use offer::*;
 pub use referral::*;
 pub use refusal_status::*;
 pub use transfer::*;
+pub(crate) use twins::step;
 
 pub use crate::check::vocabulary::*;
