@@ -186,6 +186,12 @@ impl Exchange {
         self.requests().any(|copy| copy.origin.dst.ip() == host && !self.copies.was_passed_on(&self.request, copy))
     }
 
+    /// Whether its sender is the server that received `earlier`. One with several addresses is known by the identity that it asserts.
+    #[inline]
+    pub fn is_from_receiver_of(&self, earlier: &Exchange) -> bool {
+        earlier.was_sent_to(self.author) || earlier.target.is_some() && earlier.target == Key::asserted(&self.request)
+    }
+
     /// Where the capture stops at a proxy, the address is the proxy's.
     pub fn receiver(&self) -> Party {
         Party { address: self.destination(), role: self.hop_at_receiver().roles().1 }

@@ -1,5 +1,5 @@
 //! Works out the hop of a request, and so the roles of its sender and receiver. Many signs are weighed, so that one
-//! faulty header field cannot change a role.
+//! faulty header field cannot change a role. Names are compared with each other, but their spelling is never a sign.
 
 use std::net::IpAddr;
 
@@ -7,12 +7,13 @@ use foldhash::HashMap;
 
 use super::Hop::{Client, Controlling, Originating, Terminating};
 use super::directory::public_identity;
+use super::domains::{InSystemDomain, is_in_system_domain};
 use super::memory::Key;
 use super::votes::weight::{DECISIVE, FAIR, GOOD, HINT, LINKED, PINNED, STRONG, VERY_STRONG, WEAK};
 use super::votes::{FROM_SERVERS, Votes, is_from_client, names_recipient};
 use super::{Exchange, Flow, Hop, Role, State};
-use crate::content::{feature_tag, info};
-use crate::protocol::{Protocol, scan, value};
+use crate::content::{Message, feature_tag, info};
+use crate::protocol::{Protocol, value};
 
 /// Sets the hop of an exchange from all that is known so far.
 pub fn assign(exchange: &Exchange, state: &State) {
@@ -50,7 +51,10 @@ pub fn reconsider(flow: &Flow, state: &State) {
     let mut sure_hops: HashMap<(u64, IpAddr), Option<Hop>> = HashMap::default();
     for exchange in flow.exchanges().filter(|it| it.hop_is_sure.load() && it.is_initial()) {
         if let Some(key) = fan_out(exchange) {
-            sure_hops.entry(key).or_insert(Some(exchange.hop())).take_if(|hop| *hop != exchange.hop());
+            let common_hop = sure_hops.entry(key).or_insert(Some(exchange.hop()));
+            if *common_hop != Some(exchange.hop()) {
+                *common_hop = None;
+            }
         }
     }
     for exchange in unsure() {
@@ -112,6 +116,9 @@ fn count_votes(exchange: &Exchange, state: &State) -> Votes {
         by_fields(exchange, &mut votes);
         by_directory(exchange, state, &mut votes);
         by_links(exchange, &mut votes);
+        if !votes.is_sure() {
+            by_identities(&exchange.request, &mut votes);
+        }
     }
     votes
 }
@@ -125,13 +132,21 @@ fn by_fields(exchange: &Exchange, votes: &mut Votes) {
     if let Some(response) = exchange.response() {
         votes.add(response.head.has("P-Access-Network-Info") || response.head.has("P-Preferred-Identity"), WEAK, &[Terminating]);
     }
-    // Operators name servers after their function, and number their users.
-    let target = value::identity(request.request_uri().unwrap_or_default());
-    let user = scan::before(target, b'@');
-    let is_user = || user.bytes().filter(u8::is_ascii_digit).count() >= 4 || value::host(target).parse::<IpAddr>().is_ok();
-    let is_server = ["mcdata", "part", "psi", "pf"].iter().any(|word| scan::contains(user, word));
-    votes.add(is_server, HINT, &[Client, Originating, Controlling]);
-    votes.add(!is_server && is_user(), HINT, &[Terminating]);
+}
+
+/// Compares the identities of a request with each other. These are only habits of operators.
+fn by_identities(request: &Message, votes: &mut Votes) {
+    let Some(target) = request.request_uri() else { return };
+    let is_to_mcdata_id = names_recipient(request) && request.info(info::REQUEST_URI).is_some_and(|id| value::same_user(id, target));
+    let is_named_like_sender = request.asserted_identity().is_some_and(|sender| value::same_user(sender, target));
+    // Referred-By has the public identity of the calling user, so it shows which domain users have.
+    let are_users_outside = request.address("Referred-By").is_some_and(|user| !is_in_system_domain(user, request));
+    let domains = InSystemDomain::of(request);
+    if is_to_mcdata_id || domains == InSystemDomain::OnlySender && !is_named_like_sender {
+        votes.add(true, HINT, &[Terminating]);
+    } else if domains == InSystemDomain::Both && (is_named_like_sender || are_users_outside) {
+        votes.add(true, -HINT, &[Terminating]);
+    }
 }
 
 fn by_directory(exchange: &Exchange, state: &State, votes: &mut Votes) {
@@ -175,11 +190,12 @@ fn by_links(exchange: &Exchange, votes: &mut Votes) {
     }
     let Some(upstream) = exchange.upstream.as_ref().filter(|it| !it.exchange.request.partial) else { return };
     let earlier = &*upstream.exchange;
-    // Any later hop may follow, since one host can be several functions. The next one is the most likely.
+    // Any later hop may follow: one host can be several functions, and the capture may lack the hops between.
     let place = earlier.hop().place();
     let later = &Hop::CHAIN[place.map_or(1, |place| place + 1)..];
     votes.add(true, if upstream.certain { LINKED } else { FAIR }, later);
-    votes.add(place.is_some(), HINT, later.get(..1).unwrap_or_default());
+    // The next hop is the most likely one only for the server that received the earlier request.
+    votes.add(place.is_some() && exchange.is_from_receiver_of(earlier), HINT, later.get(..1).unwrap_or_default());
     votes.add(earlier.hop() == Hop::NonControlling && !exchange.request.has_info("associated-group-id"), FAIR, &[Controlling]);
     if earlier.hop() == Client && names_recipient(&exchange.request) {
         by_address_of_delivery(exchange, earlier, votes);
@@ -205,7 +221,8 @@ fn by_address_of_delivery(delivery: &Exchange, from_client: &Exchange, votes: &m
 /// A non-controlling function names its constituent group in `associated-group-id` beside the calling group (9.2.2.5).
 fn is_from_non_controlling(exchange: &Exchange, voted: Hop) -> bool {
     let names_constituent = |it: &Exchange| it.request.has_info("associated-group-id");
-    let added_it = || exchange.ancestors().next().is_some_and(|upstream| !names_constituent(upstream));
+    // A server that got the request from a client and added the element is all functions in one process.
+    let added_it = || exchange.ancestors().next().is_some_and(|upstream| upstream.hop() != Client && !names_constituent(upstream));
     names_constituent(exchange)
         && exchange.request.has_info(info::CALLING_GROUP)
         && (matches!(voted, Originating | Controlling) || voted == Terminating && added_it())

@@ -255,3 +255,57 @@ fn a_registered_host_that_answers_a_client_is_a_client_too() {
     assert_eq!(flow.first().answerer(), Party { address: UNIT7.address, role: Role::Client });
     assert_eq!(hops(flow), [Hop::Client, Hop::Client]);
 }
+
+#[test]
+fn a_request_from_another_host_is_not_taken_for_the_next_hop() {
+    // The capture lacks the request of the controlling function. One domain has the users and the servers, so it tells nothing.
+    let unit = Node { uri: "sip:anna@mc.example", ..UNIT7 };
+    let flow = one_flow(&drafts(|s| {
+        invite(s, (DISPATCHER, PF1), &[]);
+        invite(s, (PF1, CF), &[("mcdata-calling-user-id", DISPATCHER.id)]);
+        invite_member(s, (PF2, unit), unit);
+    }));
+    assert_eq!(hops(&flow), [Hop::Client, Hop::Originating, Hop::Unknown]);
+}
+
+#[test]
+fn a_request_that_leaves_the_domain_of_the_system_is_a_delivery() {
+    for uri in ["sip:+15550107@ims.example", "sip:anna@ims.example", "sip:mcdata-pf@ims.example", "sip:unit7@mc.example"] {
+        let unit = Node { uri, ..UNIT7 };
+        assert_eq!(hops(&one_flow(&drafts(|s| _ = invite_member(s, (PF2, unit), unit)))), [Hop::Terminating], "{uri}");
+    }
+}
+
+/// The same messages, in which users have names like those of servers, and servers have numbers.
+fn with_misleading_names(drafts: &[Draft]) -> Vec<Draft> {
+    let names = [("+155501", "mcdata-pf-part"), ("sip:east@", "sip:4001@"), ("sip:west@", "sip:4002@"), ("sip:control@", "sip:4003@")];
+    let rename = |text: &mut String| names.iter().for_each(|(old, new)| *text = text.replace(old, new));
+    let mut renamed = drafts.to_vec();
+    for draft in &mut renamed {
+        rename(&mut draft.first_line);
+        draft.fields.iter_mut().for_each(|(_, value)| rename(value));
+    }
+    renamed
+}
+
+#[test]
+fn the_spelling_of_names_decides_no_hop() {
+    for scenario in crate::builder::scenarios::all() {
+        for host in [DISPATCHER, PF1, CF, PF2, UNIT7] {
+            let mut seen = scenario.clone().seen_at(host).drafts;
+            seen.retain(|draft| draft.carrier == Carrier::Sip && !draft.parts.iter().any(|part| part.media_type == "message/sip"));
+            let all_hops = |drafts: &[Draft]| track(drafts).iter().map(hops).collect::<Vec<_>>();
+            assert_eq!(all_hops(&with_misleading_names(&seen)), all_hops(&seen), "{} at {}", scenario.name, host.uri);
+        }
+    }
+}
+
+#[test]
+fn the_hops_of_a_regroup_are_known_at_each_server() {
+    use crate::builder::scenarios::services::regroup::{DISTRICT, of_groups};
+    let hops_at = |host| hops(&one_flow(&of_groups("create").seen_at(host).drafts));
+    assert_eq!(hops_at(PF1), [Hop::Client, Hop::Originating]);
+    assert_eq!(hops_at(CF), [Hop::Originating, Hop::Controlling]);
+    assert_eq!(hops_at(DISTRICT), [Hop::Controlling, Hop::NonControlling]);
+    assert_eq!(hops_at(UNIT7), [Hop::Terminating]);
+}

@@ -7,7 +7,7 @@ use crate::protocol::scan;
 
 /// How much one sign counts.
 pub mod weight {
-    /// A habit of operators, such as how they name servers. It only breaks a tie.
+    /// A habit of operators, such as the domains that they give to users and servers. It only breaks a tie.
     pub const HINT: i32 = 1;
     /// Something that is usual on a hop, but not required.
     pub const WEAK: i32 = 2;
@@ -81,6 +81,10 @@ impl Votes {
     pub(super) fn leader(&self) -> Hop {
         let best = (0..4).rev().max_by_key(|&place| self.scores[place]).unwrap_or(0);
         self.fixed.unwrap_or(Hop::CHAIN[best])
+    }
+
+    pub(super) fn is_sure(&self) -> bool {
+        self.result().1
     }
 
     /// The winner, and whether it is sure. A tie is [`Hop::Unknown`].

@@ -3,12 +3,12 @@
 use std::net::IpAddr;
 
 use crate::capture::{Duration, FrameNumber, Timestamp};
-use crate::content::regroup::{GROUPS, URI, USERS};
+use crate::content::regroup::{GROUPS, Regroup, URI, USERS};
 use crate::content::{MediaType, Message};
 use crate::procedures::common::client_history::ClientHistory;
-use crate::protocol::{Method, value};
+use crate::protocol::Method;
 use crate::track::{
-    BoundedMap, Directory, Exchange, FlowId, Hop, Key, Kind, Placement, Step, Tracking, Votes, is_from_client, public_identity, weight,
+    BoundedMap, Directory, Exchange, FlowId, Hop, InSystemDomain, Key, Kind, Placement, Step, Tracking, Votes, is_from_client, weight,
 };
 
 /// SIP's timer F: how long after one request of a creation or removal the next may come.
@@ -43,6 +43,8 @@ pub struct Regroups {
     removals: BoundedMap<Key, FrameNumber>,
     /// By the frame of a request for a regroup: the frame of the 200 that had put one of its groups in another.
     conflicts: BoundedMap<FrameNumber, FrameNumber>,
+    /// The frames of the requests that a non-controlling function was seen to pass on.
+    sent_to_non_controlling: BoundedMap<FrameNumber, ()>,
 }
 
 impl Default for Regroups {
@@ -53,6 +55,7 @@ impl Default for Regroups {
             constituents: BoundedMap::new(CAPACITY),
             removals: BoundedMap::new(CAPACITY),
             conflicts: BoundedMap::new(CAPACITY),
+            sent_to_non_controlling: BoundedMap::new(CAPACITY),
         }
     }
 }
@@ -62,22 +65,20 @@ fn operation_key(request: &Message) -> Option<Key> {
     Some(Key::of((Key::identity(regroup.get(URI)?), regroup.is_removal())))
 }
 
-/// What a URI looks like. Operators name servers after their function, and number their users.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Look {
-    User,
-    Participating,
-    Controlling,
-}
-
-fn look(uri: Option<&str>) -> Option<Look> {
-    let name = value::identity(uri?).split('@').next()?;
-    let says = |words: &[&str]| words.iter().any(|word| name.contains(word));
-    match () {
-        () if says(&["non", "ncf"]) => None,
-        () if says(&["control", "ctrl", "cf"]) => Some(Look::Controlling),
-        () if says(&["part", "pf"]) => Some(Look::Participating),
-        () => (!says(&["mcdata", "psi"]) && name.bytes().filter(u8::is_ascii_digit).count() >= 4).then_some(Look::User),
+/// Whether the sender of a request is a non-controlling function. A participating function is always told its users, so a server
+/// that was not told them is a non-controlling one.
+fn is_from_non_controlling(exchange: &Exchange, regroup: Regroup) -> bool {
+    let Some(upstream) = exchange.ancestors().next() else { return false };
+    let Some(received) = upstream.request.regroup() else { return false };
+    if !exchange.is_from_receiver_of(upstream) || received.has(USERS) {
+        return false;
+    }
+    let names_groups = received.has(GROUPS) && !received.is_removal();
+    match upstream.hop() {
+        Hop::Controlling => names_groups || regroup.has(USERS),
+        Hop::Client => false,
+        // The capture begins at this server, which turns groups into users.
+        _ => upstream.upstream.is_none() && names_groups && regroup.has(USERS),
     }
 }
 
@@ -114,7 +115,7 @@ impl Regroups {
     }
 
     fn flow_of(&self, request: &Message) -> Option<Placement> {
-        let is_new = is_from_client(request) || look(public_identity(request)) == Some(Look::User);
+        let is_new = is_from_client(request) || InSystemDomain::of(request) == InSystemDomain::OnlyReceiver;
         self.operation(request).filter(|_| !is_new).map(|operation| Placement::In(operation.flow))
     }
 
@@ -122,21 +123,22 @@ impl Regroups {
         use Hop::{Client, Controlling, NonControlling, Originating, Terminating};
         let request = &*exchange.request;
         let Some(regroup) = request.regroup() else { return };
-        let upstream = exchange.ancestors().next();
-        let is_received = |it: &Exchange| it.was_sent_to(exchange.sender().address) || it.target == Key::asserted(request);
-        // A participating function is always told its users, so a server that was not is a non-controlling one.
-        if let Some(received) = upstream.filter(|it| it.hop() == Controlling && is_received(it)).and_then(|it| it.request.regroup())
-            && !received.has(USERS)
-            && (received.has(GROUPS) && !received.is_removal() || regroup.has(USERS))
-        {
+        if is_from_non_controlling(exchange, regroup) {
             return votes.fix(NonControlling);
         }
-        let (from, to) = (look(public_identity(request)), look(request.address("To")));
-        votes.add(from == Some(Look::User), weight::GOOD, &[Client]);
-        votes.add(from == Some(Look::Participating), weight::FAIR, &[Originating, Terminating]);
-        votes.add(from == Some(Look::Controlling), weight::VERY_STRONG, &[Controlling]);
-        votes.add(to == Some(Look::User), weight::GOOD, &[Terminating]);
-        votes.add(to == Some(Look::Controlling), weight::STRONG, &[Originating]);
+        let upstream = exchange.ancestors().next();
+        let is_from_controlling = upstream.is_some_and(|it| it.hop() == Originating);
+        match InSystemDomain::of(request) {
+            InSystemDomain::OnlyReceiver => votes.add(true, weight::FAIR, &[Client]),
+            InSystemDomain::OnlySender => votes.add(!is_from_controlling, weight::FAIR, &[Terminating]),
+            // Between servers, the request to the controlling function and that to a non-controlling one look the same.
+            InSystemDomain::Both => {
+                let may_be_from_client = request.head.has("P-Asserted-Service");
+                votes.add(upstream.is_none() && !may_be_from_client && !regroup.has(USERS), weight::HINT, &[Originating]);
+            }
+            InSystemDomain::Neither => {}
+        }
+        votes.add(self.sent_to_non_controlling.get(&request.frame()).is_some(), weight::GOOD, &[Controlling]);
         votes.add(regroup.has(USERS) && (regroup.has(GROUPS) || regroup.is_removal()), weight::FAIR, &[Controlling]);
         votes.add(regroup.is_removal() && !request.has_body(MediaType::Info), weight::WEAK, &[Controlling, Terminating]);
         votes.add(upstream.is_some_and(|it| it.hop() == NonControlling), weight::VERY_STRONG, &[Terminating]);
@@ -151,6 +153,11 @@ impl Regroups {
         match (exchange.hop(), message.status()) {
             (hop, None) => {
                 self.operations.insert(key, Operation { flow: exchange.flow, time: message.time(), retrier: None });
+                if hop == Hop::NonControlling
+                    && let Some(received) = exchange.ancestors().next()
+                {
+                    self.sent_to_non_controlling.insert(received.request.frame(), ());
+                }
                 // A controlling function may remove a regroup unasked.
                 if is_removal && !matches!(hop, Hop::Client | Hop::Originating) {
                     self.accepted.at(uri, message).take_if(|accepted| !accepted.is_removal);

@@ -110,7 +110,7 @@ impl Search<'_> {
 
     /// The usual case: the sender of the new request is seen to get the earlier one.
     fn at_same_host(&self, candidates: &[Arc<Exchange>], is_in_flow: bool) -> Option<Upstream> {
-        let received = candidates.iter().filter(|earlier| self.may_still_cause(earlier) && self.has_received(earlier));
+        let received = candidates.iter().filter(|earlier| self.may_still_cause(earlier) && self.new.is_from_receiver_of(earlier));
         // With no evidence, only a request that still waits for its answer will do, or a very recent one that is all encrypted.
         let is_unreadable = |earlier: &Exchange| {
             clues(&earlier.request).iter().all(Option::is_none) && self.new.request.time() - earlier.request.time() <= PROMPTLY
@@ -212,11 +212,6 @@ impl Search<'_> {
             && !earlier.links.is_retried.load()
     }
 
-    fn has_received(&self, earlier: &Exchange) -> bool {
-        // A server with several addresses is known by the identity that it asserts.
-        earlier.was_sent_to(self.new.author) || earlier.target.is_some() && earlier.target == Key::asserted(&self.new.request)
-    }
-
     /// `None` if the new request cannot have been made of this one.
     fn fit(&self, earlier: &Exchange) -> Option<Fit> {
         let (request, before) = (&*self.new.request, &*earlier.request);
@@ -261,7 +256,15 @@ impl Search<'_> {
             return None;
         }
         if !is_initial(request) {
-            return Some(ONE_CLUE);
+            let opens_turn = self.new.kind.takes_turns_in_dialog && self.dialog.is_none();
+            if !opens_turn || earlier.hop() != Hop::Client {
+                return Some(ONE_CLUE);
+            }
+            // A server that is one process offers a client's communication to another client. That client may have asked for several.
+            if agree(before.subject(), request.subject()) {
+                return Some(TWO_CLUES);
+            }
+            return (!earlier.links.was_passed_on()).then_some(ONE_CLUE);
         }
         let follows_redirection = before.flag(info::TO_ALIAS) == Some(true) && request.has_info(info::CALLED_ALIAS);
         let is_done = earlier.status().is_some() || earlier.links.was_passed_on() && earlier.hop() == Hop::Client;
