@@ -315,7 +315,8 @@ impl Tracker {
 }
 
 impl State {
-    fn classify(&self, request: &Message) -> Option<Kind> {
+    /// The kind of a request that is in no known dialog; `None` if it is not MCData.
+    pub fn classify(&self, request: &Message) -> Option<Kind> {
         let kind = self.chapters().find_map(|chapter| chapter.classify(request));
         if kind.is_some() && !request.is_mcptt() {
             return kind;

@@ -8,6 +8,8 @@ pub const PROXY: Node = server(61, "sip:pcscf.ims.example");
 pub const BORDER: Node = server(70, "sip:sbc.ims.example");
 /// The server that is tried first, and is out of service.
 pub const STANDBY: Node = server(99, "sip:standby@mc.example");
+/// The hosts that scenarios use for non-controlling functions.
+const NON_CONTROLLING: [Node; 2] = [server(31, ""), server(32, "")];
 /// How long an element takes to pass a message on.
 const TRANSIT_MICROS: u64 = 100;
 
@@ -21,10 +23,10 @@ pub enum Deployment {
     Fork,
     /// Each new request to a server first draws a 503 from another node (RFC 3263 4.3).
     Failover,
-    /// One host is the participating and the controlling function, so nothing shows between them.
+    /// One host is the participating, the controlling and the non-controlling function, so nothing shows between them.
     OneProcess,
-    /// The capture is made at two places, and the clock at the controlling function is two seconds ahead.
-    TwoTaps,
+    /// The capture is made at two places, and the clock at the controlling function is ahead by this much.
+    TwoTaps { ahead_millis: i64 },
 }
 
 /// A scenario as it looks in a deployment.
@@ -35,11 +37,19 @@ pub struct Deployed {
 }
 
 impl Deployment {
-    pub const ALL: [Self; 6] = [Self::SipCore, Self::BorderElement, Self::Fork, Self::Failover, Self::OneProcess, Self::TwoTaps];
+    pub const ALL: [Self; 7] = [
+        Self::SipCore,
+        Self::BorderElement,
+        Self::Fork,
+        Self::Failover,
+        Self::OneProcess,
+        Self::TwoTaps { ahead_millis: 2_000 },
+        Self::TwoTaps { ahead_millis: -30 },
+    ];
 
     pub fn carry(self, scenario: &Scenario) -> Deployed {
-        if self == Self::TwoTaps {
-            return at_two_taps(scenario, 2_000_000);
+        if let Self::TwoTaps { ahead_millis } = self {
+            return at_two_taps(scenario, ahead_millis * 1_000);
         }
         let (mut wire, mut frames) = (Wire::of(scenario), Vec::new());
         for draft in &scenario.drafts {
@@ -170,7 +180,8 @@ fn failed_attempt(request: &Draft) -> Vec<Draft> {
 
 /// `None` for what the functions say to each other.
 pub fn in_one_process(draft: &Draft) -> Option<Draft> {
-    let is_function = |node: &Node| [PF1, PF2, CF].contains(node);
+    let functions = [PF1, PF2, CF].into_iter().chain(NON_CONTROLLING).map(|node| node.address).collect::<Vec<_>>();
+    let is_function = |node: &Node| functions.contains(&node.address);
     if is_function(&draft.from) && is_function(&draft.to) {
         return None;
     }

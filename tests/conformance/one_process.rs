@@ -2,25 +2,18 @@
 
 use super::harness::{self, findings_of};
 use super::mutation;
+use crate::builder::deployments;
 use crate::builder::prelude::*;
+use crate::builder::scenarios::preestablished::{self, Standing};
 use crate::builder::scenarios::sds::Sds;
-use crate::builder::scenarios::sessions::Call;
+use crate::builder::scenarios::sessions::{Call, Chunk};
 use crate::builder::scenarios::{emergency, files, sds, sessions, transfers};
 use crate::check::{Finding, Place, Severity};
 use crate::content::MediaType;
 
 /// Moves the participating functions to the controlling function's host, and leaves out what they say to each other.
-fn in_one_process(mut scenario: Scenario) -> Scenario {
-    let is_function = |node: &Node| [PF1, PF2, CF].contains(node);
-    scenario.drafts.retain(|draft| !is_function(&draft.from) || !is_function(&draft.to));
-    for draft in &mut scenario.drafts {
-        for node in [&mut draft.from, &mut draft.to].into_iter().filter(|node| is_function(node)) {
-            let own_via = format!(" {}:5060;branch", node.address);
-            draft.fields.iter_mut().for_each(|field| field.1 = field.1.replace(&own_via, &format!(" {}:5060;branch", CF.address)));
-            node.address = CF.address;
-        }
-    }
-    scenario
+fn in_one_process(scenario: Scenario) -> Scenario {
+    Scenario { drafts: scenario.drafts.iter().filter_map(deployments::in_one_process).collect(), ..scenario }
 }
 
 fn sds_session() -> Scenario {
@@ -29,6 +22,65 @@ fn sds_session() -> Scenario {
         let message = vec![s.signalling(1).with(sender_ie(DISPATCHER)), text_payload("Site plan follows")];
         session.send(s, "sds", DISPATCHER, message);
     })
+}
+
+/// Which of the two users of a communication have a pre-established session. The other one sets it up on demand.
+#[derive(Clone, Copy, PartialEq)]
+enum PreEstablished {
+    Caller,
+    Invited,
+    Both,
+}
+
+/// A communication with one SDS. Each INVITE has the client ID: see [`with_client_id`].
+fn pre_established(users: PreEstablished, call: Call) -> Scenario {
+    let name = match users {
+        PreEstablished::Caller => "from a pre-established session",
+        PreEstablished::Invited => "to a pre-established session",
+        PreEstablished::Both => "between pre-established sessions",
+    };
+    let call = call.with("mcdata-client-id", DISPATCHER.client_id);
+    Scenario::new(name, |s| {
+        let message = vec![s.signalling(1).with(sender_ie(DISPATCHER)), text_payload("Site plan follows")];
+        let (empty, chunk) = (Chunk::whole(s, Vec::new()), Chunk::whole(s, message.clone()));
+        match users {
+            PreEstablished::Caller => {
+                let near = Standing::set_up(s, DISPATCHER);
+                let mut up = near.start(s, &call);
+                let mut down = call.distribute(s, UNIT7);
+                call.accept(s, &mut down);
+                near.grant(s, &call, &mut up);
+                near.tell(s, "establish-success", "", &[]);
+                down.send_up(s, "bind", &empty, 200);
+                near.send(s, &up, true, message);
+                down.send_down(s, "sds", &chunk);
+            }
+            PreEstablished::Invited => {
+                let far = Standing::set_up(s, UNIT7);
+                let mut up = call.originate(s);
+                let down = far.receive(s, &call);
+                call.accept(s, &mut up);
+                up.send_up(s, "bind", &empty, 200);
+                up.send_up(s, "sds", &chunk, 200);
+                far.send(s, &down, false, message);
+            }
+            PreEstablished::Both => {
+                let [near, far] = [DISPATCHER, UNIT7].map(|user| Standing::set_up(s, user));
+                let mut up = near.start(s, &call);
+                let down = far.receive(s, &call);
+                near.grant(s, &call, &mut up);
+                near.tell(s, "establish-success", "", &[]);
+                near.send(s, &up, true, message.clone());
+                far.send(s, &down, false, message);
+            }
+        }
+    })
+}
+
+/// An error is due on this delivery, whoever has a pre-established session.
+fn through_pre_established(call: Call, method: &'static str, body: &'static str) -> Vec<Expectation> {
+    let all = [PreEstablished::Caller, PreEstablished::Invited, PreEstablished::Both];
+    all.map(|users| (pre_established(users, call.clone()), method, body, Severity::Error)).into()
 }
 
 /// The first message that the server sends to a client which starts with `method` and has a body of this type.
@@ -91,6 +143,8 @@ fn conforming_traffic_draws_no_error() {
         sds::group(),
         sds::to_alias(),
         sds::undelivered(),
+        sds::regrouped(),
+        sessions::lost_bearer(),
         files::one_to_one(),
         files::group(),
         sessions::standalone(),
@@ -98,28 +152,35 @@ fn conforming_traffic_draws_no_error() {
         transfers::whole(),
         emergency::alerts::raised_and_cancelled(),
     ];
-    harness::survives_loss(&scenarios.map(in_one_process));
+    let mut scenarios = Vec::from(scenarios);
+    for call in [preestablished::one_to_one(), preestablished::to_group()] {
+        scenarios.extend(through_pre_established(call, "", "").into_iter().map(|(scenario, ..)| scenario));
+    }
+    harness::survives_loss(&scenarios.into_iter().map(in_one_process).collect::<Vec<_>>());
 }
 
 #[test]
 fn a_dropped_calling_user_is_found() {
-    // 9.2.3.4.3 and 12.2.3 only imply that the controlling function keeps the element.
-    let expectations = vec![
+    // 9.2.3.4.3, 12.2.3 and 20.4.1 only imply that the controlling function keeps the element.
+    let mut expectations = vec![
         (sds::one_to_one(), "MESSAGE", "payload", Severity::Error),
         (sds::group(), "MESSAGE", "payload", Severity::Error),
+        (sds::regrouped(), "MESSAGE", "payload", Severity::Error),
         (files::one_to_one(), "MESSAGE", "signalling", Severity::Error),
         (sds_session(), "INVITE", "info", Severity::Error),
         (transfers::whole(), "INVITE", "info", Severity::Error),
         (emergency::alerts::raised_and_cancelled(), "MESSAGE", "location", Severity::Error),
         (sessions::standalone(), "INVITE", "info", Severity::Warning),
         (notification(), "MESSAGE", "signalling", Severity::Warning),
+        (sessions::lost_bearer(), "INVITE", "info", Severity::Warning),
     ];
+    expectations.extend(through_pre_established(preestablished::one_to_one(), "INVITE", "info"));
     assert_accused(expectations, set_info("mcdata-calling-user-id", None));
 }
 
 #[test]
 fn a_changed_recipient_is_found() {
-    let expectations = vec![
+    let mut expectations = vec![
         (sds::one_to_one(), "MESSAGE", "payload", Severity::Error),
         (notification(), "MESSAGE", "signalling", Severity::Error),
         (files::one_to_one(), "MESSAGE", "signalling", Severity::Error),
@@ -128,17 +189,28 @@ fn a_changed_recipient_is_found() {
         (with_client_id(sds_session()), "INVITE", "info", Severity::Error),
         (with_client_id(sessions::lost_bearer()), "INVITE", "info", Severity::Error),
     ];
+    expectations.extend(through_pre_established(preestablished::one_to_one(), "INVITE", "info"));
     assert_accused(expectations, set_info("mcdata-request-uri", Some("sip:other@mc.example")));
 }
 
 #[test]
+fn a_dropped_group_is_found() {
+    let mut expectations =
+        vec![(sds::group(), "MESSAGE", "payload", Severity::Error), (sds::regrouped(), "MESSAGE", "payload", Severity::Error)];
+    expectations.extend(through_pre_established(preestablished::to_group(), "INVITE", "info"));
+    assert_accused(expectations, set_info("mcdata-calling-group-id", None));
+}
+
+#[test]
 fn a_changed_text_is_found() {
-    let expectations = vec![
+    let mut expectations = vec![
         (sds::one_to_one(), "MESSAGE", "payload", Severity::Error),
         (sds::group(), "MESSAGE", "payload", Severity::Error),
+        (sds::regrouped(), "MESSAGE", "payload", Severity::Error),
         (sessions::standalone(), "MSRP", "payload", Severity::Error),
         (sds_session(), "MSRP", "payload", Severity::Error),
     ];
+    expectations.extend(through_pre_established(preestablished::one_to_one(), "MSRP", "payload"));
     assert_accused(expectations, |draft| *draft.part("payload") = text_payload("Another text"));
 }
 

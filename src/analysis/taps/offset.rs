@@ -20,6 +20,8 @@ const MAX_MESSAGES: usize = 8_192;
 const MAX_PAIRS: usize = 16;
 /// SIP's T1: a server normally passes a request on within this time.
 const MAX_DELAY: i64 = Duration::millis(500).0;
+/// A little less than SIP's T1.
+const EARLIEST_RETRANSMISSION: u64 = Duration::millis(400).0.unsigned_abs();
 /// The delay that is assumed where only one side of the range is known.
 const USUAL_DELAY: i64 = Duration::millis(1).0;
 /// Clocks that are set to different time zones differ by less than this. A larger difference means two unrelated captures.
@@ -113,9 +115,14 @@ impl Sample {
     fn measure(&self, other: &Sample) -> Option<Offset> {
         let mut differences: Vec<i64> =
             self.messages.iter().filter_map(|(key, time)| Some((*time - *other.messages.get(key)?).0)).collect();
-        // One message alone may be a retransmission that only the second tap saw.
-        if differences.len() < 2 {
-            return None;
+        match differences[..] {
+            [] => return None,
+            // One message alone may be a retransmission that only the second tap saw. None comes as early as this.
+            [only] if only.unsigned_abs() < EARLIEST_RETRANSMISSION => {
+                return Some(Offset { basis: Basis::Measured, ahead: Duration(only), uncertainty: Duration(only.abs()), messages: 1 });
+            }
+            [_] => return None,
+            _ => {}
         }
         differences.sort_unstable();
         // The time on the way adds to the difference in one direction, and takes from it in the other. The outer tenths are left

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::copies::{BodyItem, Copies, Duty, weakest_duty};
 use crate::capture::FrameNumber;
 use crate::content::Message;
-use crate::track::{Exchange, Flow, State};
+use crate::track::{Exchange, Flow, Hop, State};
 
 /// One message under judgement.
 #[derive(Clone, Copy)]
@@ -26,6 +26,8 @@ pub struct Case<'a> {
 pub(super) struct Inside<'a> {
     /// The request that the server received.
     pub received: &'a Exchange,
+    /// The hop on which this function receives it.
+    pub hop_before: Hop,
     /// What each function before this one copies, and what each one after it copies.
     pub before: &'a [Copies],
     pub after: &'a [Copies],
@@ -86,6 +88,19 @@ impl<'a> Case<'a> {
             None => self.exchange.cause(),
             Some(inside) => inside.shows_cause.then_some(inside.received),
         }
+    }
+
+    /// The hop of the request that the sender acted on, also where that was inside a server that is one process.
+    pub fn hop_before(&self) -> Option<Hop> {
+        match self.inside {
+            None => self.exchange.cause().map(Exchange::hop),
+            Some(inside) => Some(inside.hop_before),
+        }
+    }
+
+    /// Whether the rule is run for one function of a server that is one process.
+    pub fn is_inside_one_process(&self) -> bool {
+        self.inside.is_some()
     }
 
     /// Whether the server that is one process has another function, which may change or drop this item.

@@ -7,6 +7,7 @@ mod check;
 mod copies;
 mod field;
 mod group;
+mod inner_hops;
 mod judge;
 mod ledger;
 mod one_process;

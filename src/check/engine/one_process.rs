@@ -10,22 +10,29 @@
 
 use super::case::Inside;
 use super::copies::{Copies, Duty, weakest_duty};
+use super::inner_hops::Passage;
 use super::order::verdict_on_failure;
 use super::trigger::Class;
 use super::{CAUSE, Case, Check, Place, Registry, Rule, Severity, Test, Verdict};
-use crate::track::{Exchange, Hop, Kind};
+use crate::protocol::Method;
+use crate::track::{Exchange, Hop};
 
 /// One request as it passes through such a server.
 pub struct OneProcess<'a> {
     registry: &'static Registry,
     /// The judged message: the request that the server sent, or its response to the one that it received.
     case: Case<'a>,
-    received: &'a Exchange,
-    sent: &'a Exchange,
+    passage: Passage<'a>,
     /// For each function in turn, what it copies.
     copies: Vec<Copies>,
-    /// For each function in turn, the indices of the procedures that apply to the judged message.
-    procedures: Vec<Vec<usize>>,
+    functions: Vec<Function>,
+}
+
+struct Function {
+    /// The hop on which it receives the request.
+    hop_before: Hop,
+    /// The indices of the procedures that apply to the judged message.
+    procedures: Vec<usize>,
 }
 
 /// The verdict of one rule of one function.
@@ -38,61 +45,47 @@ pub struct Judged {
     pub reported_as: usize,
 }
 
-/// The hops of the chain after that of `received`, up to and with that of `sent`.
-fn hops_between(received: &Exchange, sent: &Exchange) -> &'static [Hop] {
-    let position = |exchange: &Exchange| Hop::CHAIN.iter().position(|hop| *hop == exchange.hop());
-    match (position(received), position(sent)) {
-        (Some(first), Some(last)) if first < last => &Hop::CHAIN[first + 1..=last],
-        _ => &[],
-    }
-}
-
-/// The request that a server made `sent` of, if the capture proves which it is and there is more than one function between them.
-fn received_for(sent: &Exchange) -> Option<&Exchange> {
-    let received = &*sent.upstream.as_ref().filter(|link| link.certain)?.exchange;
-    if hops_between(received, sent).len() < 2 || received.kind != sent.kind || received.method() != sent.method() {
-        return None;
-    }
-    // A non-controlling function may be one more function in the server.
-    let names_constituent_group = [received, sent].iter().any(|exchange| exchange.request.has_info("associated-group-id"));
-    let is_whole = received.has_whole_request && sent.has_whole_request;
-    (is_whole && !names_constituent_group && sent.kind != Kind::Other).then_some(received)
-}
-
 impl<'a> OneProcess<'a> {
     /// `None` unless the message of `case` comes from such a server.
     #[inline]
     pub fn of(registry: &'static Registry, case: &Case<'a>, is_response: bool) -> Option<Self> {
-        let (received, sent) = match (case.exchange.hop(), is_response) {
-            (Hop::Controlling | Hop::Terminating, false) => (received_for(case.exchange)?, case.exchange),
-            // The server has passed the request on, so its answer is that of its controlling function.
-            (Hop::Client, true) => {
-                let is_made_of_it = |later: &&Exchange| received_for(later).is_some_and(|received| received.is(case.exchange));
-                (case.exchange, case.flow.sequels(case.exchange).find(is_made_of_it)?)
+        let exchange = case.exchange;
+        let passage = match (exchange.hop(), is_response) {
+            (Hop::Controlling | Hop::Terminating, false) => Passage::ending_in(exchange)?,
+            // The server has passed the request on, so its answer is that of its controlling function. It answers a REFER itself.
+            (Hop::Client, true) if exchange.method() != Some(Method::Refer) => {
+                case.flow.sequels(exchange).filter_map(Passage::ending_in).find(|passage| passage.received.is(exchange))?
             }
             _ => return None,
         };
-        Some(Self::new(registry, *case, received, sent))
+        Some(Self::new(registry, *case, passage))
     }
 
-    fn new(registry: &'static Registry, case: Case<'a>, received: &'a Exchange, sent: &'a Exchange) -> Self {
-        let mut server = Self { registry, case, received, sent, copies: Vec::new(), procedures: Vec::new() };
-        let inside = Inside { received, before: &[], after: &[], shows_cause: true };
-        let request = Case { message: &sent.request, exchange: sent, inside: Some(&inside), explain: false, ..case };
-        let is_response = case.message.status().is_some();
-        for &hop in hops_between(received, sent) {
+    fn new(registry: &'static Registry, case: Case<'a>, passage: Passage<'a>) -> Self {
+        let mut server = Self { registry, case, passage, copies: Vec::new(), functions: Vec::new() };
+        let Passage { received, sent } = passage;
+        let mut hop_before = received.hop();
+        for hop in passage.hops() {
+            let inside = Inside { received, hop_before, before: &[], after: &[], shows_cause: true };
+            let request = Case { message: &sent.request, exchange: sent, inside: Some(&inside), explain: false, ..case };
             let procedures = server.procedures_on(hop, &request);
+            if procedures.is_empty() && hop == Hop::NonControlling {
+                // This service has no such function.
+                continue;
+            }
             let mut copies = Copies::default();
             for rule in procedures.iter().flat_map(|&procedure| registry.rules_of(procedure)) {
                 find_copies(&rule.row.check, rule, &request, &mut copies);
             }
             server.copies.push(copies);
-            if is_response {
+            if case.message.status().is_some() {
                 // The controlling function answers the request of the first function.
-                server.procedures.push(server.procedures_on(hop, &Case { inside: Some(&inside), explain: false, ..case }));
+                let procedures = server.procedures_on(hop, &Case { inside: Some(&inside), explain: false, ..case });
+                server.functions.push(Function { hop_before, procedures });
                 break;
             }
-            server.procedures.push(procedures);
+            server.functions.push(Function { hop_before, procedures });
+            hop_before = hop;
         }
         server
     }
@@ -101,7 +94,7 @@ impl<'a> OneProcess<'a> {
     fn procedures_on(&self, hop: Hop, case: &Case) -> Vec<usize> {
         let status = case.message.status();
         let mut found = Vec::new();
-        for &(index, _) in self.registry.procedures_for(Class::on(hop, case.exchange, status.is_some())) {
+        for &(index, _) in self.registry.procedures_for(self.passage.class_on(hop, status.is_some(), case.state)) {
             let trigger = &self.registry.procedures[index].trigger;
             if !trigger.is_for_any_hop()
                 && trigger.admits(case.message.content_flags(), case.exchange.method(), status)
@@ -117,10 +110,10 @@ impl<'a> OneProcess<'a> {
     pub fn judge(&self) -> Vec<Judged> {
         let own_class = Class::on(self.case.exchange.hop(), self.case.exchange, self.case.message.status().is_some());
         let mut verdicts = Vec::new();
-        for (function, procedures) in self.procedures.iter().enumerate() {
+        for (function, Function { procedures, .. }) in self.functions.iter().enumerate() {
             for &procedure in procedures {
                 let has_been_run = self.registry.procedures[procedure].trigger.covers(own_class);
-                let is_last_function = function + 1 == self.procedures.len();
+                let is_last_function = function + 1 == self.functions.len();
                 if has_been_run && !is_last_function {
                     continue;
                 }
@@ -163,7 +156,8 @@ impl<'a> OneProcess<'a> {
         if !reaches_the_network || !self.case.message.content_flags().includes(rule.row.needs) {
             return Verdict::NotApplicable;
         }
-        let inside = Inside { received: self.received, before, after, shows_cause: weakest_duty(before, item).is_some() };
+        let hop_before = self.functions[function].hop_before;
+        let inside = Inside { received: self.received(), hop_before, before, after, shows_cause: weakest_duty(before, item).is_some() };
         let case = Case { inside: Some(&inside), explain, ..self.case };
         match rule.row.check.run(&case) {
             Verdict::Fail(None) => verdict_on_failure(self.registry.earlier_ends_of(rule), &case),
@@ -181,27 +175,27 @@ impl<'a> OneProcess<'a> {
             return Duty::Shall;
         }
         let (before, after) = self.around(function);
-        let earlier = if is_in(&self.received.request) { weakest_duty(before, place.body_item()) } else { None };
+        let earlier = if is_in(&self.received().request) { weakest_duty(before, place.body_item()) } else { None };
         earlier.max(weakest_duty(after, place.body_item())).unwrap_or(Duty::Shall)
     }
 
     pub fn received(&self) -> &'a Exchange {
-        self.received
+        self.passage.received
     }
 
     /// Whether one of the functions may be another host after all: the two requests were seen at different addresses,
     /// or the flow shows this host on one of the hops that should be inside it.
     pub fn may_be_several_hosts(&self) -> bool {
-        let host = self.sent.sender().address;
-        let hops = hops_between(self.received, self.sent);
+        let Passage { received, sent } = self.passage;
+        let (host, hops) = (sent.sender().address, self.passage.chain());
         let (first_inside, last_inside) = (hops[0], hops[hops.len() - 2]);
         let leaves_the_host = |other: &Exchange| {
             let (from, to) = (other.sender().address, other.receiver().address);
-            other.kind == self.sent.kind
+            self.passage.is_like(other)
                 && from != to
                 && (other.hop() == first_inside && from == host || other.hop() == last_inside && to == host)
         };
-        self.received.receiver().address != host || self.case.flow.exchanges().any(leaves_the_host)
+        received.receiver().address != host || self.case.flow.exchanges().any(leaves_the_host)
     }
 }
 

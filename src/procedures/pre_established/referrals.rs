@@ -206,7 +206,7 @@ fn invitation() -> Procedure {
             shall("8", "one-section", has_one_section()),
             shall("8b", "key", sdp_attribute("key-mgmt").repeats(asked(sdp_attribute("key-mgmt"))))
                 .because("Without the MIKEY message the recipient cannot decrypt."),
-            shall("9", "info", info_is_copied_from(RECEIVED_REFERRAL, &[CALLING_USER, OWN_ALIAS])),
+            shall("9", "info", info_is_copied(&[CALLING_USER, OWN_ALIAS])),
             shall("9A", "alias", info(OWN_ALIAS).agrees_with(info(OWN_ALIAS).of(CAUSE)).and(alias_not_added)),
             shall("10", "list", targets().repeats(asked(targets())).when(is_listed)),
         ])

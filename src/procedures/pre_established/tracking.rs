@@ -417,7 +417,9 @@ impl Tracking for PreEstablished {
         let is_to_client = kind == Kind::Refer && (is_session(earlier.kind) || earlier.kind == Kind::Refer);
         let is_from_client = earlier.kind == Kind::Refer && is_session(kind);
         if is_to_client && request.method() == Some(Method::Invite) && is_offer(request, false) {
-            let is_addressed = earlier.hop() != Hop::Client || before.subject().is_some() && before.subject() == request.subject();
+            let has_same_subject = before.subject().is_some() && before.subject() == request.subject();
+            let has_same_client = before.info(info::CLIENT_ID).is_some() && before.info(info::CLIENT_ID) == request.info(info::CLIENT_ID);
+            let is_addressed = earlier.hop() != Hop::Client || has_same_subject || has_same_client;
             return starts_communication(earlier) && is_addressed && !differ(info::CALLING_USER);
         }
         match before.method() {

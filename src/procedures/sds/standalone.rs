@@ -133,10 +133,11 @@ fn reaches_non_controlling() -> Check {
 /// A non-controlling function sends to the controlling function and to the members of its group. The two kinds of request differ
 /// only in `mcdata-request-uri`.
 fn non_controlling() -> Vec<Procedure> {
-    let came_from = |hop| move |case: &Case| case.require(case.exchange.cause().is_some_and(|cause| cause.hop() == hop), || "");
+    let came_from = |hop| move |case: &Case| case.require(case.hop_before() == Some(hop), || "");
     let from_controlling = custom("the request came from the controlling function", came_from(Controlling));
-    let to_controlling =
-        custom("the request came from a participating function", came_from(Originating)).and(info(REQUEST_URI).is_copied());
+    let is_inside_server = fact("it is passed on inside one server", |case| case.is_inside_one_process());
+    let keeps_target = info(REQUEST_URI).is_copied().or(is_inside_server).worded("it is still addressed to the group");
+    let to_controlling = custom("the request came from a participating function", came_from(Originating)).and(keeps_target);
     let title = "a non-controlling function passes a group SDS on";
     vec![
         procedure("sds-constituent", "9.2.2.5.1", title, NonControlling.sends(Kind::Sds).when(from_controlling))

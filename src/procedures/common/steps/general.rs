@@ -154,18 +154,16 @@ fn may_be_gateway(case: &Case) -> bool {
     case.exchange.hop() == Hop::Controlling && domains.next().is_some_and(|first| domains.any(|it| !it.eq_ignore_ascii_case(first)))
 }
 
-/// The mcdata-info of the request received is copied, but for the elements that this server may set or remove.
-pub fn info_is_copied(except: &'static [&'static str]) -> Check {
-    info_is_copied_from(CAUSE, except).copying(BodyItem { body: MediaType::Info, item: Item::ElementsExcept(except) })
-}
-
 /// Where the request received has an mcdata-info body, this request has it too, unchanged.
 pub fn keeps_info_body() -> Check {
     let info = body(MediaType::Info);
     info.is_present().when(info.of(CAUSE).is_present()).and(info_is_copied(&[]))
 }
 
-pub fn info_is_copied_from(source: &'static Source, except: &'static [&'static str]) -> Check {
+/// The mcdata-info of the request received is copied, but for the elements that this server may set or remove.
+/// Of a REFER, the request that it asks for counts.
+pub fn info_is_copied(except: &'static [&'static str]) -> Check {
+    let source = RECEIVED_REFERRAL;
     custom("mcdata-info keeps the elements of the request received", move |case| {
         let Some(cause) = (source.find)(case).filter(|cause| cause.has_all_bodies()) else { return Verdict::Inconclusive(source.missing) };
         let Some(parameters) = cause.info_element("mcdata-Params") else { return Verdict::NotApplicable };
@@ -193,6 +191,7 @@ pub fn info_is_copied_from(source: &'static Source, except: &'static [&'static s
         Verdict::Pass
     })
     .about(info(REQUEST_TYPE))
+    .copying(BodyItem { body: MediaType::Info, item: Item::ElementsExcept(except) })
 }
 
 /// A participating function delivers a request to the user whom the controlling function named.

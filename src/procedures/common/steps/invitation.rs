@@ -77,7 +77,7 @@ impl TimerGrant {
 /// A server's P-Asserted-Identity in a response, which a SIP core may strip on the way back.
 pub fn answer_asserts_identity(step: &'static str) -> Row {
     let may_be_stripped = fact("the response was captured beyond a SIP proxy", |case| {
-        let request = &case.exchange.request;
+        let request = case.exchange.request_as_received();
         !request.is_proxied() && (request.head.has("Route") || case.message.head.has("Record-Route"))
     });
     shall(step, "asserted-identity", header("P-Asserted-Identity").is_present().unless(may_be_stripped))
