@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use super::harness::{Run, Violation, analyze_with, report, settings};
+use super::harness::{self, Run, Violation, analyze_with, report, settings};
 use crate::builder::deployments::{Deployed, Deployment, at_taps, is_at};
 use crate::builder::prelude::*;
 use crate::builder::scenarios;
-use crate::check::{Finding, Outcome, Severity};
+use crate::check::{Finding, Outcome, Rule, Severity};
+use crate::procedures::registry;
 use crate::track::Basis;
 
 fn run(scenario: &Scenario, deployed: &Deployed) -> Run {
@@ -52,26 +53,28 @@ fn accusation(run: Run, rule: &str, frames: &[u64], author: Node) -> Option<Find
 /// Whether a deployment takes away what a violation is found by.
 fn is_hidden(deployment: Deployment, violation: &Violation) -> bool {
     let Violation { rule, scenario, accused, .. } = violation;
-    let found_in = |scenario: &Scenario| {
+    let found_in = |scenario: &Scenario, accused: Sent| {
         let run = analyze_with(scenario.pcap(), &settings(&scenario.config));
-        accusation(run, rule, &[scenario.packets().1[accused.0]], scenario[*accused].from)
+        accusation(run, rule, &[scenario.packets().1[accused.0]], scenario[accused].from)
     };
     match deployment {
         // It needs what the functions say to each other.
         Deployment::OneProcess => {
             let is_on_wire = |draft: &Draft| !deployment.messages(draft).1.is_empty();
             let drafts = scenario.drafts.iter().filter(|draft| is_on_wire(draft)).cloned().collect();
-            !scenario.drafts[..=accused.0].iter().all(is_on_wire) || found_in(&Scenario { drafts, ..scenario.clone() }).is_none()
+            let place = scenario.drafts[..accused.0].iter().filter(|draft| is_on_wire(draft)).count();
+            !is_on_wire(&scenario[*accused]) || found_in(&Scenario { drafts, ..scenario.clone() }, Sent(place)).is_none()
         }
         // It compares two messages, and the wrong clock has changed the order of the frames. See `Clocks::admit`.
-        Deployment::TwoTaps => {
-            !deployment.carry(scenario).frames.is_sorted() && found_in(scenario).is_some_and(|finding| !finding.related.is_empty())
+        Deployment::TwoTaps { .. } => {
+            !deployment.carry(scenario).frames.is_sorted()
+                && found_in(scenario, *accused).is_some_and(|finding| !finding.related.is_empty())
         }
         _ => false,
     }
 }
 
-fn violations_are_still_found(violations: Vec<Violation>) {
+pub fn violations_are_still_found(violations: Vec<Violation>) {
     let mut problems = Vec::new();
     for violation in &violations {
         let Violation { rule, scenario, accused, .. } = violation;
@@ -87,18 +90,26 @@ fn violations_are_still_found(violations: Vec<Violation>) {
     report(problems);
 }
 
-macro_rules! still_found {
-    ($($chapter:ident)*) => {
-        mod violations_are_still_found {
-            $(#[test]
-            fn $chapter() {
-                super::violations_are_still_found(crate::conformance::$chapter::violations());
-            })*
-        }
+/// Whether the mutation of a rule is in the sample. `MUTATIONS=all` takes every rule, and `MUTATIONS=7` another sample.
+fn is_in_sample(rule: &Rule) -> bool {
+    const ONE_IN: u64 = 24;
+    let seed = match std::env::var("MUTATIONS") {
+        Ok(choice) if choice == "all" => return true,
+        Ok(seed) => seed.parse().expect("MUTATIONS is `all` or a number"),
+        Err(_) => 0,
     };
+    let hash =
+        rule.id.bytes().fold(seed, |hash: u64, letter| (hash ^ u64::from(letter)).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(23));
+    hash.is_multiple_of(ONE_IN)
 }
 
-still_found! { common emergency files policy preestablished presence sds security services sessions transfers }
+#[test]
+fn mutations_are_found_in_every_deployment() {
+    let sample: Vec<&Rule> = registry().rules.iter().filter(|rule| is_in_sample(rule)).collect();
+    let mutations = harness::mutations(&sample, &scenarios::all());
+    assert!(mutations.len() > sample.len() / 2, "only {} of {} rules have a mutation", mutations.len(), sample.len());
+    violations_are_still_found(mutations);
+}
 
 #[test]
 fn the_offset_between_two_taps_is_found() {
@@ -131,5 +142,5 @@ fn a_change_between_two_taps_is_found() {
     *scenario[delivery].part("mcdata-payload") = text_payload("Road open");
     let expected = errors(&analyze_with(scenario.pcap(), &settings("")));
     assert!(!expected.is_empty());
-    assert_eq!(errors(&run(&scenario, &Deployment::TwoTaps.carry(&scenario))), expected);
+    assert_eq!(errors(&run(&scenario, &Deployment::TwoTaps { ahead_millis: 2_000 }.carry(&scenario))), expected);
 }

@@ -227,13 +227,14 @@ fn bystanders(scenario: &Scenario, changed: Sent, found: &[(Finding, &Draft)]) -
 }
 
 /// Runs every rule on a scenario with one broken message. `None` if `rule` does not find the fault; otherwise what else is wrong.
-fn try_breach(rule: &Rule, broken: &Scenario, sent: Sent, is_only_fault: bool) -> Option<Vec<String>> {
+fn try_breach(rule: &Rule, violation: &Violation) -> Option<Vec<String>> {
+    let (broken, sent) = (&violation.scenario, violation.accused);
     let found = findings_in_whole(broken, &broken.packets());
     if !accuses(rule, broken, sent, &found) {
         return None;
     }
     let mut problems = Vec::new();
-    if is_only_fault {
+    if violation.is_only_fault {
         problems.extend(bystanders(broken, sent, &found).iter().map(|alarm| format!("{alarm} | to break {}", rule.id)));
     }
     for condition in mutation::conditions(&rule.row.check) {
@@ -264,33 +265,56 @@ fn without_condition(scenario: &Scenario, sent: Sent, condition: &Check) -> Opti
     Some(changed)
 }
 
-pub fn exercises(chapter: &str, scenarios: &[Scenario], violations: Vec<Violation>) {
-    let mut passes: Vec<Vec<(&Scenario, Sent)>> = vec![Vec::new(); registry().rules.len()];
+/// For each rule, by its index, the messages of these scenarios on which it passes.
+fn passes(scenarios: &[Scenario]) -> Vec<Vec<(&Scenario, Sent)>> {
+    let mut passes = vec![Vec::new(); registry().rules.len()];
     for scenario in scenarios {
         let (packets, frames) = scenario.packets();
         for (rule, frame) in analyze_with(wire::pcap(&packets), &settings(&scenario.config)).totals.tally.passes {
             passes[rule].push((scenario, Sent(frames.partition_point(|&it| it < frame))));
         }
     }
+    passes
+}
+
+/// Changes to the field that a rule names, in the first few messages on which it passes. Not every change breaks the rule.
+fn candidates<'a>(rule: &'a Rule, passes: &'a [(&Scenario, Sent)]) -> impl Iterator<Item = Violation> + 'a {
+    const MESSAGES_TRIED: usize = 6;
+    passes.iter().take(MESSAGES_TRIED).flat_map(move |&(scenario, accused)| {
+        mutation::variants(&rule.row.check, &scenario[accused]).map(move |draft| {
+            let mut broken = scenario.clone();
+            broken[accused] = draft;
+            Violation { rule: rule.id.to_string(), scenario: broken, accused, is_only_fault: true }
+        })
+    })
+}
+
+/// For each of these rules, the first change to its field that breaks it. A rule with a written violation may have none.
+pub fn mutations(rules: &[&Rule], scenarios: &[Scenario]) -> Vec<Violation> {
+    let passes = passes(scenarios);
+    let mut mutations = Vec::new();
+    for rule in rules {
+        let breaks_rule =
+            |it: &Violation| accuses(rule, &it.scenario, it.accused, &findings_in_whole(&it.scenario, &it.scenario.packets()));
+        mutations.extend(candidates(rule, &passes[rule.index]).find(breaks_rule));
+    }
+    mutations
+}
+
+pub fn exercises(chapter: &str, scenarios: &[Scenario], violations: Vec<Violation>) {
+    let passes = passes(scenarios);
     let mut problems = Vec::new();
-    for Violation { rule, scenario, accused, is_only_fault } in &violations {
-        match registry().rule(rule).and_then(|rule| try_breach(rule, scenario, *accused, *is_only_fault)) {
+    for violation in &violations {
+        match registry().rule(&violation.rule).and_then(|rule| try_breach(rule, violation)) {
             Some(more) => problems.extend(more),
-            None => problems.push(format!("{rule} misses its violation on {}", scenario[*accused].label)),
+            None => problems.push(format!("{} misses its violation on {}", violation.rule, violation.scenario[violation.accused].label)),
         }
     }
     for rule in registry().rules.iter().filter(|rule| rule.chapter.name == chapter) {
-        let breach = |&(scenario, sent): &(&Scenario, Sent)| {
-            mutation::variants(&rule.row.check, &scenario[sent]).find_map(|draft| {
-                let mut broken = scenario.clone();
-                broken[sent] = draft;
-                try_breach(rule, &broken, sent, true)
-            })
-        };
         if passes[rule.index].is_empty() {
             problems.push(format!("{} never passes", rule.id));
         } else if !violations.iter().any(|violation| violation.rule == rule.id) {
-            match passes[rule.index].iter().take(6).find_map(breach) {
+            match candidates(rule, &passes[rule.index]).find_map(|candidate| try_breach(rule, &candidate)) {
                 Some(more) => problems.extend(more),
                 None => problems.push(format!("{} never fails: name its field with `about`, or write a violation", rule.id)),
             }

@@ -26,7 +26,7 @@ macro_rules! chapters {
         mod chapter {
             $(mod $chapter {
                 use crate::builder::scenarios::$chapter::all;
-                use crate::conformance::harness;
+                use crate::conformance::{deployments, harness};
 
                 #[test]
                 fn conforming_traffic_draws_no_finding() {
@@ -41,6 +41,11 @@ macro_rules! chapters {
                 #[test]
                 fn cut_packets_draw_no_error() {
                     harness::survives_cuts(&all());
+                }
+
+                #[test]
+                fn violations_are_found_in_every_deployment() {
+                    deployments::violations_are_still_found(crate::conformance::$chapter::violations());
                 }
             })*
         }
