@@ -268,9 +268,9 @@ function text.trim(value)
     return value:match("^.*[^ \t\r\n]", from) or ""
 end
 
--- Makes a function of one string remember its recent results. It is for short texts that come again and again.
-function text.remembering(compute)
-    local MAX_RESULTS, MAX_LENGTH = 1024, 256
+-- Adds a cache of recent results to a function of one string. The results are shared, so callers must not change them.
+function text.cached(compute)
+    local MAX_RESULTS, MAX_LENGTH = 256, 1024
     local results, count = {}, 0
     return function(key)
         local result = results[key]
@@ -293,7 +293,7 @@ function text.character(code)
     return string.char(256 - 2 * room + code) .. tail
 end
 
--- `run` is NUL or an octet above ASCII, and all the continuation octets after it.
+-- Replaces invalid UTF-8. `run` is a NUL or an octet above 127, with all the continuation octets that follow it.
 local function repair(run)
     local lead, second = run:byte(1, 2)
     local length = lead > 0xf4 and 0 or lead >= 0xf0 and 4 or lead >= 0xe0 and 3 or lead >= 0xc2 and 2 or 0
@@ -328,7 +328,7 @@ local function from_windows_1252(octet)
     return text.character(WINDOWS_1252[octet:byte() - 127] or octet:byte())
 end
 
--- `encoding` is "utf-16be", "utf-16le" or "windows-1252"; anything else is UTF-8. A byte order mark overrules it.
+-- `encoding` is "utf-16be", "utf-16le" or "windows-1252"; anything else is UTF-8. A byte order mark has priority.
 function text.decode(octets, encoding)
     local mark = octets:sub(1, 2)
     if mark == "\254\255" or mark == "\255\254" then return utf16(octets:sub(3), mark == "\254\255") end
@@ -338,13 +338,13 @@ function text.decode(octets, encoding)
     return text.utf8(octets)
 end
 
--- For octets with no stated coding.
+-- For octets whose coding is not specified. Returns them as they are if they look like text, and otherwise in hexadecimal.
 function text.text_or_hex(octets)
     local has_controls = octets:find("[^\t\n\f\r -~\128-\255]") or octets:find("\194[\128-\159]")
     return not has_controls and text.utf8(octets) == octets and octets or text.hex(octets)
 end
 
--- The start of some UTF-8 on one line, with no control characters, which columns and labels would pass to a terminal.
+-- Shortens UTF-8 text to about `most` octets. Control characters become spaces, because tshark would send them to the terminal.
 function text.brief(value, most)
     if #value <= most and value:match("^[ -~]*()") > #value then return value end
     if #value > most then value = value:sub(1, most + 1):gsub("[^\128-\191][\128-\191]*$", "") .. ELLIPSIS end
@@ -356,7 +356,7 @@ for value = 0, 63 do
     SEXTETS[("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"):byte(value + 1)] = value
 end
 
--- Decodes base64 in either alphabet, with or without padding. Gives nil if it is damaged.
+-- Decodes base64 in either alphabet, with or without padding. Returns nil if it is damaged.
 function text.base64(coded)
     coded = coded:gsub("[ \t\r\n]", ""):match("^([A-Za-z0-9+/_-]*)=?=?$")
     if not coded or #coded % 4 == 1 then return nil end
@@ -379,7 +379,8 @@ return text
 end)()
 
 modules.fields = (function()
--- The protocol, its preferences, and the registry of its fields and expert infos.
+-- The protocol, its preferences, its fields and its expert infos.
+-- Adding a field to Wireshark's tree is slow, so a field is added only if a filter, a column or a view uses it.
 
 local tables = require("tables")
 
@@ -389,28 +390,85 @@ proto.prefs.info_column = Pref.bool("Summarise in the Info column", true, "Start
 
 local IS_INTERACTIVE = gui_enabled()
 
-local fields = { proto = proto }
+-- These are set for each frame:
+-- `is_used`: something uses the protocol or one of its fields.
+-- `are_any_used`: a field may be in use. It is false for the filter `mcxray`, which uses only the protocol.
+-- `needs_history`: the parties and the links of each message must be worked out and remembered.
+local fields = { proto = proto, is_used = false, are_any_used = false, needs_history = true }
+
+local NONE = {}
 local by_name, all_fields, all_experts = {}, {}, {}
 
--- Stands for every item of a tree that no view, filter or column reads. Building that tree would take most of the plugin's time.
-local unseen = { append_text = function() end }
-local handle, has_columns
-local last_frame = math.huge
+-- The fields whose values depend on other frames.
+local HISTORY_FIELDS = { "user", "group", "alias", "message_in", "disposition_in", "sent_again_in", "disposition_delay" }
 
--- Call it at the start of each frame. Where tshark only lists a frame, nothing but its summary and its expert info is needed.
--- In Wireshark, and in the first of two passes, which has no columns, what other frames need of it is still worked out.
-function fields.begin_frame(root, pinfo)
-    local frame = pinfo.number
-    if frame <= last_frame then handle, has_columns = Dissector.get("mcxray"), tostring(pinfo.cols.info) ~= "(info)" end
-    last_frame, fields.are_read, unseen.root = frame, root:referenced(handle), root
-    fields.summary_only = has_columns and not fields.are_read and not IS_INTERACTIVE
+-- Takes the place of an item that is not added to the tree.
+local SKIPPED = { append_text = function() end }
+
+-- The root of the current frame's tree, and the protocol item that was last added to it.
+local root, protocol_item
+-- The ProtoField of each field that is in use, by name.
+local used = NONE
+
+-- The same as `used`, but it asks Wireshark at each look-up.
+local ASK_WIRESHARK = setmetatable({}, {
+    __index = function(_, name) return root:referenced(by_name[name]) and by_name[name] end,
+})
+
+local dissector, has_columns, last_frame, is_use_fixed
+
+function fields.reset()
+    last_frame, is_use_fixed = math.huge, false
 end
 
--- The protocol's item for one message.
-function fields.tree(root, span)
-    if not fields.are_read then return unseen end
-    local range = span:range()
-    return range and root:add(proto, range) or root:add(proto)
+local function list_used_fields()
+    local list = {}
+    for name in pairs(by_name) do
+        list[name] = ASK_WIRESHARK[name] or nil
+    end
+    return next(list) and list or NONE
+end
+
+local function uses_history_field()
+    for _, name in ipairs(HISTORY_FIELDS) do
+        if used[name] then return true end
+    end
+    return false
+end
+
+-- Call this at the start of each frame. It finds out which fields are in use.
+function fields.begin_frame(tree, pinfo, frame)
+    -- The filters and columns of tshark cannot change during its first pass, so Wireshark is asked only once in that pass.
+    local is_first_batch_pass = not (IS_INTERACTIVE or pinfo.visited)
+    local is_new_pass = frame <= last_frame
+    root, protocol_item, last_frame = tree, nil, frame
+    if is_first_batch_pass and is_use_fixed then return end
+    is_use_fixed = is_first_batch_pass
+
+    if is_new_pass then dissector, has_columns = Dissector.get("mcxray"), tostring(pinfo.cols.info) ~= "(info)" end
+    fields.is_used = root:referenced(dissector)
+    if not fields.is_used then
+        used = NONE
+    elseif root.visible then
+        used = by_name
+    else
+        used = is_use_fixed and list_used_fields() or ASK_WIRESHARK
+    end
+    fields.are_any_used = used ~= NONE
+    -- A later pass may use other fields. In tshark, a pass that has columns is always the last.
+    local may_have_later_pass = IS_INTERACTIVE or not has_columns
+    fields.needs_history = may_have_later_pass or uses_history_field()
+end
+
+-- Adds the protocol item, even if nothing uses it. `range` may be nil.
+function fields.add_protocol_item(range)
+    protocol_item = range and root:add(proto, range) or root:add(proto)
+    return protocol_item
+end
+
+-- Adds the protocol item of one message.
+function fields.add_message(span)
+    return fields.is_used and fields.add_protocol_item(span:range()) or SKIPPED
 end
 
 -- Defines `mcxray.<name>`. `kind` names a constructor of ProtoField, which also gets the further arguments.
@@ -423,25 +481,33 @@ end
 function fields.expert(name, summary, group, severity)
     local info = ProtoExpert.new("mcxray." .. name, summary, expert.group[group], expert.severity[severity])
     all_experts[#all_experts + 1] = info
-    return function(item, message) (item == unseen and unseen.root:add(proto) or item):add_proto_expert_info(info, message or summary) end
+    return function(item, message)
+        if item == SKIPPED then item = protocol_item or fields.add_protocol_item() end
+        item:add_proto_expert_info(info, message or summary)
+    end
 end
 
 function fields.register()
     proto.fields, proto.experts = all_fields, all_experts
 end
 
--- Adds a field. Without a value it is read from the range; without a range nothing is highlighted.
-function fields.add(tree, name, range, value)
-    if tree == unseen then return unseen end
-    if range and value ~= nil then return tree:add(by_name[name], range, value) end
-    if range or value ~= nil then return tree:add(by_name[name], range or value) end
-    return tree:add(by_name[name])
+-- Adds a field that highlights the octets `from` to `to` of a span. If `value` is nil, Wireshark reads it from these octets.
+function fields.add(tree, name, span, from, to, value)
+    local field = used[name]
+    if not field then return SKIPPED end
+    if tree == SKIPPED then tree = protocol_item end
+    local range = span:range(from, to)
+    if range and value ~= nil then return tree:add(field, range, value) end
+    if range or value ~= nil then return tree:add(field, range or value) end
+    return tree:add(field)
 end
 
--- Adds a field whose value is worked out, not read.
-function fields.infer(tree, name, value)
-    if tree == unseen then return unseen end
-    local item = tree:add(by_name[name], value)
+-- Adds a field whose value is not in the packet. Wireshark shows it in square brackets.
+function fields.add_generated(tree, name, value)
+    local field = used[name]
+    if not field then return SKIPPED end
+    if tree == SKIPPED then tree = protocol_item end
+    local item = tree:add(field, value)
     item:set_generated()
     return item
 end
@@ -453,7 +519,7 @@ return fields
 end)()
 
 modules.span = (function()
--- A run of octets, as a Lua string for parsing and as a place in a Tvb for highlighting.
+-- Some octets: a Lua string for parsing, and their position in a Tvb for highlighting.
 -- Positions are those of Lua strings: they count from 1 and include both ends.
 
 local fields = require("fields")
@@ -461,56 +527,46 @@ local fields = require("fields")
 local Span = {}
 Span.__index = Span
 
--- Stands for the Tvb where no tree is built, and so nothing is highlighted. Each range is then only `true`.
-local NOWHERE = { range = function() return true end }
-
-local function captured_octets(field)
-    return field.range:raw()
-end
-
 local function new(octets, tvb, offset)
     return setmetatable({ octets = octets, tvb = tvb, offset = offset }, Span)
 end
 
--- As much of a dissected field as was captured, or its first `most` octets. Also gives whether that is less than the field.
+-- The captured octets of a field of another dissector, or only the first `most` of them.
+-- The second result is true if the field is longer than the span.
 function Span.of_field(field, most)
-    if not (fields.are_read or most) then
-        -- This way is quicker, but fails on a field that is cut.
-        local is_whole, octets = pcall(captured_octets, field)
-        if is_whole then return new(octets, NOWHERE, 0), false end
-    end
     local tvb, offset, stated = field.source, field.offset, field.len
-    local length = tvb and math.min(stated, tvb:len() - offset, most or stated) or 0
+    local length = tvb and tvb:len() - offset or 0
+    if length > stated then length = stated end
+    if most and length > most then length = most end
     return new(length > 0 and tvb:raw(offset, length) or "", tvb, offset), length < stated
 end
 
--- Octets that are not in the packet as they stand. They get a tab of their own in the bytes pane.
+-- Octets that are not in the packet in this form, such as decoded base64. They get their own tab in the bytes pane.
 function Span.derived(octets, name)
-    if not fields.are_read then return new(octets, NOWHERE, 0) end
-    return new(octets, #octets > 0 and ByteArray.new(octets, true):tvb(name) or nil, 0)
+    return new(octets, fields.is_used and #octets > 0 and ByteArray.new(octets, true):tvb(name) or nil, 0)
 end
 
 function Span:sub(from, to)
     return new(self.octets:sub(from, to), self.tvb, self.offset + from - 1)
 end
 
--- Gives nil for no octets.
+-- The TvbRange of these octets, or nil if there are none. Call it only if `fields.is_used`.
 function Span:range(from, to)
     from, to = from or 1, to or #self.octets
     return from <= to and self.tvb:range(self.offset + from - 1, to - from + 1) or nil
 end
 
--- A range for another dissector, which needs one also where no tree is built.
-function Span:real_range(name)
-    return self.tvb == NOWHERE and ByteArray.new(self.octets, true):tvb(name):range() or self:range()
+-- The TvbRange of the whole span. If the span has no Tvb, this makes one with the given name.
+function Span:whole_range(name)
+    return self.tvb and self:range() or ByteArray.new(self.octets, true):tvb(name):range()
 end
 
--- Undoes gzip or deflate. Gives nil if the data is damaged.
+-- Uncompresses gzip or deflate. Returns nil if the data is damaged.
 function Span:inflated()
-    -- Wireshark 4.4 renamed the method, and asking for one that does not exist is an error.
+    -- Wireshark 4.4 renamed the method, and a look-up of a missing method raises an error.
     for _, method in ipairs({ "uncompress_zlib", "uncompress" }) do
         local done, tvb = pcall(function()
-            local range = self:real_range("Compressed MCData body")
+            local range = self:whole_range("Compressed MCData body")
             return range[method](range, "Uncompressed MCData body"):tvb()
         end)
         if done then return new(tvb:raw(), tvb, 0) end
@@ -521,7 +577,7 @@ return Span
 end)()
 
 modules.secrets = (function()
--- Masks the credentials of every service, unless the preference asks for them.
+-- Masks the credentials of every service, unless the preference `show_secrets` is on.
 
 local fields = require("fields")
 local tables = require("tables")
@@ -548,73 +604,83 @@ local function mask_parameters(value)
     return table.concat(pieces) .. value:sub(copied)
 end
 
--- Any text, as it may be shown. The URI in a REFER can hold a whole escaped body, with its token element.
+-- Returns a text with its secrets masked. The URI in a REFER can hold a whole escaped body, which may have a token element.
 function secrets.filter_text(value)
     if not value or not value:find("=", 1, true) or fields.proto.prefs.show_secrets then return value end
     return mask_parameters((value:gsub("(access%-token).+", "%1 " .. tables.mask)))
 end
 
--- The value of an XML element, as it may be shown: `mcdata-access-token`, `mcptt-access-token` and their like are masked.
-function secrets.filter_element(name, value)
-    local is_token = name:sub(-#"access-token"):lower() == "access-token"
-    return value and is_token and not fields.proto.prefs.show_secrets and tables.mask or secrets.filter_text(value)
+-- Whether an XML element holds a token, as `mcdata-access-token` and `mcptt-access-token` do.
+function secrets.is_token_element(name)
+    return name:sub(-#"access-token"):lower() == "access-token"
+end
+
+-- Returns the mask instead of a token.
+function secrets.filter_token(value)
+    return value and not fields.proto.prefs.show_secrets and tables.mask or value
 end
 
 return secrets
 end)()
 
-modules.mime = (function()
--- Reads header fields, and splits a body into its MIME parts (RFC 2045, RFC 2046).
+modules.headers = (function()
+-- Reads the header fields of SIP, MSRP and MIME. It searches for the few fields that are needed, and does not parse the others.
+-- A head has the `octets` of the message, and `lower`: the start line and the header fields in lower case.
 
-local Span = require("span")
 local text = require("text")
 
-local mime = {}
+local headers = {}
 
-local MAX_DEPTH, MAX_PARTS, MAX_FIELDS = 8, 1024, 1024
-local MAX_VALUE, MAX_DECODED = 65536, 16 * 1024 * 1024
-local LF, CR, SPACE = 10, 13, 32
-local COMPACT_NAMES = { ["content-type"] = "\nc", ["content-encoding"] = "\ne", ["call-id"] = "\ni", ["content-length"] = "\nl" }
-local COMPRESSIONS = { gzip = true, ["x-gzip"] = true, deflate = true }
+local find, lower, match, sub = string.find, string.lower, string.match, string.sub
 
--- The fields up to the first empty line, and where the body starts. `lower` has a line feed before each field.
-function mime.head(octets)
-    local _, last = octets:find("\n\r\n", 1, true)
-    local lower = "\n" .. octets:sub(1, last):lower()
-    -- The empty line may come earlier: with no CR, or as the first line.
-    local _, earlier = lower:find("^\n\r?\n")
-    if not earlier then _, earlier = lower:find("\n\n", 1, true) end
-    if earlier then lower, last = lower:sub(1, earlier), earlier - 1 end
-    return { octets = octets, lower = lower }, (last or #octets) + 1
+local MAX_FIELDS, MAX_VALUE = 1024, 65536
+local COMPACT_LINE_STARTS = { ["content-type"] = "\nc", ["content-encoding"] = "\ne", ["call-id"] = "\ni", ["content-length"] = "\nl" }
+
+-- Returns the head of a message, which ends at the first empty line, and the position where the body starts.
+function headers.read(octets)
+    local _, last = find(octets, "\n\r\n", 1, true)
+    local lower_case = lower(last and last < #octets and sub(octets, 1, last) or octets)
+    -- Some senders end their lines without CR.
+    local _, earlier = find(lower_case, "\n\n", 1, true)
+    if earlier then lower_case = sub(lower_case, 1, earlier) end
+    return { octets = octets, lower = lower_case }, #lower_case + 1
 end
 
--- The next field from `at` whose line starts like this: its unfolded value, and where it starts and ends.
+-- Reads a value in any form that the syntax allows: with extra white space, or folded over several lines.
+-- `at` is the position after the name. Returns the value and the position after it, or nil if no colon follows.
+local function read_any_value(head, at)
+    local value, after, next_start = match(head.octets, "^[ \t]*:[ \t]*([^\r\n]*)()\r?\n?(.?)", at)
+    if not value then return nil end
+    while (next_start == " " or next_start == "\t") and after <= #head.lower and #value < MAX_VALUE do
+        local more
+        more, after, next_start = match(head.octets, "^\r?\n?[ \t]*([^\r\n]*)()\r?\n?(.?)", after)
+        value = value == "" and more or value .. " " .. more
+    end
+    return text.trim(value), after
+end
+
+-- Finds the next field from `at` whose line starts with `line_start`. Returns its value, and the first and last position of the field.
 local function find_field(head, line_start, at)
     while true do
-        -- Each position in `lower` is one more than in the octets.
-        local from, after_name = head.lower:find(line_start, at, true)
-        if not from then return nil end
-        local value, after, next_start = head.octets:match("^[ \t]*:[ \t]*([^\r\n]*)()\r?\n?(.?)", after_name)
-        if value then
-            while (next_start == " " or next_start == "\t") and after < #head.lower and #value < MAX_VALUE do
-                local more
-                more, after, next_start = head.octets:match("^\r?\n?[ \t]*([^\r\n]*)()\r?\n?(.?)", after)
-                value = value == "" and more or value .. " " .. more
-            end
-            return (value:byte(-1) or 0) <= SPACE and text.trim(value) or value, from, after - 1
-        end
-        at = after_name
+        local line_feed, name_end = find(head.lower, line_start, at, true)
+        if not line_feed then return nil end
+        at = name_end + 1
+        -- Try the usual form first: one space, and a value on one line with no white space at its ends.
+        local value, after = match(head.octets, "^: ([!-~][ -~]*)%f[^!-~]()\r\n[!-~\r]", at)
+        if not value then value, after = read_any_value(head, at) end
+        if value then return value, line_feed + 1, after - 1 end
     end
 end
 
--- The value of the first field of this name, or "".
-function mime.get(head, name)
-    local compact = COMPACT_NAMES[name]
-    return find_field(head, "\n" .. name, 1) or compact and find_field(head, compact, 1) or ""
+-- The value of the first field with this name, or "". The name must be in lower case.
+function headers.get(head, name)
+    local value = find_field(head, "\n" .. name, 1)
+    if not value and COMPACT_LINE_STARTS[name] then value = find_field(head, COMPACT_LINE_STARTS[name], 1) end
+    return value or ""
 end
 
--- Each field of this name, with its `value`, `from` and `to`.
-function mime.all(head, name)
+-- Every field with this name, each with its `value`, `from` and `to`.
+function headers.all(head, name)
     local found, value, from, to = {}, find_field(head, "\n" .. name, 1)
     while value and #found < MAX_FIELDS do
         found[#found + 1] = { value = value, from = from, to = to }
@@ -623,151 +689,185 @@ function mime.all(head, name)
     return found
 end
 
+-- A fast test. If it is false, there is no Content-Encoding and no Content-Transfer-Encoding.
+function headers.may_have_encoding(head)
+    return find(head.lower, "-encoding", 1, true) or find(head.lower, "\ne", 1, true)
+end
+
+return headers
+end)()
+
+modules.mime = (function()
+-- Splits a body into its MIME parts (RFC 2045, RFC 2046).
+-- A part is a Span that also has a `format`: its `media_type`, its `charset`, and whether it `is_base64`.
+
+local Span = require("span")
+local headers = require("headers")
+local text = require("text")
+
+local mime = {}
+
+local byte, find, match, sub = string.byte, string.find, string.match, string.sub
+
+local MAX_DEPTH, MAX_PARTS, MAX_DECODED = 8, 1024, 16 * 1024 * 1024
+local LF, CR, HYPHEN = ("\n\r-"):byte(1, 3)
+local COMPRESSIONS = { gzip = true, ["x-gzip"] = true, deflate = true }
+
 local function parameter(value, name)
     local at = value:lower():match(";%s*" .. name .. "%s*=%s*()")
     return at and (value:match('^"([^"]*)"', at) or value:match("^[^;%s]+", at))
 end
 
--- A value without its parameters, comments and white space, in lower case.
+-- A header value in lower case, without its parameters, comments and white space.
 local function bare(value)
     return (value:sub(1, 256):gsub("%b()", ""):match("^[^;]*"):gsub("%s*/%s*", "/"):match("%S+") or ""):lower()
 end
 
-local read_media_type = text.remembering(bare)
-
-local read_any_content_type = text.remembering(function(value)
-    local media_type = read_media_type(value:find("(", 1, true) and value or value:match("^[^;]*"))
+local function read_format(content_type, transfer_encoding, content_encoding)
+    local media_type = bare(content_type:find("(", 1, true) and content_type or content_type:match("^[^;]*"))
+    local format = { media_type = media_type }
     if media_type:find("^multipart/") then
-        return { media_type = media_type, is_multipart = true, boundary = parameter(value, "boundary") }
+        format.is_multipart, format.boundary = true, parameter(content_type, "boundary")
+    else
+        local encoding = bare(transfer_encoding)
+        format.charset = parameter(content_type, "charset")
+        format.is_base64, format.is_quoted_printable = encoding == "base64", encoding == "quoted-printable"
     end
-    return { media_type = media_type, charset = parameter(value, "charset") }
+    for coding in content_encoding:lower():gmatch("[%w-]+") do
+        if COMPRESSIONS[coding] then format.is_compressed = true end
+    end
+    format.is_encoded = format.is_base64 or format.is_quoted_printable or format.is_compressed
+    return format
+end
+
+local cached_format = text.cached(function(content_type) return read_format(content_type, "", "") end)
+
+-- The format that the values of Content-Type, Content-Transfer-Encoding and Content-Encoding give. A missing value is "".
+function mime.format(content_type, transfer_encoding, content_encoding)
+    if transfer_encoding ~= "" or content_encoding ~= "" then return read_format(content_type, transfer_encoding, content_encoding) end
+    -- Most senders choose a new boundary for each message, so the cache would not help.
+    local boundary = match(content_type, "^multipart/mixed; ?boundary=([a-z0-9A-Z_.-]+)$")
+    if boundary then return { media_type = "multipart/mixed", is_multipart = true, boundary = boundary } end
+    return cached_format(content_type)
+end
+
+-- The format of the body that follows these header fields.
+function mime.format_of(head)
+    local content_type = headers.get(head, "content-type")
+    if not headers.may_have_encoding(head) then return mime.format(content_type, "", "") end
+    return mime.format(content_type, headers.get(head, "content-transfer-encoding"), headers.get(head, "content-encoding"))
+end
+
+-- The `format` of a part that starts with these octets, and the `length` of its header fields.
+local read_part_head = text.cached(function(start)
+    -- A part has no start line, so it gets an empty one.
+    local head, body_at = headers.read("\n" .. start)
+    return { format = mime.format_of(head), length = body_at - 2 }
 end)
 
--- The usual multipart has a boundary that no other message has, so it is not worth remembering.
-local function read_content_type(value)
-    local boundary = value:match("^multipart/mixed; ?boundary=([%w_.-]+)$")
-    return boundary and { media_type = "multipart/mixed", is_multipart = true, boundary = boundary } or read_any_content_type(value)
+local add_content
+
+local function add_part(parts, body, from, to, depth)
+    local _, head_end = find(body.octets, "\n\r\n", from, true)
+    local head = read_part_head(sub(body.octets, from, head_end and head_end < to and head_end or to))
+    add_content(parts, head.format, body:sub(from + head.length, to), depth + 1)
 end
 
-function mime.media_type(content_type)
-    return read_content_type(content_type).media_type
+-- Reads the rest of a delimiter line, from the position after the boundary.
+-- Returns whether it is the final delimiter, where the next line starts, and whether the line ends with CRLF.
+local function read_delimiter_end(octets, at)
+    local first, second = byte(octets, at, at + 1)
+    if first == CR and second == LF then return false, at + 2, true end
+    if first == HYPHEN and second == HYPHEN then return true end
+    local next_line = match(octets, "^[ \t\r]*\n()", at) or match(octets, "^[ \t\r]*()$", at)
+    return false, next_line, next_line and byte(octets, next_line - 2) == CR
 end
 
--- What the fields of a message or a part say of its content.
-function mime.describe(head)
-    local has_encoding = head.lower:find("-encoding", 1, true)
-    return {
-        content_type = mime.get(head, "content-type"),
-        transfer_encoding = has_encoding and mime.get(head, "content-transfer-encoding") or "",
-        content_encoding = (has_encoding or head.lower:find("\ne", 1, true)) and mime.get(head, "content-encoding") or "",
-    }
-end
-
-local describe_part = text.remembering(function(start)
-    local head, body_at = mime.head(start)
-    local described = mime.describe(head)
-    described.head_length, described.read_type = body_at - 1, read_content_type(described.content_type)
-    return described
-end)
-
-local add
-
-local function add_part(result, body, from, to, depth)
-    local _, head_end = body.octets:find("\n\r\n", from, true)
-    local described = describe_part(body.octets:sub(from, head_end and head_end < to and head_end or to))
-    add(result, described, body:sub(from + described.head_length, to), depth + 1)
-end
-
-local function add_multipart(result, boundary, body, depth)
+-- The multipart is the octets of `body` from the position `start`.
+local function add_multipart(parts, boundary, body, start, depth)
     local octets = body.octets
     if not boundary or boundary == "" then
-        result.flaw = "the multipart has no boundary parameter"
-        boundary = text.trim(octets:match("^%s*%-%-([^\n]*)") or "")
+        parts.flaw = "the multipart has no boundary parameter"
+        boundary = text.trim(match(octets, "^%s*%-%-([^\n]*)", start) or "")
     end
-    local delimiter, at = "--" .. boundary, 1
-    -- Where the open part starts, and whether its delimiter line ended in CRLF.
-    local open, crlf
-    while #result < MAX_PARTS do
-        local from, to = octets:find(delimiter, at, true)
+    local delimiter, at = "--" .. boundary, start
+    -- Where the current part starts, and whether its delimiter line ended with CRLF.
+    local part_at, uses_crlf
+    while #parts < MAX_PARTS do
+        local from, to = find(octets, delimiter, at, true)
         if not from then break end
         at = to + 1
         local second_last, last
-        if from > 1 then second_last, last = octets:byte(from - 2, from - 1) end
-        if from == 1 or (last or second_last) == LF then
-            local is_final, line_end, has_cr = false, octets:match("^\r\n()", at), true
-            if not line_end then
-                is_final, line_end = octets:sub(at, at + 1) == "--", octets:match("^[ \t\r]*\n()", at) or octets:match("^[ \t\r]*()$", at)
-                has_cr = line_end and octets:byte(line_end - 2) == CR
-            end
-            if is_final or line_end then
-                -- Exactly one line end belongs to the delimiter: binary content may end in CR or LF.
-                if open then add_part(result, body, open, from - (crlf and second_last == CR and 3 or 2), depth) end
+        if from > start then second_last, last = byte(octets, from - 2, from - 1) end
+        if from == start or (last or second_last) == LF then
+            local is_final, next_line, has_cr = read_delimiter_end(octets, at)
+            if is_final or next_line then
+                -- Exactly one line end belongs to the delimiter, because binary content may end with CR or LF.
+                if part_at then add_part(parts, body, part_at, from - (uses_crlf and second_last == CR and 3 or 2), depth) end
                 if is_final then return end
-                open, crlf = line_end, has_cr
+                part_at, uses_crlf = next_line, has_cr
             end
         end
     end
-    result.flaw = #result >= MAX_PARTS and "the multipart has too many parts"
-        or open and "the multipart has no final delimiter"
+    parts.flaw = #parts >= MAX_PARTS and "the multipart has too many parts"
+        or part_at and "the multipart has no final delimiter"
         or "the multipart does not hold its boundary"
-    local last = #octets - (octets:sub(-2) == "\r\n" and 2 or 0)
-    if open and open <= last then add_part(result, body, open, last, depth) end
+    local last = #octets - (sub(octets, -2) == "\r\n" and 2 or 0)
+    if part_at and part_at <= last then add_part(parts, body, part_at, last, depth) end
 end
 
--- Gives the content with its encodings undone and whether one was base64, or nil and what is wrong.
-local function decode(described, body, is_multipart)
-    local encoding = described.transfer_encoding ~= "" and not is_multipart and bare(described.transfer_encoding)
-    if encoding == "base64" then
+-- Returns the decoded content, or nil and what is wrong.
+local function decode(format, body)
+    if format.is_base64 then
         local plain = text.base64(body.octets)
         if not plain then return nil, "a part is not valid base64" end
         body = Span.derived(plain, "MCData body from base64")
-    elseif encoding == "quoted-printable" then
+    elseif format.is_quoted_printable then
         body = Span.derived(text.quoted_printable(body.octets), "MCData body from quoted-printable")
     end
-    if described.content_encoding and described.content_encoding ~= "" and #body.octets > 0 then
-        -- Only one coding is undone, because each can multiply the size by a thousand.
-        for coding in described.content_encoding:lower():gmatch("[%w-]+") do
-            if COMPRESSIONS[coding] then
-                body = body:inflated()
-                if not body then return nil, "the body cannot be uncompressed" end
-                break
-            end
+    if not format.is_compressed or body.octets == "" then return body end
+    -- Only one layer of compression is removed, because each layer can multiply the size by a thousand.
+    return body:inflated(), "the body cannot be uncompressed"
+end
+
+function add_content(parts, format, body, depth)
+    if depth > MAX_DEPTH or (parts.decoded_size or 0) > MAX_DECODED then
+        parts.flaw = depth > MAX_DEPTH and "the multiparts are nested too deeply" or "the parts are too large"
+        return
+    end
+    if format.is_encoded then
+        local decoded, flaw = decode(format, body)
+        if not decoded then
+            parts.flaw = flaw
+            return
         end
+        body, parts.decoded_size = decoded, (parts.decoded_size or 0) + #decoded.octets
     end
-    return body, encoding == "base64"
+    if format.is_multipart then return add_multipart(parts, format.boundary, body, 1, depth) end
+    body.format = format
+    parts[#parts + 1] = body
 end
 
-function add(result, described, coded, depth)
-    local content_type = described.read_type or read_content_type(described.content_type)
-    local is_multipart = content_type.is_multipart
-    if depth > MAX_DEPTH or result.size > MAX_DECODED then
-        result.flaw = depth > MAX_DEPTH and "the multiparts are nested too deeply" or "the parts are too large"
-        return
+-- Returns the decoded parts of the body that starts at `from` and ends with the span. Nested multiparts become one flat list.
+-- The list has a `flaw` if something is wrong.
+function mime.parts(format, span, from)
+    -- The nils reserve room for the usual number of parts, because a table is slow to grow.
+    local parts = { nil, nil, nil, nil }
+    if from > #span.octets then return parts end
+    if format.is_multipart and not format.is_encoded then
+        add_multipart(parts, format.boundary, span, from, 0)
+    else
+        add_content(parts, format, span:sub(from), 0)
     end
-    local body, is_base64_or_flaw = decode(described, coded, is_multipart)
-    if not body then
-        result.flaw = is_base64_or_flaw
-        return
-    end
-    if body ~= coded then result.size = result.size + #body.octets end
-    if is_multipart then return add_multipart(result, content_type.boundary, body, depth) end
-    result[#result + 1] = { media_type = content_type.media_type, charset = content_type.charset, span = body, base64 = is_base64_or_flaw }
-end
-
--- The parts of a body, with nested multiparts flattened and encodings undone. `flaw` says what was wrong, if anything.
--- `described` has `content_type` and `transfer_encoding`, and may have `content_encoding`.
-function mime.parts(described, body)
-    local result = { size = 0 }
-    if #body.octets > 0 then add(result, described, body, 0) end
-    return result
+    return parts
 end
 
 return mime
 end)()
 
 modules.xml = (function()
--- A lenient XML reader. It knows elements and attributes by their local names, and expands no entity that a document declares.
--- The name of an element in a vendor's extension has a prefix, so that it is never taken for a specified one.
+-- A tolerant XML parser. It uses the local names of elements and attributes, and does not expand entities that a document declares.
+-- An element of a vendor's extension keeps a prefix in its name, so it is never confused with an element of the specification.
 
 local Span = require("span")
 local text = require("text")
@@ -788,9 +888,14 @@ local function unescape(value)
     return value:find("&", 1, true) and (value:gsub("&(#?%w+);", entity)) or value
 end
 
+-- A text or the value of an attribute, with its entities replaced and no white space around it.
+function xml.clean(value)
+    return text.trim(unescape(value))
+end
+
 local STANDARD_NAMESPACES = { "urn:3gpp:", "urn:ietf:", "urn:oma:", "http://www.w3.org/" }
 
--- As src/content/xml/namespaces.rs.
+-- Whether a namespace is a vendor's extension. The rule is the same as in src/content/xml/namespaces.rs.
 local function is_foreign(namespace, root)
     if not namespace or namespace == "" or namespace == root then return false end
     local is_of_other_service = namespace:find("mcptt", 1, true) or namespace:find("mcvideo", 1, true)
@@ -811,8 +916,9 @@ local function as_utf8(span, charset)
     return converted == octets and span or Span.derived(converted, "MCData XML in UTF-8")
 end
 
--- Reads what stands between `<` and `>`. Gives false if that is not a whole start or end tag.
-local read_tag = text.remembering(function(inside)
+-- Reads the text between `<` and `>`. Returns false if that is not a whole start tag or end tag.
+-- The array of a start tag has the `key`, `quote`, `from` and `to` of the value of each attribute that has no prefix.
+local read_tag = text.cached(function(inside)
     local closed = inside:match("^/([^%s>]+)%s*$")
     if closed then return { closes = closed } end
     local qualified, after = inside:match("^([^%s/<>!?][^%s/<>]*)()")
@@ -826,7 +932,7 @@ local read_tag = text.remembering(function(inside)
         local key, quote, from = inside:match("^%s*([^%s=/<>]+)%s*=%s*([\"'])()", after)
         local to = key and inside:find(quote, from, true)
         if not to then return false end
-        local value, declared = text.trim(unescape(inside:sub(from, to - 1))), key == "xmlns" and "" or key:match("^xmlns:(.*)")
+        local value, declared = xml.clean(inside:sub(from, to - 1)), key == "xmlns" and "" or key:match("^xmlns:(.*)")
         if declared then
             tag.namespaces = tag.namespaces or {}
             tag.namespaces[declared] = value
@@ -834,12 +940,13 @@ local read_tag = text.remembering(function(inside)
             -- An attribute with no prefix wins over one of the same local name.
             local local_name = key:match("^[^:]*:(.*)")
             tag.attributes[local_name or key] = local_name and tag.attributes[local_name] or value
+            if not local_name then tag[#tag + 1] = { key = key, quote = quote, from = from, to = to - 1 } end
         end
         after = to + 1
     end
 end)
 
--- The tag at `from` where a value holds `>`, and the position after it.
+-- Reads a tag that has `>` inside the value of an attribute. Returns the tag and the position after it.
 local function read_tag_with_quotes(source, from)
     local at = from
     while true do
@@ -865,7 +972,8 @@ local function new_element(tag, parent, root, from, to)
         scope = { namespaces = tag.namespaces, outer = scope, depth = scope and scope.depth + 1 or 1 }
     end
     local element = {
-        name = tag.name, tag = tag, text = "", attributes = tag.attributes, from = from, to = to, parent = parent, scope = scope,
+        name = tag.name, tag = tag, text = "", attributes = tag.attributes, parent = parent, scope = scope,
+        from = from, start_tag_to = to, to = to,
     }
     if not parent then return element end
     -- Most elements are in the namespace of their parent.
@@ -878,9 +986,9 @@ local function new_element(tag, parent, root, from, to)
     return element
 end
 
--- Gives the elements in document order, and what is wrong with the document, if anything.
+-- Returns the elements in document order, and what is wrong with the document, if anything.
 local function read(source)
-    -- Only the text before an element's first child is kept. `pieces` is nil once that child has come.
+    -- Only the text before an element's first child is kept. `pieces` collects it, and is nil after that child.
     local elements, count, open, at, pieces = {}, 0, nil, 1, nil
     while count < MAX_ELEMENTS do
         local from = source:find("<", at, true)
@@ -913,15 +1021,15 @@ local function read(source)
     return elements, "it has too many elements"
 end
 
--- The elements of a MIME part, with `span`, in which their positions count, and `flaw`.
+-- Returns the elements of a MIME part as an array. It also has the `span` that their positions refer to, and may have a `flaw`.
 function xml.parse(part)
-    local span = as_utf8(part.span, part.charset)
+    local span = as_utf8(part, part.format.charset)
     local document, flaw = read(span.octets)
     document.span, document.flaw = span, flaw
     return document
 end
 
--- An element's text, plain or wrapped (TS 24.282 D.1). Gives nil if it is encrypted.
+-- The text of an element, or of a child such as mcdataURI (TS 24.282 D.1). Returns nil if it is encrypted.
 function xml.value(element)
     local child = element.child
     if child and child.name == "EncryptedData" then return nil end
@@ -932,53 +1040,145 @@ return xml
 end)()
 
 modules.xml_forms = (function()
--- Senders use a few forms of XML again and again, with other values. A document is matched against recent forms in one step each.
+-- Reads an XML document without parsing it, if it has the same form as an earlier one.
+--
+-- A sender uses a few forms many times, and changes only the values. A form is a document cut into literals and values:
+--
+--     <entry uri="     sip:a@example     "/><p-id>     17          </p-id>
+--     literal 1        value 1           literal 2     value 2     literal 3
+--
+-- A form keeps the elements of the document that it was made from. When another document has the same literals, its values are
+-- written into those elements. So a result is valid only until the next document is read.
+--
+-- Forms often start with the same literals, so they are stored as a tree. A node has a `literal`, and then either the `pattern`
+-- of the next value and an array of the nodes that can follow, or the `document` that ends there.
 
 local xml = require("xml")
 
 local xml_forms = {}
 
-local MAX_FORMS, MAX_LENGTH, MAX_VALUES = 24, 2048, 40
+local find, match = string.find, string.match
 
--- A Lua pattern for every document that differs from this one only in its texts and in the values of attributes, or nil.
-local function pattern_of(source)
-    if #source > MAX_LENGTH or source:find("<!", 1, true) or source:find("[^\1-\127]") then return nil end
-    local values = 0
-    local function blank(pattern)
-        values = values + 1
-        return pattern
+local MAX_FORMS, MAX_LENGTH, MAX_VALUES = 64, 4096, 64
+
+-- Each pattern matches an ASCII value in two captures. The second starts at the first `&` or white space, and is usually empty.
+local TEXT = "^([=-~'-;!-%%]*)([\1-;=-\127]*)"
+local ATTRIBUTE = {
+    ['"'] = "^([?-~'-;=!#$%%]*)([\1-!#-;=?-\127]*)",
+    ["'"] = '^([?-~(-;=!"#$%%]*)([\1-&(-;=?-\127]*)',
+}
+
+-- By media type: the root of the tree of forms, which also has their `count`.
+local trees = {}
+-- Of the current document: each value, and the position of each literal.
+local values, literal_starts = {}, {}
+
+-- Returns the document of the form that matches `source` from the position `at`, where literal number `number` starts.
+local function find_form(parent, source, at, number)
+    literal_starts[number] = at
+    for index = 1, #parent do
+        local node, document = parent[index], nil
+        local from, to = find(source, node.literal, at, true)
+        if from == at and node.pattern then
+            local plain, rest = match(source, node.pattern, to + 1)
+            values[number] = rest == "" and plain or xml.clean(plain .. rest)
+            document = find_form(node, source, to + 1 + #plain + #rest, number + 1)
+        elseif from == at and to == #source then
+            document = node.document
+        end
+        if document then
+            -- A node that is often used moves to the front.
+            if index > 1 then parent[index - 1], parent[index] = node, parent[index - 1] end
+            return document
+        end
     end
-    local function piece(before, tag)
-        local escaped = tag:gsub("[%^$().%[%]*+?%%-]", "%%%0"):gsub("([%w:%%-]+)=(%b\"\")", function(name)
-            if not name:find("^xmlns") and not tag:find("^<%?") and not tag:find("'", 1, true) then return blank(name .. '="[^"<>]*"') end
-        end)
-        return (before:find("%S") and blank("[^<]*") or before) .. escaped
-    end
-    local body, rest = source:match("^(<.*>)(%s*)$")
-    if not body or select(2, body:gsub("<", "")) ~= select(2, body:gsub(">", "")) then return nil end
-    local pattern = "^" .. body:gsub("([^<]*)(<[^>]*>)", piece) .. rest .. "$"
-    return values <= MAX_VALUES and pattern or nil
 end
 
--- Makes a function that tells whether a MIME part is well-formed and passes `test`, which must look only at the names of elements.
-function xml_forms.new(test)
-    local by_type = {}
-    return function(part)
-        local source, forms = part.span.octets, by_type[part.media_type] or {}
-        for index = 1, #forms do
-            local form = forms[index]
-            if source:find(form.pattern) then
-                -- A form that is in use moves towards the front.
-                if index > 1 then forms[index - 1], forms[index] = form, forms[index - 1] end
-                return form.passes
+-- Lists the values of a document in order. Each has its `pattern`, `from` and `to`, and is stored in `holder[key]`.
+local function list_slots(document, source)
+    local slots = {}
+    for _, element in ipairs(document) do
+        -- The parser shares this table between equal tags, so the form needs its own copy.
+        local attributes, start = {}, element.from
+        for key, value in pairs(element.attributes) do
+            attributes[key] = value
+        end
+        element.attributes = attributes
+        for _, value in ipairs(element.tag) do
+            -- `type` is almost always "Normal", and a literal is faster than a value.
+            if value.key ~= "type" then
+                local from, to = start + value.from, start + value.to
+                table.insert(slots, { holder = attributes, key = value.key, pattern = ATTRIBUTE[value.quote], from = from, to = to })
             end
         end
-        local document = xml.parse(part)
-        if document.flaw then return false end
-        local form = { pattern = pattern_of(source), passes = test(document) }
-        if form.pattern then forms[math.min(#forms + 1, MAX_FORMS)], by_type[part.media_type] = form, forms end
-        return form.passes
+        if element.text ~= "" then
+            local from = element.start_tag_to + 1
+            table.insert(slots, { holder = element, key = "text", pattern = TEXT, from = from, to = find(source, "<", from, true) - 1 })
+        end
     end
+    return slots
+end
+
+-- Returns the number of the literal that holds a position, and the distance from the start of that literal.
+local function locate(slots, position)
+    local number = 1
+    while slots[number] and slots[number].to < position do
+        number = number + 1
+    end
+    return number, position - (number == 1 and 1 or slots[number - 1].to + 1)
+end
+
+local function child_node(parent, literal, pattern)
+    for _, node in ipairs(parent) do
+        if node.literal == literal and node.pattern == pattern then return node end
+    end
+    parent[#parent + 1] = { literal = literal, pattern = pattern }
+    return parent[#parent]
+end
+
+local function add_form(media_type, document, source)
+    -- A comment, a CDATA section or a processing instruction can split a text into several pieces.
+    if find(source, "<!", 1, true) or find(source, "<?", 2, true) or find(source, "[^\1-\127]") then return end
+    local slots = list_slots(document, source)
+    if #slots > MAX_VALUES then return end
+    if trees[media_type].count == MAX_FORMS then trees[media_type] = { count = 0 } end
+    local node, at = trees[media_type], 1
+    node.count = node.count + 1
+    for _, slot in ipairs(slots) do
+        node, at = child_node(node, source:sub(at, slot.from - 1), slot.pattern), slot.to + 1
+    end
+    for _, element in ipairs(document) do
+        element.from_literal, element.from_distance = locate(slots, element.from)
+        element.to_literal, element.to_distance = locate(slots, element.to)
+    end
+    document.slots = slots
+    child_node(node, source:sub(at), nil).document = document
+end
+
+-- Returns the same as `xml.parse`, except that the position of an element must be taken from `xml_forms.position`.
+function xml_forms.read(part)
+    local source, media_type = part.octets, part.format.media_type
+    if #source > MAX_LENGTH then return xml.parse(part) end
+    trees[media_type] = trees[media_type] or { count = 0 }
+    local document = find_form(trees[media_type], source, 1, 1)
+    if not document then
+        document = xml.parse(part)
+        if not document.flaw then add_form(media_type, document, source) end
+        return document
+    end
+    local slots = document.slots
+    for number = 1, #slots do
+        local slot = slots[number]
+        slot.holder[slot.key] = values[number]
+    end
+    document.span, document.is_reused = part, true
+    return document
+end
+
+-- The first and the last position of an element in `document.span`.
+function xml_forms.position(document, element)
+    if not document.is_reused then return element.from, element.to end
+    return literal_starts[element.from_literal] + element.from_distance, literal_starts[element.to_literal] + element.to_distance
 end
 
 return xml_forms
@@ -1011,8 +1211,9 @@ return geo
 end)()
 
 modules.binary = (function()
--- Walks a binary message by its table (TS 24.282 15.1, 15.2.1; TS 24.379 annex I).
--- A message has `spec`, `elements` and `flaws`. An element has `ie` (nil if it is unknown), `from`, `value_from`, `to` and `value`.
+-- Decodes a binary message with the table of its IEs (TS 24.282 15.1, 15.2.1; TS 24.379 annex I).
+-- A message has `spec`, `elements`, `flaws`, and `first`, which holds the first element of each IE.
+-- An element has `ie` (nil if the IE is unknown), `from`, `value_from`, `to` and `value`.
 
 local tables = require("tables")
 local text = require("text")
@@ -1023,7 +1224,7 @@ local IES = tables.ies
 local MAX_ELEMENTS = 1024
 local SHORT_LENGTH, LONG_LENGTH = "short", "long"
 
--- These do not follow the rule for skipping unknown IEs, so their own format is used in any message.
+-- These IEs do not follow the rule for skipping an unknown IE. So their own format is used, even in a message that does not list them.
 local IRREGULAR = {}
 for _, ie in pairs(IES) do
     if ie.iei and (ie.iei >= 0x21 and ie.iei <= 0x23 or ie.iei >= 0x51 and ie.iei <= 0x53) then IRREGULAR[ie.iei] = ie end
@@ -1058,7 +1259,7 @@ local function check_value(message, element)
     end
 end
 
--- Reads an IE that starts at `from` and whose length or value starts at `at`. Gives where the next starts, or nil if it is cut.
+-- Reads an IE that starts at `from` and whose length or value starts at `at`. Returns where the next starts, or nil if it is cut.
 local function read(message, ie, from, at, format)
     local octets, length = message.octets, format
     if format == SHORT_LENGTH or format == LONG_LENGTH then
@@ -1105,7 +1306,8 @@ local function read_plain(message, spec)
     end
 end
 
--- Nothing signals the optional Signalling algorithm; it is taken as present if only then the length fits (TS 33.180 8.5.4.1).
+-- No flag tells whether the optional Signalling algorithm is present (TS 33.180 8.5.4.1).
+-- It is taken as present if the length of the ciphertext is right only with it.
 local function read_protected(message)
     local octets = message.octets
     local function fits(at) return at + 2 + text.number(octets:sub(at + 1, at + 2)) == #octets end
@@ -1121,7 +1323,7 @@ local function new(octets)
     return { octets = octets, elements = {}, first = {}, flaws = {} }
 end
 
-local function decode(octets)
+function binary.decode(octets)
     local message, octet = new(octets), octets:byte()
     if not octet then
         note(message, "the message ends too early", 1)
@@ -1131,27 +1333,24 @@ local function decode(octets)
         note(message, "the message type is reserved", 1, 1)
     else
         message.spec, message.authenticated, message.protected = tables.messages[octet % 64], octet >= 128, octet % 128 >= 64
-        -- No identifiers are assigned to the fields of an authenticated message.
+        -- The fields of an authenticated message have no assigned IEIs, so they cannot be read.
         if not message.authenticated then (message.protected and read_protected or read_plain)(message, message.spec) end
     end
     return message
 end
 
--- Every hop of a flow has the same octets, so the result is shared and must not be changed.
-binary.decode = text.remembering(decode)
-
--- Decodes base64 text that stands where a binary message should, or gives nil. A letter has the "protected" bit set,
--- so the text would otherwise look like a protected message.
+-- Decodes a binary message that was sent as base64 text with no Content-Transfer-Encoding. Returns nil for anything else.
+-- An ASCII letter has the "protected" bit set, so without this the text would look like a protected message.
 function binary.decode_undeclared_base64(coded)
     local SHORTEST = 8
     local plain = #coded >= SHORTEST and coded:match("^[A-Za-z0-9+/=%s]*()") > #coded and text.base64(coded)
-    local message = plain and decode(plain)
+    local message = plain and binary.decode(plain)
     if not (message and message.spec) then return nil end
     table.insert(message.flaws, 1, { description = "it was sent as base64 text with no Content-Transfer-Encoding", from = 1, to = 0 })
     return message
 end
 
--- Decodes the value of a Security parameters and Payload IE, whose type octet means nothing.
+-- Decodes the value of a Security parameters and Payload IE. Its first octet, the message type, is ignored.
 function binary.decode_protected(octets)
     local message = new(octets)
     read_protected(message)
@@ -1162,7 +1361,7 @@ return binary
 end)()
 
 modules.payload = (function()
--- Shows the value of a Payload IE (TS 24.282 15.2.13).
+-- Lists the fields of the value of a Payload IE (TS 24.282 15.2.13).
 
 local fields = require("fields")
 local geo = require("geo")
@@ -1175,68 +1374,74 @@ fields.define("payload.text", "string", "Text")
 fields.define("payload.status", "string", "Enhanced status")
 fields.define("payload.data", "bytes", "Data")
 
-local QUOTED = 60
--- By IANA MIBenum.
+local MAX_CAPTION = 60
+-- The character sets of coded text, by their IANA MIBenum.
 local ENCODINGS = { [4] = "windows-1252", [1000] = "utf-16be", [1013] = "utf-16be", [1014] = "utf-16le", [1015] = "utf-16be" }
 
-local function show_text(tree, data, value)
-    fields.add(tree, "payload.text", data:range(), value)
-    return "'" .. text.brief(value, QUOTED) .. "'"
+local function add_text(add, from, to, value)
+    add("payload.text", from, to, value)
+    return "'" .. text.brief(value, MAX_CAPTION) .. "'"
 end
 
-local function plain_text(tree, data)
-    return show_text(tree, data, text.utf8(data.octets))
+local function plain_text(add, data)
+    return add_text(add, 1, #data, text.utf8(data))
 end
 
--- Each gives a caption, or nil if the data does not have the form of its type.
+-- One function for each content type. It gets the data, and `add(field name, from, to, value)` with positions in the data.
+-- It returns a caption, or nil if the data does not have the form of its type.
 local BY_TYPE = { TEXT = plain_text, HYPERLINKS = plain_text, FILEURL = plain_text }
 
-function BY_TYPE.LOCATION(tree, data)
-    if #data.octets ~= 6 then return nil end
-    local latitude, longitude = geo.latitude(text.number(data.octets:sub(1, 3))), geo.longitude(text.number(data.octets:sub(4)))
-    fields.add(tree, "latitude", data:range(1, 3), latitude)
-    fields.add(tree, "longitude", data:range(4, 6), longitude)
+function BY_TYPE.LOCATION(add, data)
+    if #data ~= 6 then return nil end
+    local latitude, longitude = geo.latitude(text.number(data:sub(1, 3))), geo.longitude(text.number(data:sub(4)))
+    add("latitude", 1, 3, latitude)
+    add("longitude", 4, 6, longitude)
     return ("location %.5f, %.5f"):format(latitude, longitude)
 end
 
--- Its coding is not stated: some send the id as text, some as a number.
-BY_TYPE["ENHANCED STATUS"] = function(tree, data)
-    local is_number = #data.octets <= 2 and data.octets:find("[^0-9]")
-    local status = is_number and ("%d"):format(text.number(data.octets)) or text.text_or_hex(data.octets)
-    fields.add(tree, "payload.status", data:range(), status)
-    return "status " .. text.brief(status, QUOTED)
+-- The specification does not give the coding. Some senders write the ID as text, and others as a number.
+BY_TYPE["ENHANCED STATUS"] = function(add, data)
+    local is_number = #data <= 2 and data:find("[^0-9]")
+    local status = is_number and ("%d"):format(text.number(data)) or text.text_or_hex(data)
+    add("payload.status", 1, #data, status)
+    return "status " .. text.brief(status, MAX_CAPTION)
 end
 
-BY_TYPE["LOCATION ALTITUDE"] = function(tree, data)
-    if #data.octets ~= 2 then return nil end
-    local metres = geo.altitude(text.number(data.octets))
-    fields.add(tree, "altitude", data:range(), metres)
+BY_TYPE["LOCATION ALTITUDE"] = function(add, data)
+    if #data ~= 2 then return nil end
+    local metres = geo.altitude(text.number(data))
+    add("altitude", 1, 2, metres)
     return ("altitude %d m"):format(metres)
 end
 
-BY_TYPE["LOCATION TIMESTAMP"] = function(tree, data)
-    return #data.octets >= 1 and plain_text(tree, data:sub(2)) or nil
+BY_TYPE["LOCATION TIMESTAMP"] = function(add, data)
+    if #data < 1 then return nil end
+    return add_text(add, 2, #data, text.utf8(data:sub(2)))
 end
 
-BY_TYPE["CODED TEXT"] = function(tree, data)
-    if #data.octets < 2 then return nil end
-    return show_text(tree, data:sub(3), text.decode(data.octets:sub(3), ENCODINGS[text.number(data.octets:sub(1, 2))]))
+BY_TYPE["CODED TEXT"] = function(add, data)
+    if #data < 2 then return nil end
+    return add_text(add, 3, #data, text.decode(data:sub(3), ENCODINGS[text.number(data:sub(1, 2))]))
 end
 
--- Adds the fields of a value that is not empty, and gives its caption.
-return function(tree, value)
-    local data, show = value:sub(2), BY_TYPE[tables.ies.payload.names[value.octets:byte()]]
-    fields.add(tree, "payload.type", value:range(1, 1))
-    fields.infer(tree, "payload.size", #data.octets)
-    local caption = show and show(tree, data)
-    if not caption and #data.octets > 0 then fields.add(tree, "payload.data", data:range()) end
-    return caption or #data.octets .. " octets"
+-- Appends the fields of a value to `items` (see binary_items.lua), and returns its caption.
+-- The value must not be empty. `type_at` is the position of its first octet, which is the content type.
+return function(items, value, type_at)
+    local function add(name, from, to, field_value)
+        items[#items + 1] = { name = name, from = type_at + from, to = type_at + to, value = field_value }
+    end
+    local data, add_data = value:sub(2), BY_TYPE[tables.ies.payload.names[value:byte()]]
+    items[#items + 1] = { name = "payload.type", from = type_at, to = type_at }
+    items[#items + 1] = { name = "payload.size", value = #data, is_generated = true }
+    local caption = add_data and add_data(add, data)
+    if not caption and #data > 0 then add("payload.data", 1, #data) end
+    return caption or #data .. " octets"
 end
 end)()
 
 modules.links = (function()
 -- Links a disposition to the frame of its message, and back, by Message ID.
--- A message that is sent again after a 300 may get a new ID. The dispositions of that one count for the first attempt too.
+-- A message that is sent again after a 300 may get a new ID. The dispositions for the new ID also count for the first attempt.
 
 local fields = require("fields")
 
@@ -1248,7 +1453,7 @@ fields.define("disposition_delay", "double", "Seconds since the message")
 local links = {}
 
 local MAX_DISPOSITIONS = 256
--- A sender follows a 300 within this many seconds.
+-- A request counts as a second attempt only within this many seconds after the 300.
 local MAX_RETRY_DELAY = 32
 local by_id = {}
 -- By the new target and then the sender's address: the message that a 300 has redirected, and when.
@@ -1258,26 +1463,26 @@ function links.reset()
     by_id, redirected = {}, {}
 end
 
--- A message that crosses several hops is known by its first frame.
+-- Records a message and shows its links. If it crosses several hops, the links point to its first frame.
 function links.message(tree, id, pinfo)
     by_id[id] = by_id[id] or { frame = pinfo.number, time = pinfo.abs_ts }
     local attempt = by_id[id]
-    if attempt.retry then fields.infer(tree, "sent_again_in", attempt.retry.frame) end
+    if attempt.retry then fields.add_generated(tree, "sent_again_in", attempt.retry.frame) end
     while attempt do
         for _, frame in ipairs(attempt) do
-            fields.infer(tree, "disposition_in", frame)
+            fields.add_generated(tree, "disposition_in", frame)
         end
         attempt = attempt.retry
     end
 end
 
--- Takes in a 300 that answers the message with this ID.
+-- Records a 300 that answers the message with this ID.
 function links.redirection(id, target, pinfo)
     redirected[target] = redirected[target] or {}
     redirected[target][tostring(pinfo.dst)] = { message = by_id[id], frame = pinfo.number, time = pinfo.abs_ts }
 end
 
--- Takes in a request, which may be the second attempt after a 300.
+-- Records a request, which may be the second attempt after a 300.
 function links.request(id, target, pinfo)
     local earlier, message = redirected[target] and redirected[target][tostring(pinfo.src)], by_id[id]
     if not earlier or earlier.message.retry then return end
@@ -1288,15 +1493,15 @@ function links.disposition(tree, id, pinfo)
     local message = by_id[id]
     if not message or message.frame > pinfo.number then return end
     if #message < MAX_DISPOSITIONS and pinfo.number > (message[#message] or 0) then table.insert(message, pinfo.number) end
-    fields.infer(tree, "message_in", message.frame)
-    fields.infer(tree, "disposition_delay", math.floor((pinfo.abs_ts - message.time) * 1e6 + 0.5) / 1e6)
+    fields.add_generated(tree, "message_in", message.frame)
+    fields.add_generated(tree, "disposition_delay", math.floor((pinfo.abs_ts - message.time) * 1e6 + 0.5) / 1e6)
 end
 
 return links
 end)()
 
 modules.parties = (function()
--- The users, groups and functional aliases that one message is about, whichever body names them.
+-- The users, groups and functional aliases that one message is about, from all its bodies.
 
 local fields = require("fields")
 
@@ -1307,62 +1512,66 @@ fields.define("alias", "string", "Functional alias")
 local Parties = {}
 Parties.__index = Parties
 
--- What earlier messages showed a URI to be, and in which frame.
+-- The URIs that are known to be a group or an alias: the `kind`, and the first `frame` that showed it.
 local known = {}
+-- By kind and then by URI: the number of the last list that it was added to. This keeps duplicates out of a list.
+local last_list, list_count
 
 function Parties.reset()
-    known = {}
+    known, last_list, list_count = {}, { user = {}, group = {}, alias = {} }, 0
 end
 
 local function ignore() end
 local IGNORED = { add = ignore, add_unsure = ignore }
 
+-- Starts the list of one message. Its array holds a kind and a URI for each party. Only the newest list can be added to.
 function Parties.new(pinfo)
-    if fields.summary_only then return IGNORED end
-    return setmetatable({ frame = pinfo.number, seen = {} }, Parties)
+    if not fields.needs_history then return IGNORED end
+    list_count = list_count + 1
+    return setmetatable({ frame = pinfo.number, message_id = nil }, Parties)
 end
 
 -- `kind` is "user", "group" or "alias".
 function Parties:add(kind, uri)
-    if not uri or uri == "" or self.seen[kind .. uri] then return end
-    self.seen[kind .. uri] = true
-    self[#self + 1] = kind
-    self[#self + 1] = uri
+    if not uri or uri == "" or last_list[kind][uri] == list_count then return end
+    last_list[kind][uri] = list_count
+    local length = #self
+    self[length + 1] = kind
+    self[length + 2] = uri
     if kind ~= "user" and not known[uri] then known[uri] = { kind = kind, frame = self.frame } end
 end
 
--- For a URI that may be any of the three: a user, unless the capture has shown otherwise by now.
+-- Adds a URI whose kind the message does not tell. It counts as a user, unless the capture has already shown another kind.
 function Parties:add_unsure(uri)
     local earlier = known[uri]
     self:add(earlier and earlier.frame <= self.frame and earlier.kind or "user", uri)
 end
 
--- Adds those of another message.
-function Parties:inherit(other)
+-- `other` is an array with a kind and a URI for each party.
+function Parties:add_all(other)
     for index = 1, #other, 2 do
         self:add(other[index], other[index + 1])
     end
 end
 
--- Nothing can be added after this.
 function Parties:show(tree)
-    self.seen = nil
     for index = 1, #self, 2 do
-        fields.infer(tree, self[index], self[index + 1])
+        fields.add_generated(tree, self[index], self[index + 1])
     end
 end
 
 return Parties
 end)()
 
-modules.binary_view = (function()
--- Shows a binary message: one field for each IE of the table.
+modules.binary_items = (function()
+-- Turns a binary message into a list of tree items, with one field for each IE. binary_view.lua adds them to the tree.
+--
+-- An item has the `name` of a field, the positions `from` and `to`, and its child items as an array.
+-- It may have a `value`, a `suffix` for its label, and the flag `is_generated`.
 
-local Span = require("span")
+local add_payload = require("payload")
 local binary = require("binary")
 local fields = require("fields")
-local links = require("links")
-local show_payload = require("payload")
 local tables = require("tables")
 local text = require("text")
 
@@ -1371,9 +1580,9 @@ local HOLDS_CONTENT = { payload = true, protected = true, nested = true }
 local PARTIES = {
     group_id = "group", sender_id = "user", recipient_id = "user", originating_user_id = "user", sending_user_id = "user",
 }
--- The IEs whose value says best what a message is.
-local VERBS = { "sds_disposition", "fd_disposition", "notification_type", "release_information", "termination_information" }
--- The messages that dispositions report on.
+-- If a message has one of these IEs, its value is the headline, such as "DELIVERED".
+local HEADLINE_IES = { "sds_disposition", "fd_disposition", "notification_type", "release_information", "termination_information" }
+-- The messages that a disposition can report on, and their headlines.
 local ORIGINALS = { ["SDS SIGNALLING PAYLOAD"] = "SDS", ["SDS OFF-NETWORK MESSAGE"] = "SDS", ["FD SIGNALLING PAYLOAD"] = "FD" }
 
 local type_names = {}
@@ -1399,82 +1608,149 @@ for _, key in ipairs(tables.ie_order) do
     end
 end
 
-local show_message
+local function append(items, name, from, to, value)
+    local item = { name = name, from = from, to = to, value = value }
+    items[#items + 1] = item
+    return item
+end
 
-local function show_element(tree, element, span, context, depth)
-    local ie, value, range = element.ie, element.value, span:range(element.value_from, element.to)
+local add_message
+
+-- In these functions, `offset` is the number of octets before a nested message. It is 0 for the outer message.
+local function add_content(result, item, element, offset, depth)
+    local coding, from, to = element.ie.coding, offset + element.value_from, offset + element.to
+    if coding == "protected" or element.is_ciphertext then result.content = result.content or "(protected)" end
+    if element.is_ciphertext then
+        if from <= to then append(item, "ciphertext", from, to) end
+    elseif coding == "protected" then
+        add_message(result, item, binary.decode_protected(element.value), from - 1, depth + 1)
+    elseif coding == "nested" and depth < MAX_NESTING then
+        add_message(result, item, binary.decode(element.value), from - 1, depth + 1)
+    elseif coding == "payload" and from <= to then
+        local caption = add_payload(item, element.value, from)
+        item.suffix, result.content = ": " .. caption, result.content or caption
+    end
+end
+
+local function add_element(result, items, element, offset, depth)
+    local ie, value, from, to = element.ie, element.value, offset + element.value_from, offset + element.to
     if not ie then
-        fields.add(tree, "unknown", span:range(element.from, element.to))
+        append(items, "unknown", offset + element.from, to)
     elseif ie.coding == "time" then
-        fields.add(tree, ie.key, range, NSTime.new(text.number(value), 0))
+        append(items, ie.key, from, to, NSTime.new(text.number(value), 0))
     elseif ie.coding == "text" then
         value = text.utf8(value)
-        fields.add(tree, ie.key, range, value)
-        if PARTIES[ie.key] then context.parties:add(PARTIES[ie.key], value) end
-    elseif ie.coding == "location" then
-        fields.add(tree, ie.key, range, text.text_or_hex(value))
-    elseif ie.coding == "extended_application" then
-        local item = fields.add(tree, ie.key, range, text.utf8(value:sub(2)))
-        if range then fields.add(item, "extended_application_id.type", span:range(element.value_from, element.value_from)) end
-    elseif HOLDS_CONTENT[ie.coding] then
-        local item, inner = fields.add(tree, ie.key, span:range(element.from, element.to)), span:sub(element.value_from, element.to)
-        if ie.coding == "protected" or element.is_ciphertext then context.content = context.content or "(protected)" end
-        if element.is_ciphertext then
-            if range then fields.add(item, "ciphertext", range) end
-        elseif ie.coding == "protected" then
-            show_message(item, binary.decode_protected(value), inner, context, depth + 1)
-        elseif ie.coding == "nested" and depth < MAX_NESTING then
-            show_message(item, binary.decode(value), inner, context, depth + 1)
-        elseif ie.coding == "payload" and range then
-            local caption = show_payload(item, inner)
-            item:append_text(": " .. caption)
-            context.content = context.content or caption
+        append(items, ie.key, from, to, value)
+        if PARTIES[ie.key] then
+            result.parties = result.parties or {}
+            table.insert(result.parties, PARTIES[ie.key])
+            table.insert(result.parties, value)
         end
-    elseif range then
-        fields.add(tree, ie.key, range)
+    elseif ie.coding == "location" then
+        append(items, ie.key, from, to, text.text_or_hex(value))
+    elseif ie.coding == "extended_application" then
+        local item = append(items, ie.key, from, to, text.utf8(value:sub(2)))
+        if from <= to then append(item, "extended_application_id.type", from, from) end
+    elseif HOLDS_CONTENT[ie.coding] then
+        add_content(result, append(items, ie.key, offset + element.from, to), element, offset, depth)
+    elseif from <= to then
+        append(items, ie.key, from, to)
     end
 end
 
-function show_message(tree, message, span, context, depth)
-    if message.spec and fields.are_read then
-        local range = span:range(1, 1)
-        tree:append_text(": " .. message.spec.name)
-        fields.add(tree, "message_type", range)
-        if message.protected then fields.add(tree, "protected", range) end
-        if message.authenticated then fields.add(tree, "authenticated", range) end
+function add_message(result, parent, message, offset, depth)
+    if message.spec then
+        local first = offset + 1
+        parent.suffix = ": " .. message.spec.name
+        append(parent, "message_type", first, first)
+        if message.protected then append(parent, "protected", first, first) end
+        if message.authenticated then append(parent, "authenticated", first, first) end
     end
     for _, element in ipairs(message.elements) do
-        if not fields.summary_only or element.ie and HOLDS_CONTENT[element.ie.coding] then
-            show_element(tree, element, span, context, depth)
-        end
+        add_element(result, parent, element, offset, depth)
     end
     for _, flaw in ipairs(message.flaws) do
-        context.flawed(fields.add(tree, "flaw", span:range(flaw.from, flaw.to), flaw.description), flaw.description)
+        append(parent, "flaw", offset + flaw.from, offset + flaw.to, flaw.description)
+        result.has_flaws = true
     end
 end
 
-local function verb(message)
-    for _, key in ipairs(VERBS) do
+local function headline(message)
+    local name = message.spec.name
+    if name == "DATA PAYLOAD" then return nil end
+    if ORIGINALS[name] then return ORIGINALS[name] end
+    for _, key in ipairs(HEADLINE_IES) do
         local element = message.first[key]
-        if element then return element.ie.names[binary.number(element)] end
+        if element then return element.ie.names[binary.number(element)] or name end
+    end
+    return name
+end
+
+-- Returns the items of a message as an array. The result may also have:
+-- `suffix`: the text to append to the label of the body.
+-- `headline` and `content`: the two parts of the summary, such as "SDS" and "'Hello'".
+-- `parties`: a kind and a URI for each user or group that the message names.
+-- `message_id`, or `reported_id` if the message is a disposition.
+-- `decoded_base64`: the octets that the positions refer to, if the message was sent as base64 text.
+-- `has_flaws`.
+return function(octets)
+    local from_base64 = binary.decode_undeclared_base64(octets)
+    local message = from_base64 or binary.decode(octets)
+    local result = { decoded_base64 = from_base64 and from_base64.octets }
+    add_message(result, result, message, 0, 0)
+    if not message.spec then return result end
+    if message.protected or message.authenticated then result.content = result.content or "(protected)" end
+    result.headline = headline(message)
+    local id = message.first.message_id
+    if id and ORIGINALS[message.spec.name] then
+        result.message_id = id.value
+    elseif id and (message.first.sds_disposition or message.first.fd_disposition) then
+        result.reported_id = id.value
+    end
+    return result
+end
+end)()
+
+modules.binary_view = (function()
+-- Shows a binary message, and links it to its dispositions or to the message that it reports on.
+
+local Span = require("span")
+local binary_items = require("binary_items")
+local fields = require("fields")
+local links = require("links")
+local text = require("text")
+
+-- Every hop of a flow carries the same octets, so they are decoded only once.
+local cached_items = text.cached(binary_items)
+
+local function add_items(tree, items, span, context)
+    if items.suffix then tree:append_text(items.suffix) end
+    for index = 1, #items do
+        local item = items[index]
+        if item.is_generated then
+            fields.add_generated(tree, item.name, item.value)
+        else
+            local added = fields.add(tree, item.name, span, item.from, item.to, item.value)
+            if item.name == "flaw" then context:report_flaw(added, item.value) end
+            if item[1] or item.suffix then add_items(added, item, span, context) end
+        end
     end
 end
 
--- Adds the fields of the message in a part, and puts what it means into the context.
+-- Adds the fields of the message in a MIME part, and stores its summary and its parties in the context.
 return function(tree, part, context)
-    local message, span = binary.decode_undeclared_base64(part.span.octets), part.span
-    if message then span = Span.derived(message.octets, "MCData body from base64") else message = binary.decode(span.octets) end
-    show_message(tree, message, span, context, 0)
-    if not message.spec then return end
-    local name, id = message.spec.name, message.first.message_id
-    if message.protected or message.authenticated then context.content = context.content or "(protected)" end
-    if name ~= "DATA PAYLOAD" then context.headline = context.headline or ORIGINALS[name] or verb(message) or name end
-    if fields.summary_only then return end
-    if id and ORIGINALS[name] then
-        context.message_id = context.message_id or id.value
-        links.message(tree, id.value, context.pinfo)
-    elseif id and (message.first.sds_disposition or message.first.fd_disposition) then
-        links.disposition(tree, id.value, context.pinfo)
+    local span = part
+    local message = cached_items(span.octets)
+    if message.decoded_base64 then span = Span.derived(message.decoded_base64, "MCData body from base64") end
+    if fields.are_any_used or message.has_flaws then add_items(tree, message, span, context) end
+    context.headline, context.content = context.headline or message.headline, context.content or message.content
+    if not fields.needs_history then return end
+    if message.parties then context.parties:add_all(message.parties) end
+    if message.message_id then
+        context.message_id = context.message_id or message.message_id
+        links.message(tree, message.message_id, context.pinfo)
+    elseif message.reported_id then
+        links.disposition(tree, message.reported_id, context.pinfo)
     end
 end
 end)()
@@ -1486,7 +1762,6 @@ local fields = require("fields")
 local geo = require("geo")
 local secrets = require("secrets")
 local tables = require("tables")
-local text = require("text")
 local xml = require("xml")
 local xml_forms = require("xml_forms")
 
@@ -1496,7 +1771,7 @@ for _, name in ipairs(tables.info_elements) do
     INFO_FIELDS[name] = "info." .. name:lower():gsub("^mcdata%-", ""):gsub("%-", "_")
     fields.define(INFO_FIELDS[name], "string", name)
 end
--- The name of Release 14 and 15.
+-- Releases 14 and 15 use this name.
 INFO_FIELDS["mcdata-calling-user-identity"] = INFO_FIELDS["mcdata-calling-user-id"]
 
 local INFO_BOOLEANS = {}
@@ -1511,7 +1786,9 @@ local INFO_PARTIES = {
     ["functional-alias-URI"] = "alias", ["called-functional-alias-URI"] = "alias",
     ["binding-fa-uri"] = "alias", ["unbinding-fa-uri"] = "alias",
 }
-local INDICATORS = { { "emergency-ind", "emergency" }, { "imminentperil-ind", "imminent peril" }, { "alert-ind", "alert" } }
+-- The indicators of an emergency, and the word that each one puts into the summary.
+local INDICATORS = { ["emergency-ind"] = "emergency", ["imminentperil-ind"] = "imminent peril", ["alert-ind"] = "alert" }
+local INDICATORS_BY_PRIORITY = { "emergency-ind", "imminentperil-ind", "alert-ind" }
 
 for _, field in ipairs({
     { "info.other", "Other element" }, { "target", "Target" },
@@ -1525,65 +1802,91 @@ for _, field in ipairs({
     fields.define(field[1], "string", field[2])
 end
 
--- XML has two spellings of each boolean value. Fields hold the words.
+-- XML can write a boolean as a word or as a digit. Fields always hold the word.
 local BOOLEAN_WORDS = { ["1"] = "true", ["0"] = "false" }
 
 local function is_true(value)
     return value == "true" or value == "1"
 end
 
--- Each view gets `add(field, element, value, parent item)`, which does nothing for a value of nil.
+-- Adds a field that highlights an element. It does nothing if the value is nil.
+local function add(tree, document, name, element, value)
+    if not (value and fields.are_any_used) then return nil end
+    local from, to = xml_forms.position(document, element)
+    return fields.add(tree, name, document.span, from, to, value)
+end
+
+-- One function for each kind of document. It adds the fields, and stores the summary and the parties in the context.
 local views = {}
 
-function views.info(document, add, context)
-    local info = context.info
+-- The elements of mcdata-info that are shown. The list depends only on their names, so it is valid for every document of a form.
+local function list_parameters(document)
+    local parameters = {}
     for _, element in ipairs(document) do
-        local name, holder = element.name, element.parent and element.parent.name
-        if INFO_FIELDS[name] or name ~= "anyExt" and (holder == "mcdata-Params" or holder == "anyExt") then
-            local value = secrets.filter_element(name, xml.value(element))
-            local shown = not value and "encrypted" or INFO_BOOLEANS[name] and BOOLEAN_WORDS[value] or value
-            add(INFO_FIELDS[name] or "info.other", element, INFO_FIELDS[name] and shown or name .. "=" .. shown)
-            info[name] = info[name] or value
-            if INFO_PARTIES[name] then context.parties:add(INFO_PARTIES[name], value) end
+        local name, parent = element.name, element.parent and element.parent.name
+        if INFO_FIELDS[name] or name ~= "anyExt" and (parent == "mcdata-Params" or parent == "anyExt") then
+            local filter = secrets.is_token_element(name) and secrets.filter_token or secrets.filter_text
+            table.insert(parameters, { element = element, filter = filter })
+            if INDICATORS[name] then parameters.has_indicator = true end
         end
     end
-    for _, indicator in ipairs(INDICATORS) do
-        if is_true(info[indicator[1]]) then context.urgency = context.urgency or indicator[2] end
+    return parameters
+end
+
+function views.info(tree, document, context)
+    document.parameters = document.parameters or list_parameters(document)
+    local info, parameters = context.info, document.parameters
+    for index = 1, #parameters do
+        local element = parameters[index].element
+        local name, value = element.name, parameters[index].filter(xml.value(element))
+        if fields.are_any_used then
+            local shown = not value and "encrypted" or INFO_BOOLEANS[name] and BOOLEAN_WORDS[value] or value
+            add(tree, document, INFO_FIELDS[name] or "info.other", element, INFO_FIELDS[name] and shown or name .. "=" .. shown)
+        end
+        info[name] = info[name] or value
+        if INFO_PARTIES[name] then context.parties:add(INFO_PARTIES[name], value) end
+    end
+    if parameters.has_indicator then
+        for _, name in ipairs(INDICATORS_BY_PRIORITY) do
+            if is_true(info[name]) then context.urgency = context.urgency or INDICATORS[name] end
+        end
     end
     context.purpose = info["mcdata-communication-state"] or info["request-type"] or info["mcdata-access-token"] and "service authorisation"
 end
 
-function views.resource_lists(document, add, context)
+function views.resource_lists(tree, document, context)
     for _, element in ipairs(document) do
         if element.name == "entry" and element.attributes.uri then
             local uri = secrets.filter_text(element.attributes.uri)
-            add("target", element, uri)
+            add(tree, document, "target", element, uri)
             table.insert(context.targets, uri)
         end
     end
 end
 
 local PIDF_TEXTS = { ["p-id"] = "pidf.id", ["p-id-fa"] = "pidf.id", ["take-over"] = "pidf.take_over" }
+-- For each element: the kind of party, and the attribute that names it.
 local PIDF_ITEMS = { functionalAlias = { "alias", "functionalAliasID" }, affiliation = { "group", "group" } }
 
-function views.pidf(document, add, context)
+function views.pidf(tree, document, context)
     local entity, tuple, captions = document[1].attributes.entity, nil, {}
-    add("pidf.entity", document[1], entity)
+    add(tree, document, "pidf.entity", document[1], entity)
     for _, element in ipairs(document) do
-        local attributes, form = element.attributes, PIDF_ITEMS[element.name]
+        local attributes, item_names = element.attributes, PIDF_ITEMS[element.name]
         if element.name == "tuple" then
             tuple = attributes.id
-            add("pidf.tuple", element, tuple)
+            add(tree, document, "pidf.tuple", element, tuple)
         elseif PIDF_TEXTS[element.name] then
-            add(PIDF_TEXTS[element.name], element, element.name == "take-over" and BOOLEAN_WORDS[element.text] or element.text)
-        elseif form then
-            -- An item that does not name its group or alias is in a document about that one, with a tuple for each user.
-            local kind, named = form[1], attributes[form[2]]
+            local value = element.name == "take-over" and BOOLEAN_WORDS[element.text] or element.text
+            add(tree, document, PIDF_TEXTS[element.name], element, value)
+        elseif item_names then
+            -- If the element names no group or alias, the whole document is about one (its entity), and each tuple is a user.
+            local kind, named = item_names[1], attributes[item_names[2]]
             local subject = named or entity or ""
-            local item = add("pidf." .. kind, element, subject)
-            add("pidf.status", element, attributes.status, item)
-            add("pidf.expires", element, attributes.expires, item)
-            add("pidf.client", element, attributes.client or attributes.user, item)
+            local item = add(tree, document, "pidf." .. kind, element, subject)
+            add(item, document, "pidf.status", element, attributes.status)
+            add(item, document, "pidf.expires", element, attributes.expires)
+            add(item, document, "pidf.client", element, attributes.client or attributes.user)
             context.parties:add(kind, subject)
             if not named then context.parties:add("user", tuple) end
             if #captions < 4 then table.insert(captions, subject .. (attributes.status and " " .. attributes.status or "")) end
@@ -1596,30 +1899,30 @@ end
 local LOCATION_TEXTS = { TriggerId = "location.trigger", Ecgi = "location.ecgi", locTimestamp = "location.timestamp" }
 local COORDINATES = { latitude = 0x1000000, longitude = 0x1000000, altitude = 0x10000 }
 
-function views.location(document, add, context)
+function views.location(tree, document, context)
     for _, element in ipairs(document) do
         local name, attributes = element.name, element.attributes
         if element.parent == document[1] and not element.is_foreign then
-            add("location.kind", element, name)
-            add("location.report_type", element, attributes.ReportType)
-            add("location.id", element, attributes.RequestId or attributes.ReportID or attributes.ReportId)
+            add(tree, document, "location.kind", element, name)
+            add(tree, document, "location.report_type", element, attributes.ReportType)
+            add(tree, document, "location.id", element, attributes.RequestId or attributes.ReportID or attributes.ReportId)
             context.detail = context.detail or "location " .. name:lower()
         elseif LOCATION_TEXTS[name] then
-            add(LOCATION_TEXTS[name], element, element.text)
+            add(tree, document, LOCATION_TEXTS[name], element, element.text)
         elseif COORDINATES[name] then
             local coded = tonumber((element.child or element).text:match("^%d+$") or "")
-            add(name, element, coded and coded < COORDINATES[name] and geo[name](coded) or nil)
+            add(tree, document, name, element, coded and coded < COORDINATES[name] and geo[name](coded) or nil)
         end
     end
 end
 
 local COMMANDS = { affiliate = "command.affiliate", ["de-affiliate"] = "command.deaffiliate" }
 
-function views.affiliation_command(document, add, context)
+function views.affiliation_command(tree, document, context)
     for _, element in ipairs(document) do
         local field = element.name == "group" and element.parent and COMMANDS[element.parent.name]
         if field then
-            add(field, element, element.text)
+            add(tree, document, field, element, element.text)
             context.parties:add("group", element.text)
             context.detail = context.detail or element.parent.name .. " " .. element.text
         end
@@ -1628,29 +1931,18 @@ end
 
 local xml_view = {}
 
--- The function that shows a part by the view of this name.
+-- Returns the function that shows a MIME part with the view of this name.
 function xml_view.of(name)
+    local view = views[name]
     return function(tree, part, context)
-        local document = xml.parse(part)
-        local function add(field, element, value, parent)
-            return value and fields.add(parent or tree, field, document.span:range(element.from, element.to), value)
-        end
-        if document[1] then views[name](document, add, context) end
-        if document.flaw then context.flawed(tree, "the XML cannot be read to its end: " .. document.flaw) end
+        local document = xml_forms.read(part)
+        if document[1] then view(tree, document, context) end
+        if document.flaw then context:report_flaw(tree, "the XML cannot be read to its end: " .. document.flaw) end
     end
 end
 
--- Whether a part is well-formed and has no indicator of an emergency. It is seldom parsed to find that out.
-xml_view.is_plain = xml_forms.new(function(document)
-    for _, element in ipairs(document) do
-        for _, indicator in ipairs(INDICATORS) do
-            if element.name == indicator[1] then return false end
-        end
-    end
-    return true
-end)
-
--- What a target or mcdata-request-uri stands for depends on mcdata-info, which may come after the resource list.
+-- Adds the targets and mcdata-request-uri to the parties. Call it after all bodies are read: mcdata-info tells whether they are users,
+-- groups or aliases, and it may come after the resource list.
 function xml_view.add_addressees(context)
     local info, parties = context.info, context.parties
     local request_type, request_uri = info["request-type"], info["mcdata-request-uri"]
@@ -1664,14 +1956,13 @@ function xml_view.add_addressees(context)
     else
         parties:add_unsure(request_uri)
     end
-    if context.status == 300 and request_uri then context.detail = "redirected to " .. text.brief(request_uri, 80) end
 end
 
 return xml_view
 end)()
 
 modules.message = (function()
--- Shows one message of any carrier: its bodies, its warnings and whom it is about.
+-- Shows one SIP, MSRP, HTTP or off-network message: its bodies, its warnings and its parties.
 
 local Parties = require("parties")
 local fields = require("fields")
@@ -1704,12 +1995,10 @@ local VIEWS = {
 local message = {}
 
 local NONE = {}
--- The summaries of recent messages, by their binary parts. Every hop of a flow has the same ones.
-local MAX_SUMMARIES, MAX_SUMMARY_KEY = 1024, 4096
-local summaries, summary_count = {}, 0
+local MAX_SUMMARY, MAX_URI = 200, 80
 
 local function is_mcdata(part)
-    return part.media_type:find("^application/vnd%.3gpp%.mcdata%-")
+    return part.format.media_type:find("^application/vnd%.3gpp%.mcdata%-")
 end
 
 function message.has_mcdata(parts)
@@ -1719,40 +2008,49 @@ function message.has_mcdata(parts)
     return false
 end
 
-local function show_warning(tree, warning, context)
-    local item, meaning = fields.add(tree, "warning.code", warning.range, warning.code), tables.warning_meanings[warning.code]
-    fields.add(item, "warning.text", warning.range, warning.text)
-    if meaning then fields.infer(item, "warning.meaning", meaning) end
+-- What is collected about one message while its bodies are shown.
+-- `info` has the values of mcdata-info by element name, and `targets` has the URIs of the resource lists.
+local Context = {}
+Context.__index = Context
+
+local function new_context(found, pinfo)
+    -- The nils reserve room, because a table is slow to grow.
+    local context = {
+        pinfo = pinfo, is_cut = found.cut, parties = Parties.new(pinfo), info = {}, targets = {},
+        headline = nil, content = nil, purpose = nil,
+    }
+    return setmetatable(context, Context)
+end
+
+function Context:report_flaw(item, description)
+    -- If the capture has cut the message, the sender is not at fault.
+    if self.is_cut then return end
+    fields.malformed(item, description)
+    self.is_malformed = true
+end
+
+local function show_warning(tree, span, warning, context)
+    local item = fields.add(tree, "warning.code", span, warning.from, warning.to, warning.code)
+    local meaning = tables.warning_meanings[warning.code]
+    fields.add(item, "warning.text", span, warning.from, warning.to, warning.text)
+    if meaning then fields.add_generated(item, "warning.meaning", meaning) end
     warned(item, "Warning " .. warning.code .. (meaning and ": " .. meaning or ""))
     context.headline = context.headline or "warning " .. warning.text
 end
 
-local function show_part(tree, part, view, context)
-    local item = fields.add(tree, "body", part.span:range(), view and part.media_type or text.utf8(part.media_type))
-    if view then view(item, part, context) else context.other_body = text.utf8(part.media_type:match("mcdata%-([^+]*)")) end
-    if part.base64 and view == show_binary then in_base64(item) end
-end
-
--- The binary parts, and their octets as one text, if nothing else in a message can change a summary that they give.
-local function deciding_parts(found)
-    if found.warnings or found.cut or found.parts.flaw then return nil end
-    local binaries, key = {}, ""
-    -- The binary parts are usually the last, and without one the XML need not be looked at.
-    for index = #found.parts, 1, -1 do
-        local part = found.parts[index]
-        local view = VIEWS[part.media_type]
-        if view == show_binary and not part.base64 and #key + #part.span.octets < MAX_SUMMARY_KEY then
-            table.insert(binaries, 1, part)
-            key = key .. string.char(#part.span.octets % 256) .. part.span.octets
-        elseif view == show_binary or view and not (binaries[1] and xml_view.is_plain(part)) then
-            return nil
-        end
+local function show_part(tree, part, context)
+    local view = VIEWS[part.format.media_type]
+    if view then
+        local item = fields.add(tree, "body", part, nil, nil, part.format.media_type)
+        view(item, part, context)
+        if part.format.is_base64 and view == show_binary then in_base64(item) end
+    elseif is_mcdata(part) then
+        fields.add(tree, "body", part, nil, nil, text.utf8(part.format.media_type))
+        context.other_body = text.utf8(part.format.media_type:match("mcdata%-([^+]*)"))
     end
-    return binaries[1] and binaries, key
 end
 
-local function link_attempts(context, request)
-    local new_target = context.status == 300 and context.info["mcdata-request-uri"]
+local function link_attempts(context, new_target, request)
     if new_target and request and request.message_id then
         links.redirection(request.message_id, new_target, context.pinfo)
     elseif context.message_id and context.targets[1] then
@@ -1760,69 +2058,53 @@ local function link_attempts(context, request)
     end
 end
 
+local function join(words, more)
+    return words and more and words .. " " .. more or words or more
+end
+
 local function summary(context)
-    local words = { context.urgency }
-    words[#words + 1] = context.headline or not context.content and (context.detail or context.purpose or context.other_body) or nil
-    words[#words + 1] = context.content
-    words[#words + 1] = context.is_malformed and "(malformed)" or nil
-    return text.brief(table.concat(words, " "), 200)
+    local words = join(context.headline, context.content) or context.detail or context.purpose or context.other_body
+    words = join(context.urgency, words)
+    if context.is_malformed then words = join(words, "(malformed)") end
+    return words and text.brief(words, MAX_SUMMARY) or ""
 end
 
-local function new_context(found, pinfo)
-    local context = { pinfo = pinfo, status = found.status, parties = Parties.new(pinfo), info = {}, targets = {} }
-    -- What the capture cut off is no fault of the sender.
-    function context.flawed(item, description)
-        if found.cut then return end
-        fields.malformed(item, description)
-        context.is_malformed = true
-    end
-    return context
+-- Shows a response that has no body and no Warning. Returns its summary, which is empty.
+function message.show_empty_response(span, request)
+    Parties.show(request, fields.add_message(span))
+    return ""
 end
 
--- The summary of an ordinary message, without parsing its XML. Gives nil for any other message.
-local function quick_summary(tree, found, pinfo)
-    local binaries, key = deciding_parts(found)
-    if not binaries then return nil end
-    if summaries[key] then return summaries[key] end
-    local context = new_context(found, pinfo)
-    function context.flawed() context.is_malformed = true end
-    for _, part in ipairs(binaries) do
-        show_part(tree, part, show_binary, context)
-    end
-    if context.is_malformed or not context.headline then return nil end
-    if summary_count == MAX_SUMMARIES then summaries, summary_count = {}, 0 end
-    summaries[key], summary_count = summary(context), summary_count + 1
-    return summaries[key]
-end
-
--- `found` has `span` and `parts`, and may have `cut`, `status`, `warnings` and the parties of its `request`, with that `message_id`.
--- Gives its summary, which may be empty, and its parties unless only the summary is needed.
-function message.show(root, found, pinfo)
-    local tree = fields.tree(root, found.span)
-    local quick = fields.summary_only and quick_summary(tree, found, pinfo)
-    if quick then return quick end
+-- `found` has the `span` and the `parts` of the message. It may have `cut`, `status`, `warnings`, and `request`, which is the list of
+-- parties of the request that it answers. Returns the summary, which may be empty, and the parties if `fields.needs_history`.
+function message.show(found, pinfo)
+    local tree, parts, request = fields.add_message(found.span), found.parts, found.request
     local context = new_context(found, pinfo)
     for _, warning in ipairs(found.warnings or NONE) do
-        show_warning(tree, warning, context)
+        show_warning(tree, found.span, warning, context)
     end
-    for _, part in ipairs(found.parts) do
-        local view = VIEWS[part.media_type]
-        if view or is_mcdata(part) then show_part(tree, part, view, context) end
+    for index = 1, #parts do
+        show_part(tree, parts[index], context)
     end
-    if found.parts.flaw then context.flawed(tree, found.parts.flaw) end
+    if parts.flaw then context:report_flaw(tree, parts.flaw) end
     if found.cut then fields.cut(tree) end
-    xml_view.add_addressees(context)
-    if fields.summary_only then return summary(context) end
-    link_attempts(context, found.request)
-    context.parties.message_id = context.message_id
-    if found.request then context.parties:inherit(found.request) end
-    context.parties:show(tree)
-    local words = summary(context)
-    if words ~= "" then
-        tree:append_text(": " .. words)
-        fields.infer(tree, "summary", words)
+    local new_target = found.status == 300 and context.info["mcdata-request-uri"]
+    if new_target then context.detail = "redirected to " .. text.brief(new_target, MAX_URI) end
+
+    local parties = fields.needs_history and context.parties
+    if parties then
+        xml_view.add_addressees(context)
+        link_attempts(context, new_target, request)
+        parties.message_id = context.message_id
+        if request then parties:add_all(request) end
+        parties:show(tree)
     end
-    return words, context.parties
+    local words = summary(context)
+    if words ~= "" and fields.is_used then
+        tree:append_text(": " .. words)
+        fields.add_generated(tree, "summary", words)
+    end
+    return words, parties
 end
 
 return message
@@ -1832,6 +2114,7 @@ modules.sip = (function()
 -- Finds the MCData in a message that has been framed as SIP.
 
 local fields = require("fields")
+local headers = require("headers")
 local message = require("message")
 local mime = require("mime")
 local secrets = require("secrets")
@@ -1840,24 +2123,26 @@ local text = require("text")
 
 local sip = {}
 
+local find, match = string.find, string.match
+
 local NONE = {}
 
--- The parties of each MCData request, so that its responses, which seldom have a body, are found by the same filters.
+-- The parties of each MCData request, by Call-ID and CSeq. A response seldom has a body, so it shows the parties of its request.
 local requests = {}
 
 function sip.reset()
     requests = {}
 end
 
--- The warnings whose text starts with a code (TS 24.282 4.9), and whether one of them is word for word an MCData warning.
-local function warnings(head, span)
+-- Returns the warnings whose text starts with a code (TS 24.282 4.9), and whether one has the exact text of an MCData warning.
+local function read_warnings(head)
     local found, is_mcdata = {}, false
-    for _, field in ipairs(mime.all(head, "warning")) do
+    for _, field in ipairs(headers.all(head, "warning")) do
         for quoted in field.value:gmatch('"([^"]*)"') do
             local words = text.trim(quoted)
             local code = tonumber((words .. " "):match("^(%d%d%d) ") or "")
             if code then
-                table.insert(found, { code = code, text = secrets.filter_text(text.utf8(words)), range = span:range(field.from, field.to) })
+                table.insert(found, { code = code, text = secrets.filter_text(text.utf8(words)), from = field.from, to = field.to })
             end
             is_mcdata = is_mcdata or code and code >= 198 and words:sub(5) == tables.warning_texts[code]
         end
@@ -1865,38 +2150,52 @@ local function warnings(head, span)
     return found, is_mcdata
 end
 
--- A quick test for the commonest message: a response with no body and no Warning.
+-- A fast test for the most common message: a response with no body and no Warning.
 local function has_no_summary(octets)
-    if not octets:find("^SIP/") or select(2, octets:find("\n\r\n", 1, true)) ~= #octets then return false end
-    return not (octets:find("\nW", 1, true) or octets:find("\nw", 1, true))
+    if not find(octets, "^SIP/") then return false end
+    local _, head_end = find(octets, "\n\r\n", 1, true)
+    return head_end == #octets and not (find(octets, "\nW", 1, true) or find(octets, "\nw", 1, true))
 end
 
--- Gives the summary of the message and its parts, or nil if it is not MCData.
-function sip.show(root, span, is_cut, pinfo)
+-- Returns the parts of the body, and whether the body is shorter than its Content-Length.
+local function read_body(span, head, body_at)
+    local held = #span.octets - body_at + 1
+    local length = tonumber(match(headers.get(head, "content-length"), "^%d+$") or "") or held
+    if held == 0 or length == 0 then return NONE, length > held end
+    if length < held then span = span:sub(1, body_at + length - 1) end
+    return mime.parts(mime.format_of(head), span, body_at), length > held
+end
+
+-- Shows a message. Returns its summary and its parts, or nil if it is not MCData.
+function sip.show(span, is_cut, pinfo)
     local octets = span.octets
-    if fields.summary_only and not is_cut and has_no_summary(octets) then return nil end
-    local head, body_at = mime.head(octets)
+    if not (fields.is_used or fields.needs_history or is_cut) and has_no_summary(octets) then return nil end
+    local head, body_at = headers.read(octets)
     local lower = head.lower
-    local status = tonumber(lower:match("^\nsip/2%.0 (%d%d%d)") or "")
-    -- Wireshark also calls the rest of a message SIP when it has missed the start.
-    if not (status or lower:find("^\n%a+ %S+ sip/2%.0")) then return nil end
-    local has_warning = lower:find("\nwarning", 1, true)
-    local names_mcdata = lower:find("mcdata", 1, true) or body_at <= #octets and octets:lower():find("mcdata", body_at, true)
-    local may_answer = status and (next(requests) or has_warning)
-    if not (names_mcdata or may_answer or lower:find("\ncontent-encoding", 1, true) or lower:find("\ne:", 1, true)) then return nil end
+    local status = match(lower, "^sip/2%.0 (%d%d%d)")
+    -- If Wireshark has missed the start of a message, it still calls the rest SIP.
+    if not (status or find(lower, "^%a+ %S+ sip/2%.0")) then return nil end
+    local has_warning = find(lower, "\nwarning", 1, true)
+    local names_mcdata = find(lower, "mcdata", 1, true) or body_at <= #octets and find(octets:lower(), "mcdata", body_at, true)
+    local may_answer_mcdata = status and (next(requests) or has_warning)
+    if not (names_mcdata or may_answer_mcdata or find(lower, "\ncontent-encoding", 1, true) or find(lower, "\ne:", 1, true)) then
+        return nil
+    end
 
-    local length, key = tonumber(mime.get(head, "content-length"):match("^%d+$") or ""), mime.get(head, "call-id") .. mime.get(head, "cseq")
-    local held = #octets - body_at + 1
-    local size = math.min(length or held, held)
-    local found = { span = span, status = status, request = status and requests[key], cut = is_cut or length and length > held }
-    found.parts = size > 0 and mime.parts(mime.describe(head), span:sub(body_at, body_at + size - 1)) or NONE
+    local key = headers.get(head, "call-id") .. headers.get(head, "cseq")
+    local request = status and requests[key]
+    local parts, is_short = read_body(span, head, body_at)
+    if request and parts == NONE and not (has_warning or is_cut or is_short) then return message.show_empty_response(span, request) end
+
+    local found = { span = span, parts = parts, cut = is_cut or is_short, request = request }
+    if status then found.status = tonumber(status) end
     local has_mcdata_warning
-    if has_warning then found.warnings, has_mcdata_warning = warnings(head, span) end
-    if not (names_mcdata or found.request or has_mcdata_warning or message.has_mcdata(found.parts)) then return nil end
+    if has_warning then found.warnings, has_mcdata_warning = read_warnings(head) end
+    if not (names_mcdata or request or has_mcdata_warning or message.has_mcdata(parts)) then return nil end
 
-    local summary, parties = message.show(root, found, pinfo)
+    local summary, parties = message.show(found, pinfo)
     if not status and (requests[key] or NONE) == NONE then requests[key] = parties or NONE end
-    return summary, found.parts
+    return summary, parts
 end
 
 return sip
@@ -1905,21 +2204,21 @@ end)()
 modules.sip_framer = (function()
 -- Cuts a TCP stream into SIP messages (RFC 3261 18.3).
 
-local mime = require("mime")
+local headers = require("headers")
 
 local sip_framer = {}
 
 local MAX_HEAD, MAX_MESSAGE = 256 * 1024, 16 * 1024 * 1024
 local STATUS_LINE, REQUEST_LINE = "^SIP/2%.0 +%d%d%d[ \r\n]", "^%u+ %S+ +SIP/2%.0\r?\n"
 local METHODS = "MESSAGE INVITE ACK BYE CANCEL REGISTER PUBLISH SUBSCRIBE NOTIFY REFER INFO UPDATE PRACK OPTIONS"
--- How much of a first line that is not yet whole is kept while a start is sought.
+-- While the framer searches for the start of a message, it keeps this many octets, because a start line may be incomplete.
 local KEPT = 512
 
 function sip_framer.is_start(octets, at)
     return (octets:find(STATUS_LINE, at) or octets:find(REQUEST_LINE, at)) ~= nil
 end
 
--- Where a message starts, at `at` or later. A body need not end with a line end, so this may be in the middle of a line.
+-- Finds the start of a message from `at`. It may be in the middle of a line, because a body does not always end with a line end.
 function sip_framer.find_start(octets, at)
     at = at or 1
     local from = at
@@ -1943,12 +2242,12 @@ function sip_framer.new()
     return { held = {}, size = 0, needed = 0 }
 end
 
--- The length of the message that starts at `at`, or nil if its header fields are not yet whole.
+-- The length of the message that starts at `at`, or nil if its header fields are not complete yet.
 local function length_at(octets, at)
     local _, head_end = octets:find("\n\r\n", at, true)
     if not head_end and not octets:find("\n\n", at, true) then return nil end
-    local head, body_at = mime.head(octets:sub(at, head_end or at + MAX_HEAD))
-    local length = mime.get(head, "content-length")
+    local head, body_at = headers.read(octets:sub(at, head_end or at + MAX_HEAD))
+    local length = headers.get(head, "content-length")
     return body_at - 1 + (#length <= 12 and tonumber(length:match("^%d+$") or "") or 0)
 end
 
@@ -1983,14 +2282,17 @@ return sip_framer
 end)()
 
 modules.msrp = (function()
--- Frames MSRP and joins its chunks (RFC 4975). Wireshark's own dissector joins no chunks and, in 4.0, reads one message a segment.
+-- Frames MSRP and joins its chunks (RFC 4975).
+-- Wireshark's own dissector does not join chunks, and in 4.0 it reads only one message in each segment.
 
+local headers = require("headers")
 local mime = require("mime")
 
 local msrp = {}
 
--- The most octets that one stream holds of an unfinished frame, and of unfinished messages.
+-- The limit in octets for an unfinished frame of a stream, and also for all its unfinished messages together.
 local MAX_HELD = 16 * 1024 * 1024
+-- Each chunk counts as this many extra octets, so that tiny chunks cannot use unlimited memory.
 local CHUNK_COST = 128
 local START_LINE = "MSRP ([%w.+%%=-]+) [%u%d]"
 
@@ -2002,29 +2304,29 @@ function msrp.is_start(octets)
     return octets:find("^" .. START_LINE) ~= nil
 end
 
--- After a hole, the unfinished messages of the `earlier` state go on.
+-- After a gap in the stream, the new state keeps the unfinished messages of the `earlier` state.
 function msrp.new(earlier)
     return { held = {}, size = 0, messages = earlier and earlier.messages or { unfinished = {}, cost = 0 } }
 end
 
 local function may_hold_mcdata(content_type)
-    local media_type = mime.media_type(content_type)
+    local media_type = mime.format(content_type, "", "").media_type
     return media_type:find("^multipart/") or media_type:find("mcdata", 1, true) and not media_type:find("mcdata%-file$")
 end
 
--- Takes in a chunk, and gives the whole message if that completes it.
+-- Stores a chunk. Returns the whole message if the chunk completes it.
 local function join(messages, head, chunk, flag)
-    local content_type, is_alone = mime.get(head, "content-type"), next(messages.unfinished) == nil
+    local content_type, is_alone = headers.get(head, "content-type"), next(messages.unfinished) == nil
     if is_alone and not may_hold_mcdata(content_type) then return nil end
-    local offset = math.max(tonumber(mime.get(head, "byte-range"):match("^%d+") or "1") - 1, 0)
+    local offset = math.max(tonumber(headers.get(head, "byte-range"):match("^%d+") or "1") - 1, 0)
     if is_alone and offset == 0 and flag == "$" then
-        return { content_type = content_type, transfer_encoding = mime.get(head, "content-transfer-encoding"), octets = chunk }
+        return { content_type = content_type, transfer_encoding = headers.get(head, "content-transfer-encoding"), octets = chunk }
     end
-    local key = mime.get(head, "to-path") .. " " .. mime.get(head, "from-path") .. " " .. mime.get(head, "message-id")
+    local key = headers.get(head, "to-path") .. " " .. headers.get(head, "from-path") .. " " .. headers.get(head, "message-id")
     local message = messages.unfinished[key]
     if not message and not may_hold_mcdata(content_type) then return nil end
     message = message or { ahead = {}, pieces = {}, size = 0, cost = 0, content_type = content_type }
-    message.transfer_encoding = message.transfer_encoding or mime.get(head, "content-transfer-encoding")
+    message.transfer_encoding = message.transfer_encoding or headers.get(head, "content-transfer-encoding")
     messages.unfinished[key], messages.cost = nil, messages.cost - message.cost
     message.cost = message.cost + #chunk + CHUNK_COST
     if offset < message.size then chunk, offset = chunk:sub(math.floor(message.size - offset) + 1), message.size end
@@ -2046,7 +2348,7 @@ local function join(messages, head, chunk, flag)
     end
 end
 
--- Finds the end-line. Gives the position of the line feed before it, its flag, and where the next frame starts.
+-- Finds the end-line. Returns the position of the line feed before it, its flag, and where the next frame starts.
 local function end_line(octets, marker, at)
     while true do
         local from, to = octets:find(marker, at, true)
@@ -2058,7 +2360,7 @@ local function end_line(octets, marker, at)
 end
 
 -- Adds each message that `data` completes to `done`, with its `content_type`, `transfer_encoding` and `octets`.
--- Until an end-line shows, the octets are only collected.
+-- The octets are only collected until an end-line arrives.
 function msrp.feed(stream, data, done)
     table.insert(stream.held, data)
     stream.size = stream.size + #data
@@ -2067,12 +2369,12 @@ function msrp.feed(stream, data, done)
         stream.recent = recent:sub(-#stream.marker - 3)
         if not end_line(recent, stream.marker, 1) then return end
     end
-    local octets, at = stream.size <= MAX_HELD and table.concat(stream.held) or data, 1
+    local octets, at = stream.held[2] and stream.size <= MAX_HELD and table.concat(stream.held) or data, 1
     stream.marker = nil
     while true do
         local from, _, identifier = octets:find(START_LINE, at)
         if not from then
-            -- A start line may be on its way.
+            -- The last octets may be the first part of a start line.
             at = math.max(at, #octets - 80)
             break
         end
@@ -2084,20 +2386,20 @@ function msrp.feed(stream, data, done)
         end
         if octets:find("^MSRP %S+ SEND", from) then
             local frame = octets:sub(from, last)
-            local head, body_at = mime.head(frame)
+            local head, body_at = headers.read(frame)
             done[#done + 1] = join(stream.messages, head, frame:sub(body_at, frame:sub(-2) == "\r\n" and -3 or -2), flag)
         end
         at = after
     end
-    stream.held = { octets:sub(at) }
-    stream.size = #stream.held[1]
+    local rest = octets:sub(at)
+    stream.held, stream.size = rest ~= "" and { rest } or {}, #rest
 end
 
 return msrp
 end)()
 
 modules.streams = (function()
--- Knows TCP streams of SIP and MSRP by their first line, puts their segments in order, and has their messages framed.
+-- Recognises a TCP stream of SIP or MSRP by its first line, puts its segments in order, and passes them to a framer.
 -- A framer has `is_start(octets)`, `find_start(octets)`, `new()`, which makes its state, and `feed(state, octets, done)`.
 
 local msrp = require("msrp")
@@ -2109,16 +2411,16 @@ local MAX_SEGMENTS_AHEAD = 64
 local MAX_FIRST_LINE = 8192
 local WRAP = 4294967296
 
--- By direction of a connection. A stream has no `framer` until its first line is whole.
+-- One stream for each direction of a connection. A stream has no `framer` until its first line is complete.
 local by_key = {}
--- By frame number: the messages that it completes. Wireshark dissects a frame many times, and in any order after the first.
+-- By frame number: the messages that it completes. After the first pass, Wireshark dissects frames again in any order.
 local completed = {}
 
 function streams.reset()
     by_key, completed = {}, {}
 end
 
--- Collects the first line, and gives all octets so far once it shows the protocol.
+-- Collects octets until the first line is complete. Then it chooses the framer and returns all collected octets.
 local function recognise(stream, data)
     local start = (stream.start .. data):gsub("^[\r\n]+", "")
     if not start:find("\n", 1, true) then
@@ -2137,12 +2439,12 @@ local function feed(stream, data, done)
     if stream.framer then stream.framer.feed(stream.state, data, done) end
 end
 
--- How far a sequence number is past the one that is due.
+-- How far a sequence number is ahead of the next expected one. It is negative for a retransmission.
 local function lead(stream, sequence)
     return (sequence - stream.next + 0x80000000) % WRAP - 0x80000000
 end
 
--- Adds a segment to those that wait, and feeds all that are now in order.
+-- Adds a segment to the waiting ones, and passes all that are now in order to the framer.
 local function put_in_order(stream, sequence, data, done)
     local ahead = stream.ahead
     if #ahead < MAX_SEGMENTS_AHEAD or lead(stream, sequence) <= 0 then ahead[#ahead + 1] = { sequence = sequence, data = data } end
@@ -2161,8 +2463,8 @@ local function put_in_order(stream, sequence, data, done)
     end
 end
 
--- Goes on from a message that starts after a hole. What came before it is kept as `earlier`, in case the hole is filled after all.
-local function skip_hole(stream, sequence)
+-- Continues at a message that starts after a gap. The old state is kept as `earlier`, because the missing segment may still arrive.
+local function skip_gap(stream, sequence)
     local earlier = { framer = stream.framer, state = stream.state, next = stream.next, ahead = {}, limit = sequence }
     local waiting = stream.ahead
     stream.earlier, stream.state, stream.next, stream.ahead = earlier, stream.framer.new(stream.state), sequence, {}
@@ -2179,7 +2481,7 @@ local function feed_segment(stream, sequence, data, done)
         stream.is_other = is_full
     elseif lead(stream, sequence) > 0 then
         local start = stream.framer.find_start(data) or is_full and 1
-        if start then segments = skip_hole(stream, (sequence + start - 1) % WRAP) end
+        if start then segments = skip_gap(stream, (sequence + start - 1) % WRAP) end
     end
     segments[#segments + 1] = { sequence = sequence, data = data }
     for _, segment in ipairs(segments) do
@@ -2203,7 +2505,7 @@ function streams.is_idle()
     return next(by_key) == nil
 end
 
--- Gives the messages that a frame completes, and their framer. `sequence` is nil for octets that TLS has already put in order.
+-- Returns the messages that a frame completes, and their framer. `sequence` is nil for octets that TLS has already put in order.
 function streams.messages(key, frame, data, sequence)
     local stream = by_key[key] or { start = "", next = sequence, ahead = {}, first_frame = frame, frame = 0 }
     if frame > stream.frame then
@@ -2216,7 +2518,7 @@ function streams.messages(key, frame, data, sequence)
     return completed[frame] or {}, stream.framer
 end
 
--- Frees the messages of a frame, because Wireshark finds the same ones by itself.
+-- Frees the stored messages of a frame. Call it if Wireshark finds the same messages itself.
 function streams.leave_to_wireshark(frame)
     completed[frame] = { is_left = true }
 end
@@ -2254,7 +2556,7 @@ local OUTCOMES = {
 }
 
 local function add_number(tree, name, digits)
-    if #digits <= 9 then fields.infer(tree, name, tonumber(digits)) end
+    if #digits <= 9 then fields.add_generated(tree, name, tonumber(digits)) end
 end
 
 local function add_evidence(item, heading)
@@ -2266,14 +2568,14 @@ end
 local function show_finding(tree, heading, words)
     local severity, rule, citation, role, party = heading:match("^(%a+) (%S+) %(([^)]*)%) by ([^;@]*) @ ([^;]+)")
     if not SEVERITIES[severity] then return nil end
-    local item = fields.infer(tree, "finding", words)
+    local item = fields.add_generated(tree, "finding", words)
     local document, clause = citation:match("^(%u+ [%d.]+) ?([^,]*)")
-    fields.infer(item, "finding.severity", severity)
-    fields.infer(item, "finding.rule", rule)
-    if document then fields.infer(item, "finding.document", document) end
-    if clause and clause ~= "" then fields.infer(item, "finding.clause", clause) end
-    fields.infer(item, "finding.role", role)
-    fields.infer(item, "finding.party", party)
+    fields.add_generated(item, "finding.severity", severity)
+    fields.add_generated(item, "finding.rule", rule)
+    if document then fields.add_generated(item, "finding.document", document) end
+    if clause and clause ~= "" then fields.add_generated(item, "finding.clause", clause) end
+    fields.add_generated(item, "finding.role", role)
+    fields.add_generated(item, "finding.party", party)
     add_evidence(item, heading)
     SEVERITIES[severity](item, rule .. " (" .. citation .. "): " .. words)
     return severity .. " " .. rule
@@ -2282,34 +2584,34 @@ end
 local function show_diagnosis(tree, heading, words)
     local outcome = heading:match("^%a+")
     if not OUTCOMES[outcome] then return nil end
-    local item = fields.infer(tree, "diagnosis", words)
-    fields.infer(item, "diagnosis.outcome", outcome)
+    local item = fields.add_generated(tree, "diagnosis", words)
+    fields.add_generated(item, "diagnosis.outcome", outcome)
     local code = heading:match("^%a+ %(([%w-]+)%)")
-    if code then fields.infer(item, "diagnosis.code", code) end
+    if code then fields.add_generated(item, "diagnosis.code", code) end
     add_evidence(item, heading)
     OUTCOMES[outcome](item, words)
     return outcome
 end
 
--- `heading` is as `recipient not-reached (code)`, where the code is optional.
+-- `heading` has the form `recipient not-reached (code)`, where the code is optional.
 local function show_recipient(tree, heading, user)
     local result = heading:match("^recipient ([%w-]+)")
     if not result then return end
-    local item, code = fields.infer(tree, "recipient", result .. " " .. user), heading:match(" %(([%w-]+)%)$")
-    fields.infer(item, "recipient.user", user)
-    fields.infer(item, "recipient.result", result)
-    if code then fields.infer(item, "recipient.code", code) end
+    local item, code = fields.add_generated(tree, "recipient", result .. " " .. user), heading:match(" %(([%w-]+)%)$")
+    fields.add_generated(item, "recipient.user", user)
+    fields.add_generated(item, "recipient.result", result)
+    if code then fields.add_generated(item, "recipient.code", code) end
 end
 
--- A comment is `<prefix>flow N`, then for a verdict `, <heading>: <words>`. Gives a short label for each verdict.
-return function(root, comments)
+-- A comment starts with `<prefix>flow N`. For a verdict, `, <heading>: <words>` follows. Returns a short label for each verdict.
+return function(comments)
     local tree, flows, labels = nil, {}, {}
     for _, comment in ipairs(comments) do
         local line = text.brief(text.utf8(comment.value), 4000)
         local is_ours = line:sub(1, #tables.comment_prefix) == tables.comment_prefix
         local flow, rest = line:match("^flow (%d+)(.*)", #tables.comment_prefix + 1)
         if is_ours and flow then
-            tree = tree or root:add(fields.proto):set_text("Verdicts (mcxray)")
+            tree = tree or fields.add_protocol_item():set_text("Verdicts (mcxray)")
             if not flows[flow] then add_number(tree, "flow", flow) end
             flows[flow] = true
             local heading, words = rest:match("^, (.-): (.*)")
@@ -2326,8 +2628,8 @@ end
 end)()
 
 modules.main = (function()
--- Runs after Wireshark's own dissectors and takes the messages from what they found, so it displaces none of them.
--- SIP and MSRP over TCP are framed here, because Wireshark goes by the port and does not always reassemble them.
+-- The plugin is a postdissector: it runs after Wireshark's own dissectors and reads the messages that they found.
+-- It frames SIP and MSRP over TCP itself, because Wireshark chooses a dissector by the port and does not always reassemble them.
 
 local Parties = require("parties")
 local Span = require("span")
@@ -2342,25 +2644,25 @@ local sip_framer = require("sip_framer")
 local streams = require("streams")
 
 local FIRST_X11_PORT, LAST_X11_PORT = 6000, 6063
--- How many octets of a segment tell whether it may start a message.
+-- This many octets are enough to tell whether a segment may start a message.
 local START_LENGTH = 12
 local OFF_NETWORK_PORT = 8809
 -- The first octet of an off-network datagram that holds an MCData message (TS 24.379 15.2.2).
 local MCDATA_MESSAGE_CARRIER = 0x15
 
 local proto = fields.proto
--- Takes the place of X11 on a connection that has turned out to carry SIP.
+-- Replaces the X11 dissector on a connection that carries SIP.
 local sip_stream = Proto("mcxray_sip_stream", "SIP over TCP (mcxray)")
 local sip_messages, comments = Field.new("sip"), Field.new("frame.comment")
 local http_bodies, http_types = Field.new("http.file_data"), Field.new("http.content_type")
 local tcp_payloads, tcp_streams, tcp_sequences = Field.new("tcp.payload"), Field.new("tcp.stream"), Field.new("tcp.seq_raw")
 local udp_payloads = Field.new("udp.payload")
 
--- The MSRP that TLS has decrypted in the frame at hand.
+-- The MSRP that Wireshark's TLS dissector has decrypted in the current frame.
 local decrypted = {}
 local fills_info_column
 
--- The last is the innermost, if there are tunnels.
+-- The last occurrence of a field. If there are tunnels, that is the innermost one.
 local function last(...)
     local count = select("#", ...)
     return count > 0 and (select(count, ...)) or nil
@@ -2370,48 +2672,47 @@ local function direction(pinfo)
     return tostring(pinfo.src) .. " " .. pinfo.src_port .. " " .. tostring(pinfo.dst) .. " " .. pinfo.dst_port
 end
 
-local function show_body(root, pinfo, described, span)
-    local parts = mime.parts(described, span)
-    return message.has_mcdata(parts) and message.show(root, { span = span, parts = parts }, pinfo) or nil
+local function show_body(pinfo, content_type, transfer_encoding, span)
+    local parts = mime.parts(mime.format(content_type, transfer_encoding, ""), span, 1)
+    return message.has_mcdata(parts) and message.show({ span = span, parts = parts }, pinfo) or nil
 end
 
--- Gives whether Wireshark has found any SIP.
-local function show_sip(root, pinfo, summaries)
-    local found = { sip_messages() }
-    for index = 1, #found do
-        local span, is_cut = Span.of_field(found[index])
-        summaries[#summaries + 1] = sip.show(root, span, is_cut, pinfo)
+-- Shows the SIP messages that Wireshark has found, which are the further arguments. Returns whether there are any.
+local function show_sip(pinfo, summaries, ...)
+    local count = select("#", ...)
+    for index = 1, count do
+        local span, is_cut = Span.of_field((select(index, ...)))
+        summaries[#summaries + 1] = sip.show(span, is_cut, pinfo)
     end
-    return found[1] ~= nil
+    return count > 0
 end
 
-local function show_http(root, pinfo, summaries)
-    local bodies = { http_bodies() }
-    if not bodies[1] then return end
-    local types = { http_types() }
+local function show_http(pinfo, summaries)
+    if not http_bodies() then return end
+    local bodies, types = { http_bodies() }, { http_types() }
     for index, body in ipairs(bodies) do
         local content_type = types[#types == #bodies and index or #types]
         content_type = content_type and content_type.value or ""
         if content_type:lower():find("^multipart/") or content_type:lower():find("mcdata", 1, true) then
-            local described = { content_type = content_type, transfer_encoding = "" }
-            summaries[#summaries + 1] = show_body(root, pinfo, described, (Span.of_field(body)))
+            summaries[#summaries + 1] = show_body(pinfo, content_type, "", (Span.of_field(body)))
         end
     end
 end
 
--- A message's place in the segment, or else a tab of its own in the bytes pane.
-local function place(segment, octets, name)
+-- The span of a message. If the message is not inside this segment, it gets its own tab in the bytes pane.
+local function locate(segment, octets, name)
     local from, to = (segment and segment.octets or ""):find(octets, 1, true)
     return segment and from and segment:sub(from, to) or Span.derived(octets, name)
 end
 
-local function show_msrp(root, pinfo, summaries, messages, segment)
+local function show_msrp(pinfo, summaries, messages, segment)
     for _, found in ipairs(messages) do
-        summaries[#summaries + 1] = show_body(root, pinfo, found, place(segment, found.octets, "Reassembled MSRP message"))
+        local span = locate(segment, found.octets, "Reassembled MSRP message")
+        summaries[#summaries + 1] = show_body(pinfo, found.content_type, found.transfer_encoding, span)
     end
 end
 
--- Shows the SIP messages that were framed here. One that Wireshark has not found is given to its SIP dissector too.
+-- Shows the SIP messages that were framed here. If Wireshark has missed one, its SIP dissector is also called for it.
 local function show_framed_sip(root, pinfo, summaries, messages, segment)
     local dissected, found, is_same = {}, { sip_messages() }, true
     for _, field in ipairs(found) do
@@ -2421,22 +2722,22 @@ local function show_framed_sip(root, pinfo, summaries, messages, segment)
     for _, octets in ipairs(messages) do
         local span = dissected[octets]
         if not span then
-            span, is_same = place(segment, octets, "Reassembled SIP message"), false
+            span, is_same = locate(segment, octets, "Reassembled SIP message"), false
             if not summaries.has_cleared then pinfo.cols.info:set("") end
             summaries.has_cleared = true
             local dissector = Dissector.get("sip")
-            pcall(dissector.call, dissector, span:real_range("Reassembled SIP message"):tvb(), pinfo, root)
+            pcall(dissector.call, dissector, span:whole_range("Reassembled SIP message"):tvb(), pinfo, root)
         end
-        local summary, parts = sip.show(root, span, false, pinfo)
+        local summary, parts = sip.show(span, false, pinfo)
         summaries[#summaries + 1] = summary
         for _, part in ipairs(parts or {}) do
-            if part.media_type == "message/sip" then summaries[#summaries + 1] = sip.show(root, part.span, false, pinfo) end
+            if part.format.media_type == "message/sip" then summaries[#summaries + 1] = sip.show(part, false, pinfo) end
         end
     end
     if is_same and #found == #messages then streams.leave_to_wireshark(pinfo.number) end
 end
 
--- SIP in a datagram whose port Wireshark gives to another protocol, as 5072 to AYIYA.
+-- Shows SIP on a UDP port that Wireshark gives to another protocol. For example, it gives 5072 to AYIYA.
 local function show_unclaimed_datagram(root, pinfo, summaries)
     local payload = last(udp_payloads())
     if not (payload and streams.may_start(Span.of_field(payload, START_LENGTH).octets)) then return end
@@ -2448,7 +2749,7 @@ local function is_x11_port(port)
     return port >= FIRST_X11_PORT and port <= LAST_X11_PORT
 end
 
--- Gives whether the frame has been dealt with.
+-- Returns true if nothing more must be done for this frame.
 local function show_tcp(root, pinfo, summaries, payload)
     local segment = not streams.is_idle() and Span.of_field(payload)
     local may_start = streams.may_start((segment or Span.of_field(payload, START_LENGTH)).octets:sub(1, START_LENGTH))
@@ -2462,38 +2763,39 @@ local function show_tcp(root, pinfo, summaries, payload)
     segment = segment or Span.of_field(payload)
     local messages, framer = streams.messages(key, pinfo.number, segment.octets, sequence.value)
     if framer == msrp then
-        show_msrp(root, pinfo, summaries, messages, segment)
+        show_msrp(pinfo, summaries, messages, segment)
         return true
     end
     if framer ~= sip_framer or messages.is_left then return false end
     if is_x11_port(src_port) or is_x11_port(dst_port) then pinfo.conversation = sip_stream end
-    -- What the snap length has cut is never completed, and Wireshark shows the start of it.
+    -- A message that the snap length has cut is never completed. In that case, use the start that Wireshark has found.
     if not messages[1] then return pinfo.caplen == pinfo.len end
     show_framed_sip(root, pinfo, summaries, messages, segment)
     return true
 end
 
-local function show_off_network(root, pinfo, summaries)
+local function show_off_network(pinfo, summaries)
     local payload = last(udp_payloads())
     local span = payload and Span.of_field(payload)
     if not span or span.octets:byte() ~= MCDATA_MESSAGE_CARRIER then return end
-    local parts = { { media_type = "application/vnd.3gpp.mcdata-signalling", span = span:sub(2) } }
+    local part = span:sub(2)
+    part.format = mime.format("application/vnd.3gpp.mcdata-signalling", "", "")
     pinfo.cols.protocol:set("MCData")
-    summaries[#summaries + 1] = message.show(root, { span = span, parts = parts, cut = pinfo.caplen < pinfo.len }, pinfo)
+    summaries[#summaries + 1] = message.show({ span = span, parts = { part }, cut = pinfo.caplen < pinfo.len }, pinfo)
 end
 
 local function show_messages(root, pinfo, summaries)
     local tcp_payload = last(tcp_payloads())
     if decrypted[1] then
         local messages, framer = streams.messages(direction(pinfo), pinfo.number, table.concat(decrypted))
-        if framer == msrp then show_msrp(root, pinfo, summaries, messages) end
+        if framer == msrp then show_msrp(pinfo, summaries, messages) end
     elseif tcp_payload and show_tcp(root, pinfo, summaries, tcp_payload) then
         return
     end
-    if show_sip(root, pinfo, summaries) then return end
-    if pinfo.dst_port == OFF_NETWORK_PORT then show_off_network(root, pinfo, summaries) end
+    if show_sip(pinfo, summaries, sip_messages()) then return end
+    if pinfo.dst_port == OFF_NETWORK_PORT then show_off_network(pinfo, summaries) end
     if not tcp_payload then show_unclaimed_datagram(root, pinfo, summaries) end
-    show_http(root, pinfo, summaries)
+    show_http(pinfo, summaries)
 end
 
 function sip_stream.dissector(tvb, pinfo, root)
@@ -2505,21 +2807,21 @@ end
 -- Wireshark calls it for each file, and again when a preference changes.
 function proto.init()
     fills_info_column = proto.prefs.info_column
-    for _, module in ipairs({ Parties, links, sip, streams }) do
+    for _, module in ipairs({ Parties, fields, links, sip, streams }) do
         module.reset()
     end
 end
 
 function proto.dissector(_, pinfo, root)
     local summaries = {}
-    fields.begin_frame(root, pinfo)
+    fields.begin_frame(root, pinfo, pinfo.number)
     if decrypted[1] and decrypted.frame ~= pinfo.number then decrypted = {} end
-    -- An ICMP error only quotes a packet.
+    -- The packet inside an ICMP error is only a copy.
     if not pinfo.in_error_pkt then
         show_messages(root, pinfo, summaries)
     end
     if decrypted[1] then decrypted = {} end
-    local labels = comments() and show_verdicts(root, { comments() })
+    local labels = comments() and show_verdicts({ comments() })
     if not (summaries[1] or labels) or not fills_info_column then return end
     if not (labels or summaries[2]) then
         if summaries[1] ~= "" then pinfo.cols.info:prepend(summaries[1] .. " | ") end
@@ -2532,7 +2834,7 @@ function proto.dissector(_, pinfo, root)
     if words[1] then pinfo.cols.info:prepend(table.concat(words, " ") .. " | ") end
 end
 
--- Only looks on: it claims no record, so other dissectors still get their turn.
+-- Collects decrypted MSRP. It always returns false, so other dissectors still get the TLS record.
 proto:register_heuristic("tls", function(tvb, pinfo)
     if decrypted.frame ~= pinfo.number then decrypted = { frame = pinfo.number } end
     local start = tvb:len() > 0 and tvb:raw(0, math.min(#"MSRP ", tvb:len()))

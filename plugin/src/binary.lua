@@ -1,5 +1,6 @@
--- Walks a binary message by its table (TS 24.282 15.1, 15.2.1; TS 24.379 annex I).
--- A message has `spec`, `elements` and `flaws`. An element has `ie` (nil if it is unknown), `from`, `value_from`, `to` and `value`.
+-- Decodes a binary message with the table of its IEs (TS 24.282 15.1, 15.2.1; TS 24.379 annex I).
+-- A message has `spec`, `elements`, `flaws`, and `first`, which holds the first element of each IE.
+-- An element has `ie` (nil if the IE is unknown), `from`, `value_from`, `to` and `value`.
 
 local tables = require("tables")
 local text = require("text")
@@ -10,7 +11,7 @@ local IES = tables.ies
 local MAX_ELEMENTS = 1024
 local SHORT_LENGTH, LONG_LENGTH = "short", "long"
 
--- These do not follow the rule for skipping unknown IEs, so their own format is used in any message.
+-- These IEs do not follow the rule for skipping an unknown IE. So their own format is used, even in a message that does not list them.
 local IRREGULAR = {}
 for _, ie in pairs(IES) do
     if ie.iei and (ie.iei >= 0x21 and ie.iei <= 0x23 or ie.iei >= 0x51 and ie.iei <= 0x53) then IRREGULAR[ie.iei] = ie end
@@ -45,7 +46,7 @@ local function check_value(message, element)
     end
 end
 
--- Reads an IE that starts at `from` and whose length or value starts at `at`. Gives where the next starts, or nil if it is cut.
+-- Reads an IE that starts at `from` and whose length or value starts at `at`. Returns where the next starts, or nil if it is cut.
 local function read(message, ie, from, at, format)
     local octets, length = message.octets, format
     if format == SHORT_LENGTH or format == LONG_LENGTH then
@@ -92,7 +93,8 @@ local function read_plain(message, spec)
     end
 end
 
--- Nothing signals the optional Signalling algorithm; it is taken as present if only then the length fits (TS 33.180 8.5.4.1).
+-- No flag tells whether the optional Signalling algorithm is present (TS 33.180 8.5.4.1).
+-- It is taken as present if the length of the ciphertext is right only with it.
 local function read_protected(message)
     local octets = message.octets
     local function fits(at) return at + 2 + text.number(octets:sub(at + 1, at + 2)) == #octets end
@@ -108,7 +110,7 @@ local function new(octets)
     return { octets = octets, elements = {}, first = {}, flaws = {} }
 end
 
-local function decode(octets)
+function binary.decode(octets)
     local message, octet = new(octets), octets:byte()
     if not octet then
         note(message, "the message ends too early", 1)
@@ -118,27 +120,24 @@ local function decode(octets)
         note(message, "the message type is reserved", 1, 1)
     else
         message.spec, message.authenticated, message.protected = tables.messages[octet % 64], octet >= 128, octet % 128 >= 64
-        -- No identifiers are assigned to the fields of an authenticated message.
+        -- The fields of an authenticated message have no assigned IEIs, so they cannot be read.
         if not message.authenticated then (message.protected and read_protected or read_plain)(message, message.spec) end
     end
     return message
 end
 
--- Every hop of a flow has the same octets, so the result is shared and must not be changed.
-binary.decode = text.remembering(decode)
-
--- Decodes base64 text that stands where a binary message should, or gives nil. A letter has the "protected" bit set,
--- so the text would otherwise look like a protected message.
+-- Decodes a binary message that was sent as base64 text with no Content-Transfer-Encoding. Returns nil for anything else.
+-- An ASCII letter has the "protected" bit set, so without this the text would look like a protected message.
 function binary.decode_undeclared_base64(coded)
     local SHORTEST = 8
     local plain = #coded >= SHORTEST and coded:match("^[A-Za-z0-9+/=%s]*()") > #coded and text.base64(coded)
-    local message = plain and decode(plain)
+    local message = plain and binary.decode(plain)
     if not (message and message.spec) then return nil end
     table.insert(message.flaws, 1, { description = "it was sent as base64 text with no Content-Transfer-Encoding", from = 1, to = 0 })
     return message
 end
 
--- Decodes the value of a Security parameters and Payload IE, whose type octet means nothing.
+-- Decodes the value of a Security parameters and Payload IE. Its first octet, the message type, is ignored.
 function binary.decode_protected(octets)
     local message = new(octets)
     read_protected(message)

@@ -1,4 +1,5 @@
--- The protocol, its preferences, and the registry of its fields and expert infos.
+-- The protocol, its preferences, its fields and its expert infos.
+-- Adding a field to Wireshark's tree is slow, so a field is added only if a filter, a column or a view uses it.
 
 local tables = require("tables")
 
@@ -8,28 +9,85 @@ proto.prefs.info_column = Pref.bool("Summarise in the Info column", true, "Start
 
 local IS_INTERACTIVE = gui_enabled()
 
-local fields = { proto = proto }
+-- These are set for each frame:
+-- `is_used`: something uses the protocol or one of its fields.
+-- `are_any_used`: a field may be in use. It is false for the filter `mcxray`, which uses only the protocol.
+-- `needs_history`: the parties and the links of each message must be worked out and remembered.
+local fields = { proto = proto, is_used = false, are_any_used = false, needs_history = true }
+
+local NONE = {}
 local by_name, all_fields, all_experts = {}, {}, {}
 
--- Stands for every item of a tree that no view, filter or column reads. Building that tree would take most of the plugin's time.
-local unseen = { append_text = function() end }
-local handle, has_columns
-local last_frame = math.huge
+-- The fields whose values depend on other frames.
+local HISTORY_FIELDS = { "user", "group", "alias", "message_in", "disposition_in", "sent_again_in", "disposition_delay" }
 
--- Call it at the start of each frame. Where tshark only lists a frame, nothing but its summary and its expert info is needed.
--- In Wireshark, and in the first of two passes, which has no columns, what other frames need of it is still worked out.
-function fields.begin_frame(root, pinfo)
-    local frame = pinfo.number
-    if frame <= last_frame then handle, has_columns = Dissector.get("mcxray"), tostring(pinfo.cols.info) ~= "(info)" end
-    last_frame, fields.are_read, unseen.root = frame, root:referenced(handle), root
-    fields.summary_only = has_columns and not fields.are_read and not IS_INTERACTIVE
+-- Takes the place of an item that is not added to the tree.
+local SKIPPED = { append_text = function() end }
+
+-- The root of the current frame's tree, and the protocol item that was last added to it.
+local root, protocol_item
+-- The ProtoField of each field that is in use, by name.
+local used = NONE
+
+-- The same as `used`, but it asks Wireshark at each look-up.
+local ASK_WIRESHARK = setmetatable({}, {
+    __index = function(_, name) return root:referenced(by_name[name]) and by_name[name] end,
+})
+
+local dissector, has_columns, last_frame, is_use_fixed
+
+function fields.reset()
+    last_frame, is_use_fixed = math.huge, false
 end
 
--- The protocol's item for one message.
-function fields.tree(root, span)
-    if not fields.are_read then return unseen end
-    local range = span:range()
-    return range and root:add(proto, range) or root:add(proto)
+local function list_used_fields()
+    local list = {}
+    for name in pairs(by_name) do
+        list[name] = ASK_WIRESHARK[name] or nil
+    end
+    return next(list) and list or NONE
+end
+
+local function uses_history_field()
+    for _, name in ipairs(HISTORY_FIELDS) do
+        if used[name] then return true end
+    end
+    return false
+end
+
+-- Call this at the start of each frame. It finds out which fields are in use.
+function fields.begin_frame(tree, pinfo, frame)
+    -- The filters and columns of tshark cannot change during its first pass, so Wireshark is asked only once in that pass.
+    local is_first_batch_pass = not (IS_INTERACTIVE or pinfo.visited)
+    local is_new_pass = frame <= last_frame
+    root, protocol_item, last_frame = tree, nil, frame
+    if is_first_batch_pass and is_use_fixed then return end
+    is_use_fixed = is_first_batch_pass
+
+    if is_new_pass then dissector, has_columns = Dissector.get("mcxray"), tostring(pinfo.cols.info) ~= "(info)" end
+    fields.is_used = root:referenced(dissector)
+    if not fields.is_used then
+        used = NONE
+    elseif root.visible then
+        used = by_name
+    else
+        used = is_use_fixed and list_used_fields() or ASK_WIRESHARK
+    end
+    fields.are_any_used = used ~= NONE
+    -- A later pass may use other fields. In tshark, a pass that has columns is always the last.
+    local may_have_later_pass = IS_INTERACTIVE or not has_columns
+    fields.needs_history = may_have_later_pass or uses_history_field()
+end
+
+-- Adds the protocol item, even if nothing uses it. `range` may be nil.
+function fields.add_protocol_item(range)
+    protocol_item = range and root:add(proto, range) or root:add(proto)
+    return protocol_item
+end
+
+-- Adds the protocol item of one message.
+function fields.add_message(span)
+    return fields.is_used and fields.add_protocol_item(span:range()) or SKIPPED
 end
 
 -- Defines `mcxray.<name>`. `kind` names a constructor of ProtoField, which also gets the further arguments.
@@ -42,25 +100,33 @@ end
 function fields.expert(name, summary, group, severity)
     local info = ProtoExpert.new("mcxray." .. name, summary, expert.group[group], expert.severity[severity])
     all_experts[#all_experts + 1] = info
-    return function(item, message) (item == unseen and unseen.root:add(proto) or item):add_proto_expert_info(info, message or summary) end
+    return function(item, message)
+        if item == SKIPPED then item = protocol_item or fields.add_protocol_item() end
+        item:add_proto_expert_info(info, message or summary)
+    end
 end
 
 function fields.register()
     proto.fields, proto.experts = all_fields, all_experts
 end
 
--- Adds a field. Without a value it is read from the range; without a range nothing is highlighted.
-function fields.add(tree, name, range, value)
-    if tree == unseen then return unseen end
-    if range and value ~= nil then return tree:add(by_name[name], range, value) end
-    if range or value ~= nil then return tree:add(by_name[name], range or value) end
-    return tree:add(by_name[name])
+-- Adds a field that highlights the octets `from` to `to` of a span. If `value` is nil, Wireshark reads it from these octets.
+function fields.add(tree, name, span, from, to, value)
+    local field = used[name]
+    if not field then return SKIPPED end
+    if tree == SKIPPED then tree = protocol_item end
+    local range = span:range(from, to)
+    if range and value ~= nil then return tree:add(field, range, value) end
+    if range or value ~= nil then return tree:add(field, range or value) end
+    return tree:add(field)
 end
 
--- Adds a field whose value is worked out, not read.
-function fields.infer(tree, name, value)
-    if tree == unseen then return unseen end
-    local item = tree:add(by_name[name], value)
+-- Adds a field whose value is not in the packet. Wireshark shows it in square brackets.
+function fields.add_generated(tree, name, value)
+    local field = used[name]
+    if not field then return SKIPPED end
+    if tree == SKIPPED then tree = protocol_item end
+    local item = tree:add(field, value)
     item:set_generated()
     return item
 end

@@ -1,4 +1,4 @@
--- Shows one message of any carrier: its bodies, its warnings and whom it is about.
+-- Shows one SIP, MSRP, HTTP or off-network message: its bodies, its warnings and its parties.
 
 local Parties = require("parties")
 local fields = require("fields")
@@ -31,12 +31,10 @@ local VIEWS = {
 local message = {}
 
 local NONE = {}
--- The summaries of recent messages, by their binary parts. Every hop of a flow has the same ones.
-local MAX_SUMMARIES, MAX_SUMMARY_KEY = 1024, 4096
-local summaries, summary_count = {}, 0
+local MAX_SUMMARY, MAX_URI = 200, 80
 
 local function is_mcdata(part)
-    return part.media_type:find("^application/vnd%.3gpp%.mcdata%-")
+    return part.format.media_type:find("^application/vnd%.3gpp%.mcdata%-")
 end
 
 function message.has_mcdata(parts)
@@ -46,40 +44,49 @@ function message.has_mcdata(parts)
     return false
 end
 
-local function show_warning(tree, warning, context)
-    local item, meaning = fields.add(tree, "warning.code", warning.range, warning.code), tables.warning_meanings[warning.code]
-    fields.add(item, "warning.text", warning.range, warning.text)
-    if meaning then fields.infer(item, "warning.meaning", meaning) end
+-- What is collected about one message while its bodies are shown.
+-- `info` has the values of mcdata-info by element name, and `targets` has the URIs of the resource lists.
+local Context = {}
+Context.__index = Context
+
+local function new_context(found, pinfo)
+    -- The nils reserve room, because a table is slow to grow.
+    local context = {
+        pinfo = pinfo, is_cut = found.cut, parties = Parties.new(pinfo), info = {}, targets = {},
+        headline = nil, content = nil, purpose = nil,
+    }
+    return setmetatable(context, Context)
+end
+
+function Context:report_flaw(item, description)
+    -- If the capture has cut the message, the sender is not at fault.
+    if self.is_cut then return end
+    fields.malformed(item, description)
+    self.is_malformed = true
+end
+
+local function show_warning(tree, span, warning, context)
+    local item = fields.add(tree, "warning.code", span, warning.from, warning.to, warning.code)
+    local meaning = tables.warning_meanings[warning.code]
+    fields.add(item, "warning.text", span, warning.from, warning.to, warning.text)
+    if meaning then fields.add_generated(item, "warning.meaning", meaning) end
     warned(item, "Warning " .. warning.code .. (meaning and ": " .. meaning or ""))
     context.headline = context.headline or "warning " .. warning.text
 end
 
-local function show_part(tree, part, view, context)
-    local item = fields.add(tree, "body", part.span:range(), view and part.media_type or text.utf8(part.media_type))
-    if view then view(item, part, context) else context.other_body = text.utf8(part.media_type:match("mcdata%-([^+]*)")) end
-    if part.base64 and view == show_binary then in_base64(item) end
-end
-
--- The binary parts, and their octets as one text, if nothing else in a message can change a summary that they give.
-local function deciding_parts(found)
-    if found.warnings or found.cut or found.parts.flaw then return nil end
-    local binaries, key = {}, ""
-    -- The binary parts are usually the last, and without one the XML need not be looked at.
-    for index = #found.parts, 1, -1 do
-        local part = found.parts[index]
-        local view = VIEWS[part.media_type]
-        if view == show_binary and not part.base64 and #key + #part.span.octets < MAX_SUMMARY_KEY then
-            table.insert(binaries, 1, part)
-            key = key .. string.char(#part.span.octets % 256) .. part.span.octets
-        elseif view == show_binary or view and not (binaries[1] and xml_view.is_plain(part)) then
-            return nil
-        end
+local function show_part(tree, part, context)
+    local view = VIEWS[part.format.media_type]
+    if view then
+        local item = fields.add(tree, "body", part, nil, nil, part.format.media_type)
+        view(item, part, context)
+        if part.format.is_base64 and view == show_binary then in_base64(item) end
+    elseif is_mcdata(part) then
+        fields.add(tree, "body", part, nil, nil, text.utf8(part.format.media_type))
+        context.other_body = text.utf8(part.format.media_type:match("mcdata%-([^+]*)"))
     end
-    return binaries[1] and binaries, key
 end
 
-local function link_attempts(context, request)
-    local new_target = context.status == 300 and context.info["mcdata-request-uri"]
+local function link_attempts(context, new_target, request)
     if new_target and request and request.message_id then
         links.redirection(request.message_id, new_target, context.pinfo)
     elseif context.message_id and context.targets[1] then
@@ -87,69 +94,53 @@ local function link_attempts(context, request)
     end
 end
 
+local function join(words, more)
+    return words and more and words .. " " .. more or words or more
+end
+
 local function summary(context)
-    local words = { context.urgency }
-    words[#words + 1] = context.headline or not context.content and (context.detail or context.purpose or context.other_body) or nil
-    words[#words + 1] = context.content
-    words[#words + 1] = context.is_malformed and "(malformed)" or nil
-    return text.brief(table.concat(words, " "), 200)
+    local words = join(context.headline, context.content) or context.detail or context.purpose or context.other_body
+    words = join(context.urgency, words)
+    if context.is_malformed then words = join(words, "(malformed)") end
+    return words and text.brief(words, MAX_SUMMARY) or ""
 end
 
-local function new_context(found, pinfo)
-    local context = { pinfo = pinfo, status = found.status, parties = Parties.new(pinfo), info = {}, targets = {} }
-    -- What the capture cut off is no fault of the sender.
-    function context.flawed(item, description)
-        if found.cut then return end
-        fields.malformed(item, description)
-        context.is_malformed = true
-    end
-    return context
+-- Shows a response that has no body and no Warning. Returns its summary, which is empty.
+function message.show_empty_response(span, request)
+    Parties.show(request, fields.add_message(span))
+    return ""
 end
 
--- The summary of an ordinary message, without parsing its XML. Gives nil for any other message.
-local function quick_summary(tree, found, pinfo)
-    local binaries, key = deciding_parts(found)
-    if not binaries then return nil end
-    if summaries[key] then return summaries[key] end
-    local context = new_context(found, pinfo)
-    function context.flawed() context.is_malformed = true end
-    for _, part in ipairs(binaries) do
-        show_part(tree, part, show_binary, context)
-    end
-    if context.is_malformed or not context.headline then return nil end
-    if summary_count == MAX_SUMMARIES then summaries, summary_count = {}, 0 end
-    summaries[key], summary_count = summary(context), summary_count + 1
-    return summaries[key]
-end
-
--- `found` has `span` and `parts`, and may have `cut`, `status`, `warnings` and the parties of its `request`, with that `message_id`.
--- Gives its summary, which may be empty, and its parties unless only the summary is needed.
-function message.show(root, found, pinfo)
-    local tree = fields.tree(root, found.span)
-    local quick = fields.summary_only and quick_summary(tree, found, pinfo)
-    if quick then return quick end
+-- `found` has the `span` and the `parts` of the message. It may have `cut`, `status`, `warnings`, and `request`, which is the list of
+-- parties of the request that it answers. Returns the summary, which may be empty, and the parties if `fields.needs_history`.
+function message.show(found, pinfo)
+    local tree, parts, request = fields.add_message(found.span), found.parts, found.request
     local context = new_context(found, pinfo)
     for _, warning in ipairs(found.warnings or NONE) do
-        show_warning(tree, warning, context)
+        show_warning(tree, found.span, warning, context)
     end
-    for _, part in ipairs(found.parts) do
-        local view = VIEWS[part.media_type]
-        if view or is_mcdata(part) then show_part(tree, part, view, context) end
+    for index = 1, #parts do
+        show_part(tree, parts[index], context)
     end
-    if found.parts.flaw then context.flawed(tree, found.parts.flaw) end
+    if parts.flaw then context:report_flaw(tree, parts.flaw) end
     if found.cut then fields.cut(tree) end
-    xml_view.add_addressees(context)
-    if fields.summary_only then return summary(context) end
-    link_attempts(context, found.request)
-    context.parties.message_id = context.message_id
-    if found.request then context.parties:inherit(found.request) end
-    context.parties:show(tree)
-    local words = summary(context)
-    if words ~= "" then
-        tree:append_text(": " .. words)
-        fields.infer(tree, "summary", words)
+    local new_target = found.status == 300 and context.info["mcdata-request-uri"]
+    if new_target then context.detail = "redirected to " .. text.brief(new_target, MAX_URI) end
+
+    local parties = fields.needs_history and context.parties
+    if parties then
+        xml_view.add_addressees(context)
+        link_attempts(context, new_target, request)
+        parties.message_id = context.message_id
+        if request then parties:add_all(request) end
+        parties:show(tree)
     end
-    return words, context.parties
+    local words = summary(context)
+    if words ~= "" and fields.is_used then
+        tree:append_text(": " .. words)
+        fields.add_generated(tree, "summary", words)
+    end
+    return words, parties
 end
 
 return message

@@ -1,11 +1,14 @@
--- Frames MSRP and joins its chunks (RFC 4975). Wireshark's own dissector joins no chunks and, in 4.0, reads one message a segment.
+-- Frames MSRP and joins its chunks (RFC 4975).
+-- Wireshark's own dissector does not join chunks, and in 4.0 it reads only one message in each segment.
 
+local headers = require("headers")
 local mime = require("mime")
 
 local msrp = {}
 
--- The most octets that one stream holds of an unfinished frame, and of unfinished messages.
+-- The limit in octets for an unfinished frame of a stream, and also for all its unfinished messages together.
 local MAX_HELD = 16 * 1024 * 1024
+-- Each chunk counts as this many extra octets, so that tiny chunks cannot use unlimited memory.
 local CHUNK_COST = 128
 local START_LINE = "MSRP ([%w.+%%=-]+) [%u%d]"
 
@@ -17,29 +20,29 @@ function msrp.is_start(octets)
     return octets:find("^" .. START_LINE) ~= nil
 end
 
--- After a hole, the unfinished messages of the `earlier` state go on.
+-- After a gap in the stream, the new state keeps the unfinished messages of the `earlier` state.
 function msrp.new(earlier)
     return { held = {}, size = 0, messages = earlier and earlier.messages or { unfinished = {}, cost = 0 } }
 end
 
 local function may_hold_mcdata(content_type)
-    local media_type = mime.media_type(content_type)
+    local media_type = mime.format(content_type, "", "").media_type
     return media_type:find("^multipart/") or media_type:find("mcdata", 1, true) and not media_type:find("mcdata%-file$")
 end
 
--- Takes in a chunk, and gives the whole message if that completes it.
+-- Stores a chunk. Returns the whole message if the chunk completes it.
 local function join(messages, head, chunk, flag)
-    local content_type, is_alone = mime.get(head, "content-type"), next(messages.unfinished) == nil
+    local content_type, is_alone = headers.get(head, "content-type"), next(messages.unfinished) == nil
     if is_alone and not may_hold_mcdata(content_type) then return nil end
-    local offset = math.max(tonumber(mime.get(head, "byte-range"):match("^%d+") or "1") - 1, 0)
+    local offset = math.max(tonumber(headers.get(head, "byte-range"):match("^%d+") or "1") - 1, 0)
     if is_alone and offset == 0 and flag == "$" then
-        return { content_type = content_type, transfer_encoding = mime.get(head, "content-transfer-encoding"), octets = chunk }
+        return { content_type = content_type, transfer_encoding = headers.get(head, "content-transfer-encoding"), octets = chunk }
     end
-    local key = mime.get(head, "to-path") .. " " .. mime.get(head, "from-path") .. " " .. mime.get(head, "message-id")
+    local key = headers.get(head, "to-path") .. " " .. headers.get(head, "from-path") .. " " .. headers.get(head, "message-id")
     local message = messages.unfinished[key]
     if not message and not may_hold_mcdata(content_type) then return nil end
     message = message or { ahead = {}, pieces = {}, size = 0, cost = 0, content_type = content_type }
-    message.transfer_encoding = message.transfer_encoding or mime.get(head, "content-transfer-encoding")
+    message.transfer_encoding = message.transfer_encoding or headers.get(head, "content-transfer-encoding")
     messages.unfinished[key], messages.cost = nil, messages.cost - message.cost
     message.cost = message.cost + #chunk + CHUNK_COST
     if offset < message.size then chunk, offset = chunk:sub(math.floor(message.size - offset) + 1), message.size end
@@ -61,7 +64,7 @@ local function join(messages, head, chunk, flag)
     end
 end
 
--- Finds the end-line. Gives the position of the line feed before it, its flag, and where the next frame starts.
+-- Finds the end-line. Returns the position of the line feed before it, its flag, and where the next frame starts.
 local function end_line(octets, marker, at)
     while true do
         local from, to = octets:find(marker, at, true)
@@ -73,7 +76,7 @@ local function end_line(octets, marker, at)
 end
 
 -- Adds each message that `data` completes to `done`, with its `content_type`, `transfer_encoding` and `octets`.
--- Until an end-line shows, the octets are only collected.
+-- The octets are only collected until an end-line arrives.
 function msrp.feed(stream, data, done)
     table.insert(stream.held, data)
     stream.size = stream.size + #data
@@ -82,12 +85,12 @@ function msrp.feed(stream, data, done)
         stream.recent = recent:sub(-#stream.marker - 3)
         if not end_line(recent, stream.marker, 1) then return end
     end
-    local octets, at = stream.size <= MAX_HELD and table.concat(stream.held) or data, 1
+    local octets, at = stream.held[2] and stream.size <= MAX_HELD and table.concat(stream.held) or data, 1
     stream.marker = nil
     while true do
         local from, _, identifier = octets:find(START_LINE, at)
         if not from then
-            -- A start line may be on its way.
+            -- The last octets may be the first part of a start line.
             at = math.max(at, #octets - 80)
             break
         end
@@ -99,13 +102,13 @@ function msrp.feed(stream, data, done)
         end
         if octets:find("^MSRP %S+ SEND", from) then
             local frame = octets:sub(from, last)
-            local head, body_at = mime.head(frame)
+            local head, body_at = headers.read(frame)
             done[#done + 1] = join(stream.messages, head, frame:sub(body_at, frame:sub(-2) == "\r\n" and -3 or -2), flag)
         end
         at = after
     end
-    stream.held = { octets:sub(at) }
-    stream.size = #stream.held[1]
+    local rest = octets:sub(at)
+    stream.held, stream.size = rest ~= "" and { rest } or {}, #rest
 end
 
 return msrp

@@ -1,4 +1,4 @@
--- Shows the value of a Payload IE (TS 24.282 15.2.13).
+-- Lists the fields of the value of a Payload IE (TS 24.282 15.2.13).
 
 local fields = require("fields")
 local geo = require("geo")
@@ -11,60 +11,66 @@ fields.define("payload.text", "string", "Text")
 fields.define("payload.status", "string", "Enhanced status")
 fields.define("payload.data", "bytes", "Data")
 
-local QUOTED = 60
--- By IANA MIBenum.
+local MAX_CAPTION = 60
+-- The character sets of coded text, by their IANA MIBenum.
 local ENCODINGS = { [4] = "windows-1252", [1000] = "utf-16be", [1013] = "utf-16be", [1014] = "utf-16le", [1015] = "utf-16be" }
 
-local function show_text(tree, data, value)
-    fields.add(tree, "payload.text", data:range(), value)
-    return "'" .. text.brief(value, QUOTED) .. "'"
+local function add_text(add, from, to, value)
+    add("payload.text", from, to, value)
+    return "'" .. text.brief(value, MAX_CAPTION) .. "'"
 end
 
-local function plain_text(tree, data)
-    return show_text(tree, data, text.utf8(data.octets))
+local function plain_text(add, data)
+    return add_text(add, 1, #data, text.utf8(data))
 end
 
--- Each gives a caption, or nil if the data does not have the form of its type.
+-- One function for each content type. It gets the data, and `add(field name, from, to, value)` with positions in the data.
+-- It returns a caption, or nil if the data does not have the form of its type.
 local BY_TYPE = { TEXT = plain_text, HYPERLINKS = plain_text, FILEURL = plain_text }
 
-function BY_TYPE.LOCATION(tree, data)
-    if #data.octets ~= 6 then return nil end
-    local latitude, longitude = geo.latitude(text.number(data.octets:sub(1, 3))), geo.longitude(text.number(data.octets:sub(4)))
-    fields.add(tree, "latitude", data:range(1, 3), latitude)
-    fields.add(tree, "longitude", data:range(4, 6), longitude)
+function BY_TYPE.LOCATION(add, data)
+    if #data ~= 6 then return nil end
+    local latitude, longitude = geo.latitude(text.number(data:sub(1, 3))), geo.longitude(text.number(data:sub(4)))
+    add("latitude", 1, 3, latitude)
+    add("longitude", 4, 6, longitude)
     return ("location %.5f, %.5f"):format(latitude, longitude)
 end
 
--- Its coding is not stated: some send the id as text, some as a number.
-BY_TYPE["ENHANCED STATUS"] = function(tree, data)
-    local is_number = #data.octets <= 2 and data.octets:find("[^0-9]")
-    local status = is_number and ("%d"):format(text.number(data.octets)) or text.text_or_hex(data.octets)
-    fields.add(tree, "payload.status", data:range(), status)
-    return "status " .. text.brief(status, QUOTED)
+-- The specification does not give the coding. Some senders write the ID as text, and others as a number.
+BY_TYPE["ENHANCED STATUS"] = function(add, data)
+    local is_number = #data <= 2 and data:find("[^0-9]")
+    local status = is_number and ("%d"):format(text.number(data)) or text.text_or_hex(data)
+    add("payload.status", 1, #data, status)
+    return "status " .. text.brief(status, MAX_CAPTION)
 end
 
-BY_TYPE["LOCATION ALTITUDE"] = function(tree, data)
-    if #data.octets ~= 2 then return nil end
-    local metres = geo.altitude(text.number(data.octets))
-    fields.add(tree, "altitude", data:range(), metres)
+BY_TYPE["LOCATION ALTITUDE"] = function(add, data)
+    if #data ~= 2 then return nil end
+    local metres = geo.altitude(text.number(data))
+    add("altitude", 1, 2, metres)
     return ("altitude %d m"):format(metres)
 end
 
-BY_TYPE["LOCATION TIMESTAMP"] = function(tree, data)
-    return #data.octets >= 1 and plain_text(tree, data:sub(2)) or nil
+BY_TYPE["LOCATION TIMESTAMP"] = function(add, data)
+    if #data < 1 then return nil end
+    return add_text(add, 2, #data, text.utf8(data:sub(2)))
 end
 
-BY_TYPE["CODED TEXT"] = function(tree, data)
-    if #data.octets < 2 then return nil end
-    return show_text(tree, data:sub(3), text.decode(data.octets:sub(3), ENCODINGS[text.number(data.octets:sub(1, 2))]))
+BY_TYPE["CODED TEXT"] = function(add, data)
+    if #data < 2 then return nil end
+    return add_text(add, 3, #data, text.decode(data:sub(3), ENCODINGS[text.number(data:sub(1, 2))]))
 end
 
--- Adds the fields of a value that is not empty, and gives its caption.
-return function(tree, value)
-    local data, show = value:sub(2), BY_TYPE[tables.ies.payload.names[value.octets:byte()]]
-    fields.add(tree, "payload.type", value:range(1, 1))
-    fields.infer(tree, "payload.size", #data.octets)
-    local caption = show and show(tree, data)
-    if not caption and #data.octets > 0 then fields.add(tree, "payload.data", data:range()) end
-    return caption or #data.octets .. " octets"
+-- Appends the fields of a value to `items` (see binary_items.lua), and returns its caption.
+-- The value must not be empty. `type_at` is the position of its first octet, which is the content type.
+return function(items, value, type_at)
+    local function add(name, from, to, field_value)
+        items[#items + 1] = { name = name, from = type_at + from, to = type_at + to, value = field_value }
+    end
+    local data, add_data = value:sub(2), BY_TYPE[tables.ies.payload.names[value:byte()]]
+    items[#items + 1] = { name = "payload.type", from = type_at, to = type_at }
+    items[#items + 1] = { name = "payload.size", value = #data, is_generated = true }
+    local caption = add_data and add_data(add, data)
+    if not caption and #data > 0 then add("payload.data", 1, #data) end
+    return caption or #data .. " octets"
 end

@@ -1,4 +1,4 @@
--- Masks the credentials of every service, unless the preference asks for them.
+-- Masks the credentials of every service, unless the preference `show_secrets` is on.
 
 local fields = require("fields")
 local tables = require("tables")
@@ -25,16 +25,20 @@ local function mask_parameters(value)
     return table.concat(pieces) .. value:sub(copied)
 end
 
--- Any text, as it may be shown. The URI in a REFER can hold a whole escaped body, with its token element.
+-- Returns a text with its secrets masked. The URI in a REFER can hold a whole escaped body, which may have a token element.
 function secrets.filter_text(value)
     if not value or not value:find("=", 1, true) or fields.proto.prefs.show_secrets then return value end
     return mask_parameters((value:gsub("(access%-token).+", "%1 " .. tables.mask)))
 end
 
--- The value of an XML element, as it may be shown: `mcdata-access-token`, `mcptt-access-token` and their like are masked.
-function secrets.filter_element(name, value)
-    local is_token = name:sub(-#"access-token"):lower() == "access-token"
-    return value and is_token and not fields.proto.prefs.show_secrets and tables.mask or secrets.filter_text(value)
+-- Whether an XML element holds a token, as `mcdata-access-token` and `mcptt-access-token` do.
+function secrets.is_token_element(name)
+    return name:sub(-#"access-token"):lower() == "access-token"
+end
+
+-- Returns the mask instead of a token.
+function secrets.filter_token(value)
+    return value and not fields.proto.prefs.show_secrets and tables.mask or value
 end
 
 return secrets

@@ -1,20 +1,20 @@
 -- Cuts a TCP stream into SIP messages (RFC 3261 18.3).
 
-local mime = require("mime")
+local headers = require("headers")
 
 local sip_framer = {}
 
 local MAX_HEAD, MAX_MESSAGE = 256 * 1024, 16 * 1024 * 1024
 local STATUS_LINE, REQUEST_LINE = "^SIP/2%.0 +%d%d%d[ \r\n]", "^%u+ %S+ +SIP/2%.0\r?\n"
 local METHODS = "MESSAGE INVITE ACK BYE CANCEL REGISTER PUBLISH SUBSCRIBE NOTIFY REFER INFO UPDATE PRACK OPTIONS"
--- How much of a first line that is not yet whole is kept while a start is sought.
+-- While the framer searches for the start of a message, it keeps this many octets, because a start line may be incomplete.
 local KEPT = 512
 
 function sip_framer.is_start(octets, at)
     return (octets:find(STATUS_LINE, at) or octets:find(REQUEST_LINE, at)) ~= nil
 end
 
--- Where a message starts, at `at` or later. A body need not end with a line end, so this may be in the middle of a line.
+-- Finds the start of a message from `at`. It may be in the middle of a line, because a body does not always end with a line end.
 function sip_framer.find_start(octets, at)
     at = at or 1
     local from = at
@@ -38,12 +38,12 @@ function sip_framer.new()
     return { held = {}, size = 0, needed = 0 }
 end
 
--- The length of the message that starts at `at`, or nil if its header fields are not yet whole.
+-- The length of the message that starts at `at`, or nil if its header fields are not complete yet.
 local function length_at(octets, at)
     local _, head_end = octets:find("\n\r\n", at, true)
     if not head_end and not octets:find("\n\n", at, true) then return nil end
-    local head, body_at = mime.head(octets:sub(at, head_end or at + MAX_HEAD))
-    local length = mime.get(head, "content-length")
+    local head, body_at = headers.read(octets:sub(at, head_end or at + MAX_HEAD))
+    local length = headers.get(head, "content-length")
     return body_at - 1 + (#length <= 12 and tonumber(length:match("^%d+$") or "") or 0)
 end
 

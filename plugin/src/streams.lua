@@ -1,4 +1,4 @@
--- Knows TCP streams of SIP and MSRP by their first line, puts their segments in order, and has their messages framed.
+-- Recognises a TCP stream of SIP or MSRP by its first line, puts its segments in order, and passes them to a framer.
 -- A framer has `is_start(octets)`, `find_start(octets)`, `new()`, which makes its state, and `feed(state, octets, done)`.
 
 local msrp = require("msrp")
@@ -10,16 +10,16 @@ local MAX_SEGMENTS_AHEAD = 64
 local MAX_FIRST_LINE = 8192
 local WRAP = 4294967296
 
--- By direction of a connection. A stream has no `framer` until its first line is whole.
+-- One stream for each direction of a connection. A stream has no `framer` until its first line is complete.
 local by_key = {}
--- By frame number: the messages that it completes. Wireshark dissects a frame many times, and in any order after the first.
+-- By frame number: the messages that it completes. After the first pass, Wireshark dissects frames again in any order.
 local completed = {}
 
 function streams.reset()
     by_key, completed = {}, {}
 end
 
--- Collects the first line, and gives all octets so far once it shows the protocol.
+-- Collects octets until the first line is complete. Then it chooses the framer and returns all collected octets.
 local function recognise(stream, data)
     local start = (stream.start .. data):gsub("^[\r\n]+", "")
     if not start:find("\n", 1, true) then
@@ -38,12 +38,12 @@ local function feed(stream, data, done)
     if stream.framer then stream.framer.feed(stream.state, data, done) end
 end
 
--- How far a sequence number is past the one that is due.
+-- How far a sequence number is ahead of the next expected one. It is negative for a retransmission.
 local function lead(stream, sequence)
     return (sequence - stream.next + 0x80000000) % WRAP - 0x80000000
 end
 
--- Adds a segment to those that wait, and feeds all that are now in order.
+-- Adds a segment to the waiting ones, and passes all that are now in order to the framer.
 local function put_in_order(stream, sequence, data, done)
     local ahead = stream.ahead
     if #ahead < MAX_SEGMENTS_AHEAD or lead(stream, sequence) <= 0 then ahead[#ahead + 1] = { sequence = sequence, data = data } end
@@ -62,8 +62,8 @@ local function put_in_order(stream, sequence, data, done)
     end
 end
 
--- Goes on from a message that starts after a hole. What came before it is kept as `earlier`, in case the hole is filled after all.
-local function skip_hole(stream, sequence)
+-- Continues at a message that starts after a gap. The old state is kept as `earlier`, because the missing segment may still arrive.
+local function skip_gap(stream, sequence)
     local earlier = { framer = stream.framer, state = stream.state, next = stream.next, ahead = {}, limit = sequence }
     local waiting = stream.ahead
     stream.earlier, stream.state, stream.next, stream.ahead = earlier, stream.framer.new(stream.state), sequence, {}
@@ -80,7 +80,7 @@ local function feed_segment(stream, sequence, data, done)
         stream.is_other = is_full
     elseif lead(stream, sequence) > 0 then
         local start = stream.framer.find_start(data) or is_full and 1
-        if start then segments = skip_hole(stream, (sequence + start - 1) % WRAP) end
+        if start then segments = skip_gap(stream, (sequence + start - 1) % WRAP) end
     end
     segments[#segments + 1] = { sequence = sequence, data = data }
     for _, segment in ipairs(segments) do
@@ -104,7 +104,7 @@ function streams.is_idle()
     return next(by_key) == nil
 end
 
--- Gives the messages that a frame completes, and their framer. `sequence` is nil for octets that TLS has already put in order.
+-- Returns the messages that a frame completes, and their framer. `sequence` is nil for octets that TLS has already put in order.
 function streams.messages(key, frame, data, sequence)
     local stream = by_key[key] or { start = "", next = sequence, ahead = {}, first_frame = frame, frame = 0 }
     if frame > stream.frame then
@@ -117,7 +117,7 @@ function streams.messages(key, frame, data, sequence)
     return completed[frame] or {}, stream.framer
 end
 
--- Frees the messages of a frame, because Wireshark finds the same ones by itself.
+-- Frees the stored messages of a frame. Call it if Wireshark finds the same messages itself.
 function streams.leave_to_wireshark(frame)
     completed[frame] = { is_left = true }
 end

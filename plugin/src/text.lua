@@ -32,9 +32,9 @@ function text.trim(value)
     return value:match("^.*[^ \t\r\n]", from) or ""
 end
 
--- Makes a function of one string remember its recent results. It is for short texts that come again and again.
-function text.remembering(compute)
-    local MAX_RESULTS, MAX_LENGTH = 1024, 256
+-- Adds a cache of recent results to a function of one string. The results are shared, so callers must not change them.
+function text.cached(compute)
+    local MAX_RESULTS, MAX_LENGTH = 256, 1024
     local results, count = {}, 0
     return function(key)
         local result = results[key]
@@ -57,7 +57,7 @@ function text.character(code)
     return string.char(256 - 2 * room + code) .. tail
 end
 
--- `run` is NUL or an octet above ASCII, and all the continuation octets after it.
+-- Replaces invalid UTF-8. `run` is a NUL or an octet above 127, with all the continuation octets that follow it.
 local function repair(run)
     local lead, second = run:byte(1, 2)
     local length = lead > 0xf4 and 0 or lead >= 0xf0 and 4 or lead >= 0xe0 and 3 or lead >= 0xc2 and 2 or 0
@@ -92,7 +92,7 @@ local function from_windows_1252(octet)
     return text.character(WINDOWS_1252[octet:byte() - 127] or octet:byte())
 end
 
--- `encoding` is "utf-16be", "utf-16le" or "windows-1252"; anything else is UTF-8. A byte order mark overrules it.
+-- `encoding` is "utf-16be", "utf-16le" or "windows-1252"; anything else is UTF-8. A byte order mark has priority.
 function text.decode(octets, encoding)
     local mark = octets:sub(1, 2)
     if mark == "\254\255" or mark == "\255\254" then return utf16(octets:sub(3), mark == "\254\255") end
@@ -102,13 +102,13 @@ function text.decode(octets, encoding)
     return text.utf8(octets)
 end
 
--- For octets with no stated coding.
+-- For octets whose coding is not specified. Returns them as they are if they look like text, and otherwise in hexadecimal.
 function text.text_or_hex(octets)
     local has_controls = octets:find("[^\t\n\f\r -~\128-\255]") or octets:find("\194[\128-\159]")
     return not has_controls and text.utf8(octets) == octets and octets or text.hex(octets)
 end
 
--- The start of some UTF-8 on one line, with no control characters, which columns and labels would pass to a terminal.
+-- Shortens UTF-8 text to about `most` octets. Control characters become spaces, because tshark would send them to the terminal.
 function text.brief(value, most)
     if #value <= most and value:match("^[ -~]*()") > #value then return value end
     if #value > most then value = value:sub(1, most + 1):gsub("[^\128-\191][\128-\191]*$", "") .. ELLIPSIS end
@@ -120,7 +120,7 @@ for value = 0, 63 do
     SEXTETS[("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"):byte(value + 1)] = value
 end
 
--- Decodes base64 in either alphabet, with or without padding. Gives nil if it is damaged.
+-- Decodes base64 in either alphabet, with or without padding. Returns nil if it is damaged.
 function text.base64(coded)
     coded = coded:gsub("[ \t\r\n]", ""):match("^([A-Za-z0-9+/_-]*)=?=?$")
     if not coded or #coded % 4 == 1 then return nil end

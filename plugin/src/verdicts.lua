@@ -27,7 +27,7 @@ local OUTCOMES = {
 }
 
 local function add_number(tree, name, digits)
-    if #digits <= 9 then fields.infer(tree, name, tonumber(digits)) end
+    if #digits <= 9 then fields.add_generated(tree, name, tonumber(digits)) end
 end
 
 local function add_evidence(item, heading)
@@ -39,14 +39,14 @@ end
 local function show_finding(tree, heading, words)
     local severity, rule, citation, role, party = heading:match("^(%a+) (%S+) %(([^)]*)%) by ([^;@]*) @ ([^;]+)")
     if not SEVERITIES[severity] then return nil end
-    local item = fields.infer(tree, "finding", words)
+    local item = fields.add_generated(tree, "finding", words)
     local document, clause = citation:match("^(%u+ [%d.]+) ?([^,]*)")
-    fields.infer(item, "finding.severity", severity)
-    fields.infer(item, "finding.rule", rule)
-    if document then fields.infer(item, "finding.document", document) end
-    if clause and clause ~= "" then fields.infer(item, "finding.clause", clause) end
-    fields.infer(item, "finding.role", role)
-    fields.infer(item, "finding.party", party)
+    fields.add_generated(item, "finding.severity", severity)
+    fields.add_generated(item, "finding.rule", rule)
+    if document then fields.add_generated(item, "finding.document", document) end
+    if clause and clause ~= "" then fields.add_generated(item, "finding.clause", clause) end
+    fields.add_generated(item, "finding.role", role)
+    fields.add_generated(item, "finding.party", party)
     add_evidence(item, heading)
     SEVERITIES[severity](item, rule .. " (" .. citation .. "): " .. words)
     return severity .. " " .. rule
@@ -55,34 +55,34 @@ end
 local function show_diagnosis(tree, heading, words)
     local outcome = heading:match("^%a+")
     if not OUTCOMES[outcome] then return nil end
-    local item = fields.infer(tree, "diagnosis", words)
-    fields.infer(item, "diagnosis.outcome", outcome)
+    local item = fields.add_generated(tree, "diagnosis", words)
+    fields.add_generated(item, "diagnosis.outcome", outcome)
     local code = heading:match("^%a+ %(([%w-]+)%)")
-    if code then fields.infer(item, "diagnosis.code", code) end
+    if code then fields.add_generated(item, "diagnosis.code", code) end
     add_evidence(item, heading)
     OUTCOMES[outcome](item, words)
     return outcome
 end
 
--- `heading` is as `recipient not-reached (code)`, where the code is optional.
+-- `heading` has the form `recipient not-reached (code)`, where the code is optional.
 local function show_recipient(tree, heading, user)
     local result = heading:match("^recipient ([%w-]+)")
     if not result then return end
-    local item, code = fields.infer(tree, "recipient", result .. " " .. user), heading:match(" %(([%w-]+)%)$")
-    fields.infer(item, "recipient.user", user)
-    fields.infer(item, "recipient.result", result)
-    if code then fields.infer(item, "recipient.code", code) end
+    local item, code = fields.add_generated(tree, "recipient", result .. " " .. user), heading:match(" %(([%w-]+)%)$")
+    fields.add_generated(item, "recipient.user", user)
+    fields.add_generated(item, "recipient.result", result)
+    if code then fields.add_generated(item, "recipient.code", code) end
 end
 
--- A comment is `<prefix>flow N`, then for a verdict `, <heading>: <words>`. Gives a short label for each verdict.
-return function(root, comments)
+-- A comment starts with `<prefix>flow N`. For a verdict, `, <heading>: <words>` follows. Returns a short label for each verdict.
+return function(comments)
     local tree, flows, labels = nil, {}, {}
     for _, comment in ipairs(comments) do
         local line = text.brief(text.utf8(comment.value), 4000)
         local is_ours = line:sub(1, #tables.comment_prefix) == tables.comment_prefix
         local flow, rest = line:match("^flow (%d+)(.*)", #tables.comment_prefix + 1)
         if is_ours and flow then
-            tree = tree or root:add(fields.proto):set_text("Verdicts (mcxray)")
+            tree = tree or fields.add_protocol_item():set_text("Verdicts (mcxray)")
             if not flows[flow] then add_number(tree, "flow", flow) end
             flows[flow] = true
             local heading, words = rest:match("^, (.-): (.*)")

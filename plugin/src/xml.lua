@@ -1,5 +1,5 @@
--- A lenient XML reader. It knows elements and attributes by their local names, and expands no entity that a document declares.
--- The name of an element in a vendor's extension has a prefix, so that it is never taken for a specified one.
+-- A tolerant XML parser. It uses the local names of elements and attributes, and does not expand entities that a document declares.
+-- An element of a vendor's extension keeps a prefix in its name, so it is never confused with an element of the specification.
 
 local Span = require("span")
 local text = require("text")
@@ -20,9 +20,14 @@ local function unescape(value)
     return value:find("&", 1, true) and (value:gsub("&(#?%w+);", entity)) or value
 end
 
+-- A text or the value of an attribute, with its entities replaced and no white space around it.
+function xml.clean(value)
+    return text.trim(unescape(value))
+end
+
 local STANDARD_NAMESPACES = { "urn:3gpp:", "urn:ietf:", "urn:oma:", "http://www.w3.org/" }
 
--- As src/content/xml/namespaces.rs.
+-- Whether a namespace is a vendor's extension. The rule is the same as in src/content/xml/namespaces.rs.
 local function is_foreign(namespace, root)
     if not namespace or namespace == "" or namespace == root then return false end
     local is_of_other_service = namespace:find("mcptt", 1, true) or namespace:find("mcvideo", 1, true)
@@ -43,8 +48,9 @@ local function as_utf8(span, charset)
     return converted == octets and span or Span.derived(converted, "MCData XML in UTF-8")
 end
 
--- Reads what stands between `<` and `>`. Gives false if that is not a whole start or end tag.
-local read_tag = text.remembering(function(inside)
+-- Reads the text between `<` and `>`. Returns false if that is not a whole start tag or end tag.
+-- The array of a start tag has the `key`, `quote`, `from` and `to` of the value of each attribute that has no prefix.
+local read_tag = text.cached(function(inside)
     local closed = inside:match("^/([^%s>]+)%s*$")
     if closed then return { closes = closed } end
     local qualified, after = inside:match("^([^%s/<>!?][^%s/<>]*)()")
@@ -58,7 +64,7 @@ local read_tag = text.remembering(function(inside)
         local key, quote, from = inside:match("^%s*([^%s=/<>]+)%s*=%s*([\"'])()", after)
         local to = key and inside:find(quote, from, true)
         if not to then return false end
-        local value, declared = text.trim(unescape(inside:sub(from, to - 1))), key == "xmlns" and "" or key:match("^xmlns:(.*)")
+        local value, declared = xml.clean(inside:sub(from, to - 1)), key == "xmlns" and "" or key:match("^xmlns:(.*)")
         if declared then
             tag.namespaces = tag.namespaces or {}
             tag.namespaces[declared] = value
@@ -66,12 +72,13 @@ local read_tag = text.remembering(function(inside)
             -- An attribute with no prefix wins over one of the same local name.
             local local_name = key:match("^[^:]*:(.*)")
             tag.attributes[local_name or key] = local_name and tag.attributes[local_name] or value
+            if not local_name then tag[#tag + 1] = { key = key, quote = quote, from = from, to = to - 1 } end
         end
         after = to + 1
     end
 end)
 
--- The tag at `from` where a value holds `>`, and the position after it.
+-- Reads a tag that has `>` inside the value of an attribute. Returns the tag and the position after it.
 local function read_tag_with_quotes(source, from)
     local at = from
     while true do
@@ -97,7 +104,8 @@ local function new_element(tag, parent, root, from, to)
         scope = { namespaces = tag.namespaces, outer = scope, depth = scope and scope.depth + 1 or 1 }
     end
     local element = {
-        name = tag.name, tag = tag, text = "", attributes = tag.attributes, from = from, to = to, parent = parent, scope = scope,
+        name = tag.name, tag = tag, text = "", attributes = tag.attributes, parent = parent, scope = scope,
+        from = from, start_tag_to = to, to = to,
     }
     if not parent then return element end
     -- Most elements are in the namespace of their parent.
@@ -110,9 +118,9 @@ local function new_element(tag, parent, root, from, to)
     return element
 end
 
--- Gives the elements in document order, and what is wrong with the document, if anything.
+-- Returns the elements in document order, and what is wrong with the document, if anything.
 local function read(source)
-    -- Only the text before an element's first child is kept. `pieces` is nil once that child has come.
+    -- Only the text before an element's first child is kept. `pieces` collects it, and is nil after that child.
     local elements, count, open, at, pieces = {}, 0, nil, 1, nil
     while count < MAX_ELEMENTS do
         local from = source:find("<", at, true)
@@ -145,15 +153,15 @@ local function read(source)
     return elements, "it has too many elements"
 end
 
--- The elements of a MIME part, with `span`, in which their positions count, and `flaw`.
+-- Returns the elements of a MIME part as an array. It also has the `span` that their positions refer to, and may have a `flaw`.
 function xml.parse(part)
-    local span = as_utf8(part.span, part.charset)
+    local span = as_utf8(part, part.format.charset)
     local document, flaw = read(span.octets)
     document.span, document.flaw = span, flaw
     return document
 end
 
--- An element's text, plain or wrapped (TS 24.282 D.1). Gives nil if it is encrypted.
+-- The text of an element, or of a child such as mcdataURI (TS 24.282 D.1). Returns nil if it is encrypted.
 function xml.value(element)
     local child = element.child
     if child and child.name == "EncryptedData" then return nil end

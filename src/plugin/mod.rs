@@ -23,8 +23,8 @@ macro_rules! sources {
 
 /// A module requires only those before it.
 const SOURCES: &[(&str, &str)] = sources!(
-    "text" "fields" "span" "secrets" "mime" "xml" "xml_forms" "geo" "binary" "payload" "links" "parties" "binary_view" "xml_view" "message" "sip"
-    "sip_framer" "msrp" "streams" "verdicts" "main"
+    "text" "fields" "span" "secrets" "headers" "mime" "xml" "xml_forms" "geo" "binary" "payload" "links" "parties" "binary_items" "binary_view"
+    "xml_view" "message" "sip" "sip_framer" "msrp" "streams" "verdicts" "main"
 );
 
 /// The text of `plugin/mcxray.lua`.

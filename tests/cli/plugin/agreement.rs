@@ -218,7 +218,7 @@ fn on_random_and_damaged_messages_and_on_every_sample() {
     }
 }
 
-/// Where nothing reads its fields, the plugin builds no tree and parses little XML.
+/// If nothing uses its fields, the plugin builds no tree and does not work out the parties.
 #[test]
 fn the_packet_list_and_the_expert_info_are_the_same_when_no_field_is_read() {
     let Some(tshark) = Tshark::new() else { return };
@@ -238,7 +238,8 @@ fn the_packet_list_and_the_expert_info_are_the_same_when_no_field_is_read() {
     let chapters = [scenarios::sds::all(), scenarios::emergency::all()];
     mixed.drafts.extend(chapters.into_iter().flatten().flat_map(|scenario| scenario.drafts).take(1_500));
     tshark.0.write("a.pcap", mixed.pcap());
-    let [quick, full] = ["frame", "frame || mcxray"].map(|filter| tshark.run(&["-n", "-r", "a.pcap", "-Y", filter, "-z", "expert,warn"]));
+    let [quick, full] =
+        ["frame", "frame || mcxray.user"].map(|filter| tshark.run(&["-n", "-r", "a.pcap", "-Y", filter, "-z", "expert,warn"]));
     assert!(["SDS 'Hi' (malformed)", "SDS 'Hi' | ", "emergency "].iter().all(|words| full.contains(words)));
     assert_eq!(quick.lines().zip(full.lines()).find(|(quick, full)| quick != full), None);
     assert_eq!(quick.len(), full.len());

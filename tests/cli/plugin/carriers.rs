@@ -7,7 +7,7 @@ use base64::Engine;
 use flate2::write::GzEncoder;
 
 use super::random;
-use super::tshark::{Tshark, frames_with};
+use super::tshark::{Tshark, frames_with, highlighted};
 use crate::builder::prelude::*;
 use crate::builder::scenarios::sds::{self, DELIVERED, Sds};
 use crate::builder::wire::{self, Packet};
@@ -198,11 +198,7 @@ fn fields_highlight_their_octets_and_damage_is_expert_info() {
     tshark.0.write("a.pcap", wire::pcap(&packets));
     let pdml = tshark.run(&["-n", "-r", "a.pcap", "-T", "pdml"]);
     let frames: Vec<_> = pdml.split("<packet>").skip(1).collect();
-    let highlighted = |name: &str| {
-        let line = frames[0].lines().find(|line| line.contains(&format!("name=\"mcxray.{name}\""))).unwrap();
-        let number = |key: &str| line.split(&format!(" {key}=\"")).nth(1).unwrap().split('"').next().unwrap().parse::<usize>().unwrap();
-        &packets[0].data[number("pos")..][..number("size")]
-    };
+    let highlighted = |name: &str| highlighted(frames[0], &format!("mcxray.{name}"), &packets[0].data);
     assert_eq!(highlighted("payload"), b"\x78\x00\x03\x01Hi");
     assert_eq!(highlighted("payload.text"), b"Hi");
     assert_eq!(highlighted("info.request_type"), b"<request-type>x</request-type>");

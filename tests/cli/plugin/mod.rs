@@ -6,6 +6,7 @@ mod carriers;
 mod install;
 mod lua_versions;
 mod random;
+mod shortcuts;
 mod transports;
 mod tshark;
 

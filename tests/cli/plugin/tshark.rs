@@ -46,3 +46,10 @@ pub fn frames_with(frames: &BTreeMap<u64, Fields>, name: &str, value: &str) -> V
     let has = |fields: &Fields| fields.get(name).is_some_and(|values| values.iter().any(|held| held == value));
     frames.iter().filter(|(_, fields)| has(fields)).map(|(&number, _)| number).collect()
 }
+
+/// The octets of a packet that a field highlights. `tree` is the PDML of that packet.
+pub fn highlighted<'a>(tree: &str, name: &str, packet: &'a [u8]) -> &'a [u8] {
+    let line = tree.lines().find(|line| line.contains(&format!("name=\"{name}\""))).unwrap();
+    let number = |key: &str| line.split(&format!(" {key}=\"")).nth(1).unwrap().split('"').next().unwrap().parse::<usize>().unwrap();
+    &packet[number("pos")..][..number("size")]
+}
