@@ -60,7 +60,7 @@ fn every_hop_and_the_second_request_are_one_flow() {
     let flows = analyze(scenario.pcap()).flows;
     assert_eq!(flows.len(), 1);
     assert_eq!((flows[0].frames.len(), flows[0].outcome), (scenario.drafts.len(), Outcome::Incomplete));
-    assert!(flows[0].diagnosis.as_ref().unwrap().cause.starts_with("sip:unit7@mc.example has it, but the delivery notification"));
+    assert!(flows[0].diagnosis.as_ref().unwrap().cause.starts_with("sip:unit7@mc.example received it, but the delivery notification"));
     assert_eq!((flows[0].from.as_deref(), flows[0].to.as_deref()), (Some(DISPATCHER.id), Some(ALIAS)));
 }
 

@@ -178,9 +178,9 @@ impl Assessment {
             Content::Datagram => "sent; nothing in this capture confirms its arrival",
             Content::InRequest => "accepted by the server; delivery is not in this capture",
             _ if self.shows_media => "accepted by the server; delivery is not in this capture",
-            Content::Download => "as far as its signalling; no download is in this capture",
-            Content::Opaque => "as far as its signalling; its traffic is not read",
-            Content::Message | Content::Session | Content::File => "as far as its signalling; no content is in this capture",
+            Content::Download => "as far as its signalling shows; no download is in this capture",
+            Content::Opaque => "as far as its signalling shows; its traffic is not read",
+            Content::Message | Content::Session | Content::File => "as far as its signalling shows; no content is in this capture",
         };
         Some(proof_by(self.recipients()).unwrap_or_else(|| without_recipient.into()))
     }

@@ -95,7 +95,11 @@ impl<'a> Downloads<'a> {
         let is_protected = offer.mikey().is_some() || offer.signalling().is_some_and(|it| it.is_sealed());
         let is_damaged = !is_protected && !offer.file_selector()?.agrees_with(file.size(), file.digests()?)?;
         is_damaged.then(|| {
-            Cause::failed(Code::TransferBroken, "the downloaded file has another size or hash than the request gives", &[offer, response])
+            Cause::failed(
+                Code::TransferBroken,
+                "the downloaded file does not have the size or hash that the request gives",
+                &[offer, response],
+            )
         })
     }
 
@@ -115,7 +119,7 @@ impl<'a> Downloads<'a> {
         } else if let Some(download) = self.with_method(place, Method::Get).next_back() {
             match download.response().filter(|_| download.is_accepted()) {
                 Some(response) => unfinished(evidence, response, &what).or_else(|| {
-                    Some(Cause::open(Code::NotCaptured, format!("{what} has brought only a part in this capture"), &[response]))
+                    Some(Cause::open(Code::NotCaptured, format!("{what} has only a part of the file in this capture"), &[response]))
                 }),
                 None if download.is_refused() => evidence.refusal(download).map(|cause| cause.stopping(format!("{what} was refused"))),
                 None => Some(evidence.silence(download).stopping(format!("{what} did not begin"))),

@@ -245,7 +245,7 @@ impl<'a, 'b> Media<'a, 'b> {
         let (code, background) = if says(Ie::ReleaseInformation, "AUTH USER RELEASE REQ") {
             (Code::Declined, ", at the request of an authorised user")
         } else if says(Ie::ExtensionResponse, "REJECTED") {
-            (Code::TransferBroken, ", having refused an extension")
+            (Code::TransferBroken, ", after an extension was refused")
         } else {
             (Code::TransferBroken, "")
         };
@@ -333,7 +333,7 @@ impl<'a, 'b> Media<'a, 'b> {
                     let code = if self.first_sends.is_empty() { Code::NoMedia } else { Code::NotPassedOn };
                     Some(Cause::open(
                         code,
-                        format!("the MSRP connection was bound, but no {what} is on it in this capture"),
+                        format!("the MSRP connection was bound, but this capture shows no {what} on it"),
                         &[&bind.request],
                     ))
                 }
@@ -368,7 +368,7 @@ impl<'a, 'b> Media<'a, 'b> {
         let due =
             self.first_sends.iter().filter(|(id, send)| id.is_some() && is_from_inviter(send) && send.is_accepted() && is_while_up(send));
         let (_, send) = due.filter(|(id, _)| !arrived.contains(id)).min_by_key(|(_, send)| send.request.frame())?;
-        let text = format!("{} accepted a message, and this capture does not show it passed on", describe(send.receiver()));
+        let text = format!("{} accepted a message, but does not pass it on in this capture", describe(send.receiver()));
         Some(Cause::open(Code::NotPassedOn, text, &[&send.request]))
     }
 }

@@ -136,7 +136,8 @@ impl<'a> Deliveries<'a, '_> {
             return Some(Cause::open(Code::NotConfirmed, "the server queued it, and nothing later is in this capture", &[response]));
         }
         if response.has_warning(STORED) {
-            let text = format!("{} has not taken the file yet: the server stored it for later delivery", user.unwrap_or("the recipient"));
+            let text =
+                format!("{} has not accepted the file yet: the server stored it for later delivery", user.unwrap_or("the recipient"));
             return Some(Cause::open(Code::NotConfirmed, text, &[response]));
         }
         let (reachability, server) = (&evidence.state.reachability, describe(received.receiver()));
@@ -149,9 +150,10 @@ impl<'a> Deliveries<'a, '_> {
         }
         let (code, text) = match reachability.now() - response.time() < TIME_TO_ACT {
             true => (Code::NotCaptured, format!("{server} accepted it, and the capture ends before it is passed on")),
-            false => {
-                (Code::NotPassedOn, format!("{server} accepted it, and this capture shows its other requests but not this one passed on"))
-            }
+            false => (
+                Code::NotPassedOn,
+                format!("{server} accepted it, but does not pass it on in this capture, although it passes on other requests"),
+            ),
         };
         let mut cause = Cause::open(code, text, &[&received.request, response]);
         if let Some(found) = evidence.obstruction(received, user, until) {
@@ -261,7 +263,7 @@ impl<'a> Deliveries<'a, '_> {
         {
             return None;
         }
-        let text = format!("{} has it, but the delivery notification that was asked for is not in this capture", member.user);
+        let text = format!("{} received it, but the delivery notification that was asked for is not in this capture", member.user);
         Some(Cause::open(Code::NotConfirmed, text, &[proof]))
     }
 
@@ -373,6 +375,7 @@ fn declined(text: String, report: &Report) -> Cause {
 }
 
 fn undelivered_cause(user: &str, report: &Report) -> Cause {
-    let text = format!("the client of {user} could not hand it over and reported UNDELIVERED; no later delivery is in this capture");
+    let text =
+        format!("the client of {user} could not deliver it to the user and reported UNDELIVERED; no later delivery is in this capture");
     Cause::failed(Code::Undelivered, text, &[&report.exchange.request])
 }

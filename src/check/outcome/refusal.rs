@@ -97,7 +97,7 @@ fn sequel(refused: &Exchange, response: &Message) -> Option<String> {
             1 => "the request had credentials".into(),
             count => format!("{count} requests had credentials, and each was challenged again"),
         },
-        (_, 400) if refused.request.short => "its datagram ends before its Content-Length says".into(),
+        (_, 400) if refused.request.short => "its body is shorter than its Content-Length says".into(),
         _ => return None,
     })
 }
@@ -113,7 +113,7 @@ impl Evidence<'_> {
         let refusal = Refusal::of(refused, response);
         let (code, result) = classify(refused, &refusal);
         let effect = match addressee(refused).filter(|_| refused.is_initial()) {
-            Some(user) if result == Delivery::Declined => format!("{user} did not take it"),
+            Some(user) if result == Delivery::Declined => format!("{user} declined it"),
             Some(user) => format!("{user} was not reached"),
             None => "it was refused".into(),
         };

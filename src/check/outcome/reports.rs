@@ -178,7 +178,7 @@ impl<'a> Reports<'a> {
         } else if let Some(cause) = evidence.trouble(exchange) {
             Cause { code: if cause.is_failure() { Code::NotConfirmed } else { cause.code }, result: Delivery::Unknown, ..cause }
         } else {
-            let text = format!("{} took it, and this capture does not show it passed on", describe(exchange.receiver()));
+            let text = format!("{} accepted the notification, but does not pass it on in this capture", describe(exchange.receiver()));
             Cause::open(Code::NotPassedOn, text, &[&exchange.request])
         };
         Some(cause.stopping(effect))

@@ -51,15 +51,17 @@ fn transport_error(out: &mut Formatter, TransportError { obstacle, reporter, src
         Obstacle::Reset => return write!(out, "{reporter} reset the connection"),
         Obstacle::ConnectionRefused => return write!(out, "the SYN from {} to {dst} was reset", src.ip()),
         Obstacle::SynRepeated | Obstacle::Connected => return write!(out, "{} repeated its SYN to {dst}, and nobody answered", src.ip()),
-        Obstacle::SegmentRepeated => return write!(out, "TCP repeated it, and it was not acknowledged"),
-        Obstacle::LargeSegmentRepeated => return write!(out, "TCP repeated its large segments in vain, while small ones passed"),
+        Obstacle::SegmentRepeated => return write!(out, "TCP retransmitted it, and it was not acknowledged"),
+        Obstacle::LargeSegmentRepeated => {
+            return write!(out, "TCP retransmitted its large segments without success, but small ones arrived");
+        }
         Obstacle::TlsAlert(description) => return write!(out, "{reporter} ended TLS with the fatal alert {}", tls_alert(*description)),
         Obstacle::Unread => return write!(out, "traffic from {} to {} was missed or could not be read", src.ip(), dst.ip()),
         Obstacle::PortUnreachable => (format!("nothing listens on {dst}"), "port unreachable"),
-        Obstacle::HostUnreachable => (format!("there is no way to {}", dst.ip()), "destination unreachable"),
+        Obstacle::HostUnreachable => (format!("there is no route to {}", dst.ip()), "destination unreachable"),
         Obstacle::Prohibited => (format!("a firewall blocks {dst}"), "administratively prohibited"),
         Obstacle::TooBig => ("it is larger than the path allows".into(), "packet too big"),
-        Obstacle::TimeExceeded => ("it ran out of hops, as in a routing loop".into(), "time exceeded"),
+        Obstacle::TimeExceeded => ("its hop limit was exceeded, perhaps in a routing loop".into(), "time exceeded"),
         Obstacle::ReassemblyFailed => ("not all its fragments arrived".into(), "reassembly time exceeded"),
     };
     write!(out, "{meaning} (ICMP {icmp} from {reporter})")
@@ -79,7 +81,7 @@ impl Display for Silence {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         let (method, party) = (&self.method, describe(self.to));
         if self.has_timed_out {
-            write!(out, "the {method} to {party} drew no answer")?;
+            write!(out, "the {method} to {party} got no answer")?;
         } else {
             write!(out, "no answer from {party} to the {method} is in this capture")?;
         }
@@ -115,7 +117,7 @@ impl Display for Reason {
                     RegistrationState::Granted(_) => {
                         write!(
                             out,
-                            "the SIP registration of {user} from frame {frame} ran out {before} earlier, with no refresh in this capture"
+                            "the SIP registration of {user} from frame {frame} expired {before} earlier, with no refresh in this capture"
                         )
                     }
                 }

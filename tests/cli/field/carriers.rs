@@ -182,5 +182,5 @@ fn a_whole_datagram_that_is_shorter_than_its_content_length_is_named_and_accuses
     let capture = raw([datagram(UP, &message), datagram(DOWN, refusal.as_bytes())]);
     assert_reads(&capture, "a< a", "short-message");
     assert_eq!(Sandbox::new().pipe(&["check", "-"], capture.clone()).status, 0);
-    assert!(Sandbox::new().pipe(&["flows", "-", "--format", "json"], capture).stdout.contains("ends before its Content-Length"));
+    assert!(Sandbox::new().pipe(&["flows", "-", "--format", "json"], capture).stdout.contains("shorter than its Content-Length"));
 }

@@ -151,7 +151,7 @@ fn a_registration_explains_a_refusal_only_if_it_is_the_users_own_and_has_lapsed(
     };
     assert_cause(&after(DISPATCHER, 600, 403), Outcome::Failed, Code::NotRegistered, "was refused with '403 Forbidden' in frame 2");
     assert_cause(&after(DISPATCHER, 0, 200), Outcome::Failed, Code::NotRegistered, "ended the SIP registration in frame 2");
-    assert_cause(&after(DISPATCHER, 300, 200), Outcome::Failed, Code::NotRegistered, "ran out");
+    assert_cause(&after(DISPATCHER, 300, 200), Outcome::Failed, Code::NotRegistered, "expired");
     assert_cause(&after(DISPATCHER, 600, 200), Outcome::Failed, Code::Refused, "403 Forbidden");
     assert_cause(&after(UNIT9, 600, 403), Outcome::Failed, Code::Refused, "403 Forbidden");
 }
