@@ -1,4 +1,5 @@
-//! Causes below MCData. An event is linked to a request only by the same user, address or name, and only near in time.
+//! Causes in the layers under MCData: DNS, transport and SIP registration. Such an event is linked to a request only if it has the same
+//! user, address or name, and is near in time.
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -16,17 +17,17 @@ use crate::track::{Exchange, Hop, Role};
 pub const TIMEOUT: Duration = Duration::seconds(32);
 const SIP_PORTS: std::ops::RangeInclusive<u16> = 5060..=5099;
 
-/// An event that kept a host from sending.
-pub struct Obstruction {
+/// A failed DNS lookup or connection that stopped a host from sending.
+pub struct NetworkFailure {
     pub code: Code,
     pub reason: Reason,
     pub frame: FrameNumber,
-    /// It proves no failure, as when the capture ends while the host is still trying.
+    /// The failure is not proven. For example, the capture ends while the host is still trying.
     pub is_pending: bool,
 }
 
-impl From<Obstruction> for Cause {
-    fn from(found: Obstruction) -> Self {
+impl From<NetworkFailure> for Cause {
+    fn from(found: NetworkFailure) -> Self {
         Self::new(found.code, if found.is_pending { Delivery::Unknown } else { Delivery::NotReached }, found.reason, [found.frame])
     }
 }
@@ -55,7 +56,7 @@ impl Evidence<'_> {
         host: IpAddr,
         (from, until): (Timestamp, Timestamp),
         is_wanted: impl Fn(SocketAddr) -> bool,
-    ) -> Option<Obstruction> {
+    ) -> Option<NetworkFailure> {
         let reachability = &self.state.reachability;
         let mut found: Option<&TransportError> = None;
         for error in reachability.transport.of_host(host, from, until + TIMEOUT).filter(|error| is_wanted(error.dst)) {
@@ -70,7 +71,7 @@ impl Evidence<'_> {
         }
         let error = found?;
         let is_pending = !error.obstacle.is_refusal() && reachability.now() - error.time < TIMEOUT;
-        Some(Obstruction { code: code_of(error.obstacle), reason: Reason::Connection(*error), frame: error.frame, is_pending })
+        Some(NetworkFailure { code: code_of(error.obstacle), reason: Reason::Connection(*error), frame: error.frame, is_pending })
     }
 
     /// A name that `client` could not resolve between two times, and that `is_wanted`.
@@ -79,29 +80,33 @@ impl Evidence<'_> {
         client: IpAddr,
         (from, until): (Timestamp, Timestamp),
         is_wanted: impl Fn(&str) -> bool,
-    ) -> Option<Obstruction> {
+    ) -> Option<NetworkFailure> {
         let failures = self.state.reachability.names.unresolved(client, from, until);
         // The shortest name is the one without a search suffix.
         let lookup = failures.filter(|it| is_wanted(without_service(&it.name))).min_by_key(|it| without_service(&it.name).len())?;
         let reason = Reason::Unresolved { client, lookup: lookup.clone() };
-        Some(Obstruction { code: Code::Dns, reason, frame: lookup.frame, is_pending: false })
+        Some(NetworkFailure { code: Code::Dns, reason, frame: lookup.frame, is_pending: false })
     }
 
-    /// The connection to the client of `user` that the receiver of a request tried in vain to open. Where no user is named,
-    /// a connection to any client may be for this request, but that proves no failure.
-    pub(super) fn failed_delivery(&self, received: &Exchange, user: Option<&str>, until: Timestamp) -> Option<Obstruction> {
+    /// A failed connection from the receiver of a request to the client of `user`. If no user is named, a failed connection to any
+    /// client is returned as pending,
+    /// because it may be for another request.
+    pub(super) fn failed_delivery(&self, received: &Exchange, user: Option<&str>, until: Timestamp) -> Option<NetworkFailure> {
         let (server, period) = (received.receiver().address, (received.request.time(), until));
         let Some(user) = user else {
             let is_client = |dst: SocketAddr| self.state.directory.roles_of_host(dst.ip()).only(Role::Client);
-            let found = self.failed_connection(server, period, is_client).filter(|_| received.is_accepted())?;
-            return Some(Obstruction { is_pending: true, ..found });
+            if !received.is_accepted() {
+                return None;
+            }
+            let found = self.failed_connection(server, period, is_client)?;
+            return Some(NetworkFailure { is_pending: true, ..found });
         };
         let client = self.state.reachability.visibility.client_of(user).filter(|client| *client != server)?;
         self.failed_connection(server, period, |dst| dst.ip() == client)
     }
 
     /// What kept the receiver of a request from passing it on, up to the time `until`.
-    pub(super) fn obstruction(&self, received: &Exchange, user: Option<&str>, until: Timestamp) -> Option<Obstruction> {
+    pub(super) fn network_failure(&self, received: &Exchange, user: Option<&str>, until: Timestamp) -> Option<NetworkFailure> {
         let (request, server) = (&*received.request, received.receiver().address);
         let domains = || [request.request_uri(), request.subject(), user].into_iter().flatten().map(value::host);
         let is_of_system = |name: &str| domains().any(|domain| is_within(name, domain));
@@ -115,7 +120,7 @@ impl Evidence<'_> {
             .or_else(|| self.failed_connection(server, period, is_server))
     }
 
-    /// Adds a registration of the sender or the recipient that had lapsed, if the request failed in a way that this explains.
+    /// Adds the ended or refused registration of the sender or the recipient to a cause, if that can explain the response.
     pub(super) fn add_registration(&self, exchange: &Exchange, cause: &mut Cause) {
         let request = &*exchange.request;
         let explains = matches!(exchange.status(), None | Some(401 | 403 | 404 | 407 | 408 | 410 | 480 | 481 | 494 | 500 | 504));

@@ -17,9 +17,9 @@ pub struct Cause {
     pub result: Delivery,
     /// What it stopped, as "the upload was refused".
     pub effect: Option<String>,
-    /// The deepest first.
+    /// The root cause comes first.
     pub reasons: Vec<Reason>,
-    /// The evidence.
+    /// The frames that show it.
     pub frames: Vec<FrameNumber>,
 }
 
@@ -38,12 +38,12 @@ pub enum Reason {
         registration: Registration,
         before: Duration,
     },
-    /// The text of a finding about the refused request. It is `certain` if the refusal is of a kind that such a fault draws.
+    /// The text of a finding about the refused request. It is `certain` if the status or the warning says that the request is faulty.
     Fault {
         seen: String,
         certain: bool,
     },
-    /// What only one procedure knows how to say.
+    /// A sentence that one procedure has written.
     Other(String),
 }
 
@@ -91,7 +91,7 @@ impl Cause {
         Self { effect: Some(effect.into()), ..self }
     }
 
-    /// Adds what lies behind it. Of two codes that fit, the deeper one stays.
+    /// Adds the reason behind this cause, such as the failed DNS lookup behind a 500. The code that ranks higher is kept.
     pub fn deepen(&mut self, code: Code, reason: Reason, frame: FrameNumber) {
         self.code = self.code.min(code);
         self.reasons.insert(0, reason);
@@ -127,12 +127,13 @@ impl Cause {
         }
     }
 
-    /// The one ranking of causes: a failure before an open end, then the deeper code, then the earlier evidence. The least wins.
+    /// Sorts causes, the most important first: failures before incomplete results, then by code, then by the earlier frame.
     pub fn rank(&self) -> impl Ord + use<> {
         (!self.is_failure(), self.code, self.frames.iter().max().copied())
     }
 }
 
+/// The root cause: the first by [`Cause::rank`].
 pub fn deepest(causes: impl IntoIterator<Item = Cause>) -> Option<Cause> {
     causes.into_iter().min_by_key(Cause::rank)
 }

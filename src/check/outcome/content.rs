@@ -8,7 +8,7 @@ use crate::content::{MediaType, Message};
 use crate::track::Exchange;
 
 /// The start of a protected payload, up to the end of its initialisation vector (TS 33.180 8.5.4.1).
-/// A server that protects a payload anew chooses another vector.
+/// A server that encrypts a payload again chooses another vector.
 const PROTECTED_HEADER: usize = 28;
 
 const UNREADABLE: &str = "as base64 text with no Content-Transfer-Encoding, which its recipient cannot read";
@@ -17,7 +17,7 @@ fn is_unreadable(message: &Message) -> bool {
     message.binaries().any(|binary| binary.anomalies.iter().any(|anomaly| anomaly.flaw == Flaw::UndeclaredBase64))
 }
 
-/// The cause if a request brings a client content that it cannot read, whoever made it so.
+/// The cause if a client gets content that it cannot read. It does not matter which party made it unreadable.
 pub fn unreadable(delivery: &Exchange) -> Option<Cause> {
     is_unreadable(&delivery.request).then(|| Cause::failed(Code::Altered, format!("it arrived {UNREADABLE}"), &[&delivery.request]))
 }
@@ -27,7 +27,10 @@ fn difference(sent: &Message, arrived: &Message) -> Option<&'static str> {
     if is_unreadable(arrived) && !is_unreadable(sent) {
         return Some(UNREADABLE);
     }
-    let original = sent.payload().filter(|_| sent.has_all_bodies() && arrived.has_all_bodies())?;
+    if !sent.has_all_bodies() || !arrived.has_all_bodies() {
+        return None;
+    }
+    let original = sent.payload()?;
     let Some(copy) = arrived.payload() else {
         return (!arrived.has_body(MediaType::Payload) && sent.protocol == crate::protocol::Protocol::Sip).then_some("without its payload");
     };

@@ -12,7 +12,7 @@ pub struct Description {
 }
 
 impl Description {
-    /// What any flow tells. Chapters improve on it. `main` is its main request.
+    /// The description that fits every kind of flow. Chapters can refine it. `main` is the flow's main request.
     pub fn starting_at(main: &Exchange, flow: &Flow, state: &State) -> Self {
         let caller = flow.exchanges().filter(|exchange| exchange.kind == main.kind).find_map(|exchange| exchange.request.caller());
         let (client, addressee) = match main.hop() {

@@ -20,7 +20,7 @@ use crate::track::{Exchange, Hop};
 /// How long after a file is offered a failed lookup or connection may be about it.
 const DOWNLOAD_WINDOW: Duration = Duration::seconds(300);
 
-/// The GET requests and the network notifications of each member, by its place.
+/// The GET requests and the network notifications of each member, by the member's index.
 #[derive(Default)]
 pub struct Downloads<'a>(HashMap<usize, Vec<&'a Exchange>>);
 
@@ -56,12 +56,12 @@ pub fn unfinished(evidence: &Evidence, message: &Message, what: &str) -> Option<
 impl<'a> Downloads<'a> {
     pub fn new(evidence: &Evidence<'a>, offers: &mut Offers<'a>) -> Self {
         let (mut downloads, mut hosts) = (Self::default(), HashMap::default());
-        for (place, member) in offers.members.iter().enumerate() {
-            hosts.extend(member.legs.iter().filter(|leg| leg.hop() == Hop::Terminating).map(|leg| (leg.receiver().address, place)));
+        for (index, member) in offers.members.iter().enumerate() {
+            hosts.extend(member.legs.iter().filter(|leg| leg.hop() == Hop::Terminating).map(|leg| (leg.receiver().address, index)));
         }
         for exchange in evidence.flow.exchanges() {
             let host = exchange.sender().address;
-            let place = match (exchange.request.signalling_type(), exchange.method(), exchange.hop()) {
+            let index = match (exchange.request.signalling_type(), exchange.method(), exchange.hop()) {
                 (_, Some(Method::Get), Hop::Storage) => match exchange.request.token_user() {
                     Some(user) => offers.member(evidence, &user),
                     None if hosts.contains_key(&host) => hosts[&host],
@@ -74,7 +74,7 @@ impl<'a> Downloads<'a> {
                 }
                 _ => continue,
             };
-            downloads.0.entry(place).or_default().push(exchange);
+            downloads.0.entry(index).or_default().push(exchange);
         }
         downloads
     }
@@ -91,7 +91,10 @@ impl<'a> Downloads<'a> {
     /// The cause if a member downloaded another file than the request describes.
     pub fn damage(&self, member: usize, offer: Option<&Exchange>) -> Option<Cause> {
         let (offer, response) = (&offer?.request, self.completed(member)?.response()?);
-        let file = &response.files().next().filter(|_| response.status() == Some(200) && !response.head.has("Content-Encoding"))?.part;
+        if response.status() != Some(200) || response.head.has("Content-Encoding") {
+            return None;
+        }
+        let file = &response.files().next()?.part;
         let is_protected = offer.mikey().is_some() || offer.signalling().is_some_and(|it| it.is_sealed());
         let is_damaged = !is_protected && !offer.file_selector()?.agrees_with(file.size(), file.digests()?)?;
         is_damaged.then(|| {
@@ -104,11 +107,11 @@ impl<'a> Downloads<'a> {
     }
 
     /// What stopped a member who does not have the file, if the capture shows an attempt or a notification.
-    pub fn progress(&self, evidence: &Evidence<'a>, place: usize, offers: &Offers<'a>, was_deferred: bool) -> Progress<'a> {
-        let member = &offers.members[place];
+    pub fn progress(&self, evidence: &Evidence<'a>, index: usize, offers: &Offers<'a>, was_deferred: bool) -> Progress<'a> {
+        let member = &offers.members[index];
         let (user, what) = (&member.user, format!("the download by {}", member.user));
         let notice =
-            self.with_method(place, Method::Message).find_map(|it| Some((it, it.request.signalling()?.named(Ie::NotificationType)?)));
+            self.with_method(index, Method::Message).find_map(|it| Some((it, it.request.signalling()?.named(Ie::NotificationType)?)));
         let cause = if let Some((notice, kind)) = notice {
             let gone = if kind.contains("EXPIRED") { "expired" } else { "was deleted" };
             let deferred = if was_deferred { ", who had deferred it," } else { "" };
@@ -116,13 +119,13 @@ impl<'a> Downloads<'a> {
             let code = if was_deferred || was_withdrawn { Code::Declined } else { Code::Undelivered };
             let cause = Cause::failed(code, format!("the file {gone} before {user}{deferred} downloaded it"), &[&notice.request]);
             Some(Cause { result: if was_deferred { Delivery::Declined } else { Delivery::NotReached }, ..cause })
-        } else if let Some(download) = self.with_method(place, Method::Get).next_back() {
-            match download.response().filter(|_| download.is_accepted()) {
-                Some(response) => unfinished(evidence, response, &what).or_else(|| {
+        } else if let Some(download) = self.with_method(index, Method::Get).next_back() {
+            match download.response() {
+                Some(response) if download.is_accepted() => unfinished(evidence, response, &what).or_else(|| {
                     Some(Cause::open(Code::NotCaptured, format!("{what} has only a part of the file in this capture"), &[response]))
                 }),
-                None if download.is_refused() => evidence.refusal(download).map(|cause| cause.stopping(format!("{what} was refused"))),
-                None => Some(evidence.silence(download).stopping(format!("{what} did not begin"))),
+                _ if download.is_refused() => evidence.refusal(download).map(|cause| cause.stopping(format!("{what} was refused"))),
+                _ => Some(evidence.silence(download).stopping(format!("{what} did not begin"))),
             }
         } else {
             let leg = member.legs.iter().rfind(|leg| leg.hop() == Hop::Terminating);

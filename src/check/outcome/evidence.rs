@@ -1,4 +1,4 @@
-//! A flow with all that is known about it, and what a chapter adds to the reading of it.
+//! The input for deciding an outcome: a flow with its state and findings, and the hooks of each chapter.
 
 use std::cell::OnceCell;
 
@@ -63,7 +63,7 @@ pub struct OutcomeHooks {
     /// The lowest number runs first. Give one only to add to what another chapter has said.
     pub priority: u8,
     pub service: fn(&Flow) -> Option<Service>,
-    /// Whether a request that is refused or unanswered is no fault of this flow.
+    /// Whether a refused or unanswered request should be ignored, so that it does not make this flow fail.
     pub excuses: fn(&Evidence, &Exchange) -> bool,
     /// Adds the causes that only its procedures have.
     pub causes: fn(&Evidence, &mut Vec<Cause>),

@@ -19,14 +19,14 @@ use crate::protocol::transfer::Ending;
 use crate::protocol::{Method, Protocol, value};
 use crate::track::{Exchange, Hop, Sighting};
 
-/// How often a 200 is repeated before its missing ACK is no mere loss in the capture.
+/// If a 200 is repeated this often, its sender really got no ACK. With fewer repeats, the capture may have missed the ACK.
 const REPEATS_WITHOUT_ACK: usize = 3;
 
 /// How far the content got on one leg.
 pub enum Progress<'a> {
     /// This request brought it, and was accepted.
     Accepted(&'a Exchange),
-    /// Nothing went wrong, and the capture need not show more.
+    /// No failure is seen, and the capture is not expected to show the content on this leg.
     Unseen,
     Stopped(Cause),
 }
@@ -76,7 +76,7 @@ fn position(send: &Message) -> String {
     }
 }
 
-/// Where the sender of an SDP body takes its media connection.
+/// The address at which the sender of an SDP body accepts its media connection.
 fn media_address(message: &Message) -> Option<SocketAddr> {
     let media = message.media()?;
     let in_path = media.path().next().and_then(|uri| uri.split('/').nth(2)?.rsplit('@').next()?.parse().ok());
@@ -90,7 +90,10 @@ fn media_address(message: &Message) -> Option<SocketAddr> {
 /// What is wrong with the SDP answer to an offer of MSRP.
 fn unusable_answer(leg: &Exchange) -> Option<Cause> {
     let (offered, response) = (leg.request.media()?, leg.response()?);
-    let answer = response.sdp().filter(|_| response.has_all_bodies())?;
+    if !response.has_all_bodies() {
+        return None;
+    }
+    let answer = response.sdp()?;
     let has_section =
         || answer.media().any(|media| media.word(0).is_some_and(|kind| Some(kind) == offered.word(0) || kind.starts_with("message")));
     let flaw = match response.media() {
@@ -209,7 +212,8 @@ impl<'a, 'b> Media<'a, 'b> {
         let origin = &send.request.origin;
         let is_in_gap = send.request.partial || evidence.unread_after(&send.request, origin.src, origin.dst).is_some();
         let broken = evidence.state.reachability.transport.after(origin, TIMEOUT).find(|error| error.obstacle.is_refusal());
-        Some(match (self.bye(leg).filter(|_| !is_in_gap && !self.is_said_to_succeed(leg)), broken) {
+        let interrupting_bye = if is_in_gap || self.is_said_to_succeed(leg) { None } else { self.bye(leg) };
+        Some(match (interrupting_bye, broken) {
             (Some(bye), _) => self.release(bye, send, &moved()),
             (None, Some(error)) if !is_in_gap => {
                 let reason = super::cause::Reason::Connection(*error);
@@ -224,7 +228,7 @@ impl<'a, 'b> Media<'a, 'b> {
         })
     }
 
-    /// Whether the session went on as it would not have without an answer to this SEND.
+    /// Whether later traffic shows that this SEND was answered, although the answer is not in the capture.
     fn goes_on(&self, leg: &Exchange, send: &Exchange) -> bool {
         let mut later = self.on(leg).iter().rev().take_while(|it| !it.is(send));
         self.is_said_to_succeed(leg)
@@ -261,17 +265,24 @@ impl<'a, 'b> Media<'a, 'b> {
             let cause = self.evidence.trouble(bind).filter(Cause::is_failure)?;
             Some(Cause { code: cause.code.min(Code::NoMedia), ..cause }.stopping("the MSRP connection could not be bound"))
         };
-        let causes = match has_msrp {
-            true => [if sends.is_empty() { unbound().or_else(|| unusable_answer(leg)) } else { None }, None],
-            false => [unusable_answer(leg).or_else(|| self.unacknowledged(leg)), self.failed_connection(leg)],
+        let causes = if !has_msrp {
+            [unusable_answer(leg).or_else(|| self.unacknowledged(leg)), self.failed_connection(leg)]
+        } else if sends.is_empty() {
+            [unbound().or_else(|| unusable_answer(leg)), None]
+        } else {
+            [None, None]
         };
-        deepest(causes.into_iter().flatten())
-            .filter(Cause::is_failure)
-            .or_else(|| self.given_up(leg, sends))
-            .or_else(|| self.failed_connection(leg).filter(|_| !has_msrp))
+        if let Some(failure) = deepest(causes.into_iter().flatten()).filter(Cause::is_failure) {
+            return Some(failure);
+        }
+        match self.given_up(leg, sends) {
+            // The connection may still be pending, which makes the flow incomplete.
+            None if !has_msrp => self.failed_connection(leg),
+            cause => cause,
+        }
     }
 
-    /// The cause that a BYE gives which says that the transmission failed.
+    /// The cause if a BYE says that the transmission failed.
     fn given_up(&self, leg: &Exchange, sends: &[&Exchange]) -> Option<Cause> {
         let bye = self.bye(leg)?;
         let (_, text) =
@@ -305,7 +316,7 @@ impl<'a, 'b> Media<'a, 'b> {
         Some(Cause::failed(Code::NoAnswer, text, &[leg.response()?]))
     }
 
-    /// A connection that one side of a leg tried in vain to open to the address in the other's SDP.
+    /// A connection that one side of a leg failed to open to the address in the other's SDP.
     fn failed_connection(&self, leg: &Exchange) -> Option<Cause> {
         let (offered, answered) = (media_address(&leg.request), leg.response().and_then(media_address));
         let (bye, began) = (self.bye(leg), leg.request.time());
@@ -360,8 +371,10 @@ impl<'a, 'b> Media<'a, 'b> {
 
     /// A message that the inviter of a session sent while a member's leg was up, and that is not on that leg.
     fn skipped(&self, leg: &Exchange, sends: &[&Exchange]) -> Option<Cause> {
-        let bound =
-            self.on(leg).iter().find(|it| is_msrp(it)).filter(|_| self.content == Content::Session && leg.hop() == Hop::Terminating)?;
+        if self.content != Content::Session || leg.hop() != Hop::Terminating {
+            return None;
+        }
+        let bound = self.on(leg).iter().find(|it| is_msrp(it))?;
         let end = self.bye(leg).map(order);
         let is_while_up = |send: &Exchange| order(bound) < order(send) && end.is_none_or(|end| order(send) < end);
         let arrived: foldhash::HashSet<_> = sends.iter().map(|it| it.request.message_id()).collect();

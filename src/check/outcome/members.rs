@@ -28,11 +28,11 @@ pub struct Offers<'a> {
     /// Whether it is for one user, so that whatever comes back is from that user.
     pub is_one_to_one: bool,
     pub misdelivery: Option<Cause>,
-    /// The place of each member, by each of its identities.
-    places: HashMap<Key, usize>,
+    /// The index of each member, by each of its identities.
+    indices: HashMap<Key, usize>,
 }
 
-/// The users that a sender's request lists. An alias is no user.
+/// The users that a sender's request lists. A functional alias does not count as a user.
 fn listed(request: &Message) -> impl Iterator<Item = &str> {
     let is_for_users = request.flag(info::TO_ALIAS) != Some(true) && request.referral().group().is_none();
     let targets = request.targets().filter(|uri| !info::is_encrypted_uri(uri)).map(value::identity);
@@ -74,7 +74,7 @@ impl<'a> Offers<'a> {
         let is_one_to_one = upward.len() + legs.len() > 0
             && service.audience == Audience::UserOrGroup
             && !upward.iter().chain(&legs).take(8).any(is_for_group);
-        let mut offers = Self { service, upward, members: Vec::new(), is_one_to_one, misdelivery: None, places: HashMap::default() };
+        let mut offers = Self { service, upward, members: Vec::new(), is_one_to_one, misdelivery: None, indices: HashMap::default() };
         offers.add_named(evidence);
         legs.into_iter().for_each(|leg| offers.add_leg(evidence, leg));
         offers
@@ -108,7 +108,7 @@ impl<'a> Offers<'a> {
         // Some servers write the public user identity where the MCData ID belongs.
         let named = addressee(leg).filter(|id| public.is_none_or(|public| !value::same_identity(id, public)));
         let inherited = || leg.ancestors().find_map(addressee);
-        let place = match (named.or_else(inherited).map(|id| evidence.mcdata_id(id)), self.members.first()) {
+        let index = match (named.or_else(inherited).map(|id| evidence.mcdata_id(id)), self.members.first()) {
             (Some(user), Some(intended))
                 if self.is_one_to_one && !value::same_user(user, &intended.user) && !self.is_public(evidence, leg) =>
             {
@@ -123,8 +123,8 @@ impl<'a> Offers<'a> {
                 None => return,
             },
         };
-        self.members[place].legs.push(leg);
-        self.places.extend(public.map(|public| (Key::user(public), place)));
+        self.members[index].legs.push(leg);
+        self.indices.extend(public.map(|public| (Key::user(public), index)));
     }
 
     /// Whether the sender named its recipient by the public user identity that a leg goes to, or by a telephone number.
@@ -136,26 +136,26 @@ impl<'a> Offers<'a> {
     }
 
     pub fn find(&self, user: &str) -> Option<usize> {
-        self.places.get(&Key::user(user)).copied()
+        self.indices.get(&Key::user(user)).copied()
     }
 
     /// Gives its MCData ID to a member who was known only by a public user identity.
     pub fn identify(&mut self, public: &str, id: &str) {
-        if let Some(place) = self.find(public).filter(|place| value::same_identity(&self.members[*place].user, public))
+        if let Some(index) = self.find(public).filter(|index| value::same_identity(&self.members[*index].user, public))
             && self.find(id).is_none()
         {
-            self.members[place].user = id.into();
-            self.places.insert(Key::user(id), place);
+            self.members[index].user = id.into();
+            self.indices.insert(Key::user(id), index);
         }
     }
 
-    /// The place of a user among the members. A new one is added.
+    /// The index of a user among the members. A user who is not a member yet is added.
     pub fn member(&mut self, evidence: &Evidence, user: &str) -> usize {
         let id = evidence.mcdata_id(user);
-        if let Some(place) = self.find(user).or_else(|| self.find(id)) {
-            return place;
+        if let Some(index) = self.find(user).or_else(|| self.find(id)) {
+            return index;
         }
-        self.places.insert(Key::user(id), self.members.len());
+        self.indices.insert(Key::user(id), self.members.len());
         self.members.push(Member { user: id.into(), legs: Vec::new() });
         self.members.len() - 1
     }

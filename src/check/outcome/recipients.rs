@@ -57,9 +57,9 @@ struct Deliveries<'a, 'b> {
 }
 
 /// The result of one member, and the message that proves a good one.
-type Finding<'a> = (Delivery, Option<&'a Message>, Option<Cause>);
+type MemberResult<'a> = (Delivery, Option<&'a Message>, Option<Cause>);
 
-fn stopped<'a>(cause: Cause) -> Finding<'a> {
+fn stopped<'a>(cause: Cause) -> MemberResult<'a> {
     (cause.result, None, Some(cause))
 }
 
@@ -74,31 +74,32 @@ pub fn results(evidence: &Evidence, service: Service) -> Results {
 
 impl<'a> Deliveries<'a, '_> {
     fn results(&self) -> Results {
-        let mut findings: Vec<Finding> = (0..self.offers.members.len()).map(|place| self.finding(place)).collect();
+        let mut member_results: Vec<MemberResult> = (0..self.offers.members.len()).map(|index| self.member_result(index)).collect();
         let has_arrived =
-            findings.iter().any(|(result, ..)| result.is_reached()) || self.reports.others.iter().any(|it| it.disposition.confirms());
-        let are_all_missed = !findings.is_empty() && findings.iter().all(|(result, ..)| result.is_missed());
+            member_results.iter().any(|(result, ..)| result.is_reached()) || self.reports.others.iter().any(|it| it.disposition.confirms());
+        let are_all_missed = !member_results.is_empty() && member_results.iter().all(|(result, ..)| result.is_missed());
         let mut causes = self.on_way_up();
-        // A refusal that follows the failure of every recipient only reports that, and a missing answer no longer matters.
+        // If every recipient failed, a refusal on the way back only repeats that. If the content arrived, a missing answer does not
+        // matter.
         causes.retain(|cause| if cause.is_failure() { !are_all_missed || cause.refusal().is_none() } else { !has_arrived });
         causes.extend(self.offers.misdelivery.clone());
         if let Some(common) = causes.iter().min_by_key(|cause| cause.rank()) {
-            let is_open = |(result, _, cause): &Finding| *result == Delivery::Unknown && (common.is_failure() || cause.is_none());
-            findings.iter_mut().filter(|it| is_open(it)).for_each(|finding| *finding = stopped(common.clone()));
+            let is_open = |(result, _, cause): &MemberResult| *result == Delivery::Unknown && (common.is_failure() || cause.is_none());
+            member_results.iter_mut().filter(|it| is_open(it)).for_each(|member_result| *member_result = stopped(common.clone()));
         }
         if causes.is_empty() {
-            causes.extend(self.unreported(&findings));
+            causes.extend(self.unreported(&member_results));
         }
         causes.extend(self.of_replies());
         let began = self.attempts.first().map(|it| it.request.time());
-        let recipient = |(member, (result, proof, cause)): (&Member, Finding)| {
+        let recipient = |(member, (result, proof, cause)): (&Member, MemberResult)| {
             let mut frames: Vec<_> = proof.map(Message::frame).into_iter().chain(cause.iter().flat_map(|it| it.frames.clone())).collect();
             frames.sort_unstable();
             frames.dedup();
             let delay_ms = proof.zip(began).and_then(|(proof, began)| u64::try_from((proof.time() - began).0 / 1_000_000).ok());
             (Recipient { user: member.user.clone(), result, frames, delay_ms, code: cause.as_ref().map(|it| it.code) }, cause)
         };
-        let recipients = self.offers.members.iter().zip(findings).map(recipient).collect();
+        let recipients = self.offers.members.iter().zip(member_results).map(recipient).collect();
         Results { recipients, causes, shows_media: self.media.shows_content() }
     }
 
@@ -119,7 +120,7 @@ impl<'a> Deliveries<'a, '_> {
         }
         let has_gone_on = self.offers.members.iter().any(|member| !member.legs.is_empty());
         if let Some(last) = counted.last().filter(|it| it.is_accepted() && !has_gone_on && causes.is_empty()) {
-            let user = self.offers.members.first().filter(|_| self.offers.is_one_to_one).map(|member| &*member.user);
+            let user = if self.offers.is_one_to_one { self.offers.members.first().map(|member| &*member.user) } else { None };
             causes.extend(self.not_passed_on(last, user));
         }
         causes
@@ -129,7 +130,7 @@ impl<'a> Deliveries<'a, '_> {
         matches!(self.content, Content::Message | Content::Session | Content::File | Content::Opaque)
     }
 
-    /// The cause if a server accepted a request and made nothing of it, though the capture should show that.
+    /// The cause if a server accepted a request and did not pass it on, although the capture would show that.
     fn not_passed_on(&self, received: &'a Exchange, user: Option<&str>) -> Option<Cause> {
         let (evidence, response) = (self.evidence, received.response()?);
         if response.has_warning(QUEUED) {
@@ -148,41 +149,34 @@ impl<'a> Deliveries<'a, '_> {
         if !reachability.visibility.sees_beyond(received, user) {
             return None;
         }
-        let (code, text) = match reachability.now() - response.time() < TIME_TO_ACT {
-            true => (Code::NotCaptured, format!("{server} accepted it, and the capture ends before it is passed on")),
-            false => (
+        let (code, text) = if reachability.now() - response.time() < TIME_TO_ACT {
+            (Code::NotCaptured, format!("{server} accepted it, and the capture ends before it is passed on"))
+        } else {
+            (
                 Code::NotPassedOn,
                 format!("{server} accepted it, but does not pass it on in this capture, although it passes on other requests"),
-            ),
+            )
         };
         let mut cause = Cause::open(code, text, &[&received.request, response]);
-        if let Some(found) = evidence.obstruction(received, user, until) {
+        if let Some(found) = evidence.network_failure(received, user, until) {
             cause.deepen(found.code, found.reason, found.frame);
         }
         Some(cause)
     }
 
     /// The cause if a delivery report was asked for and none came at all.
-    fn unreported(&self, findings: &[Finding]) -> Option<Cause> {
-        if findings.iter().any(|(.., cause)| cause.is_some())
-            || self.content == Content::Download && findings.iter().any(|(result, ..)| result.is_reached())
+    fn unreported(&self, member_results: &[MemberResult]) -> Option<Cause> {
+        if member_results.iter().any(|(.., cause)| cause.is_some())
+            || self.content == Content::Download && member_results.iter().any(|(result, ..)| result.is_reached())
         {
             return None;
         }
         let original = self.reports.unreported().min_by_key(|it| it.exchange.request.frame())?.exchange;
         let text = match self.content {
             Content::Datagram => {
-                let sends = match self
-                    .evidence
-                    .flow
-                    .steps
-                    .iter()
-                    .filter(|it| it.message.signalling_type() == original.request.signalling_type())
-                    .count()
-                {
-                    1 => "once".into(),
-                    count => format!("{count} times"),
-                };
+                let steps = self.evidence.flow.steps.iter();
+                let copies = steps.filter(|it| it.message.signalling_type() == original.request.signalling_type()).count();
+                let sends = if copies == 1 { "once".into() } else { format!("{copies} times") };
                 format!("it was sent {sends}, and no delivery notification is in this capture; its recipient may be out of range")
             }
             _ => format!(
@@ -195,8 +189,10 @@ impl<'a> Deliveries<'a, '_> {
 
     /// What stopped the messages that the invited users of a session sent, or a message to a member who is not named.
     fn of_replies(&self) -> Vec<Cause> {
-        let lost = undelivered(&self.reports.others).filter(|_| self.content == Content::Session || self.offers.members.is_empty());
-        let mut causes: Vec<_> = lost.map(|report| undelivered_cause("a recipient", report)).into_iter().collect();
+        let mut causes = Vec::new();
+        if self.content == Content::Session || self.offers.members.is_empty() {
+            causes.extend(undelivered(&self.reports.others).map(|report| undelivered_cause("a recipient", report)));
+        }
         if self.content == Content::Session {
             let legs = self.offers.upward.iter().chain(self.offers.members.iter().flat_map(|member| &member.legs));
             causes.extend(legs.filter_map(|leg| self.media.replies(leg)));
@@ -205,16 +201,16 @@ impl<'a> Deliveries<'a, '_> {
     }
 
     /// The latest event decides, except that content which arrived changed stays not reached.
-    fn finding(&self, place: usize) -> Finding<'a> {
-        let (member, reports) = (&self.offers.members[place], self.reports.of(place));
-        if let Some(cause) = self.alteration(member).or_else(|| self.downloads.damage(place, self.offers.first())) {
+    fn member_result(&self, index: usize) -> MemberResult<'a> {
+        let (member, reports) = (&self.offers.members[index], self.reports.of(index));
+        if let Some(cause) = self.alteration(member).or_else(|| self.downloads.damage(index, self.offers.first())) {
             return stopped(cause);
         }
         if let Some(cause) = &self.offers.misdelivery {
             return stopped(cause.clone());
         }
         let progress = match undelivered(reports) {
-            // Only a later delivery takes it back.
+            // Only a later delivery cancels an UNDELIVERED.
             Some(lost) => match self.progress(member, Some(order(lost.exchange))) {
                 Progress::Stopped(cause) if cause.is_failure() => return stopped(cause),
                 Progress::Unseen => return stopped(undelivered_cause(&member.user, lost)),
@@ -223,7 +219,7 @@ impl<'a> Deliveries<'a, '_> {
             None => self.progress(member, None),
         };
         let confirmation = reports.iter().find(|report| report.disposition.confirms()).map(|report| &*report.exchange.request);
-        if let Some(proof) = confirmation.or_else(|| self.downloads.completed(place)?.response()) {
+        if let Some(proof) = confirmation.or_else(|| self.downloads.completed(index)?.response()) {
             // In a session, the confirmation of one message says nothing of a later one.
             let last = reports.iter().rfind(|report| report.disposition.confirms()).map_or(0, |report| report.exchange.request.frame());
             return match progress {
@@ -233,7 +229,7 @@ impl<'a> Deliveries<'a, '_> {
                 _ => (
                     Delivery::Confirmed,
                     Some(proof),
-                    self.reports.lost_report(self.evidence, place).or_else(|| self.missing_report(member, reports, proof)),
+                    self.reports.lost_report(self.evidence, index).or_else(|| self.missing_report(member, reports, proof)),
                 ),
             };
         }
@@ -242,7 +238,7 @@ impl<'a> Deliveries<'a, '_> {
             Progress::Stopped(cause) if cause.result == Delivery::Declined => stopped(cause),
             _ if let Some(report) = rejection => stopped(declined(format!("{} declined the file", member.user), report)),
             Progress::Stopped(cause) if cause.is_failure() || self.content != Content::Download || reports.is_empty() => stopped(cause),
-            _ if self.content == Content::Download => self.without_file(place),
+            _ if self.content == Content::Download => self.without_file(index),
             Progress::Accepted(exchange) if let Some(cause) = unreadable(exchange) => stopped(cause),
             Progress::Accepted(exchange) => {
                 let proof = exchange.response().unwrap_or(&exchange.request);
@@ -255,7 +251,7 @@ impl<'a> Deliveries<'a, '_> {
     /// The cause if a member has the content, and the delivery report that the sender asked for is not in the capture.
     fn missing_report(&self, member: &Member, reports: &[Report], proof: &Message) -> Option<Cause> {
         let is_settled = |report: &Report| report.disposition.confirms() || report.disposition == Disposition::Prevented;
-        // In a session each message asks for itself, and an aggregate may not say who reported.
+        // In a session, each message has its own request for a notification. An aggregated notification may not say who reported.
         if self.content == Content::Session
             || !self.is_report_asked()
             || reports.iter().any(is_settled)
@@ -299,7 +295,7 @@ impl<'a> Deliveries<'a, '_> {
             best = match (best, self.progress_on(leg, &member.user)) {
                 (Some(kept @ (Progress::Accepted(_) | Progress::Unseen)), Progress::Stopped(_))
                 | (Some(kept @ Progress::Accepted(_)), Progress::Unseen) => Some(kept),
-                // One device that refuses does not speak for another whose answer is not captured.
+                // If one device refuses and the answer of another is not captured, the result is still unknown.
                 (Some(Progress::Stopped(open)), Progress::Stopped(cause))
                     if !open.is_failure() && cause.is_failure() && leg.retry_of.is_none() =>
                 {
@@ -325,7 +321,7 @@ impl<'a> Deliveries<'a, '_> {
 
     fn progress_on(&self, leg: &'a Exchange, user: &str) -> Progress<'a> {
         let has_gone_on = leg.is_unanswered() && self.media.on(leg).iter().any(|it| it.is_accepted());
-        if let Some(cause) = self.evidence.trouble(leg).filter(|_| !has_gone_on) {
+        if !has_gone_on && let Some(cause) = self.evidence.trouble(leg) {
             return Progress::Stopped(if cause.effect.is_none() && cause.is_failure() {
                 cause.stopping(format!("{user} was not reached"))
             } else {
@@ -342,10 +338,10 @@ impl<'a> Deliveries<'a, '_> {
     }
 
     /// The result of a member who was offered a file to download, and does not have it.
-    fn without_file(&self, place: usize) -> Finding<'a> {
-        let (member, last) = (&self.offers.members[place], self.reports.of(place).last());
+    fn without_file(&self, index: usize) -> MemberResult<'a> {
+        let (member, last) = (&self.offers.members[index], self.reports.of(index).last());
         let deferral = last.filter(|report| report.disposition == Disposition::FileDeferred);
-        if let Progress::Stopped(cause) = self.downloads.progress(self.evidence, place, &self.offers, deferral.is_some()) {
+        if let Progress::Stopped(cause) = self.downloads.progress(self.evidence, index, &self.offers, deferral.is_some()) {
             return stopped(cause);
         }
         let (user, leg) = (&member.user, member.legs.last());

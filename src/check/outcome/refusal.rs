@@ -85,7 +85,7 @@ fn classify(refused: &Exchange, refusal: &Refusal) -> (Code, Delivery) {
 }
 
 /// What the capture shows of the second request that such a response asks for.
-fn sequel(refused: &Exchange, response: &Message) -> Option<String> {
+fn remark_on_retry(refused: &Exchange, response: &Message) -> Option<String> {
     let with_credentials = refused.attempts().filter(|it| has_credentials(&it.request)).count();
     Some(match (refused.request.protocol, response.status()?) {
         (Protocol::Sip, 300) if response.has_all_bodies() => {
@@ -105,20 +105,24 @@ fn sequel(refused: &Exchange, response: &Message) -> Option<String> {
 impl Evidence<'_> {
     /// The cause that a refused request gives; `None` if it was not refused.
     pub fn refusal(&self, refused: &Exchange) -> Option<Cause> {
-        let response = refused.response().filter(|_| refused.is_refused())?;
+        if !refused.is_refused() {
+            return None;
+        }
+        let response = refused.response()?;
         if let (Some(300), Some(holder)) = (refused.status(), response.info(info::REQUEST_URI)) {
             let text = format!("the server said with 300 that {holder} holds the alias, but no second request is in this capture");
             return Some(Cause::open(Code::NotCaptured, text, &[response]));
         }
         let refusal = Refusal::of(refused, response);
         let (code, result) = classify(refused, &refusal);
-        let effect = match addressee(refused).filter(|_| refused.is_initial()) {
+        let recipient = if refused.is_initial() { addressee(refused) } else { None };
+        let effect = match recipient {
             Some(user) if result == Delivery::Declined => format!("{user} declined it"),
             Some(user) => format!("{user} was not reached"),
             None => "it was refused".into(),
         };
         let mut cause = Cause::new(code, result, Reason::Refusal(refusal), [response.frame()]).stopping(effect);
-        if let Some(remark) = sequel(refused, response) {
+        if let Some(remark) = remark_on_retry(refused, response) {
             cause.remark(remark, None);
         }
         // The capture may have missed the request that answers a first challenge or a redirection.
@@ -133,26 +137,29 @@ impl Evidence<'_> {
         let is_for_next_hop = matches!(refused.status(), Some(404 | 408 | 480 | 500..=504)) && matches!(cause.warning(), None | Some(142));
         if is_for_next_hop && refused.request.protocol == Protocol::Sip && self.flow.branches(refused).next().is_none() {
             let user = addressee(refused).or(refused.request.targets().next());
-            if let Some(found) = self.obstruction(refused, user, response.time()) {
+            if let Some(found) = self.network_failure(refused, user, response.time()) {
                 cause.deepen(found.code, found.reason, found.frame);
             }
         }
         Some(cause)
     }
 
-    /// Adds an error that the rules found in the refused request, or in one that it was made of.
+    /// Adds an error that the rules found in the refused request, or in the same request on an earlier hop.
     fn add_fault(&self, refused: &Exchange, cause: &mut Cause) {
         let Some(refusal) = cause.refusal().filter(|refusal| refusal.status >= 400) else { return };
         let certain = match refusal.warning {
             Some(warning) => WARNINGS_OF_FAULTS.contains(&warning),
             None => STATUSES_OF_FAULTS.contains(&refusal.status),
         };
-        // A server knows no affiliation for a client that it cannot identify.
+        // A server that cannot identify the client also answers "not affiliated" (120), so a fault may be behind that warning too.
         let is_possible = matches!(refusal.warning, None | Some(120)) && refused.hop() != Hop::Terminating
             || refusal.status == 403 && refusal.warning.is_none();
+        if !certain && !is_possible {
+            return;
+        }
         let requests = || [refused].into_iter().chain(refused.ancestors());
         let fault = self.faults.iter().find(|(frame, _)| requests().any(|it| it.request.frame() == *frame));
-        let Some(&(frame, seen)) = fault.filter(|_| certain || is_possible) else { return };
+        let Some(&(frame, seen)) = fault else { return };
         let reason = Reason::Fault { seen: seen.into(), certain };
         if certain {
             cause.deepen(Code::BadRequest, reason, frame);

@@ -64,9 +64,9 @@ pub struct Original<'a> {
 #[derive(Default)]
 pub struct Reports<'a> {
     pub originals: HashMap<Uuid, Original<'a>>,
-    /// By the place of the member who made them, in the order of the capture.
+    /// By the index of the member who made them, in the order of the capture.
     by_member: HashMap<usize, Vec<Report<'a>>>,
-    /// Those whose maker is the inviter of a session, or is not named.
+    /// The notifications from the inviter of a session, and those that do not name their sender.
     pub others: Vec<Report<'a>>,
     /// The messages on which an unnamed delivery report got back to the sender, and those with any report.
     returned: HashSet<Uuid>,
@@ -96,7 +96,7 @@ impl<'a> Reports<'a> {
                     reports.add(evidence, offers, Report { exchange, disposition, message: id }, binary);
                 } else if matches!(binary.kind, Some(MessageType::SdsSignalling | MessageType::FdSignalling | MessageType::SdsOffNetwork)) {
                     let original = reports.originals.entry(id).or_insert(Original { exchange, asks: false, sender: None });
-                    // An attempt that was redirected or refused is owed no report.
+                    // No notification is due for an attempt that was redirected or refused.
                     original.asks |= asks_for_delivery(binary)
                         && !exchange.is_refused()
                         && exchange.hop() == original.exchange.hop()
@@ -114,13 +114,15 @@ impl<'a> Reports<'a> {
         self.reported.insert(report.message);
         let is_for_invitee = offers.service.content == Content::Session
             && self.originals.get(&report.message).is_some_and(|it| !is_from_inviter(it.exchange));
-        let place = match () {
-            () if is_for_invitee => None,
-            () if offers.is_one_to_one && !offers.members.is_empty() => Some(0),
-            () => reporter(evidence, offers, report.exchange, notification),
+        let index = if is_for_invitee {
+            None
+        } else if offers.is_one_to_one && !offers.members.is_empty() {
+            Some(0)
+        } else {
+            reporter(evidence, offers, report.exchange, notification)
         };
-        match place {
-            Some(place) => self.by_member.entry(place).or_default().push(report),
+        match index {
+            Some(index) => self.by_member.entry(index).or_default().push(report),
             None => {
                 if report.disposition == Disposition::Delivered && self.has_returned(evidence, &report) {
                     self.returned.insert(report.message);
@@ -141,9 +143,9 @@ impl<'a> Reports<'a> {
 
     /// Whether a report is on the hop where its message was first seen, on its way back.
     fn is_on_last_hop(&self, report: &Report) -> bool {
-        let place = |hop| Hop::CHAIN.iter().position(|it| *it == hop);
-        let origin = self.originals.get(&report.message).and_then(|original| place(original.exchange.hop()));
-        origin.zip(place(report.exchange.hop())).is_none_or(|(origin, own)| origin + own >= Hop::CHAIN.len() - 1)
+        let position = |hop| Hop::CHAIN.iter().position(|it| *it == hop);
+        let origin = self.originals.get(&report.message).and_then(|original| position(original.exchange.hop()));
+        origin.zip(position(report.exchange.hop())).is_none_or(|(origin, own)| origin + own >= Hop::CHAIN.len() - 1)
     }
 
     /// The user to whom a report is addressed, if that is not the sender of its message.
@@ -185,23 +187,29 @@ impl<'a> Reports<'a> {
     }
 }
 
-/// The place of the member of a group who made a notification.
+/// The index of the member of a group who made a notification.
 fn reporter<'a>(evidence: &Evidence<'a>, offers: &mut Offers<'a>, exchange: &'a Exchange, notification: &Binary) -> Option<usize> {
     if let Some(user) = notification.text(Ie::SenderId) {
-        let public = if exchange.hop() == Hop::Client { exchange.request.address("From") } else { None };
-        public.into_iter().for_each(|public| offers.identify(public, &user));
+        if exchange.hop() == Hop::Client
+            && let Some(public) = exchange.request.address("From")
+        {
+            offers.identify(public, &user);
+        }
         return Some(offers.member(evidence, &user));
     }
     if exchange.request.binaries().nth(1).is_some() {
         return None;
     }
     // In a session, it comes back on the member's own leg.
-    let own_leg = || addressee(exchange.beginning()).filter(|_| !exchange.is_initial() && !is_from_inviter(exchange));
-    let vouched = || evidence.flow.onward(exchange).find_map(|onward| onward.request.caller());
-    if let Some(user) = exchange.request.caller().or_else(own_leg).or_else(vouched) {
+    let own_leg = || if exchange.is_initial() || is_from_inviter(exchange) { None } else { addressee(exchange.beginning()) };
+    let named_by_server = || evidence.flow.onward(exchange).find_map(|onward| onward.request.caller());
+    if let Some(user) = exchange.request.caller().or_else(own_leg).or_else(named_by_server) {
         return Some(offers.member(evidence, user));
     }
-    let user = evidence.state.directory.user(exchange).filter(|_| exchange.hop() == Hop::Client)?;
+    if exchange.hop() != Hop::Client {
+        return None;
+    }
+    let user = evidence.state.directory.user(exchange)?;
     let at_host = || {
         offers
             .members
@@ -211,16 +219,16 @@ fn reporter<'a>(evidence: &Evidence<'a>, offers: &mut Offers<'a>, exchange: &'a 
     offers.find(user).or_else(at_host).or_else(|| Some(offers.member(evidence, user)))
 }
 
-/// The UNDELIVERED among these reports that no later one takes back.
+/// The latest UNDELIVERED among these reports that no later DELIVERED or READ cancels.
 pub fn undelivered<'a, 'b>(reports: &'b [Report<'a>]) -> Option<&'b Report<'a>> {
     let mut confirmed = HashSet::default();
-    let mut standing = None;
+    let mut latest = None;
     for report in reports.iter().rev() {
         if report.disposition.confirms() {
             confirmed.insert(report.message);
         } else if report.disposition == Disposition::Undelivered && !confirmed.contains(&report.message) {
-            standing = standing.or(Some(report));
+            latest = latest.or(Some(report));
         }
     }
-    standing
+    latest
 }

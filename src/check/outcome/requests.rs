@@ -33,7 +33,7 @@ impl<'a> Evidence<'a> {
         paths.into_iter().max_by_key(Vec::len).unwrap_or_else(|| vec![&exchange.request])
     }
 
-    /// The transport error that stopped a request. One that a later copy did not meet again has been overcome.
+    /// The transport error that stopped a request. It does not count if a later copy of the request got no such error.
     fn error_of(&self, copies: &[&Message]) -> Option<&'a TransportError> {
         let transport = &self.state.reachability.transport;
         let after = |copy: &Message| {
@@ -43,7 +43,7 @@ impl<'a> Evidence<'a> {
                 .filter(|error| error.obstacle != Obstacle::Unread)
                 .min_by_key(|error| code_of(error.obstacle))
         };
-        // Hosts limit how many ICMP errors they send, so most copies of a long series may draw none.
+        // Hosts limit how many ICMP errors they send, so most copies of a long series may get none.
         let looked_at = if copies.len() >= SENDS_OF_A_TIMEOUT { copies.len() } else { 1 };
         copies.iter().rev().take(looked_at).find_map(|copy| after(copy))
     }
@@ -90,7 +90,7 @@ impl<'a> Evidence<'a> {
         self.steps_of(exchange).iter().all(|step| step.status.is_some() || step.message.is_not_after(answer))
     }
 
-    /// Whether a later request took the place of this one, or of the one that it was made of.
+    /// Whether a later request replaced this one, or replaced the same request on an earlier hop.
     pub fn is_superseded(&self, exchange: &Exchange) -> bool {
         let is_redirected = exchange.status() == Some(300) && self.flow.exchanges().any(|later| later.request.has_info(info::CALLED_ALIAS));
         is_redirected || [exchange].into_iter().chain(exchange.ancestors()).any(|it| self.flow.retry(it).is_some())
@@ -116,7 +116,7 @@ impl<'a> Evidence<'a> {
         self.troubles(&self.flow.exchanges().filter(|it| it.is_refused() && is_wanted(it)).collect::<Vec<_>>())
     }
 
-    /// The causes that these requests give. A refusal that only passes on another's failure is left out,
+    /// The causes of these requests. A refusal that only passes on the failure of a later hop is left out,
     /// and so is a missing answer to a request that went on to be accepted.
     pub fn troubles(&self, requests: &[&'a Exchange]) -> Vec<Cause> {
         let troubled: Vec<_> = requests.iter().filter_map(|&it| Some((it, self.trouble(it)?))).collect();

@@ -1,4 +1,4 @@
-//! Words for the fields of a message, and for what can be required of a field.
+//! The functions with which a rule names a field of a message, and says what it requires of that field.
 
 use std::sync::Arc;
 
@@ -43,7 +43,7 @@ pub fn body(media_type: MediaType) -> Field {
     Place::Body(media_type).into()
 }
 
-/// An element of mcdata-info, wrapped or not, inside `anyExt` or not.
+/// An element of mcdata-info. Its value may be wrapped, as in `<mcdataURI>`, and the element may be inside `anyExt`.
 pub fn info(name: &'static str) -> Field {
     element(MediaType::Info, name)
 }
@@ -85,7 +85,7 @@ pub fn sdp_direction() -> Field {
     Place::Direction.into()
 }
 
-/// A value that a function works out, named in prose.
+/// A value that a function calculates. `name` is how findings refer to it.
 pub fn derived(name: &'static str, read: for<'a> fn(&Case<'a>, &'a Message) -> Reading<'a>) -> Field {
     Place::Derived(Derived { name, read }).into()
 }
@@ -122,17 +122,17 @@ impl Field {
         Check::Field(self, Test::Lists(value.to_string()))
     }
 
-    /// It is present and every value passes. `what` continues its name: "is a UUID URN".
+    /// The field is present, and `holds` is true for each value. `what` follows the field's name in a sentence, as "is a UUID URN".
     pub fn satisfies(self, what: &'static str, holds: fn(&str) -> bool) -> Check {
         Check::Field(self, Test::Satisfies(what, holds))
     }
 
-    /// It has every value of `other`, where that has any.
+    /// The field has every value that `other` has. The check does not apply if `other` is absent.
     pub fn repeats(self, other: Field) -> Check {
         Check::Field(self, Test::Includes(other.into()))
     }
 
-    /// Where both are present, it has no value that `other` lacks.
+    /// If both fields are present, each value of this one is also a value of `other`.
     pub fn agrees_with(self, other: Field) -> Check {
         Check::Field(self, Test::Within(other.into()))
     }

@@ -4,14 +4,17 @@ use crate::content::Message;
 use crate::protocol::{Method, value};
 use crate::track::Exchange;
 
-/// Whether an exchange is a SEND with content, as against the empty one that binds a connection.
+/// Whether an exchange is a SEND with content, and not the empty SEND that binds a connection.
 pub fn carries_content(exchange: &Exchange) -> bool {
     exchange.method() == Some(Method::Send) && exchange.request.head.has("Content-Type")
 }
 
 /// The status that a REPORT gives, where it is not a success.
 pub fn reported_failure(report: &Message) -> Option<u16> {
-    let status = report.head.get("Status").filter(|_| report.method() == Some(Method::Report))?;
+    if report.method() != Some(Method::Report) {
+        return None;
+    }
+    let status = report.head.get("Status")?;
     status.split_ascii_whitespace().nth(1)?.parse().ok().filter(|status| *status >= 300)
 }
 

@@ -1,4 +1,4 @@
-//! Why each word of the vocabulary matters. A row with no reason of its own takes the one for its field or its name.
+//! The default texts that say why a rule matters. A row without `because(…)` gets the text for its field or for its name.
 
 use super::*;
 use crate::check::engine::Place;
@@ -8,7 +8,7 @@ pub fn reason(row: &Row) -> Option<&'static str> {
     reason_for_name(row.name).or_else(|| reason_for_place(place?))
 }
 
-/// For words whose check is a function, or whose field does not say what they are for.
+/// For rows whose check is a function, or whose field alone does not explain their purpose.
 fn reason_for_name(name: &str) -> Option<&'static str> {
     Some(match name {
         "info" => "Later functions and the recipient learn from mcdata-info who sent the request, and for whom.",

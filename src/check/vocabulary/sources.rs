@@ -1,4 +1,4 @@
-//! Words for the other messages that a rule may compare with: `header("Warning").of(ONWARD_RESPONSE)`.
+//! Names for the other messages that a rule may compare with: `header("Warning").of(ONWARD_RESPONSE)`.
 
 use super::{Case, Exchange, Source};
 
@@ -34,7 +34,7 @@ pub const REDIRECTION: &Source = &Source {
     missing: "the response to the first request was not captured",
 };
 
-/// The request that the receiver made of this one on the next hop, if it made exactly one.
+/// The request with which the receiver passed this one on to the next hop, if there is exactly one.
 pub fn onward<'a>(case: &Case<'a>) -> Option<&'a Exchange> {
     let mut branches = case.flow.branches(case.exchange);
     match (branches.next(), branches.next()) {

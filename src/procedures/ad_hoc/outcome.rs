@@ -6,7 +6,7 @@ use crate::procedures::common::media_plane::outcome::communication;
 use crate::procedures::pre_established::tracking::{communication_kind, starts_communication};
 use crate::track::{Exchange, Flow, Kind};
 
-/// Its causes go before those of a pre-established session that rank the same.
+/// If two causes rank the same, the cause from this chapter is preferred to that of a pre-established session.
 pub const HOOKS: OutcomeHooks = OutcomeHooks { priority: 10, service, causes, ..OutcomeHooks::NONE };
 
 fn service(flow: &Flow) -> Option<Service> {

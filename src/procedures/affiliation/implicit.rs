@@ -1,6 +1,6 @@
 //! Affiliations that no user asks for: after an emergency alert, at service authorisation, and on entering a group's area.
 //!
-//! Each rule finds a message missing, which the capture may have lost, so all are warnings.
+//! Each rule reports a missing message. The capture may have lost that message, so all are warnings.
 
 use crate::procedures::authorisation::logons::client_request;
 use crate::procedures::common::presence::moment::Moment;
@@ -34,7 +34,7 @@ pub fn procedures() -> Vec<Procedure> {
     ]
 }
 
-/// The server with this list notifies the user as affiliated to the group after the judged exchange.
+/// After the judged exchange, the server that keeps this list notifies that the user is affiliated to the group.
 fn is_affiliated(case: &Case, view: View, user: &str, group: &str) -> Verdict {
     let request = &*case.exchange.request;
     let client = client_request(request).info(CLIENT_ID);

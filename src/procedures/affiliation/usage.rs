@@ -2,7 +2,7 @@
 
 use crate::procedures::common::presence::pidf::{Topic, View};
 use crate::procedures::common::presence::steps::{ClauseStep, at};
-use crate::procedures::common::presence::usage::{Seen, TO_GROUPS, by_proof, look, refused_with, sender};
+use crate::procedures::common::presence::usage::{Lookup, TO_GROUPS, by_proof, look_up, refused_with, sender};
 use crate::procedures::common::steps::*;
 use crate::track::Kind;
 
@@ -27,12 +27,12 @@ fn is_for_ordinary_group() -> Check {
     })
 }
 
-fn sender_in_group<'a>(case: &Case<'a>) -> Seen<'a> {
-    look(case, Topic::Affiliation, View::Owning, sender(case), case.exchange.request.group())
+fn sender_in_group<'a>(case: &Case<'a>) -> Lookup<'a> {
+    look_up(case, Topic::Affiliation, View::Owning, sender(case), case.exchange.request.group())
 }
 
-fn recipient_in_group<'a>(case: &Case<'a>) -> Seen<'a> {
-    look(case, Topic::Affiliation, View::Owning, case.message.info(REQUEST_URI), case.message.info(CALLING_GROUP))
+fn recipient_in_group<'a>(case: &Case<'a>) -> Lookup<'a> {
+    look_up(case, Topic::Affiliation, View::Owning, case.message.info(REQUEST_URI), case.message.info(CALLING_GROUP))
 }
 
 fn is_not_affiliated() -> Check {

@@ -1,4 +1,4 @@
-//! The steps of other procedures that turn on who is authorised at which client, and on what is a functional alias.
+//! The steps of other procedures that depend on who is authorised at which client, and on what is a functional alias.
 //!
 //! The capture may have missed a later authorisation, so most are warnings.
 
@@ -117,8 +117,8 @@ fn senders_logon<'a>(case: &Case<'a>) -> Option<(&'a str, &'a Logon)> {
     Some((public, case.state.of::<Logons>().last(public, request.frame())?))
 }
 
-/// Another MCData ID may come of an authorisation that the capture missed, so that is a warning. The public user identity
-/// in place of the MCData ID cannot, so that is an error. `as_public_identity` says which of the two faults this check finds.
+/// A wrong MCData ID is a warning, because the capture may have missed another authorisation. The public user identity
+/// instead of the MCData ID is always an error. `as_public_identity` says which of the two faults this check finds.
 fn names_authorised(as_public_identity: bool) -> Check {
     let check = custom("<mcdata-calling-user-id> is the MCData ID that was authorised at the sender's client", move |case| {
         let Some((public, logon)) = senders_logon(case).filter(|(_, it)| it.access == Access::Granted) else {

@@ -59,7 +59,7 @@ pub fn oauth_error(response: &Message) -> Option<String> {
     Some(get("error_description").map_or(error.clone(), |description| format!("{error}: {description}")))
 }
 
-/// Whether the identity server turned a request down. A redirection is how it grants one.
+/// Whether the identity server refused a request. A redirection is not a refusal: the server grants a login with it.
 pub fn is_denied(exchange: &Exchange) -> bool {
     exchange.status() >= Some(400) || exchange.is_refused() && exchange.response().and_then(oauth_error).is_some()
 }
@@ -82,7 +82,7 @@ impl Logins {
 }
 
 impl Tracking for Logins {
-    /// Before FD, which could take a POST for an upload.
+    /// Before FD, which could mistake the POST of a login for an upload.
     fn priority(&self) -> u8 {
         20
     }

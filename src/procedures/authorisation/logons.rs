@@ -41,7 +41,7 @@ pub struct Logon {
 }
 
 impl Logon {
-    /// Whether this is the public user identity that it was asked for at.
+    /// Whether the logon was requested for this public user identity.
     pub fn is_at(&self, uri: &str) -> bool {
         self.public_identity == Key::identity(uri)
     }
@@ -65,7 +65,10 @@ pub fn client_request(request: &Message) -> &Message {
 pub fn applicant(request: &Message) -> Option<Arc<str>> {
     let request = client_request(request);
     let claimed = request.info(info::ACCESS_TOKEN).and_then(claimed_user).map(Into::into);
-    claimed.or_else(|| request.info(info::REQUEST_URI).filter(|_| request.method() != Some(Method::Register)).map(Into::into))
+    if claimed.is_some() || request.method() == Some(Method::Register) {
+        return claimed;
+    }
+    request.info(info::REQUEST_URI).map(Into::into)
 }
 
 /// The index of the selected user profile in a poc-settings document, or in one of its `entity` elements.
@@ -75,7 +78,7 @@ pub fn profile_index(settings: Element) -> Option<u32> {
 }
 
 impl Logons {
-    /// Takes in an answered REGISTER, or PUBLISH for settings.
+    /// Records an answered REGISTER, or an answered PUBLISH for settings.
     fn answered(&mut self, exchange: &Exchange, directory: &mut Directory) {
         let request = &*exchange.request;
         let Some((response, public)) = exchange.response().zip(registrant(request)) else { return };
@@ -88,7 +91,9 @@ impl Logons {
             _ => return,
         };
         let user = applicant(request).or_else(|| directory.mcdata_id(public).map(Into::into));
-        if let Some(user) = user.as_ref().filter(|_| access == Access::Granted) {
+        if access == Access::Granted
+            && let Some(user) = &user
+        {
             directory.bind(public, user);
         }
         let client = own.info(info::CLIENT_ID).map(Key::identity);
@@ -104,7 +109,7 @@ impl Logons {
         self.0.get(&Key::user(identity)).into_iter().flatten().filter(move |logon| logon.at.frame < frame)
     }
 
-    /// The last one of a public user identity or an MCData ID before a frame.
+    /// The last logon or log-off of a public user identity or an MCData ID before a frame.
     pub fn last(&self, identity: &str, frame: FrameNumber) -> Option<&Logon> {
         self.before(identity, frame).next_back()
     }

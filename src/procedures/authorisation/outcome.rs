@@ -1,4 +1,4 @@
-//! What came of a login, a registration or a service authorisation, and the earlier ones that explain a refusal.
+//! The outcome of a login, a registration or a service authorisation. An earlier one can also explain a later refusal.
 
 use super::login::{Logins, is_denied, oauth_error, parameter};
 use super::logons::{Access, Logons, applicant, client_request};
@@ -84,7 +84,7 @@ fn logon(flow: &Flow, state: &State, description: &mut Description) {
     description.content = Some(content.into());
 }
 
-/// A client that is not authorised may have been refused its token before.
+/// Adds an earlier refused login, which explains why the client has no valid token.
 fn add_refused_login(state: &State, refused: &Exchange, cause: &mut Cause) {
     if cause.code == Code::NotAuthorised
         && refused.kind != Kind::Login
@@ -123,7 +123,7 @@ pub fn last_logon(state: &State, identity: &str, now: Moment) -> Option<Remark> 
     let logon = state.of::<Logons>().last(identity, now.frame)?;
     let user = logon.user.as_deref().unwrap_or(identity);
     let deed = match logon.access {
-        Access::Granted => format!("yet {user} was authorised"),
+        Access::Granted => format!("but {user} was authorised"),
         Access::Refused => format!("the authorisation of {user} was refused"),
         Access::Ended => format!("{user} logged off"),
     };

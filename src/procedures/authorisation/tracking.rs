@@ -1,4 +1,4 @@
-//! Recognises registrations, migrations and key downloads, and ties each to the REGISTER that it follows from.
+//! Recognises registrations, migrations and key downloads, and links each to the REGISTER that caused it.
 
 use super::logons::{PROFILE_INDEX, client_request};
 use crate::capture::Timestamp;
@@ -10,10 +10,10 @@ use crate::track::{BoundedMap, Directory, Exchange, FlowId, Hop, Key, Kind, Plac
 
 pub const PARTNER_ID: &str = "partner-mcdata-id";
 
-/// How many registrations a later request can still follow from.
+/// How many registrations are remembered for later requests.
 const MAX_REGISTRATIONS: usize = 16_384;
 
-/// Whether a client's REGISTER asks a partner system to take its user in (7A.2.1).
+/// Whether a client's REGISTER asks a partner system to let its user migrate (7A.2.1).
 pub fn is_migration(register: &Message) -> bool {
     let signs = [register.has_info(info::REQUEST_URI), register.has_info(PROFILE_INDEX), !register.has_info(info::CLIENT_ID)];
     signs.into_iter().filter(|sign| *sign).count() >= 2

@@ -1,4 +1,4 @@
-//! What each client has been told by its server, now and as it stood at each recent message.
+//! What each client knows from its server: now, and just before each recent message.
 
 use std::sync::Arc;
 
@@ -46,12 +46,12 @@ impl<T: Clone + Default> ClientHistory<T> {
         self.clients.get(&client)
     }
 
-    /// How things stood just before a message.
+    /// The client's state just before a message.
     pub fn before(&self, message: &Message) -> Option<&T> {
         self.earlier.get(&message_key(message))
     }
 
-    /// Keeps how things stand before `message`, and lets it change them.
+    /// Saves the client's state as it was before `message`, and returns the current state for the caller to update.
     pub fn at(&mut self, client: Key, message: &Message) -> &mut T {
         let now = self.clients.entry(client, T::default);
         self.earlier.insert(message_key(message), now.clone());
@@ -71,7 +71,7 @@ impl Identities {
     pub fn note(&mut self, request: &Message) {
         let asserted = request.head.list("P-Asserted-Identity").map(value::uri).filter(|uri| uri.len() <= LONGEST_IDENTITY);
         let asserted: Vec<_> = asserted.take(MAX_IDENTITIES).map(|uri| (Arc::from(uri), request.frame())).collect();
-        // Where none is asserted, the client may have been told any.
+        // If the server asserts no identity, the client may know any identity, so the earlier ones are forgotten.
         self.0.retain(|(old, _)| !asserted.is_empty() && asserted.iter().all(|(new, _)| new != old));
         self.0.extend(asserted.into_iter().rev());
         self.0.drain(..self.0.len().saturating_sub(MAX_IDENTITIES));

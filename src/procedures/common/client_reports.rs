@@ -16,7 +16,7 @@ pub fn between_client_and_server(flow: &Flow, description: &mut Description) {
     }
 }
 
-/// A condition on the XML of a request, which a malformed or missing piece of it leaves open.
+/// A condition on the XML of a request. It is inconclusive if that XML is malformed or not captured.
 pub fn request_has(description: &'static str, holds: impl Fn(&Message) -> bool + Send + Sync + 'static) -> Check {
     custom(description, move |case| {
         let request = &*case.exchange.request;
@@ -38,12 +38,14 @@ pub fn asserts_reply_address(step: &'static str) -> Row {
 }
 
 /// A client's report goes to the identity that its server asserted.
-pub fn goes_to_asserted(expects: &'static str, told: for<'a> fn(&Case<'a>) -> Option<&'a Identities>) -> Check {
+pub fn goes_to_asserted(expects: &'static str, asserted_identities: for<'a> fn(&Case<'a>) -> Option<&'a Identities>) -> Check {
     let check = custom(expects, move |case| {
-        let (Some(identities), Some(target)) = (told(case), case.message.request_uri()) else { return Verdict::Inconclusive(UNTOLD) };
+        let (Some(identities), Some(target)) = (asserted_identities(case), case.message.request_uri()) else {
+            return Verdict::Inconclusive(UNTOLD);
+        };
         let Some((asserted, frame)) = identities.latest() else { return Verdict::Inconclusive(UNTOLD) };
         // A SIP core may retarget the request, and leaves To as it was.
-        let to = case.message.address("To").filter(|_| case.message.is_proxied());
+        let to = if case.message.is_proxied() { case.message.address("To") } else { None };
         case.require(identities.contains(target) || to.is_some_and(|to| identities.contains(to)), || {
             Failure::with(format!("the report goes to {target}, and the server asserted {asserted}"), [frame])
         })

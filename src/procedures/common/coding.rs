@@ -9,7 +9,7 @@ use crate::procedures::common::steps::*;
 /// What is wrong with a message, and where.
 type Fault = Option<(String, Range<usize>)>;
 
-/// A check of each binary message that `applies` picks. Protected content is judged only once it is decrypted.
+/// A check of each binary message for which `applies` is true. Protected content is judged only once it is decrypted.
 fn each(expects: &'static str, applies: impl Fn(&Binary) -> bool + Send + Sync + 'static, fault: fn(&Binary) -> Fault) -> Check {
     custom(expects, move |case| {
         let mut verdict = Verdict::NotApplicable;
@@ -126,7 +126,7 @@ fn with_binary() -> Trigger {
 pub fn procedures() -> Vec<Procedure> {
     let (any, has) = (|_: &Binary| true, |ie| move |binary: &Binary| binary.has(ie));
     let is_binary = each("the body is a binary message", any, |it| {
-        flaw(it, |flaw| flaw == Flaw::Xml || flaw == Flaw::Truncated(None)).filter(|_| it.kind.is_none())
+        if it.kind.is_some() { None } else { flaw(it, |flaw| flaw == Flaw::Xml || flaw == Flaw::Truncated(None)) }
     });
     let is_declared = custom("a body in base64 says so in Content-Transfer-Encoding", |case| {
         let is_undeclared = |binary: &Binary| binary.anomalies.iter().any(|anomaly| anomaly.flaw == Flaw::UndeclaredBase64);

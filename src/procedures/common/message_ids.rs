@@ -12,7 +12,7 @@ use crate::content::{Message, info};
 use crate::protocol::Protocol;
 use crate::track::{BoundedMap, Directory, Exchange, Flow, FlowId, Key, Kind, Placement, Step, Tracking, is_from_client, is_renamed};
 
-/// A disposition finds its message among at least this many of the latest, however late it comes.
+/// At least this many of the latest messages are remembered, so that even a late disposition finds its message.
 const REMEMBERED: usize = 220_000;
 const LATEST: usize = 8;
 /// The most octets of a signalling message that are remembered.
@@ -61,7 +61,7 @@ impl Sent {
 pub struct MessageIds {
     sent: BoundedMap<Uuid, Sent>,
     parties: BoundedMap<Key, Arc<Parties>>,
-    /// For the frame of a request whose sender used the Message ID of an accepted message again, the frame of that one.
+    /// Maps the frame of a request that reuses a Message ID to the frame of the accepted message that had that ID first.
     reuses: BoundedMap<FrameNumber, FrameNumber>,
     /// The latest requests, which a server may pass on under another Message ID.
     latest: VecDeque<(Arc<Message>, FlowId)>,
@@ -104,7 +104,7 @@ impl MessageIds {
     }
 }
 
-/// A fingerprint of a request's place on the way. The copy that a server makes of it has another.
+/// A fingerprint of who sends a request to whom. It changes when a server passes the request on.
 fn sent_by(request: &Message) -> u32 {
     let marks = [info::CALLING_USER, info::CALLING_GROUP, info::REQUEST_URI].map(|name| request.info(name));
     let is_from_server = request.has_info(info::CALLING_USER) && !is_from_client(request);
@@ -113,7 +113,10 @@ fn sent_by(request: &Message) -> u32 {
 
 /// A fingerprint of what a message says, where the capture shows all of that.
 fn content(request: &Message) -> Option<u32> {
-    let signalling = request.signalling().filter(|_| request.has_all_bodies())?;
+    if !request.has_all_bodies() {
+        return None;
+    }
+    let signalling = request.signalling()?;
     let payload = request.payload().and_then(|data| data.get(Ie::Payload)).or(signalling.get(Ie::Payload));
     let file = request.media().and_then(|media| media.attribute("file-selector"));
     Some(Key::of((signalling.get(Ie::ConversationId), payload.or(file.map(str::as_bytes))?)).short())
@@ -136,7 +139,7 @@ fn is_original(signalling: &Binary) -> bool {
 }
 
 impl Tracking for MessageIds {
-    /// After FD, and before the kinds of request that a Message ID does not place.
+    /// After FD, and before the kinds of request that have no Message ID to find their flow.
     fn priority(&self) -> u8 {
         40
     }
@@ -146,7 +149,10 @@ impl Tracking for MessageIds {
     }
 
     fn place(&self, _: Kind, request: &Message, dialog: Option<&Exchange>) -> Option<Placement> {
-        let id = request.message_id().filter(|_| dialog.is_none())?;
+        if dialog.is_some() {
+            return None;
+        }
+        let id = request.message_id()?;
         let is_new = || request.signalling().is_some_and(is_original) && request.protocol != Protocol::Msrp;
         let renamed = || self.latest.iter().rev().find(|(earlier, _)| is_renamed(earlier, request)).map(|(_, flow)| *flow);
         if is_new() && self.sent(id).is_some_and(|sent| sent.is_other_than(request)) {
@@ -200,8 +206,9 @@ impl Tracking for MessageIds {
         }
         let addressing = &exchange.beginning().request;
         let named = signalling.get(Ie::SenderId).and_then(|id| std::str::from_utf8(id).ok());
-        let sender = named.or(message.caller()).filter(|_| !message.partial).or(sent.sender());
-        let group = sent.group().or(addressing.group().filter(|_| !addressing.partial));
+        // A partly captured message may have a cut value.
+        let sender = if message.partial { sent.sender() } else { named.or(message.caller()).or(sent.sender()) };
+        let group = if addressing.partial { sent.group() } else { sent.group().or(addressing.group()) };
         if (sender, group) != (sent.sender(), sent.group()) {
             let parties = || Arc::new(Parties { sender: sender.map(Into::into), group: group.map(Into::into) });
             sent.parties = self.parties.entry(Key::of((sender, group)), parties).clone();

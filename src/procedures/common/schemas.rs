@@ -41,7 +41,7 @@ fn of_schema(schema: &'static Schema) -> Procedure {
     let kind = schema.media_type;
     let keeps = |aspect, expects| keeps(kind, aspect, expects);
     let is_own = schema.source.starts_with('D');
-    // Receivers commonly find elements by their local names, wherever they stand, so those aspects are warnings.
+    // Most receivers find an element by its local name, at any position. So a wrong namespace or position is only a warning.
     let rows = [
         (true, shall("", "well-formed", keeps(Aspect::WellFormed, "the body is well-formed XML"))),
         (true, shall("", "root", keeps(Aspect::Root, format!("the root element is <{}>", schema.root).leak()))),

@@ -24,7 +24,7 @@ macro_rules! timer {
 }
 pub(crate) use timer;
 
-/// What the timer's expiry does may come no earlier, or no later, than this.
+/// Whether the message that the timer's expiry sends must not be early, or must not be late.
 #[derive(Clone, Copy)]
 pub enum Bound {
     NotBefore,
@@ -52,7 +52,7 @@ pub fn compare(case: &Case, name: &str, millis: i64, bound: Bound, start: &Messa
     case.require(holds, || Failure::with(seen(), [start.frame(), end.frame()]))
 }
 
-/// The judged message is what a timer's expiry sends, and `start` finds the one that started the timer.
+/// The judged message is sent when a timer expires. `start` finds the message that started the timer.
 pub fn runs(expects: &'static str, timer: Timer, bound: Bound, start: for<'a> fn(&Case<'a>) -> Option<&'a Message>) -> Check {
     custom(expects, move |case| start(case).map_or(Verdict::NotApplicable, |start| timer.judge(case, bound, start, case.message)))
 }

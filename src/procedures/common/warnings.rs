@@ -15,7 +15,7 @@ fn is_of_own_service() -> Check {
             Kind::Fd | Kind::MediaFd | Kind::Discovery => (Service::Fd, OF_SDS),
             _ => return Verdict::NotApplicable,
         };
-        // A server goes by the service that the request names, and a faulty request may name the other.
+        // A server chooses its warning by the service that the request names, and a faulty request may name the wrong service.
         let request = &case.exchange.request;
         let is_plain =
             request.service() == Some(service) && icsi_ref("Accept-Contact", service).of(REQUEST).read(case).is_ok_and(|it| !it.is_empty());
@@ -26,7 +26,7 @@ fn is_of_own_service() -> Check {
     check.about(warning())
 }
 
-/// A refusal that blames the form of a request, which the capture shows too.
+/// If a warning says that the request is faulty, the captured request really has that fault.
 fn has_grounds() -> Check {
     let has = |media_type| body(media_type).of(REQUEST).is_present();
     let is_sds = fact("it is an SDS", |case| case.exchange.kind == Kind::Sds);

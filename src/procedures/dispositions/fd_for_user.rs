@@ -33,7 +33,7 @@ fn own_invitation<'a>(case: &Case<'a>) -> Option<&'a Exchange> {
     invitations(case).rfind(|it| it.request.info(REQUEST_URI).is_some_and(|invited| value::same_identity(invited, user)))
 }
 
-/// The response that tells what became of an invitation: the participating function's own, or else that of the one client.
+/// The response that decides an invitation: the participating function's own, or else that of the only client.
 fn decisive_response<'a>(case: &Case<'a>, invitation: &'a Exchange) -> Option<&'a Message> {
     if let Some(own) = invitation.response() {
         return Some(own);
@@ -64,7 +64,7 @@ fn tells_what_happened() -> Check {
         let is_later = case.message.time() - response.time() > AT_ONCE;
         let (happened, allowed): (&str, &[&str]) = match response.status() {
             _ if (response.has_warning(231) || response.has_warning(232)) && is_later => return Verdict::NotApplicable,
-            // Without later delivery, a deferral is one more refusal.
+            // If the server does not store files for later delivery, a deferral counts as a refusal.
             _ if response.has_warning(231) => ("the user deferred the file", &[DEFERRED, REJECTED]),
             _ if response.has_warning(232) => ("the file was stored for later delivery", &[DEFERRED]),
             Some(200..=299) => ("the invitation was accepted", &[ACCEPTED, COMPLETED]),

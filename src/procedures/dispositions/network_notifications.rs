@@ -1,4 +1,4 @@
-//! What the network says of a file that is gone (12.4).
+//! The notification that a file has expired or was deleted (12.4).
 
 use MediaType::Signalling;
 
@@ -11,7 +11,7 @@ use crate::procedures::fd::tracking::release_stage;
 use crate::procedures::release::http::{AUTHORISED, REQUEST_STAGE};
 use crate::procedures::sds::standalone::is_dated_now;
 
-/// A report that is this recent may have crossed the notice.
+/// A client's notification that comes within this time may have been sent before the network's notification arrived.
 const IN_FLIGHT: Duration = Duration::seconds(2);
 
 pub fn procedures() -> Vec<Procedure> {

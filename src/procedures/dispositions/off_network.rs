@@ -79,9 +79,10 @@ fn is_own_id() -> Check {
         let [own, sender, recipient] = [(case.message, Ie::SenderId), (original, Ie::SenderId), (original, Ie::RecipientId)]
             .map(|(message, which)| user(message, which));
         let Some(own) = own else { return Verdict::NotApplicable };
-        let holds = match recipient.filter(|_| original.origin.dst.ip() == case.message.origin.src.ip()) {
-            Some(recipient) => own.equals(&recipient),
-            None => sender.is_none_or(|sender| !own.equals(&sender)),
+        let is_from_addressed_host = original.origin.dst.ip() == case.message.origin.src.ip();
+        let holds = match recipient {
+            Some(recipient) if is_from_addressed_host => own.equals(&recipient),
+            _ => sender.is_none_or(|sender| !own.equals(&sender)),
         };
         case.require(holds, || Failure::with(format!("it is {}, whom the message was not for", own.text()), [original.frame()]))
     });

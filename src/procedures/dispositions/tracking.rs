@@ -22,7 +22,7 @@ pub struct Disposition {
 }
 
 impl State {
-    /// The dispositions in a flow, each once however many hops carried it.
+    /// The dispositions in a flow, each listed once, even if several hops carried it.
     pub fn dispositions(&self, flow: &Flow) -> Vec<Disposition> {
         let mut found = Vec::new();
         let mut reporters: HashMap<(Uuid, &str), HashSet<Option<Key>>> = HashMap::default();
@@ -45,16 +45,16 @@ impl State {
 
     fn reporter(&self, flow: &Flow, exchange: &Exchange, notification: &Binary) -> Option<String> {
         let is_aggregate = exchange.request.binaries().nth(1).is_some();
-        let vouched = || flow.onward(exchange).find_map(|onward| onward.request.caller());
-        let own = || {
-            exchange
-                .request
-                .caller()
-                .filter(|_| !is_aggregate)
-                .or_else(|| self.directory.user(exchange).filter(|_| exchange.hop() == Hop::Client))
-        };
-        let named = notification.text(Ie::SenderId).map(Into::into);
-        named.or_else(|| (exchange.hop() == Hop::Client).then(vouched).flatten().or_else(own).map(Into::into))
+        if let Some(named) = notification.text(Ie::SenderId) {
+            return Some(named.into());
+        }
+        let caller = || if is_aggregate { None } else { exchange.request.caller() };
+        if exchange.hop() != Hop::Client {
+            return caller().map(Into::into);
+        }
+        // What the server adds on the next hop is more reliable than what the client writes.
+        let named_by_server = flow.onward(exchange).find_map(|onward| onward.request.caller());
+        named_by_server.or_else(caller).or_else(|| self.directory.user(exchange)).map(Into::into)
     }
 }
 

@@ -10,12 +10,15 @@ use super::tracking::{AREA_GROUP, Emergencies, is_upward};
 use crate::procedures::common::steps::*;
 use crate::protocol::value;
 
-/// The request that the judged notification or receipt comes of.
+/// The alert or cancellation that caused the judged notification or receipt.
 const ASKED: &Source = &Source {
     name: "the alert or cancellation",
     find: |case| {
         let is_asked = |it: &&Exchange| it.kind == Kind::Alert && is_upward(it) && it.request.frame() < case.message.frame();
-        case.flow.exchanges().rfind(is_asked).filter(|_| !case.state.of::<Emergencies>().is_ambiguous(case.flow.id)).map(|it| &*it.request)
+        if case.state.of::<Emergencies>().is_ambiguous(case.flow.id) {
+            return None;
+        }
+        case.flow.exchanges().rfind(is_asked).map(|it| &*it.request)
     },
     missing: "the alert or cancellation was not captured, or cannot be told from another",
 };
@@ -100,14 +103,14 @@ fn participating() -> Vec<Procedure> {
     ]
 }
 
-/// Warnings 199 to 224 are those of short data and file distribution. A server that gives one has taken the alert for something else.
+/// Warnings 199 to 224 are those of short data and file distribution. A server that gives one has mistaken the alert for another request.
 fn has_no_foreign_warning() -> Row {
     let is_own = warning().satisfies("is none of those for SDS and FD, 199 to 224", |code| !matches!(code.parse(), Ok(199_u16..=224)));
     let is_clear_alert = info(ALERT).of(REQUEST).is_present().and(names_an_mcdata_service());
     shall("", "foreign-warning", is_own.when(warning().is_present().and(is_clear_alert))).passed_on()
 }
 
-/// What any notification holds, whatever request it comes of.
+/// The rows for every notification, whichever request caused it.
 fn notification() -> impl Iterator<Item = Row> {
     let is_member = custom("<mcdata-request-uri> names a user, not the group", |case| {
         let Some((recipient, group)) = case.message.info(REQUEST_URI).zip(case.message.info(CALLING_GROUP)) else {
@@ -132,14 +135,14 @@ fn controlling() -> Vec<Procedure> {
             is_unexplained_refusal().and(names_an_mcdata_service()).or(status().is(403).and(info(ALERT).is_present()));
         says(ALERT, !value).when(asks(ALERT, value).and(is_for_want_of_permission))
     };
-    // What reaches a client shows what the controlling function wrote, where the hop before is not in the capture.
+    // If the hop before is not in the capture, the request to the client is used to judge what the controlling function wrote.
     let is_alone = fact("the hop before is not in the capture", |case| case.exchange.ancestors().next().is_none());
     let is_for_another = custom("the recipient is not the user who raised the alert", |case| {
         let Some((recipient, caller)) = case.message.info(REQUEST_URI).zip(case.message.caller()) else { return Verdict::NotApplicable };
         case.require(!value::same_identity(recipient, caller), || format!("it goes back to {caller}"))
     });
     let cancels = || asked(ALERT).is(false);
-    // Where only the emergency may be ended, the members hear nothing of the alert (16.2.3.2 step 1b).
+    // If the user may end only the emergency, the notification to the members does not mention the alert (16.2.3.2 step 1b).
     let cancels_only_alert = || cancels().and(asked(EMERGENCY).is_absent());
     let no_alias_added = info(OWN_ALIAS).is_absent().when(asked(OWN_ALIAS).is_absent());
     let same_alias = info(OWN_ALIAS).repeats(asked(OWN_ALIAS)).and(no_alias_added);
@@ -219,7 +222,7 @@ fn controlling() -> Vec<Procedure> {
     ]
 }
 
-/// An emergency alert area or a group's area, with the clauses and steps for the news that a client entered or left it.
+/// An emergency alert area or a group's area, with the clauses and steps for the notification that a client entered or left it.
 struct Area {
     id: &'static str,
     name: &'static str,

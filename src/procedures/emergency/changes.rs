@@ -87,7 +87,7 @@ fn offers_media(step: &'static str) -> Row {
     shall(step, "sdp", describes_media().and(same_protocol).and(same_direction).and(same_file))
 }
 
-/// What a faulty offer draws is not the answerer's fault.
+/// The answer to a faulty offer is not checked.
 fn answers_media() -> Check {
     let mirrored = answers_direction("sendonly", "recvonly").and(answers_direction("sendrecv", "sendrecv"));
     let same_protocol = media_word(2).agrees_with(media_word(2).of(REQUEST));
@@ -107,7 +107,7 @@ fn lowers_priority(clause: &'static str) -> Row {
     should("", "normal-priority", check.about(priority())).citing(clause)
 }
 
-/// Whose alert is cancelled is said only beside the cancellation of an alert.
+/// `<originated-by>` names the user whose alert is cancelled, so it is allowed only in the cancellation of an alert.
 fn names_originator(clause: &'static str) -> Row {
     shall("3a", "third-party", says(ALERT, false).when(info(ORIGINATED_BY).is_present())).citing(clause)
 }
@@ -332,7 +332,7 @@ fn group_controlling() -> Vec<Procedure> {
     ]
 }
 
-/// A 200 to the INVITE may cross the CANCEL, and then the CANCEL may draw 481.
+/// The 200 to the INVITE may be sent before the CANCEL arrives, and then the CANCEL may get 481.
 fn ending() -> Vec<Procedure> {
     let is_cancelled = fact("the client accepted a CANCEL before it answered", |case| {
         let is_own = |it: &&Exchange| it.method() == Some(Method::Cancel) && it.dialog().is_some_and(|it| it.is(case.exchange));

@@ -43,7 +43,7 @@ fn key(exchange: &Exchange) -> Option<(Key, Option<Key>)> {
 }
 
 impl GroupConditions {
-    /// Takes in a request with an indicator that was granted in full by the response in this frame.
+    /// Records a request with an indicator that was granted in full by the response in this frame.
     pub fn granted(&mut self, exchange: &Exchange, frame: FrameNumber) {
         use GroupCondition::{Emergency, ImminentPeril, Normal};
         let is_upward = matches!(exchange.hop(), Hop::Client | Hop::Originating);

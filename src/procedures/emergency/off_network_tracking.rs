@@ -9,12 +9,12 @@ use crate::procedures::common::off_network::{is_in_time_for_repeat, is_off_netwo
 use crate::protocol::Protocol;
 use crate::track::{BoundedMap, Directory, Exchange, Flow, FlowId, Key, Kind, Placement, Step, Tracking};
 
-/// How soon an acknowledgement that names no known alert must come to be taken for that of the latest.
+/// An acknowledgement that names no known alert belongs to the latest alert, if it comes within this time.
 const ANSWER_WINDOW: Duration = Duration::seconds(1);
 
 /// One user's alert to one group.
 #[derive(Clone, Copy)]
-struct Episode {
+struct ActiveAlert {
     flow: FlowId,
     source: IpAddr,
     /// Of the alert, or of its cancellation.
@@ -23,7 +23,7 @@ struct Episode {
 }
 
 /// By group and originating user; and the latest, by the address that it went to.
-pub struct Alerts(BoundedMap<Key, Episode>);
+pub struct Alerts(BoundedMap<Key, ActiveAlert>);
 
 impl Default for Alerts {
     fn default() -> Self {
@@ -52,13 +52,13 @@ impl Alerts {
     fn record(&mut self, step: &Step) -> Option<()> {
         let (message, flow) = (&*step.message, step.exchange.flow);
         let (kind, [named, latest]) = (message.signalling_type()?, keys(message)?);
-        let episode = Episode { flow, source: message.origin.src.ip(), time: message.time(), is_cancelled: false };
+        let episode = ActiveAlert { flow, source: message.origin.src.ip(), time: message.time(), is_cancelled: false };
         match kind {
             MessageType::EmergencyAlert | MessageType::EmergencyAlertCancel => {
                 let is_cancelled = kind == MessageType::EmergencyAlertCancel;
-                [named, latest].into_iter().for_each(|key| self.0.insert(key, Episode { is_cancelled, ..episode }));
+                [named, latest].into_iter().for_each(|key| self.0.insert(key, ActiveAlert { is_cancelled, ..episode }));
             }
-            // The alert's repeats are to join an acknowledgement that was captured before them.
+            // The acknowledgement was captured before its alert. It is remembered, so that the repeats of the alert join its flow.
             MessageType::EmergencyAlertAck
                 if self.0.get(&named).is_none_or(|it| it.is_cancelled) && self.0.get(&latest).is_none_or(|it| it.flow != flow) =>
             {

@@ -1,4 +1,4 @@
-//! What an alert is, for its outcome; and what became of a communication's priority.
+//! The outcome of an alert, and of a request to change a communication's priority.
 
 use super::tracking::{AREA_GROUP, alerted_group, has_indicator, is_upward};
 use crate::check::outcome::{Audience, Cause, Code, Content, Description, Evidence, OutcomeHooks, Service, describe as party, short_name};
@@ -55,7 +55,7 @@ fn receipt(evidence: &Evidence) -> Option<Cause> {
     })
 }
 
-/// A 403 that turns an indicator round says that the user lacks the permission.
+/// A 403 whose indicator has the opposite value of the request's means that the user lacks the permission.
 fn explain(_: &Evidence, refused: &Exchange, cause: &mut Cause) {
     let Some(response) = refused.response().filter(|it| it.status() == Some(403) && !it.head.has("Warning")) else { return };
     let actions = [

@@ -43,7 +43,7 @@ pub fn announces_info(step: &'static str) -> Row {
         .because("Without the warning the client takes the 200 to grant everything.")
 }
 
-/// Only the end of the dialog shows that the INFO is not merely still to come.
+/// The promised INFO is sent. It counts as missing only when the dialog has ended, because until then it may still come.
 fn is_kept() -> Check {
     custom("an INFO follows in the dialog", |case| {
         let root = case.exchange.dialog().unwrap_or(case.exchange);

@@ -78,8 +78,8 @@ const CANCEL_PERIL: Permission = Permission {
 /// The profile of the user whose request is judged or answered, and the frame of its document.
 pub fn profile<'a>(case: &Case<'a>) -> Option<(&'a UserPolicy, Option<u64>)> {
     let (exchange, state) = (case.exchange, case.state);
-    let named =
-        exchange.request.caller().or_else(|| exchange.beginning().request.caller().filter(|_| exchange.beginning().hop() == Originating));
+    let beginning = exchange.beginning();
+    let named = exchange.request.caller().or_else(|| if beginning.hop() == Originating { beginning.request.caller() } else { None });
     let known = state.of::<Policy>().user(named.or_else(|| state.directory.user(exchange))?, exchange.request.frame())?;
     Some((&known.policy, Some(known.frame).filter(|frame| *frame != 0)))
 }
@@ -102,7 +102,7 @@ fn target_of<'a>(case: &Case<'a>) -> (Option<Target>, Option<&'a str>) {
 impl Permission {
     fn is_asked_for(self, case: &Case) -> bool {
         let (exchange, (indicator, value)) = (case.exchange, self.indicator);
-        // At the start of a communication, and beside an emergency that begins, `false` cancels nothing.
+        // `false` cancels nothing in the request that starts a communication, or in one that starts an emergency.
         let is_meant = value || !starts_communication(exchange) && exchange.request.flag(EMERGENCY) != Some(true);
         exchange.request.flag(indicator) == Some(value) && is_meant && (self.target.is_none() || self.target == target_of(case).0)
     }

@@ -195,8 +195,8 @@ impl Side<'_> {
     /// The user's request about an alert, alone or with a communication, and its answer.
     fn ask_alert(&mut self) {
         let (exchange, request) = (self.exchange, &*self.exchange.request);
-        let Some(raised) = alert_news(exchange) else { return };
-        let owner = request.info(ORIGINATED_BY).filter(|_| !raised);
+        let Some(raised) = alert_indication(exchange) else { return };
+        let owner = if raised { None } else { request.info(ORIGINATED_BY) };
         if owner.is_none() {
             self.set_alert(self.user, (request, "requested"), if raised { Requested } else { Cancelling }, Guard::Always);
         }
@@ -214,8 +214,8 @@ impl Side<'_> {
         }
     }
 
-    /// What a server tells the user. `asked` is the user's request that a receipt answers.
-    fn hear(&mut self, asked: Option<&Message>) {
+    /// Applies a request from the server to the user. `asked` is the user's request that a receipt answers.
+    fn apply_notification(&mut self, asked: Option<&Message>) {
         let (exchange, request) = (self.exchange, &*self.exchange.request);
         let told = (request, "notified");
         let is_info = exchange.method() == Some(Method::Info) || request.progress() == Some(Progress::Established);
@@ -240,7 +240,7 @@ impl Side<'_> {
             }
             _ => {
                 // The sender's own states wait for the sender's own answer.
-                if let Some((raised, owner)) = alert_news(exchange).zip(request.info(ORIGINATED_BY).or(request.caller())) {
+                if let Some((raised, owner)) = alert_indication(exchange).zip(request.info(ORIGINATED_BY).or(request.caller())) {
                     self.set_alert(owner, told, phase(raised), Guard::Unless(if raised { Requested } else { Cancelling }));
                 }
             }
@@ -273,7 +273,7 @@ fn is_release(exchange: &Exchange) -> bool {
 }
 
 /// Whether a request raises an alert or cancels one. Beside an emergency that begins, `false` only says that there is none.
-fn alert_news(exchange: &Exchange) -> Option<bool> {
+fn alert_indication(exchange: &Exchange) -> Option<bool> {
     let cancels = || match exchange.request.flag(EMERGENCY) {
         Some(true) => false,
         Some(false) if !exchange.is_initial() && !starts_communication(exchange) => true,
@@ -325,7 +325,8 @@ pub fn assignments(flow: &Flow, directory: &Directory) -> Vec<Assignment> {
             }
             Some(Method::Message) if is_upward(exchange) && !is_repeated() => side.ask_alert(),
             Some(Method::Invite | Method::Message | Method::Info) if !is_upward(exchange) && is_delivered() => {
-                side.hear(Some(&*flow.first().request).filter(|_| is_upward(flow.first())));
+                let first = flow.first();
+                side.apply_notification(is_upward(first).then_some(&*first.request));
             }
             _ => {}
         }

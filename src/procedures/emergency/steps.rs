@@ -138,13 +138,13 @@ pub fn is_unexplained_refusal() -> Check {
     status().is(403).and(header("Warning").is_absent()).and(is_own)
 }
 
-/// 6.3.7.2.7: a 403 for want of authorisation says that neither emergency nor alert was granted.
+/// 6.3.7.2.7: a 403 for missing authorisation says that neither emergency nor alert was granted.
 pub fn denies_emergency() -> [Row; 2] {
     let is_refused = || status().is(403).and(asks(EMERGENCY, true));
     let denies = says(EMERGENCY, false).and(says(ALERT, false));
     [
         shall("1", "denial", denies.when(is_refused().and(info(EMERGENCY).is_present().or(info(ALERT).is_present())))),
-        // A wrong Resource-Priority also draws a bare 403.
+        // A wrong Resource-Priority also gets a 403 with no body.
         should("1", "denial-body", info(EMERGENCY).is_present().when(is_refused().and(is_unexplained_refusal()))),
     ]
     .map(|row| row.citing("6.3.7.2.7"))

@@ -46,7 +46,7 @@ pub struct Emergencies {
     /// By the sender's MCData ID, public user identity and client ID, which is all that a receipt can name.
     by_sender: BoundedMap<Key, Asked>,
     /// By what its notifications say.
-    by_news: BoundedMap<Key, Asked>,
+    by_notification: BoundedMap<Key, Asked>,
     /// The deliveries seen in each flow. A second one to the same user over the same link is of another alert.
     delivered: BoundedMap<Key, ()>,
     /// The flows that have had their receipt or were refused.
@@ -60,7 +60,7 @@ impl Default for Emergencies {
         Self {
             conditions: GroupConditions::default(),
             by_sender: BoundedMap::new(CAPACITY),
-            by_news: BoundedMap::new(CAPACITY),
+            by_notification: BoundedMap::new(CAPACITY),
             delivered: BoundedMap::new(CAPACITY),
             settled: BoundedMap::new(CAPACITY),
             overlapping: BoundedMap::new(CAPACITY),
@@ -68,7 +68,7 @@ impl Default for Emergencies {
     }
 }
 
-/// An alert that lacks its indicator differs from a location report in what it names, and in having no feature tag.
+/// Recognises an alert that lacks `<alert-ind>`. It differs from a location report in the elements that it has, and has no feature tag.
 fn is_unmarked_alert(request: &Message) -> bool {
     let is_tagged = |item: &str| feature_tag(item, Service::General.feature_tag()).is_some();
     request.location_report().is_some_and(|report| report.is_emergency() && !report.is_triggered() && report.id().is_none())
@@ -99,10 +99,14 @@ impl Emergencies {
         by_user.or_else(|| find(receipt.info(info::CLIENT_ID)))
     }
 
-    /// A receipt that lacks its indicator looks like a client's alert, but for being addressed to the user who raised one.
+    /// Recognises a receipt that lacks its indicator. It looks like a client's alert, but it is addressed to a user who has just raised
+    /// one.
     fn is_unmarked_receipt(&self, request: &Message) -> bool {
         let is_plain = request.caller().is_none() && !request.has_info(info::CALLING_GROUP) && !is_from_client(request);
-        let target = request.info(info::REQUEST_URI).filter(|_| is_plain).map(Key::identity);
+        if !is_plain {
+            return false;
+        }
+        let target = request.info(info::REQUEST_URI).map(Key::identity);
         let is_sender = |key: Key| self.by_sender.get(&key).is_some_and(|it| request.time() - it.time < WINDOW && it.group != target);
         target.is_some_and(|target| is_sender(target) || request.address("To").map(Key::identity).is_some_and(is_sender))
     }
@@ -110,7 +114,7 @@ impl Emergencies {
     fn note_request(&mut self, exchange: &Exchange, directory: &Directory) {
         let request = &*exchange.request;
         let asked = Asked { flow: exchange.flow, time: request.time(), group: alerted_group(request).map(Key::identity) };
-        let public = public_identity(request).filter(|_| exchange.hop() == Hop::Client);
+        let public = if exchange.hop() == Hop::Client { public_identity(request) } else { None };
         for id in [request.caller(), directory.user(exchange), public, request.info(info::CLIENT_ID)].into_iter().flatten() {
             let earlier = std::mem::replace(self.by_sender.entry(Key::identity(id), || asked), asked);
             if earlier.flow != asked.flow && asked.time - earlier.time < WINDOW && self.settled.get(&earlier.flow).is_none() {
@@ -145,7 +149,7 @@ impl Tracking for Emergencies {
         let asked = match kind {
             Kind::AreaNotification => return Some(Placement::New),
             Kind::AlertReceipt => self.confirmed_by(request)?,
-            Kind::Alert if request.has_info(info::CALLING_GROUP) => self.by_news.get(&news(request)?)?,
+            Kind::Alert if request.has_info(info::CALLING_GROUP) => self.by_notification.get(&news(request)?)?,
             _ => return None,
         };
         let is_due = request.time() - asked.time < WINDOW && self.delivered.get(&delivery(asked.flow, kind, request)).is_none();
@@ -205,7 +209,7 @@ impl Tracking for Emergencies {
                 directory.bind(public, id);
             }
         } else if let Some(news) = news(request) {
-            self.by_news.insert(news, Asked { flow: exchange.flow, time: request.time(), group: None });
+            self.by_notification.insert(news, Asked { flow: exchange.flow, time: request.time(), group: None });
         }
     }
 

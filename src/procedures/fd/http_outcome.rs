@@ -1,4 +1,4 @@
-//! What a file that is distributed over HTTP is, for its outcome, and what can stop it before it is offered.
+//! The outcome of a file distribution over HTTP, and the failures that can happen before the FD request.
 
 use super::tracking::{is_answer, location, release_stage, storage_url};
 use crate::check::outcome::{Cause, Code, Content, Description, Evidence, OutcomeHooks, Service, describe as party, unfinished};
@@ -80,7 +80,7 @@ fn upload<'a>(evidence: &Evidence<'a>, upload: &'a Exchange) -> Option<Cause> {
     match upload.response() {
         Some(_) if upload.is_refused() => Some(evidence.refusal(upload)?.stopping("the upload was refused")),
         Some(response) if location(upload).is_none() && response.is_whole() => {
-            Some(Cause::failed(Code::TransferBroken, "the content server took the file, but gave no URL for it", &[response]))
+            Some(Cause::failed(Code::TransferBroken, "the content server accepted the file, but gave no URL for it", &[response]))
         }
         Some(_) if of_kind(evidence.flow, Kind::Download).next().is_some() => None,
         Some(_) => {
@@ -90,9 +90,9 @@ fn upload<'a>(evidence: &Evidence<'a>, upload: &'a Exchange) -> Option<Cause> {
     }
 }
 
-/// A release that took the file away.
+/// The cause if the file was withdrawn by a release.
 fn release(flow: &Flow) -> Option<Cause> {
-    // Of the hops of one stage, the first that names its sender tells most.
+    // Each stage of a release passes several hops. The first hop that names the sender is the most useful.
     let at = |stage| {
         let hops = || of_kind(flow, Kind::FdTermination).filter(|it| release_stage(&it.request) == Some(stage));
         hops().find(|it| it.is_accepted())?;
@@ -111,7 +111,7 @@ fn release(flow: &Flow) -> Option<Cause> {
     } else if let Some(notice) = at(STOPPED) {
         stopped_by(Code::TransferBroken, "the server", notice)
     } else {
-        let text = "the file was to be withdrawn, but the server reported RELEASE FAILED, so it may still be there";
+        let text = "the withdrawal of the file was requested, but the server reported RELEASE FAILED, so it may still be there";
         Some(Cause::open(Code::Declined, text, &[failure?]))
     }
 }
@@ -120,13 +120,13 @@ fn explain(evidence: &Evidence, refused: &Exchange, cause: &mut Cause) {
     if refused.request.protocol == Protocol::Http && matches!(refused.kind, Kind::Upload | Kind::Download) {
         match refused.status() {
             Some(403) => cause.means("its policy does not allow it for this user"),
-            Some(404 | 410) if refused.kind == Kind::Download => cause.means("the file is not, or no longer, at its URL"),
-            Some(404 | 405) => cause.means("it takes no files at that URL"),
+            Some(404 | 410) if refused.kind == Kind::Download => cause.means("there is no file at that URL"),
+            Some(404 | 405) => cause.means("it accepts no files at that URL"),
             Some(413) => cause.means("the file is larger than it allows"),
             _ => {}
         }
     }
-    // The content server's word is behind that of the controlling function.
+    // The controlling function gives warning 212 because of the content server's answer, so that answer is added.
     if cause.warning() == Some(212)
         && let Some(check) = of_kind(evidence.flow, Kind::Download).rfind(|it| it.method() == Some(Method::Head) && it.is_refused())
     {

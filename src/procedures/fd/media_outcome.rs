@@ -1,4 +1,4 @@
-//! What a file on the media plane is, for its outcome.
+//! The outcome of a file distribution on the media plane.
 
 use crate::check::outcome::{Content, Description, OutcomeHooks, Service, transferred};
 use crate::procedures::common::steps::carries_content;

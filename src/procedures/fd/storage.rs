@@ -162,10 +162,10 @@ fn upload() -> Vec<Procedure> {
         })
     });
     let is_sized = of_file("the file's Content-Length is its size", |case, file| {
-        let (Some(head), size) = (file.part.head.as_ref().filter(|_| file.part.is_whole() && !file.part.is_encoded()), file.part.size())
-        else {
+        let (Some(head), size) = (&file.part.head, file.part.size()) else { return Verdict::NotApplicable };
+        if !file.part.is_whole() || file.part.is_encoded() {
             return Verdict::NotApplicable;
-        };
+        }
         match head.get("Content-Length") {
             Some(stated) => {
                 case.require(stated.parse() == Ok(size), || format!("Content-Length is {stated}, and the file has {size} octets"))

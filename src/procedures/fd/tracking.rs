@@ -12,13 +12,13 @@ use crate::track::{BoundedMap, Directory, Exchange, Flow, FlowId, Hop, Key, Kind
 
 const FILES: usize = 100_000;
 const CAPACITY: usize = 4_096;
-/// How long after a question its answer, or after a discovery or an upload the next upload, still belongs to it.
+/// The longest time from a query to its answer, and from a discovery or an upload to the next upload of the same flow.
 const WINDOW: Duration = Duration::seconds(120);
 /// How many actions of one user may wait at once for the same kind of request.
 const MAX_WAITING: usize = 16;
-/// Actions that began within this time of each other are continued in their order. An older one is taken to be given up.
+/// If several flows wait and began within this time, the oldest is continued first. An older flow counts as abandoned.
 const AT_ONCE: Duration = Duration::seconds(4);
-/// A last segment this long names one file, by whatever name its host is reached.
+/// If the last segment of a URL is this long, it identifies the file, even when the host has several names.
 const UNIQUE_SEGMENT: usize = 12;
 
 const UPWARD: &[Hop] = &[Hop::Client, Hop::Originating];
@@ -30,17 +30,17 @@ struct File {
     request: Option<Uuid>,
 }
 
-/// What has been seen at a URL or a host.
+/// What a URL or a host is known to be.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Seen {
+enum Endpoint {
     /// Files are uploaded to this URL, or lie just below it.
     Storage,
     Controller,
 }
 
-/// What a later request may continue.
+/// A step of a flow that a later request may continue.
 #[derive(Clone, Copy, Hash)]
-enum Lead {
+enum EarlierStep {
     Question(Kind),
     Discovery,
     Upload,
@@ -50,17 +50,17 @@ pub struct Files {
     /// By URL, and by URL and recipient.
     files: BoundedMap<Key, File>,
     /// The flows that a later request may continue, the oldest first.
-    leads: BoundedMap<Key, SmallVec<[(FlowId, Timestamp); 1]>>,
+    waiting_flows: BoundedMap<Key, SmallVec<[(FlowId, Timestamp); 1]>>,
     /// The flows that have been continued, by [`continuation`].
     continued: BoundedMap<Key, ()>,
-    seen: BoundedMap<(Seen, Key), ()>,
+    seen: BoundedMap<(Endpoint, Key), ()>,
 }
 
 impl Default for Files {
     fn default() -> Self {
         Self {
             files: BoundedMap::new(FILES),
-            leads: BoundedMap::new(CAPACITY),
+            waiting_flows: BoundedMap::new(CAPACITY),
             continued: BoundedMap::new(CAPACITY),
             seen: BoundedMap::new(CAPACITY),
         }
@@ -108,7 +108,7 @@ pub fn release_stage(request: &Message) -> Option<&'static str> {
     request.signalling()?.named(Ie::TerminationInformation)
 }
 
-/// Each way in which a question, or its answer, tells who asks. The surest is first.
+/// The keys that identify the user in a query or in its answer. The most reliable comes first.
 fn askers(request: &Message) -> impl Iterator<Item = Key> {
     let (src, dst) = (request.origin.src.ip(), request.origin.dst.ip());
     let (named, field, hosts) =
@@ -119,14 +119,19 @@ fn askers(request: &Message) -> impl Iterator<Item = Key> {
 /// What an upload keeps when a proxy passes it on or its client repeats it.
 fn upload_key(request: &Message) -> Key {
     let file = request.files().next().map(|file| (file.part.size(), file.part.content.get(..256).unwrap_or(&file.part.content)));
-    Key::of((Lead::Upload, request.caller(), request.info(info::REQUEST_URI), file))
+    Key::of((EarlierStep::Upload, request.caller(), request.info(info::REQUEST_URI), file))
 }
 
 fn uploaders(request: &Message) -> impl Iterator<Item = Key> {
-    request.caller().map(Key::identity).into_iter().chain([Key::of(request.origin.src.ip())]).map(|who| Key::of((Lead::Discovery, who)))
+    request
+        .caller()
+        .map(Key::identity)
+        .into_iter()
+        .chain([Key::of(request.origin.src.ip())])
+        .map(|who| Key::of((EarlierStep::Discovery, who)))
 }
 
-/// What a flow has only once: the answer to its question on each hop, and the upload that follows its discovery.
+/// A key for a request that a flow can have only once: the answer to its query on each hop, or the upload after its discovery.
 fn continuation(flow: FlowId, kind: Kind, request: &Message) -> Key {
     Key::of((flow, kind, (kind != Kind::Upload).then(|| (request.author(), Key::target(request)))))
 }
@@ -151,7 +156,7 @@ fn classify_message(request: &Message) -> Option<Kind> {
 }
 
 impl Files {
-    fn has_seen(&self, what: Seen, key: Key) -> bool {
+    fn has_seen(&self, what: Endpoint, key: Key) -> bool {
         self.seen.get(&(what, key)).is_some()
     }
 
@@ -166,7 +171,7 @@ impl Files {
         if request.is_store_request() {
             return None;
         }
-        let is_storage = self.has_seen(Seen::Storage, key) || self.has_seen(Seen::Storage, url_key(parent(url)));
+        let is_storage = self.has_seen(Endpoint::Storage, key) || self.has_seen(Endpoint::Storage, url_key(parent(url)));
         let is_for_files =
             || (is_storage || url.path.split('/').any(|segment| segment.starts_with("file"))) && request.token_user().is_some();
         match method {
@@ -177,7 +182,7 @@ impl Files {
 
     fn waiting(&self, key: Key, request: &Message) -> impl DoubleEndedIterator<Item = &(FlowId, Timestamp)> + use<'_> {
         let now = request.time();
-        self.leads.get(&key).into_iter().flatten().filter(move |(_, since)| now - *since < WINDOW)
+        self.waiting_flows.get(&key).into_iter().flatten().filter(move |(_, since)| now - *since < WINDOW)
     }
 
     fn latest_lead(&self, mut keys: impl Iterator<Item = Key>, request: &Message) -> Option<FlowId> {
@@ -185,7 +190,7 @@ impl Files {
     }
 
     /// The oldest flow that still waits for such a request.
-    fn open_lead(&self, mut keys: impl Iterator<Item = Key>, kind: Kind, request: &Message) -> Option<FlowId> {
+    fn waiting_flow(&self, mut keys: impl Iterator<Item = Key>, kind: Kind, request: &Message) -> Option<FlowId> {
         let is_open = |flow: FlowId| self.continued.get(&continuation(flow, kind, request)).is_none();
         let lead = keys.find_map(|key| {
             let (_, latest) = self.waiting(key, request).next_back()?;
@@ -195,12 +200,12 @@ impl Files {
     }
 
     fn add_lead(&mut self, key: Key, exchange: &Exchange) {
-        let leads = self.leads.entry(key, SmallVec::new);
-        if leads.iter().all(|(flow, _)| *flow != exchange.flow) {
-            if leads.len() == MAX_WAITING {
-                leads.remove(0);
+        let waiting_flows = self.waiting_flows.entry(key, SmallVec::new);
+        if waiting_flows.iter().all(|(flow, _)| *flow != exchange.flow) {
+            if waiting_flows.len() == MAX_WAITING {
+                waiting_flows.remove(0);
             }
-            leads.push((exchange.flow, exchange.request.time()));
+            waiting_flows.push((exchange.flow, exchange.request.time()));
         }
     }
 
@@ -212,16 +217,16 @@ impl Files {
         match exchange.kind {
             Kind::Fd => self.observe_offer(exchange),
             Kind::Discovery if is_answer(request) => {
-                storage_url(request).into_iter().for_each(|url| self.seen.insert((Seen::Storage, url_key(url)), ()));
+                storage_url(request).into_iter().for_each(|url| self.seen.insert((Endpoint::Storage, url_key(url)), ()));
                 let users = askers(request).chain([Key::of(request.origin.dst.ip())]);
-                users.for_each(|who| self.add_lead(Key::of((Lead::Discovery, who)), exchange));
+                users.for_each(|who| self.add_lead(Key::of((EarlierStep::Discovery, who)), exchange));
             }
             Kind::Discovery | Kind::DeferredList if !is_answer(request) => {
-                askers(request).for_each(|who| self.add_lead(Key::of((Lead::Question(exchange.kind), who)), exchange));
+                askers(request).for_each(|who| self.add_lead(Key::of((EarlierStep::Question(exchange.kind), who)), exchange));
             }
             Kind::Upload => {
                 self.add_lead(upload_key(request), exchange);
-                request.url().into_iter().for_each(|url| self.seen.insert((Seen::Storage, url_key(url)), ()));
+                request.url().into_iter().for_each(|url| self.seen.insert((Endpoint::Storage, url_key(url)), ()));
             }
             Kind::Download => request.url().into_iter().for_each(|url| _ = self.files.entry(url_key(url), || File { flow, request: None })),
             _ => {}
@@ -231,14 +236,14 @@ impl Files {
     fn observe_offer(&mut self, exchange: &Exchange) {
         let request = &*exchange.request;
         match exchange.hop() {
-            Hop::Originating => self.seen.insert((Seen::Controller, Key::of(request.origin.dst.ip())), ()),
-            Hop::Controlling => self.seen.insert((Seen::Controller, Key::of(exchange.sender().address)), ()),
+            Hop::Originating => self.seen.insert((Endpoint::Controller, Key::of(request.origin.dst.ip())), ()),
+            Hop::Controlling => self.seen.insert((Endpoint::Controller, Key::of(exchange.sender().address)), ()),
             _ => {}
         }
         let Some(url) = file_url(request) else { return };
-        self.seen.insert((Seen::Storage, url_key(parent(url))), ());
+        self.seen.insert((Endpoint::Storage, url_key(parent(url))), ());
         // One file may be sent to several users in turn, each time in a flow of its own.
-        let user = request.info(info::REQUEST_URI).filter(|_| DOWNWARD.contains(&exchange.hop())).map(Key::identity);
+        let user = if DOWNWARD.contains(&exchange.hop()) { request.info(info::REQUEST_URI).map(Key::identity) } else { None };
         let host = (exchange.hop() == Hop::Terminating).then(|| Key::of(request.origin.dst.ip()));
         for key in [user, host].into_iter().flatten().map(|who| Key::of((url_key(url), who))).chain([url_key(url)]) {
             self.files.insert(key, File { flow: exchange.flow, request: request.message_id() });
@@ -249,9 +254,9 @@ impl Files {
         match (exchange.kind, location(exchange)) {
             (Kind::Upload, Some(url)) if exchange.is_accepted() => {
                 self.files.insert(url_key(url), File { flow: exchange.flow, request: None });
-                self.seen.insert((Seen::Storage, url_key(parent(url))), ());
+                self.seen.insert((Endpoint::Storage, url_key(parent(url))), ());
                 // The same file may be uploaded again for another recipient.
-                self.leads.remove(&upload_key(&exchange.request));
+                self.waiting_flows.remove(&upload_key(&exchange.request));
             }
             (Kind::Download, Some(url)) if exchange.is_refused() => {
                 self.files.insert(url_key(url), File { flow: exchange.flow, request: None })
@@ -291,12 +296,12 @@ impl Tracking for Files {
                     request.token_user().map(|user| Key::identity(&user)).into_iter().chain([Key::of(request.origin.src.ip())]);
                 recipients.map(|who| Key::of((url, who))).chain([url]).find_map(|key| self.files.get(&key)).map(|file| file.flow)
             }
-            Kind::Upload => {
-                self.latest_lead([upload_key(request)].into_iter(), request).or_else(|| self.open_lead(uploaders(request), kind, request))
-            }
+            Kind::Upload => self
+                .latest_lead([upload_key(request)].into_iter(), request)
+                .or_else(|| self.waiting_flow(uploaders(request), kind, request)),
             Kind::Discovery | Kind::DeferredList if is_answer(request) => {
-                let questions = || askers(request).map(|who| Key::of((Lead::Question(kind), who)));
-                self.open_lead(questions(), kind, request).or_else(|| self.latest_lead(questions(), request))
+                let questions = || askers(request).map(|who| Key::of((EarlierStep::Question(kind), who)));
+                self.waiting_flow(questions(), kind, request).or_else(|| self.latest_lead(questions(), request))
             }
             _ => None,
         };
@@ -307,7 +312,9 @@ impl Tracking for Files {
         let request = &*exchange.request;
         let is_upward = match exchange.kind {
             Kind::Fd => return votes.user_to_user(request),
-            Kind::Download if self.has_seen(Seen::Controller, Key::of(exchange.sender().address)) => return votes.fix(Hop::Verification),
+            Kind::Download if self.has_seen(Endpoint::Controller, Key::of(exchange.sender().address)) => {
+                return votes.fix(Hop::Verification);
+            }
             Kind::Upload | Kind::Download => return votes.fix(Hop::Storage),
             Kind::DeferredList if is_answer(request) => return votes.fix(Hop::Terminating),
             Kind::DeferredList => return votes.fix(Hop::Client),

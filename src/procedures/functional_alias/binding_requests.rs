@@ -30,7 +30,7 @@ pub fn procedures() -> Vec<Procedure> {
     let is_classified = || info(REQUEST_TYPE).of(REQUEST).is(BINDING_REQUEST);
     let identifies = |step| asserts_identity(step).when(is_success());
     let is_free = custom("a group is bound to one of a user's aliases at most", |case| {
-        let earlier = case.state.of::<Bindings>().conflict(case.exchange).filter(|_| case.exchange.is_accepted());
+        let earlier = if case.exchange.is_accepted() { case.state.of::<Bindings>().conflict(case.exchange) } else { None };
         case.require(earlier.is_none(), || {
             Failure::with("a group was bound to another alias, and no unbinding is in this capture", earlier)
         })

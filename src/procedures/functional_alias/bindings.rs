@@ -30,7 +30,7 @@ impl Bindings {
     fn answered(&mut self, exchange: &Exchange, directory: &Directory) {
         let request = &exchange.request;
         let Some(user) = request.caller().or_else(|| directory.user(exchange)).map(Key::user) else { return };
-        let alias = request.info(BIND).filter(|_| request.flag(BINDING) == Some(true)).map(Key::identity);
+        let alias = if request.flag(BINDING) == Some(true) { request.info(BIND).map(Key::identity) } else { None };
         for key in request.targets().map(|group| (user, Key::identity(group))) {
             if let Some(&(_, frame)) = self.bound.get(&key).filter(|(held, _)| alias.is_some_and(|alias| alias != *held)) {
                 self.conflicts.insert(request.frame(), frame);

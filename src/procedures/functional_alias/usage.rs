@@ -1,9 +1,9 @@
 //! The steps of other procedures that depend on who holds a functional alias.
 
-use crate::procedures::common::presence::journal::Known;
+use crate::procedures::common::presence::journal::NotifiedState;
 use crate::procedures::common::presence::pidf::{Pidf, Standing, Topic, View};
 use crate::procedures::common::presence::steps::{ClauseStep, ILLEGIBLE, at};
-use crate::procedures::common::presence::usage::{Seen, Sight, by_proof, look, refused_with, sender};
+use crate::procedures::common::presence::usage::{Lookup, UserStatus, by_proof, look_up, refused_with, sender};
 use crate::procedures::common::steps::*;
 use crate::protocol::value;
 use crate::track::Kind;
@@ -62,7 +62,7 @@ fn names_alias() -> Check {
 fn own_alias(name: &str, clause: &'static str, step: &'static str, trigger: Trigger) -> Procedure {
     let is_kept = custom("an activated <functional-alias-URI> is passed on", |case| {
         let Some(cause) = (CAUSE.find)(case) else { return Verdict::NotApplicable };
-        match look(case, Topic::Alias, View::Serving, sender(case), cause.info(OWN_ALIAS)) {
+        match look_up(case, Topic::Alias, View::Serving, sender(case), cause.info(OWN_ALIAS)) {
             Ok(sight) if sight.is_held() && sight.known.proof.is_some() && case.message.has_all_bodies() => {
                 case.require(case.message.has_info(OWN_ALIAS), || Failure {
                     seen: format!("it was dropped; {}", sight.failure().seen),
@@ -75,7 +75,7 @@ fn own_alias(name: &str, clause: &'static str, step: &'static str, trigger: Trig
     let expects = "<functional-alias-URI> is passed on only if it is activated for the sender";
     let rows = by_proof(step, "activated", expects, info(OWN_ALIAS), |case| {
         let alias = case.message.info(OWN_ALIAS).ok_or(Verdict::NotApplicable)?;
-        look(case, Topic::Alias, View::Serving, sender(case), Some(alias))
+        look_up(case, Topic::Alias, View::Serving, sender(case), Some(alias))
     });
     procedure(
         format!("alias-sender-{name}"),
@@ -92,7 +92,7 @@ fn own_alias(name: &str, clause: &'static str, step: &'static str, trigger: Trig
 pub fn client_holds(element: &'static str) -> Check {
     // It names no field, so that a server which passes the alias on is reported too: that is a second fault.
     custom("the alias is activated for the user", move |case| {
-        let sight = look(case, Topic::Alias, View::Serving, case.state.directory.user(case.exchange), case.message.info(element));
+        let sight = look_up(case, Topic::Alias, View::Serving, case.state.directory.user(case.exchange), case.message.info(element));
         sight.map_or_else(|verdict| verdict, |sight| case.require(sight.is_held(), || sight.failure()))
     })
 }
@@ -106,20 +106,21 @@ fn resolution<'a>(case: &Case<'a>) -> Option<(&'a Message, Pidf<'a>)> {
     documents.rfind(|(_, pidf)| pidf.entity().is_some_and(|entity| value::same_identity(entity, alias)))
 }
 
-fn holder<'a>(case: &Case<'a>) -> Seen<'a> {
+fn holder<'a>(case: &Case<'a>) -> Lookup<'a> {
     let (user, alias) = case.message.info(REQUEST_URI).zip(case.exchange.request.targets().next()).ok_or(Verdict::NotApplicable)?;
-    let Some((notify, pidf)) = resolution(case) else { return look(case, Topic::Alias, View::Owning, Some(user), Some(alias)) };
+    let Some((notify, pidf)) = resolution(case) else { return look_up(case, Topic::Alias, View::Owning, Some(user), Some(alias)) };
     if !notify.is_whole() || !pidf.is_legible() {
         return Err(Verdict::Inconclusive(ILLEGIBLE));
     }
-    // "user" holds the client ID by the letter, and the MCData ID by its name.
+    // The text of the clause puts the client ID in the attribute "user", but its name suggests the MCData ID. So the tuple is tried
+    // too.
     let is_listed = pidf.items().flat_map(|item| [item.tuple, item.named(View::Owning)]).flatten().any(|it| value::same_identity(it, user));
-    let known = Known {
+    let known = NotifiedState {
         standing: if is_listed { Standing::Activated } else { Standing::Deactivated },
         since: notify.frame(),
         proof: Some(notify.frame()),
     };
-    Ok(Sight { topic: Topic::Alias, user, subject: alias, known })
+    Ok(UserStatus { topic: Topic::Alias, user, subject: alias, known })
 }
 
 fn has_no_holder() -> Check {

@@ -1,4 +1,4 @@
-//! What IP connectivity is, for its outcome.
+//! The outcome of IP connectivity.
 
 use crate::check::outcome::{Content, OutcomeHooks, Service};
 use crate::procedures::common::media_plane::outcome::communication;

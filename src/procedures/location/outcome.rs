@@ -41,7 +41,10 @@ fn last_location_report(flow: &Flow) -> Option<&Message> {
 
 fn unanswered_location_request(flow: &Flow, state: &State) -> Option<Cause> {
     let request = &flow.first().request;
-    let asked = request.location_request_id().filter(|_| state.of::<Locations>().answer(flow.id).is_none())?;
+    if state.of::<Locations>().answer(flow.id).is_some() {
+        return None;
+    }
+    let asked = request.location_request_id()?;
     let Some(message) = last_location_report(flow) else {
         return Some(Cause::open(Code::NotConfirmed, "the client accepted the request, but its report is not in this capture", &[request]));
     };

@@ -1,4 +1,4 @@
-//! Location configuration, requests and reports (17), and what a report holds wherever it rides (6.2.5.1).
+//! Location configuration, requests and reports (17), and what a report holds in any request that carries it (6.2.5.1).
 
 use MediaType::Location;
 
@@ -21,7 +21,7 @@ pub fn procedures() -> Vec<Procedure> {
     let is_requested = || fact("it answers a request", |case| report(case).is_some_and(|it| it.id().is_some())).and(!is_triggered());
     let is_alert = || info(ALERT).is(true).or(info(EMERGENCY).is(true)).and(!is_triggered());
     let in_emergency = |name| element(Location, name).is_present().when(report_type().is("Emergency").or(is_alert()).and(!is_triggered()));
-    // It may ride on a request of a later release, which is then taken for a report.
+    // A request of a later release may carry a report. mcxray does not know that request, and classifies it as a location report.
     let stands_alone = has_report().and(info(REQUEST_TYPE).is_absent()).and(body(MediaType::Signalling).is_absent());
     let came_with_order = fact("the request received had a location configuration or request", |case| {
         (CAUSE.find)(case).is_some_and(|cause| cause.asks_for_location() && cause.has_info(REQUEST_URI))
@@ -108,7 +108,7 @@ fn as_configured(expects: &'static str, check: fn(&Case, Report, &Configuration)
         let Some(report) = report(case).filter(Report::is_triggered) else { return Verdict::NotApplicable };
         match configuration(case) {
             Some(configuration) if case.message.time() - configuration.time > JITTER => check(case, report, configuration),
-            Some(_) => Verdict::Inconclusive("the report may have crossed a new configuration"),
+            Some(_) => Verdict::Inconclusive("the client may have sent the report before a new configuration arrived"),
             None => Verdict::Inconclusive(UNTOLD),
         }
     })
@@ -164,7 +164,10 @@ fn keeps_interval() -> Check {
         // The timer also starts with the configuration (17.3.2), but its arrival may itself be the trigger.
         let is_event = report.triggers().any(|id| configuration.trigger(id).is_none_or(|trigger| trigger.is_event));
         let started = reported.max((!is_event).then_some((configuration.frame, configuration.time)));
-        let Some((frame, time)) = started.filter(|_| report.id().is_none()) else { return Verdict::NotApplicable };
+        if report.id().is_some() {
+            return Verdict::NotApplicable;
+        }
+        let Some((frame, time)) = started else { return Verdict::NotApplicable };
         let interval = configuration.wanted(report.is_emergency()).interval;
         case.require(case.message.time() + JITTER >= time + interval, || {
             let waited = case.message.time() - time;

@@ -25,7 +25,7 @@ pub struct Trigger {
 /// What reports are to hold, and how far apart they are to be.
 #[derive(Clone, Copy, Default)]
 pub struct Wanted {
-    /// By the place in [`ITEMS`].
+    /// In the order of [`ITEMS`].
     pub items: [bool; ITEMS.len()],
     pub interval: Duration,
 }
@@ -80,7 +80,7 @@ impl Configuration {
 }
 
 #[derive(Clone, Default)]
-pub struct Standing {
+pub struct ClientLocation {
     pub configuration: Option<Arc<Configuration>>,
     /// The client's last report.
     pub reported: Option<(FrameNumber, Timestamp)>,
@@ -89,7 +89,7 @@ pub struct Standing {
 }
 
 pub struct Locations {
-    told: ClientHistory<Standing>,
+    clients: ClientHistory<ClientLocation>,
     /// By client and request id.
     requests: BoundedMap<Key, FlowId>,
     answers: BoundedMap<FlowId, FrameNumber>,
@@ -97,17 +97,17 @@ pub struct Locations {
 
 impl Default for Locations {
     fn default() -> Self {
-        Self { told: ClientHistory::default(), requests: BoundedMap::new(CAPACITY), answers: BoundedMap::new(CAPACITY) }
+        Self { clients: ClientHistory::default(), requests: BoundedMap::new(CAPACITY), answers: BoundedMap::new(CAPACITY) }
     }
 }
 
 impl Locations {
-    /// How things stood for its client just before a report.
-    pub fn before(&self, report: &Message) -> Option<&Standing> {
-        self.told.before(report)
+    /// The state of a report's client just before that report.
+    pub fn before(&self, report: &Message) -> Option<&ClientLocation> {
+        self.clients.before(report)
     }
 
-    /// The report with the id of the request that began a flow. It may ride on a request of another flow.
+    /// The report with the id of the request that began a flow. A request of another flow may carry it.
     pub fn answer(&self, flow: FlowId) -> Option<FrameNumber> {
         self.answers.get(&flow).copied()
     }
@@ -117,12 +117,15 @@ impl Locations {
         let (report, client) = (request.location_report()?, sender(request)?);
         let named = report.id().and_then(|id| self.requests.get(&Key::of((client, id))).copied());
         let waiting = || {
-            let (flow, time) = self.told.now(client)?.asked?;
+            let (flow, time) = self.clients.now(client)?.asked?;
             let is_unexplained = report.id().is_some() || !report.is_triggered() && !report.is_emergency();
             (is_unexplained && self.answer(flow).is_none() && request.time() - time < ANSWER_WINDOW).then_some(flow)
         };
         // A request id may be used again, and the request that did so may have been missed.
-        waiting().filter(|_| named.is_none_or(|flow| self.answer(flow).is_some())).or(named).map(Placement::In)
+        match named {
+            Some(flow) if self.answer(flow).is_none() => Some(Placement::In(flow)),
+            _ => waiting().or(named).map(Placement::In),
+        }
     }
 
     fn record(&mut self, step: &Step) -> Option<()> {
@@ -131,20 +134,20 @@ impl Locations {
             // A report that is sent again after a challenge or a failover is still one report.
             (Hop::Client, None) if step.exchange.retry_of.is_none() => {
                 let (report, client) = (request.location_report()?, sender(request)?);
-                self.told.at(client, request).reported = Some((request.frame(), request.time()));
+                self.clients.at(client, request).reported = Some((request.frame(), request.time()));
                 let asked = *self.requests.get(&Key::of((client, report.id()?)))?;
                 self.answers.entry(asked, || request.frame());
             }
             (Hop::Terminating, None) if request.asks_for_location() => {
                 let client = recipient(request)?;
-                let standing = self.told.at(client, request);
+                let client_state = self.clients.at(client, request);
                 if let Some(element) = request.location(CONFIGURATION) {
-                    Arc::make_mut(standing.configuration.get_or_insert_default()).apply(request, element);
+                    Arc::make_mut(client_state.configuration.get_or_insert_default()).apply(request, element);
                 }
                 self.requests.insert(Key::of((client, request.location_request_id()?)), flow);
-                standing.asked = Some((flow, request.time()));
+                client_state.asked = Some((flow, request.time()));
             }
-            (Hop::Terminating, Some(300..)) if request.asks_for_location() => self.told.forget(recipient(request)?),
+            (Hop::Terminating, Some(300..)) if request.asks_for_location() => self.clients.forget(recipient(request)?),
             _ => {}
         }
         Some(())
@@ -158,7 +161,7 @@ impl Tracking for Locations {
     }
 
     fn forgotten(&self) -> usize {
-        self.told.forgotten()
+        self.clients.forgotten()
     }
 
     fn classify(&self, request: &Message) -> Option<Kind> {

@@ -114,7 +114,8 @@ fn counts(generation: Generation, name: &'static str, other: &'static str) -> Ch
     let check = each(Topic::Withdrawal, format!("<{name}> counts the ids in the report").leak(), move |_, status| {
         let (own, others) = (status.ids().count(), status.element.children().filter(|child| child.is(other)).count());
         let stated = status.element.child(name).map_or("missing", |number| number.text());
-        // The schema makes it an integer, and the prose a number in hex. A revocation need count only its own.
+        // The schema says that the count is decimal, and the text says that it is hex. A revocation may count only the bearers that it
+        // lists.
         let is = |count| stated.parse() == Ok(count) || usize::from_str_radix(stated, 16) == Ok(count);
         let holds = is(own + others) || status.value().starts_with("not-") && is(own);
         (!holds).then(|| format!("<{name}> is {stated}, and the report has {} ids", own + others).into())

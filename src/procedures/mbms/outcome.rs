@@ -27,6 +27,6 @@ fn broadcast(flow: &Flow, state: &State, description: &mut Description) {
     let stopped = request.usage_statuses().find(|status| status.topic == Topic::Listening && status.value() == "not-listening");
     let announced = stopped.and_then(|status| state.of::<Announcements>().before(request)?.bearer(status.ids().next()?));
     if let Some((content, announced)) = description.content.as_mut().zip(announced) {
-        *content += if announced.is_cancelled { ", after its cancellation" } else { ", while it stands announced" };
+        *content += if announced.is_cancelled { ", after its cancellation" } else { ", while it is still announced" };
     }
 }

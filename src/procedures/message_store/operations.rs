@@ -26,7 +26,7 @@ fn was_asked(description: &'static str, holds: fn(&Message) -> bool) -> Check {
 }
 
 /// What an operation requires beyond a host and a token: of the request, and of its response.
-fn particulars(name: &str) -> (Option<Row>, Option<Row>) {
+fn specific_rows(name: &str) -> (Option<Row>, Option<Row>) {
     let criteria = || Some(shall("1c", "criteria", mentions("selectionCriteria", "the body is a SelectionCriteria")));
     match name {
         "search" => {
@@ -60,7 +60,7 @@ fn operation(operation: &'static Operation) -> [Procedure; 2] {
     });
     let (sender, hop) = if name == "deposit" { ("server", Hop::Unknown) } else { ("client", Hop::Storage) };
     let trigger = hop.sends(Kind::MessageStore).when(is_it.and(is_original()));
-    let (of_request, of_response) = particulars(name);
+    let (of_request, of_response) = specific_rows(name);
     [
         procedure(format!("store-{name}"), asking, format!("a {sender} asks to {purpose}"), trigger.clone())
             .rows([names_host("1"), bears_token(Stated("1"))])

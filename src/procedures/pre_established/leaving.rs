@@ -27,10 +27,10 @@ fn names_communication() -> Check {
         let from_server = || own().filter_map(|it| if it.hop() == Client { it.response() } else { Some(&*it.request) });
         let is_focus = |it: &&Message| it.head.get("Contact").is_some_and(|contact| value::parameter(contact, "isfocus").is_some());
         let mut given = from_server().filter(is_focus).filter_map(|it| Some((it.address("Contact")?, it.frame()))).peekable();
-        let Some(&(first, frame)) =
-            given.peek().filter(|_| !case.flow.resumed && !case.state.of::<PreEstablished>().is_ambiguous(case.flow.id))
-        else {
-            return Verdict::Inconclusive("no captured message gives the identity of the communication");
+        let is_unsure = case.flow.resumed || case.state.of::<PreEstablished>().is_ambiguous(case.flow.id);
+        let (first, frame) = match given.peek() {
+            Some(&found) if !is_unsure => found,
+            _ => return Verdict::Inconclusive("no captured message gives the identity of the communication"),
         };
         let unmapped = server_leg(case.flow, opening).and_then(focus_of);
         let holds = given.map(|(uri, _)| uri).chain(unmapped).any(|uri| same_user(uri, target));

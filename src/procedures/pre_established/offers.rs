@@ -18,7 +18,8 @@ fn reinvites() -> Trigger {
     Terminating.sends(Kind::Refer).within(Method::Invite).when(is_offer)
 }
 
-/// One that has another state may be the news of a REFER that the capture missed, unless its INVITE is there.
+/// A re-INVITE with another state may report on a REFER that the capture missed. So it counts as an offer only if its INVITE is
+/// captured.
 fn offers() -> Trigger {
     let is_certain = fact("nothing else can be meant", |case| {
         case.exchange.cause().is_some() || case.exchange.request.progress().is_none_or(|it| it == Progress::Requested)

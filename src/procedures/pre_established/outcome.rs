@@ -11,7 +11,7 @@ use crate::track::{Exchange, Flow, Hop, Kind, State};
 /// After the media plane, whose description it adds to.
 pub const HOOKS: OutcomeHooks = OutcomeHooks { priority: 30, excuses, causes, explain, describe, ..OutcomeHooks::NONE };
 
-/// A request that meets another in the dialog is simply sent again.
+/// A request that collides with another in the dialog is sent again, so its refusal is not a failure.
 fn excuses(_: &Evidence, exchange: &Exchange) -> bool {
     exchange.status() == Some(491)
 }
@@ -64,7 +64,7 @@ fn unreported(flow: &Flow, state: &State) -> Option<Cause> {
     let release =
         state.of::<PreEstablished>().session(refer).and_then(|it| it.release.as_ref()).filter(|it| it.interrupted.contains(&flow.id));
     if let Some(release) = release {
-        let text = "the pre-established session was released, and no news of the communication is in this capture before that";
+        let text = "the pre-established session was released, and before that the capture has no re-INVITE about the communication";
         let mut cause = Cause::open(Code::NotConfirmed, text, &[&refer.request]);
         cause.frames.push(release.frame);
         return Some(cause);

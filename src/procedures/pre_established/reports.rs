@@ -24,9 +24,9 @@ const PROMISED_INFO: &Source = &Source {
     missing: "the INFO was not captured before this re-INVITE",
 };
 
-/// What a participating function has to tell its client of.
+/// What a participating function must report to its client.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Occasion {
+enum Event {
     /// The client's REFER started the communication.
     Start,
     /// The client's REFER left it.
@@ -35,7 +35,7 @@ enum Occasion {
     Release,
 }
 
-impl Occasion {
+impl Event {
     fn states(self) -> &'static [Progress] {
         if self == Self::Start { &[Established, Failed] } else { &[Ending, Ended] }
     }
@@ -59,39 +59,39 @@ fn promised_info<'a>(case: &Case<'a>) -> Option<&'a Exchange> {
     in_leg(case, Method::Info).find(|it| it.hop() == Controlling && has_indicator(&it.request))
 }
 
-/// What the judged re-INVITE is the first to tell of, and the request that brought it about.
-fn occasion<'a>(case: &Case<'a>) -> Option<(Occasion, &'a Exchange)> {
+/// The event that the judged re-INVITE is the first to report, and the request that caused that event.
+fn event<'a>(case: &Case<'a>) -> Option<(Event, &'a Exchange)> {
     let (opening, own) = (case.exchange.opening.as_deref()?, &*case.exchange.request);
     if case.flow.resumed || is_ad_hoc(opening) || case.state.of::<PreEstablished>().is_ambiguous(case.flow.id) {
         return None;
     }
     let is_before = |it: &&Exchange| it.request.frame() < own.frame() && !it.is_refused();
-    let leave = carried_in(case.flow, opening).filter(is_before).find(|it| it.request.is_leave()).map(|it| (Occasion::Leave, it));
-    let release = || in_leg(case, Method::Bye).filter(is_before).find(|it| it.hop() == Controlling).map(|it| (Occasion::Release, it));
-    let start = || Some((Occasion::Start, opening)).filter(|_| opening.method() == Some(Method::Refer));
+    let leave = carried_in(case.flow, opening).filter(is_before).find(|it| it.request.is_leave()).map(|it| (Event::Leave, it));
+    let release = || in_leg(case, Method::Bye).filter(is_before).find(|it| it.hop() == Controlling).map(|it| (Event::Release, it));
+    let start = || (opening.method() == Some(Method::Refer)).then_some((Event::Start, opening));
     let reports = || carried_in(case.flow, opening).filter(|it| it.method() == Some(Method::Invite) && it.hop() == Terminating);
-    // An end may overtake the news of the start.
-    let is_first_news = matches!(own.progress(), Some(Established | Failed)) && !reports().any(|it| is_before(&it));
-    let (occasion, request) = leave.or_else(release).filter(|_| !is_first_news).or_else(start)?;
+    // The communication may end before its start has been reported.
+    let reports_start = matches!(own.progress(), Some(Established | Failed)) && !reports().any(|it| is_before(&it));
+    let (event, request) = if reports_start { start() } else { leave.or_else(release).or_else(start) }?;
     let since = || reports().filter(|it| it.request.frame() > request.request.frame());
-    let fits = |it: &Exchange| it.request.progress().is_some_and(|told| occasion.states().contains(&told));
+    let fits = |it: &Exchange| it.request.progress().is_some_and(|reported| event.states().contains(&reported));
     if since().filter(is_before).any(|it| it.request.has_info(COMMUNICATION_STATE)) {
         return None;
     }
     // A session refresh, which may repeat an earlier state, or a change of priority may come in between.
     let answered = leg(case).and_then(Exchange::response).map_or(request.request.time(), |it| it.time().max(request.request.time()));
-    let is_priority_change = has_indicator(own) && (occasion != Occasion::Start || !has_indicator(&opening.request));
+    let is_priority_change = has_indicator(own) && (event != Event::Start || !has_indicator(&opening.request));
     let is_other = own.time() - answered > AT_ONCE || is_priority_change && own.progress().is_none() || since().any(fits);
-    (fits(case.exchange) || !is_other).then_some((occasion, request))
+    (fits(case.exchange) || !is_other).then_some((event, request))
 }
 
-fn reports(wanted: Occasion) -> Trigger {
+fn reports(wanted: Event) -> Trigger {
     let description = match wanted {
-        Occasion::Start => "it is the first to tell the outcome of a REFER",
-        Occasion::Leave => "it is the first after the client has left",
-        Occasion::Release => "it is the first after the controlling function's BYE",
+        Event::Start => "it is the first to tell the outcome of a REFER",
+        Event::Leave => "it is the first after the client has left",
+        Event::Release => "it is the first after the controlling function's BYE",
     };
-    reinvites().when(custom(description, move |case| case.require(occasion(case).is_some_and(|(it, _)| it == wanted), || "")))
+    reinvites().when(custom(description, move |case| case.require(event(case).is_some_and(|(it, _)| it == wanted), || "")))
 }
 
 fn reinvites() -> Trigger {
@@ -104,20 +104,20 @@ fn reinvites() -> Trigger {
 fn matches_outcome() -> Check {
     let check =
         custom("the state is establish-success after a 2xx from the controlling function, and establish-fail after an error", |case| {
-            let (Some(told), Some(leg)) = (case.message.progress(), leg(case)) else { return Verdict::Inconclusive(NO_LEG) };
+            let (Some(reported), Some(leg)) = (case.message.progress(), leg(case)) else { return Verdict::Inconclusive(NO_LEG) };
             let Some(response) = leg.response() else { return Verdict::Inconclusive(ONWARD_RESPONSE.missing) };
             let gave_up =
                 || in_leg(case, Method::Bye).chain(in_leg(case, Method::Cancel)).any(|it| it.request.time() - response.time() < AT_ONCE);
             let holds = match response.status().unwrap_or_default() {
-                ..300 => matches!(told, Established | Ending | Ended) || told == Failed && gave_up(),
+                ..300 => matches!(reported, Established | Ending | Ended) || reported == Failed && gave_up(),
                 // The function may have tried again, or elsewhere.
-                300..=399 | 401 | 407 | 408 | 422 | 491 | 503 => told != Progress::Requested,
-                _ => told == Failed,
+                300..=399 | 401 | 407 | 408 | 422 | 491 | 503 => reported != Progress::Requested,
+                _ => reported == Failed,
             };
             case.require(holds, || {
                 let seen = format!(
                     "it says {}, and the controlling function answered {}",
-                    told.name(),
+                    reported.name(),
                     response.status_line().unwrap_or_default()
                 );
                 Failure::with(seen, [response.frame()])
@@ -144,15 +144,15 @@ fn start() -> Vec<Procedure> {
         })
     };
     let is_private_success = || tells(Established).and(fact("it is for one user", |case| !is_for_group(case.exchange)));
-    let pending = || reports(Occasion::Start).when(is_private_success()).when(was_promised());
-    let granted = reports(Occasion::Start).when(is_private_success()).when(!was_promised()).when(info(EMERGENCY).of(LEG).is(true));
+    let pending = || reports(Event::Start).when(is_private_success()).when(was_promised());
+    let granted = reports(Event::Start).when(is_private_success()).when(!was_promised()).when(info(EMERGENCY).of(LEG).is(true));
     let keeps_priority = || priority().repeats(priority().of(LEG));
     let of =
         |id, clause, action: &str, trigger| procedure(id, clause, format!("a participating function tells its client {action}"), trigger);
     vec![
         of("pre-state", "9.2.5.1.2", "the state of a communication", reinvites().when(state().is_present()))
             .rows([shall("2", "value", state().is_one_of(Progress::ALL.map(Progress::name))), addresses_client("1")]),
-        of("pre-report", "9.2.5.1.2", "the outcome of its REFER", reports(Occasion::Start)).rows([
+        of("pre-report", "9.2.5.1.2", "the outcome of its REFER", reports(Event::Start)).rows([
             shall("2", "state", state().is_present()).because("The client does not know whether it may send."),
             shall("2", "outcome", matches_outcome()),
             shall(
@@ -191,18 +191,16 @@ fn end() -> Vec<Procedure> {
     let was_released = fact("only the controlling function sent a BYE", |case| in_leg(case, Method::Bye).all(|it| it.hop() == Controlling));
     let confirmed = comes_after("the end is told after the 200 to the BYE", |case| in_leg(case, Method::Bye).next()?.response());
     vec![
-        procedure("pre-left", "9.2.5.4.2.1", "a participating function tells its client that it has left", reports(Occasion::Leave)).rows(
-            [
-                shall("2", "state", ends().and(tells(Ended).when(left_first()))),
-                should(
-                    "2",
-                    "likely-state",
-                    tells(Ended).when(ends()).unless(fact("a BYE is in the capture", |case| in_leg(case, Method::Bye).next().is_some())),
-                ),
-                should("", "confirmed", confirmed.when(left_first())),
-            ],
-        ),
-        procedure("pre-ended", "9.2.5.4.2.2", "a participating function tells its client of a release", reports(Occasion::Release))
+        procedure("pre-left", "9.2.5.4.2.1", "a participating function tells its client that it has left", reports(Event::Leave)).rows([
+            shall("2", "state", ends().and(tells(Ended).when(left_first()))),
+            should(
+                "2",
+                "likely-state",
+                tells(Ended).when(ends()).unless(fact("a BYE is in the capture", |case| in_leg(case, Method::Bye).next().is_some())),
+            ),
+            should("", "confirmed", confirmed.when(left_first())),
+        ]),
+        procedure("pre-ended", "9.2.5.4.2.2", "a participating function tells its client of a release", reports(Event::Release))
             .rows([shall("3", "state", ends().and(tells(Ending).when(was_released)))]),
     ]
 }

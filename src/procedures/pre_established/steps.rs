@@ -77,7 +77,7 @@ impl Audience {
     }
 }
 
-/// A client's REFERs, of which `picks` tells. One that is wrongly sent inside the session's dialog is among them.
+/// A client's REFERs for which `picks` is true. This includes a REFER that is wrongly sent inside the session's dialog.
 pub fn refers(description: &'static str, picks: fn(&Exchange) -> bool) -> Trigger {
     let is_it = custom(description, move |case| case.require(case.exchange.method() == Some(Method::Refer) && picks(case.exchange), || ""));
     Client.sends(Kind::Refer).or_within().when(is_it)
@@ -165,7 +165,7 @@ pub fn addresses_client(step: &'static str) -> Row {
 }
 
 /// A re-INVITE with one of these states follows the judged message in the communication that `opening` began.
-/// Only the release of the session, well after, shows that it is not merely still to come.
+/// It counts as missing only if the session is released much later, because until then it may still come.
 pub fn is_told(case: &Case, opening: &Exchange, states: &[Progress]) -> Verdict {
     let later = || carried_in(case.flow, opening).filter(|it| it.request.frame() > case.exchange.request.frame());
     if later().any(|it| it.request.progress().is_some_and(|told| states.contains(&told))) {

@@ -79,7 +79,7 @@ pub fn delivers_pck(id: &str, clause: &'static str, kind: Kind) -> Procedure {
         }
     });
     let responder = of_mikey("IDRr is the MCData ID of the invited user", |case, mikey| {
-        let target = case.message.subject().filter(|_| case.message.flag(TO_ALIAS) != Some(true));
+        let target = if case.message.flag(TO_ALIAS) == Some(true) { None } else { case.message.subject() };
         let Some((named, target)) = mikey.responder().zip(target) else {
             return Verdict::Inconclusive("the invited user's MCData ID is hidden or not yet known");
         };

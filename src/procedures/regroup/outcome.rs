@@ -22,7 +22,7 @@ fn explain(evidence: &Evidence, refused: &Exchange, cause: &mut Cause) {
     let Some((regroup, response)) = refused.request.regroup().zip(refused.response()) else { return };
     match (refused.hop(), cause.warning()) {
         (Hop::Terminating, _) => {
-            cause.effect = Some(format!("{} was not told of it", evidence.state.directory.user(refused).unwrap_or("a member")));
+            cause.effect = Some(format!("{} was not notified", evidence.state.directory.user(refused).unwrap_or("a member")));
         }
         (Hop::Controlling, warning) if regroup.has(GROUPS) && !regroup.has(USERS) => {
             cause.effect = Some("the server of a constituent group refused".into());

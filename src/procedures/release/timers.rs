@@ -18,7 +18,8 @@ fn intent_noted<'a>(case: &Case<'a>) -> Option<&'a Message> {
         .exchanges()
         .any(|it| it.method() == Some(Method::Bye) && it.hop() != Controlling && it.request.frame() < case.message.frame());
     let applies = !was_left && intent.hop() == Controlling && intent.is_accepted();
-    intent.response().filter(|_| applies && verb(signalling).is_some_and(|verb| verb.starts_with("INTENT TO RELEASE")))
+    let is_intent = verb(signalling).is_some_and(|verb| verb.starts_with("INTENT TO RELEASE"));
+    if applies && is_intent { intent.response() } else { None }
 }
 
 pub fn procedures() -> Vec<Procedure> {

@@ -176,7 +176,10 @@ fn known_user<'a>(case: &Case<'a>) -> Option<(&'a str, &'a Message)> {
 
 fn is_own_id() -> Check {
     let check = custom("Sender MCData user ID is the ID of the client's own user", |case| {
-        let named = case.message.signalling().and_then(|it| it.text(Ie::SenderId)).filter(|_| case.exchange.hop() == Client);
+        if case.exchange.hop() != Client {
+            return Verdict::NotApplicable;
+        }
+        let named = case.message.signalling().and_then(|it| it.text(Ie::SenderId));
         let Some(named) = named else { return Verdict::NotApplicable };
         let Some((user, request)) = known_user(case) else {
             return Verdict::Inconclusive("no captured request gives the user's MCData ID");
@@ -193,12 +196,15 @@ fn is_paired() -> Check {
     let check = custom("an SDS has both its signalling and its payload, in one SEND or in two", |case| {
         let parts = |it: &Message| (it.signalling_type() == Some(MessageType::SdsSignalling), it.has_body(Payload));
         let own @ (has_signalling, has_payload) = parts(case.message);
-        let Some(invite) = case.exchange.dialog().filter(|_| has_signalling || has_payload) else { return Verdict::NotApplicable };
+        if !has_signalling && !has_payload {
+            return Verdict::NotApplicable;
+        }
+        let Some(invite) = case.exchange.dialog() else { return Verdict::NotApplicable };
         if has_signalling && has_payload {
             return Verdict::Pass;
         }
         if case.flow.resumed || case.exchange.is_refused() || !invite.has_ended() && has_signalling {
-            return Verdict::Inconclusive("the other half may lie outside the capture");
+            return Verdict::Inconclusive("the other part of the message may be outside the capture");
         }
         // A transfer that was given up has no complete payload.
         let completes = |it: &Exchange| parts(&it.request) == (own.1, own.0) || carries_content(it) && it.request.content().is_none();

@@ -1,4 +1,4 @@
-//! What a short data message or an SDS session is, for its outcome.
+//! The outcome of a short data message or an SDS session.
 
 use crate::check::outcome::{Content, Description, OutcomeHooks, Service};
 use crate::content::binary::Payload;

@@ -20,7 +20,7 @@ pub fn procedures() -> Vec<Procedure> {
     ]
 }
 
-/// Whether the file is within the limit for automatic reception is `wanted`.
+/// With `wanted` true: the file is within the limit for automatic reception. With `wanted` false: it is larger.
 fn is_small(wanted: bool) -> Check {
     let description = match wanted {
         true => "the file is no larger than the limit for automatic reception",
@@ -40,7 +40,7 @@ fn is_small(wanted: bool) -> Check {
     })
 }
 
-/// Without Metadata the controlling function goes by the stored file.
+/// Without Metadata the controlling function uses the size of the stored file.
 fn uploaded_size(case: &Case) -> Option<u64> {
     let (_, file) = uploaded(case, file_url(case.message)?)?;
     Some(file.part.size())

@@ -1,4 +1,4 @@
-//! What a client must not send because the configuration bars it, and the servers that its user profile tells it to use.
+//! What a client must not send because the configuration forbids it, and the servers that its user profile tells it to use.
 
 use super::restrictions::*;
 use crate::procedures::ad_hoc::refer::is_ad_hoc_refer;
@@ -11,10 +11,10 @@ pub fn procedures() -> Vec<Procedure> {
     [transmission_control(), groups(), permissions(), http_servers()].into_iter().flatten().collect()
 }
 
-/// The client does not send what is barred.
-fn obeys(step: &'static str, bar: &'static Bar) -> Row {
-    let expects = format!("nothing is sent where {}", bar.condition).leak();
-    shall(step, bar.name, custom(expects, move |case| bar.permits(case)))
+/// The client does not send what is forbidden.
+fn obeys(step: &'static str, restriction: &'static Restriction) -> Row {
+    let expects = format!("nothing is sent where {}", restriction.condition).leak();
+    shall(step, restriction.name, custom(expects, move |case| restriction.permits(case)))
 }
 
 fn transmission_control() -> Vec<Procedure> {

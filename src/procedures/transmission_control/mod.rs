@@ -1,4 +1,4 @@
-//! Transmission and reception control (11), with the steps of other clauses that refuse what the configuration bars.
+//! Transmission and reception control (11), with the steps of other clauses that refuse what the configuration forbids.
 
 pub mod automatic_reception;
 pub mod clients;

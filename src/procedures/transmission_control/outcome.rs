@@ -1,4 +1,4 @@
-//! Explains a refusal by the setting that bars the request.
+//! Explains a refusal by the setting that forbids the request.
 
 use super::restrictions::Request;
 use super::servers::ENFORCED;
@@ -12,7 +12,7 @@ pub const HOOKS: OutcomeHooks = OutcomeHooks { priority: 70, explain, ..OutcomeH
 fn explain(evidence: &Evidence, exchange: &Exchange, cause: &mut Cause) {
     let (Some(code), state) = (cause.warning(), evidence.state) else { return };
     let mut bars = ENFORCED.iter().filter(|it| it.kind == exchange.kind).flat_map(|it| it.steps).filter(|step| step.1 == code);
-    if let Some((how, frame)) = bars.find_map(|(_, _, bar)| (bar.rule)(&Request { exchange, state })?) {
+    if let Some((how, frame)) = bars.find_map(|(_, _, restriction)| (restriction.rule)(&Request { exchange, state })?) {
         cause.remark(how, Some(frame).filter(|frame| *frame != 0));
     }
 }

@@ -1,8 +1,8 @@
-//! The settings that can bar a request: those of 11.1, of the group document and of the user profile.
+//! The settings that can forbid a request: those of 11.1, of the group document and of the user profile.
 
 use crate::capture::FrameNumber;
 use crate::content::MediaType;
-use crate::procedures::common::configuration::{GroupPolicy, Known, Policy, ServicePolicy, UserPolicy, is_among};
+use crate::procedures::common::configuration::{GroupPolicy, LoadedPolicy, Policy, ServicePolicy, UserPolicy, is_among};
 use crate::procedures::common::steps::*;
 use crate::protocol::{scan, value};
 use crate::track::{Exchange, State, registrant};
@@ -13,23 +13,24 @@ pub struct Request<'a> {
     pub state: &'a State,
 }
 
-/// How it is barred, with the frame of the document that says so; `Some(None)` if it is not; `None` if that is not known.
-type Ruling = Option<Option<(String, FrameNumber)>>;
+/// `Some(Some(…))` if the request is forbidden: why, and the frame of the document. `Some(None)` if it is allowed. `None` if that is
+/// not known.
+type Decision = Option<Option<(String, FrameNumber)>>;
 
-/// One setting that can bar a request.
-pub struct Bar {
+/// One setting that can forbid a request.
+pub struct Restriction {
     /// The end of its rule ids.
     pub name: &'static str,
-    /// What holds when it bars a request.
+    /// What holds when it forbids a request.
     pub condition: &'static str,
     /// Why the check is inconclusive; it names the setting that would decide it.
     pub unknown: &'static str,
     /// Whether it concerns group requests or one-to-one requests; `None` for both.
     pub for_group: Option<bool>,
-    pub rule: fn(&Request) -> Ruling,
+    pub rule: fn(&Request) -> Decision,
 }
 
-fn barred<T>(known: &Known<T>, is_barred: bool, how: impl FnOnce() -> String) -> Ruling {
+fn forbidden<T>(known: &LoadedPolicy<T>, is_barred: bool, how: impl FnOnce() -> String) -> Decision {
     Some(is_barred.then(|| (how(), known.frame)))
 }
 
@@ -74,24 +75,24 @@ impl<'a> Request<'a> {
         if is_bound || request.is_proxied() { None } else { self.state.of::<Policy>().devices.user_at(self.exchange.sender().address) }
     }
 
-    pub fn service(&self) -> Option<&'a Known<ServicePolicy>> {
+    pub fn service(&self) -> Option<&'a LoadedPolicy<ServicePolicy>> {
         self.state.of::<Policy>().service(self.frame())
     }
 
-    pub fn group(&self) -> Option<&'a Known<GroupPolicy>> {
+    pub fn group(&self) -> Option<&'a LoadedPolicy<GroupPolicy>> {
         self.state.of::<Policy>().group(self.addressing().info(ASSOCIATED_GROUP).or(self.addressing().group())?, self.frame())
     }
 
-    pub fn profile(&self) -> Option<&'a Known<UserPolicy>> {
+    pub fn profile(&self) -> Option<&'a LoadedPolicy<UserPolicy>> {
         self.state.of::<Policy>().user(self.sender()?, self.frame())
     }
 
-    fn profile_allows(&self, what: &str, is_allowed: fn(&UserPolicy) -> Option<bool>) -> Ruling {
+    fn profile_allows(&self, what: &str, is_allowed: fn(&UserPolicy) -> Option<bool>) -> Decision {
         let known = self.profile()?;
-        barred(known, !is_allowed(&known.policy)?, || format!("the profile of {} does not allow {what}", known.policy.id))
+        forbidden(known, !is_allowed(&known.policy)?, || format!("the profile of {} does not allow {what}", known.policy.id))
     }
 
-    fn recipient_profile(&self) -> Option<&'a Known<UserPolicy>> {
+    fn recipient_profile(&self) -> Option<&'a LoadedPolicy<UserPolicy>> {
         self.state.of::<Policy>().user(self.addressing().info(REQUEST_URI)?, self.frame())
     }
 
@@ -105,32 +106,32 @@ impl<'a> Request<'a> {
         }
     }
 
-    fn exceeds<T>(&self, known: &Known<T>, limit: Option<u64>) -> Ruling {
+    fn exceeds<T>(&self, known: &LoadedPolicy<T>, limit: Option<u64>) -> Decision {
         let (size, limit) = (self.size()?, limit?);
-        barred(known, size > limit, || format!("it has {size} octets, and the limit is {limit}"))
+        forbidden(known, size > limit, || format!("it has {size} octets, and the limit is {limit}"))
     }
 
-    fn service_limit(&self, limit: fn(&ServicePolicy) -> Option<u64>) -> Ruling {
+    fn service_limit(&self, limit: fn(&ServicePolicy) -> Option<u64>) -> Decision {
         self.service().and_then(|known| self.exceeds(known, limit(&known.policy)))
     }
 
-    fn group_limit(&self, limit: impl Fn(&GroupPolicy) -> Option<u64>) -> Ruling {
+    fn group_limit(&self, limit: impl Fn(&GroupPolicy) -> Option<u64>) -> Decision {
         self.group().and_then(|known| self.exceeds(known, limit(&known.policy)))
     }
 
-    fn group_says(&self, how: &str, is_barred: impl Fn(&GroupPolicy) -> Option<bool>) -> Ruling {
+    fn group_says(&self, how: &str, is_barred: impl Fn(&GroupPolicy) -> Option<bool>) -> Decision {
         let known = self.group()?;
-        barred(known, is_barred(&known.policy)?, || format!("{} {how}", known.policy.id))
+        forbidden(known, is_barred(&known.policy)?, || format!("{} {how}", known.policy.id))
     }
 
-    fn lacks_service(&self, service: Service) -> Ruling {
+    fn lacks_service(&self, service: Service) -> Decision {
         self.group_says("does not support the service", |group| Some(!is_among(group.supported_services.as_ref()?, service.icsi())))
     }
 }
 
 macro_rules! bars {
     ($($constant:ident $name:literal, $for_group:expr, $condition:literal, $setting:literal, $rule:expr;)*) => {
-        $(pub const $constant: Bar = Bar {
+        $(pub const $constant: Restriction = Restriction {
             name: $name,
             condition: $condition,
             unknown: concat!("it needs ", $setting, " in --config, or its document in the capture"),
@@ -148,13 +149,14 @@ bars! {
         |request| request.profile_allows("sending data", |user| user.allow_transmit_data);
     CONTACT "contact", ONE_TO_ONE, "the target is not on the sender's list", "the user's may-contact", |request| {
         let (known, message) = (request.profile()?, request.addressing());
-        let (list, target) = (known.policy.may_contact.as_ref()?, message.subject().filter(|_| message.flag(TO_ALIAS) != Some(true))?);
-        barred(known, !list.is_empty() && !is_among(list, target), || format!("{target} is not on the list of {}", known.policy.id))
+if message.flag(TO_ALIAS) == Some(true) { return None; }
+        let (list, target) = (known.policy.may_contact.as_ref()?, message.subject()?);
+        forbidden(known, !list.is_empty() && !is_among(list, target), || format!("{target} is not on the list of {}", known.policy.id))
     };
     INCOMING "incoming", ONE_TO_ONE, "the sender is not on the recipient's list", "the user's may-be-contacted-by", |request| {
         let known = request.recipient_profile()?;
         let (list, sender) = (known.policy.may_be_contacted_by.as_ref()?, request.sender()?);
-        barred(known, !list.is_empty() && !is_among(list, sender), || format!("{sender} is not on the list of {}", known.policy.id))
+        forbidden(known, !list.is_empty() && !is_among(list, sender), || format!("{sender} is not on the list of {}", known.policy.id))
     };
     USER_SIZE "user-size", ONE_TO_ONE, "it exceeds the sender's MaxData1To1", "the user's max-data-one-to-one-megabytes", |request| {
         // A megabyte is not defined, so it is taken as the larger one.
@@ -190,7 +192,7 @@ bars! {
         }
         let known = request.profile()?;
         let allowed = known.policy.groups_allowed_in_msgstore.as_ref()?;
-        barred(known, !listed.iter().any(|group| is_among(allowed, group)), || format!("{} may store none of these groups", known.policy.id))
+        forbidden(known, !listed.iter().any(|group| is_among(allowed, group)), || format!("{} may store none of these groups", known.policy.id))
     };
     AD_HOC "permitted", None, "the caller's profile does not allow ad hoc groups", "the user's allow-adhoc-group-data-comn",
         |request| request.profile_allows("ad hoc groups", |user| user.allow_adhoc_group_data_comn);
@@ -199,17 +201,17 @@ bars! {
     AD_HOC_PARTICIPATION "participation", None, "the invited user's profile does not allow ad hoc groups",
         "the user's allow-adhoc-group-data-comn-participation", |request| {
         let known = request.recipient_profile()?;
-        barred(known, !known.policy.allow_adhoc_group_data_comn_participation?, || format!("{} may not take part in ad hoc groups", known.policy.id))
+        forbidden(known, !known.policy.allow_adhoc_group_data_comn_participation?, || format!("{} may not take part in ad hoc groups", known.policy.id))
     };
     AD_HOC_SUPPORT "supported", None, "the system does not support ad hoc groups", "allow-adhoc-group-data-comn-support", |request| {
         let known = request.service()?;
-        barred(known, !known.policy.allow_adhoc_group_data_comn_support?, || "the system does not support ad hoc groups".into())
+        forbidden(known, !known.policy.allow_adhoc_group_data_comn_support?, || "the system does not support ad hoc groups".into())
     };
     AD_HOC_SIZE "participants", None, "it invites more users than the system allows", "max-no-participants", |request| {
         let known = request.service()?;
         let limit = known.policy.max_no_participants?;
         let invited = request.exchange.request.targets().filter(|uri| !uri.contains("method=BYE")).count() as u64;
-        barred(known, invited > limit, || format!("it invites {invited} users, and the limit is {limit}"))
+        forbidden(known, invited > limit, || format!("it invites {invited} users, and the limit is {limit}"))
     };
     PLANE_SIZE "plane-size", None, "its payload is too large for the signalling plane", "max-payload-size-sds-cplane-bytes",
         |request| request.service_limit(|service| service.max_payload_size_sds_cplane_bytes);
@@ -261,22 +263,22 @@ bars! {
     };
 }
 
-impl Bar {
-    /// Passes where it does not bar the request, and else fails with the setting that does.
+impl Restriction {
+    /// Passes if the request is allowed. Otherwise it fails, and names the setting.
     pub fn permits(&self, case: &Case) -> Verdict {
         let request = Request::of(case);
         if self.for_group.is_some_and(|wanted| request.is_for_group() != Some(wanted)) {
             return Verdict::NotApplicable;
         }
-        let ruling = if case.state.of::<Policy>().is_empty() { None } else { (self.rule)(&request) };
-        match ruling {
+        let decision = if case.state.of::<Policy>().is_empty() { None } else { (self.rule)(&request) };
+        match decision {
             None => Verdict::Inconclusive(self.unknown),
             Some(None) => Verdict::Pass,
             Some(Some((how, frame))) => case.fail(|| Failure::with(how, document_frame(frame))),
         }
     }
 
-    /// The condition that it bars the request.
+    /// The condition that it forbids the request.
     pub fn applies(&'static self) -> Check {
         custom(self.condition, move |case| match self.permits(case) {
             Verdict::Pass => case.fail(|| "the configuration allows the request"),

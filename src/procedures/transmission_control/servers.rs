@@ -1,4 +1,4 @@
-//! What servers must refuse because the configuration bars it (11.1, the group document, the user profile).
+//! What servers must refuse because the configuration forbids it (11.1, the group document, the user profile).
 
 use super::restrictions::*;
 use crate::content::warning::CODES;
@@ -10,7 +10,7 @@ use crate::procedures::emergency::permissions::{GROUP_EMERGENCY, PERIL, PRIVATE_
 use crate::procedures::fd::tracking::release_stage;
 use crate::track::Kind;
 
-/// The bars that the receiver of a request enforces.
+/// The restrictions that the receiver of a request enforces.
 pub struct Enforced {
     pub id: &'static str,
     pub clause: &'static str,
@@ -18,26 +18,26 @@ pub struct Enforced {
     pub kind: Kind,
     /// Where only some requests of that kind are meant.
     pub condition: Option<fn() -> Check>,
-    /// The step, its warning and its bar.
-    pub steps: &'static [(&'static str, u16, Bar)],
+    /// The step, its warning and its restriction.
+    pub steps: &'static [(&'static str, u16, Restriction)],
 }
 
 macro_rules! enforced {
     (@condition) => { None };
     (@condition $condition:ident) => { Some($condition) };
-    ($($id:literal $clause:literal $hop:ident $kind:ident $(if $condition:ident)? [$($step:literal $code:literal $bar:ident),*];)*) => {
+    ($($id:literal $clause:literal $hop:ident $kind:ident $(if $condition:ident)? [$($step:literal $code:literal $restriction:ident),*];)*) => {
         pub const ENFORCED: &[Enforced] = &[$(Enforced {
             id: $id,
             clause: $clause,
             hop: $hop,
             kind: Kind::$kind,
             condition: enforced!(@condition $($condition)?),
-            steps: &[$(($step, $code, $bar)),*],
+            steps: &[$(($step, $code, $restriction)),*],
         },)*];
     };
 }
 
-// Each line: the id, the clause, the hop and the kind of the request, and then for each bar its step and its warning.
+// Each line: the id, the clause, the hop and the kind of the request, and then for each restriction its step and its warning.
 enforced! {
     "sds-originating" "9.2.2.3.1" Client Sds ["7a" 200 TRANSMIT, "7b" 202 USER_SIZE, "7c" 229 CONTACT, "8" 203 PLANE_SIZE];
     "sds-terminating" "9.2.2.3.2" Controlling Sds ["3a" 230 INCOMING];
@@ -110,7 +110,8 @@ fn refuses_itself(warning_code: u16, fault: Check) -> Check {
 }
 
 fn enforces(table: &'static Enforced) -> Procedure {
-    let rows = table.steps.iter().map(|(step, code, bar)| shall(step, bar.name, refuses_itself(*code, bar.applies())));
+    let rows =
+        table.steps.iter().map(|(step, code, restriction)| shall(step, restriction.name, refuses_itself(*code, restriction.applies())));
     let title = format!("the {} applies transmission control to {}", table.hop.roles().1.name(), table.kind.name());
     let mut trigger = table.hop.sends(table.kind).final_response();
     if let Some(condition) = table.condition {
@@ -166,14 +167,14 @@ fn memberships() -> Vec<Procedure> {
     ]
 }
 
-/// HTTP and MSRP have no warnings, so a bar has only its status. `others` are the statuses that may come first.
-fn refuses_in_plain(step: &'static str, status_code: u16, bar: &'static Bar, others: &[u16]) -> Row {
+/// HTTP and MSRP have no warnings, so a restriction has only its status. `others` are the statuses that may come first.
+fn refuses_in_plain(step: &'static str, status_code: u16, restriction: &'static Restriction, others: &[u16]) -> Row {
     let is_protocol_matter = fact("the protocol itself refuses the request", |case| {
         matches!(case.message.status(), Some(300..=399 | 401 | 407 | 408 | 411 | 429 | 481 | 500..=599))
     });
-    let expects = format!("the request is refused with {status_code}, if {}", bar.condition).leak();
+    let expects = format!("the request is refused with {status_code}, if {}", restriction.condition).leak();
     let is_refused = status().is_one_of([&[status_code], others].concat()).or(is_protocol_matter);
-    shall(step, bar.name, is_refused.when(bar.applies()).worded(expects))
+    shall(step, restriction.name, is_refused.when(restriction.applies()).worded(expects))
 }
 
 fn sizes() -> Vec<Procedure> {

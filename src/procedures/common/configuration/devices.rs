@@ -1,4 +1,4 @@
-//! Whose device an address is, where the capture shows no service authorisation but the device fetches its user profile.
+//! Finds the user of a device from the user profile that it fetches. This helps if the capture has no service authorisation.
 
 use std::net::IpAddr;
 
@@ -32,7 +32,7 @@ impl Devices {
         }
     }
 
-    /// `fetch` has brought the profile of `user`. That counts only with the same user's access token.
+    /// Records that `fetch` downloaded the profile of `user`. It counts only if the request had that user's access token.
     pub fn note_profile(&mut self, fetch: &Exchange, user: &str) {
         let is_own = fetch.request.token_user().is_some_and(|owner| value::same_identity(&owner, user));
         if fetch.method() != Some(Method::Get) || !is_own {

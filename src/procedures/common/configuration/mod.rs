@@ -5,5 +5,5 @@ mod documents;
 mod policy;
 mod settings;
 
-pub use policy::{Known, Policy};
+pub use policy::{LoadedPolicy, Policy};
 pub use settings::*;

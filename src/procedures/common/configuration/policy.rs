@@ -17,12 +17,12 @@ impl From<String> for Addressee {
 }
 
 /// A policy, and the frame of the document that it was read from; 0 if the user gave it.
-pub struct Known<T> {
+pub struct LoadedPolicy<T> {
     pub policy: T,
     pub frame: FrameNumber,
 }
 
-type Table<T> = BoundedMap<Key, Known<T>>;
+type Table<T> = BoundedMap<Key, LoadedPolicy<T>>;
 
 pub struct Policy {
     service: Table<ServicePolicy>,
@@ -40,15 +40,16 @@ impl Default for Policy {
     }
 }
 
-/// Keeps the last version of a document, from its first sighting. When an earlier version ceased to hold is not known.
+/// Keeps only the last version of a document. It applies from the frame where it was first seen. Earlier versions are dropped, because
+/// the capture does not show when they stopped applying.
 fn learn<T: PartialEq>(table: &mut Table<T>, id: &str, policy: T, frame: FrameNumber) {
     let key = Key::identity(id);
     if table.get(&key).is_none_or(|known| known.frame != 0 && known.policy != policy) {
-        table.insert(key, Known { policy, frame });
+        table.insert(key, LoadedPolicy { policy, frame });
     }
 }
 
-fn at<'a, T>(table: &'a Table<T>, id: &str, frame: FrameNumber) -> Option<&'a Known<T>> {
+fn at<'a, T>(table: &'a Table<T>, id: &str, frame: FrameNumber) -> Option<&'a LoadedPolicy<T>> {
     if table.is_empty() {
         return None;
     }
@@ -81,21 +82,21 @@ impl Policy {
     }
 
     /// What was in force at a frame.
-    pub fn service(&self, frame: FrameNumber) -> Option<&Known<ServicePolicy>> {
+    pub fn service(&self, frame: FrameNumber) -> Option<&LoadedPolicy<ServicePolicy>> {
         at(&self.service, "", frame)
     }
 
-    pub fn group(&self, id: &str, frame: FrameNumber) -> Option<&Known<GroupPolicy>> {
+    pub fn group(&self, id: &str, frame: FrameNumber) -> Option<&LoadedPolicy<GroupPolicy>> {
         at(&self.groups, id, frame)
     }
 
-    pub fn user(&self, id: &str, frame: FrameNumber) -> Option<&Known<UserPolicy>> {
+    pub fn user(&self, id: &str, frame: FrameNumber) -> Option<&LoadedPolicy<UserPolicy>> {
         at(&self.users, id, frame)
     }
 }
 
 impl Tracking for Policy {
-    /// Before FD, which could take the GET of a document for a download.
+    /// Before FD, which could mistake the GET of a document for a download.
     fn priority(&self) -> u8 {
         10
     }
@@ -105,7 +106,10 @@ impl Tracking for Policy {
     }
 
     fn classify(&self, request: &Message) -> Option<Kind> {
-        let path = request.request_uri().filter(|_| request.protocol == Protocol::Http)?;
+        if request.protocol != Protocol::Http {
+            return None;
+        }
+        let path = request.request_uri()?;
         ["org.3gpp.mcdata.", "org.openmobilealliance.groups"]
             .iter()
             .any(|application| path.contains(application))

@@ -19,7 +19,7 @@ pub struct ServicePolicy {
     pub confidentiality_protection: Option<bool>,
     pub integrity_protection: Option<bool>,
     pub allow_adhoc_group_data_comn_support: Option<bool>,
-    /// Of an ad hoc group.
+    /// The most participants of an ad hoc group.
     pub max_no_participants: Option<u64>,
     /// For each user whose profile sets no limit.
     pub max_simultaneous_authorizations: Option<u64>,
@@ -58,7 +58,7 @@ pub enum Addressee {
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct GroupPolicy {
     pub id: String,
-    /// Only the user can say that a group has no document.
+    /// `Some(false)` can only come from the configuration file, because a capture cannot show that a document does not exist.
     pub exists: Option<bool>,
     pub disabled: Option<bool>,
     /// It is a constituent of a temporary group or of a regroup.
@@ -67,7 +67,7 @@ pub struct GroupPolicy {
     pub constituents: Option<Vec<String>>,
     pub allow_emergency_call: Option<bool>,
     pub allow_imminent_peril_call: Option<bool>,
-    /// Off network. Only the user can give it.
+    /// For off-network traffic. It can only come from the configuration file.
     pub multicast_address: Option<std::net::IpAddr>,
     pub preconfigured_group_use_only: Option<bool>,
     pub members: Option<Vec<String>>,
@@ -160,7 +160,7 @@ pub struct Timers {
     pub cfs2: Option<u32>,
 }
 
-/// The public service identities of the servers in each role. An empty list is not known; any other is complete.
+/// The public service identities of the servers in each role. An empty list means "unknown". Any other list must be complete.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Servers {

@@ -1,4 +1,4 @@
-//! What a communication on the media plane is, for its outcome.
+//! Describes a communication on the media plane for its outcome.
 
 use crate::check::outcome::{Content, Description, OutcomeHooks, Service};
 use crate::content::binary::MessageType;
@@ -55,7 +55,9 @@ fn name_parties(flow: &Flow, description: &mut Description) {
 fn count_messages(flow: &Flow, description: &mut Description) {
     let messages = flow.exchanges().map(|it| &it.request).filter(|it| it.signalling_type() == Some(MessageType::SdsSignalling));
     let count = messages.filter_map(|it| it.message_id()).collect::<foldhash::HashSet<_>>().len();
-    if let Some(content) = description.content.as_mut().filter(|_| count > 1) {
+    if count > 1
+        && let Some(content) = &mut description.content
+    {
         *content += &format!(" and {} more", count - 1);
     }
 }

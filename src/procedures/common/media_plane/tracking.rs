@@ -33,14 +33,17 @@ pub fn is_invitation(request: &Message) -> bool {
     request.method() == Some(Method::Invite) && !request.is_in_dialog()
 }
 
-/// The same in both directions and on both sides of a relay.
+/// A key for an MSRP session, made from the session IDs of its two ends. It is the same in both directions and across a relay.
 fn ends(request: &Message) -> Option<Key> {
-    let end = |field| request.path(field).next_back().map(session_id).filter(|_| request.protocol == Protocol::Msrp);
+    if request.protocol != Protocol::Msrp {
+        return None;
+    }
+    let end = |field| request.path(field).next_back().map(session_id);
     let (from, to) = (end("From-Path")?, end("To-Path")?);
     Some(Key::of((from.min(to), from.max(to))))
 }
 
-/// The service that most signs of an INVITE agree on, so that one faulty field does not choose the procedure.
+/// The service that most fields of an INVITE name. So one faulty field does not select the wrong procedure.
 pub fn invited_service(request: &Message) -> Option<Service> {
     let (request_type, named, media) = (request.info(info::REQUEST_TYPE).unwrap_or_default(), request.service(), request.media());
     let weight = |service: Service| {
@@ -85,7 +88,7 @@ fn classify_invitation(request: &Message) -> Option<Kind> {
     })
 }
 
-/// Without the INVITE a standalone SDS cannot be told from a session, whose rules assume less.
+/// Without the INVITE, a standalone SDS looks like a session. It is treated as a session, because those rules assume less.
 fn classify_send(request: &Message) -> Option<Kind> {
     let content_type = request.head.get("Content-Type")?;
     let start = &request.body[..request.body.len().min(FIRST_PART)];
@@ -120,7 +123,7 @@ impl Tracking for MediaSessions {
         self.unannounced.get(&ends(request)?).map(|(flow, _)| Placement::In(*flow))
     }
 
-    /// No step has the controlling function copy the request type, and without it an INVITE may seem to be of another kind.
+    /// No step requires the controlling function to copy the request type. Without it, its INVITE may look like another kind.
     fn leads_to(&self, earlier: &Exchange, kind: Kind, request: &Message) -> bool {
         let are_invitations = is_session(kind) && is_session(earlier.kind) && is_invitation(request) && is_invitation(&earlier.request);
         are_invitations && !request.has_info(info::REQUEST_TYPE) && request.service() == earlier.request.service()

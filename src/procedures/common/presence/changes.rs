@@ -15,7 +15,7 @@ use crate::track::Exchange;
 /// A message this soon after another is a reaction to it. Later, it may react to a request that the capture missed.
 const AT_ONCE: Duration = Duration::seconds(2);
 
-/// Each subject costs a pass over the flow, so one NOTIFY is compared with the owners' messages for no more than this many.
+/// Each group or alias needs one search of the flow. So one NOTIFY is compared with the owners' messages for at most this many.
 const MAX_COMPARED: usize = 16;
 
 /// A PUBLISH or a NOTIFY with its PIDF document.
@@ -98,7 +98,7 @@ fn reported_on<'a>(case: &Case<'a>, notify: Statement<'a>) -> impl Iterator<Item
 }
 
 /// The accepted PUBLISH that a NOTIFY reports on, unless the server had to ignore it.
-fn heeded_request<'a>(case: &Case<'a>, notify: Statement<'a>) -> Option<Statement<'a>> {
+fn processed_request<'a>(case: &Case<'a>, notify: Statement<'a>) -> Option<Statement<'a>> {
     reported_on(case, notify).find(|it| it.exchange.is_accepted() && it.is_legible() && !it.is_inconsistent())
 }
 
@@ -113,7 +113,7 @@ fn held_before(case: &Case, topic: Topic, user: &str, subject: &str, frame: Fram
     changes.rfind(|it| it.at.frame < frame && value::same_identity(&it.subject, subject)).map(|it| it.standing)
 }
 
-/// A server stops where a PUBLISH is about somebody else, or where it refuses it, so no NOTIFY reports on that PUBLISH.
+/// A server ignores a PUBLISH that is about another user, and one that it refuses. So no NOTIFY may report on such a PUBLISH.
 pub fn notifies_only_what_it_heeds() -> Check {
     of_statement("no NOTIFY reports on a PUBLISH that the server must ignore or has refused with 403", |case, notify| {
         let Some(request) = reported_on(case, notify).next() else { return Verdict::NotApplicable };
@@ -161,7 +161,7 @@ fn asks_for_client(onward: Statement, request: Statement) -> bool {
     !onward.withdraws() && !leaves_it_out
 }
 
-/// The serving server asks the owner for what its client asked: an error where nothing else can explain a difference.
+/// The serving server asks the owner for what its client asked. A difference is an error only if nothing else can explain it.
 ///
 /// A server also publishes to refresh, for implicit affiliation, and for a request that the capture missed.
 pub fn follows_client(when_proven: bool) -> Check {
@@ -195,7 +195,7 @@ pub fn follows_client(when_proven: bool) -> Check {
 /// The owner's NOTIFY for a PUBLISH that it accepted lists the user.
 pub fn lists_granted() -> Check {
     of_statement("the user whose PUBLISH was accepted is listed in the NOTIFY for it", |case, notify| {
-        let Some(request) = heeded_request(case, notify).filter(|it| !it.withdraws()) else { return Verdict::NotApplicable };
+        let Some(request) = processed_request(case, notify).filter(|it| !it.withdraws()) else { return Verdict::NotApplicable };
         let is_same_user = (DIALOG.find)(case).is_some_and(|it| it.caller() == request.exchange.request.caller());
         let is_due = is_same_user && request.pidf.entity() == notify.pidf.entity() && request.pidf.items().next().is_some();
         case.require(!is_due || notify.pidf.items().next().is_some(), || Failure::with("it lists nobody", [request.frame()]))
@@ -204,7 +204,7 @@ pub fn lists_granted() -> Check {
 
 pub fn drops_withdrawn() -> Check {
     of_statement("what a PUBLISH withdrew is not listed as granted in the NOTIFY for it", |case, notify| {
-        let Some(request) = heeded_request(case, notify) else { return Verdict::NotApplicable };
+        let Some(request) = processed_request(case, notify) else { return Verdict::NotApplicable };
         let is_withdrawn = |item: &Item| match item.named(View::Serving) {
             Some(subject) if case.exchange.hop() != Controlling => request.wants(subject) == Some(false),
             _ => request.withdraws(),
@@ -231,13 +231,13 @@ fn is_finally_refused(case: &Case, onward: Statement) -> bool {
     onward.exchange.is_refused() && !asks_for_retry && case.flow.retry(onward.exchange).is_none()
 }
 
-/// Each subject that its owner turned down, with the message that says so: a 3xx to 6xx, or a NOTIFY for the PUBLISH that
+/// Each subject that its owner refused, with the message that shows it: a 3xx to 6xx, or a NOTIFY for the PUBLISH that
 /// leaves the user out.
 fn owners_refusals<'a>(case: &Case<'a>) -> impl Iterator<Item = (&'a str, &'a Message)> {
     let refused = statements(case, Method::Publish, Originating).filter(|it| is_finally_refused(case, *it));
     let answers = refused.filter_map(|it| it.pidf.entity().zip(it.exchange.response()));
     let empty = statements(case, Method::Notify, Controlling).filter(|it| it.pidf.items().next().is_none() && it.is_legible());
-    let denials = empty.take(MAX_COMPARED).filter(|it| heeded_request(case, *it).is_some_and(|request| !request.withdraws()));
+    let denials = empty.take(MAX_COMPARED).filter(|it| processed_request(case, *it).is_some_and(|request| !request.withdraws()));
     answers.take(MAX_COMPARED).chain(denials.filter_map(|it| Some((it.pidf.entity()?, &*it.exchange.request))))
 }
 
@@ -254,7 +254,7 @@ pub fn drops_refused() -> Check {
             if was_asked_again || was_granted || !is_reaction {
                 continue;
             }
-            // It may have been granted before, at another client, and this NOTIFY may have crossed the refusal.
+            // It may have been granted earlier at another client, and this NOTIFY may have been sent before the refusal arrived.
             let (topic, user) = (notify.pidf.topic, notify.pidf.entity().unwrap_or_default());
             let was_held = held_before(case, topic, user, subject, refusal.frame()) == Some(Standing::Activated);
             if !was_held && listed_as(&notify.pidf, Standing::Activated).any(|it| value::same_identity(it, subject)) {
@@ -290,7 +290,7 @@ pub fn waits_for_owner(when_proven: bool) -> Check {
                 verdict = Verdict::Pass;
                 continue;
             }
-            let is_for_request = previous == Some(Standing::Deactivated) && heeded_request(case, notify).is_some();
+            let is_for_request = previous == Some(Standing::Deactivated) && processed_request(case, notify).is_some();
             if (is_for_request || is_finally_refused(case, onward)) == when_proven {
                 let (granted, status) = (notify.pidf.topic.status(Standing::Activated), answer.status().unwrap_or_default());
                 let seen = format!("{subject} is listed as {granted}, and its owner answers only later, with {status}");

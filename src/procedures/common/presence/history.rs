@@ -14,18 +14,18 @@ pub fn how_long_before(then: Moment, now: Moment) -> String {
     format!("in frame {}, {} earlier", then.frame, now.time - then.time)
 }
 
-/// How a user came to stand as they did, as "sip:unit7@mc.example deactivated it in frame 12, 4 s earlier".
-fn account(change: &Change, was_held: bool, now: Moment) -> Remark {
+/// Why a user has this state, as "sip:unit7@mc.example deactivated it in frame 12, 4 s earlier".
+fn describe_change(change: &Change, was_held: bool, now: Moment) -> Remark {
     let Change { topic, user, standing, .. } = change;
     let (deed, at) = match (standing, &change.reason) {
-        (Standing::Activated, _) => (format!("yet {user} was notified as {}", change.status()), change.at),
+        (Standing::Activated, _) => (format!("but {user} was notified as {}", change.status()), change.at),
         (Standing::Activating, _) => (format!("{user} had asked for it, and was still {}", change.status()), change.at),
         (Standing::TakeOverPossible, _) => (format!("{user} had asked for it, and was told that another user held it"), change.at),
         (_, Reason::Asked(at)) => (format!("{user} {}", topic.pick("left the group", "deactivated it")), *at),
         (_, Reason::TakenOverBy(taker)) => (format!("{taker} took it over from {user}"), change.at),
         (_, Reason::LogOff) => (format!("{user} logged off"), change.at),
         _ if was_held => (format!("the network {}", topic.pick(format!("deaffiliated {user}"), format!("took it from {user}"))), change.at),
-        _ => (format!("{user} had asked for it, and was turned down"), change.at),
+        _ => (format!("{user} had asked for it, and was refused"), change.at),
     };
     (format!("{deed} {}", how_long_before(at, now)), at.frame)
 }
@@ -33,10 +33,10 @@ fn account(change: &Change, was_held: bool, now: Moment) -> Remark {
 pub fn history(state: &State, last: &Change, now: Moment) -> Remark {
     let mut changes = state.of::<Presence>().holdings.changes(last.topic, &last.user);
     let before = changes.rfind(|it| it.subject == last.subject && it.at.frame < last.at.frame && it.standing != Standing::Deactivating);
-    account(last, before.is_none_or(|it| it.standing == Standing::Activated), now)
+    describe_change(last, before.is_none_or(|it| it.standing == Standing::Activated), now)
 }
 
-/// The user who still stood best with a subject, or else the last to lose it.
+/// The last change of the user who is nearest to holding a group or an alias. If nobody is, that of the user who lost it last.
 pub fn last_user<'a>(state: &'a State, topic: Topic, subject: &'a str, except: Option<&str>, now: Moment) -> Option<&'a Change> {
     let users = state.of::<Presence>().holdings.users_of(topic, subject, now.frame).filter(|it| Some(&*it.user) != except);
     users.max_by_key(|it| (it.standing == Standing::Activated, it.at.frame))

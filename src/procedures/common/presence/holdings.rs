@@ -1,11 +1,11 @@
-//! Who holds which alias and affiliation, as the network says it, and how that came about.
+//! Who holds which alias and affiliation according to the servers, and the history of each change.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::journal::{Echo, Journal, Known, Notice, Publication, Scope, WINDOW, dialog_key, push_bounded};
+use super::journal::{Echo, Journal, Notice, NotifiedState, Publication, Scope, WINDOW, dialog_key, push_bounded};
 use super::moment::Moment;
 use super::pidf::{MAX_ITEMS, Pidf, Standing, Topic, View, filtered_tuple, is_final, is_withdrawal, view_of};
 use crate::capture::FrameNumber;
@@ -18,15 +18,15 @@ const CAPACITY: usize = 40_000;
 const CLIENTS: usize = 16;
 /// For each user, the changes of this many messages are kept. One message can change every group or alias of its user.
 const CHANGING_MESSAGES: usize = 8;
-/// The most changes that are kept for one user: enough to ask for the longest list and get it, twice.
+/// The most changes that are kept for one user. That is enough to request and be granted the longest list twice.
 const MAX_CHANGES: usize = 4 * MAX_ITEMS;
 /// How many users are kept for each group or alias.
 const USERS: usize = 16;
-/// Flows of a small capture are judged only at its end, so its first statements are kept this many times as long.
+/// The flows of a small capture are judged only at its end. So early in a capture, this many times more history is kept.
 const DEEP: usize = 12;
 const DEEP_STATEMENTS: usize = 10_000;
 
-/// Why a standing changed.
+/// Why a state changed.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Reason {
     /// This PUBLISH asked for it.
@@ -64,9 +64,9 @@ impl Change {
 struct Entry {
     key: Key,
     subject: Arc<str>,
-    /// As last told in a change.
+    /// The state in the last recorded change.
     standing: Standing,
-    /// An alias is the user's, and so has one entry with no client.
+    /// The state at each client. An alias belongs to the user and not to a client, so it has one entry with no client.
     clients: SmallVec<[(Option<Key>, Standing); 1]>,
 }
 
@@ -159,7 +159,7 @@ fn user_in<'a>(view: View, exchange: &'a Exchange, pidf: &Pidf<'a>) -> Option<&'
 }
 
 fn client_key(topic: Topic, client: Option<&str>) -> Option<Key> {
-    client.filter(|_| topic == Topic::Affiliation).map(Key::identity)
+    if topic == Topic::Affiliation { client.map(Key::identity) } else { None }
 }
 
 impl Holdings {
@@ -167,12 +167,12 @@ impl Holdings {
         self.records.forgotten
     }
 
-    /// Takes in the first copy of a message, and gives `tell` each change that it shows.
-    pub fn observe(&mut self, step: &Step, tell: &mut dyn FnMut(&Change)) {
+    /// Records the first copy of a message, and calls `on_change` for each change that it shows.
+    pub fn observe(&mut self, step: &Step, on_change: &mut dyn FnMut(&Change)) {
         let (message, exchange) = (&*step.message, &*step.exchange);
         let is_answer = message.status().is_some_and(|status| status >= 200);
         if exchange.kind == Kind::Settings && is_answer && exchange.is_accepted() && is_withdrawal(&exchange.request) {
-            return self.log_off(exchange, tell);
+            return self.log_off(exchange, on_change);
         }
         if !is_answer && message.status().is_some() || is_answer && exchange.method() != Some(Method::Publish) {
             return;
@@ -181,7 +181,7 @@ impl Holdings {
         let Some(pidf) = Pidf::of(&exchange.request, exchange.kind).filter(is_readable) else { return };
         let (at, source) = (Moment::of(message), view_of(exchange, &pidf));
         if exchange.kind == Kind::AliasResolution {
-            return self.resolution(&pidf, at, tell);
+            return self.resolution(&pidf, at, on_change);
         }
         let Some(user) = user_in(source, exchange, &pidf) else { return };
         let statement = Statement { topic: pidf.topic, user, at, source };
@@ -192,7 +192,7 @@ impl Holdings {
             Some(_) => return,
             None => self.answer(statement, exchange, &pidf),
         }
-        self.settle(statement, None, tell);
+        self.settle(statement, None, on_change);
     }
 
     fn depth(&self) -> usize {
@@ -238,7 +238,7 @@ impl Holdings {
         self.record(statement).journal.publication(publication, depth);
     }
 
-    /// Takes in the answer to a PUBLISH. It changes the user's state only if the capture has no NOTIFY for that user.
+    /// Records the answer to a PUBLISH. It changes the user's state only if the capture has no NOTIFY for that user.
     fn answer(&mut self, statement: Statement, exchange: &Exchange, pidf: &Pidf) {
         let Record { journal, .. } = self.record(statement);
         let Some(publication) = journal.publications.iter_mut().rfind(|it| it.at.frame == exchange.request.frame()) else { return };
@@ -255,16 +255,20 @@ impl Holdings {
                 {
                     entry.set(client, Standing::Deactivating);
                 }
-                for subject in pidf.subjects().filter(|_| !wanted.is_empty()) {
-                    let entry = record.entry(subject);
-                    entry.set(client, entry.of_client(client).max(Standing::Activating));
+                if !wanted.is_empty() {
+                    for subject in pidf.subjects() {
+                        let entry = record.entry(subject);
+                        entry.set(client, entry.of_client(client).max(Standing::Activating));
+                    }
                 }
             }
             Scope::Owning { .. } if exchange.is_accepted() || exchange.status() == Some(403) => {
                 let entry = record.entry(pidf.entity().unwrap_or_default());
                 entry.clients.clear();
-                for item in pidf.items().filter(|_| exchange.is_accepted() && !wanted.is_empty()) {
-                    entry.set(client_key(pidf.topic, item.named(View::Owning)), Standing::Activated);
+                if exchange.is_accepted() && !wanted.is_empty() {
+                    for item in pidf.items() {
+                        entry.set(client_key(pidf.topic, item.named(View::Owning)), Standing::Activated);
+                    }
                 }
             }
             _ => {}
@@ -280,9 +284,9 @@ impl Holdings {
         }
         let standings = || pidf.items().filter_map(|item| Some((item, item.standing()?)));
         let (scope, items) = if statement.source == View::Serving {
-            // Without the SUBSCRIBE, a lone tuple may be all that its filter lets through.
-            let lone = || pidf.tuples().next().filter(|_| pidf.tuples().nth(1).is_none());
-            let client = client_key(topic, exchange.dialog().map_or_else(lone, |subscribe| filtered_tuple(&subscribe.request)));
+            // If the SUBSCRIBE was not captured, a single tuple may mean that the subscription's filter selects only that client.
+            let only_tuple = || if pidf.tuples().nth(1).is_none() { pidf.tuples().next() } else { None };
+            let client = client_key(topic, exchange.dialog().map_or_else(only_tuple, |subscribe| filtered_tuple(&subscribe.request)));
             record.entries.iter_mut().for_each(|entry| entry.clients.retain(|it| client.is_some() && it.0 != client));
             let listed = standings().filter_map(|(item, standing)| {
                 let entry = record.entry(item.named(View::Serving)?);
@@ -308,7 +312,7 @@ impl Holdings {
     }
 
     /// The answer to a resolution names every holder of an alias.
-    fn resolution(&mut self, pidf: &Pidf, at: Moment, tell: &mut dyn FnMut(&Change)) {
+    fn resolution(&mut self, pidf: &Pidf, at: Moment, on_change: &mut dyn FnMut(&Change)) {
         let (topic, alias) = (Topic::Alias, pidf.entity().unwrap_or_default());
         let holders = || pidf.items().filter(|item| item.standing() == Some(Standing::Activated)).filter_map(|item| item.tuple);
         let known: Vec<Arc<str>> = self.records_of(topic, alias).map(|record| record.user.clone()).collect();
@@ -319,24 +323,24 @@ impl Holdings {
                 (true, Standing::Deactivating) | (false, Standing::Activating | Standing::TakeOverPossible) => {}
                 (holds, _) => entry.set(None, if holds { Standing::Activated } else { Standing::Deactivated }),
             }
-            self.settle(statement, None, tell);
+            self.settle(statement, None, on_change);
         }
     }
 
     /// 7.3.5: logging off ends a client's affiliations.
-    fn log_off(&mut self, exchange: &Exchange, tell: &mut dyn FnMut(&Change)) {
+    fn log_off(&mut self, exchange: &Exchange, on_change: &mut dyn FnMut(&Change)) {
         let (request, topic) = (&exchange.request, Topic::Affiliation);
         let Some((user, response)) = request.info(info::REQUEST_URI).zip(exchange.response()) else { return };
         let (statement, client) =
             (Statement { topic, user, at: Moment::of(response), source: View::Serving }, request.info(info::CLIENT_ID));
         if self.find(topic, user).is_some() {
             self.record(statement).entries.iter_mut().for_each(|entry| entry.set(client_key(topic, client), Standing::Deactivated));
-            self.settle(statement, Some(Reason::LogOff), tell);
+            self.settle(statement, Some(Reason::LogOff), on_change);
         }
     }
 
     /// Records a change for each of the user's entries whose standing differs from the one last recorded.
-    fn settle(&mut self, Statement { topic, user, at, source }: Statement, reason: Option<Reason>, tell: &mut dyn FnMut(&Change)) {
+    fn settle(&mut self, Statement { topic, user, at, source }: Statement, reason: Option<Reason>, on_change: &mut dyn FnMut(&Change)) {
         let key = Key::user(user);
         let Some(mut record) = self.records.remove(&(topic, key)) else { return };
         for entry in &mut record.entries {
@@ -357,7 +361,7 @@ impl Holdings {
                 (None, None) => Reason::Unasked,
             });
             let change = Change { topic, user: record.user.clone(), subject: entry.subject.clone(), standing, at, source, reason };
-            tell(&change);
+            on_change(&change);
             push_bounded(&mut record.changes, MAX_CHANGES, change);
         }
         record.keep_changes_of_last(self.depth() * CHANGING_MESSAGES);
@@ -394,7 +398,7 @@ impl Holdings {
     }
 
     /// What one server's notifications say of a user and a subject for the time from `start` to `end`.
-    pub fn known(&self, topic: Topic, view: View, user: &str, subject: &str, [start, end]: [Moment; 2]) -> Option<Known> {
+    pub fn known(&self, topic: Topic, view: View, user: &str, subject: &str, [start, end]: [Moment; 2]) -> Option<NotifiedState> {
         self.journal(topic, user)?.known(view, Key::identity(subject), start, end)
     }
 
@@ -409,7 +413,7 @@ impl Holdings {
     }
 
     /// What one server's notifications show of an affiliation that it had to add at `since`, though no PUBLISH asked for it.
-    pub fn implicit_affiliation(&self, view: View, user: &str, client: Option<&str>, group: &str, since: Moment) -> Option<Known> {
+    pub fn implicit_affiliation(&self, view: View, user: &str, client: Option<&str>, group: &str, since: Moment) -> Option<NotifiedState> {
         self.journal(Topic::Affiliation, user)?.added_since(view, client.map(Key::identity), Key::identity(group), since)
     }
 
@@ -418,7 +422,7 @@ impl Holdings {
         self.journal(pidf.topic, user_of(exchange, &pidf)?)
     }
 
-    /// Whether the subscription of a NOTIFY was told the p-id of the PUBLISH just before it.
+    /// Whether a NOTIFY of this subscription repeated the p-id of the PUBLISH that came just before this NOTIFY.
     pub fn echo(&self, notify: &Exchange) -> Option<Echo> {
         self.journal_about(notify)?.echo(notify.request.frame(), dialog_key(&notify.request))
     }

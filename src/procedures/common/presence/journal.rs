@@ -11,14 +11,14 @@ use crate::content::Message;
 use crate::protocol::sip::Side;
 use crate::track::Key;
 
-/// How many are kept for each list of a user, at the least depth.
+/// The least number of requests that are kept for each list of a user.
 const NOTICES: usize = 16;
 const PUBLICATIONS: usize = 8;
 /// The most NOTIFY requests, and the most PUBLISH requests, that are kept for all lists of a user together.
 const MAX_REQUESTS: usize = 512;
-/// Twice SIP's timer F: whatever a PUBLISH sets going has happened by then.
+/// Twice SIP's timer F. Every message that a PUBLISH causes is sent within this time.
 pub const WINDOW: Duration = Duration::seconds(64);
-/// A request that follows a NOTIFY more closely than this may have crossed it.
+/// A request that comes sooner than this after a NOTIFY may have been sent before that NOTIFY arrived.
 const CROSSING: Duration = Duration::millis(250);
 /// RFC 3856 6.10 lets a notifier hold a change back for five seconds.
 const THROTTLE: Duration = Duration::seconds(6);
@@ -75,19 +75,19 @@ pub struct Publication {
     pub accepted: Option<bool>,
 }
 
-/// Where a user stood while a request was handled, by the last NOTIFY before it.
+/// A user's state while a request was handled, according to the last NOTIFY before the request.
 #[derive(Clone, Copy)]
-pub struct Known {
+pub struct NotifiedState {
     pub standing: Standing,
     pub since: FrameNumber,
     /// The next NOTIFY of the subscription, if it says the same and so proves that nothing changed between.
     pub proof: Option<FrameNumber>,
 }
 
-/// Whether a subscription was told the p-id of the PUBLISH just before one of its NOTIFY requests.
+/// Whether a NOTIFY of a subscription repeated (echoed) the p-id of the latest PUBLISH.
 pub enum Echo {
     Heard,
-    /// `proof` is the NOTIFY up to which none was missed and after which no echo can come.
+    /// `proof` is a later NOTIFY which shows that no NOTIFY was missed, and that it is too late for the echo.
     Missing {
         publish: FrameNumber,
         proof: Option<FrameNumber>,
@@ -148,7 +148,7 @@ impl Journal {
         self.notices.iter().find(|it| it.dialog == notice.dialog && it.cseq == cseq)
     }
 
-    /// The PUBLISH of the last minute that bears on a subject, the client's rather than its server's.
+    /// The PUBLISH of the last minute that concerns a subject. The client's PUBLISH is preferred to its server's.
     pub fn request_about(&self, subject: Key, now: Moment) -> Option<&Publication> {
         let recent = self.publications.iter().filter(|it| now.time - it.at.time < WINDOW && it.accepted != Some(false));
         recent.filter(|it| it.scope.touches(subject)).max_by_key(|it| (it.scope.view() == View::Serving, it.at.frame))
@@ -161,7 +161,7 @@ impl Journal {
     }
 
     /// What one server's list said of a subject from `start` to `end`. `None` if anything suggests that it was changing.
-    pub fn known(&self, view: View, subject: Key, start: Moment, end: Moment) -> Option<Known> {
+    pub fn known(&self, view: View, subject: Key, start: Moment, end: Moment) -> Option<NotifiedState> {
         let about = || self.notices.iter().filter(|it| it.scope.touches(subject));
         let is_whole = |it: &Notice| it.scope.view() == view && !matches!(it.scope, Scope::Serving { client: Some(_) });
         let before = about().rfind(|it| is_whole(it) && it.at.frame < start.frame && start.time - it.at.time >= CROSSING)?;
@@ -179,7 +179,7 @@ impl Journal {
         let mut chain = std::iter::successors(Some(before), |it| self.sibling(it, 1).filter(|next| agrees(next)));
         let proof = chain.find(|it| it.at.frame > end.frame).map(|it| it.at.frame);
         let is_steady = proof.is_some() || !about().any(|it| is_near(it.at) && !agrees(it));
-        is_steady.then_some(Known { standing, since: before.at.frame, proof })
+        is_steady.then_some(NotifiedState { standing, since: before.at.frame, proof })
     }
 
     /// `None` unless the NOTIFY in this frame is provably the first after an accepted PUBLISH.
@@ -197,12 +197,16 @@ impl Journal {
         if self.notices.iter().any(|it| it.dialog == dialog && it.p_id == Some(p_id)) {
             return Some(Echo::Heard);
         }
-        // A server may tell two changes in one NOTIFY, and one PUBLISH may overtake the NOTIFY for another.
-        let is_rival = |it: &Publication| it.at.frame > publication.at.frame && it.at.time - publication.at.time < THROTTLE;
+        // A server may report two changes in one NOTIFY, and a second PUBLISH may arrive before the NOTIFY for the first is sent.
+        let is_second_publish = |it: &Publication| it.at.frame > publication.at.frame && it.at.time - publication.at.time < THROTTLE;
         let explains = |it: &Publication| self.notices.iter().any(|notice| notice.p_id.is_some() && notice.p_id == it.p_id);
         let is_foreign = notice.p_id.is_some() && !self.publications.iter().any(|it| it.p_id == notice.p_id);
         if !is_foreign
-            && self.publications.iter().filter(concerns).any(|it| is_rival(it) && explains(it) && it.at.frame < self.next_frame(notice))
+            && self
+                .publications
+                .iter()
+                .filter(concerns)
+                .any(|it| is_second_publish(it) && explains(it) && it.at.frame < self.next_frame(notice))
         {
             return None;
         }
@@ -225,20 +229,20 @@ impl Journal {
     }
 
     /// Whether one server's list got a subject at `since`. `None` if no NOTIFY tells, or if a PUBLISH may have changed it again.
-    pub fn added_since(&self, view: View, client: Option<Key>, subject: Key, since: Moment) -> Option<Known> {
+    pub fn added_since(&self, view: View, client: Option<Key>, subject: Key, since: Moment) -> Option<NotifiedState> {
         let is_other_client = |it: &Notice| matches!(it.scope, Scope::Serving { client: Some(own) } if Some(own) != client);
         let notices = || self.notices.iter().filter(|it| it.scope.view() == view && it.scope.touches(subject) && !is_other_client(it));
         let before = notices().rfind(|it| it.at.frame < since.frame);
         let after = || notices().filter(|it| it.at.frame > since.frame);
         if let Some(listing) = before.into_iter().chain(after()).find(|it| it.standing(subject) > Standing::Deactivating) {
-            return Some(Known { standing: listing.standing(subject), since: listing.at.frame, proof: None });
+            return Some(NotifiedState { standing: listing.standing(subject), since: listing.at.frame, proof: None });
         }
         let late = after().find(|it| it.at.time - since.time > THROTTLE)?;
         let is_between = |it: &Publication| (since.frame..late.at.frame).contains(&it.at.frame) && it.scope.touches(subject);
         if self.publications.iter().any(is_between) {
             return None;
         }
-        Some(Known { standing: Standing::Deactivated, since: late.at.frame, proof: None })
+        Some(NotifiedState { standing: Standing::Deactivated, since: late.at.frame, proof: None })
     }
 
     fn next_frame(&self, notice: &Notice) -> FrameNumber {

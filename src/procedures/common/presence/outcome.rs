@@ -1,4 +1,4 @@
-//! What came of a change of aliases or affiliations, or a subscription to them.
+//! The outcome of a change of aliases or affiliations, or of a subscription to them.
 
 use super::holdings::{Change, Reason, user_of};
 use super::moment::Moment;
@@ -58,7 +58,10 @@ fn subscription_cause(flow: &Flow) -> Option<Cause> {
             return Some(Cause::failed(Code::Refused, text, &[&notify.request]));
         }
     }
-    let accepted = flow.exchanges().find(|it| it.is_initial() && it.is_accepted()).filter(|_| notifications(flow).next().is_none())?;
+    if notifications(flow).next().is_some() {
+        return None;
+    }
+    let accepted = flow.exchanges().find(|it| it.is_initial() && it.is_accepted())?;
     let text = format!("{} accepted it, but no NOTIFY is in this capture", party(accepted.receiver()));
     Some(Cause::open(Code::NotConfirmed, text, &[&accepted.request]))
 }
@@ -70,14 +73,14 @@ fn explain(_: &Evidence, refused: &Exchange, cause: &mut Cause) {
     }
 }
 
-/// These procedures refuse with a bare 403, so the reasons that the clause gives are all there is to tell.
+/// These procedures refuse with a 403 that has no Warning. So the diagnosis lists the possible reasons from the clause.
 fn forbidden(refused: &Exchange, cause: &mut Cause) {
     let (target, is_alias) = (refused.request.info(info::REQUEST_URI).unwrap_or("it"), refused.kind == Kind::Alias);
     let takes_over = Pidf::of(&refused.request, refused.kind).is_some_and(|pidf| pidf.asks_take_over());
     let reasons = match refused.hop() {
         Hop::Originating if !is_alias => "the group does not exist, or the user is not a member".into(),
         Hop::Originating if takes_over => "the user may not take it over".into(),
-        Hop::Originating => "the alias does not exist, is not for this user, or has all the users that it may".into(),
+        Hop::Originating => "the alias does not exist, is not for this user, or already has its maximum number of users".into(),
         _ => format!("the sender may not change the {} of {target}", if is_alias { "aliases" } else { "affiliations" }),
     };
     if refused.hop() == Hop::Originating {
@@ -187,7 +190,7 @@ impl<'a> Publication<'a> {
         *description = Description { from: Some(sender.into()), to, content: Some(content) };
     }
 
-    /// The wanted group or alias that got least far, and what was notified of it.
+    /// The requested group or alias whose state is furthest from granted, and what was notified about it.
     fn worst(&self, flow: &Flow, state: &'a State) -> Option<(Notified, &'a str)> {
         let mut notices = notifications(flow).filter(|it| matches!(it.hop(), Hop::Terminating | Hop::Forwarding)).rev();
         let notice = notices.find_map(|it| Some((it.request.frame(), Pidf::of(&it.request, it.kind)?)));
@@ -210,11 +213,11 @@ impl<'a> Publication<'a> {
             return None;
         }
         let unconfirmed = || {
-            let text = format!("{} took the request, but no NOTIFY with the result is in this capture", party(exchange.receiver()));
+            let text = format!("{} accepted the request, but no NOTIFY with the result is in this capture", party(exchange.receiver()));
             exchange.is_accepted().then(|| Cause::open(Code::NotConfirmed, text, &[&exchange.request]))
         };
         let Some((notified, subject)) = self.worst(flow, state) else {
-            // It only gives up. A client that has a subscription is notified of that too.
+            // The PUBLISH only ends affiliations or aliases. A client that has a subscription gets a NOTIFY for that too.
             let is_due =
                 exchange.hop() == Hop::Client && notifications(flow).next().is_none() && state.of::<Presence>().owes_notification(flow);
             return if is_due { unconfirmed() } else { None };
@@ -236,7 +239,7 @@ impl<'a> Publication<'a> {
                     "its owner refused or did not answer",
                 );
                 let text = format!(
-                    "{subject} was not {}: the server took the request and then left it out; {why}",
+                    "{subject} was not {}: the server accepted the request, but then left it out of its NOTIFY; {why}",
                     topic.status(Standing::Activated)
                 );
                 Cause::failed(Code::Refused, text, &[])

@@ -99,7 +99,10 @@ impl Topic {
             _ if has("affiliation") => Some(Self::Affiliation),
             _ if has("p-id-fa") || has_aliases() => Some(Self::Alias),
             _ if has("p-id") => Some(Self::Affiliation),
-            _ => named.next().filter(|_| named.next().is_none()),
+            _ => match (named.next(), named.next()) {
+                (only, None) => only,
+                _ => None,
+            },
         }
     }
 
@@ -188,7 +191,7 @@ impl<'a> Pidf<'a> {
         self.document.all("take-over").any(|it| matches!(it.text(), "true" | "1")) || self.items().any(says_so)
     }
 
-    /// Whether it is whole, in clear and of a sane length, so that what it does not list is not there.
+    /// Whether it is complete, unencrypted and not above the limit. Only then does a missing entry mean anything.
     pub fn is_legible(&self) -> bool {
         let is_clear = |name: &str| !info::is_encrypted_uri(name);
         self.document.defect.is_none()
@@ -200,8 +203,9 @@ impl<'a> Pidf<'a> {
                 .all(|(place, item)| place < MAX_ITEMS && item.named(View::Serving).is_none_or(is_clear) && item.standing().is_some())
     }
 
-    /// How much its form speaks for the owning server's view; negative for the serving server's.
-    pub fn leaning(&self) -> i32 {
+    /// A score for which server wrote the document, from its structure: positive for the owning server, negative for the serving
+    /// server.
+    pub fn owner_score(&self) -> i32 {
         let has = |view| 2 * i32::from(self.items().any(|item| item.named(view).is_some()));
         let tuple = self.tuples().next().filter(|id| !info::is_encrypted_uri(id));
         has(View::Owning) - has(View::Serving) + tuple.map_or(0, |id| i32::from(id.contains('@')) - i32::from(id.starts_with("urn:")))
@@ -231,5 +235,5 @@ pub fn view_of(exchange: &Exchange, pidf: &Pidf) -> View {
         Hop::Client | Hop::Terminating => -2,
         _ => 0,
     };
-    if pidf.leaning() + by_hop > 0 { View::Owning } else { View::Serving }
+    if pidf.owner_score() + by_hop > 0 { View::Owning } else { View::Serving }
 }

@@ -49,7 +49,7 @@ pub fn is_bare_refresh() -> Check {
     })
 }
 
-/// A lifetime below the greatest is refused with 423, which says what to ask for. `earlier` are the statuses of earlier steps.
+/// A lifetime below the maximum is refused with 423 and Min-Expires. `earlier` are the statuses that earlier steps may give instead.
 pub fn refuses_brief(step: &'static str, earlier: &[u16]) -> [Row; 3] {
     let is_brief = || {
         fact("the request has no Expires, or one between 0 and 4294967295", |case| {
@@ -125,7 +125,8 @@ pub fn refuses_other_user(step: &'static str) -> Row {
         let request = &*case.exchange.request;
         let logon = registrant(request).and_then(|public| case.state.of::<Logons>().last(public, request.frame()));
         let logon = logon.filter(|it| it.access == Access::Granted && case.exchange.hop() == Client);
-        let sender = logon.and_then(|it| it.user.as_deref()).or(request.caller().filter(|_| case.exchange.hop() != Client));
+        let caller = if case.exchange.hop() == Client { None } else { request.caller() };
+        let sender = logon.and_then(|it| it.user.as_deref()).or(caller);
         let Some((sender, served)) = sender.zip(request.info(REQUEST_URI)) else {
             return Verdict::Inconclusive(NOT_AUTHORISED);
         };
@@ -166,7 +167,7 @@ pub fn of_pidf(expects: &'static str, check: impl Fn(&Case, &Pidf) -> Verdict + 
     custom(expects, move |case| Pidf::of(case.message, case.exchange.kind).map_or(Verdict::NotApplicable, |pidf| check(case, &pidf)))
 }
 
-/// No `affiliation` or `functionalAlias` element has the fault that `flaw` words.
+/// No `affiliation` or `functionalAlias` element has a fault. `flaw` returns the text of the fault.
 pub fn each_item(expects: &'static str, flaw: impl Fn(&Case, &Item) -> Option<String> + Send + Sync + 'static) -> Check {
     of_pidf(expects, move |case, pidf| match pidf.items().find_map(|item| Some((item, flaw(case, &item)?))) {
         Some((item, seen)) => case.fail(|| {
@@ -201,7 +202,7 @@ pub fn pidf_form(step: &'static str, topic: Topic, view: View, entity_is: Field,
         None if view == View::Owning => is_other.when(has_items(topic)),
         None => is_other.when(element(MediaType::Pidf, "status").is_present()),
     };
-    // Without the SUBSCRIBE, a first NOTIFY that lists nothing leaves it to a guess which server notifies.
+    // If the SUBSCRIBE was not captured and the first NOTIFY lists nothing, it is not known which server sent it.
     let other = topic.attribute(if view == View::Serving { View::Owning } else { View::Serving });
     let is_unasked = fact("the SUBSCRIBE was not captured", |case| {
         case.exchange.method() == Some(Method::Notify) && case.exchange.dialog().is_none_or(|it| it.method() != Some(Method::Subscribe))
@@ -241,7 +242,7 @@ pub fn forwards() -> [Row; 5] {
     ]
 }
 
-/// Without the client's request beside it, one that names no caller cannot be told from the client's own.
+/// A request that names no caller looks like the client's own. So it counts as forwarded only if the client's request is captured too.
 fn is_forwarded() -> Check {
     fact("the sender is known to be a server", |case| case.exchange.cause().is_some() || case.message.has_info(CALLING_USER))
 }

@@ -13,13 +13,13 @@ use crate::track::{
 
 pub const STATUS_DETERMINATION: &str = "functional-alias-status-determination";
 
-const LEADS: usize = 16_384;
-/// A server that notifies its client first tells the owner within this time.
-const PROMPT: Duration = Duration::seconds(1);
+const MAX_EARLIER_REQUESTS: usize = 16_384;
+/// If a server notifies its client first, it sends the PUBLISH to the owner within this time.
+const OWNER_PUBLISH_DELAY: Duration = Duration::seconds(1);
 
 /// What a later request has in common with the one that it follows from.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Clue {
+enum LinkKey {
     /// The Call-ID of a subscription whose start was not captured.
     CallId(Key),
     EntityTag(Key),
@@ -30,7 +30,7 @@ enum Clue {
 }
 
 #[derive(Clone, Copy)]
-struct Lead {
+struct EarlierRequest {
     flow: FlowId,
     kind: Kind,
     at: Moment,
@@ -38,30 +38,33 @@ struct Lead {
 
 pub struct Presence {
     pub holdings: Holdings,
-    leads: BoundedMap<Clue, Lead>,
+    earlier_requests: BoundedMap<LinkKey, EarlierRequest>,
 }
 
 impl Default for Presence {
     fn default() -> Self {
-        Self { holdings: Holdings::default(), leads: BoundedMap::new(LEADS) }
+        Self { holdings: Holdings::default(), earlier_requests: BoundedMap::new(MAX_EARLIER_REQUESTS) }
     }
 }
 
-fn call_id(request: &Message) -> Clue {
-    Clue::CallId(Key::of(request.call_id()))
+fn call_id(request: &Message) -> LinkKey {
+    LinkKey::CallId(Key::of(request.call_id()))
 }
 
 impl Presence {
     /// Whether a flow is an accepted PUBLISH of a user who has been notified before, but not since.
     pub fn owes_notification(&self, flow: &Flow) -> bool {
         let first = flow.first();
-        let pidf = Pidf::of(&first.request, first.kind).filter(|_| first.method() == Some(Method::Publish) && first.is_accepted());
+        if first.method() != Some(Method::Publish) || !first.is_accepted() {
+            return false;
+        }
+        let pidf = Pidf::of(&first.request, first.kind);
         let journal = pidf.and_then(|pidf| self.holdings.journal(pidf.topic, pidf.entity()?));
         journal.is_some_and(|journal| !journal.notices.is_empty() && !journal.has_settled_since(first.request.frame()))
     }
 
-    fn recent(&self, clue: Clue, request: &Message) -> Option<&Lead> {
-        self.leads.get(&clue).filter(|lead| request.time() - lead.at.time < WINDOW)
+    fn recent(&self, link: LinkKey, request: &Message) -> Option<&EarlierRequest> {
+        self.earlier_requests.get(&link).filter(|earlier| request.time() - earlier.at.time < WINDOW)
     }
 
     fn topic_of_target(&self, request: &Message) -> Option<Topic> {
@@ -71,9 +74,9 @@ impl Presence {
     /// PUBLISH, SUBSCRIBE and NOTIFY serve ordinary presence and MCPTT too, so each needs a sign of MCData.
     fn classify_event(&self, request: &Message, method: Method) -> Option<Kind> {
         let is_publish = method == Method::Publish;
-        let clue =
-            if is_publish { request.head.get("SIP-If-Match").map(|tag| Clue::EntityTag(Key::of(tag))) } else { Some(call_id(request)) };
-        let earlier = clue.and_then(|clue| self.leads.get(&clue)).map(|lead| lead.kind);
+        let link =
+            if is_publish { request.head.get("SIP-If-Match").map(|tag| LinkKey::EntityTag(Key::of(tag))) } else { Some(call_id(request)) };
+        let earlier = link.and_then(|link| self.earlier_requests.get(&link)).map(|earlier| earlier.kind);
         let document = request.xml(MediaType::Pidf).or(request.xml(MediaType::Filter));
         let names_namespace = || document.is_some_and(|it| Topic::ALL.into_iter().any(|topic| topic.is_named_in(it)));
         if request.bodies.is_empty() && earlier.is_some()
@@ -93,12 +96,18 @@ impl Presence {
         }
         let asks_for_aliases = request.info(info::REQUEST_TYPE).is_some_and(|kind| kind.contains("alias"));
         let topic = asks_for_aliases.then_some(Topic::Alias).or_else(|| Topic::shown_by(document?));
-        let by_habit = || {
-            let user = request.info(info::REQUEST_URI).filter(|_| is_publish)?;
+        let by_earlier_requests = || {
+            if !is_publish {
+                return None;
+            }
+            let user = request.info(info::REQUEST_URI)?;
             Topic::ALL.into_iter().find(|&topic| self.holdings.journal(topic, user).is_some())
         };
-        let topic =
-            topic.or_else(|| Topic::of(earlier?)).or_else(|| self.topic_of_target(request)).or_else(by_habit).unwrap_or(Topic::Affiliation);
+        let topic = topic
+            .or_else(|| Topic::of(earlier?))
+            .or_else(|| self.topic_of_target(request))
+            .or_else(by_earlier_requests)
+            .unwrap_or(Topic::Affiliation);
         Some(match topic {
             _ if is_publish => topic.publication(),
             Topic::Alias if method == Method::Subscribe && !asks_for_aliases && !is_from_client(request) && self.is_resolution(request) => {
@@ -111,7 +120,7 @@ impl Presence {
     /// Whether a server's SUBSCRIBE asks for every holder of an alias, and not for one user.
     fn is_resolution(&self, request: &Message) -> bool {
         let (tuple, alias) = (filtered_tuple(request).filter(|tuple| !info::is_encrypted_uri(tuple)), request.info(info::REQUEST_URI));
-        let was_called = || alias.is_some_and(|alias| self.recent(Clue::CalledAlias(Key::identity(alias)), request).is_some());
+        let was_called = || alias.is_some_and(|alias| self.recent(LinkKey::CalledAlias(Key::identity(alias)), request).is_some());
         match tuple {
             Some(tuple) if alias.is_some_and(|alias| value::same_identity(tuple, alias)) || self.holdings.topic_of(tuple).is_some() => true,
             Some(_) if !was_called() => false,
@@ -132,30 +141,34 @@ impl Presence {
             (is_from_client(request), -3),
             (request.has_info(info::REQUEST_TYPE), -2),
         ];
-        pidf.map_or(by_filter, |pidf| pidf.leaning()) + signs.into_iter().filter(|sign| sign.0).map(|sign| sign.1).sum::<i32>() > 0
+        pidf.map_or(by_filter, |pidf| pidf.owner_score()) + signs.into_iter().filter(|sign| sign.0).map(|sign| sign.1).sum::<i32>() > 0
     }
 
     /// The flow of the PUBLISH that a NOTIFY reports on. The first and the last NOTIFY belong to their subscription.
     fn publication_behind(&self, request: &Message, kind: Kind, dialog: Option<&Exchange>) -> Option<FlowId> {
-        let pidf = Pidf::of(request, kind).filter(|_| !is_final(request))?;
-        let is_owners = pidf.leaning() + dialog.map_or(0, |it| if it.hop() == Hop::Originating { 2 } else { -2 }) > 0;
+        if is_final(request) {
+            return None;
+        }
+        let pidf = Pidf::of(request, kind)?;
+        let is_owners = pidf.owner_score() + dialog.map_or(0, |it| if it.hop() == Hop::Originating { 2 } else { -2 }) > 0;
         let user = if is_owners { pidf.tuples().next().or_else(|| dialog?.request.caller()) } else { pidf.entity() }?;
         let (journal, key) = (self.holdings.journal(pidf.topic, user)?, dialog_key(request));
         if dialog.is_some() && !journal.notices.iter().any(|notice| notice.dialog == key) {
             return None;
         }
-        let by_p_id = pidf.p_id().and_then(|id| self.recent(Clue::PId(Key::of(id)), request));
+        let by_p_id = pidf.p_id().and_then(|id| self.recent(LinkKey::PId(Key::of(id)), request));
         let pending = || {
-            let lead = self.recent(Clue::Publisher(pidf.topic, Key::identity(user)), request)?;
-            let was_taken = journal.publications.iter().any(|it| it.at.frame >= lead.at.frame && it.accepted != Some(false));
-            (was_taken && !journal.has_settled_since(lead.at.frame) && (!is_owners || pidf.p_id().is_some())).then_some(lead)
+            let earlier = self.recent(LinkKey::Publisher(pidf.topic, Key::identity(user)), request)?;
+            let was_taken = journal.publications.iter().any(|it| it.at.frame >= earlier.at.frame && it.accepted != Some(false));
+            (was_taken && !journal.has_settled_since(earlier.at.frame) && (!is_owners || pidf.p_id().is_some())).then_some(earlier)
         };
-        by_p_id.or_else(pending).map(|lead| lead.flow)
+        by_p_id.or_else(pending).map(|earlier| earlier.flow)
     }
 
-    fn remember(&mut self, clue: Option<Clue>, exchange: &Exchange) {
-        if let Some(clue) = clue {
-            self.leads.insert(clue, Lead { flow: exchange.flow, kind: exchange.kind, at: Moment::of(&exchange.request) });
+    fn remember(&mut self, link: Option<LinkKey>, exchange: &Exchange) {
+        if let Some(link) = link {
+            self.earlier_requests
+                .insert(link, EarlierRequest { flow: exchange.flow, kind: exchange.kind, at: Moment::of(&exchange.request) });
         }
     }
 
@@ -164,12 +177,12 @@ impl Presence {
         match exchange.kind {
             Kind::Affiliation | Kind::Alias => {
                 let Some(pidf) = Pidf::of(request, exchange.kind) else { return };
-                self.remember(pidf.p_id().map(|id| Clue::PId(Key::of(id))), exchange);
+                self.remember(pidf.p_id().map(|id| LinkKey::PId(Key::of(id))), exchange);
                 if view_of(exchange, &pidf) == View::Serving {
                     // The two differ only in a faulty request, which a server may take to be about either user.
                     let served = request.info(info::REQUEST_URI).filter(|user| Some(*user) != pidf.entity());
                     for user in pidf.entity().into_iter().chain(served) {
-                        self.remember(Some(Clue::Publisher(pidf.topic, Key::identity(user))), exchange);
+                        self.remember(Some(LinkKey::Publisher(pidf.topic, Key::identity(user))), exchange);
                     }
                 }
             }
@@ -179,7 +192,7 @@ impl Presence {
             _ if exchange.context.is_none() && request.flag(info::TO_ALIAS) == Some(true) => {
                 let Some(alias) = request.targets().next() else { return };
                 self.holdings.learn(Topic::Alias, alias);
-                self.remember(Some(Clue::CalledAlias(Key::identity(alias))), exchange);
+                self.remember(Some(LinkKey::CalledAlias(Key::identity(alias))), exchange);
             }
             _ => {}
         }
@@ -191,7 +204,7 @@ impl Presence {
             return;
         }
         if matches!(exchange.kind, Kind::Settings | Kind::Affiliation | Kind::Alias) && !is_withdrawal(request) {
-            self.remember(response.head.get("SIP-ETag").map(|tag| Clue::EntityTag(Key::of(tag))), exchange);
+            self.remember(response.head.get("SIP-ETag").map(|tag| LinkKey::EntityTag(Key::of(tag))), exchange);
         }
         // A server grants these only to the user whom they name. Affiliations may be changed and watched for another.
         let is_own = matches!(exchange.kind, Kind::Alias | Kind::SettingsSubscription)
@@ -223,24 +236,32 @@ impl Tracking for Presence {
     }
 
     fn place(&self, kind: Kind, request: &Message, dialog: Option<&Exchange>) -> Option<Placement> {
-        let after = |clue| self.recent(clue, request).map(|lead| Placement::In(lead.flow));
+        let after = |link| self.recent(link, request).map(|earlier| Placement::In(earlier.flow));
         let target = || request.info(info::REQUEST_URI).map(Key::identity);
         match kind {
-            Kind::AliasResolution if dialog.is_none() => after(Clue::CalledAlias(target()?)).or(Some(Placement::New)),
+            Kind::AliasResolution if dialog.is_none() => after(LinkKey::CalledAlias(target()?)).or(Some(Placement::New)),
             Kind::Affiliation | Kind::Alias if self.is_for_owner(request, kind) => {
                 let user = request.caller().or_else(|| Pidf::of(request, kind)?.tuples().next());
                 let asked = user.zip(Topic::of(kind)).and_then(|(user, topic)| {
-                    let lead = self.recent(Clue::Publisher(topic, Key::identity(user)), request)?;
-                    let is_settled = self.holdings.journal(topic, user).is_some_and(|it| it.has_settled_since(lead.at.frame));
-                    (!is_settled || request.time() - lead.at.time < PROMPT).then_some(lead.flow)
+                    let earlier = self.recent(LinkKey::Publisher(topic, Key::identity(user)), request)?;
+                    let is_settled = self.holdings.journal(topic, user).is_some_and(|it| it.has_settled_since(earlier.at.frame));
+                    (!is_settled || request.time() - earlier.at.time < OWNER_PUBLISH_DELAY).then_some(earlier.flow)
                 });
                 Some(asked.map_or(Placement::New, Placement::In))
             }
             Kind::AffiliationSubscription | Kind::AliasSubscription => {
-                let behind = self.publication_behind(request, kind, dialog).filter(|_| request.method() == Some(Method::Notify));
-                let unseen = || self.leads.get(&call_id(request)).filter(|_| dialog.is_none()).map(|lead| lead.flow);
-                let own = || (dialog.is_none() && self.is_for_owner(request, kind)).then_some(Placement::New);
-                behind.or_else(unseen).map(Placement::In).or_else(own)
+                if request.method() == Some(Method::Notify)
+                    && let Some(flow) = self.publication_behind(request, kind, dialog)
+                {
+                    return Some(Placement::In(flow));
+                }
+                if dialog.is_some() {
+                    return None;
+                }
+                match self.earlier_requests.get(&call_id(request)) {
+                    Some(earlier) => Some(Placement::In(earlier.flow)),
+                    None => self.is_for_owner(request, kind).then_some(Placement::New),
+                }
             }
             _ => None,
         }

@@ -120,7 +120,7 @@ impl MsrpMedia {
     }
 }
 
-/// The answer has this direction where the offer has that. What a faulty offer draws is not the answerer's fault.
+/// If the offer has the direction `offered`, the answer has `answered`. The answer to a faulty offer is not checked.
 pub fn answers_direction(offered: &'static str, answered: &'static str) -> Check {
     sdp_direction().is(answered).when(sdp_direction().of(REQUEST).is(offered))
 }

@@ -1,4 +1,4 @@
-//! Words for a REFER in a pre-established session, and for the request that is escaped in it.
+//! Checks for a REFER in a pre-established session, and for the request that is escaped in it.
 
 use super::*;
 use crate::protocol::value;

@@ -1,4 +1,4 @@
-//! A word for a step that refuses a request with a status and no warning.
+//! The check for a step that refuses a request with a status and no warning.
 
 use super::*;
 

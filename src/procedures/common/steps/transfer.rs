@@ -134,7 +134,10 @@ pub fn stops_when_refused() -> Row {
     let check = custom("no further chunk follows a refusal", |case| {
         let is_later_chunk = case.message.byte_range().is_some_and(|range| range.first > 1)
             && case.message.chunk.as_ref().is_some_and(|chunk| chunk.continuation != Continuation::Aborted);
-        let Some(invite) = case.exchange.dialog().filter(|_| is_later_chunk) else { return Verdict::NotApplicable };
+        if !is_later_chunk {
+            return Verdict::NotApplicable;
+        }
+        let Some(invite) = case.exchange.dialog() else { return Verdict::NotApplicable };
         let same_message = |it: &&Exchange| it.request.head.get("Message-ID") == case.message.head.get("Message-ID");
         let refusals = on_leg(case, invite).filter(|it| it.is_refused()).filter(same_message).filter_map(Exchange::response);
         let refusal = refusals.map(|it| (it.frame(), case.message.time() - it.time())).find(|(_, since)| *since > IN_FLIGHT);
@@ -143,7 +146,7 @@ pub fn stops_when_refused() -> Row {
     should("", "stops", check)
 }
 
-/// A participating function passes on the error that a SEND drew, in its response or else in a REPORT.
+/// A participating function passes on the error that its SEND got, in its response or else in a REPORT.
 pub fn relays_send_error() -> Row {
     let check = custom("an error from the next hop is passed on", |case| {
         let is_success = case.message.status() < Some(300);
@@ -173,7 +176,10 @@ pub fn transfer_outcome(case: &Case, invite: &Exchange) -> Option<(bool, crate::
         return Some((false, failure.frame()));
     }
     let is_whole = last.request.has_body(MediaType::Payload) && sent().all(Exchange::is_accepted);
-    last.response().filter(is_before).filter(|_| is_whole).map(|response| (true, response.frame()))
+    if !is_whole {
+        return None;
+    }
+    last.response().filter(is_before).map(|response| (true, response.frame()))
 }
 
 /// The transfer on the client's leg had ended in this way before the judged BYE.
