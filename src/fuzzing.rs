@@ -19,7 +19,7 @@ use crate::net::{Associations, KeyLog, read_sa_file};
 use crate::plugin::Annotator;
 use crate::protocol::sip;
 use crate::report::check::{Collector, Format, Report};
-use crate::report::ladder::{self, Folding, Ladder, Material};
+use crate::report::ladder::{self, Folding, Ladder, LadderInput};
 use crate::report::state::StateLog;
 use crate::report::{json_line, messages};
 use crate::track::Step;
@@ -61,9 +61,9 @@ impl Observer for Renderer {
 
     fn flow(&mut self, judged: Judged) {
         let _ = json_line(&mut sink(), &FlowFacts::of(&judged).summary);
-        let mut material = Material::default();
-        material.add(&judged);
-        let _ = ladder::text::write(&mut sink(), &Ladder::new(&material, Folding::Folded, &SETTINGS.host_names), 80);
+        let mut ladder_input = LadderInput::default();
+        ladder_input.add(&judged);
+        let _ = ladder::text::write(&mut sink(), &Ladder::new(&ladder_input, Folding::Folded, &SETTINGS.host_names), 80);
         self.0.flow(judged);
     }
 }

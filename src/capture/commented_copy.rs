@@ -14,7 +14,7 @@ const SIMPLE_PACKET: u32 = 3;
 /// Comments to put on packets.
 pub struct Comments {
     pub by_frame: BTreeMap<FrameNumber, Vec<String>>,
-    /// Tells the comments of the input that these replace.
+    /// Returns true for an existing comment that must be removed, because the new comments replace it.
     pub replaces: fn(&[u8]) -> bool,
 }
 
@@ -45,21 +45,21 @@ impl Comments {
         let (mut frame, mut first_snap_length) = (0, None);
         while block.read(&mut input)? {
             body.big_endian = block.big_endian;
-            let (kind, held) = (block.word(0), block.body());
+            let (kind, content) = (block.word(0), block.body());
             match kind {
-                SECTION_HEADER if held.len() >= 16 => {
+                SECTION_HEADER if content.len() >= 16 => {
                     first_snap_length = None;
                     // A stated section length would no longer be true.
-                    body.padded(&held[..8]).words(&[u32::MAX, u32::MAX]).padded(&held[16..]);
+                    body.padded(&content[..8]).words(&[u32::MAX, u32::MAX]).padded(&content[16..]);
                 }
-                ENHANCED_PACKET | OBSOLETE_PACKET if held.len() >= 20 => {
+                ENHANCED_PACKET | OBSOLETE_PACKET if content.len() >= 20 => {
                     frame += 1;
                     self.packet(&block, self.on(frame), &mut body);
                 }
                 SIMPLE_PACKET if !self.on(frame + 1).is_empty() => {
                     frame += 1;
                     // Only an enhanced packet block can hold a comment.
-                    let (wire_length, data) = (block.word(8), held.get(4..).unwrap_or_default());
+                    let (wire_length, data) = (block.word(8), content.get(4..).unwrap_or_default());
                     let length = wire_length.min(data.len() as u32).min(first_snap_length.filter(|&limit| limit > 0).unwrap_or(u32::MAX));
                     body.words(&[0, 0, 0, length, wire_length]).padded(&data[..length as usize]);
                     body.comments(self.on(frame)).option(END_OF_OPTIONS, &[]).write(ENHANCED_PACKET, out)?;
@@ -68,7 +68,7 @@ impl Comments {
                 _ => {
                     frame += FrameNumber::from(kind == SIMPLE_PACKET || is_event(kind));
                     first_snap_length = first_snap_length.or((kind == INTERFACE).then(|| block.word(12)));
-                    body.padded(held);
+                    body.padded(content);
                 }
             }
             body.write(kind, out)?;
@@ -76,19 +76,22 @@ impl Comments {
         Ok(())
     }
 
-    /// New comments follow the options that can be read, and come before the end mark or any damage.
+    /// Copies a packet block. New comments go after its valid options, and before the end-of-options mark or a damaged option.
     fn packet(&self, block: &Block, comments: &[String], body: &mut Body) {
-        let held = block.body();
-        let Some((packet, mut rest)) = held.split_at_checked(20 + (block.word(20) as usize).min(held.len()).next_multiple_of(4)) else {
-            body.padded(held);
+        let content = block.body();
+        let Some((packet, mut rest)) = content.split_at_checked(20 + (block.word(20) as usize).min(content.len()).next_multiple_of(4))
+        else {
+            body.padded(content);
             return;
         };
         let had_options = !rest.is_empty();
         body.padded(packet);
         while let [a, b, c, d, ..] = *rest {
             let [code, length] = [[a, b], [c, d]].map(if block.big_endian { u16::from_be_bytes } else { u16::from_le_bytes });
-            let split = rest.split_at_checked(4 + usize::from(length).next_multiple_of(4));
-            let Some((option, after)) = split.filter(|_| code != END_OF_OPTIONS) else { break };
+            if code == END_OF_OPTIONS {
+                break;
+            }
+            let Some((option, after)) = rest.split_at_checked(4 + usize::from(length).next_multiple_of(4)) else { break };
             if code != COMMENT || !(self.replaces)(&option[4..4 + usize::from(length)]) {
                 body.padded(option);
             }
@@ -101,7 +104,7 @@ impl Comments {
     }
 }
 
-/// A block of the input, whole.
+/// One complete block of the input.
 #[derive(Default)]
 struct Block {
     big_endian: bool,
@@ -118,7 +121,7 @@ impl Block {
         &self.octets[8..self.octets.len() - 4]
     }
 
-    /// Reads on until it holds `length` octets; false if the input ends first.
+    /// Reads until the block has `length` octets. Returns false if the input ends first.
     fn fill(&mut self, input: &mut impl Read, length: usize) -> io::Result<bool> {
         match input.take((length - self.octets.len()) as u64).read_to_end(&mut self.octets) {
             Err(error) if error.kind() != ErrorKind::UnexpectedEof => Err(error),
@@ -126,7 +129,7 @@ impl Block {
         }
     }
 
-    /// Becomes the next block; false if no whole one is left.
+    /// Reads the next block into `self`. Returns false if no complete block is left.
     fn read(&mut self, input: &mut impl Read) -> io::Result<bool> {
         self.octets.clear();
         if !self.fill(input, 12)? {

@@ -16,7 +16,7 @@ pub const IPV6_DESTINATION: u16 = 23;
 pub const PORT_TYPE: u16 = 24;
 pub const SOURCE_PORT: u16 = 25;
 pub const DESTINATION_PORT: u16 = 26;
-/// Our own tag, which Wireshark passes over: the line of the log in four octets, a [`Fidelity`], and 1 for TLS.
+/// Our own tag, which Wireshark ignores: the line of the log in four octets, a [`Fidelity`], and 1 for TLS.
 pub const LOG_ENTRY: u16 = 0x4d43;
 
 /// The values of [`PORT_TYPE`].
@@ -28,7 +28,7 @@ pub const UDP: u8 = 3;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fidelity {
     Exact = 0,
-    /// The log changed its line ends. With them put back, it is as long as its Content-Length says.
+    /// The log changed its line ends. After they are restored, the body matches its Content-Length.
     Restored = 1,
     /// The log cut it, or changed other octets.
     Altered = 2,

@@ -1,4 +1,4 @@
-//! What a capture lacks, as counted by the layers that read it.
+//! What is missing from a capture, or could not be read. Each layer counts its own problems.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -9,12 +9,12 @@ use super::{FrameNumber, link_types};
 
 macro_rules! troubles {
     ($($variant:ident $(($detail:ty))? $id:literal, $noun:literal $what:literal, $advice:expr;)*) => {
-        /// Something that kept part of a capture from being read. It accuses no one.
+        /// A reason why part of a capture could not be read. It is never a finding against a party.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
         pub enum Trouble { $($variant $(($detail))?,)* }
 
         impl Trouble {
-            /// Its id in JSON, what is counted, what is said of that, and what to do about it. `{}` stands for its detail.
+            /// The id for JSON, the noun that is counted, the words after that noun, and the advice. `{}` is replaced by the detail.
             fn words(self) -> [&'static str; 4] {
                 match self { $(Self::$variant { .. } => [$id, $noun, $what, $advice],)* }
             }
@@ -30,52 +30,52 @@ troubles! {
     Wlan "wlan", "frame" "of 802.11 (Wi-Fi), which is not read",
         "capture without monitor mode or behind the access point, or convert the file with airdecap-ng";
     Pdcp "pdcp", "packet" "of PDCP from inside the radio network, which is not read", "capture on S1-U or N3, or on the phone";
-    Tunnel(&'static str) "unread-tunnel", "packet" "of {}, which is not opened", "capture on an interface where the traffic has left it";
+    Tunnel(&'static str) "unread-tunnel", "packet" "of {}, which is not decoded", "capture on an interface that is outside this tunnel";
     SigComp "sigcomp", "packet" "of SigComp, which is not decompressed",
         "turn compression off in the client, or capture on the core's side of the P-CSCF";
     TlsWithoutKey "tls-without-key", "TLS connection" "without a key", "try --keylog with the SSLKEYLOGFILE of either end";
-    TlsWrongKey "tls-wrong-key", "TLS connection" "that the logged key does not open", "check that the key log is whole and unedited";
+    TlsWrongKey "tls-wrong-key", "TLS connection" "that the logged key does not decrypt", "check that the key log is complete and was not edited";
     TlsWithoutHandshake "tls-without-handshake", "TLS connection" "whose handshake was not captured",
         "start the capture before the client connects, and use --keylog";
     TlsUnsupported "tls-unsupported", "TLS connection" "with a version or cipher that cannot be read",
         "use TLS 1.2 or 1.3 with AES-GCM, AES-CBC or ChaCha20-Poly1305";
-    TlsEarlyData "tls-early-data", "TLS connection" "with 0-RTT data that no logged secret opens",
+    TlsEarlyData "tls-early-data", "TLS connection" "with 0-RTT data that no logged secret decrypts",
         "use a key log that has CLIENT_EARLY_TRAFFIC_SECRET, or turn early data off";
     EncryptedEsp "encrypted-esp", "packet" "of encrypted ESP",
         "give its keys with --esp-sa, or capture on both sides of the P-CSCF from before the client registers";
-    EspWrongKey "esp-wrong-key", "packet" "of ESP that its key does not open", "check the SPI, the cipher and the key, which changes with each registration";
+    EspWrongKey "esp-wrong-key", "packet" "of ESP that its key does not decrypt", "check the SPI, the cipher and the key, which changes with each registration";
     Http2Lost "http2-lost", "HTTP/2 direction" "unread after a gap or a damaged frame",
         "header compression needs every frame; enlarge the capture's buffer (`-B`), or use HTTP/1.1";
     CutPacket "cut-packet", "packet" "cut by the snap length", "capture with `-s 0`";
     OnlyFirstFragment "only-first-fragment", "datagram" "of which only the first fragment is here",
         "the capture filter probably names a port, which later fragments lack; filter by host";
-    MissingFragment "missing-fragment", "datagram" "with a fragment missing", "the network or the capture lost it; capture at both ends to tell which";
+    MissingFragment "missing-fragment", "datagram" "with a fragment missing", "the network or the capture lost it; capture at both ends to find out which";
     Gap "gap", "gap" "in TCP or SCTP data", "the capture missed packets; enlarge its buffer (`-B`) or narrow its filter";
-    PartialMessage "partial-message", "message" "only partly captured", "such a message is listed and not judged";
-    ShortMessage "short-message", "message" "shorter than its Content-Length in a whole datagram",
-        "its sender, a SIP helper on the way or a tool that rewrote the capture miscounted; it is listed and not judged";
+    PartialMessage "partial-message", "message" "only partly captured", "such a message is listed but not checked";
+    ShortMessage "short-message", "message" "shorter than its Content-Length in a complete datagram",
+        "the sender, a NAT that edits SIP, or a tool that rewrote the capture made the length wrong; it is listed but not checked";
     Altered "altered-message", "message" "that a log or a monitor cut or changed",
-        "text cannot hold binary bodies; such a message is listed and not judged, so capture the packets";
-    LineEnds "line-ends", "message" "whose line ends the log changed", "they were put back, and accuse nobody";
+        "text cannot store binary bodies, so such a message is listed but not checked; capture the packets instead";
+    LineEnds "line-ends", "message" "whose line ends the log changed", "mcxray restored them, and blames nobody for them";
     OutOfOrder "out-of-order", "message" "with an earlier time than the one before",
         "if this is a monitor's export, requests and answers may be mismatched; sort it with `reordercap`";
     Reordered "reordered", "frame" "out of time order", "the file was read in the order of its times, and frames keep their numbers";
     WithoutKey "without-key", "message" "with protected content and no key for it", "give the key with --keys; `mcxray messages` shows its id";
-    WrongKey "wrong-key", "message" "whose key in --keys does not fit", "check the key; for XML, add the user's MCData ID after it";
+    WrongKey "wrong-key", "message" "that its key in --keys does not decrypt", "check the key; for XML, add the user's MCData ID after it";
     OneWay "one-way", "conversation" "seen in one direction only", "if the peer did answer, mirror both directions, or capture with `-i any`";
     Duplicate "duplicate", "packet" "recorded more than once", "each counts once; capture on one interface to avoid the copies";
     TunnelLimit "tunnel-limit", "packet" "nested in too many tunnels", PAST_LIMIT;
     FragmentLimit "fragment-limit", "datagram" "dropped at the limit on fragments", SPLIT;
     StreamLimit "stream-limit", "packet" "dropped at the limit on open connections", SPLIT;
     ReorderLimit "reorder-limit", "gap" "skipped at the limit on out-of-order data", SPLIT;
-    KeyLimit "key-limit", "TLS secret" "dropped at the limit on key logs", "pass only the key log of this capture";
+    KeyLimit "key-limit", "TLS secret" "dropped at the limit on key logs", "give only the key log of this capture";
     EspKeyLimit "esp-key-limit", "IPsec key" "dropped at the limit on security associations", SPLIT;
-    MessageLimit "message-limit", "message" "past the limit on size", PAST_LIMIT;
-    HeaderLimit "header-limit", "message" "past the limit on header fields", PAST_LIMIT;
-    BodyLimit "body-limit", "message" "with a body past a limit on nesting, parts or size", PAST_LIMIT;
-    FlowLimit "flow-limit", "flow" "judged early at the limit on open flows", SPLIT;
+    MessageLimit "message-limit", "message" "above the limit on size", PAST_LIMIT;
+    HeaderLimit "header-limit", "message" "above the limit on header fields", PAST_LIMIT;
+    BodyLimit "body-limit", "message" "with a body above a limit on nesting, parts or size", PAST_LIMIT;
+    FlowLimit "flow-limit", "flow" "checked early at the limit on open flows", SPLIT;
     StateLimit "state-limit", "old record" "forgotten at the limit on remembered state", SPLIT;
-    OtherService(&'static str) "other-service", "request" "of {} set aside", "only MCData is judged; `mcxray messages` lists them";
+    OtherService(&'static str) "other-service", "request" "of {} not checked", "only MCData is checked; `mcxray messages` lists them";
     OtherServiceRefused(&'static str) "other-service-refused", "request" "of {} refused",
         "if the client meant MCData, it used the procedure of the wrong service";
 }
@@ -105,7 +105,7 @@ pub struct Occurrences {
 }
 
 impl Trouble {
-    /// Whether MCData could be in what it kept from being read, with no message to show for it.
+    /// Whether the unread packets may contain MCData messages that are not listed at all.
     pub fn hides_traffic(self) -> bool {
         self <= Self::MissingFragment
     }
@@ -152,7 +152,7 @@ impl Health {
         }
     }
 
-    /// Each kind of trouble that was met, those that hide the most first.
+    /// Each kind of trouble in the capture. The kinds that can hide the most traffic come first.
     pub fn notes(&self) -> Vec<HealthNote> {
         self.iter().map(|(trouble, occurrences)| trouble.note(occurrences)).collect()
     }

@@ -7,7 +7,7 @@ fn line(text: &str) -> Option<(usize, Vec<u8>)> {
     if offset.len() < 4 {
         return None;
     }
-    // Only one or two spaces part the groups. More come before the text column of a short line.
+    // One or two spaces separate the hex groups. Three or more spaces come before the text column of a short line.
     let groups = rest.trim_start().split("   ").next().unwrap_or_default().split_whitespace();
     let mut octets = Vec::new();
     for group in groups.take_while(|group| matches!(group.len(), 2 | 4) && group.bytes().all(|digit| digit.is_ascii_hexdigit())) {
@@ -16,7 +16,7 @@ fn line(text: &str) -> Option<(usize, Vec<u8>)> {
     Some((usize::from_str_radix(offset, 16).ok()?, octets))
 }
 
-/// The octets of each dump in a text. A dump starts at offset 0 and goes on while its offsets fit.
+/// The octets of each dump in a text. A dump starts at offset 0 and continues while each offset follows from the line before.
 pub fn hex_dumps(text: &str) -> Vec<Vec<u8>> {
     let mut dumps: Vec<Vec<u8>> = Vec::new();
     let mut previous_offset = 0;

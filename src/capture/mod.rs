@@ -15,6 +15,7 @@ mod source;
 mod spool;
 mod time;
 mod time_order;
+mod transport;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -32,6 +33,7 @@ pub use replay::Replay;
 pub use spool::Spool;
 pub use time::{Duration, Timestamp, set_zone, zone_name};
 pub use time_order::JITTER;
+pub use transport::Transport;
 
 /// The number of a frame, counted from 1 as Wireshark counts.
 pub type FrameNumber = u64;
@@ -41,7 +43,7 @@ pub type FrameNumber = u64;
 pub struct Frame<'a> {
     pub number: FrameNumber,
     pub time: Timestamp,
-    /// Tells apart the inputs, and the interfaces of each.
+    /// The number of the input, and the number of the interface in that input.
     pub interface: (usize, u32),
     pub link: Linktype,
     pub data: &'a [u8],
@@ -58,7 +60,7 @@ pub enum Item<'a> {
 
 /// Why an input could not be read to its end.
 #[derive(Debug)]
-pub enum Fault {
+pub enum ReadError {
     Io(io::Error),
     Empty,
     /// Not a capture; holds what it looks like, if that is known.
@@ -78,13 +80,13 @@ pub enum Fault {
 #[derive(Debug)]
 pub struct InputError {
     pub path: PathBuf,
-    pub fault: Fault,
+    pub reason: ReadError,
 }
 
 impl InputError {
-    /// A file that ends mid-packet is what stopping a capture leaves: a warning, not a failure.
+    /// Stopping tcpdump often leaves a file that ends inside a packet, so that is only a warning.
     pub fn is_fatal(&self) -> bool {
-        !matches!(self.fault, Fault::Cut { .. })
+        !matches!(self.reason, ReadError::Cut { .. })
     }
 }
 
@@ -94,17 +96,17 @@ impl fmt::Display for InputError {
             Some("-") => write!(f, "standard input: ")?,
             _ => write!(f, "{}: ", self.path.display())?,
         }
-        match &self.fault {
-            Fault::Io(error) if error.kind() == io::ErrorKind::NotFound => write!(f, "no such file"),
-            Fault::Io(error) => write!(f, "{error}"),
-            Fault::Empty => write!(f, "the file is empty"),
-            Fault::Foreign(None) => write!(f, "not a pcap or pcapng capture"),
-            Fault::Foreign(Some(kind)) => write!(f, "not a pcap or pcapng capture: it looks like {kind}"),
-            Fault::CutInHeader => write!(f, "the file ends inside its header"),
-            Fault::Cut { packets } => {
+        match &self.reason {
+            ReadError::Io(error) if error.kind() == io::ErrorKind::NotFound => write!(f, "no such file"),
+            ReadError::Io(error) => write!(f, "{error}"),
+            ReadError::Empty => write!(f, "the file is empty"),
+            ReadError::Foreign(None) => write!(f, "not a pcap or pcapng capture"),
+            ReadError::Foreign(Some(kind)) => write!(f, "not a pcap or pcapng capture: it looks like {kind}"),
+            ReadError::CutInHeader => write!(f, "the file ends inside its header"),
+            ReadError::Cut { packets } => {
                 write!(f, "the file is cut short; the {packets} whole packets before the cut were read")
             }
-            Fault::Damaged { packets, why } => write!(f, "damaged after packet {packets}: {why}"),
+            ReadError::Damaged { packets, why } => write!(f, "damaged after packet {packets}: {why}"),
         }
     }
 }
@@ -123,7 +125,7 @@ pub struct Capture {
     inputs: Vec<Input>,
     errors: Vec<InputError>,
     frames: FrameNumber,
-    /// The frames of several inputs are numbered as they come. Those of one keep the numbers that Wireshark gives them.
+    /// Frames of merged inputs are numbered in the merged order. Frames of a single input keep their Wireshark numbers.
     is_merged: bool,
     consumed: Arc<AtomicU64>,
 }
@@ -157,12 +159,12 @@ impl Capture {
     fn add(&mut self, path: &Path, stream: io::Result<source::Stream>, order: Order) {
         let path = path.to_owned();
         let plain = stream.and_then(|stream| source::decompressed(stream, self.consumed.clone()));
-        match plain.map_err(Fault::Io).and_then(|plain| Records::open(plain, order)) {
+        match plain.map_err(ReadError::Io).and_then(|plain| Records::open(plain, order)) {
             Ok(reader) => {
                 self.is_merged = !self.inputs.is_empty();
                 self.inputs.push(Input { number: self.inputs.len(), path, reader, next: None });
             }
-            Err(fault) => self.errors.push(InputError { path, fault }),
+            Err(reason) => self.errors.push(InputError { path, reason }),
         }
     }
 
@@ -187,17 +189,17 @@ impl Capture {
 
     #[inline]
     fn read_next_records(&mut self) {
-        let mut place = 0;
-        while let Some(input) = self.inputs.get_mut(place) {
+        let mut position = 0;
+        while let Some(input) = self.inputs.get_mut(position) {
             if input.next.is_some() {
-                place += 1;
+                position += 1;
                 continue;
             }
             match input.reader.advance() {
                 Ok(Some(Record::Event)) => self.frames += 1,
-                Ok(Some(record)) => (input.next, place) = (Some(record), place + 1),
-                Ok(None) => drop(self.inputs.remove(place)),
-                Err(fault) => self.errors.push(InputError { path: self.inputs.remove(place).path, fault }),
+                Ok(Some(record)) => (input.next, position) = (Some(record), position + 1),
+                Ok(None) => drop(self.inputs.remove(position)),
+                Err(reason) => self.errors.push(InputError { path: self.inputs.remove(position).path, reason }),
             }
         }
     }

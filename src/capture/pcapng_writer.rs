@@ -83,7 +83,7 @@ impl<W: Write> PcapngWriter<W> {
         Ok(Self { out, links: Vec::new(), body })
     }
 
-    /// Embeds lines of a TLS key log. They serve the frames that follow.
+    /// Embeds lines of a TLS key log. They apply to the frames that follow.
     pub fn secrets(&mut self, key_log: &[u8]) -> io::Result<()> {
         self.body.words(&[TLS_KEY_LOG, key_log.len() as u32]).padded(key_log).write(SECRETS, &mut self.out)
     }

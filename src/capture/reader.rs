@@ -6,7 +6,7 @@ use std::ops::Range;
 use pcap_parser::{Block, InterfaceDescriptionBlock, Linktype, OptionCode, SecretsType};
 
 use super::source::Stream;
-use super::{Fault, Timestamp};
+use super::{ReadError, Timestamp};
 
 /// The largest packet or block. A larger length field means a damaged file.
 const MAX_RECORD: usize = 16 << 20;
@@ -25,7 +25,7 @@ pub enum Record {
         wire_length: u32,
     },
     Secrets(Range<usize>),
-    /// It holds no packet, but has a frame number.
+    /// A block that is not a packet, but has a frame number in Wireshark.
     Event,
 }
 
@@ -80,7 +80,7 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub fn new(stream: Stream) -> Result<Self, Fault> {
+    pub fn new(stream: Stream) -> Result<Self, ReadError> {
         let mut reader = Self {
             stream,
             buffer: vec![0; READ_SIZE],
@@ -92,12 +92,12 @@ impl Reader {
             last_time: Timestamp::default(),
         };
         let whole = match reader.fill(24) {
-            Err(Fault::Cut { .. }) => return Err(Fault::CutInHeader),
+            Err(ReadError::Cut { .. }) => return Err(ReadError::CutInHeader),
             other => other?,
         };
         let start = &reader.buffer[reader.unread.clone()];
         match pcap_parser::parse_pcap_header(start) {
-            _ if start.starts_with(&SECTION_HEADER) && !whole => return Err(Fault::CutInHeader),
+            _ if start.starts_with(&SECTION_HEADER) && !whole => return Err(ReadError::CutInHeader),
             _ if start.starts_with(&SECTION_HEADER) => {}
             Ok((_, header)) => {
                 reader.big_endian = header.is_bigendian();
@@ -109,8 +109,8 @@ impl Reader {
                 };
                 reader.unread.start += 24;
             }
-            Err(nom::Err::Incomplete(_)) if start.len() >= 4 => return Err(Fault::CutInHeader),
-            Err(_) => return Err(Fault::Foreign(None)),
+            Err(nom::Err::Incomplete(_)) if start.len() >= 4 => return Err(ReadError::CutInHeader),
+            Err(_) => return Err(ReadError::Foreign(None)),
         }
         Ok(reader)
     }
@@ -126,12 +126,12 @@ impl Reader {
 
     /// Makes `count` octets available; false if the stream ends first.
     #[inline]
-    fn fill(&mut self, count: usize) -> Result<bool, Fault> {
+    fn fill(&mut self, count: usize) -> Result<bool, ReadError> {
         if self.unread.len() >= count { Ok(true) } else { self.refill(count) }
     }
 
     #[cold]
-    fn refill(&mut self, count: usize) -> Result<bool, Fault> {
+    fn refill(&mut self, count: usize) -> Result<bool, ReadError> {
         self.buffer.copy_within(self.unread.clone(), 0);
         self.unread = 0..self.unread.len();
         if self.buffer.len() < count {
@@ -143,18 +143,18 @@ impl Reader {
                 Ok(read) => self.unread.end += read,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) if error.kind() == ErrorKind::UnexpectedEof => return Err(self.cut()),
-                Err(error) => return Err(Fault::Io(error)),
+                Err(error) => return Err(ReadError::Io(error)),
             }
         }
         Ok(true)
     }
 
-    fn cut(&self) -> Fault {
-        Fault::Cut { packets: self.packets }
+    fn cut(&self) -> ReadError {
+        ReadError::Cut { packets: self.packets }
     }
 
-    fn damaged(&self, why: &'static str) -> Fault {
-        Fault::Damaged { packets: self.packets, why }
+    fn damaged(&self, why: &'static str) -> ReadError {
+        ReadError::Damaged { packets: self.packets, why }
     }
 
     fn word(&self, at: usize) -> u32 {
@@ -163,14 +163,14 @@ impl Reader {
     }
 
     /// Makes a record's header available; false at a clean end of the stream.
-    fn begin(&mut self, header: usize) -> Result<bool, Fault> {
+    fn begin(&mut self, header: usize) -> Result<bool, ReadError> {
         match self.fill(header)? {
             false if !self.unread.is_empty() => Err(self.cut()),
             more => Ok(more),
         }
     }
 
-    fn take(&mut self, length: usize) -> Result<Range<usize>, Fault> {
+    fn take(&mut self, length: usize) -> Result<Range<usize>, ReadError> {
         if length > MAX_RECORD {
             return Err(self.damaged("a record claims more than 16 MiB"));
         }
@@ -181,7 +181,7 @@ impl Reader {
         Ok(self.unread.start - length..self.unread.start)
     }
 
-    pub fn advance(&mut self) -> Result<Option<Record>, Fault> {
+    pub fn advance(&mut self) -> Result<Option<Record>, ReadError> {
         let record = match self.format {
             Format::Pcap { link, nanos_per_tick, header } => self.pcap_record(link, nanos_per_tick, header)?,
             Format::Pcapng => self.pcapng_record()?,
@@ -193,7 +193,7 @@ impl Reader {
         Ok(record)
     }
 
-    fn pcap_record(&mut self, link: Linktype, nanos_per_tick: i64, header: usize) -> Result<Option<Record>, Fault> {
+    fn pcap_record(&mut self, link: Linktype, nanos_per_tick: i64, header: usize) -> Result<Option<Record>, ReadError> {
         if !self.begin(header)? {
             return Ok(None);
         }
@@ -203,7 +203,7 @@ impl Reader {
         Ok(Some(Record::Packet { time, interface: 0, link, range: range.start + header..range.end, wire_length }))
     }
 
-    fn pcapng_record(&mut self) -> Result<Option<Record>, Fault> {
+    fn pcapng_record(&mut self) -> Result<Option<Record>, ReadError> {
         while self.begin(12)? {
             let start = &self.buffer[self.unread.clone()];
             if start.starts_with(&SECTION_HEADER) {
@@ -222,7 +222,7 @@ impl Reader {
         Ok(None)
     }
 
-    fn block(&mut self, range: Range<usize>) -> Result<Option<Record>, Fault> {
+    fn block(&mut self, range: Range<usize>) -> Result<Option<Record>, ReadError> {
         const INTERFACE: u32 = 1;
         const OBSOLETE_PACKET: u32 = 2;
         const SIMPLE_PACKET: u32 = 3;
@@ -237,7 +237,7 @@ impl Reader {
             found.ok_or_else(|| self.damaged("a packet names an interface that the file does not describe"))
         };
         match self.word(range.start) {
-            // Read by position, so that a damaged option does not cost the packet.
+            // The fields are read by their offsets, so that the packet can be read even if an option is damaged.
             kind @ (ENHANCED_PACKET | OBSOLETE_PACKET) if range.len() >= 32 => {
                 let [id, high, low, length, wire_length] = [8, 12, 16, 20, 24].map(|at| self.word(range.start + at));
                 let id = match kind {

@@ -1,15 +1,15 @@
-//! Knows by its content whether an input is a capture or a log, and gives its records.
+//! Detects from its content whether an input is a capture or a log, and reads its records.
 
 use std::io::{Cursor, ErrorKind, Read};
 use std::ops::Range;
 
-use super::Fault;
+use super::ReadError;
 use super::log::{self, LogReader};
 use super::reader::{Reader, Record};
 use super::source::Stream;
 use super::time_order::{self, Sorted};
 
-/// How much of an input tells its format. A tar archive is known only by its 258th octet.
+/// How many octets are read to detect the format. The magic of a tar archive starts at octet 258.
 const START: u64 = 512;
 const CAPTURE_MAGICS: [u32; 4] = [0xa1b2_c3d4, 0xa1b2_3c4d, 0xa1b2_cd34, 0x0a0d_0d0a];
 
@@ -26,30 +26,30 @@ pub enum Records {
     Log(Box<LogReader>),
 }
 
-/// Reads on until `start` has this length or the stream ends. A stream that is cut short reports that again when it is read on.
-fn extend(start: &mut Vec<u8>, stream: &mut Stream, length: u64) -> Result<(), Fault> {
+/// Reads until `start` has this length or the stream ends. An error after the first octets is kept for the next read.
+fn extend(start: &mut Vec<u8>, stream: &mut Stream, length: u64) -> Result<(), ReadError> {
     match stream.take(length - start.len() as u64).read_to_end(start) {
-        Err(error) if error.kind() == ErrorKind::UnexpectedEof && start.is_empty() => Err(Fault::CutInHeader),
-        Err(error) if start.is_empty() => Err(Fault::Io(error)),
+        Err(error) if error.kind() == ErrorKind::UnexpectedEof && start.is_empty() => Err(ReadError::CutInHeader),
+        Err(error) if start.is_empty() => Err(ReadError::Io(error)),
         Err(error) => {
-            *stream = Box::new(Failed(Some(error)));
+            *stream = Box::new(DelayedError(Some(error)));
             Ok(())
         }
         Ok(_) => Ok(()),
     }
 }
 
-/// Gives an error that was met in reading ahead, when the reader comes to its place.
-struct Failed(Option<std::io::Error>);
+/// A stream that returns one error. It delays an error from reading ahead, until the octets before it have been used.
+struct DelayedError(Option<std::io::Error>);
 
-impl Read for Failed {
+impl Read for DelayedError {
     fn read(&mut self, _: &mut [u8]) -> std::io::Result<usize> {
         self.0.take().map_or(Ok(0), Err)
     }
 }
 
 impl Records {
-    pub fn open(mut stream: Stream, order: Order) -> Result<Self, Fault> {
+    pub fn open(mut stream: Stream, order: Order) -> Result<Self, ReadError> {
         let mut start = Vec::new();
         extend(&mut start, &mut stream, 4)?;
         let magic = u32::from_be_bytes(start.first_chunk().copied().unwrap_or_default());
@@ -58,18 +58,18 @@ impl Records {
         }
         extend(&mut start, &mut stream, START)?;
         if start.is_empty() {
-            return Err(Fault::Empty);
+            return Err(ReadError::Empty);
         }
         let other_format = other_format(&start);
         if other_format.is_some() || !log::is_text(&start) {
             let is_redirected = start.starts_with(&[0xff, 0xfe]);
-            let redirected = "UTF-16 text, which is what PowerShell's > makes of a capture; write it with -w";
-            return Err(Fault::Foreign(other_format.or(is_redirected.then_some(redirected))));
+            let redirected = "UTF-16 text; PowerShell's > damages a capture in this way, so write the capture with -w";
+            return Err(ReadError::Foreign(other_format.or(is_redirected.then_some(redirected))));
         }
         Ok(Self::Log(Box::new(LogReader::open(start, stream)?)))
     }
 
-    fn of_capture(mut start: Vec<u8>, mut stream: Stream, order: Order) -> Result<Self, Fault> {
+    fn of_capture(mut start: Vec<u8>, mut stream: Stream, order: Order) -> Result<Self, ReadError> {
         if order == Order::ByTime {
             extend(&mut start, &mut stream, time_order::SAMPLE)?;
         }
@@ -80,7 +80,7 @@ impl Records {
     }
 
     #[inline]
-    pub fn advance(&mut self) -> Result<Option<Record>, Fault> {
+    pub fn advance(&mut self) -> Result<Option<Record>, ReadError> {
         match self {
             Self::Packets(reader) => reader.advance(),
             Self::Sorted(sorted) => sorted.advance(),
@@ -113,7 +113,7 @@ impl Records {
     }
 }
 
-/// Names what users mistake for a capture, with the way out.
+/// Recognises formats that users mistake for a capture, and says how to convert them.
 fn other_format(start: &[u8]) -> Option<&'static str> {
     Some(match start {
         [b'P', b'K', 3, 4, ..] => "a zip archive; unpack it first",

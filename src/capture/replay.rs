@@ -32,7 +32,7 @@ impl Replay {
         Self { limit, ..self }
     }
 
-    /// A spool that has the same limit as the copy of a pipe. What comes from files alone needs none.
+    /// A spool that has the same limit as the copy of a pipe. If all inputs are files, it has no limit.
     pub fn new_spool(&self) -> Spool {
         if self.size().is_some() { Spool::default() } else { Spool::with_limit(self.limit) }
     }
@@ -62,7 +62,7 @@ impl Replay {
         self.inputs.iter().map(size).sum()
     }
 
-    /// The octets of each input from its start. Of a pipe, a later reading gives what the first has read by then.
+    /// The octets of each input from its start. For a pipe, a second reader gets only what the first has read so far.
     pub fn streams(&self) -> impl Iterator<Item = io::Result<source::Stream>> {
         self.inputs.iter().map(|(path, content)| match content {
             Content::File => source::open(path),

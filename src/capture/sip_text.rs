@@ -1,4 +1,4 @@
-//! The little of SIP that is needed to find messages in a log and to order an export. The `protocol` module parses them later.
+//! Just enough SIP parsing to find messages in a log, and to sort a monitor's export. The `protocol` module parses them fully.
 
 pub const VERSION: &[u8] = b"SIP/2.0";
 

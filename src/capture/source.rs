@@ -1,4 +1,4 @@
-//! Opens an input and undoes its compression, which is known by content.
+//! Opens an input and decompresses it. The compression is detected from the content, and not from the name.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};

@@ -1,4 +1,4 @@
-//! Octets put aside to be read again: in memory while they are few, then in a temporary file that has no name.
+//! Stores octets to read them again later: first in memory, and above 32 MiB in an unnamed temporary file.
 
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
@@ -12,7 +12,7 @@ const BATCH: usize = 256 << 10;
 struct Store {
     file: SpooledTempFile,
     written: u64,
-    /// What follows `written`.
+    /// The newest octets, which are not in the file yet.
     batch: Vec<u8>,
     /// The file does not grow beyond this size. New octets then overwrite the oldest.
     limit: u64,
@@ -22,7 +22,7 @@ struct Store {
 #[derive(Clone)]
 pub struct Spool(Arc<Mutex<Store>>);
 
-/// `/tmp` is often memory itself, so `/var/tmp` comes first unless the user has chosen.
+/// `/tmp` is often a RAM disk, so `/var/tmp` is preferred, unless the user has set TMPDIR.
 fn folder() -> PathBuf {
     let on_disk = Path::new("/var/tmp");
     if cfg!(unix) && std::env::var_os("TMPDIR").is_none() && on_disk.is_dir() { on_disk.into() } else { std::env::temp_dir() }

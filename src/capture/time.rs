@@ -66,7 +66,7 @@ impl Timestamp {
         self.civil().to_zoned_datetime(zone()).strftime(format).to_string()
     }
 
-    /// The time in UTC that has the digits which a clock in the user's time zone shows at this time.
+    /// This time plus the offset of the user's time zone. For example, 09:00 UTC becomes 10:00 UTC for Berlin in winter.
     pub fn on_wall_clock(self) -> Self {
         self + Duration::seconds(zone().to_offset(self.civil()).seconds().into())
     }

@@ -1,7 +1,7 @@
 //! Sorts the frames of a file by time. SIP monitors export what their database returns, in any order.
 //!
-//! Times also run backwards in a true capture, when its clock is set back, and there the order of the file is right.
-//! So the start of the file is examined first, and the order in which fewer SIP responses come before their requests wins.
+//! Times also go backwards in a real capture, when somebody sets its clock back. Such a file must not be sorted. So the start of
+//! the file is tried in both orders, and the order with fewer SIP responses before their requests is used.
 
 use std::hash::BuildHasher;
 use std::io::Cursor;
@@ -12,18 +12,18 @@ use foldhash::HashSet;
 use foldhash::quality::FixedState;
 
 use super::reader::{Reader, Record};
-use super::{Duration, Fault, FrameNumber, Timestamp, sip_text};
+use super::{Duration, FrameNumber, ReadError, Timestamp, sip_text};
 
 /// How much of a file is examined.
 pub const SAMPLE: u64 = 2 << 20;
-/// How much of it is sorted at a time, and what each record adds to that beside its octets.
+/// How much of it is sorted at a time. Each record counts as its octets plus `RECORD_COST`.
 const WINDOW: usize = 128 << 20;
 const RECORD_COST: usize = 128;
 /// Smaller steps back in time are normal where several processor cores capture.
 pub const JITTER: Duration = Duration::millis(1);
 
 /// A SIP message in a frame.
-struct Sighting {
+struct SipSample {
     time: Timestamp,
     is_request: bool,
     transaction: u64,
@@ -40,18 +40,18 @@ fn scan(sample: &Bytes, mut each: impl FnMut(Timestamp, &[u8])) {
 }
 
 /// Finds a SIP message by its text, whatever headers come before it.
-fn sighting(time: Timestamp, frame: &[u8]) -> Option<Sighting> {
+fn find_sip(time: Timestamp, frame: &[u8]) -> Option<SipSample> {
     let message = &frame[memchr::memmem::find(frame, sip_text::VERSION)?..];
     let is_request = match message.get(sip_text::VERSION.len())? {
         b'\r' | b'\n' => true,
         b' ' => false,
         _ => return None,
     };
-    Some(Sighting { time, is_request, transaction: FixedState::default().hash_one(sip_text::transaction(message)?) })
+    Some(SipSample { time, is_request, transaction: FixedState::default().hash_one(sip_text::transaction(message)?) })
 }
 
 /// How many responses come before the first copy of their request.
-fn early_responses(messages: &[Sighting]) -> usize {
+fn early_responses(messages: &[SipSample]) -> usize {
     let mut to_come: HashSet<u64> = messages.iter().filter(|message| message.is_request).map(|message| message.transaction).collect();
     let mut count = 0;
     for message in messages {
@@ -72,12 +72,12 @@ pub fn needs_sorting(sample: &Bytes) -> bool {
         return false;
     }
     let mut messages = Vec::new();
-    scan(sample, |time, frame| messages.extend(sighting(time, frame)));
+    scan(sample, |time, frame| messages.extend(find_sip(time, frame)));
     let steps_back = messages.windows(2).filter(|pair| pair[0].time - pair[1].time > JITTER).count();
     let early_as_written = early_responses(&messages);
     messages.sort_by_key(|message| message.time);
     let early_by_time = early_responses(&messages);
-    // With no evidence either way, one step back is taken for a clock that was set.
+    // If both orders are equally good, a single step back probably means that the clock was set.
     early_by_time < early_as_written || early_by_time == early_as_written && steps_back > 1
 }
 
@@ -90,7 +90,7 @@ pub struct Sorted {
     frames_read: FrameNumber,
     latest_number: FrameNumber,
     /// How the file ended, once it has.
-    ending: Option<Result<(), Fault>>,
+    ending: Option<Result<(), ReadError>>,
 }
 
 impl Sorted {
@@ -107,7 +107,7 @@ impl Sorted {
                 Err(fault) => self.ending = Some(Err(fault)),
             }
         }
-        // Secrets come first, as they serve the packets after them.
+        // Secrets sort first, because they must be known before the packets that they decrypt.
         self.waiting.sort_by_key(|(_, record)| if let Record::Packet { time, .. } = record { Some(*time) } else { None });
         self.waiting.reverse();
     }
@@ -124,7 +124,7 @@ impl Sorted {
         self.waiting.push((self.frames_read, record));
     }
 
-    pub fn advance(&mut self) -> Result<Option<Record>, Fault> {
+    pub fn advance(&mut self) -> Result<Option<Record>, ReadError> {
         if self.waiting.is_empty() {
             self.read_window();
         }

@@ -3,14 +3,14 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::input::{Input, tell_errors};
-use super::{Error, Exit, Outcome, complain, whole_file};
+use super::input::{Input, print_input_errors};
+use super::{Error, Exit, Outcome, print_diagnostic, whole_file};
 use crate::analysis::analyze;
 use crate::capture::Replay;
 use crate::plugin::Annotator;
 use crate::report::style::{count, safe};
 
-/// Copy a capture with its verdicts as packet comments, for Wireshark
+/// Copy a capture for Wireshark, with findings and diagnoses as packet comments
 #[derive(clap::Args)]
 #[command(
     override_usage = "mcxray annotate [OPTIONS] <FILE> --output <OUT.pcapng>",
@@ -22,7 +22,7 @@ pub struct Args {
     /// The pcapng file to write
     #[arg(long, short, value_name = "OUT.pcapng")]
     output: PathBuf,
-    /// Also comment every other message with the id of its flow
+    /// Also add a comment with the flow's id to all other messages
     #[arg(long)]
     flow_ids: bool,
 }
@@ -41,16 +41,16 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let settings = args.input.settings_from(&config)?;
     let (replay, mut annotator) = (Replay::of(&args.input.files), Annotator::new(&config.waivers));
     let totals = analyze(replay.open(), &settings, &mut annotator);
-    if tell_errors(&totals) == Exit::Trouble {
+    if print_input_errors(&totals) == Exit::Trouble {
         return Ok(Exit::Trouble);
     }
     let findings = count(annotator.findings, "finding");
     let (comments, diagnosed) = annotator.finish(args.flow_ids);
     whole_file::write(&args.output, |file| replay.streams().try_for_each(|input| comments.copy(input?, file)))?;
     if totals.flows == 0 {
-        complain("warning", &"no MCData traffic; `mcxray summary` tells what the capture holds");
+        print_diagnostic("warning", &"no MCData traffic; `mcxray summary` shows what the capture contains");
     }
-    // Where the output is a device or a pipe, it may be standard output itself.
+    // A device or a pipe may be standard output itself, and this line would then damage the capture.
     if args.output.is_file() {
         let (name, packets) = (args.output.display().to_string(), count(totals.packets, "packet"));
         writeln!(out, "Wrote {}: {packets}, {findings}, {} with a diagnosis", safe(&name), count(diagnosed, "flow"))?;

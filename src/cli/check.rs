@@ -8,12 +8,12 @@ use std::io::Write;
 use std::num::NonZeroUsize;
 
 use super::input::{Input, cores};
-use super::{Error, Exit, Outcome, complain};
+use super::{Error, Exit, Outcome, print_diagnostic};
 use crate::config::{Config, Pattern, Release};
 use crate::report::check::{CaptureReport, Format, Report};
 
 /// How many captures without MCData are described on standard error.
-const DESCRIBED: usize = 10;
+const MAX_DESCRIBED: usize = 10;
 
 const EXAMPLES: &str = "Examples:
   mcxray check lab.pcap
@@ -22,7 +22,7 @@ const EXAMPLES: &str = "Examples:
 
 Exit status:
   0  no finding at or above --fail-on
-  1  such findings, or with --fail-on-outcome such flows
+  1  there is such a finding, or a flow has the outcome that --fail-on-outcome names
   2  wrong usage, or an input that could not be read
   3  no MCData traffic in any input";
 
@@ -39,13 +39,13 @@ pub struct Args {
     /// How many cores to use: one for each capture, or two if there are enough [default: all]
     #[arg(long, short, value_name = "N")]
     jobs: Option<NonZeroUsize>,
-    /// Run only these rules: ids, their starts, or clauses
+    /// Run only these rules: an id, the start of ids (sds-client) or a clause (9.2.2)
     #[arg(long, value_name = "RULES", value_delimiter = ',')]
     select: Vec<Pattern>,
-    /// Leave out these rules: ids, their starts, or clauses
+    /// Leave out these rules: an id, the start of ids (sds-client) or a clause (9.2.2)
     #[arg(long, value_name = "RULES", value_delimiter = ',')]
     ignore: Vec<Pattern>,
-    /// Leave out requirements that are later than this release, from 14 to 18
+    /// Leave out requirements that are newer than this 3GPP release, from 14 to 18
     #[arg(long)]
     release: Option<Release>,
     #[command(flatten)]
@@ -53,7 +53,7 @@ pub struct Args {
     /// How many findings to list for each capture. All are counted, and the first of each rule and party is always listed
     #[arg(long, value_name = "N", default_value_t = 10_000)]
     max_findings: usize,
-    /// Record the SHA-256 of each input, as HTML always does
+    /// Record the SHA-256 of each input. An HTML report always has it
     #[arg(long)]
     sha256: bool,
 }
@@ -70,13 +70,16 @@ impl Args {
     }
 }
 
-/// Says on standard error what the user can put right, since the report may go to a file.
-fn tell_problems(capture: &CaptureReport) {
-    let wrong_keys = capture.health.iter().filter(|note| note.kind.ends_with("wrong-key") || note.kind == "out-of-order");
-    wrong_keys.for_each(|note| complain("warning", &format!("{}: {note}", capture.file)));
+/// Prints the problems that the user can fix. They go to standard error, because the report may go to a file.
+fn print_problems(capture: &CaptureReport) {
+    for note in &capture.health {
+        if note.kind.ends_with("wrong-key") || note.kind == "out-of-order" {
+            print_diagnostic("warning", &format!("{}: {note}", capture.file));
+        }
+    }
     for problem in &capture.problems {
         let file = if problem.file == "-" { "standard input" } else { &problem.file };
-        complain(if problem.fatal { "error" } else { "warning" }, &format!("{file}: {}", problem.cause));
+        print_diagnostic(if problem.fatal { "error" } else { "warning" }, &format!("{file}: {}", problem.cause));
     }
 }
 
@@ -100,12 +103,12 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let mut captures = batch.run(&groups, threads);
     captures.extend(found.failures);
     captures.sort_by(|a, b| a.file.cmp(&b.file));
-    captures.iter().for_each(tell_problems);
-    let empty = captures.iter().filter_map(|it| Some(format!("{}: no MCData traffic; it holds {}", it.file, it.instead.as_ref()?)));
-    let empty: Vec<String> = empty.take(DESCRIBED).collect();
+    captures.iter().for_each(print_problems);
+    let empty = captures.iter().filter_map(|it| Some(format!("{}: no MCData traffic; it contains {}", it.file, it.instead.as_ref()?)));
+    let empty: Vec<String> = empty.take(MAX_DESCRIBED).collect();
     let exit = plan.publish(Report::new(captures, &config, &settings.enabled), &config, out)?;
     if exit == Exit::NoMcdata {
-        empty.iter().for_each(|line| complain("warning", line));
+        empty.iter().for_each(|line| print_diagnostic("warning", line));
     }
     Ok(exit)
 }

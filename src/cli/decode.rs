@@ -7,7 +7,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::input::Masking;
-use super::{Error, Exit, Format, Outcome, complain};
+use super::{Error, Exit, Format, Outcome, print_diagnostic};
 use crate::analysis::{Observer, Settings, analyze};
 use crate::capture::{Capture, Frame, Linktype, PcapngWriter, Timestamp, hex_dumps};
 use crate::content::binary::Binary;
@@ -26,7 +26,7 @@ const DUMPED_LINKS: [Linktype; 5] = [Linktype::ETHERNET, Linktype::RAW, Linktype
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  mcxray decode 0301780003014869\n  mcxray decode message.txt")]
 pub struct Args {
-    /// Octets in hex or base64, or a file that holds those, raw octets, a hex dump or SIP messages; - is standard input
+    /// Octets in hex or base64, or a file. The file may contain hex, base64, raw octets, a hex dump or SIP messages; - is standard input
     #[arg(value_name = "HEX|FILE", required = true)]
     input: Vec<String>,
     #[arg(long, value_enum, default_value_t)]
@@ -41,13 +41,13 @@ fn write_message(out: &mut dyn Write, message: &Message, format: Format, secrets
         _ => "the message".into(),
     };
     if message.bodies.iter().filter_map(Body::xml).any(|xml| xml.source().contains(char::REPLACEMENT_CHARACTER)) {
-        complain("warning", &"some of its XML is not UTF-8 and shows as \u{fffd}; save the file as UTF-8 or UTF-16");
+        print_diagnostic("warning", &"some of its XML is not UTF-8 and shows as \u{fffd}; save the file as UTF-8 or UTF-16");
     }
     if message.origin.altered {
         let advice = "binary parts that may have changed are not decoded, so paste a hex dump of them";
-        complain("warning", &format!("{name} was cut or changed by the log, or does not fit its Content-Length; {advice}"));
+        print_diagnostic("warning", &format!("{name} was cut or changed by the log, or does not match its Content-Length; {advice}"));
     } else if !message.is_whole() {
-        complain("warning", &format!("{name} is shorter than its Content-Length says"));
+        print_diagnostic("warning", &format!("{name} is shorter than its Content-Length says"));
     }
     if format == Format::Json {
         return json_line(out, &messages::Record::new(message, None, secrets));
@@ -76,8 +76,8 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let octets = if is_text(&content) && content.len() > 1 { coded_octets(&content).into_iter().next() } else { Some(content) };
     let binary = octets.map(|octets| {
         // An off-network datagram has a carrier octet first.
-        let carried = octets.first() == Some(&0x15);
-        Binary::decode(Bytes::from(octets).slice(usize::from(carried)..))
+        let has_carrier = octets.first() == Some(&0x15);
+        Binary::decode(Bytes::from(octets).slice(usize::from(has_carrier)..))
     });
     let Some(binary) = binary.filter(|binary| binary.kind.is_some()) else {
         return Err(Error::Usage("this is neither a SIP message nor a binary MCData message in hex, base64 or raw octets".into()));
@@ -119,7 +119,7 @@ fn read(argument: &str) -> Result<Vec<u8>, Error> {
     Ok(content)
 }
 
-/// Every binary message has a control character, in its type or in a length.
+/// Tells text from a binary MCData message. Such a message always has a control character, in its type or in a length.
 fn is_text(content: &[u8]) -> bool {
     content.iter().all(|octet| !octet.is_ascii_control() || octet.is_ascii_whitespace())
 }
@@ -135,7 +135,7 @@ fn hex(text: &[u8]) -> Option<Vec<u8>> {
     digits.len().is_multiple_of(2).then(|| digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect())
 }
 
-/// The runs of octets that a text spells as a hex dump, in plain hex or in base64.
+/// Decodes a text that is a hex dump, plain hex or base64. A hex dump may contain several packets.
 fn coded_octets(text: &[u8]) -> Vec<Vec<u8>> {
     let dumps = hex_dumps(&String::from_utf8_lossy(text));
     // Plain hex in groups of four digits may look like one line of a dump.
@@ -146,25 +146,25 @@ fn coded_octets(text: &[u8]) -> Vec<Vec<u8>> {
     }
 }
 
-/// Passes on each message of an analysis.
-struct Listener<'a> {
+/// Calls `each` for every message of an analysis.
+struct MessageCallback<'a> {
     each: &'a mut dyn FnMut(&Message),
-    has_heard: bool,
+    has_message: bool,
 }
 
-impl Observer for Listener<'_> {
+impl Observer for MessageCallback<'_> {
     fn message(&mut self, message: &Arc<Message>, _: Option<&Step>) {
-        self.has_heard = true;
+        self.has_message = true;
         (self.each)(message);
     }
 }
 
-/// Passes on the messages of a log or a capture, and says whether there was one.
+/// Calls `each` for every message of a log or a capture. Returns whether there was a message.
 fn read_messages(file: Vec<u8>, each: &mut dyn FnMut(&Message)) -> bool {
-    let (mut settings, mut listener) = (Settings::default(), Listener { each, has_heard: false });
+    let (mut settings, mut callback) = (Settings::default(), MessageCallback { each, has_message: false });
     settings.enabled.fill(false);
-    analyze(Capture::from_reader("pasted", Cursor::new(file)), &settings, &mut listener);
-    listener.has_heard
+    analyze(Capture::from_reader("pasted", Cursor::new(file)), &settings, &mut callback);
+    callback.has_message
 }
 
 fn as_capture(packets: &[Vec<u8>], link: Linktype) -> io::Result<Vec<u8>> {
@@ -177,19 +177,22 @@ fn as_capture(packets: &[Vec<u8>], link: Linktype) -> io::Result<Vec<u8>> {
     Ok(file)
 }
 
-/// Passes on each message in pasted text: as a log or a mail has it, or in hex or base64 with or without its packet around it.
+/// Calls `each` for every message in pasted text. The text is a log or a mail, or the hex or base64 of a message or a packet.
 pub fn pasted_messages(content: &[u8], each: &mut dyn FnMut(&Message)) {
     if read_messages(content.to_vec(), each) {
         return;
     }
     let pieces = if is_text(content) { coded_octets(content) } else { Vec::new() };
     let mut has_message = false;
-    // These octets are exact. A message with none of the common fields is also found here.
+    // No log has changed these octets, so parse them directly. This also finds a message without Via, Call-ID or another common field.
     for framed in pieces.iter().map(Vec::as_slice).chain([content.trim_ascii_start()]).filter_map(sip::parse) {
         each(&Message::decode(framed));
         has_message = true;
     }
     for link in DUMPED_LINKS {
-        has_message = has_message || !pieces.is_empty() && as_capture(&pieces, link).is_ok_and(|file| read_messages(file, each));
+        if has_message || pieces.is_empty() {
+            break;
+        }
+        has_message = as_capture(&pieces, link).is_ok_and(|file| read_messages(file, each));
     }
 }

@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use super::input::{Input, tell_errors};
-use super::picking::Picking;
+use super::filter::FilterArgs;
+use super::input::{Input, print_input_errors};
 use super::{Error, Outcome};
 use crate::analysis::{Judged, Observer, Settings, analyze};
 use crate::capture::Capture;
@@ -18,8 +18,8 @@ pub struct Args {
     #[command(flatten)]
     input: Input,
     #[command(flatten)]
-    picking: Picking,
-    /// The folder to write to; it is made if need be, and nothing in it is overwritten
+    filtering: FilterArgs,
+    /// The folder to write to; it is created if necessary, and nothing in it is overwritten
     #[arg(long, short, value_name = "DIR")]
     output: PathBuf,
 }
@@ -32,7 +32,7 @@ struct Extractor<'a> {
 
 impl Observer for Extractor<'_> {
     fn flow(&mut self, judged: Judged) {
-        if self.written.is_ok() && self.args.picking.filter.picks(&judged) {
+        if self.written.is_ok() && self.args.filtering.filter.picks(&judged) {
             self.written = self.extraction.flow(&judged);
         }
     }
@@ -46,11 +46,11 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let settings = args.input.settings()?;
     let cannot_write = |error: io::Error| Error::Usage(format!("cannot write to {}: {error}", args.output.display()));
     let folder = Folder::create(&args.output).map_err(cannot_write)?;
-    // On the same file system, a large file takes its place without being copied.
+    // The temporary folder is on the same file system as the output, so a large file can be linked instead of copied.
     let spool = tempfile::Builder::new().prefix(".mcxray-").tempdir_in(&args.output).map_err(cannot_write)?;
     let settings = Settings { spool: Some(spool.path().into()), ..settings };
     let mut extractor = Extractor { args, extraction: Extraction::new(folder), written: Ok(()) };
-    let exit = tell_errors(&analyze(Capture::open(&args.input.files), &settings, &mut extractor));
+    let exit = print_input_errors(&analyze(Capture::open(&args.input.files), &settings, &mut extractor));
     extractor.written.map_err(cannot_write)?;
     let positions = extractor.extraction.finish_positions().map_err(cannot_write)?;
     let (manifest, entries) = extractor.extraction.finish().map_err(cannot_write)?;

@@ -6,12 +6,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
-use super::input::{Input, tell_errors};
-use super::picking::Picking;
+use super::filter::FilterArgs;
+use super::input::{Input, print_input_errors};
 use super::{Exit, Outcome};
 use crate::analysis::{Catalogue, FlowSummary, Judged, Observer, Settings, analyze};
 use crate::capture::{Capture, Replay};
-use crate::report::ladder::{self, Folding, Ladder, Material};
+use crate::report::ladder::{self, Folding, Ladder, LadderInput};
 use crate::report::{csv, flows, flows_csv, json_line};
 use crate::track::FlowId;
 
@@ -26,7 +26,7 @@ pub enum Format {
     Csv,
 }
 
-/// List what each person did, with its outcome and, where it failed, the cause
+/// List what each user did, whether it succeeded, and why it failed
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  mcxray flows lab.pcap\n  mcxray flows lab.pcap --filter 'driver.101 outcome:failed' --ladder")]
 pub struct Args {
@@ -34,36 +34,43 @@ pub struct Args {
     input: Input,
     #[arg(long, value_enum, default_value_t)]
     format: Format,
-    /// In text, draw the messages of each flow between its parties
+    /// Draw the messages of each flow as a ladder diagram (text format only)
     #[arg(long)]
     ladder: bool,
     #[command(flatten)]
-    picking: Picking,
+    filtering: FilterArgs,
 }
 
-/// Gathers what the ladders of the picked flows are made from.
-struct Gatherer<'a>(&'a Catalogue, BTreeMap<FlowId, Material>);
+/// Collects the messages and findings of the selected flows, for their ladders.
+struct LadderCollector<'a> {
+    selected: &'a Catalogue,
+    inputs: BTreeMap<FlowId, LadderInput>,
+}
 
-impl Observer for Gatherer<'_> {
+impl Observer for LadderCollector<'_> {
     fn flow(&mut self, judged: Judged) {
-        if self.0.0.contains_key(&judged.flow.id) {
-            self.1.entry(judged.flow.id).or_default().add(&judged);
+        if self.selected.0.contains_key(&judged.flow.id) {
+            self.inputs.entry(judged.flow.id).or_default().add(&judged);
         }
     }
 }
 
 fn terminal_width() -> Option<usize> {
-    io::stdout().is_terminal().then(crossterm::terminal::size)?.ok().map(|(columns, _)| usize::from(columns)).filter(|it| *it > 0)
+    if !io::stdout().is_terminal() {
+        return None;
+    }
+    let (columns, _) = crossterm::terminal::size().ok()?;
+    (columns > 0).then_some(usize::from(columns))
 }
 
-fn summaries(picked: &Catalogue) -> Vec<&FlowSummary> {
-    picked.0.values().map(|flow| &flow.summary).collect()
+fn summaries(selected: &Catalogue) -> Vec<&FlowSummary> {
+    selected.0.values().map(|flow| &flow.summary).collect()
 }
 
 /// Prints the table of flows.
-pub fn list(capture: Capture, settings: &Settings, picking: &Picking, out: &mut dyn Write) -> Outcome {
-    let (picked, exit) = picking.flows(capture, settings);
-    flows::table(out, &summaries(&picked), terminal_width())?;
+pub fn list(capture: Capture, settings: &Settings, filtering: &FilterArgs, out: &mut dyn Write) -> Outcome {
+    let (selected, exit) = filtering.flows(capture, settings);
+    flows::table(out, &summaries(&selected), terminal_width())?;
     Ok(exit)
 }
 
@@ -76,23 +83,23 @@ fn write(out: &mut dyn Write, flows: &[&FlowSummary], format: Format) -> io::Res
 }
 
 /// Prints the flows without their messages. Those of a live pipe are printed as they end.
-pub fn print(files: &[PathBuf], settings: &Settings, picking: &Picking, format: Format, out: &mut dyn Write) -> Outcome {
+pub fn print(files: &[PathBuf], settings: &Settings, filtering: &FilterArgs, format: Format, out: &mut dyn Write) -> Outcome {
     if format == Format::Csv {
         csv::heading(out, &flows_csv::COLUMNS)?;
     }
     let is_pipe = Replay::of(files).size().is_none();
     if !is_pipe {
-        let (picked, exit) = picking.flows(Capture::open(files), settings);
-        write(out, &summaries(&picked), format)?;
+        let (selected, exit) = filtering.flows(Capture::open(files), settings);
+        write(out, &summaries(&selected), format)?;
         return Ok(exit);
     }
-    let (totals, picked) = live::follow(Capture::open(files), settings, &picking.filter, |flows| {
+    let (totals, selected) = live::follow(Capture::open(files), settings, &filtering.filter, |flows| {
         write(out, flows, format)?;
         out.flush()
     })?;
-    let exit = tell_errors(&totals);
-    if picked == 0 && exit == Exit::Done {
-        picking.explain_nothing(&totals, totals.flows as usize, BTreeSet::new());
+    let exit = print_input_errors(&totals);
+    if selected == 0 && exit == Exit::Done {
+        filtering.explain_empty_list(&totals, totals.flows as usize, BTreeSet::new());
     }
     Ok(exit)
 }
@@ -101,28 +108,28 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let (settings, files) = (args.input.settings()?, &args.input.files);
     let draws_messages = args.format == Format::Mermaid || args.format == Format::Text && args.ladder;
     if !draws_messages {
-        return print(files, &settings, &args.picking, args.format, out);
+        return print(files, &settings, &args.filtering, args.format, out);
     }
     let replay = Replay::of(files);
-    let (picked, exit) = args.picking.flows(replay.open(), &settings);
-    let mut gatherer = Gatherer(&picked, BTreeMap::new());
-    analyze(replay.open(), &settings, &mut gatherer);
-    let ladder_of = |material: &Material| Ladder::new(material, Folding::Folded, &settings.host_names);
-    let (mut all, width) = (Material::default(), terminal_width().unwrap_or(120));
-    for flow in summaries(&picked) {
-        let mut material = gatherer.1.remove(&flow.id).unwrap_or_default();
-        material.evidence.extend(flow.diagnosis.iter().flat_map(|diagnosis| &diagnosis.frames));
+    let (selected, exit) = args.filtering.flows(replay.open(), &settings);
+    let mut collector = LadderCollector { selected: &selected, inputs: BTreeMap::new() };
+    analyze(replay.open(), &settings, &mut collector);
+    let ladder_of = |ladder_input: &LadderInput| Ladder::new(ladder_input, Folding::Folded, &settings.host_names);
+    let (mut all, width) = (LadderInput::default(), terminal_width().unwrap_or(120));
+    for flow in summaries(&selected) {
+        let mut ladder_input = collector.inputs.remove(&flow.id).unwrap_or_default();
+        ladder_input.evidence.extend(flow.diagnosis.iter().flat_map(|diagnosis| &diagnosis.frames));
         if args.format == Format::Mermaid {
-            all.rungs.append(&mut material.rungs);
-            all.findings.append(&mut material.findings);
+            all.messages.append(&mut ladder_input.messages);
+            all.findings.append(&mut ladder_input.findings);
         } else {
             flows::heading(out, flow, width)?;
-            ladder::text::write(out, &ladder_of(&material), width)?;
+            ladder::text::write(out, &ladder_of(&ladder_input), width)?;
             writeln!(out)?;
         }
     }
     if args.format == Format::Mermaid {
-        ladder::mermaid::write(out, &ladder_of(&all), &summaries(&picked))?;
+        ladder::mermaid::write(out, &ladder_of(&all), &summaries(&selected))?;
     }
     Ok(exit)
 }

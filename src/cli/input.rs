@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Error, Exit, complain};
+use super::{Error, Exit, print_diagnostic};
 use crate::analysis::{Observer, Settings, Totals, analyze};
 use crate::capture::{Capture, Trouble};
 use crate::config::{Config, read_text};
@@ -27,7 +27,7 @@ pub struct Input {
     /// IPsec keys, as in Wireshark's esp_sa file
     #[arg(long, value_name = "FILE")]
     esp_sa: Vec<PathBuf>,
-    /// MCData keys, one to a line: key id (8 hex digits), key (32 hex digits)
+    /// MCData keys, one on each line: key id (8 hex digits), key (32 hex digits)
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
 }
@@ -57,7 +57,7 @@ impl Input {
             let (text, name) = (read_text(path).map_err(Error::Usage)?, path.display());
             let skipped = read_sa_file(&text, &mut associations).map_err(|why| Error::Usage(format!("{name}: {why}")))?;
             for why in skipped.iter().take(LISTED_LINES) {
-                complain("warning", &format!("{name}: {why}; the line is skipped"));
+                print_diagnostic("warning", &format!("{name}: {why}; the line is skipped"));
             }
         }
         settings.esp_associations = associations.into();
@@ -65,10 +65,10 @@ impl Input {
         Ok(settings)
     }
 
-    /// Reads the files as one capture, merged by time, and tells what could not be read.
+    /// Reads the files as one capture, merged by time, and prints what could not be read.
     pub fn analyze(&self, observer: &mut dyn Observer) -> Result<Exit, Error> {
         let totals = analyze(Capture::open(&self.files), &self.settings()?, observer);
-        Ok(tell_errors(&totals))
+        Ok(print_input_errors(&totals))
     }
 }
 
@@ -80,28 +80,35 @@ fn read_key_log(path: &Path, key_log: &mut KeyLog) -> Result<(), Error> {
     let text = read_text(path).map_err(Error::Usage)?;
     let (reading, name) = (key_log.add(&text), path.display());
     if let Some(line) = reading.malformed {
-        complain("warning", &format!("{name}: line {line} is not a label, a client random and a secret in hex; such lines are skipped"));
+        print_diagnostic(
+            "warning",
+            &format!("{name}: line {line} is not a label, a client random and a secret in hex; such lines are skipped"),
+        );
     }
     if reading.dropped > 0 {
-        complain(
+        print_diagnostic(
             "warning",
-            &format!("{name}: its last {} secrets are past the limit; pass only the key log of this capture", reading.dropped),
+            &format!("{name}: its last {} secrets are above the limit; give only the key log of this capture", reading.dropped),
         );
     } else if text.contains("PRIVATE KEY-----") {
         return Err(Error::Usage(format!("{name}: this is a private key; --keylog takes the session secrets that SSLKEYLOGFILE collects")));
     } else if reading.secrets == 0 {
-        return Err(Error::Usage(format!("{name}: no TLS secrets; its lines should begin as CLIENT_RANDOM or CLIENT_TRAFFIC_SECRET_0 do")));
+        return Err(Error::Usage(format!(
+            "{name}: no TLS secrets; its lines should begin with a label such as CLIENT_RANDOM or CLIENT_TRAFFIC_SECRET_0"
+        )));
     }
     Ok(())
 }
 
-pub fn tell_errors(totals: &Totals) -> Exit {
-    let wrong_keys = totals
-        .health
-        .iter()
-        .filter(|(trouble, _)| matches!(trouble, Trouble::WrongKey | Trouble::TlsWrongKey | Trouble::EspWrongKey | Trouble::OutOfOrder));
-    wrong_keys.for_each(|(trouble, occurrences)| complain("warning", &trouble.note(occurrences)));
-    totals.errors.iter().for_each(|error| complain(if error.is_fatal() { "error" } else { "warning" }, error));
+pub fn print_input_errors(totals: &Totals) -> Exit {
+    for (trouble, occurrences) in totals.health.iter() {
+        if matches!(trouble, Trouble::WrongKey | Trouble::TlsWrongKey | Trouble::EspWrongKey | Trouble::OutOfOrder) {
+            print_diagnostic("warning", &trouble.note(occurrences));
+        }
+    }
+    for error in &totals.errors {
+        print_diagnostic(if error.is_fatal() { "error" } else { "warning" }, error);
+    }
     if totals.errors.iter().any(|error| error.is_fatal()) { Exit::Trouble } else { Exit::Done }
 }
 

@@ -22,7 +22,7 @@ pub struct ManArgs {
 }
 
 pub fn completions(args: &CompletionsArgs, mut program: clap::Command, out: &mut dyn Write) -> Outcome {
-    // The generator panics on an output that is closed.
+    // The generator panics if the output is closed, so it writes to memory first.
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut program, env!("CARGO_PKG_NAME"), &mut script);
     out.write_all(&script)?;

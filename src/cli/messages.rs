@@ -3,8 +3,8 @@
 use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 
-use super::input::{Input, Masking, tell_errors};
-use super::picking::Picking;
+use super::filter::FilterArgs;
+use super::input::{Input, Masking, print_input_errors};
 use super::{Format, Outcome};
 use crate::analysis::{Catalogue, MessageFacts, Observer, analyze};
 use crate::capture::Replay;
@@ -27,7 +27,7 @@ pub struct Args {
     #[command(flatten)]
     masking: Masking,
     #[command(flatten)]
-    picking: Picking,
+    filtering: FilterArgs,
 }
 
 struct Printer<'a> {
@@ -41,7 +41,7 @@ impl Observer for Printer<'_> {
     fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
         let (flow, secrets) = (step.map(|step| step.exchange.flow), self.args.masking.secrets());
         let facts = flow.and_then(|id| self.flows.0.get(&id));
-        if self.result.is_ok() && self.args.picking.filter.matches_in(&MessageFacts(message), facts) {
+        if self.result.is_ok() && self.args.filtering.filter.matches_in(&MessageFacts(message), facts) {
             self.result = match self.args.format {
                 Format::Text => messages::text(self.out, message, flow, secrets),
                 Format::Json => json_line(self.out, &messages::Record::new(message, flow, secrets)),
@@ -72,14 +72,14 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
 
 fn print(args: &Args, out: &mut dyn Write) -> Outcome {
     let mut printer = Printer { args, flows: Catalogue::default(), out, result: Ok(()) };
-    let exit = if args.picking.filter.is_empty() {
+    let exit = if args.filtering.filter.is_empty() {
         args.input.analyze(&mut printer)?
     } else {
         // What became of a flow is known only after its messages, so the capture is read twice.
         let (replay, settings) = (Replay::of(&args.input.files), args.input.settings()?);
         let totals = analyze(replay.open(), &settings, &mut printer.flows);
         analyze(replay.open(), &settings, &mut printer);
-        tell_errors(&totals)
+        print_input_errors(&totals)
     };
     printer.result?;
     Ok(exit)

@@ -5,11 +5,11 @@ mod check;
 mod decode;
 mod export;
 mod extract;
+mod filter;
 mod flows;
 mod input;
 mod manual;
 mod messages;
-mod picking;
 mod plugin;
 mod report;
 mod rules;
@@ -109,8 +109,8 @@ impl From<io::Error> for Error {
 
 type Outcome = Result<Exit, Error>;
 
-/// Writes a line to standard error. It is never fatal that nobody reads it.
-fn complain(kind: &str, text: &dyn std::fmt::Display) {
+/// Writes a warning or an error to standard error. If standard error is closed, the program goes on.
+fn print_diagnostic(kind: &str, text: &dyn std::fmt::Display) {
     let _ = writeln!(io::stderr(), "mcxray: {kind}: {}", safe(&text.to_string()));
 }
 
@@ -141,11 +141,11 @@ pub fn main() -> ExitCode {
     let is_closed = |error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe;
     let exit = match (result, out.flush()) {
         (Err(Error::Usage(text)), _) => {
-            complain("error", &text);
+            print_diagnostic("error", &text);
             Exit::Trouble
         }
         (Err(Error::Output(error)), _) | (_, Err(error)) if !is_closed(&error) => {
-            complain("error", &format!("cannot write the output: {error}"));
+            print_diagnostic("error", &format!("cannot write the output: {error}"));
             Exit::Trouble
         }
         (result, _) => result.unwrap_or(Exit::Done),

@@ -21,7 +21,7 @@ pub struct Args {
     files: Vec<PathBuf>,
     #[command(flatten)]
     publishing: publish::Args,
-    /// Settings in TOML, of which only redact-key applies here [default: mcxray.toml, if there is one]
+    /// Settings in TOML; only redact-key is used here [default: mcxray.toml, if there is one]
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
 }

@@ -14,10 +14,10 @@ use crate::report::json_document;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  mcxray rules sds-client-request-type\n  mcxray rules 9.2.2\n  mcxray rules --coverage")]
 pub struct Args {
-    /// A rule's id, the start of several, or a clause
+    /// A rule's id, the start of ids (sds-client) or a clause (9.2.2)
     #[arg(conflicts_with = "coverage")]
     id: Option<String>,
-    /// Show the ledger: each clause of TS 24.282 and what is checked of it
+    /// List each clause of TS 24.282, and how much of it is checked
     #[arg(long)]
     coverage: bool,
     #[arg(long, value_enum, default_value_t)]

@@ -22,7 +22,7 @@ pub struct Args {
     input: Input,
     #[arg(long, value_enum, default_value_t)]
     format: Format,
-    /// As it stood after this frame, at this RFC 3339 time, or at this time of day (09:14:02)
+    /// Show the state after this frame (60), or at this time (09:14:02 or 2026-01-05T09:14:02Z)
     #[arg(long, value_name = "FRAME|TIME", value_parser = At::parse)]
     at: Option<At>,
 }
@@ -31,22 +31,27 @@ pub struct Args {
 enum At {
     Frame(FrameNumber),
     Time(Timestamp),
-    /// Since midnight.
+    /// A time of day, as the time since midnight.
     Clock(Duration),
 }
 
 impl At {
     fn parse(text: &str) -> Result<Self, &'static str> {
-        let instant = || Timestamp::parse(text).map(Self::Time);
-        let clock = || {
-            let time: jiff::civil::Time = text.parse().ok().filter(|_| text.bytes().all(|it| matches!(it, b'0'..=b'9' | b':' | b'.')))?;
-            Some(Self::Clock(Duration(time.duration_since(jiff::civil::Time::midnight()).as_nanos().try_into().ok()?)))
-        };
-        let parsed = text.parse().ok().map(Self::Frame).or_else(instant).or_else(clock);
-        parsed.ok_or("give a frame number, a time such as 2026-01-05T09:14:02Z, or a time of day such as 09:14:02")
+        if let Ok(frame) = text.parse() {
+            return Ok(Self::Frame(frame));
+        }
+        if let Some(time) = Timestamp::parse(text) {
+            return Ok(Self::Time(time));
+        }
+        let is_only_a_time = text.bytes().all(|octet| matches!(octet, b'0'..=b'9' | b':' | b'.'));
+        if is_only_a_time && let Ok(time) = text.parse::<jiff::civil::Time>() {
+            let since_midnight = time.duration_since(jiff::civil::Time::midnight());
+            return Ok(Self::Clock(Duration(since_midnight.as_nanos() as i64)));
+        }
+        Err("give a frame number, a time such as 2026-01-05T09:14:02Z, or a time of day such as 09:14:02")
     }
 
-    /// A time of day is its first occurrence in the capture, or else the one nearest to the capture.
+    /// A time of day means the first day on which the capture covers it. If there is none, the day nearest to the capture is used.
     fn until(self, (first, last): (Timestamp, Timestamp)) -> Until {
         match self {
             Self::Frame(frame) => Until::Frame(frame),
@@ -61,13 +66,13 @@ impl At {
 }
 
 #[derive(Default)]
-struct Reading {
+struct StateCollector {
     log: StateLog,
     /// The times of the earliest and the latest message.
     period: Option<(Timestamp, Timestamp)>,
 }
 
-impl Observer for Reading {
+impl Observer for StateCollector {
     fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
         let time = message.time();
         self.period = Some(self.period.map_or((time, time), |(first, last)| (first.min(time), last.max(time))));
@@ -80,9 +85,9 @@ impl Observer for Reading {
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
-    let mut reading = Reading::default();
-    let exit = args.input.analyze(&mut reading)?;
-    let report = reading.log.report(args.at.map(|at| at.until(reading.period.unwrap_or_default())));
+    let mut collector = StateCollector::default();
+    let exit = args.input.analyze(&mut collector)?;
+    let report = collector.log.report(args.at.map(|at| at.until(collector.period.unwrap_or_default())));
     match args.format {
         Format::Text => report.write(out)?,
         Format::Json => json_document(out, &report)?,

@@ -3,8 +3,8 @@
 use std::io::Write;
 
 use super::Outcome;
+use super::filter::FilterArgs;
 use super::input::Input;
-use super::picking::Picking;
 use crate::capture::Capture;
 use crate::report::json_document;
 use crate::report::stats::{By, Stats};
@@ -23,17 +23,17 @@ enum Format {
 pub struct Args {
     #[command(flatten)]
     input: Input,
-    /// What each row stands for
+    /// How to group the flows into rows
     #[arg(long, value_enum, default_value_t)]
     by: By,
     #[arg(long, value_enum, default_value_t)]
     format: Format,
     #[command(flatten)]
-    picking: Picking,
+    filtering: FilterArgs,
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
-    let (flows, exit) = args.picking.flows(Capture::open(&args.input.files), &args.input.settings()?);
+    let (flows, exit) = args.filtering.flows(Capture::open(&args.input.files), &args.input.settings()?);
     let stats = Stats::of(flows.0.values(), args.by);
     match args.format {
         Format::Text => stats.write_text(out)?,

@@ -2,14 +2,14 @@
 
 use std::io::Write;
 
-use super::input::{Input, tell_errors};
+use super::input::{Input, print_input_errors};
 use super::{Exit, Format, Outcome};
 use crate::analysis::analyze;
 use crate::capture::Capture;
 use crate::report::json_document;
-use crate::report::summary::{Survey, write_text};
+use crate::report::summary::{SummaryCollector, write_text};
 
-/// Say what a capture holds and lacks, and what to do about it
+/// Show what a capture contains, what is missing from it, and how to fix that
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  mcxray summary lab.pcap --keylog lab.keylog")]
 pub struct Args {
@@ -20,11 +20,11 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
-    let (settings, mut survey) = (args.input.settings()?, Survey::default());
-    let totals = analyze(Capture::open(&args.input.files), &settings, &mut survey);
-    let exit = tell_errors(&totals);
+    let (settings, mut collector) = (args.input.settings()?, SummaryCollector::default());
+    let totals = analyze(Capture::open(&args.input.files), &settings, &mut collector);
+    let exit = print_input_errors(&totals);
     if exit == Exit::Done || totals.packets > 0 {
-        let summary = survey.finish(&args.input.files, &totals, &settings);
+        let summary = collector.finish(&args.input.files, &totals, &settings);
         match args.format {
             Format::Text => write_text(out, &summary)?,
             Format::Json => json_document(out, &summary)?,

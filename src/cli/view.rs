@@ -3,15 +3,15 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
-use super::input::{Input, Masking, tell_errors};
-use super::picking::Picking;
+use super::filter::FilterArgs;
+use super::input::{Input, Masking, print_input_errors};
 use super::{Error, Exit, Outcome, flows};
 use crate::analysis::Settings;
 use crate::capture::Replay;
 use crate::content::Secrets;
 use crate::tui::{self, Source};
 
-/// The most that is kept on disk of a pipe, and again of its messages.
+/// The size limit of each of the two temporary files for a pipe: one for its packets and one for its messages.
 const MAX_LIVE_COPY: u64 = 1 << 30;
 const SAMPLE: &[u8] = include_bytes!("../../samples/alias-failure.pcap");
 
@@ -20,43 +20,47 @@ pub struct Args {
     #[command(flatten)]
     input: Input,
     #[command(flatten)]
-    picking: Picking,
+    filtering: FilterArgs,
     #[command(flatten)]
     masking: Masking,
 }
 
-/// Look around a generated capture in which a message to a functional alias fails
+/// Open a generated capture in which a message to a functional alias fails
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  mcxray demo\n  mcxray demo --filter outcome:failed")]
 pub struct DemoArgs {
     #[command(flatten)]
-    picking: Picking,
+    filtering: FilterArgs,
 }
 
 fn has_screen() -> bool {
     io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
 }
 
-fn show(source: Source, picking: &Picking, out: &mut dyn Write) -> Outcome {
+fn show(source: Source, filtering: &FilterArgs, out: &mut dyn Write) -> Outcome {
     let capture = source.replay.open();
     if !has_screen() || capture.is_unreadable() {
-        return flows::list(capture, &source.settings, picking, out);
+        return flows::list(capture, &source.settings, filtering, out);
     }
-    let totals = tui::run(source, capture, picking.filter.clone()).map_err(|error| Error::Usage(format!("terminal UI: {error}")))?;
-    Ok(totals.as_ref().map_or(Exit::Done, tell_errors))
+    let totals = tui::run(source, capture, filtering.filter.clone()).map_err(|error| Error::Usage(format!("terminal UI: {error}")))?;
+    Ok(totals.as_ref().map_or(Exit::Done, print_input_errors))
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let (files, settings) = (&args.input.files, args.input.settings()?);
     if !has_screen() {
-        return flows::print(files, &settings, &args.picking, flows::Format::Text, out);
+        return flows::print(files, &settings, &args.filtering, flows::Format::Text, out);
     }
     if io::stdin().is_terminal() && files.iter().any(|file| file == Path::new("-")) {
         return Err(Error::Usage("- needs a pipe, as in `tcpdump -U -w - | mcxray -`".into()));
     }
-    show(Source { replay: Replay::of(files).keeping_at_most(MAX_LIVE_COPY), settings, secrets: args.masking.secrets() }, &args.picking, out)
+    show(
+        Source { replay: Replay::of(files).keeping_at_most(MAX_LIVE_COPY), settings, secrets: args.masking.secrets() },
+        &args.filtering,
+        out,
+    )
 }
 
 pub fn demo(args: &DemoArgs, out: &mut dyn Write) -> Outcome {
-    show(Source { replay: Replay::embedded("demo", SAMPLE), settings: Settings::default(), secrets: Secrets::Masked }, &args.picking, out)
+    show(Source { replay: Replay::embedded("demo", SAMPLE), settings: Settings::default(), secrets: Secrets::Masked }, &args.filtering, out)
 }

@@ -1,4 +1,4 @@
-//! Writes a file whole or not at all.
+//! Writes a file atomically: a failure never leaves half a file.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter};
@@ -17,7 +17,7 @@ pub fn replaces(output: &Path, inputs: &[PathBuf]) -> bool {
     output.is_file() && inputs.iter().any(|input| resolved(if input == Path::new("-") { Path::new("/dev/stdin") } else { input }) == target)
 }
 
-/// Writes beside `path` and renames, so that a failure leaves what was there. A device or a pipe is written in place.
+/// Writes a temporary file and renames it to `path`, so a failure leaves the old file. A device or a pipe is written directly.
 pub fn write(path: &Path, content: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>) -> Result<(), Error> {
     let fill = |file: &File| {
         let mut out = BufWriter::new(file);
@@ -29,9 +29,11 @@ pub fn write(path: &Path, content: impl FnOnce(&mut BufWriter<&File>) -> io::Res
             return fill(&File::options().write(true).open(path)?);
         }
         let target = resolved(path);
-        // Created as any other file is: tempfile's own are private to their owner.
+        // `File::create_new` gives the usual permissions. Only the owner could read a file that tempfile creates itself.
         let staged = tempfile::Builder::new().make_in(target.parent().unwrap_or(&target), |path| File::create_new(path))?;
-        existing.map_or(Ok(()), |existing| staged.as_file().set_permissions(existing.permissions()))?;
+        if let Some(existing) = existing {
+            staged.as_file().set_permissions(existing.permissions())?;
+        }
         fill(staged.as_file())?;
         staged.persist(target).map(drop).map_err(|failure| failure.error)
     };

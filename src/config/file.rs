@@ -1,4 +1,4 @@
-//! The form of `mcxray.toml`, and the errors that point into it.
+//! Parses `mcxray.toml`. Each error has its position in the file.
 
 use std::net::IpAddr;
 use std::ops::Range;
@@ -13,7 +13,7 @@ use crate::check::Severity;
 use crate::procedures::common::configuration::{Configured, GroupPolicy, Servers, ServicePolicy, Timers, UserPolicy};
 use crate::track::Role;
 
-/// A table added here gets line numbers and suggestions for free if it denies unknown fields.
+/// Give each new table `deny_unknown_fields`. A misspelt key then gets an error with its line and a suggestion.
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 struct File {
@@ -62,18 +62,18 @@ struct WaiverEntry {
 }
 
 /// What is wrong, and where in the text.
-pub struct Mistake {
+pub struct ConfigError {
     pub span: Range<usize>,
     pub cause: String,
 }
 
-fn mistake<T>(at: &Spanned<T>, cause: impl Into<String>) -> Mistake {
-    Mistake { span: at.span(), cause: cause.into() }
+fn error_at<T>(at: &Spanned<T>, cause: impl Into<String>) -> ConfigError {
+    ConfigError { span: at.span(), cause: cause.into() }
 }
 
 fn nearest<'a>(wrong: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let likeness = |name: &str| strsim::jaro_winkler(&wrong.to_lowercase(), &name.to_lowercase());
-    known.filter(|name| likeness(name) > 0.75).max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+    let similarity = |name: &str| strsim::jaro_winkler(&wrong.to_lowercase(), &name.to_lowercase());
+    known.filter(|name| similarity(name) > 0.75).max_by(|a, b| similarity(a).total_cmp(&similarity(b)))
 }
 
 /// Rewords serde's ``unknown field `x`, expected one of `a`, `b` `` with a suggestion.
@@ -81,19 +81,23 @@ fn reword(message: &str) -> String {
     let message = message.replace("unknown field", "unknown key").replace("missing field", "missing key");
     let message = message.replace("unknown variant", "unknown value").replace("expected i64", "expected a whole number without quotes");
     let mut quoted = message.split('`').skip(1).step_by(2);
-    match quoted.next().filter(|_| message.starts_with("unknown ")).and_then(|wrong| nearest(wrong, quoted)) {
+    let suggestion = match quoted.next() {
+        Some(wrong) if message.starts_with("unknown ") => nearest(wrong, quoted),
+        _ => None,
+    };
+    match suggestion {
         Some(name) => format!("{}; did you mean `{name}`?", message.split(", expected").next().unwrap_or_default()),
         None => message.replace("expected a sequence", "expected a list, as [\"a\", \"b\"] or as [[double-bracket]] tables"),
     }
 }
 
-fn pattern(text: &Spanned<String>) -> Result<Pattern, Mistake> {
-    text.get_ref().parse().map_err(|cause: String| mistake(text, cause))
+fn pattern(text: &Spanned<String>) -> Result<Pattern, ConfigError> {
+    text.get_ref().parse().map_err(|cause: String| error_at(text, cause))
 }
 
-pub fn parse(text: &str) -> Result<Config, Mistake> {
+pub fn parse(text: &str) -> Result<Config, ConfigError> {
     let file: File =
-        toml::from_str(text).map_err(|error| Mistake { span: error.span().unwrap_or_default(), cause: reword(error.message()) })?;
+        toml::from_str(text).map_err(|error| ConfigError { span: error.span().unwrap_or_default(), cause: reword(error.message()) })?;
     let mut config = Config {
         select: file.select.iter().map(pattern).collect::<Result<_, _>>()?,
         ignore: file.ignore.iter().map(pattern).collect::<Result<_, _>>()?,
@@ -105,7 +109,7 @@ pub fn parse(text: &str) -> Result<Config, Mistake> {
     };
     if let Some(key) = file.redact_key {
         if key.get_ref().len() < 16 {
-            return Err(mistake(&key, "redact-key needs at least 16 characters, or it can be guessed"));
+            return Err(error_at(&key, "redact-key needs at least 16 characters, or it can be guessed"));
         }
         config.redact_key = Some(key.into_inner());
     }
@@ -114,8 +118,8 @@ pub fn parse(text: &str) -> Result<Config, Mistake> {
         let (host, selector) = (entry.get_ref(), host_selector(entry)?);
         if listed.contains(&selector) {
             return Err(match &host.address {
-                Some(address) => mistake(address, format!("{} is listed twice", address.get_ref())),
-                None => mistake(entry, "this host is listed twice"),
+                Some(address) => error_at(address, format!("{} is listed twice", address.get_ref())),
+                None => error_at(entry, "this host is listed twice"),
             });
         }
         let role = host.role.map(|role| match role {
@@ -125,7 +129,7 @@ pub fn parse(text: &str) -> Result<Config, Mistake> {
         });
         match (role, &selector) {
             (Some(role), Selector::Subnet(subnet)) => config.pinned_roles.push((*subnet, role)),
-            (Some(_), _) => return Err(mistake(entry, "a role needs an `address`")),
+            (Some(_), _) => return Err(error_at(entry, "a role needs an `address`")),
             (None, _) => {}
         }
         config.host_names.0.extend(host.name.clone().map(|name| (selector.clone(), name)));
@@ -134,45 +138,45 @@ pub fn parse(text: &str) -> Result<Config, Mistake> {
     for waiver in &file.waivers {
         let reason = waiver.reason.get_ref().trim();
         if reason.is_empty() {
-            return Err(mistake(&waiver.reason, "a waiver needs a reason"));
+            return Err(error_at(&waiver.reason, "a waiver needs a reason"));
         }
         let parties = match (&waiver.party, &waiver.user_agent) {
             (None, None) => Vec::new(),
             (Some(party), None) => selectors(party, &config)?,
             (None, Some(text)) => vec![user_agent(text)?],
-            (Some(party), Some(_)) => return Err(mistake(party, "a waiver takes `party` or `user-agent`, and not both")),
+            (Some(party), Some(_)) => return Err(error_at(party, "a waiver takes `party` or `user-agent`, and not both")),
         };
         config.waivers.push(Waiver { rule: pattern(&waiver.rule)?, parties, reason: reason.into() });
     }
     Ok(config)
 }
 
-/// An address is a subnet of one host.
+/// Parses a subnet. A single address counts as a subnet with one host.
 fn subnet(text: &str) -> Option<IpNet> {
     text.parse::<IpAddr>().map(IpNet::from).or_else(|_| text.parse()).ok()
 }
 
-fn user_agent(text: &Spanned<String>) -> Result<Selector, Mistake> {
+fn user_agent(text: &Spanned<String>) -> Result<Selector, ConfigError> {
     if text.get_ref().trim().is_empty() {
-        return Err(mistake(text, "`user-agent` needs some of the text of that header field"));
+        return Err(error_at(text, "`user-agent` needs some of the text of that header field"));
     }
     Ok(Selector::UserAgent(text.get_ref().clone()))
 }
 
-fn host_selector(entry: &Spanned<HostEntry>) -> Result<Selector, Mistake> {
+fn host_selector(entry: &Spanned<HostEntry>) -> Result<Selector, ConfigError> {
     let host = entry.get_ref();
     match (&host.address, &host.user, &host.user_agent) {
         (Some(address), None, None) => subnet(address.get_ref())
             .map(Selector::Subnet)
-            .ok_or_else(|| mistake(address, "invalid IP address or subnet, such as 192.0.2.0/24")),
+            .ok_or_else(|| error_at(address, "invalid IP address or subnet, such as 192.0.2.0/24")),
         (None, Some(user), None) => Ok(Selector::User(user.clone())),
         (None, None, Some(text)) => user_agent(text),
-        _ => Err(mistake(entry, "a host needs one of the keys `address`, `user` and `user-agent`")),
+        _ => Err(error_at(entry, "a host needs one of the keys `address`, `user` and `user-agent`")),
     }
 }
 
-/// What the `party` of a waiver picks.
-fn selectors(party: &Spanned<String>, config: &Config) -> Result<Vec<Selector>, Mistake> {
+/// The hosts or users that the `party` of a waiver names.
+fn selectors(party: &Spanned<String>, config: &Config) -> Result<Vec<Selector>, ConfigError> {
     let (wanted, hosts) = (party.get_ref(), &config.host_names.0);
     let mut found: Vec<Selector> = hosts.iter().filter(|(_, name)| name == wanted).map(|(selector, _)| selector.clone()).collect();
     found.extend(subnet(wanted).map(Selector::Subnet));
@@ -182,7 +186,7 @@ fn selectors(party: &Spanned<String>, config: &Config) -> Result<Vec<Selector>, 
     if found.is_empty() {
         let hint = nearest(wanted, hosts.iter().map(|(_, name)| name.as_str())).map(|name| format!("; did you mean `{name}`?"));
         let cause = format!("`{wanted}` is neither an IP address, a subnet, a SIP URI nor the name of a host{}", hint.unwrap_or_default());
-        return Err(mistake(party, cause));
+        return Err(error_at(party, cause));
     }
     Ok(found)
 }

@@ -1,4 +1,4 @@
-//! What the user tells us in files: `mcxray.toml`, and any other text that they wrote.
+//! Reads the user's files: `mcxray.toml`, and other text files such as key files.
 
 mod file;
 mod selection;
@@ -22,7 +22,7 @@ const DEFAULT_FILE: &str = "mcxray.toml";
 
 #[derive(Default)]
 pub struct Config {
-    /// Empty for every rule.
+    /// If it is empty, every rule is selected.
     pub select: Vec<Pattern>,
     pub ignore: Vec<Pattern>,
     pub fail_on: Option<Severity>,
@@ -39,21 +39,24 @@ pub struct Config {
 impl Config {
     /// Reads the named file, or else the default one if it is there. The error names the file, the line and the cause.
     pub fn load(named: Option<&Path>) -> Result<Self, String> {
-        let Some(path) = named.or(Some(Path::new(DEFAULT_FILE)).filter(|path| path.exists())) else { return Ok(Self::default()) };
+        let path = named.unwrap_or(Path::new(DEFAULT_FILE));
+        if named.is_none() && !path.exists() {
+            return Ok(Self::default());
+        }
         let text = read_text(path)?;
-        file::parse(&text).map_err(|mistake| {
-            let line = 1 + text.bytes().take(mistake.span.start).filter(|octet| *octet == b'\n').count();
-            format!("{}, line {line}: {}", path.display(), mistake.cause)
+        file::parse(&text).map_err(|error| {
+            let line = 1 + text.bytes().take(error.span.start).filter(|octet| *octet == b'\n').count();
+            format!("{}, line {line}: {}", path.display(), error.cause)
         })
     }
 
     fn enables(&self, rule: &Rule) -> bool {
-        let picked = |patterns: &[Pattern]| patterns.iter().any(|pattern| pattern.picks(rule));
+        let is_in = |patterns: &[Pattern]| patterns.iter().any(|pattern| pattern.selects(rule));
         let is_in_force = self.release.is_none_or(|release| rule.row.since <= release.0);
-        is_in_force && (self.select.is_empty() || picked(&self.select)) && !picked(&self.ignore)
+        is_in_force && (self.select.is_empty() || is_in(&self.select)) && !is_in(&self.ignore)
     }
 
-    /// What the analysis needs of it.
+    /// The part of the configuration that the analysis needs.
     pub fn settings(&self) -> Settings {
         Settings {
             enabled: registry().rules.iter().map(|rule| self.enables(rule)).collect(),

@@ -8,17 +8,17 @@ use crate::analysis::{Identity, Selector};
 use crate::check::Rule;
 use crate::procedures::registry;
 
-/// A rule's id, the start of several, or a clause, with the rules that it picks.
+/// A name for some rules: an id, the start of ids such as `sds-client`, or a clause such as `9.2.2`.
 #[derive(Clone, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Pattern {
     pub text: String,
-    /// Their indices, in order.
+    /// The indices of the rules that it selects, sorted.
     rules: Vec<usize>,
 }
 
 impl Pattern {
-    pub fn picks(&self, rule: &Rule) -> bool {
+    pub fn selects(&self, rule: &Rule) -> bool {
         self.rules.binary_search(&rule.index).is_ok()
     }
 }
@@ -64,7 +64,7 @@ impl FromStr for Release {
     }
 }
 
-/// The flows that fail a run, whatever the findings. The order is from the strictest choice.
+/// The outcomes of flows that fail a run, even if there is no finding. The strictest choice sorts first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum FailingOutcome {
@@ -77,13 +77,13 @@ pub enum FailingOutcome {
 #[derive(Clone)]
 pub struct Waiver {
     pub rule: Pattern,
-    /// Empty for any party.
+    /// If it is empty, the waiver applies to every party.
     pub parties: Vec<Selector>,
     pub reason: String,
 }
 
 impl Waiver {
     pub fn covers(&self, rule: &Rule, party: Identity) -> bool {
-        self.rule.picks(rule) && (self.parties.is_empty() || self.parties.iter().any(|selector| selector.picks(party)))
+        self.rule.selects(rule) && (self.parties.is_empty() || self.parties.iter().any(|selector| selector.picks(party)))
     }
 }

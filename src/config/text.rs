@@ -1,4 +1,4 @@
-//! Reads a text file that a person wrote, however their editor saved it.
+//! Reads a text file in any of the encodings and line ends that editors use.
 
 use std::fmt::Display;
 use std::fs::File;
@@ -28,7 +28,7 @@ fn text(name: &dyn Display, octets: io::Result<Vec<u8>>) -> Result<String, Strin
 
 fn read(mut file: impl Read) -> io::Result<Vec<u8>> {
     let mut octets = Vec::new();
-    // The start is enough to refuse a capture that was named by mistake.
+    // The user may have named a large capture by mistake. Its first octets are enough to see that.
     file.by_ref().take(4096).read_to_end(&mut octets)?;
     if octets.windows(3).any(|three| three == [0; 3]) {
         return Err(io::Error::other("this is not a text file in UTF-8 or UTF-16"));
@@ -58,7 +58,7 @@ fn decode(mut octets: Vec<u8>) -> Result<String, String> {
     if text.contains('\r') {
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
     }
-    // Joining files leaves their marks at the start of lines.
+    // If several files were concatenated, their byte order marks are now at the start of lines.
     if text.contains('\u{feff}') {
         text = text.trim_start_matches('\u{feff}').replace("\n\u{feff}", "\n");
     }

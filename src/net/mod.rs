@@ -38,28 +38,10 @@ use smallvec::SmallVec;
 pub use tls::KeyLog;
 pub use transport_error::{Obstacle, TransportError};
 
+pub use crate::capture::Transport;
 use crate::capture::{Duration, Frame, FrameNumber, Health, Linktype, Timestamp, Trouble};
 
 pub type Frames = SmallVec<[FrameNumber; 2]>;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Transport {
-    Udp,
-    Tcp,
-    Tls,
-    Sctp,
-}
-
-impl Transport {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Udp => "udp",
-            Self::Tcp => "tcp",
-            Self::Tls => "tls",
-            Self::Sctp => "sctp",
-        }
-    }
-}
 
 /// When, where and between whom some octets were captured.
 #[derive(Clone, Debug)]

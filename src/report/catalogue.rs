@@ -24,7 +24,7 @@ pub struct RuleRecord<'a> {
     step: &'static str,
     /// The first release known to have the requirement.
     since: u8,
-    /// Whom it can accuse; empty for anyone.
+    /// The roles that can break it. Empty if any sender can.
     roles: Vec<&'static str>,
     applies: String,
     expects: String,
@@ -69,7 +69,7 @@ impl<'a> RuleRecord<'a> {
         let who = if self.roles.is_empty() { "whoever sends the message".into() } else { self.roles.join(" or ") };
         let mut lines = vec![("When", self.applies.clone()), ("Expects", self.expects.clone())];
         lines.extend(self.why.map(|why| ("Why", why.into())));
-        lines.extend([("Binds", who), ("Source", format!("{} (Release {} and later)", self.citation(), self.since))]);
+        lines.extend([("Role", who), ("Source", format!("{} (Release {} and later)", self.citation(), self.since))]);
         lines
     }
 

@@ -25,7 +25,7 @@ pub fn cut(text: &str, width: usize) -> String {
     }
 }
 
-/// As [`cut`], but keeps the end, which is what tells addresses apart.
+/// As [`cut`], but keeps the end, where similar addresses differ.
 pub fn cut_start(text: &str, width: usize) -> String {
     let text = safe(text);
     if text.width() <= width { text.into() } else { format!("…{}", &text[text.len() - fitting(text.chars().rev(), width.max(1) - 1)..]) }

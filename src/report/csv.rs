@@ -13,7 +13,7 @@ fn cell(text: &str) -> String {
     if text.contains([',', ';', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
 }
 
-/// The first row. Excel takes a file without the byte order mark for the local code page.
+/// The first row. Without the byte order mark, Excel would not read the file as UTF-8.
 pub fn heading(out: &mut dyn Write, columns: &[&str]) -> io::Result<()> {
     write!(out, "\u{feff}{}\r\n", columns.join(","))
 }

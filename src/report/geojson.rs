@@ -13,7 +13,7 @@ fn rounded(degrees: f64) -> f64 {
     (degrees * 1e6).round() / 1e6
 }
 
-/// A point for each position in a flow, once however many hops carried it.
+/// A point for each position in a flow, once, even if several hops carried it.
 pub fn features(judged: &Judged) -> Vec<Value> {
     let (mut features, mut seen, mut description) = (Vec::new(), foldhash::HashSet::default(), None);
     for step in judged.flow.steps.iter().filter(|step| step.sighting == Sighting::First) {
@@ -24,9 +24,9 @@ pub fn features(judged: &Judged) -> Vec<Value> {
             }
             let description = description.get_or_insert_with(|| judged.description());
             let named = message.signalling().and_then(|signalling| signalling.text(Ie::SenderId));
-            let at_client = || judged.state.directory.user(exchange).filter(|_| exchange.hop() == Hop::Client);
-            let user =
-                named.as_deref().or(message.caller()).or_else(at_client).or(description.from.as_deref().filter(|_| exchange.is_initial()));
+            let at_client = || if exchange.hop() == Hop::Client { judged.state.directory.user(exchange) } else { None };
+            let flow_sender = if exchange.is_initial() { description.from.as_deref() } else { None };
+            let user = named.as_deref().or(message.caller()).or_else(at_client).or(flow_sender);
             let coordinates = [rounded(position.longitude), rounded(position.latitude)].into_iter().chain(position.altitude);
             features.push(json!({
                 "type": "Feature",

@@ -24,7 +24,7 @@ pub enum By {
     Kind,
     /// Flows that involve no group are left out
     Group,
-    /// The flows that each user sent or was sent, and what that user received
+    /// The flows from and to each user; recipients and delays count only what that user received
     User,
     /// Flows that succeeded are left out
     Cause,
@@ -97,7 +97,7 @@ pub struct Stats {
     schema: u32,
     by: By,
     rows: Vec<Row>,
-    /// Every flow once, whether it is in several rows or in none.
+    /// Counts every flow once, even if it is in several rows or in none.
     total: Row,
 }
 

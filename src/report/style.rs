@@ -1,4 +1,4 @@
-//! Colours, and the escaping that keeps captured text from driving a terminal.
+//! Colours, and the escaping that stops captured text from sending commands to a terminal.
 
 use std::borrow::Cow;
 

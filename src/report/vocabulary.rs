@@ -1,4 +1,4 @@
-//! The words and protocol constants that redaction may let through.
+//! The words and protocol constants that redaction may keep.
 
 use std::sync::LazyLock;
 

@@ -7,8 +7,8 @@ use std::thread::JoinHandle;
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 
 use super::data::Index;
-use super::draw::{Panes, tab_at};
 use super::keys::{self, Action, Context};
+use super::panes::{Panes, tab_at};
 use super::views::recipients::Recipients;
 use super::views::text::Text;
 use super::views::{self, Effect, Scene, Selection, View};
@@ -25,7 +25,7 @@ pub struct Prompt {
     /// What is to be saved; `None` for the filter.
     pub saves: Option<Selection>,
     pub text: String,
-    pub complaint: Option<String>,
+    pub error: Option<String>,
 }
 
 pub struct App {
@@ -39,14 +39,14 @@ pub struct App {
     pub notice: Option<String>,
     saving: Option<JoinHandle<String>>,
     pub has_quit: bool,
-    pub is_garbled: bool,
+    pub needs_redraw: bool,
 }
 
 impl App {
     pub fn new(source: Arc<Source>, capture: Capture, filter: Filter) -> Self {
         let scene = Scene { index: Index::load(source, capture), filter, filter_revision: 0, width: 0, height: 0 };
         let tabs = views::tabs();
-        Self { scene, tab: 0, tabs, pages: Vec::new(), prompt: None, notice: None, saving: None, has_quit: false, is_garbled: false }
+        Self { scene, tab: 0, tabs, pages: Vec::new(), prompt: None, notice: None, saving: None, has_quit: false, needs_redraw: false }
     }
 
     pub fn view(&self) -> &dyn View {
@@ -61,17 +61,17 @@ impl App {
         self.view().is_busy() || self.scene.index.is_behind
     }
 
-    /// Catches up with the reading, the saving and the window. Returns whether the screen may have changed.
+    /// Takes in newly read data, a finished save and the window's size. Returns whether the screen may have changed.
     pub fn update(&mut self, width: usize, height: usize) -> bool {
         let (was_loading, was_busy) = (self.scene.index.totals.is_none(), self.view().is_busy());
-        let has_news = self.scene.index.receive();
+        let has_new_data = self.scene.index.receive();
         if was_loading && self.scene.index.totals.is_some() {
             self.loaded();
         }
         let saved = self.saving.take_if(|saving| saving.is_finished()).and_then(|saving| saving.join().ok());
-        let has_changed = has_news || was_busy || saved.is_some();
+        let has_changed = has_new_data || was_busy || saved.is_some();
         self.notice = saved.or(self.notice.take());
-        // One cell is the cursor's.
+        // The first column is reserved for the `>` that marks the selected line.
         (self.scene.width, self.scene.height) = (width.saturating_sub(1), height);
         let (view, scene) = self.parts();
         view.refresh(scene);
@@ -84,7 +84,7 @@ impl App {
     fn loaded(&mut self) {
         let index = &self.scene.index;
         let Some(totals) = &index.totals else { return };
-        let lacks = totals.health.iter().next().map(|_| "The capture lacks something; i tells what.".into());
+        let lacks = totals.health.iter().next().map(|_| "Something is missing from the capture. Press i for details.".into());
         self.notice = index.failure.clone().or(totals.errors.first().map(|error| error.to_string())).or(lacks);
         if totals.flows == 0 && !index.dialogs.is_empty() && self.tab == 0 {
             self.tab = DIALOGS_TAB;
@@ -120,15 +120,15 @@ impl App {
     fn edit(&mut self, key: KeyEvent, name: &str) -> bool {
         let Some(mut prompt) = self.prompt.take() else { return false };
         let mut is_open = true;
-        prompt.complaint = None;
+        prompt.error = None;
         match (name, key.code, &prompt.saves) {
             ("Esc", ..) => (prompt.text, is_open) = (String::new(), false),
             ("Enter", _, Some(selection)) => match save::start(selection, prompt.text.clone(), &self.scene.index) {
                 Ok(saving) => (self.saving, self.notice, is_open) = (Some(saving), Some(format!("Saving {}…", prompt.text)), false),
-                Err(why) => prompt.complaint = Some(why),
+                Err(why) => prompt.error = Some(why),
             },
             ("Enter", ..) => is_open = prompt.text.parse::<Filter>().is_err(),
-            ("Tab", _, Some(_)) => prompt.text = save::next_ending(&prompt.text),
+            ("Tab", _, Some(_)) => prompt.text = save::next_extension(&prompt.text),
             ("Backspace" | "^H", ..) => drop(prompt.text.pop()),
             ("^U", ..) => prompt.text.clear(),
             ("^W", ..) => prompt.text.truncate(prompt.text.trim_end().rfind(' ').map_or(0, |at| at + 1)),
@@ -141,7 +141,7 @@ impl App {
         if prompt.saves.is_none() {
             match prompt.text.parse() {
                 Ok(filter) => self.set_filter(filter),
-                Err(why) => prompt.complaint = Some(why),
+                Err(why) => prompt.error = Some(why),
             }
         }
         self.prompt = is_open.then_some(prompt);
@@ -156,15 +156,17 @@ impl App {
     fn mouse(&mut self, mouse: MouseEvent) {
         let (panes, cursor) = (Panes::of(self.view(), &self.scene), self.view().cursor());
         let line = usize::from(mouse.row).checked_sub(1 + panes.heading.len()).filter(|line| *line < panes.list);
-        let clicked = line.map(|line| cursor.top + line).filter(|place| *place < self.view().count());
+        let clicked = line.map(|line| cursor.top + line).filter(|row| *row < self.view().count());
         match (mouse.kind, clicked) {
             (MouseEventKind::ScrollUp, _) => (0..WHEEL_LINES).for_each(|_| self.act(Action::Up)),
             (MouseEventKind::ScrollDown, _) => (0..WHEEL_LINES).for_each(|_| self.act(Action::Down)),
             (MouseEventKind::Down(MouseButton::Left), _) if mouse.row == 0 => {
-                tab_at(mouse.column.into()).into_iter().for_each(|tab| self.act(Action::Show(tab)));
+                if let Some(tab) = tab_at(mouse.column.into()) {
+                    self.act(Action::Show(tab));
+                }
             }
-            (MouseEventKind::Down(MouseButton::Left), Some(place)) if place == cursor.at && self.prompt.is_none() => self.act(Action::Open),
-            (MouseEventKind::Down(MouseButton::Left), Some(place)) => self.parts().0.cursor_mut().at = place,
+            (MouseEventKind::Down(MouseButton::Left), Some(row)) if row == cursor.at && self.prompt.is_none() => self.act(Action::Open),
+            (MouseEventKind::Down(MouseButton::Left), Some(row)) => self.parts().0.cursor_mut().at = row,
             _ => {}
         }
     }
@@ -188,7 +190,7 @@ impl App {
         let (view, scene) = self.parts();
         let (count, page, context, mut cursor) = (view.count(), Panes::of(view, scene).list, view.context(), view.cursor());
         match action {
-            // A page of text has no selection to speak of, so it scrolls at once.
+            // A page of text shows no selection, so every key press scrolls it.
             Action::Up if context == Context::Text => cursor.at = (cursor.top + 1).min(cursor.at.saturating_sub(1)),
             Action::Down if context == Context::Text => cursor.at = (cursor.top + page).saturating_sub(2).max(cursor.at + 1),
             Action::Up => cursor.at = cursor.at.saturating_sub(1),
@@ -198,9 +200,9 @@ impl App {
             Action::First => cursor.at = 0,
             Action::Last => cursor.at = count,
             Action::NextProblem | Action::PreviousProblem => {
-                let place = |step| (cursor.at + if action == Action::NextProblem { step } else { count - step }) % count;
-                match (1..=count).map(place).find(|&place| view.is_problem(place, scene)) {
-                    Some(place) => cursor.at = place,
+                let row = |step| (cursor.at + if action == Action::NextProblem { step } else { count - step }) % count;
+                match (1..=count).map(row).find(|&row| view.is_problem(row, scene)) {
+                    Some(row) => cursor.at = row,
                     None => return self.notice = Some("No problem here.".into()),
                 }
             }
@@ -219,11 +221,10 @@ impl App {
             Action::Show(tab) => (self.tab, self.pages) = (tab, Vec::new()),
             Action::NextTab => self.navigate(Action::Show((self.tab + 1) % tabs)),
             Action::PreviousTab => self.navigate(Action::Show((self.tab + tabs - 1) % tabs)),
-            Action::Filter => self.prompt = Some(Prompt { saves: None, text: self.scene.filter.text().into(), complaint: None }),
+            Action::Filter => self.prompt = Some(Prompt { saves: None, text: self.scene.filter.text().into(), error: None }),
             Action::Save if self.saving.is_some() => self.notice = Some("Another file is still being saved.".into()),
             Action::Save => {
-                self.prompt =
-                    self.view().selection().map(|it| Prompt { text: save::suggested_name(&it), saves: Some(it), complaint: None });
+                self.prompt = self.view().selection().map(|it| Prompt { text: save::suggested_name(&it), saves: Some(it), error: None });
             }
             Action::Help if self.view().context() == Context::Text => drop(self.pages.pop()),
             Action::Help => self.pages.push(Box::new(Text::help(self.view().context()))),
@@ -232,7 +233,7 @@ impl App {
                 let flow = self.view().selection().and_then(|it| it.summaries(&self.scene.index).into_iter().next());
                 self.apply(flow.as_ref().map_or(Effect::None, Recipients::open), action);
             }
-            Action::Redraw => self.is_garbled = true,
+            Action::Redraw => self.needs_redraw = true,
             _ => {}
         }
     }

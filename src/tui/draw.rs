@@ -10,7 +10,8 @@ use unicode_width::UnicodeWidthStr;
 
 use super::app::App;
 use super::keys::{self, Context};
-use super::views::{Scene, TAB_NAMES, View};
+use super::panes::{Panes, tab_label};
+use super::views::TAB_NAMES;
 use crate::check::{Outcome, Severity};
 use crate::report::columns::{cut, cut_start};
 use crate::report::ladder::text::Pieces;
@@ -19,36 +20,6 @@ use crate::report::style::{self, FAINT, PLAIN, STRONG, count};
 const MIN_WIDTH: u16 = 50;
 const MIN_HEIGHT: u16 = 12;
 const PROGRESS_CELLS: usize = 20;
-
-/// How a view shares the lines between the top line and the two at the bottom.
-pub struct Panes {
-    pub heading: Vec<Pieces>,
-    pub list: usize,
-    detail: Vec<Pieces>,
-}
-
-impl Panes {
-    /// The detail takes what it needs, as far as the list keeps half of the lines or all that it has.
-    pub fn of(view: &dyn View, scene: &Scene) -> Self {
-        let (heading, mut detail) = (view.heading(scene), view.detail(scene));
-        let room = scene.height.saturating_sub(heading.len() + 3);
-        let height = detail.len().max(view.detail_height(scene)).min(room - view.count().min(room / 2));
-        if detail.len() > height && height > 0 {
-            detail[height - 1] = vec![(FAINT, "… a larger window shows more".into())];
-        }
-        detail.resize(height, Pieces::new());
-        Self { heading, list: room - height, detail }
-    }
-}
-
-fn tab_label(tab: usize) -> String {
-    format!(" {} {} ", tab + 1, TAB_NAMES[tab])
-}
-
-/// The tab whose label covers a column of the top line.
-pub fn tab_at(column: usize) -> Option<usize> {
-    (0..TAB_NAMES.len()).find(|&tab| (0..=tab).map(|it| tab_label(it).len()).sum::<usize>() > column)
-}
 
 fn width(pieces: &Pieces) -> usize {
     pieces.iter().map(|(_, text)| text.width()).sum()
@@ -83,7 +54,7 @@ fn divider(app: &App) -> Pieces {
             Some(_) => "Tab: pcapng, text or Mermaid",
             None => "text, 09:14, user: alias: group: outcome: cause: status: rule:",
         };
-        let (style, text) = prompt.complaint.as_ref().map_or((FAINT, hint), |why| (style::of_severity(Severity::Error), why));
+        let (style, text) = prompt.error.as_ref().map_or((FAINT, hint), |why| (style::of_severity(Severity::Error), why));
         left.push((style, format!(" {} ", cut(text, scene.width - 3))));
     } else if !scene.filter.is_empty() && keys::action(view.context(), "/").is_some() {
         left.push((STRONG, format!(" /{} ", cut(scene.filter.text(), scene.width / 2))));
@@ -115,7 +86,7 @@ fn bottom_line(app: &App) -> Pieces {
     pieces
 }
 
-/// The terminal's own colours serve, but for yellow and cyan, which light backgrounds swallow.
+/// Uses the terminal's own colours, except yellow and cyan, which are hard to read on a light background.
 fn convert(style: anstyle::Style, in_colour: bool) -> Style {
     let colour = match style.get_fg_color().filter(|_| in_colour) {
         Some(anstyle::Color::Ansi(AnsiColor::Red)) => Color::Red,
@@ -128,13 +99,13 @@ fn convert(style: anstyle::Style, in_colour: bool) -> Style {
     effects.into_iter().filter(|it| style.get_effects().contains(it.0)).fold(Style::new().fg(colour), |style, it| style.add_modifier(it.1))
 }
 
-/// The selected line is inverted, unless that would hide what is lit or drawn in it.
+/// The selected line is inverted, unless that would hide a highlight or a bar in it.
 fn selected(row: Pieces, cells: usize) -> Pieces {
     let keeps_styles = row.iter().any(|(style, text)| style.get_effects().contains(Effects::INVERT) || text == "◆" || text == "█");
     let row = spread([vec![(STRONG, ">".into())], row].concat(), Pieces::new(), " ", cells);
     row.into_iter()
         .enumerate()
-        .map(|(place, (style, text))| (if keeps_styles && place > 2 { style } else { PLAIN.invert() }, text))
+        .map(|(position, (style, text))| (if keeps_styles && position > 2 { style } else { PLAIN.invert() }, text))
         .collect()
 }
 
@@ -146,12 +117,14 @@ pub fn draw(frame: &mut Frame, app: &App) {
     }
     let (panes, cursor) = (Panes::of(view, scene), view.cursor());
     let indented = |pieces: Pieces| [vec![(PLAIN, " ".into())], pieces].concat();
-    let row = |place: usize| match place {
-        _ if place >= view.count() => Pieces::new(),
-        // The timeline lights its own selection.
-        _ if place == cursor.at && view.context() == Context::Timeline => [vec![(STRONG, ">".into())], view.row(place, scene)].concat(),
-        _ if place == cursor.at && view.context() != Context::Text => selected(view.row(place, scene), scene.width + 1),
-        _ => indented(view.row(place, scene)),
+    let row = |position: usize| match position {
+        _ if position >= view.count() => Pieces::new(),
+        // The timeline highlights its own selection.
+        _ if position == cursor.at && view.context() == Context::Timeline => {
+            [vec![(STRONG, ">".into())], view.row(position, scene)].concat()
+        }
+        _ if position == cursor.at && view.context() != Context::Text => selected(view.row(position, scene), scene.width + 1),
+        _ => indented(view.row(position, scene)),
     };
     let (mut lines, upper_lines) = (vec![top_line(app)], panes.heading.len() + panes.list);
     lines.extend(panes.heading.into_iter().map(indented).chain((cursor.top..cursor.top + panes.list).map(row)));

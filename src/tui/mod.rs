@@ -5,6 +5,7 @@ mod cursor;
 mod data;
 mod draw;
 mod keys;
+mod panes;
 mod save;
 mod terminal;
 mod views;
@@ -21,7 +22,7 @@ use crate::analysis::{Filter, Settings, Totals};
 use crate::capture::{Capture, Replay};
 use crate::content::Secrets;
 
-/// How long to wait for a key before looking for news and signals.
+/// How long to wait for a key before checking for new data and signals.
 const TICK: Duration = Duration::from_millis(25);
 
 /// What to show.
@@ -39,7 +40,7 @@ pub fn run(source: Source, capture: Capture, filter: Filter) -> io::Result<Optio
     while !app.has_quit && !session.is_stopped() {
         let size = session.terminal.size()?;
         is_stale |= app.update(size.width.into(), size.height.into());
-        if std::mem::take(&mut app.is_garbled) {
+        if std::mem::take(&mut app.needs_redraw) {
             session.terminal.resize(size.into())?;
         }
         if std::mem::take(&mut is_stale) {

@@ -1,4 +1,4 @@
-//! Saves flows or dialogs. The ending of the file's name decides the format.
+//! Saves flows or dialogs. The extension of the file's name decides the format.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -11,7 +11,7 @@ use crate::analysis::{Wanted, export};
 use crate::report::flows;
 use crate::report::ladder::{Folding, mermaid, text};
 
-pub const ENDINGS: [&str; 3] = ["pcapng", "txt", "mmd"];
+pub const EXTENSIONS: [&str; 3] = ["pcapng", "txt", "mmd"];
 const TEXT_WIDTH: usize = 120;
 
 pub fn suggested_name(selection: &Selection) -> String {
@@ -21,10 +21,10 @@ pub fn suggested_name(selection: &Selection) -> String {
     }
 }
 
-/// The name with the next of the endings.
-pub fn next_ending(name: &str) -> String {
-    let place = ENDINGS.iter().position(|ending| Path::new(name).extension() == Some(ending.as_ref()));
-    Path::new(name).with_extension(ENDINGS[place.map_or(0, |place| (place + 1) % ENDINGS.len())]).display().to_string()
+/// The name with the next of the [`EXTENSIONS`].
+pub fn next_extension(name: &str) -> String {
+    let index = EXTENSIONS.iter().position(|extension| Path::new(name).extension() == Some(extension.as_ref()));
+    Path::new(name).with_extension(EXTENSIONS[index.map_or(0, |index| (index + 1) % EXTENSIONS.len())]).display().to_string()
 }
 
 fn drawn(selection: &Selection, index: &Index, as_mermaid: bool) -> io::Result<Vec<u8>> {
@@ -42,16 +42,16 @@ fn drawn(selection: &Selection, index: &Index, as_mermaid: bool) -> io::Result<V
 /// Packets are found by reading the capture again, so the file is written on a thread. Its result is a line for the user.
 /// No file is ever replaced.
 pub fn start(selection: &Selection, name: String, index: &Index) -> Result<JoinHandle<String>, String> {
-    let text = match Path::new(&name).extension().and_then(|ending| ending.to_str()) {
+    let text = match Path::new(&name).extension().and_then(|extension| extension.to_str()) {
         Some("pcapng") if !index.source.replay.can_be_read_again() => {
             return Err("the input is too long to be kept; save .txt or .mmd".into());
         }
         Some("pcapng") => None,
-        Some(ending @ ("txt" | "mmd")) => Some(drawn(selection, index, ending == "mmd").map_err(|error| error.to_string())?),
+        Some(extension @ ("txt" | "mmd")) => Some(drawn(selection, index, extension == "mmd").map_err(|error| error.to_string())?),
         _ => return Err("end the name with .pcapng, .txt or .mmd".into()),
     };
     let mut file = File::create_new(&name).map(BufWriter::new).map_err(|error| match error.kind() {
-        io::ErrorKind::AlreadyExists => "it exists; choose another name".into(),
+        io::ErrorKind::AlreadyExists => "this file exists; choose another name".into(),
         _ => error.to_string(),
     })?;
     let flows = if let Selection::Flows(ids) = selection { &ids[..] } else { &[] };

@@ -1,4 +1,4 @@
-//! Takes over the terminal, and gives it back on every way out.
+//! Takes over the terminal, and restores it however the program ends.
 
 use std::io::{self, BufWriter, IsTerminal, Stdout};
 use std::sync::Arc;
@@ -30,7 +30,7 @@ fn restore() {
     }
 }
 
-/// A panic's message is then printed where it can be read.
+/// Restores the terminal before a panic's message is printed, so that the message stays visible.
 fn restore_on_panic() {
     IS_TAKEN.store(true, Ordering::SeqCst);
     let report = std::panic::take_hook();
@@ -41,7 +41,7 @@ fn restore_on_panic() {
     }));
 }
 
-/// Ends the program if its terminal goes away and no SIGHUP does so. Reading a key from such a terminal never returns.
+/// Ends the program if its terminal is closed without a SIGHUP. Otherwise it would wait for a key for ever.
 fn watch_for_hang_up() {
     thread::spawn(|| {
         while io::stdout().is_terminal() {

@@ -46,7 +46,7 @@ fn a_filter_picks_flows_and_messages_from_a_pipe() {
     assert_eq!(column("messages", "outcome:failed", "frame"), [9, 10, 11, 12]);
     assert_eq!(column("messages", "outcome:failed host:192.0.2.30", "frame"), [10, 11]);
     assert_eq!(column("messages", "frame:2", "frame"), [2]);
-    assert!(run("flows", "nobody").stderr.contains("the filter picks no flow"));
+    assert!(run("flows", "nobody").stderr.contains("no flow matches the filter"));
     assert_eq!(run("flows", "frame:x").status, 2);
 }
 

@@ -33,7 +33,7 @@ fn without_a_key_its_id_and_purpose_are_shown() {
 fn a_wrong_key_says_so_and_accuses_nobody() {
     let output = sandbox(true, format!("{GMK:08x} {}", "ff".repeat(16))).run(&["check", "a.pcap", "--keys", "keys.txt"]);
     assert_eq!(output.status, 0, "{}", output.stdout);
-    assert!(output.stderr.contains("does not fit"), "{}", output.stderr);
+    assert!(output.stderr.contains("does not decrypt"), "{}", output.stderr);
 }
 
 #[test]

@@ -256,7 +256,7 @@ fn live_input_is_shown_as_it_comes_and_can_be_saved() {
     wire.write_all(&packets[1..].iter().flat_map(pcap_record).collect::<Vec<_>>()).unwrap();
     window.press(&[], &format!("1/{} ─", packets.len()));
     window.press(&["s", "Enter"], "Saved flow-1.pcapng");
-    window.press(&["s", "Enter"], "it exists");
+    window.press(&["s", "Enter"], "this file exists");
     window.press(&["Tab", "Tab", "Enter"], "Saved flow-1.mmd");
     let diagram = window.0.run(&["flows", "flow-1.pcapng", "--format", "mermaid"]).stdout;
     assert!(diagram.contains("flow 1 incomplete"), "its sender asked for a notification that never comes: {diagram}");

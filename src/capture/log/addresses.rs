@@ -1,4 +1,4 @@
-//! Works out the addresses that a log does not give, from Via, Route and the Request-URI.
+//! Finds the addresses that a log does not give, from Via, Route and the Request-URI.
 
 use std::hash::BuildHasher;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
@@ -6,7 +6,8 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use foldhash::HashMap;
 use foldhash::quality::FixedState;
 
-use super::banner::{Banner, Direction, Transport};
+use super::banner::{Banner, Direction, parse_transport};
+use crate::capture::Transport;
 use crate::capture::sip_text::{self, ROUTE, VERSION, VIA};
 
 /// The most requests whose addresses are remembered for their responses.
@@ -28,7 +29,7 @@ fn top_via(message: &[u8]) -> Option<(&str, &str)> {
     VIA.in_message(message)?.split([';', ',']).next()?.trim().rsplit_once([' ', '\t'])
 }
 
-/// Who sent a request. A host that has only a name gets a made-up address in 0.0.0.0/8, which no real host has.
+/// The sender of a request. A host that has only a name gets an invented address in 0.0.0.0/8, which no real host has.
 fn via_address(message: &[u8]) -> Option<SocketAddr> {
     let (host, port) = host_and_port(top_via(message)?.1);
     let made_up = || Ipv4Addr::from(FixedState::default().hash_one(host.to_ascii_lowercase()) as u32 >> 8 | 1).into();
@@ -36,7 +37,7 @@ fn via_address(message: &[u8]) -> Option<SocketAddr> {
 }
 
 pub fn via_transport(message: &[u8]) -> Option<Transport> {
-    Transport::parse(top_via(message)?.0.rsplit('/').next()?.trim())
+    parse_transport(top_via(message)?.0.rsplit('/').next()?.trim())
 }
 
 /// Where a request goes, if its first Route or else its Request-URI has an IP address.
@@ -56,7 +57,7 @@ fn is_request(message: &[u8]) -> bool {
 
 #[derive(Default)]
 pub struct Addresses {
-    /// That of the program that wrote the log.
+    /// The address of the program that wrote the log.
     own: Option<SocketAddr>,
     /// The source and destination of recent requests, by their transaction.
     requests: HashMap<u64, (SocketAddr, SocketAddr)>,
@@ -75,12 +76,12 @@ impl Addresses {
         self.own = own.or(self.own);
     }
 
-    /// Whether a later message may tell where this one went.
+    /// Whether this message was received at an unknown address, which a later message may reveal.
     pub fn awaits_own_address(&self, banner: &Banner) -> bool {
         self.own.is_none() && banner.direction == Some(Direction::Received) && banner.dst.is_none()
     }
 
-    /// The source and destination of a message. An end that nothing names is 0.0.0.0.
+    /// The source and destination of a message. An unknown address is 0.0.0.0.
     pub fn of(&mut self, banner: &Banner, message: &[u8]) -> (SocketAddr, SocketAddr) {
         let transaction = FixedState::default().hash_one(sip_text::transaction(message));
         let own_if = |direction| if banner.direction == Some(direction) { self.own } else { None };

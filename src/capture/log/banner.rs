@@ -1,4 +1,4 @@
-//! What a log says of a message before its first line: its time, direction, addresses and transport.
+//! The banner is the text that a log writes before a message. It gives the message's time, direction, addresses and transport.
 //!
 //! | Program | Says |
 //! | --- | --- |
@@ -10,8 +10,9 @@
 use std::net::{IpAddr, SocketAddr};
 
 use super::time::Clock;
+use crate::capture::Transport;
 
-/// How many lines before a message its banner may take. That of sipdump is the longest.
+/// The most lines that a banner can have. The banner of sipdump is the longest.
 pub const MAX_LINES: usize = 12;
 /// How many of them are searched for a time.
 const TIME_LINES: usize = 3;
@@ -24,24 +25,15 @@ pub enum Direction {
     Received,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Transport {
-    Udp,
-    Tcp,
-    Tls,
-    Sctp,
-}
-
-impl Transport {
-    pub fn parse(name: &str) -> Option<Self> {
-        Some(match name.to_ascii_lowercase().as_str() {
-            "udp" => Self::Udp,
-            "tcp" | "ws" => Self::Tcp,
-            "tls" | "wss" => Self::Tls,
-            "sctp" => Self::Sctp,
-            _ => return None,
-        })
-    }
+/// The transport that a log or a Via header field names.
+pub fn parse_transport(name: &str) -> Option<Transport> {
+    Some(match name.to_ascii_lowercase().as_str() {
+        "udp" => Transport::Udp,
+        "tcp" | "ws" => Transport::Tcp,
+        "tls" | "wss" => Transport::Tls,
+        "sctp" => Transport::Sctp,
+        _ => return None,
+    })
 }
 
 #[derive(Default)]
@@ -56,7 +48,7 @@ pub struct Banner {
 fn address(word: &str) -> Option<SocketAddr> {
     let word = word.trim_end_matches(|letter: char| !letter.is_ascii_digit());
     let word = match word.split_once([':', '/']) {
-        Some((transport, rest)) if Transport::parse(transport).is_some() => rest,
+        Some((transport, rest)) if parse_transport(transport).is_some() => rest,
         _ => word,
     };
     let (host, port) = word.rsplit_once(':')?;
@@ -69,11 +61,15 @@ impl Banner {
         if let Some(banner) = Self::of_sipdump(lines, clock) {
             return banner;
         }
-        let written = || lines.iter().filter(|line| line.contains(|letter: char| letter.is_ascii_alphanumeric()));
-        let _has_time = written().take(TIME_LINES).any(|line| clock.read(line));
+        let text_lines = || lines.iter().filter(|line| line.contains(|letter: char| letter.is_ascii_alphanumeric()));
+        for line in text_lines().take(TIME_LINES) {
+            if clock.read(line) {
+                break;
+            }
+        }
         // A line further up may be about another message.
         let has_own_prefix = lines.first().is_some_and(|prefix| prefix.contains(|letter: char| letter.is_ascii_alphanumeric()));
-        let mut banners = written().take(if has_own_prefix { 2 } else { 1 }).map(|line| Self::of_line(line));
+        let mut banners = text_lines().take(if has_own_prefix { 2 } else { 1 }).map(|line| Self::of_line(line));
         banners.find(|banner| banner.direction.is_some() || banner.src.is_some()).unwrap_or_default()
     }
 
@@ -86,11 +82,11 @@ impl Banner {
             } else if is_among(&RECEIVED) {
                 banner.direction = Some(Direction::Received);
             }
-            banner.transport = banner.transport.or(Transport::parse(word));
+            banner.transport = banner.transport.or(parse_transport(word));
         }
         let words: Vec<&str> = line.split_whitespace().collect();
         for (index, word) in words.iter().enumerate() {
-            // The name of the transport may stand between.
+            // The transport may come before the address, as in `to UDP 192.0.2.9:5060`.
             let next_address = || words[index + 1..].iter().take(2).find_map(|word| address(word));
             match word.to_ascii_lowercase().as_str() {
                 "from" => banner.src = next_address().or(banner.src),

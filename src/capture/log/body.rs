@@ -1,7 +1,8 @@
-//! Rebuilds a body from the lines that a log has of it, and tells whether the result is what was sent.
+//! Rebuilds a body from the lines of a log, and decides whether the result is what was sent.
 //!
-//! Content-Length is the proof. The lines are joined with each kind of line end that the sender may have used, and a
-//! result counts only if it has that length. Even then a log may have replaced the octets of a binary part one for one.
+//! Logs change line ends. So the lines are joined with each kind of line end that the sender may have used, until the result
+//! matches Content-Length. For example, three lines of 10 octets with Content-Length 36 had CRLF, and with 33 they had LF.
+//! The right length is not enough for a binary part, because a log may have replaced each unprintable octet with `?` or `.`.
 
 use memchr::memmem;
 
@@ -11,11 +12,11 @@ use crate::capture::sip_text::{self, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_T
 
 const MAX_OCTETS: usize = 16 << 20;
 const MAX_LINES: usize = 1 << 18;
-/// How much longer a log can make a body: it writes U+FFFD, which takes three octets, for one.
+/// How much longer a log can make a body: it may replace one octet with U+FFFD, which has three.
 const MAX_GROWTH: usize = 3;
-/// A few `?` and no octet above 127 show that a log replaced those octets. The two UUIDs of a message have about 16.
+/// The two UUIDs of a message have about 16 octets above 127. A part with none, but with this many `?`, was changed by the log.
 const REPLACED_OCTETS: usize = 4;
-/// A binary part that is shorter than an ID, as that of a communication release, need not have a zero.
+/// A binary part that is too short to contain an ID, such as a communication release, may have no zero octet.
 const ID_LENGTH: usize = 16;
 
 /// How the end of a body is known.
@@ -30,7 +31,7 @@ enum End {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Place {
+enum LineKind {
     /// A delimiter, a field of a part, or the empty line after the fields. These lines end in CRLF.
     Structure,
     Text,
@@ -40,17 +41,17 @@ enum Place {
 pub struct Body {
     content_length: Option<usize>,
     end: End,
-    lines: Vec<(MessageLine, Place)>,
+    lines: Vec<(MessageLine, LineKind)>,
     /// The length of the lines, with one octet for each line end.
     shortest: usize,
     /// What the content of the present part is, and whether its fields are still being read.
-    content: Place,
+    content: LineKind,
     is_in_fields: bool,
     holds_message: bool,
     has_nested_multipart: bool,
     has_end: bool,
-    /// The log left out an empty line.
-    is_mended: bool,
+    /// The log dropped an empty line, and it was put back.
+    has_restored_empty_line: bool,
 }
 
 fn is_text_type(content_type: &str) -> bool {
@@ -90,18 +91,18 @@ impl Body {
             end,
             lines: Vec::new(),
             shortest: 0,
-            content: if is_text { Place::Text } else { Place::Binary },
+            content: if is_text { LineKind::Text } else { LineKind::Binary },
             is_in_fields: false,
             holds_message: name.starts_with("message/"),
             has_nested_multipart: false,
             has_end: false,
-            is_mended: false,
+            has_restored_empty_line: false,
         })
     }
 
     /// Whether a SIP message that starts on the next line is content of this body, as in a third-party REGISTER.
     pub fn expects_message(&self) -> bool {
-        self.holds_message && self.lines.last().is_none_or(|(_, place)| *place == Place::Structure)
+        self.holds_message && self.lines.last().is_none_or(|(_, kind)| *kind == LineKind::Structure)
     }
 
     pub fn is_delimiter(&self, line: &[u8]) -> bool {
@@ -118,10 +119,10 @@ impl Body {
         self.has_end || self.shortest >= longest.min(MAX_OCTETS) || self.lines.len() >= MAX_LINES || self.has_its_length()
     }
 
-    /// Whether a body that has no mark at its end is complete if all its lines ended in CRLF.
+    /// For a body without an end mark: whether it matches Content-Length now, if all its lines ended in CRLF.
     fn has_its_length(&self) -> bool {
         // A binary body may start with a bare LF.
-        if self.content == Place::Binary && self.lines.last().is_none_or(|(line, _)| line.returns == 0) {
+        if self.content == LineKind::Binary && self.lines.last().is_none_or(|(line, _)| line.returns == 0) {
             return false;
         }
         let with_returns = self.shortest + self.lines.len();
@@ -130,7 +131,7 @@ impl Body {
 
     /// Adds a line. Returns false if the body ended before it.
     pub fn add(&mut self, mut line: MessageLine) -> bool {
-        let mut place = self.content;
+        let mut kind = self.content;
         match &mut self.end {
             End::Sdp if !matches!(line.text[..], [b'a'..=b'z', b'=', ..]) => {
                 self.has_end = true;
@@ -149,50 +150,50 @@ impl Body {
             }
             End::Delimiter(last) if line.text.starts_with(last) => {
                 line.text.truncate(last.len());
-                (self.has_end, place) = (true, Place::Structure);
+                (self.has_end, kind) = (true, LineKind::Structure);
             }
-            End::Delimiter(_) => place = self.place_in_multipart(&line.text),
+            End::Delimiter(_) => kind = self.kind_in_multipart(&line.text),
             End::Sdp | End::Length => {}
         }
-        self.push(line, place);
+        self.push(line, kind);
         true
     }
 
-    fn push(&mut self, line: MessageLine, place: Place) {
+    fn push(&mut self, line: MessageLine, kind: LineKind) {
         self.shortest += line.text.len() + 1;
-        self.lines.push((line, place));
+        self.lines.push((line, kind));
     }
 
-    fn place_in_multipart(&mut self, line: &[u8]) -> Place {
-        // The delimiters of a nested multipart are not looked up: any line that starts as one is taken for one.
+    fn kind_in_multipart(&mut self, line: &[u8]) -> LineKind {
+        // The boundary of a nested multipart is not parsed. Any line that starts with `--` counts as its delimiter.
         if self.is_delimiter(line) || self.has_nested_multipart && line.starts_with(b"--") {
-            (self.is_in_fields, self.content, self.holds_message) = (!line.ends_with(b"--"), Place::Text, false);
-            return Place::Structure;
+            (self.is_in_fields, self.content, self.holds_message) = (!line.ends_with(b"--"), LineKind::Text, false);
+            return LineKind::Structure;
         }
         if let Some(content_type) = CONTENT_TYPE.on_line(line).map(String::from_utf8_lossy) {
             let content_type = content_type.to_ascii_lowercase();
             self.holds_message = content_type.starts_with("message/");
             self.has_nested_multipart |= content_type.starts_with("multipart/");
             if self.is_in_fields && !is_text_type(&content_type) && !self.has_base64_field() {
-                self.content = Place::Binary;
+                self.content = LineKind::Binary;
             }
         }
         if !self.is_in_fields {
             return self.content;
         }
         if TRANSFER_ENCODING.on_line(line).is_some_and(|coding| is_base64(&String::from_utf8_lossy(coding))) {
-            self.content = Place::Text;
+            self.content = LineKind::Text;
         }
         if sip_text::split_field(line).is_some() || line.starts_with(b" ") || line.starts_with(b"\t") {
-            return Place::Structure;
+            return LineKind::Structure;
         }
         self.is_in_fields = false;
         if line.is_empty() {
-            return Place::Structure;
+            return LineKind::Structure;
         }
-        // The journal, for one, drops empty lines.
-        self.is_mended = true;
-        self.push(MessageLine { text: Vec::new(), returns: 1 }, Place::Structure);
+        // The empty line after the fields is missing. Some logs, such as the systemd journal, drop empty lines.
+        self.has_restored_empty_line = true;
+        self.push(MessageLine { text: Vec::new(), returns: 1 }, LineKind::Structure);
         self.content
     }
 
@@ -217,7 +218,7 @@ impl Body {
 
     /// Whether the line end after this line is inside the content of a part, where the sender is free to use a bare LF.
     fn is_inside_content(&self, index: usize) -> bool {
-        self.lines[index..].iter().take(2).all(|(_, place)| *place != Place::Structure)
+        self.lines[index..].iter().take(2).all(|(_, kind)| *kind != LineKind::Structure)
     }
 
     /// The body with CRLF wherever MIME needs it, and at the first `count` other line ends.
@@ -233,19 +234,19 @@ impl Body {
     }
 
     fn has_binary(&self) -> bool {
-        self.content == Place::Binary || self.lines.iter().any(|(_, place)| *place == Place::Binary)
+        self.content == LineKind::Binary || self.lines.iter().any(|(_, kind)| *kind == LineKind::Binary)
     }
 
     /// The number of CRs before each LF that is inside a binary part.
     fn returns_in_binary(&self) -> impl Iterator<Item = usize> {
-        self.lines.windows(2).filter(|pair| pair.iter().all(|(_, place)| *place == Place::Binary)).map(|pair| pair[0].0.returns)
+        self.lines.windows(2).filter(|pair| pair.iter().all(|(_, kind)| *kind == LineKind::Binary)).map(|pair| pair[0].0.returns)
     }
 
     fn binary(&self) -> Vec<u8> {
-        self.lines.iter().filter(|(_, place)| *place == Place::Binary).flat_map(|(line, _)| &line.text).copied().collect()
+        self.lines.iter().filter(|(_, kind)| *kind == LineKind::Binary).flat_map(|(line, _)| &line.text).copied().collect()
     }
 
-    /// Whether the binary parts show that the log kept every kind of octet. Those of MCData that hold an ID have a zero.
+    /// Whether the log kept the binary parts unchanged. An MCData part with an ID has a zero octet, unless the log removed it.
     fn is_binary_intact(&self) -> bool {
         let binary = self.binary();
         let has_question_marks = binary.is_ascii() && memchr::memchr_iter(b'?', &binary).count() >= REPLACED_OCTETS;
@@ -255,10 +256,10 @@ impl Body {
         keeps_controls && !has_question_marks && !has_dots && memmem::find(&binary, "\u{fffd}".as_bytes()).is_none()
     }
 
-    /// The octets with the line end that makes them as long as Content-Length says, if there is one.
+    /// Appends the line end that makes the octets match Content-Length. `None` if no line end does.
     fn completed(&self, mut octets: Vec<u8>, length: usize) -> Option<Vec<u8>> {
         let line_end: &[u8] = match length.checked_sub(octets.len())? {
-            // Two CRs that a log added in a binary part would take the place of the last line end.
+            // If the log added two CRs inside a binary part, the length would match by accident, without the final CRLF.
             0 if !self.has_end || self.returns_in_binary().all(|returns| returns == 0) => b"",
             2 => b"\r\n",
             1 if !self.has_binary() => b"\n",
@@ -286,13 +287,13 @@ impl Body {
             let is_whole = self.has_end && !self.has_binary();
             return (best_guess, if is_whole { Fidelity::Restored } else { Fidelity::Altered });
         };
-        // Line ends that are put back can make up by chance for what else a log changed in a binary part. So none are tried
-        // where such a part has a line end of its own, or is valid UTF-8, as random octets are only after recoding.
+        // If the log changed the length of a binary part, restored line ends could match Content-Length by accident. So line ends are
+        // not restored if a binary part contains an LF, or is valid non-ASCII UTF-8, which shows that the log recoded it.
         let is_recoded = str::from_utf8(&self.binary()).is_ok_and(|text| !text.is_ascii());
         let may_restore = !is_recoded && self.returns_in_binary().next().is_none();
         let has_doubled_returns = self.lines.iter().any(|(line, _)| line.returns > 1);
         let candidates = [
-            (has_returns.then_some(as_logged), if self.is_mended { Fidelity::Restored } else { Fidelity::Exact }),
+            (has_returns.then_some(as_logged), if self.has_restored_empty_line { Fidelity::Restored } else { Fidelity::Exact }),
             (may_restore.then(|| self.with_inner_returns(usize::MAX)), Fidelity::Restored),
             (may_restore.then(|| self.with_inner_returns(0)), Fidelity::Restored),
             // Windows writes one more CR before each LF.

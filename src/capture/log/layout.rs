@@ -55,15 +55,15 @@ fn is_space(octet: &u8) -> bool {
     matches!(octet, b' ' | b'\t')
 }
 
-/// Steps over one number, one run of spaces or one other character that both texts start with.
-fn step<'a>(model: &'a [u8], line: &'a [u8]) -> Option<(&'a [u8], &'a [u8])> {
-    let (in_model, in_line) = match (model.first()?, line.first()) {
-        (b'0'..=b'9', Some(b'0'..=b'9')) => (run_length(model, u8::is_ascii_digit), run_length(line, u8::is_ascii_digit)),
-        (b' ' | b'\t', _) | (_, Some(b' ' | b'\t')) => (run_length(model, is_space), run_length(line, is_space)),
+/// Skips the first token of both texts, if it has the same form: a number, some spaces, or one equal character.
+fn skip_token<'a>(template: &'a [u8], line: &'a [u8]) -> Option<(&'a [u8], &'a [u8])> {
+    let (in_model, in_line) = match (template.first()?, line.first()) {
+        (b'0'..=b'9', Some(b'0'..=b'9')) => (run_length(template, u8::is_ascii_digit), run_length(line, u8::is_ascii_digit)),
+        (b' ' | b'\t', _) | (_, Some(b' ' | b'\t')) => (run_length(template, is_space), run_length(line, is_space)),
         (expected, found) if Some(expected) == found => (1, 1),
         _ => return None,
     };
-    Some((&model[in_model..], &line[in_line..]))
+    Some((&template[in_model..], &line[in_line..]))
 }
 
 /// What a log puts around each line of one message.
@@ -81,13 +81,13 @@ impl Layout {
     /// The layout of a message whose first line is `first` and starts at `start`, if `later` is one of its common fields.
     pub fn learn(first: &[u8], start: usize, later: &[u8]) -> Option<Self> {
         let (mut field_start, mut rests) = (None, Some((&first[..start], later)));
-        while let Some((model, rest)) = rests {
+        while let Some((template, rest)) = rests {
             let at = later.len() - rest.trim_ascii_start().len();
             let starts_word = at == 0 || !later[at - 1].is_ascii_alphanumeric();
             if starts_word && sip_text::is_common_field(&later[at..]) {
                 field_start = Some(at);
             }
-            rests = step(model, rest);
+            rests = skip_token(template, rest);
         }
         let before_field = &later[..field_start?];
         let prefix = before_field.trim_ascii_end();
@@ -98,9 +98,9 @@ impl Layout {
 
     /// The message's part of a line. `None` if the line has another prefix, and so belongs to something else.
     pub fn strip(&self, line: &[u8]) -> Option<MessageLine> {
-        let (mut model, mut rest) = (&self.prefix[..], line);
-        while !model.is_empty() {
-            (model, rest) = step(model, rest)?;
+        let (mut template, mut rest) = (&self.prefix[..], line);
+        while !template.is_empty() {
+            (template, rest) = skip_token(template, rest)?;
         }
         Some(self.without_line_end(&rest[run_length(rest, is_space).min(self.indent)..]))
     }

@@ -78,7 +78,7 @@ impl Lines {
         Self { source: BufReader::new(stream), line_end, ahead: VecDeque::new(), count: 0, has_ended: false, error: None }
     }
 
-    /// The line that is this many after the next.
+    /// Looks ahead without consuming. `later` is 0 for the next line.
     pub fn peek(&mut self, later: usize) -> Option<&Line> {
         while self.ahead.len() <= later && !self.has_ended {
             if let Err(error) = self.read_line() {

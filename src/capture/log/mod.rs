@@ -13,15 +13,14 @@ use std::io::ErrorKind;
 use std::ops::Range;
 
 use addresses::Addresses;
-use banner::Transport;
 use lines::Lines;
 pub use lines::is_text;
 use scanner::{LoggedMessage, Scanner};
 
-use super::Fault;
 use super::exported_pdu::{self, LogEntry};
 use super::reader::Record;
 use super::source::Stream;
+use super::{ReadError, Transport};
 
 /// How many messages are read ahead to learn the address of the program that wrote the log, and how many octets of them.
 const MAX_AHEAD: usize = 16;
@@ -37,14 +36,14 @@ pub struct LogReader {
 
 impl LogReader {
     /// Reads up to the first message, so that text without one is refused at once.
-    pub fn open(start: Vec<u8>, rest: Stream) -> Result<Self, Fault> {
+    pub fn open(start: Vec<u8>, rest: Stream) -> Result<Self, ReadError> {
         let scanner = Scanner::new(Lines::new(start, rest));
         let mut reader = Self { scanner, addresses: Addresses::default(), ahead: VecDeque::new(), frame: Vec::new(), messages: 0 };
         if reader.read_ahead() {
             return Ok(reader);
         }
-        let no_message = Fault::Foreign(Some("text with no SIP message; `mcxray decode` reads hex dumps and single bodies"));
-        Err(reader.scanner.lines.error.map_or(no_message, Fault::Io))
+        let no_message = ReadError::Foreign(Some("text with no SIP message; `mcxray decode` reads hex dumps and single bodies"));
+        Err(reader.scanner.lines.error.map_or(no_message, ReadError::Io))
     }
 
     fn read_ahead(&mut self) -> bool {
@@ -59,12 +58,12 @@ impl LogReader {
         self.ahead.front().is_none_or(|next| self.addresses.awaits_own_address(&next.banner) && has_room())
     }
 
-    pub fn advance(&mut self) -> Result<Option<Record>, Fault> {
+    pub fn advance(&mut self) -> Result<Option<Record>, ReadError> {
         while self.needs_more() && self.read_ahead() {}
         let Some(LoggedMessage { line, time, banner, octets, fidelity }) = self.ahead.pop_front() else {
             return match self.scanner.lines.error.take() {
-                Some(error) if error.kind() == ErrorKind::UnexpectedEof => Err(Fault::Cut { packets: self.messages }),
-                Some(error) => Err(Fault::Io(error)),
+                Some(error) if error.kind() == ErrorKind::UnexpectedEof => Err(ReadError::Cut { packets: self.messages }),
+                Some(error) => Err(ReadError::Io(error)),
                 None => Ok(None),
             };
         };

@@ -44,8 +44,8 @@ impl Scanner {
         Self { lines, above: VecDeque::new(), clock: Clock::default() }
     }
 
-    /// Passes the next line, and keeps it as part of the banner of a message that may follow.
-    fn pass_line(&mut self) -> Option<()> {
+    /// Skips the next line. It is remembered, because it may be part of the next message's banner.
+    fn skip_line(&mut self) -> Option<()> {
         let text = self.lines.take()?.text;
         self.above.truncate(banner::MAX_LINES - 1);
         self.above.push_front(String::from_utf8_lossy(&text[..text.len().min(MAX_BANNER_LINE)]).into());
@@ -69,7 +69,7 @@ impl Scanner {
         None
     }
 
-    /// The next line of the present message, which stays unread. `None` if another message starts first.
+    /// Looks at the next line of the current message, without consuming it. `None` if another message starts first.
     fn peek(&mut self, layout: &Layout, may_start_message: bool) -> Option<MessageLine> {
         for _ in 0..=MAX_OTHER_LINES {
             if !may_start_message && self.start().is_some() {
@@ -77,7 +77,7 @@ impl Scanner {
             }
             match layout.strip(&self.lines.peek(0)?.text) {
                 Some(line) => return Some(line),
-                None => self.pass_line()?,
+                None => self.skip_line()?,
             }
         }
         None
@@ -122,10 +122,10 @@ impl Scanner {
             if is_separator(&line.text) && !body.is_delimiter(&line.text) || !body.add(line) {
                 break;
             }
-            self.pass_line();
+            self.skip_line();
         }
         let (octets, fidelity) = body.finish(keeps_returns);
-        // A body that the log cut has run on into the banner of the next message.
+        // If the log cut the body, its last lines may really be the banner of the next message, so they are kept.
         if fidelity != Fidelity::Altered {
             self.above.clear();
         }
@@ -136,7 +136,7 @@ impl Scanner {
         let (start, layout) = loop {
             match self.start() {
                 Some(found) => break found,
-                None => self.pass_line()?,
+                None => self.skip_line()?,
             }
         };
         let first = self.lines.take()?;

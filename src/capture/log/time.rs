@@ -1,4 +1,4 @@
-//! Reads the times of a log. A time with no zone counts as UTC, and a date with no year is in 1972, which has every day.
+//! Reads the times of a log. A time with no zone counts as UTC, and a date with no year is in 1972, a leap year.
 
 use jiff::civil::{Date, date};
 use jiff::tz::Offset;
@@ -8,7 +8,7 @@ use crate::capture::{Duration, Timestamp};
 const MONTHS: [&str; 12] = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 const DAY: i64 = 86_400;
 
-/// The date and time of the latest message. They stand in for what the next lacks.
+/// The date and time of the latest message. They are used for the next message if it has no date or no time.
 pub struct Clock {
     date: Date,
     pub now: Timestamp,
@@ -83,16 +83,16 @@ impl Clock {
         let Some((before, seconds, after)) = time_of_day(line) else { return false };
         let (fraction, after) = fraction(after);
         let stated_date = self.date_at_end(before);
-        let on = |date: Date| {
+        let time_on = |date: Date| {
             let midnight = Offset::UTC.to_timestamp(date.into()).map_or(0, |midnight| midnight.as_second());
             Timestamp::from_seconds(midnight + seconds - zone_offset(after).unwrap_or(0)) + fraction
         };
         self.date = match stated_date {
             Some(date) => date,
-            None if self.now - on(self.date) > Duration::seconds(DAY / 2) => self.date.tomorrow().unwrap_or(self.date),
+            None if self.now - time_on(self.date) > Duration::seconds(DAY / 2) => self.date.tomorrow().unwrap_or(self.date),
             None => self.date,
         };
-        self.now = on(self.date);
+        self.now = time_on(self.date);
         true
     }
 

@@ -1,4 +1,4 @@
-//! Checks captures side by side, one to a core, and shows the progress.
+//! Checks captures in parallel, one on each core, and shows the progress.
 
 use std::cmp::Reverse;
 use std::fs::File;
@@ -34,7 +34,7 @@ struct Job<'a> {
     report: OnceLock<CaptureReport>,
 }
 
-/// The length of a regular file, which is the only kind that can be read twice.
+/// The length of a regular file. `None` for a pipe or a device, which cannot be read a second time.
 fn length(path: &Path) -> Option<u64> {
     path.metadata().ok().filter(|file| file.is_file() && path != Path::new("-")).map(|file| file.len())
 }
@@ -68,7 +68,8 @@ impl Batch<'_> {
         let totals = analyze(capture, self.settings, &mut collector);
         let inputs = job.files.iter().map(|path| {
             let octets = length(path);
-            InputFile { file: path.display().to_string(), octets, sha256: octets.filter(|_| self.digests).and_then(|_| sha256(path).ok()) }
+            let sha256 = if self.digests && octets.is_some() { sha256(path).ok() } else { None };
+            InputFile { file: path.display().to_string(), octets, sha256 }
         });
         collector.finish(inputs.collect(), &totals)
     }
@@ -78,7 +79,7 @@ impl Batch<'_> {
         let job =
             |files| Job { files, octets: files.iter().map(|it| length(it)).sum(), consumed: OnceLock::new(), report: OnceLock::new() };
         let mut jobs: Vec<Job> = groups.iter().copied().map(job).collect();
-        // The largest first, so that none is left to run alone at the end.
+        // Start the largest first. Otherwise it may run alone at the end, while the other cores are idle.
         jobs.sort_by_key(|job| Reverse(job.octets));
         let threads = threads.min(jobs.len());
         let next = AtomicUsize::new(0);
@@ -94,8 +95,10 @@ impl Batch<'_> {
                 scope.spawn(move || show_progress(jobs, &done));
             }
             thread::scope(|workers| {
-                // If the system refuses a thread, those that it gave do the work.
-                (1..threads).for_each(|_| drop(thread::Builder::new().stack_size(8 << 20).spawn_scoped(workers, work)));
+                for _ in 1..threads {
+                    // If a thread cannot be started, the other threads do its work.
+                    let _ = thread::Builder::new().stack_size(8 << 20).spawn_scoped(workers, work);
+                }
                 work();
             });
         });

@@ -9,13 +9,13 @@ use crate::report::check::{CaptureReport, Problem};
 
 #[derive(Default)]
 pub struct Found {
-    /// Sorted, and each file once however many paths lead to it.
+    /// Sorted. A file is listed once, even if several paths lead to it.
     pub files: Vec<PathBuf>,
     /// The folders that could not be listed or hold no capture.
     pub failures: Vec<CaptureReport>,
 }
 
-/// Whether it is named as a capture is, rotated or compressed; `a.pcap.json` is not.
+/// True for names such as `a.pcap`, `a.pcap3` and `a.pcapng.gz`, but not for `a.pcap.json`.
 fn has_capture_name(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     let plain =
@@ -37,7 +37,7 @@ impl Found {
         self.failures.push(CaptureReport { file, problems, ..CaptureReport::default() });
     }
 
-    /// `visited` stops a link that leads back up.
+    /// `visited` prevents an endless loop when a symbolic link points to a parent folder.
     fn walk(&mut self, folder: &Path, visited: &mut HashSet<PathBuf>) -> io::Result<()> {
         if !visited.insert(folder.canonicalize()?) {
             return Ok(());

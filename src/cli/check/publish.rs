@@ -11,19 +11,19 @@ use crate::report::check::{Format, Report, Verdict};
 #[derive(clap::Args)]
 #[group(id = "publishing")]
 pub struct Args {
-    /// The format; with several outputs, one for each [default: by the output's extension, else text]
+    /// The format. With several outputs, give one for each [default: chosen by the output's extension, or text]
     #[arg(long, value_enum, value_delimiter = ',')]
     format: Vec<Format>,
-    /// Write to this file, whole or not at all; repeat for several formats; - is standard output
+    /// Write to this file; - is standard output. Repeat it for several formats. A failure leaves the old file unchanged
     #[arg(long, short, value_name = "FILE")]
     output: Vec<PathBuf>,
-    /// The least severity that fails the run [default: error]
+    /// The lowest severity that fails the run [default: error]
     #[arg(long, value_enum, value_name = "SEVERITY")]
     pub fail_on: Option<Severity>,
     /// Also fail the run on flows with this outcome
     #[arg(long, value_enum, value_name = "OUTCOME")]
     pub fail_on_outcome: Option<FailingOutcome>,
-    /// An earlier JSON report: fail only on findings that it lacks, and list those that are fixed
+    /// An earlier JSON report: fail only on new findings, and list the old ones that are fixed
     #[arg(long, value_name = "JSON")]
     baseline: Option<PathBuf>,
     /// Replace identities, addresses, file names, message text and positions with pseudonyms
@@ -61,36 +61,45 @@ fn save(path: &Path, format: Format, report: &Report) -> Result<(), Error> {
 }
 
 impl Args {
-    /// `captures` must not be overwritten.
+    /// Checks the outputs and opens the baseline. An output must not overwrite one of the `captures`.
     pub fn plan(&self, captures: &[PathBuf]) -> Result<Plan<'_>, Error> {
         let paths = self.output.iter().map(|path| Some(path.as_path()).filter(|path| *path != Path::new("-")));
         let outputs: Vec<_> = match (self.format.len(), self.output.len()) {
             (0 | 1, 0) => vec![(self.format.first().copied().unwrap_or_default(), None)],
             (0, _) => paths.map(|path| (path.map(by_extension).unwrap_or_default(), path)).collect(),
             (formats, files) if formats == files => self.format.iter().copied().zip(paths).collect(),
-            _ => return Err(Error::Usage("give one --format for each --output, or none to go by their extensions".into())),
+            _ => {
+                return Err(Error::Usage(
+                    "give one --format for each --output, or none to choose the formats by the file extensions".into(),
+                ));
+            }
         };
         let mut taken: Vec<PathBuf> = Vec::new();
         for path in outputs.iter().filter_map(|(_, path)| *path) {
             let target = whole_file::resolved(path);
-            let cause = match () {
-                () if taken.contains(&target) => "it is named twice",
-                () if whole_file::replaces(path, captures) => "it is one of the captures",
-                () if path.is_dir() => "this is a folder",
-                () if !path.exists() && !target.parent().is_some_and(Path::is_dir) => "its folder does not exist",
-                () => {
-                    taken.push(target);
-                    continue;
-                }
+            let cause = if taken.contains(&target) {
+                "it is named twice"
+            } else if whole_file::replaces(path, captures) {
+                "it is one of the captures"
+            } else if path.is_dir() {
+                "this is a folder"
+            } else if !path.exists() && !target.parent().is_some_and(Path::is_dir) {
+                "its folder does not exist"
+            } else {
+                taken.push(target);
+                continue;
             };
             return Err(Error::Usage(format!("cannot write {}: {cause}", path.display())));
         }
-        let baseline = self.baseline.as_ref().map(|path| Report::open(&[path]).map(|report| (report, path.display().to_string())));
-        Ok(Plan { args: self, outputs, baseline: baseline.transpose().map_err(Error::Usage)? })
+        let baseline = match &self.baseline {
+            Some(path) => Some((Report::open(&[path]).map_err(Error::Usage)?, path.display().to_string())),
+            None => None,
+        };
+        Ok(Plan { args: self, outputs, baseline })
     }
 }
 
-/// Only text has colours, which `styled` takes out where they are not wanted.
+/// Only the text format has colours. `styled` removes them if the output is not a terminal.
 fn print(format: Format, report: &Report, styled: &mut dyn Write) -> io::Result<()> {
     let mut plain = BufWriter::with_capacity(1 << 16, io::stdout());
     let out = if format == Format::Text { styled } else { &mut plain };
@@ -126,8 +135,10 @@ impl Plan<'_> {
             match path {
                 Some(path) => save(path, format, &report)?,
                 // A reader that stops early, as `head` does, must not turn a failed run into a passed one.
-                None => print(format, &report, out)
-                    .or_else(|error| if error.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(error) })?,
+                None => match print(format, &report, out) {
+                    Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {}
+                    result => result?,
+                },
             }
         }
         if self.outputs.iter().all(|(_, path)| path.is_some()) {

@@ -1,7 +1,7 @@
 //! `mcxray flows -`: prints each flow of a live pipe once it is over.
 //!
-//! A pipe is live while the program mostly waits for it and its packets' times keep pace with the clock. A file that is
-//! piped in is not live, so its flows are printed at its end, in the same order as those of the file itself.
+//! A pipe counts as live if the program mostly waits for it, and the times of its packets advance about as fast as real time.
+//! `cat lab.pcap | mcxray flows -` is not live. Its flows are printed at the end, in the same order as for the file itself.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -15,18 +15,18 @@ use crate::content::Message;
 use crate::track::{FlowId, Step};
 
 const TICK: Duration = Duration::from_millis(250);
-/// The most capture time that passes in one tick of a live pipe. A capturing program may hold packets back for a second.
+/// In one tick of a live pipe, the packets' times advance by at most this much. tcpdump may buffer packets for a second.
 const LIVE_PACE: capture::Duration = capture::Duration::seconds(2);
-/// A flow is over when it has been quiet this long, and waits for nothing.
+/// A flow that is not incomplete is over when it has had no message for this long.
 const QUIET: Duration = Duration::from_secs(2);
-/// A flow that waits is given longer than a SIP transaction takes to time out.
+/// An incomplete flow gets this much more time, which is longer than the timeout of a SIP transaction.
 const QUIET_WHILE_WAITING: Duration = Duration::from_secs(35);
 /// The most printed flows that are remembered. An older one is printed again if more of it comes.
 const MAX_PRINTED: usize = 1_000_000;
 
 #[derive(Default)]
 struct Flows {
-    /// The retired parts of the flows that have not been printed as they stand now.
+    /// The retired parts of the flows whose present state has not been printed.
     retired: Catalogue,
     /// When to look at each flow that has changed, and whether that is the last look.
     due: BTreeMap<FlowId, (Instant, bool)>,
@@ -47,7 +47,7 @@ impl Observer for Flows {
 
 impl Flows {
     /// Whether a flow is still to be printed: it has not been, or its outcome has changed since.
-    fn is_news(&self, flow: &FlowSummary) -> bool {
+    fn needs_printing(&self, flow: &FlowSummary) -> bool {
         self.printed.get(&flow.id) != Some(&flow.outcome)
     }
 
@@ -65,7 +65,7 @@ impl Flows {
                 continue;
             }
             self.retired.0.remove(&id);
-            if self.is_news(&flow.summary) {
+            if self.needs_printing(&flow.summary) {
                 self.printed.insert(id, flow.summary.outcome);
                 finished.push(flow);
             }
@@ -77,7 +77,7 @@ impl Flows {
     }
 }
 
-/// Gives `print` the flows that the filter picks, some at a time. Returns the totals, and how many flows it picked.
+/// Calls `print` with batches of the flows that match the filter. Returns the totals, and how many flows matched.
 pub fn follow(
     capture: Capture,
     settings: &Settings,
@@ -85,10 +85,10 @@ pub fn follow(
     mut print: impl FnMut(&[&FlowSummary]) -> io::Result<()>,
 ) -> io::Result<(Totals, usize)> {
     let (mut capture, mut analysis, mut flows) = (LiveCapture::start(capture), Analysis::new(settings), Flows::default());
-    let mut picked = 0;
-    let mut print_picked = |flows: Vec<FlowFacts>| {
+    let mut matched = 0;
+    let mut print_matching = |flows: Vec<FlowFacts>| {
         let summaries: Vec<_> = flows.iter().filter(|flow| filter.matches(*flow)).map(|flow| &flow.summary).collect();
-        picked += summaries.len();
+        matched += summaries.len();
         print(&summaries)
     };
     let (mut tick, mut waited, mut times) = (Instant::now(), Duration::ZERO, None::<(Timestamp, Timestamp)>);
@@ -109,13 +109,13 @@ pub fn follow(
         if tick.elapsed() >= TICK {
             let keeps_pace = times.take().is_none_or(|(first, last)| last - first <= LIVE_PACE);
             if keeps_pace && waited >= tick.elapsed() / 2 {
-                print_picked(flows.take_finished(&analysis))?;
+                print_matching(flows.take_finished(&analysis))?;
             }
             (tick, waited) = (Instant::now(), Duration::ZERO);
         }
     }
     let totals = Totals { errors: capture.into_errors(), ..analysis.finish(&mut flows) };
     let rest = std::mem::take(&mut flows.retired.0).into_values();
-    print_picked(rest.filter(|flow| flows.is_news(&flow.summary)).collect())?;
-    Ok((totals, picked))
+    print_matching(rest.filter(|flow| flows.needs_printing(&flow.summary)).collect())?;
+    Ok((totals, matched))
 }

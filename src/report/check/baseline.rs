@@ -1,8 +1,8 @@
-//! Compares a report with an earlier one. Faults match by rule, which implies the procedure, and by party.
+//! Compares a report with an earlier one. Two faults are the same if they have the same rule and the same party.
 
 use foldhash::{HashMap, HashSet};
 
-use super::model::{Baseline, CaptureReport, Charge, Gone, OTHERS, Report};
+use super::model::{AbsentFault, Baseline, CaptureReport, FaultLabel, OTHERS, Report};
 use crate::check::current_id;
 
 /// One way to recognise a party in another report. Two parties are the same if they share one.
@@ -23,26 +23,26 @@ fn names(party: &str, host_name: &Option<String>, user: Option<&String>, user_ag
     [Some(Name::Host(party.into())), host_name.clone().map(Name::Host), person_or_product].into_iter().flatten().collect()
 }
 
-impl Gone {
+impl AbsentFault {
     fn names(&self) -> Vec<Name> {
         names(&self.party, &self.host_name, self.user.as_ref(), &self.user_agent)
     }
 }
 
 /// Each fault of a capture, with the user of its first finding. Reports of every release have that user.
-fn faults(capture: &CaptureReport) -> Vec<Gone> {
+fn faults(capture: &CaptureReport) -> Vec<AbsentFault> {
     let faults = capture.grouped().into_iter().map(|(fault, findings)| {
-        let Charge { rule, procedure, party, host_name, user_agent, passed_on, .. } = fault.charge.clone();
+        let FaultLabel { rule, procedure, party, host_name, user_agent, passed_on, .. } = fault.label.clone();
         let user = findings.iter().find_map(|finding| finding.user.clone());
-        Gone { rule, procedure, party, host_name, user, user_agent, passed_on, fixed: false }
+        AbsentFault { rule, procedure, party, host_name, user, user_agent, passed_on, fixed: false }
     });
     faults.collect()
 }
 
-/// Pairs of rule and party.
-struct Charged(HashSet<(String, Name)>);
+/// The faults of a report, as pairs of a rule and a name of the party.
+struct FaultSet(HashSet<(String, Name)>);
 
-impl Charged {
+impl FaultSet {
     fn of(report: &Report) -> Self {
         let faults = report.captures.iter().flat_map(faults);
         Self(faults.flat_map(|fault| fault.names().into_iter().map(move |name| (current_id(&fault.rule).into(), name))).collect())
@@ -54,27 +54,27 @@ impl Charged {
 }
 
 impl Report {
-    /// Marks the findings that the baseline has too, and lists those of its own that are gone.
+    /// Marks the findings that are also in the baseline, and lists the baseline's faults that are gone.
     pub fn compare(&mut self, baseline: &Report, file: String) {
-        let old = Charged::of(baseline);
+        let old = FaultSet::of(baseline);
         for capture in &mut self.captures {
             let is_known = faults(capture).into_iter().map(|fault| old.has(&fault.rule, fault.names()));
-            let known: HashMap<Charge, bool> = capture.faults.iter().map(|fault| fault.charge.clone()).zip(is_known).collect();
+            let known: HashMap<FaultLabel, bool> = capture.faults.iter().map(|fault| fault.label.clone()).zip(is_known).collect();
             for finding in &mut capture.findings {
-                // A finding names its own party, even where its fault is counted under others.
-                let Charge { rule, party, host_name, user_agent, .. } = &finding.charge;
+                // A finding always has its real party, even if its fault is counted under the party `others`.
+                let FaultLabel { rule, party, host_name, user_agent, .. } = &finding.label;
                 let by_itself = || old.has(rule, names(party, host_name, finding.evidence.user.as_ref(), user_agent));
-                finding.charge.known = known.get(&finding.charge).copied().unwrap_or_else(by_itself);
+                finding.label.known = known.get(&finding.label).copied().unwrap_or_else(by_itself);
             }
-            capture.faults.iter_mut().for_each(|fault| fault.charge.known = known[&fault.charge]);
+            capture.faults.iter_mut().for_each(|fault| fault.label.known = known[&fault.label]);
         }
         let gone = baseline.captures.iter().flat_map(faults).filter(|fault| fault.party != OTHERS);
-        self.baseline = Some(self.settle(Baseline { file, gone: gone.collect() }));
+        self.baseline = Some(self.resolve_baseline(Baseline { file, gone: gone.collect() }));
     }
 
-    /// Keeps of a baseline's faults those that this report lacks, and decides which of them are fixed.
-    pub(super) fn settle(&self, mut baseline: Baseline) -> Baseline {
-        let present = Charged::of(self);
+    /// Removes the baseline's faults that this report also has, and decides which of the others are fixed.
+    pub(super) fn resolve_baseline(&self, mut baseline: Baseline) -> Baseline {
+        let present = FaultSet::of(self);
         baseline.gone.retain(|gone| !present.has(&gone.rule, gone.names()));
         // The procedures that each party passed, and where.
         let mut passes: HashMap<Name, Vec<(&str, &CaptureReport)>> = HashMap::default();
@@ -87,11 +87,15 @@ impl Report {
             }
         }
         for gone in &mut baseline.gone {
-            // A report that names no procedure still has it at the start of the rule's id.
-            let is_its = |id: &str| if gone.procedure.is_empty() { gone.rule.starts_with(id) } else { gone.procedure == id };
+            // Older reports have no `procedure`. A rule's id starts with the id of its procedure.
+            let is_its_procedure = |id: &str| if gone.procedure.is_empty() { gone.rule.starts_with(id) } else { gone.procedure == id };
             let has_passed = |capture: &CaptureReport| capture.rules.get(&gone.rule).is_some_and(|rule| rule.verdicts.passed > 0);
-            let fixed =
-                gone.names().iter().filter_map(|name| passes.get(name)).flatten().any(|(id, capture)| is_its(id) && has_passed(capture));
+            let fixed = gone
+                .names()
+                .iter()
+                .filter_map(|name| passes.get(name))
+                .flatten()
+                .any(|(id, capture)| is_its_procedure(id) && has_passed(capture));
             gone.fixed = fixed;
         }
         baseline.gone.sort();

@@ -7,13 +7,12 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::model::{
-    CaptureReport, Charge, Evidence, Fault, InputFile, OTHERS, PartyVerdicts, Problem, ReportedFinding, RuleVerdicts, Verdicts,
-};
+use super::diagrams::{self, Aliases};
+use super::model::{CaptureReport, Evidence, Fault, FaultLabel, InputFile, OTHERS, PartyVerdicts, Problem, ReportedFinding, RuleVerdicts};
 use super::outcomes::Outcomes;
 use super::parties::Parties;
-use super::pictures::{self, Aliases};
 use super::traffic::Ladder;
+use super::verdicts::Verdicts;
 use crate::analysis::{Identity, Judged, Observer, Settings, Totals};
 use crate::capture::FrameNumber;
 use crate::check::{Counts, Finding, Tally};
@@ -23,7 +22,7 @@ use crate::procedures::registry;
 use crate::report::summary::instead;
 use crate::track::{Party, Role, Step};
 
-/// Past this many faults, further parties are counted together.
+/// Above this many faults, the faults of further parties are counted under the party `others`.
 const MAX_FAULTS: usize = 20_000;
 const MAX_PARTIES: usize = 500;
 /// How many parties that break one rule get a ladder each.
@@ -45,7 +44,7 @@ pub struct Collector<'a> {
     settings: &'a Settings,
     waivers: &'a [Waiver],
     /// How many more repetitions of a fault may be listed.
-    room: usize,
+    findings_left: usize,
     /// The count and the first frame of each fault.
     faults: HashMap<FaultKey, (u64, FrameNumber)>,
     findings: Vec<(FaultKey, Finding)>,
@@ -60,12 +59,17 @@ pub struct Collector<'a> {
 
 impl Observer for Collector<'_> {
     fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
-        step.into_iter().for_each(|step| self.aliases.message(message, step));
+        if let Some(step) = step {
+            self.aliases.message(message, step);
+        }
     }
 
     fn flow(&mut self, judged: Judged) {
         self.parties.flow(&judged);
-        if let Some((example, 0)) = self.outcomes.flow(&judged).filter(|_| self.drawn_flows < MAX_FLOW_LADDERS) {
+        // Only the first example of each sort of failure gets a ladder.
+        if let Some((example, 0)) = self.outcomes.flow(&judged)
+            && self.drawn_flows < MAX_FLOW_LADDERS
+        {
             let frame = example.frames.iter().max().copied().unwrap_or_default();
             self.drawn_flows += 1;
             self.draw(&judged, frame);
@@ -79,7 +83,7 @@ impl<'a> Collector<'a> {
         Self {
             settings,
             waivers,
-            room: max_findings,
+            findings_left: max_findings,
             faults: HashMap::default(),
             findings: Vec::new(),
             outcomes: Outcomes::default(),
@@ -108,8 +112,8 @@ impl<'a> Collector<'a> {
             self.drawn_rules.push(rule);
             self.draw(judged, finding.frame);
         }
-        if is_first || self.room > 0 {
-            self.room = self.room.saturating_sub(1);
+        if is_first || self.findings_left > 0 {
+            self.findings_left = self.findings_left.saturating_sub(1);
             self.findings.push((key, finding.clone()));
         }
     }
@@ -118,7 +122,7 @@ impl<'a> Collector<'a> {
     fn draw(&mut self, judged: &Judged, frame: FrameNumber) {
         let flow = judged.flow;
         if !self.ladders.iter().any(|ladder| ladder.flow == flow.id.0 && ladder.arrows.iter().any(|arrow| arrow.frame == frame)) {
-            self.ladders.push(pictures::ladder(judged, frame, self.settings));
+            self.ladders.push(diagrams::ladder(judged, frame, self.settings));
         }
     }
 
@@ -130,9 +134,9 @@ impl<'a> Collector<'a> {
         self.parties.identity(address?).user_agent.map(Into::into)
     }
 
-    fn charge(&self, key: FaultKey) -> Charge {
+    fn label(&self, key: FaultKey) -> FaultLabel {
         let rule = &registry().rules[key.rule];
-        Charge {
+        FaultLabel {
             rule: rule.id.clone(),
             severity: rule.row.severity,
             procedure: registry().procedures[rule.procedure].id.clone(),
@@ -141,23 +145,24 @@ impl<'a> Collector<'a> {
             host_name: self.host_name(key.address),
             user_agent: self.user_agent(key.address),
             passed_on: key.passed_on,
-            waived: key.waiver.map(|place| self.waivers[place].reason.clone()),
+            waived: key.waiver.map(|index| self.waivers[index].reason.clone()),
             known: false,
         }
     }
 
-    /// The verdicts of each party. Those with faults, then servers, then named hosts are the last to be counted together.
+    /// The verdicts of each party. Only [`MAX_PARTIES`] are listed separately: first those with faults, then servers, then named hosts.
     fn parties(&self, tally: &Tally) -> Vec<PartyVerdicts> {
         let mut passed_on: HashMap<(Party, usize), u64> = HashMap::default();
         for (key, (count, _)) in self.faults.iter().filter(|(key, _)| key.passed_on) {
-            let cell = key.address.map(|address| (Party { address, role: key.role }, registry().rules[key.rule].procedure));
-            cell.into_iter().for_each(|cell| *passed_on.entry(cell).or_default() += count);
+            if let Some(address) = key.address {
+                let procedure = registry().rules[key.rule].procedure;
+                *passed_on.entry((Party { address, role: key.role }, procedure)).or_default() += count;
+            }
         }
-        let own = |party: Party, (place, counts): (usize, Counts)| {
-            (
-                place,
-                Verdicts { failed: counts.failed.saturating_sub(passed_on.get(&(party, place)).copied().unwrap_or(0)), ..counts.into() },
-            )
+        // The verdicts of a party in one procedure, without the faults that it may only have passed on.
+        let own = |party: Party, (procedure, counts): (usize, Counts)| {
+            let not_its_own = passed_on.get(&(party, procedure)).copied().unwrap_or(0);
+            (procedure, Verdicts { failed: counts.failed.saturating_sub(not_its_own), ..counts.into() })
         };
         let mut ranked: Vec<_> = tally.parties.iter().collect();
         ranked.sort_by_cached_key(|&(&party, record)| {
@@ -171,7 +176,7 @@ impl<'a> Collector<'a> {
         }
         let stored = parties.into_iter().map(|((role, address), row)| {
             let mut procedures = BTreeMap::<String, Verdicts>::new();
-            row.into_iter().for_each(|(place, cell)| *procedures.entry(registry().procedures[place].id.clone()).or_default() += cell);
+            row.into_iter().for_each(|(index, cell)| *procedures.entry(registry().procedures[index].id.clone()).or_default() += cell);
             let user = address.and_then(|address| self.parties.identity(address).user).map(Into::into);
             PartyVerdicts {
                 party: party(address),
@@ -208,14 +213,14 @@ impl<'a> Collector<'a> {
             flows: totals.flows,
             health: totals.health.notes(),
             instead: (!totals.has_mcdata && !is_unopened).then(|| instead(totals)),
-            // Even past the bound on faults, a finding names its own party.
+            // A finding has its real party, even if its fault is counted under `others`.
             findings: (findings.into_iter())
                 .map(|(key, it)| ReportedFinding {
-                    charge: self.charge(FaultKey { address: Some(it.party.address), ..key }),
+                    label: self.label(FaultKey { address: Some(it.party.address), ..key }),
                     evidence: it.into(),
                 })
                 .collect(),
-            faults: faults.into_iter().map(|(key, (count, _))| Fault { charge: self.charge(*key), count: *count }).collect(),
+            faults: faults.into_iter().map(|(key, (count, _))| Fault { label: self.label(*key), count: *count }).collect(),
             rules: rules(&totals.tally),
             parties: self.parties(&totals.tally),
             services,

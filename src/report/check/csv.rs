@@ -19,26 +19,31 @@ fn row(out: &mut dyn Write, cells: &[(&str, &str)]) -> io::Result<()> {
 
 pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
     csv::heading(out, &COLUMNS)?;
-    let about =
-        format!("{}, {}, {}. {} {}", report.tool, report.specification, report.scope(), report.caveat(), report.excuses().join(" "));
+    let about = format!(
+        "{}, {}, {}. {} {}",
+        report.tool,
+        report.specification,
+        report.scope(),
+        report.caveat(),
+        report.waiver_and_baseline_lines().join(" ")
+    );
     row(out, &[("record", "report"), ("seen", &report.headline()), ("remark", about.trim_end())])?;
     for capture in &report.captures {
-        let (seen, remark) = (capture.wholeness(), capture.cut_note().unwrap_or_default());
+        let (seen, remark) = (capture.health_line(), capture.cut_note().unwrap_or_default());
         row(out, &[("record", "capture"), ("file", &capture.file), ("seen", &seen), ("remark", &remark)])?;
         for (fault, listed) in capture.grouped() {
-            let charge = &fault.charge;
-            let remark =
-                joined(charge.passed_on.then(|| format!("{}; {PASSED_ON}", charge.who())).into_iter().chain(charge.excuse()), "; ");
-            // Sorting by party must not put what a server only passed on among its faults.
-            let party = host(&charge.party, charge.host_name.as_deref());
-            let (role, party) = if charge.passed_on { ("", "unknown") } else { (charge.role.as_str(), party.as_str()) };
+            let label = &fault.label;
+            let remark = joined(label.passed_on.then(|| format!("{}; {PASSED_ON}", label.who())).into_iter().chain(label.excuse()), "; ");
+            // A server may only have passed this fault on. The party is `unknown`, so that sorting by party does not blame the server.
+            let party = host(&label.party, label.host_name.as_deref());
+            let (role, party) = if label.passed_on { ("", "unknown") } else { (label.role.as_str(), party.as_str()) };
             let shared = [
                 ("file", capture.file.as_str()),
-                ("severity", charge.severity.name()),
-                ("rule", &charge.rule),
+                ("severity", label.severity.name()),
+                ("rule", &label.rule),
                 ("role", role),
                 ("party", party),
-                ("fails", if charge.fails(report) { "yes" } else { "no" }),
+                ("fails", if label.fails(report) { "yes" } else { "no" }),
                 ("remark", &remark),
             ];
             for finding in &listed {

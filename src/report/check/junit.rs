@@ -31,15 +31,15 @@ struct Case {
     detail: Vec<String>,
 }
 
-/// Text that XML 1.0 can hold. The writer escapes its markup.
+/// Replaces the characters that XML 1.0 does not allow. The writer escapes its markup.
 fn legal(text: &str) -> String {
     safe(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
 }
 
 fn details(fault: &Fault, listed: &[&Evidence]) -> Vec<String> {
-    let charge = &fault.charge;
-    let mut lines = vec![format!("{}: {}", charge.who(), count(fault.count, charge.severity.name()))];
-    lines.extend(charge.passed_on.then(|| PASSED_ON.into()).into_iter().chain(charge.excuse()).map(|note| format!("  {note}")));
+    let label = &fault.label;
+    let mut lines = vec![format!("{}: {}", label.who(), count(fault.count, label.severity.name()))];
+    lines.extend(label.passed_on.then(|| PASSED_ON.into()).into_iter().chain(label.excuse()).map(|note| format!("  {note}")));
     let line = |it: &&Evidence| {
         format!("  frame {}: {}; expected: {} ({})", joined(&it.frames, ", ") + &it.line_note(), it.seen, it.expected, it.citation())
     };
@@ -50,18 +50,18 @@ fn details(fault: &Fault, listed: &[&Evidence]) -> Vec<String> {
 }
 
 fn rule_case(report: &Report, id: &str, rule: Option<&RuleVerdicts>, mut faults: Vec<(&Fault, Vec<&Evidence>)>) -> Case {
-    faults.sort_by_key(|(fault, _)| !fault.charge.fails(report));
+    faults.sort_by_key(|(fault, _)| !fault.label.fails(report));
     let mark = match faults.first() {
-        Some((fault, listed)) if fault.charge.fails(report) => {
-            Some((Mark::Failure, format!("{}: {}", fault.charge.who(), listed.first().map_or(id, |finding| &finding.seen))))
+        Some((fault, listed)) if fault.label.fails(report) => {
+            Some((Mark::Failure, format!("{}: {}", fault.label.who(), listed.first().map_or(id, |finding| &finding.seen))))
         }
         // A rule that was broken is never shown as passed.
         Some((fault, _)) => {
-            Some((Mark::Skipped, fault.charge.excuse().unwrap_or_else(|| format!("a {}, below --fail-on", fault.charge.severity.name()))))
+            Some((Mark::Skipped, fault.label.excuse().unwrap_or_else(|| format!("a {}, below --fail-on", fault.label.severity.name()))))
         }
         None => rule
             .filter(|rule| rule.verdicts.passed == 0)
-            .map(|rule| (Mark::Skipped, format!("inconclusive: {}", rule.reason.as_deref().unwrap_or("the capture cannot tell")))),
+            .map(|rule| (Mark::Skipped, format!("inconclusive: {}", rule.reason.as_deref().unwrap_or("the capture does not show enough")))),
     };
     let mut detail: Vec<_> = rule.map(|rule| format!("{}: {}", rule.citation, rule.verdicts)).into_iter().collect();
     detail.extend(faults.iter().take(LISTED).flat_map(|(fault, listed)| details(fault, listed)));
@@ -69,7 +69,7 @@ fn rule_case(report: &Report, id: &str, rule: Option<&RuleVerdicts>, mut faults:
     Case { name: id.into(), mark, detail }
 }
 
-/// With `--fail-on-outcome`, a case that fails if flows of the capture do.
+/// With `--fail-on-outcome`, a case that fails if a flow of the capture has that outcome.
 fn outcomes_case(report: &Report, capture: &CaptureReport) -> Option<Case> {
     let threshold = report.fail_on_outcome?;
     if capture.flows == 0 {
@@ -85,9 +85,9 @@ fn outcomes_case(report: &Report, capture: &CaptureReport) -> Option<Case> {
 
 fn cases(report: &Report, capture: &CaptureReport) -> Vec<Case> {
     let mut rules: BTreeMap<&String, Vec<_>> = capture.rules.keys().map(|id| (id, Vec::new())).collect();
-    capture.grouped().into_iter().for_each(|group| rules.entry(&group.0.charge.rule).or_default().push(group));
+    capture.grouped().into_iter().for_each(|group| rules.entry(&group.0.label.rule).or_default().push(group));
     let mark = if capture.is_unreadable() { Some(Mark::Error) } else { rules.is_empty().then_some(Mark::Skipped) };
-    let why = if capture.flows > 0 && mark == Some(Mark::Skipped) { "no rule was exercised".into() } else { capture.wholeness() };
+    let why = if capture.flows > 0 && mark == Some(Mark::Skipped) { "no rule was exercised".into() } else { capture.health_line() };
     let whole = mark.map(|mark| Case { name: "capture".into(), mark: Some((mark, why)), detail: Vec::new() });
     let outcomes = outcomes_case(report, capture);
     whole
@@ -139,7 +139,7 @@ fn write_suite(xml: &mut Xml, report: &Report, capture: &CaptureReport, cases: &
         ("specification", report.specification.clone()),
         ("rules", report.scope()),
         ("coverage", report.caveat()),
-        ("capture", capture.wholeness()),
+        ("capture", capture.health_line()),
     ];
     element(xml, "properties", &[]).write_inner_content(|xml| {
         properties

@@ -2,19 +2,21 @@
 
 mod baseline;
 mod collect;
+mod conclusion;
 mod csv;
+mod diagrams;
 mod history;
 mod html;
 mod junit;
 mod model;
 mod outcomes;
 mod parties;
-mod pictures;
 mod redact;
 mod stored;
 mod summary;
 mod text;
 mod traffic;
+mod verdicts;
 
 use std::io::{self, Write};
 

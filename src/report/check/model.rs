@@ -2,7 +2,6 @@
 //! added, never removed or retyped, and a stored report may lack any that has a default.
 
 use std::collections::BTreeMap;
-use std::ops::AddAssign;
 
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +9,7 @@ use super::history::Interval;
 use super::joined;
 use super::summary::Summary;
 use super::traffic::{AliasLine, FlowExample, Ladder, Service};
+use super::verdicts::Verdicts;
 use crate::capture::{FrameNumber, HealthNote};
 use crate::check::Severity;
 use crate::config::{Config, FailingOutcome, Pattern};
@@ -19,8 +19,8 @@ use crate::report::style::count;
 pub const SCHEMA: u32 = 1;
 pub const TOOL: &str = concat!("mcxray ", env!("CARGO_PKG_VERSION"));
 /// Said wherever a finding with `passed_on` is shown.
-pub const PASSED_ON: &str = "this server may only have passed it on: the hop that it came from is not in the capture";
-/// Stands for the parties that are past a bound on how many are told apart.
+pub const PASSED_ON: &str = "this server may only have passed the fault on: the hop before is not in the capture";
+/// The name under which parties are counted together, when there are too many to list separately.
 pub const OTHERS: &str = "others";
 
 #[derive(Default, Serialize, Deserialize)]
@@ -34,7 +34,7 @@ pub struct Report {
     pub summary: Summary,
     pub fail_on: Option<Severity>,
     pub fail_on_outcome: Option<FailingOutcome>,
-    /// What narrowed the rules: one entry, or several if runs that differ were merged.
+    /// Which rules were selected. There are several entries if reports with different selections were merged.
     pub selections: Vec<Selection>,
     /// If it is redacted, how its pseudonyms were made.
     pub pseudonyms: Option<String>,
@@ -68,13 +68,13 @@ pub struct Procedure {
 #[serde(default)]
 pub struct Baseline {
     pub file: String,
-    /// Its faults that this report lacks.
-    pub gone: Vec<Gone>,
+    /// The faults of the baseline that are not in this report.
+    pub gone: Vec<AbsentFault>,
 }
 
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Gone {
+pub struct AbsentFault {
     pub rule: String,
     pub procedure: String,
     pub party: String,
@@ -97,9 +97,9 @@ pub struct CaptureReport {
     pub end: Option<String>,
     pub flows: u64,
     pub health: Vec<HealthNote>,
-    /// What it holds, if that is no MCData.
+    /// What the capture contains instead, if it has no MCData.
     pub instead: Option<String>,
-    /// The first of each fault, and others up to a bound.
+    /// The first finding of each fault, and further findings up to `--max-findings`.
     pub findings: Vec<ReportedFinding>,
     /// Counts every finding, listed or not.
     pub faults: Vec<Fault>,
@@ -113,7 +113,7 @@ pub struct CaptureReport {
     pub troubled_flows: Vec<FlowExample>,
     pub ladders: Vec<Ladder>,
     pub aliases: Vec<AliasLine>,
-    /// The frame at which `aliases` reached its bound, and after which it is silent.
+    /// The frame at which `aliases` reached its limit. Later changes are left out.
     pub aliases_until: Option<FrameNumber>,
 }
 
@@ -131,13 +131,13 @@ pub struct InputFile {
 pub struct Problem {
     pub file: String,
     pub cause: String,
-    /// Anything but a file that ends mid-packet.
+    /// True for every problem except a file that ends inside a packet.
     pub fatal: bool,
 }
 
-/// What a finding has in common with its repetitions.
+/// The rule and the party of a fault. All findings of that fault have the same label.
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Charge {
+pub struct FaultLabel {
     pub rule: String,
     pub severity: Severity,
     #[serde(default)]
@@ -162,14 +162,14 @@ pub struct Charge {
 #[derive(PartialEq, Serialize, Deserialize)]
 pub struct Fault {
     #[serde(flatten)]
-    pub charge: Charge,
+    pub label: FaultLabel,
     pub count: u64,
 }
 
 #[derive(PartialEq, Serialize, Deserialize)]
 pub struct ReportedFinding {
     #[serde(flatten)]
-    pub charge: Charge,
+    pub label: FaultLabel,
     #[serde(flatten)]
     pub evidence: Evidence,
 }
@@ -201,14 +201,6 @@ pub struct Evidence {
     pub mark: Option<(usize, usize)>,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Verdicts {
-    pub passed: u64,
-    pub failed: u64,
-    pub inconclusive: u64,
-}
-
 #[derive(Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct RuleVerdicts {
@@ -231,46 +223,25 @@ pub struct PartyVerdicts {
     pub procedures: BTreeMap<String, Verdicts>,
 }
 
-impl From<crate::check::Counts> for Verdicts {
-    fn from(crate::check::Counts { passed, failed, inconclusive }: crate::check::Counts) -> Self {
-        Self { passed, failed, inconclusive }
-    }
-}
-
-impl AddAssign for Verdicts {
-    fn add_assign(&mut self, more: Self) {
-        *self = Self {
-            passed: self.passed + more.passed,
-            failed: self.failed + more.failed,
-            inconclusive: self.inconclusive + more.inconclusive,
-        };
-    }
-}
-
-impl std::fmt::Display for Verdicts {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{} passed, {} failed, {} inconclusive", self.passed, self.failed, self.inconclusive)
-    }
-}
-
 /// As "Cab radio (192.0.2.7)", or the address alone.
 pub fn host(party: &str, name: Option<&str>) -> String {
     name.map_or_else(|| party.into(), |name| format!("{name} ({party})"))
 }
 
-impl Charge {
-    /// The party in words. One that may only have passed the fault on is a witness, not the accused.
+impl FaultLabel {
+    /// The party in words. If it may only have passed the fault on, the words say that the author is unknown.
     pub fn who(&self) -> String {
         let lead = if self.passed_on { "author unknown, seen leaving " } else { "" };
         format!("{lead}{} {}", self.role, host(&self.party, self.host_name.as_deref()))
     }
 
-    /// Why it fails nothing, whatever its severity.
+    /// Why this fault does not fail the run: a waiver or the baseline.
     pub fn excuse(&self) -> Option<String> {
-        self.waived
-            .as_ref()
-            .map(|reason| format!("waived: {reason}"))
-            .or_else(|| self.known.then(|| "known: the baseline has it too".into()))
+        match &self.waived {
+            Some(reason) => Some(format!("waived: {reason}")),
+            None if self.known => Some("known: the baseline has it too".into()),
+            None => None,
+        }
     }
 
     pub fn fails(&self, report: &Report) -> bool {
@@ -296,7 +267,7 @@ impl Evidence {
     }
 }
 
-impl Gone {
+impl AbsentFault {
     pub fn describe(&self) -> String {
         format!("{}, {}{}", self.rule, if self.passed_on { "seen leaving " } else { "" }, host(&self.party, self.host_name.as_deref()))
     }
@@ -307,26 +278,27 @@ impl CaptureReport {
         self.problems.iter().any(|problem| problem.fatal)
     }
 
-    /// How whole it is, a sentence for each thing that it lacks.
-    pub fn shortcomings(&self) -> Vec<String> {
+    /// One sentence for each thing that is missing from the capture or could not be read.
+    pub fn health_sentences(&self) -> Vec<String> {
         let problems = self.problems.iter().map(|problem| {
             let file = if problem.file == self.file { String::new() } else { format!("{}: ", problem.file) };
             format!("{}{file}{}", if problem.fatal { "could not be read: " } else { "" }, problem.cause)
         });
-        let instead = self.instead.iter().map(|seen| format!("no MCData traffic; it holds {seen}"));
+        let instead = self.instead.iter().map(|seen| format!("no MCData traffic; it contains {seen}"));
         problems.chain(instead).chain(self.health.iter().map(ToString::to_string)).collect()
     }
 
-    /// Its shortcomings on one line.
-    pub fn wholeness(&self) -> String {
-        Some(self.shortcomings().join(". ")).filter(|line| !line.is_empty()).unwrap_or_else(|| "no sign of loss".into())
+    /// The same sentences on one line.
+    pub fn health_line(&self) -> String {
+        let sentences = self.health_sentences();
+        if sentences.is_empty() { "no sign of loss".into() } else { sentences.join(". ") }
     }
 
     pub fn count(&self, severity: Severity) -> u64 {
-        self.faults.iter().filter(|fault| fault.charge.severity == severity).map(|fault| fault.count).sum()
+        self.faults.iter().filter(|fault| fault.label.severity == severity).map(|fault| fault.count).sum()
     }
 
-    /// The flows that each cause cost, by its code.
+    /// The number of flows for each code of a cause.
     pub fn causes(&self) -> BTreeMap<&str, u64> {
         let mut causes = BTreeMap::new();
         for (code, flows) in self.services.values().flat_map(|service| &service.causes) {
@@ -347,9 +319,9 @@ impl CaptureReport {
 
     /// Each fault, with those of its findings that are listed.
     pub fn grouped(&self) -> Vec<(&Fault, Vec<&Evidence>)> {
-        let mut listed: foldhash::HashMap<&Charge, Vec<&Evidence>> = foldhash::HashMap::default();
-        self.findings.iter().for_each(|finding| listed.entry(&finding.charge).or_default().push(&finding.evidence));
-        self.faults.iter().map(|fault| (fault, listed.remove(&fault.charge).unwrap_or_default())).collect()
+        let mut listed: foldhash::HashMap<&FaultLabel, Vec<&Evidence>> = foldhash::HashMap::default();
+        self.findings.iter().for_each(|finding| listed.entry(&finding.label).or_default().push(&finding.evidence));
+        self.faults.iter().map(|fault| (fault, listed.remove(&fault.label).unwrap_or_default())).collect()
     }
 
     /// Says so if only some of its findings are listed.
@@ -392,8 +364,8 @@ impl Report {
             rules_known: enabled.len(),
             distinct_checks: crate::check::Registry::distinct_checks(registry.rules.iter().filter(|rule| enabled[rule.index])),
         };
-        let procedures = registry.procedures.iter().enumerate().filter_map(|(place, procedure)| {
-            let chapter = registry.rules_of(place).iter().find(|rule| enabled[rule.index])?.chapter.title.into();
+        let procedures = registry.procedures.iter().enumerate().filter_map(|(index, procedure)| {
+            let chapter = registry.rules_of(index).iter().find(|rule| enabled[rule.index])?.chapter.title.into();
             Some((procedure.id.clone(), Procedure { title: procedure.title.clone(), citation: procedure.citation.to_string(), chapter }))
         });
         Self {
@@ -415,8 +387,6 @@ impl Report {
 
     /// The rules that ran, in words.
     pub fn scope(&self) -> String {
-        Some(joined(self.selections.iter().map(Selection::describe), " or "))
-            .filter(|it| !it.is_empty())
-            .unwrap_or_else(|| "its rules".into())
+        if self.selections.is_empty() { "its rules".into() } else { joined(self.selections.iter().map(Selection::describe), " or ") }
     }
 }

@@ -12,13 +12,13 @@ const HINT: &str = "not a report from `mcxray check --format json`";
 impl CaptureReport {
     /// Counts the findings of a report that has no counts of its own.
     fn count_faults(&mut self) {
-        let mut places = foldhash::HashMap::default();
+        let mut indices = foldhash::HashMap::default();
         for finding in &self.findings {
-            let place = *places.entry(&finding.charge).or_insert_with(|| {
-                self.faults.push(Fault { charge: finding.charge.clone(), count: 0 });
+            let index = *indices.entry(&finding.label).or_insert_with(|| {
+                self.faults.push(Fault { label: finding.label.clone(), count: 0 });
                 self.faults.len() - 1
             });
-            self.faults[place].count += 1;
+            self.faults[index].count += 1;
         }
     }
 }
@@ -59,10 +59,10 @@ impl Report {
         Self::merge(reports)
     }
 
-    /// The result does not depend on their order, and a capture that two of them hold alike counts once.
+    /// The result does not depend on the order of the reports. If two contain a capture with identical results, it counts once.
     fn merge(reports: Vec<Self>) -> Result<Self, String> {
         if !reports.windows(2).all(|pair| pair[0].shares_names_with(&pair[1])) {
-            return Err("these reports do not share their pseudonyms; merge them first and redact the result, or set redact-key".into());
+            return Err("these reports use different pseudonyms; merge them first and redact the result, or set redact-key".into());
         }
         let baselines = || reports.iter().filter_map(|report| report.baseline.as_ref());
         let mut merged = Self {
@@ -90,7 +90,7 @@ impl Report {
             a.file.cmp(&b.file).then_with(|| whole(a).cmp(&whole(b)))
         });
         merged.captures.dedup();
-        merged.baseline = baseline.map(|baseline| merged.settle(baseline));
+        merged.baseline = baseline.map(|baseline| merged.resolve_baseline(baseline));
         Ok(merged)
     }
 }

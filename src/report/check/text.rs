@@ -14,9 +14,9 @@ use crate::report::style::{self, FAINT, STRONG, count, safe};
 const LISTED: usize = 5;
 
 pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
-    for (place, it) in report.captures.iter().enumerate() {
+    for (index, it) in report.captures.iter().enumerate() {
         capture(out, it)?;
-        if !it.faults.is_empty() && place + 1 < report.captures.len() {
+        if !it.faults.is_empty() && index + 1 < report.captures.len() {
             writeln!(out)?;
         }
     }
@@ -37,12 +37,16 @@ pub fn write(out: &mut dyn Write, report: &Report) -> io::Result<()> {
         let counts = counts(summary.packets, summary.flows, [summary.errors, summary.warnings, summary.notes]);
         writeln!(out, "{}: {counts}.", count(report.captures.len() as u64, "capture"))?;
     }
-    report.excuses().iter().try_for_each(|line| writeln!(out, "{}", safe(line)))?;
+    report.waiver_and_baseline_lines().iter().try_for_each(|line| writeln!(out, "{}", safe(line)))?;
     let failed: u64 = summary.services.values().map(|service| service.failed).sum();
     let declined: u64 = summary.services.values().map(|service| service.declined).sum();
     if failed > 0 {
         let by_choice = if declined > 0 { format!(" ({declined} because a person declined)") } else { String::new() };
-        writeln!(out, "{} failed{by_choice}, which need not break a rule; `mcxray flows` gives the causes.", count(failed, "flow"))?;
+        writeln!(
+            out,
+            "{} failed{by_choice}. A flow can fail without breaking a rule; `mcxray flows` gives the causes.",
+            count(failed, "flow")
+        )?;
     }
     if summary.flows > 0 {
         writeln!(out, "Checks: {}. {}", summary.checks, report.caveat())?;
@@ -59,11 +63,11 @@ fn capture(out: &mut dyn Write, capture: &CaptureReport) -> io::Result<()> {
     let findings = [Severity::Error, Severity::Warning, Severity::Note].map(|severity| capture.count(severity));
     writeln!(out, "{STRONG}{}{STRONG:#}: {}", safe(&capture.file), counts(capture.packets, capture.flows, findings))?;
     let colour = style::of_severity(Severity::Warning);
-    capture.shortcomings().iter().try_for_each(|line| writeln!(out, "  {colour}!{colour:#} {}", safe(line)))?;
+    capture.health_sentences().iter().try_for_each(|line| writeln!(out, "  {colour}!{colour:#} {}", safe(line)))?;
     // For each rule: the entries shown, then the parties and findings left out.
     let mut rules = BTreeMap::<_, (usize, u64, u64)>::new();
     for (fault, listed) in capture.grouped() {
-        let (shown, parties, findings) = rules.entry((&fault.charge.rule, fault.charge.excuse().is_some())).or_default();
+        let (shown, parties, findings) = rules.entry((&fault.label.rule, fault.label.excuse().is_some())).or_default();
         if *shown < LISTED && !listed.is_empty() {
             *shown += 1;
             entry(out, fault, &listed)?;
@@ -83,13 +87,13 @@ fn capture(out: &mut dyn Write, capture: &CaptureReport) -> io::Result<()> {
     Ok(())
 }
 
-fn entry(out: &mut dyn Write, Fault { charge, count }: &Fault, listed: &[&Evidence]) -> io::Result<()> {
-    let (finding, excuse) = (listed[0], charge.excuse());
-    let colour = if excuse.is_some() { FAINT } else { style::of_severity(charge.severity) };
-    writeln!(out, "\n{colour}{}[{}]{colour:#}{STRONG}: {}{STRONG:#}", charge.severity.name(), safe(&charge.rule), safe(&finding.seen))?;
+fn entry(out: &mut dyn Write, Fault { label, count }: &Fault, listed: &[&Evidence]) -> io::Result<()> {
+    let (finding, excuse) = (listed[0], label.excuse());
+    let colour = if excuse.is_some() { FAINT } else { style::of_severity(label.severity) };
+    writeln!(out, "\n{colour}{}[{}]{colour:#}{STRONG}: {}{STRONG:#}", label.severity.name(), safe(&label.rule), safe(&finding.seen))?;
     let user = finding.user.as_ref().map(|user| format!(" ({user})")).unwrap_or_default();
     let (frame, clock) = (joined(&finding.frames, ", ") + &finding.line_note(), clock(&finding.time));
-    writeln!(out, "  {FAINT}-->{FAINT:#} {}", safe(&format!("frame {frame}, {clock}, {}{user}", charge.who())))?;
+    writeln!(out, "  {FAINT}-->{FAINT:#} {}", safe(&format!("frame {frame}, {clock}, {}{user}", label.who())))?;
     if let Some([before, marked, after]) = finding.marked().map(|parts| parts.map(safe)) {
         writeln!(out, "   {FAINT}|{FAINT:#}  {before}{marked}{after}")?;
         if !marked.is_empty() {
@@ -100,7 +104,7 @@ fn entry(out: &mut dyn Write, Fault { charge, count }: &Fault, listed: &[&Eviden
     if !finding.related_frames.is_empty() {
         notes.push(format!("see also frame {}", joined(&finding.related_frames, ", ")));
     }
-    notes.extend(charge.passed_on.then(|| PASSED_ON.into()));
+    notes.extend(label.passed_on.then(|| PASSED_ON.into()));
     if *count > 1 {
         let others: Vec<_> = listed[1..].iter().take(LISTED).flat_map(|it| &it.frames).collect();
         let more = if *count > others.len() as u64 + 1 { ", …" } else { "" };

@@ -36,7 +36,7 @@ impl Service {
         }
     }
 
-    /// The share that succeeded of those whose end was captured, rounded down so that a failure never reads as 100 %.
+    /// Succeeded / (succeeded + failed), in per cent. It is rounded down, so that it is never 100 % if a flow failed.
     pub fn percent(&self) -> Option<f64> {
         (self.succeeded.saturating_mul(1000)).checked_div(self.succeeded + self.failed).map(|share| share as f64 / 10.0)
     }
@@ -83,7 +83,7 @@ pub struct FlowExample {
     pub recipients: Vec<Recipient>,
 }
 
-/// The part of a flow around the frames that matter.
+/// The messages of a flow around the frames that show a problem.
 #[derive(Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Ladder {
@@ -108,14 +108,14 @@ pub struct Lane {
 pub struct Arrow {
     pub frame: FrameNumber,
     pub time: String,
-    /// Places in [`Ladder::lanes`].
+    /// Indices into [`Ladder::lanes`].
     pub from: usize,
     pub to: usize,
     pub caption: String,
     pub response: bool,
 }
 
-/// The history of one user's hold on one functional alias.
+/// The changes of one functional alias for one user.
 #[derive(Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct AliasLine {

@@ -1,4 +1,4 @@
-//! The output folder. No name from the wire leaves it, and nothing in it is overwritten.
+//! The output folder. A captured file name cannot lead outside it, and nothing in it is overwritten.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read};
@@ -16,7 +16,7 @@ fn split_extension(name: &str) -> (&str, &str) {
     name.split_at(name.rfind('.').filter(|at| *at > 0 && name.len() - at <= MAX_EXTENSION).unwrap_or(name.len()))
 }
 
-/// The last component of a name, with only what is plain on every system. A prefix must keep it from being `CON` or `..`.
+/// The last component of a name, with only characters that are safe on every system. The caller adds a prefix, so `CON` is safe too.
 pub fn plain_name(name: &str) -> String {
     let last = name.rsplit(['/', '\\']).find(|component| !component.is_empty()).unwrap_or_default();
     let plain: String =
@@ -54,7 +54,7 @@ impl Folder {
         fs::create_dir_all(path).map(|()| Self { path: path.into(), taken: HashMap::default() })
     }
 
-    /// Runs `make` on the first free one of `name.ext`, `name-2.ext` and so on, each with `suffix` after it.
+    /// Runs `make` on the first unused name of `name.ext`, `name-2.ext` and so on, each with `suffix` after it.
     fn claim<T>(&mut self, name: &str, suffix: &str, make: impl Fn(&Path) -> io::Result<T>) -> io::Result<(String, T)> {
         let (stem, extension) = split_extension(name);
         let mut number = self.taken.get(name).copied().unwrap_or(1);

@@ -1,16 +1,16 @@
 //! Writes the files and SDS payloads of a capture to a folder, with a manifest.
 
-mod finds;
 mod folder;
+mod items;
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Write};
 use std::sync::{Arc, OnceLock};
 
-use finds::{Content, Find};
 pub use folder::Folder;
 use foldhash::HashMap;
+use items::{Content, Item};
 use serde::Serialize;
 
 use super::geojson::{self, Collection};
@@ -39,7 +39,7 @@ pub struct Entry {
     pub size: u64,
     sha256: String,
     pub complete: bool,
-    /// Of a partial file: where in the whole it starts, and how many of its octets were not captured and are zeros.
+    /// For a partial file: where it starts in the complete file, and how many of its octets were not captured and are zeros.
     offset: u64,
     missing: u64,
     /// `None` if it is partial, or no offer gives a size or a hash.
@@ -51,8 +51,8 @@ struct Piece {
     offset: u64,
 }
 
-/// A file of which no message held all.
-struct Scattered {
+/// A file that came in several pieces, or only in part.
+struct FileInPieces {
     entry: Entry,
     offer: Option<Arc<Message>>,
     total: Option<u64>,
@@ -65,10 +65,10 @@ pub struct Extraction {
     /// The name of the GeoJSON file and its writer, from the first position on.
     positions: Option<(String, Collection<BufWriter<File>>)>,
     entries: Vec<Entry>,
-    /// The place in `entries` of each content of each flow.
+    /// The index in `entries` of each file that was written, by its flow and its SHA-256.
     written: HashMap<(FlowId, [u8; 32]), usize>,
     /// By flow and name; `None` once that file has been written whole.
-    scattered: BTreeMap<(FlowId, String), Option<Scattered>>,
+    in_pieces: BTreeMap<(FlowId, String), Option<FileInPieces>>,
 }
 
 fn matches_offer(offer: Option<&Message>, size: u64, digests: Digests) -> Option<bool> {
@@ -77,7 +77,7 @@ fn matches_offer(offer: Option<&Message>, size: u64, digests: Digests) -> Option
 
 impl Extraction {
     pub fn new(folder: Folder) -> Self {
-        Self { folder, positions: None, entries: Vec::new(), written: HashMap::default(), scattered: BTreeMap::new() }
+        Self { folder, positions: None, entries: Vec::new(), written: HashMap::default(), in_pieces: BTreeMap::new() }
     }
 
     pub fn flow(&mut self, judged: &Judged) -> io::Result<()> {
@@ -88,21 +88,21 @@ impl Extraction {
             }
             self.positions.iter_mut().try_for_each(|(_, collection)| collection.add(&feature))?;
         }
-        let (flow, mut told) = (judged.flow, None);
+        let (flow, mut parties) = (judged.flow, None);
         let offer = flow.exchanges().find(|exchange| exchange.kind == Kind::Fd);
         for step in flow.steps.iter().filter(|step| step.sighting == Sighting::First) {
-            for find in finds::in_step(step, offer) {
-                let (description, addressees) = told.get_or_insert_with(|| {
+            for item in items::in_message(step, offer) {
+                let (description, addressees) = parties.get_or_insert_with(|| {
                     let description = judged.description();
-                    let addressees = finds::addressees(judged, &description);
+                    let addressees = items::addressees(judged, &description);
                     (description, addressees)
                 });
-                let sender = finds::sender(step, judged, description);
-                let is_file = !matches!(find.content, Content::Payload(_));
+                let sender = items::sender(step, judged, description);
+                let is_file = !matches!(item.content, Content::Payload(_));
                 let entry = Entry {
-                    file: format!("flow-{}-{}", flow.id.0, folder::plain_name(&find.name)),
+                    file: format!("flow-{}-{}", flow.id.0, folder::plain_name(&item.name)),
                     kind: if is_file { "file" } else { "sds-payload" },
-                    original_name: Some(find.name.clone()).filter(|name| is_file && !name.is_empty()),
+                    original_name: Some(item.name.clone()).filter(|name| is_file && !name.is_empty()),
                     recipients: addressees.iter().chain(&description.from).filter(|user| Some(*user) != sender.as_ref()).cloned().collect(),
                     sender,
                     flow: flow.id,
@@ -114,22 +114,22 @@ impl Extraction {
                     missing: 0,
                     matches_offer: None,
                 };
-                self.add(find, entry)?;
+                self.add(item, entry)?;
             }
         }
         Ok(())
     }
 
-    fn add(&mut self, Find { content, offer, .. }: Find, entry: Entry) -> io::Result<()> {
+    fn add(&mut self, Item { content, offer, .. }: Item, entry: Entry) -> io::Result<()> {
         let key = (entry.flow, entry.file.clone());
         if let Content::File(part, None) | Content::Payload(part) = &content
             && let Some(digests) = part.digests()
         {
             if matches!(content, Content::File(..)) {
-                self.scattered.insert(key, None);
+                self.in_pieces.insert(key, None);
             }
-            if let Some(&place) = self.written.get(&(entry.flow, digests.sha256)) {
-                self.entries[place].frames.extend(entry.frames);
+            if let Some(&index) = self.written.get(&(entry.flow, digests.sha256)) {
+                self.entries[index].frames.extend(entry.frames);
                 return Ok(());
             }
             self.written.insert((entry.flow, digests.sha256), self.entries.len());
@@ -139,25 +139,25 @@ impl Extraction {
             return Ok(());
         }
         let frame = entry.frames[0];
-        let new = || Some(Scattered { entry, offer, total: None, pieces: Vec::new(), unfinished: Vec::new() });
-        let Some(scattered) = self.scattered.entry(key).or_insert_with(new) else { return Ok(()) };
+        let new = || Some(FileInPieces { entry, offer, total: None, pieces: Vec::new(), unfinished: Vec::new() });
+        let Some(in_pieces) = self.in_pieces.entry(key).or_insert_with(new) else { return Ok(()) };
         match content {
-            Content::Unfinished(remains) if scattered.unfinished.iter().any(|known| Arc::ptr_eq(known, &remains)) => {}
-            Content::Unfinished(remains) => scattered.unfinished.push(remains),
+            Content::Unfinished(remains) if in_pieces.unfinished.iter().any(|known| Arc::ptr_eq(known, &remains)) => {}
+            Content::Unfinished(remains) => in_pieces.unfinished.push(remains),
             // Content whose coding could not be undone was not kept.
             Content::File(part, _) if part.streamed.as_ref().is_some_and(|streamed| streamed.spool.is_none()) => {}
             Content::File(part, range) => {
-                scattered.total = range.and_then(|range| range.total).or(scattered.total);
-                scattered.pieces.push(Piece { part, offset: range.map_or(0, |range| range.first) });
+                in_pieces.total = range.and_then(|range| range.total).or(in_pieces.total);
+                in_pieces.pieces.push(Piece { part, offset: range.map_or(0, |range| range.first) });
             }
             Content::Payload(_) => {}
         }
-        scattered.entry.frames.push(frame);
+        in_pieces.entry.frames.push(frame);
         Ok(())
     }
 
-    /// Joins the pieces of a file that touch. Each run of them becomes one file.
-    fn join(&mut self, Scattered { entry, offer, total, mut pieces, unfinished }: Scattered) -> io::Result<()> {
+    /// Joins the pieces that are adjacent or overlap. For example, octets 0-99, 50-199 and 300-399 become two files.
+    fn join(&mut self, FileInPieces { entry, offer, total, mut pieces, unfinished }: FileInPieces) -> io::Result<()> {
         let remains = unfinished.iter().filter_map(|remains| remains.get()).flat_map(|remains| &remains.parts);
         let is_kept = |part: &&Part| part.streamed.as_ref().is_some_and(|streamed| streamed.spool.is_some());
         pieces.extend(remains.filter(is_kept).map(|part| Piece { part: part.clone(), offset: 0 }));
@@ -184,7 +184,7 @@ impl Extraction {
                 file = self.folder.new_file(&entry.file)?.0;
                 fs::rename(&path, self.folder.path.join(&file))?;
             }
-            let matches_offer = matches_offer(offer.as_deref(), size, digests).filter(|_| complete);
+            let matches_offer = if complete { matches_offer(offer.as_deref(), size, digests) } else { None };
             let (sha256, offset) = (hex(&digests.sha256), first.offset);
             self.entries.push(Entry { file, size, sha256, complete, offset, missing: lacking, matches_offer, ..entry.clone() });
         }
@@ -198,7 +198,7 @@ impl Extraction {
 
     /// Writes the partial files and the manifest, and gives the manifest's name and entries.
     pub fn finish(&mut self) -> io::Result<(String, &[Entry])> {
-        std::mem::take(&mut self.scattered).into_values().flatten().try_for_each(|scattered| self.join(scattered))?;
+        std::mem::take(&mut self.in_pieces).into_values().flatten().try_for_each(|in_pieces| self.join(in_pieces))?;
         for entry in &mut self.entries {
             entry.frames.sort_unstable();
             entry.frames.dedup();

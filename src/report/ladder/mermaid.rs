@@ -1,6 +1,6 @@
 //! A ladder as a Mermaid sequence diagram.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, Write};
 
 use super::Ladder;
@@ -16,28 +16,50 @@ fn escape(text: &str) -> String {
     safe(text).chars().map(|letter| if is_plain(letter) { letter.into() } else { format!("#{};", u32::from(letter)) }).collect()
 }
 
-/// Each flow's title stands before its first arrow, and its outcome after its last.
+/// A note over two participants does not grow with its text, so only a diagram with this many lanes is sure to be wide enough.
+const MIN_LANES_FOR_WIDE_NOTES: usize = 4;
+const WIDE_NOTE: usize = 80;
+/// A note over one participant grows with its text.
+const NARROW_NOTE: usize = 50;
+
+fn write_note(out: &mut dyn Write, over: &str, text: &str, width: usize) -> io::Result<()> {
+    let lines: Vec<String> = wrap(text, width).iter().map(|line| escape(line)).collect();
+    writeln!(out, "    Note over {over}: {}", lines.join("<br/>"))
+}
+
+/// Each flow has its title before its first arrow, and its outcome after its last. A finding is a note on the sender's lane.
 pub fn write(out: &mut dyn Write, ladder: &Ladder, flows: &[&FlowSummary]) -> io::Result<()> {
     writeln!(out, "sequenceDiagram")?;
-    for (place, lane) in ladder.lanes.iter().enumerate() {
+    for (index, lane) in ladder.lanes.iter().enumerate() {
         let labels = [lane.name.clone().unwrap_or_default(), lane.role(), lane.host()];
         let labels: Vec<_> = labels.iter().filter(|label| !label.is_empty()).map(|label| escape(label)).collect();
-        writeln!(out, "    participant p{place} as {}", labels.join("<br/>"))?;
+        writeln!(out, "    participant p{index} as {}", labels.join("<br/>"))?;
     }
-    let mut unopened: HashMap<_, _> = flows.iter().map(|flow| (Some(flow.id), *flow)).collect();
-    let mut endings: HashMap<_, _> = ladder.arrows.iter().enumerate().map(|(place, arrow)| (arrow.rung.flow, (place, None))).collect();
-    let across = format!("    Note over p0,p{}:", ladder.lanes.len().saturating_sub(1));
-    for (place, arrow) in ladder.arrows.iter().enumerate() {
-        let (last, ending) = endings.entry(arrow.rung.flow).or_default();
-        if let Some(flow) = unopened.remove(&arrow.rung.flow) {
-            writeln!(out, "{across} {}", escape(&title(flow)))?;
-            *ending = Some(format!("flow {} {}", flow.id.0, verdict(flow)));
+    let last_lane = ladder.lanes.len().saturating_sub(1);
+    let (whole_diagram, width) = if ladder.lanes.len() >= MIN_LANES_FOR_WIDE_NOTES {
+        (format!("p0,p{last_lane}"), WIDE_NOTE)
+    } else {
+        (format!("p{}", last_lane / 2), NARROW_NOTE)
+    };
+    let flows: HashMap<_, _> = flows.iter().map(|flow| (Some(flow.id), *flow)).collect();
+    let last_arrows: HashMap<_, _> = ladder.arrows.iter().enumerate().map(|(index, arrow)| (arrow.message.flow, index)).collect();
+    let mut titled = HashSet::new();
+    for (index, arrow) in ladder.arrows.iter().enumerate() {
+        let flow = flows.get(&arrow.message.flow);
+        if let Some(flow) = flow
+            && titled.insert(flow.id)
+        {
+            write_note(out, &whole_diagram, &title(flow), width)?;
         }
-        let (from, to, line) = (arrow.from, arrow.to, if arrow.rung.status.is_some() { "-->>" } else { "->>" });
-        writeln!(out, "    p{from}{line}p{to}: [{}] {}", arrow.rung.frame, escape(&arrow.caption()))?;
-        notes(arrow).try_for_each(|(_, note)| writeln!(out, "    Note over p{from},p{to}: {}", escape(&note)))?;
-        if let Some(ending) = ending.as_ref().filter(|_| *last == place) {
-            writeln!(out, "{across} {}", wrap(ending, 90).iter().map(|line| escape(line)).collect::<Vec<_>>().join("<br/>"))?;
+        let line = if arrow.message.status.is_some() { "-->>" } else { "->>" };
+        writeln!(out, "    p{}{line}p{}: [{}] {}", arrow.from, arrow.to, arrow.message.frame, escape(&arrow.caption()))?;
+        for (_, note) in notes(arrow) {
+            write_note(out, &format!("p{}", arrow.from), &note, NARROW_NOTE)?;
+        }
+        if let Some(flow) = flow
+            && last_arrows[&arrow.message.flow] == index
+        {
+            write_note(out, &whole_diagram, &format!("flow {} {}", flow.id.0, verdict(flow)), width)?;
         }
     }
     Ok(())

@@ -35,7 +35,7 @@ pub struct Layout {
     room: usize,
 }
 
-/// A letter for a severity, which does not rest on colour.
+/// A letter for a severity, so that it is visible without colours.
 pub fn letter(severity: Severity) -> char {
     match severity {
         Severity::Error => 'E',
@@ -59,7 +59,7 @@ fn short_role(role: String, width: usize) -> String {
 impl Layout {
     /// As many lanes from `first` on as `width` holds.
     pub fn new(ladder: &Ladder, width: usize, first: usize) -> Self {
-        let digits = ladder.arrows.last().map_or(0, |arrow| arrow.rung.frame.to_string().len()).max(3);
+        let digits = ladder.arrows.last().map_or(0, |arrow| arrow.message.frame.to_string().len()).max(3);
         let time = if GUTTER + digits + LONG_TIME + ladder.lanes.len() * MIN_PITCH <= width { LONG_TIME } else { SHORT_TIME };
         let room = width.saturating_sub(GUTTER + digits + time).max(MIN_PITCH);
         let count = (room / MIN_PITCH).min(ladder.lanes.len()).max(1);
@@ -67,23 +67,23 @@ impl Layout {
         Self { lanes: first..(first + count).min(ladder.lanes.len()), pitch: (room / count).min(MAX_PITCH), digits, time, room }
     }
 
-    /// The cell of a lane's line, or the edge beyond which it lies.
+    /// The column of a lane's line. For a lane that is out of view, the nearest edge.
     fn column(&self, lane: usize) -> usize {
         match lane.checked_sub(self.lanes.start) {
             None => 0,
             Some(_) if lane >= self.lanes.end => self.room - 1,
-            Some(place) => place * self.pitch + (self.pitch - 1) / 2,
+            Some(index) => index * self.pitch + (self.pitch - 1) / 2,
         }
     }
 
-    /// The labels of the lanes in one line. If some are wider than a lane, two lines take them in turns.
+    /// The labels of the lanes in one line. If a label is wider than its lane, the labels alternate between two lines.
     fn label_lines(&self, labels: &[String], shorten: fn(&str, usize) -> String) -> Vec<String> {
-        let turns = if labels.iter().all(|label| brief(&safe(label)).width() < self.pitch) || labels.len() == 1 { 1 } else { 2 };
-        let mut lines = vec![String::new(); turns];
-        for (place, label) in labels.iter().enumerate() {
-            let line = &mut lines[place % turns];
-            let label = shorten(&if safe(label).width() < self.pitch { label.clone() } else { brief(label) }, turns * self.pitch - 1);
-            let centred = (place * self.pitch + (self.pitch.saturating_sub(label.width())) / 2)
+        let line_count = if labels.iter().all(|label| brief(&safe(label)).width() < self.pitch) || labels.len() == 1 { 1 } else { 2 };
+        let mut lines = vec![String::new(); line_count];
+        for (index, label) in labels.iter().enumerate() {
+            let line = &mut lines[index % line_count];
+            let label = shorten(&if safe(label).width() < self.pitch { label.clone() } else { brief(label) }, line_count * self.pitch - 1);
+            let centred = (index * self.pitch + (self.pitch.saturating_sub(label.width())) / 2)
                 .saturating_sub(label.width().saturating_sub(self.pitch) / 2);
             let start = centred.min(self.room.saturating_sub(label.width())).max(line.width() + usize::from(!line.is_empty()));
             *line += &(" ".repeat(start - line.width()) + &label);
@@ -103,7 +103,7 @@ impl Layout {
         if self.lanes.len() < ladder.lanes.len() {
             gutters[0] = format!("lanes: ‹ {} · {} ›", self.lanes.start, ladder.lanes.len() - self.lanes.end);
         }
-        let zone = zone_name(ladder.arrows.first().map(|arrow| arrow.rung.time).unwrap_or_default());
+        let zone = zone_name(ladder.arrows.first().map(|arrow| arrow.message.time).unwrap_or_default());
         gutters[lines.len() - 1] = format!("{:>3$} {:4$} {:>6}", "frame", zone, "delta", self.digits + 2, self.time);
         let width = GUTTER + self.digits + self.time;
         gutters.into_iter().zip(lines).map(|(gutter, line)| vec![(FAINT, format!("{gutter:<width$}")), line]).collect()
@@ -117,55 +117,49 @@ impl Layout {
             None => (Style::new(), ' '),
         };
         let delta = arrow.delta.map(|delta| format!("{}{delta}", if delta.0 < 0 { '-' } else { '+' }).replace(' ', "")).unwrap_or_default();
-        let place = format!(" {:>2$} {:.3$} ", arrow.rung.frame, arrow.rung.time.clock(), self.digits, self.time);
-        vec![(style, mark.into()), (Style::new(), place), (FAINT, format!("{delta:>6} "))]
+        let frame_and_time = format!(" {:>2$} {:.3$} ", arrow.message.frame, arrow.message.time.clock(), self.digits, self.time);
+        vec![(style, mark.into()), (Style::new(), frame_and_time), (FAINT, format!("{delta:>6} "))]
     }
 
     /// The caption stands on its arrow if it fits there, and else on the side that has more room.
     pub fn arrow(&self, arrow: &Arrow) -> Pieces {
-        let ink = if arrow.is_refusal() { style::of_outcome(Outcome::Failed) } else { Style::new() };
+        let line_style = if arrow.is_refusal() { style::of_outcome(Outcome::Failed) } else { Style::new() };
         let mut cells = vec![(FAINT, ' '); self.room];
         self.lanes.clone().for_each(|lane| cells[self.column(lane)].1 = '│');
         let (tail, tip) = (self.column(arrow.from), self.column(arrow.to));
         let (left, right) = (tail.min(tip), tail.max(tip));
-        cells[left..right].iter_mut().skip(1).for_each(|cell| *cell = (ink, if arrow.rung.status.is_some() { '╌' } else { '─' }));
+        cells[left..right].iter_mut().skip(1).for_each(|cell| *cell = (line_style, if arrow.message.status.is_some() { '╌' } else { '─' }));
         match tail.cmp(&tip) {
-            std::cmp::Ordering::Less => (cells[tail], cells[tip - 1]) = ((ink, '├'), (ink, '>')),
-            std::cmp::Ordering::Greater => (cells[tail], cells[tip + 1]) = ((ink, '┤'), (ink, '<')),
-            std::cmp::Ordering::Equal => cells[tail] = (ink, '↺'),
+            std::cmp::Ordering::Less => (cells[tail], cells[tip - 1]) = ((line_style, '├'), (line_style, '>')),
+            std::cmp::Ordering::Greater => (cells[tail], cells[tip + 1]) = ((line_style, '┤'), (line_style, '<')),
+            std::cmp::Ordering::Equal => cells[tail] = (line_style, '↺'),
         }
         for lane in [arrow.from, arrow.to].into_iter().filter(|lane| !self.lanes.contains(lane)) {
-            cells[self.column(lane)] = (ink, if lane < self.lanes.start { '‹' } else { '›' });
+            cells[self.column(lane)] = (line_style, if lane < self.lanes.start { '‹' } else { '›' });
         }
         let caption = arrow.caption();
         let (within, before, after) = ((right - left).saturating_sub(5), left.saturating_sub(1), (self.room - right).saturating_sub(2));
         let is_within = within >= safe(&brief(&caption)).width().min(before.max(after));
         let is_after = after >= safe(&brief(&caption)).width().min(before);
-        let text = shorten(
-            &caption,
-            if is_within {
-                within
-            } else if is_after {
-                after
-            } else {
-                before
-            },
-        );
-        let (start, text) = match () {
-            _ if is_within => (left + (right - left).saturating_sub(text.width() + 1) / 2, format!(" {text} ")),
-            _ if is_after => (right + 1, format!(" {text} ")),
-            _ => (left.saturating_sub(text.width() + 1), format!("{text} ")),
+        let (start, text) = if is_within {
+            let text = shorten(&caption, within);
+            (left + (right - left).saturating_sub(text.width() + 1) / 2, format!(" {text} "))
+        } else if is_after {
+            (right + 1, format!(" {} ", shorten(&caption, after)))
+        } else {
+            let text = shorten(&caption, before);
+            (left.saturating_sub(text.width() + 1), format!("{text} "))
         };
         let runs = |cells: &[(Style, char)]| -> Pieces {
             cells.chunk_by(|one, next| one.0 == next.0).map(|run| (run[0].0, run.iter().map(|cell| cell.1).collect())).collect()
         };
         let (start, end) = (start.min(self.room), (start + text.width()).min(self.room));
-        let caption = (if arrow.rung.status.is_none() { STRONG } else { ink }, text);
+        let caption = (if arrow.message.status.is_none() { STRONG } else { line_style }, text);
         [self.gutter(arrow), runs(&cells[..start]), vec![caption], runs(&cells[end..])].concat()
     }
 }
 
-/// What there is to say of an arrow: its findings, and what the capture lacks.
+/// The notes under an arrow: its findings, and what is missing from the capture.
 pub fn notes(arrow: &Arrow) -> impl Iterator<Item = (Style, String)> {
     let findings = arrow.findings.iter().map(|finding| {
         let severity = finding.rule.row.severity;
@@ -189,8 +183,8 @@ pub fn write(out: &mut dyn Write, ladder: &Ladder, width: usize) -> io::Result<(
     for arrow in &ladder.arrows {
         line(layout.arrow(arrow))?;
         for (style, note) in notes(arrow) {
-            for (place, text) in wrap(&note, width.saturating_sub(digits + 4)).into_iter().enumerate() {
-                line(vec![(style, format!("{:digits$}  {} {text}", "", if place == 0 { '└' } else { ' ' }))])?;
+            for (index, text) in wrap(&note, width.saturating_sub(digits + 4)).into_iter().enumerate() {
+                line(vec![(style, format!("{:digits$}  {} {text}", "", if index == 0 { '└' } else { ' ' }))])?;
             }
         }
     }

@@ -17,7 +17,7 @@ fn identity(octets: &[u8], names: &mut Pseudonyms) -> Vec<u8> {
     }
 }
 
-/// Text is replaced as a whole, so that not even the lengths of its words are left. Text that was not UTF-8 is still not UTF-8.
+/// Replaces the whole text, to hide even the lengths of its words. Invalid UTF-8 stays invalid, so its finding stays too.
 fn free_text(octets: &[u8], names: &Pseudonyms) -> Vec<u8> {
     let mut letters = names.letters(octets, octets.len());
     if str::from_utf8(octets).is_err() {
@@ -40,7 +40,7 @@ fn payload(value: &[u8], names: &mut Pseudonyms) -> Vec<u8> {
     [vec![content_type], data].concat()
 }
 
-/// The tags and values are replaced. The delimiters, and the words that choose them, stay (TS 24.282 15.2.28).
+/// The tags and values are replaced. The delimiters, and the header that defines them, stay (TS 24.282 15.2.28).
 fn metadata_container(value: &[u8], names: &mut Pseudonyms) -> Vec<u8> {
     let Ok(text) = str::from_utf8(value) else { return free_text(value, names) };
     let (header, pairs) = text.split_at(text.find('}').unwrap_or(0));

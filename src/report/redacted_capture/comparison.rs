@@ -58,7 +58,7 @@ impl Results {
         lines
     }
 
-    /// A sentence for each way in which the copy is judged otherwise.
+    /// One sentence for each finding or outcome that differs in the copy.
     pub fn differences(&self, copy: &Self) -> Vec<String> {
         let mut lines = self.changed_outcomes(copy);
         for (rule, frames) in self.findings_not_in(copy) {

@@ -1,4 +1,4 @@
-//! Writes a message anew from what was decoded of it.
+//! Builds a new, redacted message from the decoded original.
 
 use std::collections::BTreeMap;
 
@@ -52,7 +52,7 @@ impl Rewriter {
         Content::repeating(self.names.letters(&seed, PATTERN), part.size().min(MAX_FILE))
     }
 
-    /// Works out the hashes of the replacements of a message's files, which an earlier message may have announced.
+    /// Calculates the hash of each replacement file in advance, because an earlier message, such as an SDP offer, may contain that hash.
     pub fn learn_files(&mut self, message: &Message) {
         for body in message.files() {
             if let Some(old) = body.part.digests()
@@ -66,7 +66,7 @@ impl Rewriter {
         }
     }
 
-    /// The redacted fields. Bodies are written without compression or chunks, so the fields that say otherwise go.
+    /// The redacted fields. Bodies are written without compression or chunks, so Content-Encoding and Transfer-Encoding are dropped.
     fn fields(&mut self, head: &Head) -> Vec<(String, String)> {
         let mut fields = Vec::new();
         for (name, value) in head.fields() {

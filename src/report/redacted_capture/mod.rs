@@ -1,18 +1,18 @@
 //! `export --redact`: a capture that can be shared.
 //!
-//! No packet is copied. Each message is written anew from what was decoded of it, with pseudonyms, so that only what is
-//! understood gets out. The copy is then analyzed as its reader would, and compared with the original.
+//! No packet is copied. Each message is decoded and built again with pseudonyms, so anything that is not understood is left out.
+//! The copy is then analyzed without keys or configuration, and compared with the original.
 
 mod binary;
 mod comparison;
 mod content;
+mod first_pass;
 mod header;
 mod json;
 mod message;
 mod packets;
 mod pseudonyms;
 mod sdp;
-mod survey;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -23,11 +23,11 @@ use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, Write};
 
 use comparison::Results;
+use first_pass::FirstPass;
 use foldhash::HashSet;
 use message::{Omission, Rewriter};
 use packets::{Ends, Packets};
 use pseudonyms::Pseudonyms;
-use survey::Survey;
 use writer::{Progress, Writer};
 
 use super::style::count;
@@ -91,9 +91,9 @@ fn describe(omitted: &BTreeMap<Omission, u64>) -> Vec<String> {
 /// Writes the messages of these flows as pcapng. With a `key`, a word gets the same pseudonym in every copy.
 pub fn write(replay: &Replay, settings: &Settings, flows: &HashSet<FlowId>, key: Option<&str>, out: &mut dyn Write) -> io::Result<Written> {
     let mut rewriter = Rewriter { names: Pseudonyms::new(key), omitted: BTreeMap::new(), is_api: false };
-    let mut survey = Survey::new(flows, &mut rewriter);
-    let (_, end) = analyze(replay.open(), settings, &mut survey).period.unwrap_or_default();
-    let Survey { chunked, ends, results, .. } = survey;
+    let mut first_pass = FirstPass::new(flows, &mut rewriter);
+    let (_, end) = analyze(replay.open(), settings, &mut first_pass).period.unwrap_or_default();
+    let FirstPass { chunked, ends, results, .. } = first_pass;
 
     let copy = Spool::default();
     let (packets, transport_errors) = (Packets::new(copy.clone())?, transport_errors(replay.open(), settings, &ends));

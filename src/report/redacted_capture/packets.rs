@@ -49,7 +49,7 @@ impl<W: Write> Packets<W> {
             IpAddr::V6(address) => address.octets(),
         };
         let (IpAddr::V4(source), IpAddr::V4(destination)) = (src, dst) else { return PacketBuilder::ipv6(v6(src), v6(dst), ttl) };
-        // A reader tells a retransmission from a packet that was captured twice by its identification.
+        // Each packet gets a new identification. Otherwise a retransmission would look like a packet that was captured twice.
         let header = Ipv4Header {
             source: source.octets(),
             destination: destination.octets(),

@@ -9,9 +9,9 @@ use foldhash::{HashMap, HashSet};
 
 use super::binary;
 use super::content::Content;
+use super::first_pass::{ChunkedKey, chunked_key, is_wanted};
 use super::message::{MAX_FILE, Omission, Rewriter};
 use super::packets::{Ends, MAX_DATAGRAM, Packets};
-use super::survey::{ChunkedKey, chunked_key, is_wanted};
 use crate::analysis::Observer;
 use crate::capture::{FrameNumber, Timestamp};
 use crate::content::Message;
@@ -29,13 +29,13 @@ const DISCARD_PORT: u16 = 9;
 
 /// The length of an MSRP message in the original and in the copy.
 #[derive(Clone, Copy)]
-struct Resized {
+struct LengthChange {
     old: u64,
     new: u64,
 }
 
-impl Resized {
-    /// Where a position of the original is in the copy. The last chunk takes up the difference.
+impl LengthChange {
+    /// Where a position of the original is in the copy. Only the last chunk changes its length.
     fn position(self, old: u64) -> u64 {
         if old >= self.old { (old - self.old).saturating_add(self.new) } else { old.min(self.new) }
     }
@@ -54,7 +54,7 @@ pub struct Writer<'a, W> {
 #[derive(Default)]
 pub struct Progress {
     /// By Message-ID, for the REPORTs that follow.
-    resized: HashMap<String, Resized>,
+    resized: HashMap<String, LengthChange>,
     /// Whether the original had each direction without a gap, as of its last message.
     unbroken: HashMap<Ends, bool>,
     error: Option<io::Error>,
@@ -176,7 +176,7 @@ impl<W: Write> Writer<'_, W> {
         }
         let content = self.rewriter.body(whole, &message.head);
         let sent = |message: &Message| message.transfer.as_ref().map_or(length, |transfer| transfer.octets);
-        let resized = Resized { old: sent(whole), new: content.len() };
+        let resized = LengthChange { old: sent(whole), new: content.len() };
         if resized.old != resized.new {
             self.progress.resized.extend(message.head.get("Message-ID").map(|id| (id.into(), resized)));
         }

@@ -1,4 +1,4 @@
-//! Redacts an XML document. Its markup keeps its shape, so a fault in it is still there. Comments are left out.
+//! Redacts an XML document. The structure stays the same, so a fault in it can still be found. Comments are left out.
 
 use quick_xml::Reader;
 use quick_xml::escape::{escape, partial_escape, unescape};

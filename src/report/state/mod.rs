@@ -19,7 +19,7 @@ use crate::procedures::dispositions::tracking::Disposition;
 use crate::procedures::emergency::states::Assignment;
 use crate::track::Step;
 
-/// The last moment that a report takes in.
+/// The last frame or time that a report includes.
 #[derive(Clone, Copy, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Until {
@@ -70,7 +70,7 @@ enum Subject<'a> {
 }
 
 #[derive(Serialize)]
-struct Holding<'a> {
+struct AliasOrAffiliation<'a> {
     user: &'a str,
     #[serde(flatten)]
     subject: Subject<'a>,
@@ -97,8 +97,8 @@ pub struct StateReport<'a> {
     schema: u32,
     #[serde(skip_serializing_if = "Option::is_none")]
     at: Option<Until>,
-    aliases: Vec<Holding<'a>>,
-    affiliations: Vec<Holding<'a>>,
+    aliases: Vec<AliasOrAffiliation<'a>>,
+    affiliations: Vec<AliasOrAffiliation<'a>>,
     dispositions: Vec<DispositionRecord<'a>>,
     emergencies: Vec<EmergencyState<'a>>,
     /// The capture has more changes of emergency states than are kept.
@@ -132,7 +132,7 @@ impl<'a> Event<'a> {
     }
 }
 
-impl Holding<'_> {
+impl AliasOrAffiliation<'_> {
     fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         let (Subject::Alias(subject) | Subject::Group(subject)) = self.subject;
         let colour = match self.standing {
@@ -155,22 +155,22 @@ impl DispositionRecord<'_> {
 
 impl StateLog {
     pub fn report(&self, at: Option<Until>) -> StateReport<'_> {
-        let has_come = |frame, time| match at {
+        let is_included = |frame, time| match at {
             Some(Until::Frame(last)) => frame <= last,
             Some(Until::Time(last)) => time <= last,
             None => true,
         };
         let holdings = |topic: Topic| {
-            let changes = self.timeline.changes.iter().filter(|it| it.topic == topic && has_come(it.at.frame, it.at.time));
+            let changes = self.timeline.changes.iter().filter(|it| it.topic == topic && is_included(it.at.frame, it.at.time));
             let holding = |history: Vec<_>| {
                 let last: &Change = *history.last()?;
                 let subject = topic.pick(Subject::Group(&last.subject), Subject::Alias(&last.subject));
                 let history = history.into_iter().map(Event::of).collect();
-                Some(Holding { user: &last.user, subject, state: last.status(), standing: last.standing, history })
+                Some(AliasOrAffiliation { user: &last.user, subject, state: last.status(), standing: last.standing, history })
             };
             histories(changes).into_iter().filter_map(holding).collect()
         };
-        let reported = self.dispositions.iter().filter(|it| has_come(it.frame, it.time)).map(|it| DispositionRecord {
+        let reported = self.dispositions.iter().filter(|it| is_included(it.frame, it.time)).map(|it| DispositionRecord {
             message_id: it.message_id.to_string(),
             user: it.user.as_deref(),
             name: it.name,
@@ -180,8 +180,9 @@ impl StateLog {
         });
         let mut dispositions: Vec<_> = reported.collect();
         dispositions.sort_by_key(|it| it.frame);
-        let so_far =
-            |history: Vec<_>| EmergencyState::of(&history[..history.partition_point(|it: &&Assignment| has_come(it.at.frame, it.at.time))]);
+        let so_far = |history: Vec<_>| {
+            EmergencyState::of(&history[..history.partition_point(|it: &&Assignment| is_included(it.at.frame, it.at.time))])
+        };
         let emergencies = self.emergencies.histories().into_iter().filter_map(so_far).collect();
         StateReport {
             schema: 1,
@@ -207,8 +208,8 @@ impl StateReport<'_> {
             Some(Until::Time(time)) => writeln!(out, "As of {time}")?,
             None => {}
         }
-        section(out, "Functional aliases", &self.aliases, Holding::write)?;
-        section(out, "Affiliations", &self.affiliations, Holding::write)?;
+        section(out, "Functional aliases", &self.aliases, AliasOrAffiliation::write)?;
+        section(out, "Affiliations", &self.affiliations, AliasOrAffiliation::write)?;
         section(out, "Dispositions", &self.dispositions, DispositionRecord::write)?;
         let title = if self.emergencies_cut { "Emergency states (later ones are left out)" } else { "Emergency states" };
         section(out, title, &self.emergencies, EmergencyState::write)

@@ -48,7 +48,9 @@ impl fmt::Display for TapClock {
             Basis::SameLink => write!(f, "{offset}; it continues the capture of another tap"),
             Basis::Measured => write!(f, "{offset}; measured on {} that two taps saw", count(messages, "message")),
             Basis::Estimated => write!(f, "{offset}; estimated from {} that a server passed on", count(messages, "request")),
-            Basis::Unknown => write!(f, "offset not known, so no finding rests on the order of its packets and those of another tap"),
+            Basis::Unknown => {
+                write!(f, "offset not known, so no finding depends on whether its packets came before or after those of another tap")
+            }
         }
     }
 }

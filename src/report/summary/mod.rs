@@ -64,12 +64,12 @@ struct Host {
 
 /// Gathers a summary as the capture is read.
 #[derive(Default)]
-pub struct Survey {
+pub struct SummaryCollector {
     flows: BTreeMap<&'static str, u64>,
     hosts: BTreeMap<IpAddr, Host>,
 }
 
-impl Survey {
+impl SummaryCollector {
     fn host(&mut self, address: IpAddr, update: impl FnOnce(&mut Host)) {
         if self.hosts.len() < MAX_PARTIES || self.hosts.contains_key(&address) {
             update(self.hosts.entry(address).or_default());
@@ -112,7 +112,7 @@ impl Survey {
     }
 }
 
-impl Observer for Survey {
+impl Observer for SummaryCollector {
     fn flow(&mut self, Judged { flow, state, .. }: Judged) {
         if !flow.resumed {
             *self.flows.entry(flow.kind().name()).or_default() += 1;
@@ -139,7 +139,7 @@ impl Observer for Survey {
 pub fn instead(totals: &Totals) -> String {
     match &totals.access_failures[..] {
         [] => other_traffic(totals),
-        failures => format!("{}. A client may never have got on: {}", other_traffic(totals), failures.join("; ")),
+        failures => format!("{}. A client may have failed to log on: {}", other_traffic(totals), failures.join("; ")),
     }
 }
 
@@ -154,7 +154,7 @@ fn other_traffic(totals: &Totals) -> String {
         (_, 0) => "no packets; check the interface and the capture filter".into(),
         (Some(note), _) => format!("{}; {}", seen.join(", "), note.advice),
         (None, packets) if seen.is_empty() => {
-            format!("{} without SIP, MSRP or HTTP; capture where the signalling passes", count(packets, "packet"))
+            format!("{} without SIP, MSRP or HTTP; capture on a link that carries the signalling", count(packets, "packet"))
         }
         (None, _) => format!("{}, none with an MCData body, feature tag or service", seen.join(", ")),
     }

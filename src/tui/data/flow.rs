@@ -9,14 +9,14 @@ use super::store::Place;
 use crate::analysis::{FlowFacts, FlowSummary, Judged};
 use crate::check::Finding;
 use crate::content::Message;
-use crate::report::ladder::Placing;
+use crate::report::ladder::MessageContext;
 use crate::track::{Exchange, Sighting};
 
 /// One message of a flow.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Placed {
     pub place: Place,
-    pub placing: Placing,
+    pub context: MessageContext,
     /// The message that it was made of, or the copy that a proxy received.
     pub previous: Option<Place>,
 }
@@ -54,7 +54,7 @@ impl Part {
                 latest.insert((exchange, status.is_some()), place);
                 from_beyond.extend(upstream.filter(|_| status.is_some()).map(|upstream| (upstream, place)));
             }
-            let placed = Placed { place, placing: Placing::of(step, judged.state), previous };
+            let placed = Placed { place, context: MessageContext::of(step, judged.state), previous };
             steps = postcard::to_extend(&placed, steps).expect("a vector takes any number of octets");
         }
         Self { facts: FlowFacts::of(&judged), steps, findings: judged.findings, is_open }

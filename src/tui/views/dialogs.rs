@@ -1,12 +1,13 @@
 //! Every SIP dialog, MCData or not.
 
+use super::scan::Scan;
 use super::{Effect, LadderView, Marks, PLAIN, Scene, Selection, View, list_view, name};
 use crate::check::Outcome;
 use crate::report::columns::pad;
 use crate::report::flows::title;
 use crate::report::ladder::text::Pieces;
 use crate::report::style::{self, FAINT, STRONG};
-use crate::tui::cursor::{Cursor, Scan};
+use crate::tui::cursor::Cursor;
 use crate::tui::keys::Action;
 
 #[derive(Default)]

@@ -22,7 +22,7 @@ enum Group {
 #[derive(Clone, Copy)]
 struct Row {
     group: Group,
-    /// A flow, and a place among its findings. A group's own line has its first finding.
+    /// A flow, and an index into its findings. A group's own line has its first finding.
     finding: (FlowId, usize),
     /// On a group's own line: its size and its worst severity.
     total: Option<(usize, Severity)>,
@@ -37,8 +37,8 @@ pub struct Findings {
     built: Option<(u64, u64)>,
 }
 
-fn find((flow, place): (FlowId, usize), scene: &Scene) -> Option<&Finding> {
-    scene.index.findings_of(flow).get(place)
+fn find((flow, position): (FlowId, usize), scene: &Scene) -> Option<&Finding> {
+    scene.index.findings_of(flow).get(position)
 }
 
 fn party(finding: &Finding, scene: &Scene) -> String {
@@ -53,12 +53,12 @@ impl Findings {
         let mut groups: BTreeMap<Group, (Severity, Vec<(FlowId, usize)>)> = BTreeMap::new();
         for (&flow, findings) in &scene.index.findings {
             let entry = if scene.filter.is_empty() { None } else { scene.index.flow(flow) };
-            for (place, own) in findings.iter().enumerate() {
+            for (position, own) in findings.iter().enumerate() {
                 if scene.filter.matches_in(own, entry.as_ref().map(|entry| &entry.facts)) {
                     let group = if self.by_party { Group::Party(own.party) } else { Group::Rule(own.rule.index) };
                     let (worst, members) = groups.entry(group).or_insert((own.rule.row.severity, Vec::new()));
                     *worst = own.rule.row.severity.max(*worst);
-                    members.push((own.flow, place));
+                    members.push((own.flow, position));
                 }
             }
         }
@@ -90,8 +90,8 @@ impl View for Findings {
         vec![vec![(FAINT, format!("    count {}", if self.by_party { "party" } else { "rule" }))]]
     }
 
-    fn row(&self, place: usize, scene: &Scene) -> Pieces {
-        let row = self.rows[place];
+    fn row(&self, position: usize, scene: &Scene) -> Pieces {
+        let row = self.rows[position];
         let Some(finding) = find(row.finding, scene) else { return Pieces::new() };
         let severity = row.total.map_or(finding.rule.row.severity, |(_, worst)| worst);
         let mark = (style::of_severity(severity), letter(severity).into());
@@ -116,11 +116,12 @@ impl View for Findings {
         };
         let mut lines = scene.finding(finding);
         let related: String = finding.related.iter().map(|frame| format!("; see frame {frame}")).collect();
-        let place = format!("frame {} of flow {}, {}{related}", finding.frame, finding.flow.0, party(finding, scene));
+        let location = format!("frame {} of flow {}, {}{related}", finding.frame, finding.flow.0, party(finding, scene));
         let explanation =
             RuleRecord::new(finding.rule).explanation().into_iter().filter(|(label, _)| !matches!(*label, "Expects" | "Source"));
-        let told = [("Where", place)].into_iter().chain(finding.excerpt.as_ref().map(|it| ("Seen", it.text.clone()))).chain(explanation);
-        lines.extend(told.flat_map(|(label, text)| scene.labelled(FAINT, label, 6, &text)));
+        let labelled_texts =
+            [("Where", location)].into_iter().chain(finding.excerpt.as_ref().map(|it| ("Seen", it.text.clone()))).chain(explanation);
+        lines.extend(labelled_texts.flat_map(|(label, text)| scene.labelled(FAINT, label, 6, &text)));
         lines
     }
 

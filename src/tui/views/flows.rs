@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::scan::Scan;
 use super::{Effect, LadderView, Marks, PLAIN, Scene, Selection, View, list_view, name, recipients};
 use crate::check::{Outcome, Severity};
 use crate::report::columns::{brief, cut, pad};
@@ -10,7 +11,7 @@ use crate::report::ladder::text::{Pieces, letter};
 use crate::report::style::{self, FAINT, STRONG};
 use crate::report::summary::instead;
 use crate::track::FlowId;
-use crate::tui::cursor::{Cursor, Scan};
+use crate::tui::cursor::Cursor;
 use crate::tui::data::Entry;
 use crate::tui::keys::Action;
 
@@ -73,7 +74,7 @@ impl View for Flows {
         let (Some(entry), columns) = (self.entry(place, scene), Columns::of(scene)) else { return Pieces::new() };
         let flow = entry.summary();
         let party = |party: &Option<String>| name(&brief(party.as_deref().unwrap_or("?")), columns.name);
-        let content = flow.content.as_deref().filter(|_| columns.content > 7).unwrap_or_default();
+        let content = if columns.content > 7 { flow.content.as_deref().unwrap_or_default() } else { "" };
         let mut pieces = vec![
             (STRONG, self.marks.sign(self.scan.rows[place])),
             (FAINT, format!("{:>1$} ", flow.id.0, columns.id)),
@@ -99,17 +100,17 @@ impl View for Flows {
         };
         let flow = entry.summary();
         let mut lines = [scene.wrapped(STRONG, &title(flow)), scene.wrapped(style::of_flow(flow), &verdict(flow))].concat();
-        let spare = self.detail_height(scene).saturating_sub(lines.len());
-        lines.extend(scene.index.findings_of(flow.id).iter().take(spare).map(|finding| {
+        let free_lines = self.detail_height(scene).saturating_sub(lines.len());
+        lines.extend(scene.index.findings_of(flow.id).iter().take(free_lines).map(|finding| {
             let severity = finding.rule.row.severity;
             let lead = format!("{} in frame {}: ", severity.name(), finding.frame);
             let seen = cut(&finding.seen, scene.width.saturating_sub(lead.len()));
             vec![(style::of_severity(severity), lead), (PLAIN, seen)]
         }));
-        let spare = self.detail_height(scene).saturating_sub(lines.len());
-        if flow.recipients.len() > 1 && spare > 1 {
+        let free_lines = self.detail_height(scene).saturating_sub(lines.len());
+        if flow.recipients.len() > 1 && free_lines > 1 {
             lines.push(recipients::heading(scene));
-            lines.extend(recipients::in_order(flow).into_iter().take(spare - 1).map(|recipient| recipients::row(recipient, scene)));
+            lines.extend(recipients::in_order(flow).into_iter().take(free_lines - 1).map(|recipient| recipients::row(recipient, scene)));
         }
         lines
     }

@@ -1,4 +1,4 @@
-//! Octets in hex and as letters, with some of them lit.
+//! Octets in hex and as letters, with a highlighted range.
 
 use std::ops::Range;
 
@@ -11,16 +11,16 @@ pub fn per_line(width: usize) -> usize {
     [32, 16].into_iter().find(|count| 8 + 4 * count <= width).unwrap_or(8)
 }
 
-/// The lit octets stand in brackets as well, for terminals without styles.
-pub fn line(octets: &[u8], number: usize, width: usize, lit: &Range<usize>) -> Pieces {
+/// The highlighted octets are also in brackets, for terminals without styles.
+pub fn line(octets: &[u8], number: usize, width: usize, highlight: &Range<usize>) -> Pieces {
     let span = number * per_line(width)..(number + 1) * per_line(width);
-    let style = |at| if lit.contains(&at) { STRONG.invert() } else { PLAIN };
+    let style = |at| if highlight.contains(&at) { STRONG.invert() } else { PLAIN };
     let mut pieces = vec![(FAINT, format!("{:05x}", span.start))];
     for at in span.start..=span.end {
-        let (before, here) = (at > span.start && lit.contains(&(at - 1)), at < span.end && lit.contains(&at));
+        let (before, here) = (at > span.start && highlight.contains(&(at - 1)), at < span.end && highlight.contains(&at));
         pieces.push(match (before, here) {
-            (false, true) if at == lit.start => (STRONG, "[".into()),
-            (true, false) if at == lit.end => (STRONG, "]".into()),
+            (false, true) if at == highlight.start => (STRONG, "[".into()),
+            (true, false) if at == highlight.end => (STRONG, "]".into()),
             (true, true) => (style(at), " ".into()),
             _ => (PLAIN, " ".into()),
         });

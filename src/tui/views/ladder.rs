@@ -1,10 +1,10 @@
 //! The ladder of one or more flows or dialogs.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
 use super::message::MessageView;
 use super::outline::outline;
+use super::selection::{Drawing, Selection};
 use super::{Effect, PLAIN, Scene, View, list_view};
 use crate::analysis::FlowSummary;
 use crate::capture::FrameNumber;
@@ -12,97 +12,17 @@ use crate::check::{Finding, Outcome};
 use crate::report::columns::{cut, shorten, wrap};
 use crate::report::flows::{title, verdict};
 use crate::report::ladder::text::{Layout, Pieces};
-use crate::report::ladder::{Arrow, Folding, Ladder, Material, Placing, Rung};
+use crate::report::ladder::{Arrow, Folding};
 use crate::report::style::{self, FAINT, STRONG};
 use crate::track::FlowId;
 use crate::tui::cursor::Cursor;
-use crate::tui::data::{Dialog, Entry, Index, Place, Placed};
+use crate::tui::data::Place;
 use crate::tui::keys::Action;
 
 /// From this width on, the selected message stands beside the ladder, and takes this share of it in per cent.
 const SIDE_PANE_FROM: usize = 140;
 const SIDE_PANE_SHARE: usize = 38;
-const NOT_KEPT: &str = "Its messages are no longer kept; of live input only the newest are.";
-
-/// Never empty.
-#[derive(Clone)]
-pub enum Selection {
-    Flows(Vec<FlowId>),
-    Dialogs(Vec<usize>),
-}
-
-/// The ladder of a selection, and where its messages are.
-pub struct Drawing {
-    pub ladder: Ladder,
-    /// One for each rung.
-    pub steps: Vec<Placed>,
-}
-
-impl Selection {
-    fn entries(&self, index: &Index) -> Vec<Arc<Entry>> {
-        if let Self::Flows(ids) = self { ids.iter().filter_map(|&id| index.flow(id)).collect() } else { Vec::new() }
-    }
-
-    fn dialogs(&self, index: &Index) -> Vec<Arc<Dialog>> {
-        if let Self::Dialogs(rows) = self { rows.iter().filter_map(|&row| index.dialogs.get(row)).collect() } else { Vec::new() }
-    }
-
-    pub fn summaries(&self, index: &Index) -> Vec<FlowSummary> {
-        self.entries(index).iter().map(|entry| entry.summary().clone()).collect()
-    }
-
-    pub fn frames(&self, index: &Index) -> Vec<FrameNumber> {
-        match self {
-            Self::Flows(_) => self.summaries(index).into_iter().flat_map(|flow| flow.frames).collect(),
-            Self::Dialogs(_) => self.dialogs(index).iter().flat_map(|dialog| &dialog.messages).map(|(frame, _)| *frame).collect(),
-        }
-    }
-
-    /// Changes whenever its content does.
-    fn revision(&self, index: &Index) -> usize {
-        match self {
-            Self::Flows(_) => self.entries(index).iter().map(|entry| entry.revision as usize + 1).sum(),
-            Self::Dialogs(_) => self.dialogs(index).iter().map(|dialog| dialog.messages.len()).sum(),
-        }
-    }
-
-    /// Its messages. Those of a dialog have the roles and findings that their flow gives them.
-    fn steps(&self, index: &Index) -> Vec<(Option<Arc<Entry>>, Placed)> {
-        let mut steps = Vec::new();
-        for entry in self.entries(index) {
-            steps.extend(entry.steps().into_iter().map(|step| (Some(entry.clone()), step)));
-        }
-        for dialog in self.dialogs(index) {
-            let entry = dialog.flow_id().and_then(|id| index.flow(id));
-            let of_flow = entry.as_ref().map(|entry| entry.steps()).unwrap_or_default();
-            for &(_, place) in &dialog.messages {
-                let step = match of_flow.binary_search_by_key(&place, |step| step.place) {
-                    Ok(position) => of_flow[position].clone(),
-                    Err(_) => Placed { place, placing: Placing::UNKNOWN, previous: None },
-                };
-                steps.push((entry.clone(), step));
-            }
-        }
-        steps
-    }
-
-    pub fn draw(&self, index: &Index, folding: Folding) -> Drawing {
-        let (mut material, mut steps, mut seen) = (Material::default(), Vec::new(), std::collections::BTreeSet::new());
-        for (entry, step) in self.steps(index) {
-            let Some(kept) = index.store.fetch(step.place) else { continue };
-            let flow = entry.as_deref().map(Entry::summary);
-            material.rungs.push(Rung::new(&kept.message, kept.caption, flow.map(|flow| flow.id), step.placing.clone()));
-            steps.push(step);
-            if let Some(flow) = flow
-                && seen.insert(flow.id)
-            {
-                material.findings.extend_from_slice(index.findings_of(flow.id));
-                material.evidence.extend(flow.diagnosis.iter().flat_map(|diagnosis| &diagnosis.frames));
-            }
-        }
-        Drawing { ladder: Ladder::new(&material, folding, &index.source.settings.host_names), steps }
-    }
-}
+const NOT_KEPT: &str = "Its messages are no longer kept: with live input, only the newest messages are.";
 
 pub struct LadderView {
     cursor: Cursor,
@@ -146,14 +66,15 @@ impl LadderView {
     /// The ladder of a flow, opened on the first of these frames that it has.
     pub fn at_frames(flow: FlowId, frames: &[FrameNumber], scene: &Scene) -> Self {
         let mut view = Self::new(Selection::Flows(vec![flow]), scene);
-        view.cursor.at = view.drawing.ladder.arrows.iter().position(|arrow| frames.contains(&arrow.rung.frame)).unwrap_or(view.cursor.at);
+        view.cursor.at =
+            view.drawing.ladder.arrows.iter().position(|arrow| frames.contains(&arrow.message.frame)).unwrap_or(view.cursor.at);
         view
     }
 
     /// Opens a message, with its flow's ladder behind it.
     pub fn jump(flow: FlowId, frame: FrameNumber, finding: Option<&Finding>, scene: &Scene) -> Effect {
         let mut ladder = Self::new(Selection::Flows(vec![flow]), scene);
-        let is_it = |arrow: &Arrow| arrow.rung.frame == frame && (finding.is_none() || !arrow.findings.is_empty());
+        let is_it = |arrow: &Arrow| arrow.message.frame == frame && (finding.is_none() || !arrow.findings.is_empty());
         let Some(at) = ladder.drawing.ladder.arrows.iter().position(is_it) else {
             return Effect::Notice("Its flow is still being read.");
         };
@@ -198,9 +119,9 @@ impl LadderView {
     }
 
     fn redraw(&mut self, scene: &Scene) {
-        let frame = self.arrow().map_or(0, |arrow| arrow.rung.frame);
+        let frame = self.arrow().map_or(0, |arrow| arrow.message.frame);
         (self.drawing, self.revision) = (self.selection.draw(&scene.index, self.folding).into(), self.selection.revision(&scene.index));
-        self.cursor.at = self.drawing.ladder.arrows.partition_point(|arrow| arrow.rung.frame < frame);
+        self.cursor.at = self.drawing.ladder.arrows.partition_point(|arrow| arrow.message.frame < frame);
     }
 }
 
@@ -233,14 +154,14 @@ impl View for LadderView {
     fn detail(&self, scene: &Scene) -> Vec<Pieces> {
         let Some(arrow) = self.arrow() else { return scene.wrapped(PLAIN, NOT_KEPT) };
         let mut lines = scene.wrapped(STRONG, &arrow.caption());
-        let flow = arrow.rung.flow.map(|id| format!(", flow {}", id.0)).unwrap_or_default();
+        let flow = arrow.message.flow.map(|id| format!(", flow {}", id.0)).unwrap_or_default();
         lines.extend(scene.wrapped(FAINT, &format!("{}{flow}", self.drawing.ladder.ends(arrow))));
         lines.extend(arrow.gap.iter().flat_map(|gap| scene.wrapped(style::of_outcome(Outcome::Incomplete), gap)));
         lines.extend(arrow.findings.iter().flat_map(|finding| scene.finding(finding)));
         let flows = self.selection.summaries(&scene.index);
-        let cites = |flow: &&FlowSummary| flow.diagnosis.as_ref().is_some_and(|it| it.frames.contains(&arrow.rung.frame));
-        let told = flows.iter().find(cites).or(flows.iter().find(|flow| arrow.findings.is_empty() && Some(flow.id) == arrow.rung.flow));
-        lines.extend(told.iter().flat_map(|it| scene.wrapped(style::of_flow(it), &format!("flow {} {}", it.id.0, verdict(it)))));
+        let cites = |flow: &&FlowSummary| flow.diagnosis.as_ref().is_some_and(|it| it.frames.contains(&arrow.message.frame));
+        let explained = flows.iter().find(cites).or(flows.iter().find(|flow| arrow.findings.is_empty() && Some(flow.id) == arrow.message.flow));
+        lines.extend(explained.iter().flat_map(|it| scene.wrapped(style::of_flow(it), &format!("flow {} {}", it.id.0, verdict(it)))));
         lines
     }
 

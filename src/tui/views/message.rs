@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::ladder::Drawing;
 use super::outline::{Item, outline, place_of};
+use super::selection::Drawing;
 use super::{Effect, PLAIN, Scene, View, compare, hex, list_view};
 use crate::check::{Finding, Outcome};
 use crate::report::columns::{cut, wrap};
@@ -45,7 +45,7 @@ struct Content {
     previous: Option<Kept>,
     items: Vec<Item>,
     /// The item that each finding of the arrow is about.
-    accused: Vec<usize>,
+    items_of_findings: Vec<usize>,
     /// With secrets overwritten.
     raw: Vec<u8>,
     bodies: Vec<Vec<u8>>,
@@ -58,8 +58,8 @@ impl Content {
         let Some(kept) = store.fetch(step.place) else { return Self::default() };
         let items = outline(&kept, secrets);
         Self {
-            previous: step.previous.and_then(|place| store.fetch(place)),
-            accused: arrow.findings.iter().map(|finding| place_of(finding, &items)).collect(),
+            previous: step.previous.and_then(|position| store.fetch(position)),
+            items_of_findings: arrow.findings.iter().map(|finding| place_of(finding, &items)).collect(),
             raw: kept.message.raw(secrets),
             bodies: kept.message.contents(secrets),
             items,
@@ -72,7 +72,7 @@ impl MessageView {
     /// It opens on what `finding` is about, or else the first finding.
     pub fn new(drawing: Rc<Drawing>, arrow: usize, finding: Option<&Finding>, scene: &Scene) -> Self {
         let content = Content::of(&drawing, arrow, scene);
-        let at = finding.map(|finding| place_of(finding, &content.items)).or(content.accused.first().copied()).unwrap_or(0);
+        let at = finding.map(|finding| place_of(finding, &content.items)).or(content.items_of_findings.first().copied()).unwrap_or(0);
         Self { cursor: Cursor { at, top: 0 }, drawing, arrow, mode: Mode::Decoded, content, item: at, lines: Vec::new(), width: 0 }
     }
 
@@ -81,15 +81,20 @@ impl MessageView {
     }
 
     fn findings(&self, item: usize) -> impl Iterator<Item = &Finding> {
-        self.arrow().findings.iter().zip(&self.content.accused).filter(move |(_, place)| **place == item).map(|(finding, _)| finding)
+        self.arrow()
+            .findings
+            .iter()
+            .zip(&self.content.items_of_findings)
+            .filter(move |(_, position)| **position == item)
+            .map(|(finding, _)| finding)
     }
 
-    /// The octets that an item is among, and its own: those that a finding points at, if there is one.
-    fn octets(&self, place: usize) -> (&[u8], Range<usize>) {
-        let Some(item) = self.content.items.get(place) else { return (&[], 0..0) };
-        let accused = self.findings(place).find_map(|it| it.octets.clone()).filter(|(body, _)| Some(*body) == item.body);
+    /// The octets of the body or message that contains an item, and the range to highlight: that of a finding, or else the item's.
+    fn octets(&self, position: usize) -> (&[u8], Range<usize>) {
+        let Some(item) = self.content.items.get(position) else { return (&[], 0..0) };
+        let of_finding = self.findings(position).find_map(|it| it.octets.clone()).filter(|(body, _)| Some(*body) == item.body);
         let octets = item.body.and_then(|body| self.content.bodies.get(body)).unwrap_or(&self.content.raw);
-        (octets, accused.map(|(_, range)| range).or(item.range.clone()).unwrap_or(0..0))
+        (octets, of_finding.map(|(_, range)| range).or(item.range.clone()).unwrap_or(0..0))
     }
 
     fn switch(&mut self, mode: Mode, scene: &Scene) {
@@ -113,7 +118,9 @@ impl MessageView {
             let text = String::from_utf8_lossy(&content.raw[..content.raw.len().min(MAX_RAW)]);
             self.lines.extend(text.lines().flat_map(|line| scene.wrapped(PLAIN, line)).map(|line| (line, false)));
             self.lines.extend((content.raw.len() > MAX_RAW).then(|| (vec![(FAINT, "… x shows the rest in hex".into())], false)));
-        } else if let Some(previous) = content.previous.as_ref().filter(|_| self.mode == Mode::Compare) {
+        } else if self.mode == Mode::Compare
+            && let Some(previous) = &content.previous
+        {
             let (old, new) = (compare::lines(&outline(previous, scene.index.source.secrets)), compare::lines(&content.items));
             let mut last = ' ';
             for (sign, text) in compare::diff(&old, &new) {
@@ -157,12 +164,12 @@ impl View for MessageView {
         vec![vec![(STRONG, cut(&first, scene.width))], vec![(FAINT, cut(&second, scene.width))]]
     }
 
-    fn row(&self, place: usize, scene: &Scene) -> Pieces {
+    fn row(&self, position: usize, scene: &Scene) -> Pieces {
         match self.mode {
-            Mode::Raw | Mode::Compare => self.lines[place].0.clone(),
-            Mode::Hex => hex::line(self.octets(self.item).0, place, scene.width, &self.octets(self.item).1),
+            Mode::Raw | Mode::Compare => self.lines[position].0.clone(),
+            Mode::Hex => hex::line(self.octets(self.item).0, position, scene.width, &self.octets(self.item).1),
             Mode::Decoded => {
-                let (item, worst) = (&self.content.items[place], self.findings(place).map(|it| it.rule.row.severity).max());
+                let (item, worst) = (&self.content.items[position], self.findings(position).map(|it| it.rule.row.severity).max());
                 let style = worst.map_or(if item.depth == 0 { STRONG } else { PLAIN }, style::of_severity);
                 vec![(style, format!("{} {}", worst.map_or(' ', letter), cut(&item.text(), scene.width.saturating_sub(2))))]
             }
@@ -170,15 +177,18 @@ impl View for MessageView {
     }
 
     fn detail(&self, scene: &Scene) -> Vec<Pieces> {
-        let Some(item) = self.content.items.get(self.cursor.at).filter(|_| self.mode == Mode::Decoded) else { return Vec::new() };
+        if self.mode != Mode::Decoded {
+            return Vec::new();
+        }
+        let Some(item) = self.content.items.get(self.cursor.at) else { return Vec::new() };
         let mut lines: Vec<Pieces> = self.findings(self.cursor.at).flat_map(|finding| scene.finding(finding)).collect();
         if lines.is_empty() && cut(&item.text(), scene.width.saturating_sub(2)).ends_with('…') {
             lines = scene.wrapped(PLAIN, item.text().trim_start());
         }
-        let ((octets, lit), per_line) = (self.octets(self.cursor.at), hex::per_line(scene.width));
+        let ((octets, highlight), per_line) = (self.octets(self.cursor.at), hex::per_line(scene.width));
         let (count, room) = (octets.len().div_ceil(per_line), self.detail_height(scene).saturating_sub(lines.len()).max(2));
-        let first = (lit.start / per_line).min(count.saturating_sub(room));
-        lines.extend((first..count).take(room).map(|number| hex::line(octets, number, scene.width, &lit)));
+        let first = (highlight.start / per_line).min(count.saturating_sub(room));
+        lines.extend((first..count).take(room).map(|number| hex::line(octets, number, scene.width, &highlight)));
         lines
     }
 
@@ -192,8 +202,12 @@ impl View for MessageView {
         }
     }
 
-    fn is_problem(&self, place: usize, _: &Scene) -> bool {
-        if self.mode == Mode::Decoded { self.content.accused.contains(&place) } else { self.lines.get(place).is_some_and(|line| line.1) }
+    fn is_problem(&self, position: usize, _: &Scene) -> bool {
+        if self.mode == Mode::Decoded {
+            self.content.items_of_findings.contains(&position)
+        } else {
+            self.lines.get(position).is_some_and(|line| line.1)
+        }
     }
 
     fn act(&mut self, action: Action, scene: &Scene) -> Effect {

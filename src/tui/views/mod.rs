@@ -9,13 +9,15 @@ mod ladder;
 mod message;
 mod outline;
 pub mod recipients;
+mod scan;
+mod selection;
 mod states;
 pub mod text;
 mod timeline;
 
 use anstyle::Style;
 use ladder::LadderView;
-pub use ladder::Selection;
+pub use selection::Selection;
 
 use super::cursor::Cursor;
 use super::data::Index;
@@ -85,7 +87,7 @@ impl Scene {
     /// Why a list of such things is empty.
     fn nothing(&self, noun: &str, exist: bool) -> String {
         match &self.index.totals {
-            _ if exist && !self.filter.is_empty() => format!("The filter picks no {noun}. Esc clears it."),
+            _ if exist && !self.filter.is_empty() => format!("No {noun} match the filter. Esc clears it."),
             None => format!("No {noun} yet."),
             Some(_) => format!("No {noun} in this capture."),
         }
@@ -115,7 +117,7 @@ pub trait View {
     fn heading(&self, scene: &Scene) -> Vec<Pieces>;
     fn row(&self, place: usize, scene: &Scene) -> Pieces;
 
-    /// Of the selected line; or, with no lines, why there are none.
+    /// The detail pane for the selected line. If the list is empty, it says why.
     fn detail(&self, scene: &Scene) -> Vec<Pieces>;
 
     /// The lines that are kept for the detail, so that the list does not jump.
@@ -128,7 +130,7 @@ pub trait View {
         None
     }
 
-    /// Catches up with the index, the filter and the size of the window.
+    /// Updates the view after a change of the index, the filter or the size of the window.
     fn refresh(&mut self, _scene: &Scene) {}
 
     /// Whether `refresh` has more to do.

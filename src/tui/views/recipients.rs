@@ -1,4 +1,4 @@
-//! What each recipient of a flow got, and how soon. Those that were missed come first.
+//! What each recipient of a flow got, and how soon. Those who did not get it come first.
 
 use super::ladder::LadderView;
 use super::{Effect, Scene, View, list_view, name};

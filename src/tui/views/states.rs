@@ -17,7 +17,7 @@ use crate::tui::keys::Action;
 pub struct States {
     cursor: Cursor,
     rows: Vec<Track>,
-    /// The row in which a change was chosen, and that change. Other rows have their last selected.
+    /// The row in which the user chose a change, and the index of that change. In other rows, the last change is selected.
     chosen: Option<(usize, usize)>,
     built: Option<(u64, u64)>,
     widest_label: usize,
@@ -33,7 +33,7 @@ impl Subject for (&Track, &Vec<Turn>) {
             || turns.iter().any(|turn| test(Field::Text, turn.state))
     }
 
-    /// From its first change for as long as it lasted.
+    /// From its first change until it ended. A state that is still on has no end.
     fn period(&self) -> (Timestamp, Timestamp) {
         let end = self.1.last().filter(|last| last.level == Level::Off).map_or(Timestamp(i64::MAX), |last| last.time);
         (self.1.first().map_or(end, |first| first.time), end)
@@ -91,16 +91,16 @@ impl View for States {
         let (track, turns, (label_width, width, bar)) = (&self.rows[place], self.turns(place, scene), self.widths(scene));
         let (first, last) = scene.index.period.unwrap_or_default();
         let cell = |turn: &Turn| (((turn.time - first).0 as f64 / (last - first).0.max(1) as f64 * bar as f64) as usize).min(bar - 1);
-        let chosen = turns.get(self.chosen(scene)).filter(|_| place == self.cursor.at).map(cell);
+        let chosen = if place == self.cursor.at { turns.get(self.chosen(scene)).map(cell) } else { None };
         let mut pieces = vec![
             (FAINT, name(&label(track), label_width)),
             (PLAIN, name(&brief(&track.subject), width) + &name(&brief(&track.user), width)),
         ];
-        let (mut rest, mut standing) = (turns, None);
+        let (mut rest, mut current_level) = (turns, None);
         for at in 0..bar {
             let here = rest.split_off(..rest.iter().take_while(|turn| cell(turn) <= at).count()).unwrap_or_default();
-            let level = here.iter().map(|turn| turn.level).max().or(standing);
-            standing = here.last().map(|turn| turn.level).or(standing);
+            let level = here.iter().map(|turn| turn.level).max().or(current_level);
+            current_level = here.last().map(|turn| turn.level).or(current_level);
             let (style, glyph) = match (here.iter().find_map(|turn| turn.sign), level) {
                 (Some(sign), _) => (style::of_outcome(Outcome::Failed), sign),
                 (_, Some(Level::Alarm)) => (style::of_outcome(Outcome::Failed), '▓'),

@@ -10,18 +10,21 @@ const INDENT: usize = 15;
 
 const FILTER_HELP: [(&str, &str); 9] = [
     ("driver 101", "every word must be found, in any letter case; \"quotes\" keep a phrase together"),
-    ("09:14", "under way in that minute; also 09:14:02, 09:14-09:20, after:09:14, before:09:20"),
+    ("09:14", "in progress in that minute; also 09:14:02, 09:14-09:20, after:09:14, before:09:20"),
     ("user:unit7", "also alias:, group:, host: and kind:"),
     ("outcome:failed", "or incomplete, or succeeded"),
     ("cause:dns", "has a diagnosis with this code"),
     ("status:403", "has such a response; also status:4xx and warning:120"),
-    ("rule:sds", "broke such a rule; rule: alone is any; also severity:error"),
+    ("rule:sds", "broke such a rule; rule: alone matches any rule; also severity:error"),
     ("frame:12", "also frame:12-40 and flow:3"),
-    ("kind:sds,fd", "either of them; -kind:sds is all but that"),
+    ("kind:sds,fd", "either of them; -kind:sds matches all others"),
 ];
 
-const MARK_HELP: [(&str, &str); 3] =
-    [("E W N", "an error, a warning, a note"), ("!", "the diagnosis cites this message"), ("?", "the capture lacks something here")];
+const MARK_HELP: [(&str, &str); 3] = [
+    ("E W N", "an error, a warning, a note"),
+    ("!", "the diagnosis refers to this message"),
+    ("?", "something is missing from the capture here"),
+];
 
 pub struct Text {
     cursor: Cursor,

@@ -46,7 +46,7 @@ fn a_wrong_key_is_named_and_yields_no_message() {
         let capture = raw((0..50).map(|call| sealed(UP, (cipher, &vec![2; length]), 1, &request(&"a".repeat(call + 1)))));
         let (calls, troubles, warnings) = read(&Sandbox::new(), capture, &sa_line(["*", "*", "*"], cipher, &vec![4; length]));
         assert_eq!((calls.as_str(), troubles.as_str()), ("", "esp-wrong-key"));
-        assert!(warnings.contains("50 packets of ESP that its key does not open"), "{warnings}");
+        assert!(warnings.contains("50 packets of ESP that its key does not decrypt"), "{warnings}");
     }
 }
 

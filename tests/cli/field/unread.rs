@@ -44,7 +44,7 @@ fn requests_of_mcptt_and_mcvideo_are_counted_with_their_refusals() {
     ];
     assert_eq!(
         notes(&raw(packets.concat())),
-        ["2 requests of MCPTT set aside", "1 request of MCVideo set aside", "1 request of MCPTT refused"]
+        ["2 requests of MCPTT not checked", "1 request of MCVideo not checked", "1 request of MCPTT refused"]
     );
 }
 

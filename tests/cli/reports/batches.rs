@@ -40,7 +40,7 @@ fn without_mcdata_it_says_what_it_saw() {
     sandbox.write("a.pcap", Scenario::new("plain", |s| _ = s.request("ping", (UNIT7, CORE), "OPTIONS", "", vec![])).pcap());
     let output = run(&sandbox, "check a.pcap");
     assert_eq!(output.status, 3);
-    assert!(output.stderr.contains("1 SIP message") && output.stdout.contains("Nothing to judge"), "{}", output.stderr);
+    assert!(output.stderr.contains("1 SIP message") && output.stdout.contains("Nothing to check"), "{}", output.stderr);
 }
 
 #[test]

@@ -118,7 +118,7 @@ fn every_format_says_what_it_rests_on() {
     sandbox.write("cut.pcap", &capture[..capture.len() - 9]);
     for format in FORMATS {
         let output = run(&sandbox, &format!("check cut.pcap --format {format}"));
-        let caveat = if format == "json" { "procedures_exercised" } else { "nothing is known of any other" };
+        let caveat = if format == "json" { "procedures_exercised" } else { "this report says nothing about the others" };
         for text in [concat!("mcxray ", env!("CARGO_PKG_VERSION")), "TS 24.282 V18", "cut.pcap", "cut short", caveat] {
             assert!(output.status == 0 && output.stdout.contains(text), "{format} lacks {text}");
         }

@@ -65,7 +65,7 @@ fn a_key_makes_pseudonyms_the_same_in_every_report() {
     let redact = || ["a", "b"].map(|name| run(&sandbox, &format!("check {name}.pcap --redact -o {name}.json")).status);
     // Numbers mean other hosts in another report.
     assert_eq!(redact(), [1, 1]);
-    assert!(run(&sandbox, "report a.json b.json").stderr.contains("do not share their pseudonyms"));
+    assert!(run(&sandbox, "report a.json b.json").stderr.contains("use different pseudonyms"));
     assert_eq!(run(&sandbox, "check a.pcap --redact --baseline a.json").status, 2);
     let party = |key: &str| {
         sandbox.write("mcxray.toml", format!("redact-key = 'a long enough key {key}'"));

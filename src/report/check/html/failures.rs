@@ -1,4 +1,4 @@
-//! What the page opens with: the causes, ranked by the flows that they cost, and a chart of outcomes over time.
+//! The first sections of the page: the causes, sorted by their number of flows, and a chart of outcomes over time.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
@@ -22,7 +22,7 @@ pub struct Cause<'a> {
     /// The width of its bar, in per cent of its cell.
     pub width: u64,
     pub captures: usize,
-    /// One flow that it cost, and its capture.
+    /// The name of a capture, and one flow in it that has this cause.
     pub example: Option<(&'a str, &'a FlowExample)>,
 }
 
@@ -39,7 +39,7 @@ impl Cause<'_> {
     }
 }
 
-/// The cause that cost the most flows comes first. What people declined comes last, since it is no fault of the network.
+/// The cause with the most flows comes first. `declined` comes last, because it is not a fault of the network.
 pub fn causes(report: &Report) -> Vec<Cause<'_>> {
     let mut causes = BTreeMap::<&str, Cause>::new();
     for capture in &report.captures {

@@ -9,16 +9,16 @@ use super::ladder::Drawing;
 use crate::check::Severity;
 use crate::report::check::Report;
 use crate::report::check::collect::DRAWN_PARTIES;
-use crate::report::check::model::{CaptureReport, Charge, Evidence, host};
+use crate::report::check::model::{CaptureReport, Evidence, FaultLabel, host};
 use crate::report::style::count;
 
-/// Past this many cards, each rule gets only one.
+/// A card shows one rule and one party. Above this many cards, each rule gets only one.
 const MAX_CARDS: usize = 150;
 const MAX_REPEATS: usize = 8;
-const MAX_ACCUSED: usize = 12;
+const MAX_PARTY_TOTALS: usize = 12;
 
 pub struct Card<'a> {
-    pub charge: &'a Charge,
+    pub label: &'a FaultLabel,
     pub count: u64,
     pub file: &'a str,
     pub example: &'a Evidence,
@@ -29,9 +29,9 @@ pub struct Card<'a> {
     pub others: Vec<String>,
 }
 
-/// A line of the summary.
+/// A row of the table "Who has something to fix".
 #[derive(Default)]
-pub struct Accused<'a> {
+pub struct PartyTotals<'a> {
     pub name: String,
     pub roles: BTreeSet<&'a str>,
     pub errors: u64,
@@ -41,44 +41,44 @@ pub struct Accused<'a> {
 
 pub struct Findings<'a> {
     pub cards: Vec<Card<'a>>,
-    pub accused: Vec<Accused<'a>>,
+    pub accused: Vec<PartyTotals<'a>>,
     pub more_accused: usize,
-    /// Findings whose author the capture does not show.
+    /// The number of findings that a server may only have passed on.
     pub passed_on: u64,
 }
 
-struct Gathered<'a> {
-    charge: &'a Charge,
+struct MergedFault<'a> {
+    label: &'a FaultLabel,
     count: u64,
     listed: Vec<(&'a CaptureReport, &'a Evidence)>,
 }
 
 /// The party at fault; empty where it may only have passed the fault on.
-pub fn author(charge: &Charge) -> String {
-    if charge.passed_on { String::new() } else { host(&charge.party, charge.host_name.as_deref()) }
+pub fn author(label: &FaultLabel) -> String {
+    if label.passed_on { String::new() } else { host(&label.party, label.host_name.as_deref()) }
 }
 
-fn gather(report: &Report) -> Vec<Gathered<'_>> {
-    let (mut all, mut places) = (Vec::new(), HashMap::default());
+fn gather(report: &Report) -> Vec<MergedFault<'_>> {
+    let (mut all, mut indices) = (Vec::new(), HashMap::default());
     for capture in &report.captures {
         for (fault, listed) in capture.grouped() {
-            let place = *places.entry(&fault.charge).or_insert_with(|| {
-                all.push(Gathered { charge: &fault.charge, count: 0, listed: Vec::new() });
+            let index = *indices.entry(&fault.label).or_insert_with(|| {
+                all.push(MergedFault { label: &fault.label, count: 0, listed: Vec::new() });
                 all.len() - 1
             });
-            all[place].count += fault.count;
-            all[place].listed.extend(listed.into_iter().map(|evidence| (capture, evidence)));
+            all[index].count += fault.count;
+            all[index].listed.extend(listed.into_iter().map(|evidence| (capture, evidence)));
         }
     }
-    all.sort_by_key(|it| (it.charge.excuse().is_some(), Reverse(it.charge.severity), it.charge.passed_on));
+    all.sort_by_key(|it| (it.label.excuse().is_some(), Reverse(it.label.severity), it.label.passed_on));
     all
 }
 
-fn card<'a>(fault: &Gathered<'a>) -> Option<Card<'a>> {
+fn card<'a>(fault: &MergedFault<'a>) -> Option<Card<'a>> {
     let ladder = |(capture, evidence): &(&'a CaptureReport, &Evidence)| capture.ladder(evidence.flow, evidence.frames.first());
-    let place = fault.listed.iter().position(|it| ladder(it).is_some()).unwrap_or_default();
-    let chosen @ &(capture, example) = fault.listed.get(place)?;
-    let repeats = fault.listed.iter().enumerate().filter(|(other, _)| *other != place).take(MAX_REPEATS).map(|(_, (other, evidence))| {
+    let index = fault.listed.iter().position(|it| ladder(it).is_some()).unwrap_or_default();
+    let chosen @ &(capture, example) = fault.listed.get(index)?;
+    let repeats = fault.listed.iter().enumerate().filter(|(other, _)| *other != index).take(MAX_REPEATS).map(|(_, (other, evidence))| {
         let frames = super::frames(&evidence.frames);
         if other.file == capture.file { frames } else { format!("{frames} of {}", other.file) }
     });
@@ -86,30 +86,31 @@ fn card<'a>(fault: &Gathered<'a>) -> Option<Card<'a>> {
     let unlisted = fault.count.saturating_sub(repeats.len() as u64 + 1);
     repeats.extend((unlisted > 0).then(|| format!("{} more", super::number(unlisted))));
     let drawing = ladder(chosen).map(|ladder| Drawing::new(ladder, &example.frames, &example.related_frames));
-    Some(Card { charge: fault.charge, count: fault.count, file: &capture.file, example, drawing, repeats, others: Vec::new() })
+    Some(Card { label: fault.label, count: fault.count, file: &capture.file, example, drawing, repeats, others: Vec::new() })
 }
 
-fn cards<'a>(faults: &[Gathered<'a>]) -> Vec<Card<'a>> {
+fn cards<'a>(faults: &[MergedFault<'a>]) -> Vec<Card<'a>> {
     let mut cards: Vec<Card> = Vec::new();
-    // For findings that are alike but for their party: the places of their cards, and the faults without one.
-    let mut rules = HashMap::<_, (Vec<usize>, Vec<&Gathered>)>::default();
+    // For each group of faults that differ only in their party: the indices of its cards, and the faults that got no card.
+    let mut rules = HashMap::<_, (Vec<usize>, Vec<&MergedFault>)>::default();
     for fault in faults {
-        let (places, rest) = rules.entry((&fault.charge.rule, fault.charge.passed_on, fault.charge.excuse())).or_default();
-        let has_room = places.is_empty() || places.len() < DRAWN_PARTIES && cards.len() < MAX_CARDS;
-        match has_room.then(|| card(fault)).flatten() {
+        let (indices, rest) = rules.entry((&fault.label.rule, fault.label.passed_on, fault.label.excuse())).or_default();
+        let has_room = indices.is_empty() || indices.len() < DRAWN_PARTIES && cards.len() < MAX_CARDS;
+        let new_card = if has_room { card(fault) } else { None };
+        match new_card {
             Some(card) => {
-                places.push(cards.len());
+                indices.push(cards.len());
                 cards.push(card);
             }
             None => rest.push(fault),
         }
     }
-    for (places, rest) in rules.values() {
-        let Some(&last) = places.last() else { continue };
+    for (indices, rest) in rules.values() {
+        let Some(&last) = indices.last() else { continue };
         let (named, unnamed) = rest.split_at(rest.len().min(MAX_REPEATS));
         let more =
             format!("{} with {}", count(unnamed.len() as u64, "more host"), count(unnamed.iter().map(|it| it.count).sum(), "finding"));
-        let named = named.iter().map(|it| format!("{} (×{})", it.charge.who(), it.count));
+        let named = named.iter().map(|it| format!("{} (×{})", it.label.who(), it.count));
         cards[last].others = named.chain((!unnamed.is_empty()).then_some(more)).collect();
     }
     cards
@@ -118,24 +119,24 @@ fn cards<'a>(faults: &[Gathered<'a>]) -> Vec<Card<'a>> {
 impl<'a> Findings<'a> {
     pub fn new(report: &'a Report) -> Self {
         let faults = gather(report);
-        let standing = || faults.iter().filter(|it| it.charge.severity > Severity::Note && it.charge.excuse().is_none());
-        let mut accused = BTreeMap::<String, Accused>::new();
-        for Gathered { charge, count, .. } in standing().filter(|it| !it.charge.passed_on) {
-            let line = accused.entry(author(charge)).or_default();
-            *(if charge.severity == Severity::Error { &mut line.errors } else { &mut line.warnings }) += count;
-            line.roles.insert(&charge.role);
-            line.rules.insert(&charge.rule);
+        let unexcused = || faults.iter().filter(|it| it.label.severity > Severity::Note && it.label.excuse().is_none());
+        let mut accused = BTreeMap::<String, PartyTotals>::new();
+        for MergedFault { label, count, .. } in unexcused().filter(|it| !it.label.passed_on) {
+            let line = accused.entry(author(label)).or_default();
+            *(if label.severity == Severity::Error { &mut line.errors } else { &mut line.warnings }) += count;
+            line.roles.insert(&label.role);
+            line.rules.insert(&label.rule);
         }
-        let mut accused: Vec<_> = accused.into_iter().map(|(name, line)| Accused { name, ..line }).collect();
+        let mut accused: Vec<_> = accused.into_iter().map(|(name, line)| PartyTotals { name, ..line }).collect();
         accused.sort_by_key(|line| Reverse((line.errors, line.warnings)));
-        let more_accused = accused.len().saturating_sub(MAX_ACCUSED);
-        accused.truncate(MAX_ACCUSED);
-        let passed_on = standing().filter(|it| it.charge.passed_on).map(|it| it.count).sum();
+        let more_accused = accused.len().saturating_sub(MAX_PARTY_TOTALS);
+        accused.truncate(MAX_PARTY_TOTALS);
+        let passed_on = unexcused().filter(|it| it.label.passed_on).map(|it| it.count).sum();
         Self { cards: cards(&faults), accused, more_accused, passed_on }
     }
 
     /// The parties that the page can be filtered by.
     pub fn authors(&self) -> BTreeSet<String> {
-        self.cards.iter().map(|card| author(card.charge)).filter(|name| !name.is_empty()).collect()
+        self.cards.iter().map(|card| author(card.label)).filter(|name| !name.is_empty()).collect()
     }
 }

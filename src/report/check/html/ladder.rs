@@ -9,15 +9,15 @@ const HEAD: usize = 62;
 const ROW: usize = 27;
 const WIDTH: usize = 980;
 const NARROWEST_LANE: usize = 120;
-/// A generous width of one letter.
+/// The width of one letter, rounded up.
 const LETTER: usize = 7;
 
-pub struct Post {
+pub struct LaneHeading {
     pub x: usize,
     pub lines: [String; 3],
 }
 
-pub struct Stroke {
+pub struct ArrowShape {
     pub y: usize,
     pub frame: FrameNumber,
     pub clock: String,
@@ -35,8 +35,8 @@ pub struct Drawing {
     pub zone: String,
     pub width: usize,
     pub height: usize,
-    pub posts: Vec<Post>,
-    pub strokes: Vec<Stroke>,
+    pub headings: Vec<LaneHeading>,
+    pub shapes: Vec<ArrowShape>,
     pub omitted: usize,
 }
 
@@ -50,13 +50,13 @@ fn fitted(text: &str, width: usize) -> String {
 impl Drawing {
     pub fn new(ladder: &Ladder, offending: &[FrameNumber], evidence: &[FrameNumber]) -> Self {
         let lane = ((WIDTH - MARGIN) / ladder.lanes.len().max(1)).max(NARROWEST_LANE);
-        let (x, width) = (|place: usize| MARGIN + place * lane + lane / 2, MARGIN + ladder.lanes.len() * lane);
-        let posts = ladder.lanes.iter().enumerate().map(|(place, it)| {
+        let (x, width) = (|index: usize| MARGIN + index * lane + lane / 2, MARGIN + ladder.lanes.len() * lane);
+        let headings = ladder.lanes.iter().enumerate().map(|(index, it)| {
             let name = it.host_name.as_ref().or(it.user.as_ref()).map_or("", |name| name.trim_start_matches("sip:"));
-            Post { x: x(place), lines: [it.role.as_str(), &it.party, name].map(|line| fitted(line, lane + LETTER)) }
+            LaneHeading { x: x(index), lines: [it.role.as_str(), &it.party, name].map(|line| fitted(line, lane + LETTER)) }
         });
         let arrows = ladder.arrows.iter().filter(|arrow| arrow.from.max(arrow.to) < ladder.lanes.len());
-        let strokes = arrows.enumerate().map(|(row, arrow)| {
+        let shapes = arrows.enumerate().map(|(row, arrow)| {
             let (from, to, y) = (x(arrow.from), x(arrow.to), HEAD + row * ROW + 18);
             let line = if from == to { format!("M{from} {}h24v8H{to}", y - 8) } else { format!("M{from} {y}H{to}") };
             // A caption is centred on its arrow, and may be wider.
@@ -64,7 +64,7 @@ impl Drawing {
             let half = caption.chars().count() * LETTER / 2;
             let middle = if from == to { from + 30 + half } else { from.midpoint(to) };
             let class = [(offending, "offending"), (evidence, "evidence")].into_iter().find(|(frames, _)| frames.contains(&arrow.frame));
-            Stroke {
+            ArrowShape {
                 y,
                 frame: arrow.frame,
                 clock: super::clock(&arrow.time),
@@ -77,15 +77,15 @@ impl Drawing {
                 response: arrow.response,
             }
         });
-        let strokes: Vec<_> = strokes.collect();
+        let shapes: Vec<_> = shapes.collect();
         let zone = zone_name(ladder.arrows.first().and_then(|arrow| Timestamp::parse(&arrow.time)).unwrap_or_default());
         Self {
             flow: ladder.flow,
             zone,
             width,
-            height: HEAD + strokes.len() * ROW + 6,
-            posts: posts.collect(),
-            strokes,
+            height: HEAD + shapes.len() * ROW + 6,
+            headings: headings.collect(),
+            shapes,
             omitted: ladder.omitted,
         }
     }

@@ -1,11 +1,12 @@
-//! Party against procedure, in a table for each role. What was not exercised is shown as such, never as passed.
+//! The coverage matrix: a table for each role, with a column for each party and a row for each procedure.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::check::Severity;
 use crate::report::check::Report;
-use crate::report::check::model::{Charge, OTHERS, Procedure, Verdicts};
+use crate::report::check::model::{FaultLabel, OTHERS, Procedure};
+use crate::report::check::verdicts::Verdicts;
 
 /// Further parties of a role share a column.
 const MAX_COLUMNS: usize = 5;
@@ -75,11 +76,11 @@ pub struct Matrix<'a> {
     pub unexercised: BTreeMap<&'a str, Vec<&'a Procedure>>,
 }
 
-fn mark(charge: &Charge) -> Mark {
-    match charge.severity {
+fn mark(label: &FaultLabel) -> Mark {
+    match label.severity {
         Severity::Note => Mark::Passed,
-        _ if charge.passed_on => Mark::PassedOn,
-        _ if charge.waived.is_some() => Mark::Waived,
+        _ if label.passed_on => Mark::PassedOn,
+        _ if label.waived.is_some() => Mark::Waived,
         Severity::Warning => Mark::Warning,
         Severity::Error => Mark::Failed,
     }
@@ -96,17 +97,17 @@ fn roles(report: &Report) -> BTreeMap<&str, Columns<'_>> {
                 column.entry(procedure).or_default().add(Cell { mark, verdicts });
             }
         }
-        for charge in capture.faults.iter().map(|fault| &fault.charge).filter(|charge| !charge.procedure.is_empty()) {
-            let (role, party) = (charge.role.as_str(), charge.party.as_str());
-            let key = if listed.contains(&(role, party)) { (party, charge.host_name.as_deref()) } else { (OTHERS, None) };
+        for label in capture.faults.iter().map(|fault| &fault.label).filter(|label| !label.procedure.is_empty()) {
+            let (role, party) = (label.role.as_str(), label.party.as_str());
+            let key = if listed.contains(&(role, party)) { (party, label.host_name.as_deref()) } else { (OTHERS, None) };
             let column = roles.entry(role).or_default().entry(key).or_default();
-            column.entry(&charge.procedure).or_default().add(Cell { mark: mark(charge), ..Cell::default() });
+            column.entry(&label.procedure).or_default().add(Cell { mark: mark(label), ..Cell::default() });
         }
     }
     roles
 }
 
-/// The parties that did worst, then those that did most, keep a column of their own.
+/// If there are too many parties, those with the worst marks keep their own column, and then those with the most procedures.
 fn table<'a>(report: &'a Report, role: &'a str, columns: Columns<'a>) -> Table<'a> {
     let mut ranked: Vec<_> = columns.into_iter().collect();
     ranked.sort_by_cached_key(|((party, _), column)| {

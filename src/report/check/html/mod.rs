@@ -30,7 +30,7 @@ const MAX_FLOW_DRAWINGS: usize = 30;
 /// How many captures that lack something are named in the summary.
 const MAX_WARNINGS: usize = 5;
 
-struct Troubled<'a> {
+struct UnsuccessfulFlow<'a> {
     file: &'a str,
     flow: &'a FlowExample,
     drawing: Option<Drawing>,
@@ -46,7 +46,7 @@ struct Page<'a> {
     chart: Option<failures::Chart>,
     findings: Findings<'a>,
     matrix: Matrix<'a>,
-    troubled: Vec<Troubled<'a>>,
+    troubled: Vec<UnsuccessfulFlow<'a>>,
     timelines: Vec<Timeline<'a>>,
 }
 
@@ -59,7 +59,7 @@ fn frames(numbers: &[u64]) -> String {
     format!("frame{} {}", if numbers.len() == 1 { "" } else { "s" }, joined(numbers, ", "))
 }
 
-/// With its thousands set apart.
+/// With commas between the thousands, as `12,345`.
 fn number(value: impl Display) -> String {
     let digits = value.to_string();
     joined(digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy), ",")
@@ -68,8 +68,10 @@ fn number(value: impl Display) -> String {
 /// The median and the 95th percentile until accepted, then until confirmed.
 fn delays(service: &ServiceSummary) -> Vec<String> {
     let delay = |millis: f64| if millis < 1000.0 { format!("{millis} ms") } else { format!("{} s", millis / 1000.0) };
-    let spreads = [&service.accepted, &service.confirmed].into_iter().map(Option::as_ref);
-    spreads.flat_map(|spread| spread.map_or_else(|| ["–".into(), "–".into()], |it| [delay(it.median_ms), delay(it.p95_ms)])).collect()
+    let delays = [&service.accepted, &service.confirmed].into_iter().map(Option::as_ref);
+    delays
+        .flat_map(|percentiles| percentiles.map_or_else(|| ["–".into(), "–".into()], |it| [delay(it.median_ms), delay(it.p95_ms)]))
+        .collect()
 }
 
 impl Page<'_> {
@@ -112,25 +114,28 @@ impl Page<'_> {
         self.report.summary.services.values().map(|service| service.declined).sum()
     }
 
-    fn wholeness(&self) -> Vec<String> {
-        let mut lacking: Vec<&CaptureReport> = self.report.captures.iter().filter(|capture| !capture.shortcomings().is_empty()).collect();
+    fn health_line(&self) -> Vec<String> {
+        let mut lacking: Vec<&CaptureReport> =
+            self.report.captures.iter().filter(|capture| !capture.health_sentences().is_empty()).collect();
         lacking.sort_by_key(|capture| !capture.is_unreadable());
         let more = (lacking.len() > MAX_WARNINGS).then(|| format!("{} more; see Inputs", lacking.len() - MAX_WARNINGS));
-        lacking.iter().take(MAX_WARNINGS).map(|capture| format!("{}: {}", capture.file, capture.wholeness())).chain(more).collect()
+        lacking.iter().take(MAX_WARNINGS).map(|capture| format!("{}: {}", capture.file, capture.health_line())).chain(more).collect()
     }
 }
 
 /// Failed flows before incomplete ones.
-fn troubled(report: &Report) -> Vec<Troubled<'_>> {
+fn troubled(report: &Report) -> Vec<UnsuccessfulFlow<'_>> {
     let mut flows: Vec<_> =
         report.captures.iter().flat_map(|capture| capture.troubled_flows.iter().map(move |flow| (capture, flow))).collect();
     flows.sort_by_key(|(_, flow)| flow.outcome != Outcome::Failed.name());
     let mut drawn = 0;
     let shown = flows.into_iter().take(MAX_FLOWS).map(|(capture, flow)| {
-        let ladder =
-            capture.ladder(flow.flow, flow.frames.iter().max()).or(capture.ladder(flow.flow, None)).filter(|_| drawn < MAX_FLOW_DRAWINGS);
+        let mut ladder = None;
+        if drawn < MAX_FLOW_DRAWINGS {
+            ladder = capture.ladder(flow.flow, flow.frames.iter().max()).or(capture.ladder(flow.flow, None));
+        }
         drawn += usize::from(ladder.is_some());
-        Troubled { file: &capture.file, flow, drawing: ladder.map(|ladder| Drawing::new(ladder, &[], &flow.frames)) }
+        UnsuccessfulFlow { file: &capture.file, flow, drawing: ladder.map(|ladder| Drawing::new(ladder, &[], &flow.frames)) }
     });
     shown.collect()
 }

@@ -26,13 +26,18 @@ fn micros(time: &str) -> f64 {
 
 fn timeline(capture: &CaptureReport, room: usize) -> Option<Timeline<'_>> {
     let times = || capture.aliases.iter().flat_map(|line| &line.changes).map(|change| &change.time);
-    let start = times().chain(&capture.start).min().filter(|_| times().next().is_some())?;
-    let end = times().chain(capture.end.as_ref().filter(|_| capture.aliases_until.is_none())).max()?;
+    if times().next().is_none() {
+        return None;
+    }
+    let start = times().chain(&capture.start).min()?;
+    // If later changes were left out, the timeline ends at the last change that it has.
+    let capture_end = if capture.aliases_until.is_none() { capture.end.as_ref() } else { None };
+    let end = times().chain(capture_end).max()?;
     let (zero, length) = (micros(start), (micros(end) - micros(start)).max(1.0));
-    let place = |time: &str| (micros(time) - zero) / length * 100.0;
+    let percent = |time: &str| (micros(time) - zero) / length * 100.0;
     let lines = capture.aliases.iter().take(room).map(|line| {
         let bars = line.changes.iter().enumerate().map(|(at, change)| {
-            let (left, right) = (place(&change.time), line.changes.get(at + 1).map_or(100.0, |next| place(&next.time)));
+            let (left, right) = (percent(&change.time), line.changes.get(at + 1).map_or(100.0, |next| percent(&next.time)));
             Bar { change, left, width: (right - left).max(0.0) }
         });
         (line, bars.collect())
@@ -42,6 +47,12 @@ fn timeline(capture: &CaptureReport, room: usize) -> Option<Timeline<'_>> {
 
 pub fn all(report: &Report) -> Vec<Timeline<'_>> {
     let mut room = MAX_LINES;
-    let timelines = report.captures.iter().filter_map(|capture| timeline(capture, room).inspect(|it| room -= it.lines.len()));
-    timelines.collect()
+    let mut timelines = Vec::new();
+    for capture in &report.captures {
+        if let Some(timeline) = timeline(capture, room) {
+            room -= timeline.lines.len();
+            timelines.push(timeline);
+        }
+    }
+    timelines
 }

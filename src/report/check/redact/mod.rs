@@ -1,7 +1,6 @@
 //! Replaces what could identify a person, a host or a place with pseudonyms.
 //!
-//! It works on the report's JSON form and lets through only what is known to be harmless, so a key or a wording that is
-//! added later is redacted without anyone remembering to.
+//! It works on the report's JSON, and keeps only what is known to be harmless. So a new key or a new sentence is redacted by default.
 
 mod prose;
 mod pseudonyms;
@@ -48,7 +47,7 @@ impl Report {
         Ok(Self { pseudonyms: Some(names.scheme()), ..serde_json::from_value(value).map_err(failed)? })
     }
 
-    /// Whether one name means one party in both.
+    /// Whether a name or a pseudonym means the same party in both reports.
     pub fn shares_names_with(&self, other: &Self) -> bool {
         self.pseudonyms == other.pseudonyms && self.pseudonyms.as_deref() != Some(NUMBERED)
     }

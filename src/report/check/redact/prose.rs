@@ -9,15 +9,15 @@ use super::pseudonyms::Pseudonyms;
 use crate::protocol::value;
 use crate::report::vocabulary::{LITERALS, REASON_PHRASES, is_number, is_standard_name};
 
-/// What other programs write: errors of the operating system, and the largest Expires.
-const FOREIGN: &str = "Permission denied os 4294967295";
+/// Harmless words that are not in our source: errors of the operating system, and the largest Expires.
+const EXTERNAL_WORDS: &str = "Permission denied os 4294967295";
 
 static VOCABULARY: LazyLock<HashSet<String>> = LazyLock::new(|| {
-    let words = [LITERALS, REASON_PHRASES, FOREIGN].into_iter().flat_map(|text| text.split(|letter| !is_in_word(letter))).map(trim);
-    words.flat_map(|word| word.split(JOINTS).chain([word])).map(str::to_lowercase).collect()
+    let words = [LITERALS, REASON_PHRASES, EXTERNAL_WORDS].into_iter().flat_map(|text| text.split(|letter| !is_in_word(letter))).map(trim);
+    words.flat_map(|word| word.split(SEPARATORS).chain([word])).map(str::to_lowercase).collect()
 });
 
-const JOINTS: [char; 3] = ['-', '/', ':'];
+const SEPARATORS: [char; 3] = ['-', '/', ':'];
 const SCHEMES: [&str; 9] = ["sip:", "sips:", "tel:", "mailto:", "urn:uuid:", "urn:gsma:", "cid:", "/", "+"];
 
 fn is_in_word(letter: char) -> bool {
@@ -35,7 +35,7 @@ fn is_harmless(word: &str, before: &str, after: &str) -> bool {
     let is_known = |word: &str| VOCABULARY.contains(&word.to_lowercase());
     let is_byte_range =
         word.contains('-') && word.matches('/').count() == 1 && word.split(['-', '/']).all(|it| it == "*" || is_number(it, 12));
-    let is_compound = word.contains(char::is_alphabetic) && word.split(JOINTS).all(|piece| is_known(piece) || is_number(piece, 1));
+    let is_compound = word.contains(char::is_alphabetic) && word.split(SEPARATORS).all(|piece| is_known(piece) || is_number(piece, 1));
     let is_repeat = word.strip_prefix('×').is_some_and(|times| is_number(times, 12));
     let is_time = word.parse::<jiff::Timestamp>().is_ok();
     is_repeat
@@ -68,8 +68,8 @@ fn replace(word: &str, [before, after]: [&str; 2], names: &mut Pseudonyms) -> Op
     (!is_harmless(word, before, after)).then(|| names.of("text", word))
 }
 
-/// The length of the quotation at the start of `text`, with its marks. Payloads are quoted with nothing escaped, so
-/// one in single marks runs to the last of them.
+/// The length of the quotation at the start of `text`, with its quotation marks. Message text is quoted without escapes, as in
+/// `'it's the end'`. So a quotation in single marks ends at the last mark of the text.
 fn quotation(text: &str, follows_word: bool) -> Option<usize> {
     let inner = text.get(1..)?;
     let end = match text.as_bytes()[0] {

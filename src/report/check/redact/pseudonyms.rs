@@ -1,4 +1,4 @@
-//! Makes the pseudonyms. A plain hash would not do: every address and telephone number can be tried.
+//! Makes the pseudonyms. A hash without a key is not enough, because anybody could hash every address and telephone number.
 
 use foldhash::HashMap;
 use hmac::{Hmac, KeyInit, Mac};
@@ -17,7 +17,7 @@ impl Pseudonyms {
         Self { key: key.and_then(|key| Hmac::new_from_slice(key.as_bytes()).ok()), numbers: HashMap::default() }
     }
 
-    /// Tells reports with the same key from others.
+    /// Identifies the key without revealing it, so that reports with the same key can be recognised.
     pub fn scheme(&mut self) -> String {
         if self.key.is_some() { self.of("keyed", "") } else { NUMBERED.into() }
     }

@@ -38,7 +38,7 @@ fn label_format(step: i64) -> (&'static str, i64) {
 }
 
 impl Axis {
-    /// The closest view that holds the whole period.
+    /// The largest zoom at which the whole period is in view.
     pub fn whole((first, last): (Timestamp, Timestamp), columns: usize) -> Self {
         let columns = columns.max(1);
         Self { start: first, cell: Duration(((last - first).0 / columns as i64).saturating_add(1).max(MILLISECOND)), columns }

@@ -3,7 +3,7 @@
 use anstyle::Style;
 
 use super::axis::Axis;
-use super::lanes::{Ending, Lane, Mark, during};
+use super::lanes::{Lane, Mark, MarkKind, during};
 use crate::analysis::Field;
 use crate::check::Outcome;
 use crate::report::ladder::text::Pieces;
@@ -13,7 +13,7 @@ use crate::tui::data::{Index, Level};
 /// From an empty column to the fullest.
 const HEIGHTS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 
-/// A state that lasts. Where a lane has several at once, the greatest shows.
+/// A state that is drawn as a bar. If a lane has several at once, the last of this list is shown.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Bar {
     None,
@@ -22,7 +22,7 @@ enum Bar {
     Emergency,
 }
 
-fn look_of_bar(bar: Bar) -> (Style, char) {
+fn symbol_of_bar(bar: Bar) -> (Style, char) {
     match bar {
         Bar::None => (PLAIN, ' '),
         Bar::Affiliation => (FAINT, '─'),
@@ -31,20 +31,21 @@ fn look_of_bar(bar: Bar) -> (Style, char) {
     }
 }
 
-fn look_of_mark(ending: Ending) -> (Style, char) {
-    match ending {
-        Ending::Succeeded => (style::of_outcome(Outcome::Succeeded), '•'),
-        Ending::Declined => (style::DECLINED, 'd'),
-        Ending::Incomplete => (style::of_outcome(Outcome::Incomplete), '?'),
-        Ending::Failed => (style::of_outcome(Outcome::Failed), 'X'),
+fn symbol_of_mark(kind: MarkKind) -> (Style, char) {
+    match kind {
+        MarkKind::Succeeded => (style::of_outcome(Outcome::Succeeded), '•'),
+        MarkKind::Declined => (style::DECLINED, 'd'),
+        MarkKind::Incomplete => (style::of_outcome(Outcome::Incomplete), '?'),
+        MarkKind::Failed => (style::of_outcome(Outcome::Failed), 'X'),
     }
 }
 
 pub fn legend() -> Pieces {
-    let marks = [(Ending::Succeeded, "ok"), (Ending::Failed, "failed"), (Ending::Declined, "declined"), (Ending::Incomplete, "incomplete")];
+    let marks =
+        [(MarkKind::Succeeded, "ok"), (MarkKind::Failed, "failed"), (MarkKind::Declined, "declined"), (MarkKind::Incomplete, "incomplete")];
     let bars = [(Bar::Alias, "alias"), (Bar::Affiliation, "affiliated"), (Bar::Emergency, "emergency")];
     let looks =
-        marks.map(|(ending, word)| (look_of_mark(ending), word)).into_iter().chain(bars.map(|(bar, word)| (look_of_bar(bar), word)));
+        marks.map(|(kind, word)| (symbol_of_mark(kind), word)).into_iter().chain(bars.map(|(bar, word)| (symbol_of_bar(bar), word)));
     looks.flat_map(|((style, glyph), word)| [(style, glyph.into()), (FAINT, format!(" {word}  "))]).collect()
 }
 
@@ -78,8 +79,8 @@ fn in_column(marks: &[Mark], axis: Axis, column: usize) -> &[Mark] {
 /// The marks of a lane over its bars. The `selected` column is inverted.
 pub fn lane(lane: &Lane, axis: Axis, selected: Option<usize>, index: &Index) -> Pieces {
     let cells = bars(lane, axis, index).into_iter().enumerate().map(|(column, bar)| {
-        let worst = in_column(&lane.marks, axis, column).iter().map(|mark| mark.ending).max();
-        let (style, glyph) = worst.map_or(look_of_bar(bar), look_of_mark);
+        let worst = in_column(&lane.marks, axis, column).iter().map(|mark| mark.kind).max();
+        let (style, glyph) = worst.map_or(symbol_of_bar(bar), symbol_of_mark);
         (if selected == Some(column) { style.invert() } else { style }, glyph.into())
     });
     cells.collect()

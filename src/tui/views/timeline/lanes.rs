@@ -38,16 +38,16 @@ impl Grouping {
     }
 }
 
-/// How a flow ended for the owner of a lane. Where several fall in one column, the greatest shows.
+/// How a flow ended for the user, group or server of a lane. If one column has several, the last of this list is shown.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Ending {
+pub enum MarkKind {
     Succeeded,
     Declined,
     Incomplete,
     Failed,
 }
 
-impl Ending {
+impl MarkKind {
     pub fn of(flow: &FlowSummary) -> Self {
         match flow.outcome {
             Outcome::Succeeded => Self::Succeeded,
@@ -72,7 +72,7 @@ impl Ending {
 pub struct Mark {
     pub time: Timestamp,
     pub flow: FlowId,
-    pub ending: Ending,
+    pub kind: MarkKind,
 }
 
 /// The marks that fall in a stretch of time. `marks` are in the order of time.
@@ -89,18 +89,18 @@ pub struct Lane {
 }
 
 /// The names of the lanes in which a flow has a mark.
-fn owners<'a>(entry: &'a Entry, grouping: Grouping, index: &'a Index) -> Vec<(Cow<'a, str>, Ending)> {
-    let (flow, ending) = (entry.summary(), Ending::of(entry.summary()));
-    let texts = |field| entry.facts.texts(field).map(|text| (Cow::from(text), ending));
+fn owners<'a>(entry: &'a Entry, grouping: Grouping, index: &'a Index) -> Vec<(Cow<'a, str>, MarkKind)> {
+    let (flow, kind) = (entry.summary(), MarkKind::of(entry.summary()));
+    let texts = |field| entry.facts.texts(field).map(|text| (Cow::from(text), kind));
     match grouping {
         Grouping::User => {
-            let recipients = flow.recipients.iter().map(|it| (Cow::from(&*it.user), Ending::of_recipient(it.result)));
-            [(flow.from.as_deref().unwrap_or("?").into(), ending)].into_iter().chain(recipients).collect()
+            let recipients = flow.recipients.iter().map(|it| (Cow::from(&*it.user), MarkKind::of_recipient(it.result)));
+            [(flow.from.as_deref().unwrap_or("?").into(), kind)].into_iter().chain(recipients).collect()
         }
         Grouping::Group => texts(Field::Group).chain(texts(Field::Alias)).collect(),
         Grouping::Server => {
             let name = |address| index.source.settings.host_names.get(address).map_or(address.to_string().into(), Cow::from);
-            entry.facts.servers.iter().map(|address| (name(address), ending)).collect()
+            entry.facts.servers.iter().map(|address| (name(address), kind)).collect()
         }
     }
 }
@@ -121,10 +121,10 @@ impl Builder {
 
     pub fn add(&mut self, entry: &Entry, index: &Index) {
         let flow = entry.summary();
-        let mark = Mark { time: flow.time, flow: flow.id, ending: Ending::of(flow) };
+        let mark = Mark { time: flow.time, flow: flow.id, kind: MarkKind::of(flow) };
         self.flows.push(mark);
-        for (name, ending) in owners(entry, self.grouping, index) {
-            self.lanes.entry(name.into()).or_default().marks.push(Mark { ending, ..mark });
+        for (name, kind) in owners(entry, self.grouping, index) {
+            self.lanes.entry(name.into()).or_default().marks.push(Mark { kind, ..mark });
         }
     }
 
@@ -139,11 +139,11 @@ impl Builder {
         let mut lanes: Vec<Lane> = self.lanes.drain().map(|(name, lane)| Lane { name, ..lane }).collect();
         for lane in &mut lanes {
             // A flow has one mark in a lane, which is its worst.
-            lane.marks.sort_unstable_by_key(|mark| (mark.time, mark.flow, std::cmp::Reverse(mark.ending)));
+            lane.marks.sort_unstable_by_key(|mark| (mark.time, mark.flow, std::cmp::Reverse(mark.kind)));
             lane.marks.dedup_by_key(|mark| mark.flow);
         }
         lanes.sort_by_cached_key(|lane| {
-            let first_failure = lane.marks.iter().find(|mark| mark.ending == Ending::Failed).map(|mark| mark.time);
+            let first_failure = lane.marks.iter().find(|mark| mark.kind == MarkKind::Failed).map(|mark| mark.time);
             (first_failure.is_none(), first_failure, lane.name.clone())
         });
         lanes

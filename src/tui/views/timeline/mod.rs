@@ -7,9 +7,10 @@ mod lanes;
 use std::time::Instant;
 
 use axis::Axis;
-use lanes::{Builder, Ending, Grouping, Lane, Mark};
+use lanes::{Builder, MarkKind, Grouping, Lane, Mark};
 
 use super::ladder::LadderView;
+use super::scan::{SLICE, Scan};
 use super::{Effect, Scene, Selection, View, list_view, name};
 use crate::capture::{Duration, Timestamp, zone_name};
 use crate::check::Outcome;
@@ -18,7 +19,7 @@ use crate::report::flows::{title, verdict};
 use crate::report::ladder::text::Pieces;
 use crate::report::style::{self, FAINT, PLAIN, STRONG};
 use crate::track::FlowId;
-use crate::tui::cursor::{Cursor, SLICE, Scan};
+use crate::tui::cursor::Cursor;
 use crate::tui::keys::Action;
 
 /// The narrowest column of names. It holds an IPv4 address.
@@ -65,7 +66,7 @@ impl Timeline {
     /// The position of the selected mark in its lane. Until the user chooses one, it is the lane's first failure.
     fn position(&self) -> usize {
         let marks = self.marks();
-        let Some(chosen) = self.chosen else { return marks.iter().position(|mark| mark.ending == Ending::Failed).unwrap_or(0) };
+        let Some(chosen) = self.chosen else { return marks.iter().position(|mark| mark.kind == MarkKind::Failed).unwrap_or(0) };
         let next = marks.partition_point(|mark| (mark.time, mark.flow) < chosen);
         let distance = |position: &usize| marks.get(*position).map_or(u64::MAX, |mark| (mark.time - chosen.0).0.unsigned_abs());
         [next, next.saturating_sub(1)].into_iter().min_by_key(distance).unwrap_or(0)
@@ -104,7 +105,7 @@ impl Timeline {
     fn go_to_problem(&mut self, is_forward: bool, scene: &Scene) -> Effect {
         let mut problems = Vec::new();
         for (lane, marks) in self.lanes.iter().map(|lane| &lane.marks).enumerate() {
-            problems.extend(marks.iter().filter(|mark| mark.ending != Ending::Succeeded).map(|mark| (*mark, lane)));
+            problems.extend(marks.iter().filter(|mark| mark.kind != MarkKind::Succeeded).map(|mark| (*mark, lane)));
         }
         problems.sort_unstable();
         let here = self.selected().map(|mark| (mark, self.cursor.at));
@@ -138,7 +139,7 @@ impl Timeline {
         self.lanes = builder.take_lanes(&scene.index);
         self.flows = builder.flows;
         self.flows.sort_unstable();
-        self.failures = self.flows.iter().copied().filter(|mark| mark.ending == Ending::Failed).collect();
+        self.failures = self.flows.iter().copied().filter(|mark| mark.kind == MarkKind::Failed).collect();
         self.cursor.at = self.lanes.iter().position(|lane| has_moved && Some(&lane.name) == selected_lane.as_ref()).unwrap_or(0);
     }
 }

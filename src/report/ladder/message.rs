@@ -11,9 +11,9 @@ use crate::protocol::msrp::ByteRange;
 use crate::protocol::{Method, Protocol};
 use crate::track::{FlowId, Party, Role, Sighting, State, Step};
 
-/// What tracking knows of a message, and the message itself does not say.
+/// What the tracker knows about a message, beyond what the message itself says.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
-pub struct Placing {
+pub struct MessageContext {
     /// The roles of the hosts that sent and received the packet.
     pub roles: [Role; 2],
     /// The user at the client's end.
@@ -21,43 +21,43 @@ pub struct Placing {
     unanswered: bool,
     /// It is the first copy of a request that was refused.
     refused: bool,
-    /// The same for the chunks of one MSRP message and for their responses; 0 for anything else.
-    run: u32,
+    /// A hash of the Message-ID, shared by the chunks of one MSRP message and their responses. 0 for other messages.
+    chunk_group: u32,
 }
 
 fn fingerprint(parts: impl Hash) -> u64 {
     FixedState::default().hash_one(parts)
 }
 
-impl Placing {
+impl MessageContext {
     /// For a message that is in no flow.
-    pub const UNKNOWN: Self = Self { roles: [Role::Unknown; 2], user: None, unanswered: false, refused: false, run: 0 };
+    pub const UNKNOWN: Self = Self { roles: [Role::Unknown; 2], user: None, unanswered: false, refused: false, chunk_group: 0 };
 
     pub fn of(step: &Step, state: &State) -> Self {
         let (exchange, origin, is_request) = (&*step.exchange, &step.message.origin, step.message.status().is_none());
         let (from, to) = if is_request { (exchange.sender(), exchange.receiver()) } else { (exchange.receiver(), exchange.sender()) };
         let role = |party: Party, end: SocketAddr| if party.address == end.ip() { party.role } else { Role::Core };
-        let message_id = exchange.request.head.get("Message-ID").filter(|_| exchange.method() == Some(Method::Send));
+        let message_id = if exchange.method() == Some(Method::Send) { exchange.request.head.get("Message-ID") } else { None };
         Self {
             roles: [role(from, origin.src), role(to, origin.dst)],
             user: state.directory.user(exchange.dialog().unwrap_or(exchange)).map(Into::into),
             unanswered: is_request && step.sighting == Sighting::First && exchange.is_unanswered(),
             refused: is_request && step.sighting == Sighting::First && exchange.is_refused(),
-            run: message_id.map_or(0, |id| fingerprint(id) as u32 | 1),
+            chunk_group: message_id.map_or(0, |id| fingerprint(id) as u32 | 1),
         }
     }
 }
 
 /// One captured message, without its content.
 #[derive(Clone)]
-pub struct Rung {
+pub struct LadderMessage {
     pub frame: FrameNumber,
     pub time: Timestamp,
     pub flow: Option<FlowId>,
     pub ends: [SocketAddr; 2],
     pub protocol: Protocol,
     pub status: Option<u16>,
-    pub(super) placing: Placing,
+    pub(super) context: MessageContext,
     pub(super) caption: String,
     /// Shared by the messages that fold into one arrow.
     pub(super) fold: Option<u64>,
@@ -66,12 +66,12 @@ pub struct Rung {
     partial: bool,
 }
 
-impl Rung {
-    pub fn new(message: &Message, caption: String, flow: Option<FlowId>, placing: Placing) -> Self {
+impl LadderMessage {
+    pub fn new(message: &Message, caption: String, flow: Option<FlowId>, context: MessageContext) -> Self {
         let (ends, head) = ([message.origin.src, message.origin.dst], &message.head);
         let fold = match message.protocol {
             Protocol::Sip => Some(fingerprint((ends, head.first_line(), ["Call-ID", "CSeq", "Via", "To"].map(|name| head.get(name))))),
-            Protocol::Msrp => (placing.run != 0).then(|| fingerprint((ends, placing.run, message.status()))),
+            Protocol::Msrp => (context.chunk_group != 0).then(|| fingerprint((ends, context.chunk_group, message.status()))),
             Protocol::OffNetwork => Some(fingerprint((ends, &message.body))),
             Protocol::Http => None,
         };
@@ -82,22 +82,22 @@ impl Rung {
             ends,
             protocol: message.protocol,
             status: message.status(),
-            placing,
+            context,
             caption,
             fold,
-            range: message.byte_range().filter(|_| message.method() == Some(Method::Send)),
+            range: if message.method() == Some(Method::Send) { message.byte_range() } else { None },
             has_content: !message.bodies.is_empty(),
             partial: message.partial,
         }
     }
 
     pub(super) fn is_refused_or_refuses(&self) -> bool {
-        self.placing.refused || self.status.is_some_and(|status| status >= 400)
+        self.context.refused || self.status.is_some_and(|status| status >= 400)
     }
 
     /// What the capture lacks of this message or its answer.
     pub(super) fn gap(&self) -> Option<&'static str> {
-        match (self.partial, self.placing.unanswered) {
+        match (self.partial, self.context.unanswered) {
             (true, _) => Some("only a part of it was captured"),
             (_, true) => Some("no answer to it is in this capture"),
             _ => None,

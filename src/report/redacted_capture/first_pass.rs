@@ -1,4 +1,4 @@
-//! The first reading of the capture. It learns what must be known of a message before that message can be written.
+//! The first reading of the capture. It collects what the writer needs before it sees it: file hashes and complete MSRP messages.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -17,7 +17,7 @@ use crate::track::{FlowId, Kind, Step};
 /// The most memory for MSRP messages that came in several chunks. Further ones are replaced as a whole by letters.
 const MAX_CHUNKED_WEIGHT: usize = 256 << 20;
 
-/// Tells one MSRP message on one hop from others: its first frame, its sender and its Message-ID.
+/// Identifies one MSRP message on one hop: its first frame, its sender and its Message-ID.
 pub type ChunkedKey = (FrameNumber, SocketAddr, String);
 
 pub fn chunked_key(message: &Message) -> Option<ChunkedKey> {
@@ -31,7 +31,7 @@ pub fn is_wanted(flows: &HashSet<FlowId>, message: &Message, step: Option<&Step>
     is_picked && !message.origin.duplicate
 }
 
-pub struct Survey<'a> {
+pub struct FirstPass<'a> {
     flows: &'a HashSet<FlowId>,
     rewriter: &'a mut Rewriter,
     /// The chunk that completes each MSRP message of several chunks. It has the decoded bodies.
@@ -42,13 +42,13 @@ pub struct Survey<'a> {
     pub results: Results,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> FirstPass<'a> {
     pub fn new(flows: &'a HashSet<FlowId>, rewriter: &'a mut Rewriter) -> Self {
         Self { flows, rewriter, chunked: HashMap::default(), chunked_weight: 0, ends: HashSet::default(), results: Results::default() }
     }
 }
 
-impl Observer for Survey<'_> {
+impl Observer for FirstPass<'_> {
     fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
         if !is_wanted(self.flows, message, step) {
             return;

@@ -7,46 +7,46 @@ use crate::analysis::{Judged, Observer, Settings, Timeline, histories};
 use crate::capture::FrameNumber;
 use crate::content::Message;
 use crate::procedures::common::presence::pidf::Topic;
-use crate::report::ladder::{self, Folding, Material};
+use crate::report::ladder::{self, Folding, LadderInput};
 use crate::track::{Kind, Step};
 
 const MAX_ARROWS: usize = 20;
-/// How many of the arrows may come after the frame that matters, in a flow that is cut.
-const AFTER: usize = 5;
+/// If a flow has too many arrows, at most this many are drawn after the frame that shows the problem.
+const MAX_ARROWS_AFTER: usize = 5;
 const MAX_ALIAS_CHANGES: usize = 400;
 
 /// The part of a flow that leads up to a frame.
 pub fn ladder(judged: &Judged, frame: FrameNumber, settings: &Settings) -> Ladder {
-    let mut material = Material { evidence: vec![frame], ..Material::default() };
-    material.add(judged);
-    // Configured names are added below, apart from users, since redaction treats them differently.
-    let whole = ladder::Ladder::new(&material, Folding::Folded, &Default::default());
+    let mut input = LadderInput { evidence: vec![frame], ..LadderInput::default() };
+    input.add(judged);
+    // Configured host names are added later in a field of their own, because redaction treats them differently from users.
+    let whole = ladder::Ladder::new(&input, Folding::Folded, &Default::default());
     let focus = whole.arrows.iter().position(|arrow| arrow.is_evidence).unwrap_or_default();
-    let start = (focus + 1 + AFTER).min(whole.arrows.len()).saturating_sub(MAX_ARROWS);
+    let start = (focus + 1 + MAX_ARROWS_AFTER).min(whole.arrows.len()).saturating_sub(MAX_ARROWS);
     let mut used = Vec::new();
-    let mut place = |lane| {
+    let mut index = |lane| {
         used.iter().position(|it| *it == lane).unwrap_or_else(|| {
             used.push(lane);
             used.len() - 1
         })
     };
     let arrows = whole.arrows[start..].iter().take(MAX_ARROWS).map(|arrow| Arrow {
-        frame: arrow.rung.frame,
-        time: arrow.rung.time.to_string(),
-        from: place(arrow.from),
-        to: place(arrow.to),
+        frame: arrow.message.frame,
+        time: arrow.message.time.to_string(),
+        from: index(arrow.from),
+        to: index(arrow.to),
         caption: arrow.caption(),
-        response: arrow.rung.status.is_some(),
+        response: arrow.message.status.is_some(),
     });
     let arrows: Vec<Arrow> = arrows.collect();
-    let lanes = used.into_iter().map(|place| {
-        let lane: &ladder::Lane = &whole.lanes[place];
+    let lanes = used.into_iter().map(|index| {
+        let lane: &ladder::Lane = &whole.lanes[index];
         Lane { party: lane.host(), host_name: settings.host_names.get(&lane.address).cloned(), role: lane.role(), user: lane.name.clone() }
     });
     Ladder { flow: judged.flow.id.0, lanes: lanes.collect(), omitted: whole.arrows.len() - arrows.len(), arrows }
 }
 
-/// Follows aliases until it has as many changes as a page can show, and costs nothing after that.
+/// Records the changes of aliases. It stops when it has as many as the HTML report can show.
 #[derive(Default)]
 pub struct Aliases {
     timeline: Timeline,
