@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use super::input::{Input, print_input_errors};
-use super::{Error, Exit, Outcome, print_diagnostic, whole_file};
+use super::{CommandResult, Error, Exit, print_diagnostic, whole_file};
 use crate::analysis::analyze;
 use crate::capture::Replay;
 use crate::plugin::Annotator;
@@ -27,7 +27,7 @@ pub struct Args {
     flow_ids: bool,
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     if args.input.files.len() > 1 {
         return Err(Error::Usage("annotate takes one capture; join several with mergecap first".into()));
     }

@@ -8,7 +8,7 @@ use std::io::Write;
 use std::num::NonZeroUsize;
 
 use super::input::{Input, cores};
-use super::{Error, Exit, Outcome, print_diagnostic};
+use super::{CommandResult, Error, Exit, print_diagnostic};
 use crate::config::{Config, Pattern, Release};
 use crate::report::check::{CaptureReport, Format, Report};
 
@@ -83,7 +83,7 @@ fn print_problems(capture: &CaptureReport) {
     }
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     let config = args.config()?;
     let mut settings = args.input.settings_from(&config)?;
     if !settings.enabled.contains(&true) {

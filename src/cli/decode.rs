@@ -7,7 +7,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::input::Masking;
-use super::{Error, Exit, Format, Outcome, print_diagnostic};
+use super::{CommandResult, Error, Exit, Format, print_diagnostic};
 use crate::analysis::{Observer, Settings, analyze};
 use crate::capture::{Capture, Frame, Linktype, PcapngWriter, Timestamp, hex_dumps};
 use crate::content::binary::Binary;
@@ -57,7 +57,7 @@ fn write_message(out: &mut dyn Write, message: &Message, format: Format, secrets
     message.head.fields().try_for_each(|(name, value)| writeln!(out, "    {}: {}", safe(name), safe(&secrets.filter(name, value))))
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     let content = read(&args.input.join(" "))?;
     let (mut count, mut written) = (0, Ok(()));
     pasted_messages(&content, &mut |message| {

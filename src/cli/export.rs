@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::filter::FilterArgs;
 use super::input::Input;
-use super::{Error, Exit, Outcome, print_diagnostic, whole_file};
+use super::{CommandResult, Error, Exit, print_diagnostic, whole_file};
 use crate::analysis::{Wanted, export};
 use crate::capture::Replay;
 use crate::report::redacted_capture;
@@ -29,7 +29,7 @@ pub struct Args {
     redact: bool,
 }
 
-pub fn run(args: &Args) -> Outcome {
+pub fn run(args: &Args) -> CommandResult {
     let config = args.input.config()?;
     let (replay, settings, name) = (Replay::of(&args.input.files), args.input.settings_from(&config)?, args.output.display());
     let is_piped = args.output == Path::new("-");

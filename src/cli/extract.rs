@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::filter::FilterArgs;
 use super::input::{Input, print_input_errors};
-use super::{Error, Outcome};
+use super::{CommandResult, Error};
 use crate::analysis::{Judged, Observer, Settings, analyze};
 use crate::capture::Capture;
 use crate::report::extract::{Extraction, Folder};
@@ -42,7 +42,7 @@ impl Observer for Extractor<'_> {
     }
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     let settings = args.input.settings()?;
     let cannot_write = |error: io::Error| Error::Usage(format!("cannot write to {}: {error}", args.output.display()));
     let folder = Folder::create(&args.output).map_err(cannot_write)?;

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 
 use super::filter::FilterArgs;
 use super::input::{Input, print_input_errors};
-use super::{Exit, Outcome};
+use super::{CommandResult, Exit};
 use crate::analysis::{Catalogue, FlowSummary, Judged, Observer, Settings, analyze};
 use crate::capture::{Capture, Replay};
 use crate::report::ladder::{self, Folding, Ladder, LadderInput};
@@ -68,7 +68,7 @@ fn summaries(selected: &Catalogue) -> Vec<&FlowSummary> {
 }
 
 /// Prints the table of flows.
-pub fn list(capture: Capture, settings: &Settings, filtering: &FilterArgs, out: &mut dyn Write) -> Outcome {
+pub fn list(capture: Capture, settings: &Settings, filtering: &FilterArgs, out: &mut dyn Write) -> CommandResult {
     let (selected, exit) = filtering.flows(capture, settings);
     flows::table(out, &summaries(&selected), terminal_width())?;
     Ok(exit)
@@ -83,7 +83,7 @@ fn write(out: &mut dyn Write, flows: &[&FlowSummary], format: Format) -> io::Res
 }
 
 /// Prints the flows without their messages. Those of a live pipe are printed as they end.
-pub fn print(files: &[PathBuf], settings: &Settings, filtering: &FilterArgs, format: Format, out: &mut dyn Write) -> Outcome {
+pub fn print(files: &[PathBuf], settings: &Settings, filtering: &FilterArgs, format: Format, out: &mut dyn Write) -> CommandResult {
     if format == Format::Csv {
         csv::heading(out, &flows_csv::COLUMNS)?;
     }
@@ -104,7 +104,7 @@ pub fn print(files: &[PathBuf], settings: &Settings, filtering: &FilterArgs, for
     Ok(exit)
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     let (settings, files) = (args.input.settings()?, &args.input.files);
     let draws_messages = args.format == Format::Mermaid || args.format == Format::Text && args.ladder;
     if !draws_messages {

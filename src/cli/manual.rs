@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::{Error, Exit, Outcome};
+use super::{CommandResult, Error, Exit};
 
 /// Write the script that completes commands and options in a shell
 #[derive(clap::Args)]
@@ -21,7 +21,7 @@ pub struct ManArgs {
     output: Option<PathBuf>,
 }
 
-pub fn completions(args: &CompletionsArgs, mut program: clap::Command, out: &mut dyn Write) -> Outcome {
+pub fn completions(args: &CompletionsArgs, mut program: clap::Command, out: &mut dyn Write) -> CommandResult {
     // The generator panics if the output is closed, so it writes to memory first.
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut program, env!("CARGO_PKG_NAME"), &mut script);
@@ -29,7 +29,7 @@ pub fn completions(args: &CompletionsArgs, mut program: clap::Command, out: &mut
     Ok(Exit::Done)
 }
 
-pub fn man(args: &ManArgs, program: clap::Command, out: &mut dyn Write) -> Outcome {
+pub fn man(args: &ManArgs, program: clap::Command, out: &mut dyn Write) -> CommandResult {
     match &args.output {
         None => clap_mangen::Man::new(program.disable_help_subcommand(true)).render(out)?,
         Some(folder) => std::fs::create_dir_all(folder)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::filter::FilterArgs;
 use super::input::{Input, Masking, print_input_errors};
-use super::{Format, Outcome};
+use super::{CommandResult, Format};
 use crate::analysis::{Catalogue, MessageFacts, Observer, analyze};
 use crate::capture::Replay;
 use crate::content::Message;
@@ -58,7 +58,7 @@ impl Observer for Printer<'_> {
     }
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     if args.format == Format::Text {
         return print(args, out);
     }
@@ -70,7 +70,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     Ok(exit)
 }
 
-fn print(args: &Args, out: &mut dyn Write) -> Outcome {
+fn print(args: &Args, out: &mut dyn Write) -> CommandResult {
     let mut printer = Printer { args, flows: Catalogue::default(), out, result: Ok(()) };
     let exit = if args.filtering.filter.is_empty() {
         args.input.analyze(&mut printer)?

@@ -107,7 +107,7 @@ impl From<io::Error> for Error {
     }
 }
 
-type Outcome = Result<Exit, Error>;
+type CommandResult = Result<Exit, Error>;
 
 /// Writes a warning or an error to standard error. If standard error is closed, the program goes on.
 fn print_diagnostic(kind: &str, text: &dyn std::fmt::Display) {

@@ -4,7 +4,7 @@ use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use super::{Error, Exit, Outcome, whole_file};
+use super::{CommandResult, Error, Exit, whole_file};
 use crate::plugin::{FILE_NAME, PROFILE_FILES, PROFILE_NAME, SIGNATURE, lua};
 use crate::report::style::safe;
 
@@ -22,27 +22,27 @@ enum Action {
     #[command(after_help = "Example:\n  mcxray plugin install --folder plugins")]
     Install {
         #[command(flatten)]
-        place: Place,
+        location: PluginFolder,
         /// Also add the Wireshark profile "MCData", with columns, colours and filter buttons
         #[arg(long)]
         profile: bool,
     },
     /// Take it out again
     #[command(after_help = "Example:\n  mcxray plugin uninstall")]
-    Uninstall(Place),
+    Uninstall(PluginFolder),
     /// Write the plugin's Lua to standard output
     #[command(after_help = "Example:\n  mcxray plugin print > mcxray.lua")]
     Print,
 }
 
 #[derive(clap::Args)]
-struct Place {
+struct PluginFolder {
     /// Another folder, as for a portable Wireshark
     #[arg(long, value_name = "DIR")]
     folder: Option<PathBuf>,
 }
 
-impl Place {
+impl PluginFolder {
     fn file(&self) -> Result<PathBuf, Error> {
         let (variable, below) = if cfg!(windows) { ("APPDATA", r"Wireshark\plugins") } else { ("HOME", ".local/lib/wireshark/plugins") };
         let personal = || env::var_os(variable).filter(|home| !home.is_empty()).map(|home| Path::new(&home).join(below));
@@ -115,15 +115,15 @@ fn uninstall(file: &Path) -> Result<String, Error> {
     Ok(format!("Removed {}", file.display()))
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     match &args.action {
-        Action::Install { place, profile } => {
-            writeln!(out, "{}", safe(&install(&place.file()?)?))?;
+        Action::Install { location, profile } => {
+            writeln!(out, "{}", safe(&install(&location.file()?)?))?;
             if *profile {
                 writeln!(out, "{}", safe(&install_profile()?))?;
             }
         }
-        Action::Uninstall(place) => writeln!(out, "{}", safe(&uninstall(&place.file()?)?))?,
+        Action::Uninstall(location) => writeln!(out, "{}", safe(&uninstall(&location.file()?)?))?,
         Action::Print => out.write_all(lua().as_bytes())?,
     }
     Ok(Exit::Done)

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::check::publish;
-use super::{Error, Exit, Outcome};
+use super::{CommandResult, Error, Exit};
 use crate::config::Config;
 use crate::report::check::Report;
 
@@ -26,7 +26,7 @@ pub struct Args {
     config: Option<PathBuf>,
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     let (config, plan) = (Config::load(args.config.as_deref()).map_err(Error::Usage)?, args.publishing.plan(&[])?);
     let exit = plan.publish(Report::open(&args.files).map_err(Error::Usage)?, &config, out)?;
     Ok(if args.publishing.fail_on.is_some() || args.publishing.fail_on_outcome.is_some() { exit } else { Exit::Done })

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use serde_json::json;
 
-use super::{Error, Exit, Format, Outcome};
+use super::{CommandResult, Error, Exit, Format};
 use crate::check::retired;
 use crate::procedures::registry;
 use crate::report::catalogue::{self, RuleRecord};
@@ -24,7 +24,7 @@ pub struct Args {
     format: Format,
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     let registry = registry();
     if args.coverage {
         match args.format {

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use super::input::Input;
-use super::{Format, Outcome};
+use super::{CommandResult, Format};
 use crate::analysis::{Judged, Observer};
 use crate::capture::{Duration, FrameNumber, Timestamp};
 use crate::content::Message;
@@ -84,7 +84,7 @@ impl Observer for StateCollector {
     }
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     let mut collector = StateCollector::default();
     let exit = args.input.analyze(&mut collector)?;
     let report = collector.log.report(args.at.map(|at| at.until(collector.period.unwrap_or_default())));

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::Outcome;
+use super::CommandResult;
 use super::filter::FilterArgs;
 use super::input::Input;
 use crate::capture::Capture;
@@ -32,7 +32,7 @@ pub struct Args {
     filtering: FilterArgs,
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     let (flows, exit) = args.filtering.flows(Capture::open(&args.input.files), &args.input.settings()?);
     let stats = Stats::of(flows.0.values(), args.by);
     match args.format {

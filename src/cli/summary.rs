@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::input::{Input, print_input_errors};
-use super::{Exit, Format, Outcome};
+use super::{CommandResult, Exit, Format};
 use crate::analysis::analyze;
 use crate::capture::Capture;
 use crate::report::json_document;
@@ -19,7 +19,7 @@ pub struct Args {
     format: Format,
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     let (settings, mut collector) = (args.input.settings()?, SummaryCollector::default());
     let totals = analyze(Capture::open(&args.input.files), &settings, &mut collector);
     let exit = print_input_errors(&totals);

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::filter::FilterArgs;
 use super::input::{Input, Masking, print_input_errors};
-use super::{Error, Exit, Outcome, flows};
+use super::{CommandResult, Error, Exit, flows};
 use crate::analysis::Settings;
 use crate::capture::Replay;
 use crate::content::Secrets;
@@ -37,7 +37,7 @@ fn has_screen() -> bool {
     io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
 }
 
-fn show(source: Source, filtering: &FilterArgs, out: &mut dyn Write) -> Outcome {
+fn show(source: Source, filtering: &FilterArgs, out: &mut dyn Write) -> CommandResult {
     let capture = source.replay.open();
     if !has_screen() || capture.is_unreadable() {
         return flows::list(capture, &source.settings, filtering, out);
@@ -46,7 +46,7 @@ fn show(source: Source, filtering: &FilterArgs, out: &mut dyn Write) -> Outcome 
     Ok(totals.as_ref().map_or(Exit::Done, print_input_errors))
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
+pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
     let (files, settings) = (&args.input.files, args.input.settings()?);
     if !has_screen() {
         return flows::print(files, &settings, &args.filtering, flows::Format::Text, out);
@@ -61,6 +61,6 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     )
 }
 
-pub fn demo(args: &DemoArgs, out: &mut dyn Write) -> Outcome {
+pub fn demo(args: &DemoArgs, out: &mut dyn Write) -> CommandResult {
     show(Source { replay: Replay::embedded("demo", SAMPLE), settings: Settings::default(), secrets: Secrets::Masked }, &args.filtering, out)
 }

@@ -9,14 +9,14 @@ use super::style::{self, FAINT, STRONG, count, safe};
 use crate::analysis::FlowSummary;
 use crate::check::{Diagnosis, Severity};
 
-/// A longer name pushes the rest of its own line aside, not every line.
+/// A longer name shifts only its own line, and does not widen the column.
 const MAX_NAME: usize = 36;
 
 /// As `flow 3: sds from sip:a to sip:b 'Road closed'`.
 pub fn title(flow: &FlowSummary) -> String {
     let parts = [(" from ", &flow.from), (" to ", &flow.to), (" ", &flow.content)];
-    let told: String = parts.into_iter().filter_map(|(lead, text)| Some(format!("{lead}{}", text.as_ref()?))).collect();
-    format!("flow {}: {}{told}{}", flow.id.0, flow.kind, carriers(flow).map(|it| format!(" {it}")).unwrap_or_default())
+    let details: String = parts.into_iter().filter_map(|(lead, text)| Some(format!("{lead}{}", text.as_ref()?))).collect();
+    format!("flow {}: {}{details}{}", flow.id.0, flow.kind, carriers(flow).map(|it| format!(" {it}")).unwrap_or_default())
 }
 
 /// As `(in session 1)`, for a communication in the pre-established session that is flow 1.
@@ -68,8 +68,8 @@ pub fn table(out: &mut dyn Write, flows: &[&FlowSummary], width: Option<usize>) 
             (Some(cause), None) => writeln!(out, "{line}  {colour}— {}{colour:#}", safe(&cause))?,
             (Some(cause), Some(width)) => {
                 writeln!(out, "{}", line.trim_end())?;
-                for (place, text) in wrap(&cause, width.saturating_sub(id_width + 4)).iter().enumerate() {
-                    writeln!(out, "{:id_width$}  {FAINT}{}{FAINT:#} {text}", "", if place == 0 { '└' } else { ' ' })?;
+                for (index, text) in wrap(&cause, width.saturating_sub(id_width + 4)).iter().enumerate() {
+                    writeln!(out, "{:id_width$}  {FAINT}{}{FAINT:#} {text}", "", if index == 0 { '└' } else { ' ' })?;
                 }
             }
         }

@@ -153,7 +153,7 @@ fn the_diagnosis_says_where_a_file_stopped() {
         })
     };
     let cases = [
-        (group(), 0, Outcome::Failed, "reached 1 of 2; unit9 did not take it; sip:unit9@mc.example declined the file"),
+        (group(), 0, Outcome::Failed, "reached 1 of 2; unit9 declined it; sip:unit9@mc.example declined the file"),
         (expiry(), 0, Outcome::Failed, "the file expired before sip:unit7@mc.example downloaded it"),
         (deferred(), 0, Outcome::Failed, "sip:unit7@mc.example deferred the download"),
         (lost_file(), 0, Outcome::Failed, "the content server 192.0.2.50 says that the file is larger than it allows ('413"),

@@ -3,7 +3,7 @@ use crate::analysis::FlowSummary;
 use crate::builder::prelude::*;
 use crate::builder::scenarios::presence::authorisation::*;
 use crate::builder::scenarios::presence::lists::*;
-use crate::builder::scenarios::presence::usage::{self, Told};
+use crate::builder::scenarios::presence::usage::{self, Notified};
 use crate::builder::scenarios::presence::{FOREVER, commands, implicit, permissions};
 use crate::builder::scenarios::sds::Sds;
 use crate::builder::scenarios::security::{CSK, PCK, i_message, mikey_part};
@@ -186,9 +186,9 @@ fn of_messages() -> Vec<Violation> {
 
 fn of_usage() -> Vec<Violation> {
     let mut violations = vec![
-        as_it_is("affiliated-refusal-grounds", usage::refused_as_unaffiliated(Told::Held), "sds.originating.response"),
-        as_it_is("affiliated-alert-member", usage::requests("alert", Told::Gone), "notice.controlling"),
-        as_it_is("affiliated-alert-likely-member", usage::requests("alert", Told::GoneBefore), "notice.controlling"),
+        as_it_is("affiliated-refusal-grounds", usage::refused_as_unaffiliated(Notified::Held), "sds.originating.response"),
+        as_it_is("affiliated-alert-member", usage::requests("alert", Notified::Gone), "notice.controlling"),
+        as_it_is("affiliated-alert-likely-member", usage::requests("alert", Notified::GoneBefore), "notice.controlling"),
         as_it_is("implicit-affiliation-serving-notified", implicit::by_alert(false), "alert.client.response"),
         as_it_is("implicit-affiliation-owning-listed", implicit::by_alert(false), "alert.originating.response"),
         as_it_is("implicit-affiliation-configured-notified", implicit::by_profile(false), "log-on.response"),
@@ -203,9 +203,9 @@ fn of_usage() -> Vec<Violation> {
         ),
         as_it_is("alias-resolution-notify-holders", activated_then_called(false), "resolution.notify"),
         replaced("authorised-key-delivery-client", second_client(), "key", TABLET.uri, TABLET.id),
-        as_it_is("alias-use-activated", usage::requests("sds", Told::Gone), "sds.client"),
-        as_it_is("affiliated-delivery-member", usage::requests("sds", Told::Gone), "sds.controlling"),
-        as_it_is("affiliated-delivery-likely-member", usage::requests("sds", Told::GoneBefore), "sds.controlling"),
+        as_it_is("alias-use-activated", usage::requests("sds", Notified::Gone), "sds.client"),
+        as_it_is("affiliated-delivery-member", usage::requests("sds", Notified::Gone), "sds.controlling"),
+        as_it_is("affiliated-delivery-likely-member", usage::requests("sds", Notified::GoneBefore), "sds.controlling"),
     ];
     for (name, ..) in &usage::REQUESTS[..5] {
         let rule = format!("authorised-{name}-recipient-id");
@@ -221,7 +221,7 @@ fn of_usage() -> Vec<Violation> {
         }
     }
     for ((name, ..), (told, doubt)) in
-        usage::REQUESTS.iter().flat_map(|it| [(Told::Gone, ""), (Told::GoneBefore, "likely-")].map(|told| (it, told)))
+        usage::REQUESTS.iter().flat_map(|it| [(Notified::Gone, ""), (Notified::GoneBefore, "likely-")].map(|told| (it, told)))
     {
         let [passed_on, accepted, redirected] = match *name {
             "sds" => ["sds.originating", "sds.originating.response", "sds.originating.response#2"],
@@ -317,7 +317,7 @@ fn a_missed_notify_turns_the_error_into_a_warning() {
     let rules = |scenario: &Scenario| -> Vec<String> {
         analyze(scenario.pcap()).findings.iter().map(|it| it.rule.id.clone()).filter(|id| id.starts_with("alias-sender")).collect()
     };
-    let mut scenario = usage::requests("sds", Told::Gone);
+    let mut scenario = usage::requests("sds", Notified::Gone);
     assert_eq!(rules(&scenario), ["alias-sender-sds-activated"]);
     let next = scenario.find("client.notify#2");
     scenario[next].set("CSeq", "3 NOTIFY");

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cause::{Cause, deepest};
 use super::code::{Code, Delivery, Outcome};
-use super::evidence::{Content, Evidence};
+use super::evidence::{ContentPath, Evidence};
 use super::later_parts::merge_recipients;
 use super::recipients::{Recipient, results};
 use super::wording::short_name;
@@ -60,7 +60,7 @@ pub struct Assessment {
     /// As reports name it.
     pub kind: &'static str,
     /// `None` for a flow that is not meant to reach anybody.
-    content: Option<Content>,
+    content: Option<ContentPath>,
     shows_media: bool,
     recipients: Vec<(Recipient, Option<Cause>)>,
     /// The deepest cause that concerns no single recipient.
@@ -82,7 +82,7 @@ impl Assessment {
             }
             None => {
                 let is_decisive = |it: &&Exchange| it.kind == flow.kind() && (it.is_initial() || it.method() == Some(Method::Send));
-                (Vec::new(), evidence.troubles(&flow.exchanges().filter(is_decisive).collect::<Vec<_>>()), false)
+                (Vec::new(), evidence.causes_of(&flow.exchanges().filter(is_decisive).collect::<Vec<_>>()), false)
             }
         };
         let common = causes.len();
@@ -154,9 +154,11 @@ impl Assessment {
         let deepest = Diagnosis::of(self.cause()?);
         let (mut cause, mut frames) = (deepest.cause, deepest.frames);
         let mut missed: BTreeMap<Code, Vec<&str>> = BTreeMap::new();
-        for (place, recipient) in self.recipients().filter(|it| it.code.is_some() && !it.result.is_reached()).enumerate() {
+        for (index, recipient) in self.recipients().filter(|it| it.code.is_some() && !it.result.is_reached()).enumerate() {
             missed.entry(recipient.code?).or_default().push(short_name(&recipient.user));
-            frames.extend(recipient.frames.iter().filter(|_| place < CITED_MEMBERS));
+            if index < CITED_MEMBERS {
+                frames.extend(&recipient.frames);
+            }
         }
         if self.recipients.len() > 1 {
             let members: String = missed.iter().map(|(code, names)| format!("; {} {}", names.join(", "), code.of_members())).collect();
@@ -173,14 +175,19 @@ impl Assessment {
 
     /// How far the proof goes, for a flow that succeeded in delivering something.
     pub fn proof(&self) -> Option<String> {
-        let content = self.content.filter(|_| self.cause().is_none())?;
+        if self.cause().is_some() {
+            return None;
+        }
+        let content = self.content?;
         let without_recipient = match content {
-            Content::Datagram => "sent; nothing in this capture confirms its arrival",
-            Content::InRequest => "accepted by the server; delivery is not in this capture",
+            ContentPath::Datagram => "sent; nothing in this capture confirms its arrival",
+            ContentPath::InRequest => "accepted by the server; delivery is not in this capture",
             _ if self.shows_media => "accepted by the server; delivery is not in this capture",
-            Content::Download => "as far as its signalling shows; no download is in this capture",
-            Content::Opaque => "as far as its signalling shows; its traffic is not read",
-            Content::Message | Content::Session | Content::File => "as far as its signalling shows; no content is in this capture",
+            ContentPath::Download => "as far as its signalling shows; no download is in this capture",
+            ContentPath::Opaque => "as far as its signalling shows; its traffic is not read",
+            ContentPath::Message | ContentPath::Session | ContentPath::File => {
+                "as far as its signalling shows; no content is in this capture"
+            }
         };
         Some(proof_by(self.recipients()).unwrap_or_else(|| without_recipient.into()))
     }

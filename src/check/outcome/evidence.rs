@@ -11,7 +11,7 @@ use crate::track::{Exchange, Flow, Kind, State, Step};
 
 /// Where the content of a flow travels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Content {
+pub enum ContentPath {
     /// In the SIP request itself.
     InRequest,
     /// One message over MSRP.
@@ -30,7 +30,7 @@ pub enum Content {
 
 /// Whom a flow is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Audience {
+pub enum Addressees {
     /// One user, unless the request names a group.
     UserOrGroup,
     Group,
@@ -38,22 +38,22 @@ pub enum Audience {
     Listed,
 }
 
-/// What a chapter says of a flow that is meant to reach somebody. The results of its recipients follow from this.
+/// How a flow delivers content to its recipients. Each chapter gives this for its flows, and the recipients' results follow from it.
 #[derive(Clone, Copy)]
-pub struct Service {
+pub struct DeliveryModel {
     /// The `kind` of the flow in reports.
     pub name: &'static str,
     /// The kind of the requests that carry or offer the content.
     pub kind: Kind,
-    pub content: Content,
-    pub audience: Audience,
+    pub content: ContentPath,
+    pub addressees: Addressees,
     /// Whether a request of that kind is one that offers it to the next hop.
     pub is_offer: fn(&Exchange) -> bool,
 }
 
-impl Service {
-    pub fn new(kind: Kind, content: Content) -> Self {
-        Self { name: kind.name(), kind, content, audience: Audience::UserOrGroup, is_offer: Exchange::is_initial }
+impl DeliveryModel {
+    pub fn new(kind: Kind, content: ContentPath) -> Self {
+        Self { name: kind.name(), kind, content, addressees: Addressees::UserOrGroup, is_offer: Exchange::is_initial }
     }
 }
 
@@ -62,7 +62,7 @@ impl Service {
 pub struct OutcomeHooks {
     /// The lowest number runs first. Give one only to add to what another chapter has said.
     pub priority: u8,
-    pub service: fn(&Flow) -> Option<Service>,
+    pub service: fn(&Flow) -> Option<DeliveryModel>,
     /// Whether a refused or unanswered request should be ignored, so that it does not make this flow fail.
     pub excuses: fn(&Evidence, &Exchange) -> bool,
     /// Adds the causes that only its procedures have.

@@ -8,7 +8,7 @@ use super::below::TIMEOUT;
 use super::cause::{Cause, deepest};
 use super::code::{Code, Delivery};
 use super::content::{alteration, damage};
-use super::evidence::{Content, Evidence, order};
+use super::evidence::{ContentPath, Evidence, order};
 use super::reports::is_from_inviter;
 use super::wording::describe;
 use crate::capture::Duration;
@@ -34,7 +34,7 @@ pub enum Progress<'a> {
 /// The requests of a flow's sessions.
 pub struct Media<'a, 'b> {
     evidence: &'b Evidence<'a>,
-    content: Content,
+    content: ContentPath,
     /// By the request that began the communication on their leg.
     legs: HashMap<*const Exchange, Vec<&'a Exchange>>,
     /// Of those, the MSRP requests that were refused and the reports of failure.
@@ -106,10 +106,10 @@ fn unusable_answer(leg: &Exchange) -> Option<Cause> {
 }
 
 impl<'a, 'b> Media<'a, 'b> {
-    pub fn new(evidence: &'b Evidence<'a>, content: Content) -> Self {
+    pub fn new(evidence: &'b Evidence<'a>, content: ContentPath) -> Self {
         let mut media =
             Self { evidence, content, legs: HashMap::default(), rejections: HashMap::default(), first_sends: HashMap::default() };
-        if matches!(content, Content::InRequest | Content::Download | Content::Datagram) {
+        if matches!(content, ContentPath::InRequest | ContentPath::Download | ContentPath::Datagram) {
             return media;
         }
         for exchange in evidence.flow.exchanges().filter(|it| !it.is_initial()) {
@@ -158,7 +158,7 @@ impl<'a, 'b> Media<'a, 'b> {
         let first = self
             .first_sends
             .get(&id)
-            .filter(|it| !it.beginning().is(send.beginning()) && (id.is_some() || self.content != Content::Session))?;
+            .filter(|it| !it.beginning().is(send.beginning()) && (id.is_some() || self.content != ContentPath::Session))?;
         alteration(&[first], send)
     }
 
@@ -166,12 +166,15 @@ impl<'a, 'b> Media<'a, 'b> {
     pub fn progress(&self, leg: &'a Exchange) -> Progress<'a> {
         let sends = self.last_chunks(leg, true);
         // A standalone message or a file may be sent again, and then the last attempt counts.
-        let counted = if self.content == Content::Session { &sends[..] } else { &sends[sends.len().saturating_sub(1)..] };
+        let counted = if self.content == ContentPath::Session { &sends[..] } else { &sends[sends.len().saturating_sub(1)..] };
         let causes = counted.iter().filter_map(|send| self.stop_of(leg, send));
         let is_at_recipient = !matches!(leg.hop(), Hop::Client | Hop::Originating);
         let delivered = sends.last().filter(|send| send.is_accepted() && is_complete(send));
-        let of_leg =
-            if delivered.is_some() && is_at_recipient && self.content != Content::Session { None } else { self.failure_of(leg, &sends) };
+        let of_leg = if delivered.is_some() && is_at_recipient && self.content != ContentPath::Session {
+            None
+        } else {
+            self.failure_of(leg, &sends)
+        };
         match (deepest(causes.chain(of_leg)), delivered) {
             (Some(cause), _) => Progress::Stopped(cause),
             (None, Some(send)) => self.skipped(leg, &sends).map_or(Progress::Accepted(send), Progress::Stopped),
@@ -207,7 +210,7 @@ impl<'a, 'b> Media<'a, 'b> {
             return silence;
         }
         if is_complete(send) {
-            return if self.content == Content::File { damage(leg, send).or(silence) } else { silence };
+            return if self.content == ContentPath::File { damage(leg, send).or(silence) } else { silence };
         }
         let origin = &send.request.origin;
         let is_in_gap = send.request.partial || evidence.unread_after(&send.request, origin.src, origin.dst).is_some();
@@ -262,7 +265,7 @@ impl<'a, 'b> Media<'a, 'b> {
         let has_msrp = self.on(leg).iter().any(|it| is_msrp(it));
         let unbound = || {
             let bind = self.on(leg).iter().rfind(|it| it.method() == Some(Method::Send)).filter(|it| !carries_content(it))?;
-            let cause = self.evidence.trouble(bind).filter(Cause::is_failure)?;
+            let cause = self.evidence.cause_of(bind).filter(Cause::is_failure)?;
             Some(Cause { code: cause.code.min(Code::NoMedia), ..cause }.stopping("the MSRP connection could not be bound"))
         };
         let causes = if !has_msrp {
@@ -297,7 +300,7 @@ impl<'a, 'b> Media<'a, 'b> {
             Some(send) if send.is_unanswered() => {
                 cause.remark(format!("no answer from {} to its SEND is in this capture", describe(send.receiver())), None)
             }
-            None if self.content != Content::Opaque => {
+            None if self.content != ContentPath::Opaque => {
                 cause.remark("no MSRP is in this capture, so the connection may never have come up".into(), None)
             }
             _ => {}
@@ -333,13 +336,13 @@ impl<'a, 'b> Media<'a, 'b> {
     /// The cause if a leg carries no content, though the capture should show it.
     fn absence(&self, leg: &'a Exchange) -> Option<Cause> {
         let (visibility, what) =
-            (&self.evidence.state.reachability.visibility, if self.content == Content::File { "part of the file" } else { "message" });
-        if self.content == Content::Opaque || self.evidence.flow.resumed {
+            (&self.evidence.state.reachability.visibility, if self.content == ContentPath::File { "part of the file" } else { "message" });
+        if self.content == ContentPath::Opaque || self.evidence.flow.resumed {
             return None;
         }
         if let Some(bind) = self.on(leg).iter().rfind(|it| is_msrp(it)) {
             return match self.content {
-                Content::Session => self.skipped(leg, &[]),
+                ContentPath::Session => self.skipped(leg, &[]),
                 _ => {
                     let code = if self.first_sends.is_empty() { Code::NoMedia } else { Code::NotPassedOn };
                     Some(Cause::open(
@@ -371,7 +374,7 @@ impl<'a, 'b> Media<'a, 'b> {
 
     /// A message that the inviter of a session sent while a member's leg was up, and that is not on that leg.
     fn skipped(&self, leg: &Exchange, sends: &[&Exchange]) -> Option<Cause> {
-        if self.content != Content::Session || leg.hop() != Hop::Terminating {
+        if self.content != ContentPath::Session || leg.hop() != Hop::Terminating {
             return None;
         }
         let bound = self.on(leg).iter().find(|it| is_msrp(it))?;

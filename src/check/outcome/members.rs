@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use super::below::addressee;
 use super::cause::Cause;
 use super::code::Code;
-use super::evidence::{Audience, Content, Evidence, Service};
+use super::evidence::{Addressees, ContentPath, DeliveryModel, Evidence};
 use crate::content::binary::Ie;
 use crate::content::{Message, info};
 use crate::protocol::value;
@@ -21,7 +21,7 @@ pub struct Member<'a> {
 
 /// The requests that offer a flow's content, sorted by whom they are for.
 pub struct Offers<'a> {
-    pub service: Service,
+    pub service: DeliveryModel,
     /// From the sender to the controlling function.
     pub upward: Vec<&'a Exchange>,
     pub members: Vec<Member<'a>>,
@@ -59,9 +59,10 @@ fn earlier_offers(flow: &Flow) -> Vec<&Exchange> {
 }
 
 impl<'a> Offers<'a> {
-    pub fn new(evidence: &Evidence<'a>, service: Service) -> Self {
+    pub fn new(evidence: &Evidence<'a>, service: DeliveryModel) -> Self {
         let is_offer = |it: &&Exchange| {
-            (it.kind == service.kind || !matches!(service.content, Content::InRequest | Content::Download)) && (service.is_offer)(it)
+            (it.kind == service.kind || !matches!(service.content, ContentPath::InRequest | ContentPath::Download))
+                && (service.is_offer)(it)
         };
         let (legs, upward): (Vec<_>, Vec<_>) =
             earlier_offers(evidence.flow).into_iter().chain(evidence.flow.exchanges()).filter(is_offer).partition(|it| match it.hop() {
@@ -72,7 +73,7 @@ impl<'a> Offers<'a> {
         let is_for_group =
             |it: &&Exchange| it.request.referral().group().is_some() || it.request.signalling().is_some_and(|it| it.has(Ie::GroupId));
         let is_one_to_one = upward.len() + legs.len() > 0
-            && service.audience == Audience::UserOrGroup
+            && service.addressees == Addressees::UserOrGroup
             && !upward.iter().chain(&legs).take(8).any(is_for_group);
         let mut offers = Self { service, upward, members: Vec::new(), is_one_to_one, misdelivery: None, indices: HashMap::default() };
         offers.add_named(evidence);
@@ -88,7 +89,7 @@ impl<'a> Offers<'a> {
             self.member(evidence, &user);
         }
         let users: Vec<_> = listed(&named.request).collect();
-        if self.service.audience == Audience::Listed || self.is_one_to_one && users.len() == 1 {
+        if self.service.addressees == Addressees::Listed || self.is_one_to_one && users.len() == 1 {
             users.into_iter().for_each(|user| _ = self.member(evidence, user));
         }
         let holder = named.retry_of.as_deref().filter(|it| it.status() == Some(300)).and_then(|it| it.response()?.info(info::REQUEST_URI));

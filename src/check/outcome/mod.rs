@@ -27,7 +27,7 @@ pub use cause::{Cause, Reason};
 pub use code::{Code, Delivery, Outcome};
 pub use description::Description;
 pub use downloads::unfinished;
-pub use evidence::{Audience, Content, Evidence, OutcomeHooks, Service};
+pub use evidence::{Addressees, ContentPath, DeliveryModel, Evidence, OutcomeHooks};
 pub use later_parts::merge_recipients;
 pub use media::transferred;
 pub use recipients::Recipient;

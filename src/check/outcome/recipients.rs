@@ -7,7 +7,7 @@ use super::cause::{Cause, deepest};
 use super::code::{Code, Delivery};
 use super::content::{alteration, unreadable};
 use super::downloads::Downloads;
-use super::evidence::{Content, Evidence, Order, Service, order};
+use super::evidence::{ContentPath, DeliveryModel, Evidence, Order, order};
 use super::media::{Media, Progress};
 use super::members::{Member, Offers, is_direct};
 use super::reports::{Disposition, Report, Reports, undelivered};
@@ -47,7 +47,7 @@ pub struct Results {
 
 struct Deliveries<'a, 'b> {
     evidence: &'b Evidence<'a>,
-    content: Content,
+    content: ContentPath,
     offers: Offers<'a>,
     reports: Reports<'a>,
     media: Media<'a, 'b>,
@@ -63,10 +63,10 @@ fn stopped<'a>(cause: Cause) -> MemberResult<'a> {
     (cause.result, None, Some(cause))
 }
 
-pub fn results(evidence: &Evidence, service: Service) -> Results {
+pub fn results(evidence: &Evidence, service: DeliveryModel) -> Results {
     let mut offers = Offers::new(evidence, service);
     let reports = Reports::new(evidence, &mut offers);
-    let downloads = if service.content == Content::Download { Downloads::new(evidence, &mut offers) } else { Downloads::default() };
+    let downloads = if service.content == ContentPath::Download { Downloads::new(evidence, &mut offers) } else { Downloads::default() };
     let attempts = offers.upward.iter().filter(|it| it.hop() == offers.upward[0].hop()).copied().collect();
     let media = Media::new(evidence, service.content);
     Deliveries { evidence, content: service.content, offers, reports, media, downloads, attempts }.results()
@@ -111,7 +111,7 @@ impl<'a> Deliveries<'a, '_> {
         let is_tried_again =
             |it: &Exchange| requests.iter().any(|later| later.hop() == it.hop() && later.is_accepted() && order(later) > order(it));
         let counted: Vec<_> = requests.iter().filter(|it| it.is_accepted() || !is_tried_again(it)).copied().collect();
-        let mut causes = self.evidence.troubles(&counted);
+        let mut causes = self.evidence.causes_of(&counted);
         if self.is_on_media_plane() {
             let accepted = counted.iter().filter(|it| it.is_accepted() && !is_direct(it));
             causes.extend(
@@ -127,7 +127,7 @@ impl<'a> Deliveries<'a, '_> {
     }
 
     fn is_on_media_plane(&self) -> bool {
-        matches!(self.content, Content::Message | Content::Session | Content::File | Content::Opaque)
+        matches!(self.content, ContentPath::Message | ContentPath::Session | ContentPath::File | ContentPath::Opaque)
     }
 
     /// The cause if a server accepted a request and did not pass it on, although the capture would show that.
@@ -167,13 +167,13 @@ impl<'a> Deliveries<'a, '_> {
     /// The cause if a delivery report was asked for and none came at all.
     fn unreported(&self, member_results: &[MemberResult]) -> Option<Cause> {
         if member_results.iter().any(|(.., cause)| cause.is_some())
-            || self.content == Content::Download && member_results.iter().any(|(result, ..)| result.is_reached())
+            || self.content == ContentPath::Download && member_results.iter().any(|(result, ..)| result.is_reached())
         {
             return None;
         }
         let original = self.reports.unreported().min_by_key(|it| it.exchange.request.frame())?.exchange;
         let text = match self.content {
-            Content::Datagram => {
+            ContentPath::Datagram => {
                 let steps = self.evidence.flow.steps.iter();
                 let copies = steps.filter(|it| it.message.signalling_type() == original.request.signalling_type()).count();
                 let sends = if copies == 1 { "once".into() } else { format!("{copies} times") };
@@ -190,10 +190,10 @@ impl<'a> Deliveries<'a, '_> {
     /// What stopped the messages that the invited users of a session sent, or a message to a member who is not named.
     fn of_replies(&self) -> Vec<Cause> {
         let mut causes = Vec::new();
-        if self.content == Content::Session || self.offers.members.is_empty() {
+        if self.content == ContentPath::Session || self.offers.members.is_empty() {
             causes.extend(undelivered(&self.reports.others).map(|report| undelivered_cause("a recipient", report)));
         }
-        if self.content == Content::Session {
+        if self.content == ContentPath::Session {
             let legs = self.offers.upward.iter().chain(self.offers.members.iter().flat_map(|member| &member.legs));
             causes.extend(legs.filter_map(|leg| self.media.replies(leg)));
         }
@@ -223,7 +223,7 @@ impl<'a> Deliveries<'a, '_> {
             // In a session, the confirmation of one message says nothing of a later one.
             let last = reports.iter().rfind(|report| report.disposition.confirms()).map_or(0, |report| report.exchange.request.frame());
             return match progress {
-                Progress::Stopped(cause) if self.content == Content::Session && cause.frames.iter().all(|frame| *frame > last) => {
+                Progress::Stopped(cause) if self.content == ContentPath::Session && cause.frames.iter().all(|frame| *frame > last) => {
                     stopped(cause)
                 }
                 _ => (
@@ -237,8 +237,8 @@ impl<'a> Deliveries<'a, '_> {
         match progress {
             Progress::Stopped(cause) if cause.result == Delivery::Declined => stopped(cause),
             _ if let Some(report) = rejection => stopped(declined(format!("{} declined the file", member.user), report)),
-            Progress::Stopped(cause) if cause.is_failure() || self.content != Content::Download || reports.is_empty() => stopped(cause),
-            _ if self.content == Content::Download => self.without_file(index),
+            Progress::Stopped(cause) if cause.is_failure() || self.content != ContentPath::Download || reports.is_empty() => stopped(cause),
+            _ if self.content == ContentPath::Download => self.without_file(index),
             Progress::Accepted(exchange) if let Some(cause) = unreadable(exchange) => stopped(cause),
             Progress::Accepted(exchange) => {
                 let proof = exchange.response().unwrap_or(&exchange.request);
@@ -252,7 +252,7 @@ impl<'a> Deliveries<'a, '_> {
     fn missing_report(&self, member: &Member, reports: &[Report], proof: &Message) -> Option<Cause> {
         let is_settled = |report: &Report| report.disposition.confirms() || report.disposition == Disposition::Prevented;
         // In a session, each message has its own request for a notification. An aggregated notification may not say who reported.
-        if self.content == Content::Session
+        if self.content == ContentPath::Session
             || !self.is_report_asked()
             || reports.iter().any(is_settled)
             || self.reports.others.iter().any(|it| is_settled(it) && it.exchange.hop() != Hop::Terminating)
@@ -321,7 +321,7 @@ impl<'a> Deliveries<'a, '_> {
 
     fn progress_on(&self, leg: &'a Exchange, user: &str) -> Progress<'a> {
         let has_gone_on = leg.is_unanswered() && self.media.on(leg).iter().any(|it| it.is_accepted());
-        if !has_gone_on && let Some(cause) = self.evidence.trouble(leg) {
+        if !has_gone_on && let Some(cause) = self.evidence.cause_of(leg) {
             return Progress::Stopped(if cause.effect.is_none() && cause.is_failure() {
                 cause.stopping(format!("{user} was not reached"))
             } else {

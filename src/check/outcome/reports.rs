@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::below::addressee;
 use super::cause::Cause;
 use super::code::{Code, Delivery};
-use super::evidence::{Content, Evidence};
+use super::evidence::{ContentPath, Evidence};
 use super::members::Offers;
 use super::wording::describe;
 use crate::content::binary::{Binary, Ie, MessageType, Uuid};
@@ -112,7 +112,7 @@ impl<'a> Reports<'a> {
 
     fn add(&mut self, evidence: &Evidence<'a>, offers: &mut Offers<'a>, report: Report<'a>, notification: &Binary) {
         self.reported.insert(report.message);
-        let is_for_invitee = offers.service.content == Content::Session
+        let is_for_invitee = offers.service.content == ContentPath::Session
             && self.originals.get(&report.message).is_some_and(|it| !is_from_inviter(it.exchange));
         let index = if is_for_invitee {
             None
@@ -159,7 +159,7 @@ impl<'a> Reports<'a> {
     fn has_returned(&self, evidence: &Evidence<'a>, report: &Report<'a>) -> bool {
         self.is_on_last_hop(report)
             && self.wrong_addressee(evidence, report).is_none()
-            && evidence.trouble(report.exchange).is_none_or(|it| !it.is_failure())
+            && evidence.cause_of(report.exchange).is_none_or(|it| !it.is_failure())
     }
 
     /// Why the sender did not hear that a member has the content, if the capture should show that it did.
@@ -177,7 +177,7 @@ impl<'a> Reports<'a> {
         let (exchange, effect) = (furthest.exchange, "it arrived, but its notification did not reach the sender");
         let cause = if let Some(user) = self.wrong_addressee(evidence, furthest) {
             Cause::open(Code::Misdelivered, format!("it went to {user}"), &[&exchange.request])
-        } else if let Some(cause) = evidence.trouble(exchange) {
+        } else if let Some(cause) = evidence.cause_of(exchange) {
             Cause { code: if cause.is_failure() { Code::NotConfirmed } else { cause.code }, result: Delivery::Unknown, ..cause }
         } else {
             let text = format!("{} accepted the notification, but does not pass it on in this capture", describe(exchange.receiver()));

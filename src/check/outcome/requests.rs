@@ -97,7 +97,7 @@ impl<'a> Evidence<'a> {
     }
 
     /// Why a request did not get through; `None` if it did, or if that no longer matters.
-    pub fn trouble(&self, exchange: &'a Exchange) -> Option<Cause> {
+    pub fn cause_of(&self, exchange: &'a Exchange) -> Option<Cause> {
         if !exchange.is_refused() && !exchange.is_unanswered() {
             return None;
         }
@@ -113,16 +113,16 @@ impl<'a> Evidence<'a> {
 
     /// The causes that the refused ones among these requests give.
     pub fn refusals(&self, is_wanted: impl Fn(&Exchange) -> bool) -> Vec<Cause> {
-        self.troubles(&self.flow.exchanges().filter(|it| it.is_refused() && is_wanted(it)).collect::<Vec<_>>())
+        self.causes_of(&self.flow.exchanges().filter(|it| it.is_refused() && is_wanted(it)).collect::<Vec<_>>())
     }
 
     /// The causes of these requests. A refusal that only passes on the failure of a later hop is left out,
     /// and so is a missing answer to a request that went on to be accepted.
-    pub fn troubles(&self, requests: &[&'a Exchange]) -> Vec<Cause> {
-        let troubled: Vec<_> = requests.iter().filter_map(|&it| Some((it, self.trouble(it)?))).collect();
+    pub fn causes_of(&self, requests: &[&'a Exchange]) -> Vec<Cause> {
+        let failed: Vec<_> = requests.iter().filter_map(|&it| Some((it, self.cause_of(it)?))).collect();
         let comes_from = |later: &Exchange, earlier: &Exchange| later.ancestors().any(|it| it.is(earlier));
         let is_explained = |exchange: &Exchange, cause: &Cause| {
-            let has_failed_later = troubled.iter().any(|(later, other)| other.is_failure() && comes_from(later, exchange));
+            let has_failed_later = failed.iter().any(|(later, other)| other.is_failure() && comes_from(later, exchange));
             let went_on = || {
                 self.flow
                     .exchanges()
@@ -130,6 +130,6 @@ impl<'a> Evidence<'a> {
             };
             has_failed_later || exchange.is_unanswered() && !cause.is_failure() && went_on()
         };
-        troubled.iter().filter(|(exchange, cause)| !is_explained(exchange, cause)).map(|(_, cause)| cause.clone()).collect()
+        failed.iter().filter(|(exchange, cause)| !is_explained(exchange, cause)).map(|(_, cause)| cause.clone()).collect()
     }
 }

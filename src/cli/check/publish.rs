@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use crate::check::Severity;
-use crate::cli::{Error, Exit, Outcome, whole_file};
+use crate::cli::{CommandResult, Error, Exit, whole_file};
 use crate::config::{Config, FailingOutcome};
 use crate::report::check::{Format, Report, Verdict};
 
@@ -129,7 +129,7 @@ impl Plan<'_> {
         Ok(report)
     }
 
-    pub fn publish(&self, report: Report, config: &Config, out: &mut dyn Write) -> Outcome {
+    pub fn publish(&self, report: Report, config: &Config, out: &mut dyn Write) -> CommandResult {
         let report = self.finish(report, config).map_err(Error::Usage)?;
         for &(format, path) in &self.outputs {
             match path {

@@ -1,6 +1,6 @@
 //! How an ad hoc group communication ends.
 
-use crate::check::outcome::{Audience, Cause, Content, Evidence, OutcomeHooks, Service};
+use crate::check::outcome::{Addressees, Cause, ContentPath, DeliveryModel, Evidence, OutcomeHooks};
 use crate::content::MediaType;
 use crate::procedures::common::media_plane::outcome::communication;
 use crate::procedures::pre_established::tracking::{communication_kind, starts_communication};
@@ -9,8 +9,8 @@ use crate::track::{Exchange, Flow, Kind};
 /// If two causes rank the same, the cause from this chapter is preferred to that of a pre-established session.
 pub const HOOKS: OutcomeHooks = OutcomeHooks { priority: 10, service, causes, ..OutcomeHooks::NONE };
 
-fn service(flow: &Flow) -> Option<Service> {
-    Some(Service { audience: Audience::Listed, ..communication(flow, Kind::AdHocGroup, Content::Session)? })
+fn service(flow: &Flow) -> Option<DeliveryModel> {
+    Some(DeliveryModel { addressees: Addressees::Listed, ..communication(flow, Kind::AdHocGroup, ContentPath::Session)? })
 }
 
 fn causes(evidence: &Evidence, causes: &mut Vec<Cause>) {

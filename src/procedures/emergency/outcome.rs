@@ -1,7 +1,9 @@
 //! The outcome of an alert, and of a request to change a communication's priority.
 
 use super::tracking::{AREA_GROUP, alerted_group, has_indicator, is_upward};
-use crate::check::outcome::{Audience, Cause, Code, Content, Description, Evidence, OutcomeHooks, Service, describe as party, short_name};
+use crate::check::outcome::{
+    Addressees, Cause, Code, ContentPath, DeliveryModel, Description, Evidence, OutcomeHooks, describe as party, short_name,
+};
 use crate::content::info;
 use crate::procedures::pre_established::tracking::starts_communication;
 use crate::protocol::Method;
@@ -13,8 +15,9 @@ pub const HOOKS: OutcomeHooks = OutcomeHooks { priority: 60, service, causes, ex
 /// How many changes of priority a description names.
 const NAMED: usize = 6;
 
-fn service(flow: &Flow) -> Option<Service> {
-    (flow.kind() == Kind::Alert).then(|| Service { audience: Audience::Group, ..Service::new(Kind::Alert, Content::InRequest) })
+fn service(flow: &Flow) -> Option<DeliveryModel> {
+    (flow.kind() == Kind::Alert)
+        .then(|| DeliveryModel { addressees: Addressees::Group, ..DeliveryModel::new(Kind::Alert, ContentPath::InRequest) })
 }
 
 fn causes(evidence: &Evidence, causes: &mut Vec<Cause>) {
@@ -46,7 +49,7 @@ fn receipt(evidence: &Evidence) -> Option<Cause> {
         Cause::failed(Code::NotAuthorised, "the alert stays raised: the user is not authorised to cancel it", &frames)
     } else if stays(info::EMERGENCY) {
         Cause::failed(Code::NotAuthorised, "the group stays in its emergency: the user is not authorised to end it", &frames)
-    } else if evidence.trouble(receipt).is_some_and(|cause| cause.is_failure()) {
+    } else if evidence.cause_of(receipt).is_some_and(|cause| cause.is_failure()) {
         Cause::open(Code::NotConfirmed, format!("{} did not accept the receipt", party(receipt.receiver())), &frames).stopping(untold)
     } else if clients.is_some_and(|(own, named)| !own.eq_ignore_ascii_case(named)) {
         Cause::open(Code::Misdelivered, "the receipt names another client", &frames).stopping(untold)

@@ -1,7 +1,7 @@
 //! The outcome of a file distribution over HTTP, and the failures that can happen before the FD request.
 
 use super::tracking::{is_answer, location, release_stage, storage_url};
-use crate::check::outcome::{Cause, Code, Content, Description, Evidence, OutcomeHooks, Service, describe as party, unfinished};
+use crate::check::outcome::{Cause, Code, ContentPath, DeliveryModel, Description, Evidence, OutcomeHooks, describe as party, unfinished};
 use crate::content::binary::Ie;
 use crate::content::{Message, info};
 use crate::procedures::release::http::{AUTHORISED, INTENT, REQUEST_STAGE, RESPONSE, STOPPED};
@@ -32,14 +32,15 @@ fn main_request(flow: &Flow) -> &Exchange {
     of_kind(flow, Kind::Fd).next().or_else(|| of_kind(flow, Kind::Upload).next_back()).unwrap_or(flow.first())
 }
 
-fn service(flow: &Flow) -> Option<Service> {
+fn service(flow: &Flow) -> Option<DeliveryModel> {
     if !is_distribution(flow) {
         return None;
     }
     let kind = main_request(flow).kind;
     let is_only_discovery = kind == Kind::Discovery;
     let is_only_notification = matches!(kind, Kind::FdDisposition | Kind::FdTermination) && !flow.resumed;
-    (!is_only_discovery && !is_only_notification).then(|| Service { name: kind.name(), ..Service::new(Kind::Fd, Content::Download) })
+    (!is_only_discovery && !is_only_notification)
+        .then(|| DeliveryModel { name: kind.name(), ..DeliveryModel::new(Kind::Fd, ContentPath::Download) })
 }
 
 fn causes(evidence: &Evidence, causes: &mut Vec<Cause>) {
@@ -55,7 +56,7 @@ fn causes(evidence: &Evidence, causes: &mut Vec<Cause>) {
         Kind::Upload => causes.extend(upload(evidence, main)),
         Kind::Discovery => causes.extend(discovery(flow)),
         Kind::Download if !of_kind(flow, Kind::Download).any(|it| it.method() == Some(Method::Get)) => {
-            causes.extend(evidence.trouble(main))
+            causes.extend(evidence.cause_of(main))
         }
         _ => {}
     }
@@ -86,7 +87,7 @@ fn upload<'a>(evidence: &Evidence<'a>, upload: &'a Exchange) -> Option<Cause> {
         Some(_) => {
             Some(Cause::open(Code::NotCaptured, "it was uploaded, but no FD request with its URL is in this capture", &[&upload.request]))
         }
-        None => unfinished(evidence, &upload.request, "the upload").or_else(|| evidence.trouble(upload)),
+        None => unfinished(evidence, &upload.request, "the upload").or_else(|| evidence.cause_of(upload)),
     }
 }
 

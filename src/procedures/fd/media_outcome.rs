@@ -1,14 +1,15 @@
 //! The outcome of a file distribution on the media plane.
 
-use crate::check::outcome::{Content, Description, OutcomeHooks, Service, transferred};
+use crate::check::outcome::{ContentPath, DeliveryModel, Description, OutcomeHooks, transferred};
 use crate::procedures::common::steps::carries_content;
 use crate::procedures::pre_established::tracking::starts_communication;
 use crate::track::{Exchange, Flow, Kind, State};
 
 pub const HOOKS: OutcomeHooks = OutcomeHooks { service, describe, ..OutcomeHooks::NONE };
 
-fn service(flow: &Flow) -> Option<Service> {
-    (flow.kind() == Kind::MediaFd).then(|| Service { is_offer: starts_communication, ..Service::new(Kind::MediaFd, Content::File) })
+fn service(flow: &Flow) -> Option<DeliveryModel> {
+    (flow.kind() == Kind::MediaFd)
+        .then(|| DeliveryModel { is_offer: starts_communication, ..DeliveryModel::new(Kind::MediaFd, ContentPath::File) })
 }
 
 /// Says how much of the file moved, and how fast.

@@ -2,7 +2,7 @@
 
 use MessageType::SdsOffNetwork;
 
-use crate::check::outcome::{Cause, Code, Content, Description, Evidence, OutcomeHooks, Service};
+use crate::check::outcome::{Cause, Code, ContentPath, DeliveryModel, Description, Evidence, OutcomeHooks};
 use crate::content::Message;
 use crate::content::binary::{Ie, MessageType};
 use crate::procedures::common::off_network::{copies, text_of};
@@ -10,9 +10,10 @@ use crate::track::{Exchange, Flow, Kind, State};
 
 pub const HOOKS: OutcomeHooks = OutcomeHooks { service, causes, describe, ..OutcomeHooks::NONE };
 
-fn service(flow: &Flow) -> Option<Service> {
+fn service(flow: &Flow) -> Option<DeliveryModel> {
     let is_offer = |it: &Exchange| it.request.signalling_type() == Some(SdsOffNetwork);
-    (flow.kind() == Kind::OffNetworkSds).then(|| Service { is_offer, ..Service::new(Kind::OffNetworkSds, Content::Datagram) })
+    (flow.kind() == Kind::OffNetworkSds)
+        .then(|| DeliveryModel { is_offer, ..DeliveryModel::new(Kind::OffNetworkSds, ContentPath::Datagram) })
 }
 
 fn causes(evidence: &Evidence, causes: &mut Vec<Cause>) {

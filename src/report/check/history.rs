@@ -15,7 +15,7 @@ pub const INTERVALS: [i64; 12] = [1, 5, 10, 30, 60, 300, 600, 1_800, 3_600, 21_6
 /// How some flows ended. The four counts add up to all of them.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Endings {
+pub struct OutcomeCounts {
     pub succeeded: u64,
     /// They failed, and not because a person declined them.
     pub lost: u64,
@@ -23,7 +23,7 @@ pub struct Endings {
     pub incomplete: u64,
 }
 
-impl Endings {
+impl OutcomeCounts {
     pub fn add(&mut self, more: Self) {
         self.succeeded += more.succeeded;
         self.lost += more.lost;
@@ -35,7 +35,7 @@ impl Endings {
         self.succeeded + self.lost + self.declined + self.incomplete
     }
 
-    fn change(&mut self, flow: Dated, amount: i64) {
+    fn change(&mut self, flow: CountedOutcome, amount: i64) {
         let count = match flow.outcome {
             Outcome::Succeeded => &mut self.succeeded,
             Outcome::Failed if flow.outcome.is_declined(flow.code) => &mut self.declined,
@@ -53,12 +53,12 @@ pub struct Interval {
     pub time: String,
     pub seconds: i64,
     #[serde(flatten)]
-    pub flows: Endings,
+    pub flows: OutcomeCounts,
 }
 
 /// What is counted of a flow.
 #[derive(Clone, Copy)]
-pub struct Dated {
+pub struct CountedOutcome {
     pub time: Timestamp,
     pub outcome: Outcome,
     pub code: Option<Code>,
@@ -67,7 +67,7 @@ pub struct Dated {
 #[derive(Default)]
 pub struct History {
     /// By their first second.
-    intervals: BTreeMap<i64, Endings>,
+    intervals: BTreeMap<i64, OutcomeCounts>,
     /// Their length, as a position in [`INTERVALS`].
     scale: usize,
 }
@@ -78,7 +78,7 @@ impl History {
     }
 
     /// `amount` is -1 to take back a flow whose outcome has changed.
-    pub fn count(&mut self, flow: Dated, amount: i64) {
+    pub fn count(&mut self, flow: CountedOutcome, amount: i64) {
         let start = self.start_of(flow.time.0.div_euclid(Duration::seconds(1).0));
         self.intervals.entry(start).or_default().change(flow, amount);
         while self.intervals.len() > MAX_INTERVALS && self.scale + 1 < INTERVALS.len() {
@@ -106,7 +106,7 @@ mod tests {
     #[test]
     fn intervals_grow_and_the_counts_stay_exact() {
         let mut history = History::default();
-        let lost = |second| Dated { time: Timestamp::from_seconds(second), outcome: Outcome::Failed, code: Some(Code::NoAnswer) };
+        let lost = |second| CountedOutcome { time: Timestamp::from_seconds(second), outcome: Outcome::Failed, code: Some(Code::NoAnswer) };
         (0..3_000).for_each(|second| history.count(lost(second), 1));
         history.count(lost(2), -1);
         let intervals = history.intervals();

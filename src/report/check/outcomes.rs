@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::history::{Dated, History};
+use super::history::{CountedOutcome, History};
 use super::traffic::{FlowExample, Service};
 use crate::analysis::Judged;
 use crate::capture::{Duration, Timestamp};
@@ -14,7 +14,7 @@ use crate::track::{Exchange, Flow, Kind};
 /// A flow that resumes after this many later ones keeps the outcome that it had.
 const REMEMBERED: usize = 1 << 18;
 /// The examples kept of each kind of flow with one outcome, code and warning, and of each outcome.
-const ALIKE: usize = 10;
+const MAX_SIMILAR_EXAMPLES: usize = 10;
 const EXAMPLES: usize = 100;
 /// How many recipients an example lists. The missed ones come first.
 const LISTED_RECIPIENTS: usize = 100;
@@ -41,8 +41,8 @@ pub struct Outcomes {
 }
 
 impl Counted {
-    fn dated(&self) -> Dated {
-        Dated { time: self.time, outcome: self.outcome, code: self.code }
+    fn dated(&self) -> CountedOutcome {
+        CountedOutcome { time: self.time, outcome: self.outcome, code: self.code }
     }
 
     /// Changes by one each number of a service that counts this flow.
@@ -91,18 +91,18 @@ impl Outcomes {
         }
         let mut counted = earlier.unwrap_or_else(|| Counted {
             flow: flow.id.0 as u32,
-            service: self.place(assessment.kind),
+            service: self.service_index(assessment.kind),
             time: flow.steps[0].message.time(),
             outcome,
             code,
             confirmed: false,
         });
         let (kind, service) = &mut self.services[usize::from(counted.service)];
-        let is_news = match earlier {
+        let has_changed = match earlier {
             Some(earlier) => (earlier.outcome, earlier.code) != (outcome, code) && judged.replaces(earlier.outcome),
             None => true,
         };
-        if is_news {
+        if has_changed {
             if earlier.is_some() {
                 counted.update(service, |flows| *flows -= 1);
                 self.history.count(counted.dated(), -1);
@@ -122,11 +122,14 @@ impl Outcomes {
         }
         self.counted[slot] = Some(counted);
 
-        let cause = assessment.cause().filter(|_| is_news)?;
+        if !has_changed {
+            return None;
+        }
+        let cause = assessment.cause()?;
         let sort = (cause.code, cause.warning());
         let peers = || self.examples.iter().filter(|(own, ..)| *own == outcome);
-        let alike = peers().filter(|(_, own, example)| *own == sort && example.kind == *kind).count();
-        if alike >= ALIKE || peers().count() >= EXAMPLES {
+        let similar = peers().filter(|(_, own, example)| *own == sort && example.kind == *kind).count();
+        if similar >= MAX_SIMILAR_EXAMPLES || peers().count() >= EXAMPLES {
             return None;
         }
         let (description, diagnosis) = (judged.description(), assessment.diagnosis()?);
@@ -147,15 +150,15 @@ impl Outcomes {
             recipients,
         };
         self.examples.push((outcome, sort, example));
-        self.examples.last().map(|(_, _, example)| (example, alike))
+        self.examples.last().map(|(_, _, example)| (example, similar))
     }
 
-    fn place(&mut self, kind: &'static str) -> u16 {
-        let place = self.services.iter().position(|(name, _)| *name == kind).unwrap_or_else(|| {
+    fn service_index(&mut self, kind: &'static str) -> u16 {
+        let index = self.services.iter().position(|(name, _)| *name == kind).unwrap_or_else(|| {
             self.services.push((kind, Service::default()));
             self.services.len() - 1
         });
-        place as u16
+        index as u16
     }
 
     pub fn finish(self) -> (BTreeMap<String, Service>, Vec<FlowExample>) {

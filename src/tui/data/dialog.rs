@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::store::Place;
+use super::store::StoreOffset;
 use super::table::Row;
 use crate::analysis::{Field, Subject};
 use crate::capture::{FrameNumber, Timestamp};
@@ -25,7 +25,7 @@ pub struct Dialog {
     pub hosts: [IpAddr; 2],
     /// The times of its first and its latest message, in nanoseconds.
     period: (i64, i64),
-    pub messages: Vec<(FrameNumber, Place)>,
+    pub messages: Vec<(FrameNumber, StoreOffset)>,
     flow: Option<u64>,
     /// The last final response to its method, until one is a 2xx.
     status: Option<u16>,
@@ -48,24 +48,24 @@ impl Row for Dialog {
 pub struct Event {
     frame: FrameNumber,
     time: Timestamp,
-    place: Place,
+    offset: StoreOffset,
     /// A final status, and the method that it answers.
     answer: Option<(u16, Method)>,
     ends: bool,
 }
 
 impl Event {
-    pub fn of(message: &Message, place: Place) -> Self {
+    pub fn of(message: &Message, offset: StoreOffset) -> Self {
         let answered = || message.cseq().map(|(_, method)| Method::parse(method));
         let terminated = || message.head.get("Subscription-State").is_some_and(|it| value::bare(it).eq_ignore_ascii_case("terminated"));
         let ends = message.method() == Some(Method::Bye) || message.method() == Some(Method::Notify) && terminated();
         let answer = message.status().filter(|status| *status >= 200).and_then(|status| Some((status, answered()?)));
-        Self { frame: message.frame(), time: message.time(), place, answer, ends }
+        Self { frame: message.frame(), time: message.time(), offset, answer, ends }
     }
 }
 
 impl Dialog {
-    pub(super) fn new(first: &Message, place: Place, flow: Option<FlowId>) -> Self {
+    pub(super) fn new(first: &Message, offset: StoreOffset, flow: Option<FlowId>) -> Self {
         let (src, dst) = (first.origin.src.ip(), first.origin.dst.ip());
         let call_id = first.call_id().unwrap_or_default();
         let method = first.method_name().or_else(|| first.cseq().map(|(_, method)| method));
@@ -80,12 +80,12 @@ impl Dialog {
             status: None,
             has_ended: false,
         };
-        dialog.add(Event::of(first, place));
+        dialog.add(Event::of(first, offset));
         dialog
     }
 
     pub(super) fn add(&mut self, event: Event) {
-        self.messages.push((event.frame, event.place));
+        self.messages.push((event.frame, event.offset));
         self.period.1 = self.period.1.max(event.time.0);
         self.has_ended |= event.ends;
         if let Some((status, method)) = event.answer

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::store::Place;
+use super::store::StoreOffset;
 use crate::analysis::{FlowFacts, FlowSummary, Judged};
 use crate::check::Finding;
 use crate::content::Message;
@@ -14,11 +14,11 @@ use crate::track::{Exchange, Sighting};
 
 /// One message of a flow.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Placed {
-    pub place: Place,
+pub struct FlowMessage {
+    pub offset: StoreOffset,
     pub context: MessageContext,
     /// The message that it was made of, or the copy that a proxy received.
-    pub previous: Option<Place>,
+    pub previous: Option<StoreOffset>,
 }
 
 /// A flow as it was retired, or as it stands while it is open.
@@ -31,14 +31,14 @@ pub struct Part {
 }
 
 impl Part {
-    pub fn of(judged: Judged, is_open: bool, place_of: impl Fn(&Arc<Message>) -> Option<Place>) -> Self {
+    pub fn of(judged: Judged, is_open: bool, offset_of: impl Fn(&Arc<Message>) -> Option<StoreOffset>) -> Self {
         // The latest copy of the request and of the final response of each exchange.
-        let mut latest: HashMap<(*const Exchange, bool), Place> = HashMap::default();
+        let mut latest: HashMap<(*const Exchange, bool), StoreOffset> = HashMap::default();
         // For each exchange, the latest response to a request that was made of it.
-        let mut from_beyond: HashMap<*const Exchange, Place> = HashMap::default();
+        let mut from_beyond: HashMap<*const Exchange, StoreOffset> = HashMap::default();
         let mut steps = Vec::new();
         for step in &judged.flow.steps {
-            let Some(place) = place_of(&step.message) else { continue };
+            let Some(offset) = offset_of(&step.message) else { continue };
             let (exchange, status) = (Arc::as_ptr(&step.exchange), step.message.status());
             let upstream = step.exchange.upstream.as_ref().map(|upstream| Arc::as_ptr(&upstream.exchange));
             let previous = match (step.sighting, status) {
@@ -51,11 +51,11 @@ impl Part {
             }
             .copied();
             if status.is_none_or(|status| status >= 200) {
-                latest.insert((exchange, status.is_some()), place);
-                from_beyond.extend(upstream.filter(|_| status.is_some()).map(|upstream| (upstream, place)));
+                latest.insert((exchange, status.is_some()), offset);
+                from_beyond.extend(upstream.filter(|_| status.is_some()).map(|upstream| (upstream, offset)));
             }
-            let placed = Placed { place, context: MessageContext::of(step, judged.state), previous };
-            steps = postcard::to_extend(&placed, steps).expect("a vector takes any number of octets");
+            let flow_message = FlowMessage { offset, context: MessageContext::of(step, judged.state), previous };
+            steps = postcard::to_extend(&flow_message, steps).expect("a vector takes any number of octets");
         }
         Self { facts: FlowFacts::of(&judged), steps, findings: judged.findings, is_open }
     }
@@ -64,7 +64,7 @@ impl Part {
 #[derive(Clone)]
 pub struct Entry {
     pub facts: FlowFacts,
-    /// Its messages, each an encoded [`Placed`]. They are decoded only when the flow is opened.
+    /// Its messages, each an encoded [`FlowMessage`]. They are decoded only when the flow is opened.
     pub(super) steps: Vec<u8>,
     /// Rises with each change.
     pub revision: u32,
@@ -114,7 +114,7 @@ impl Entry {
     }
 
     /// Its messages, in the order in which they were read.
-    pub fn steps(&self) -> Vec<Placed> {
+    pub fn steps(&self) -> Vec<FlowMessage> {
         let (mut steps, mut rest) = (Vec::new(), &self.steps[..]);
         while let Ok((step, after)) = postcard::take_from_bytes(rest) {
             steps.push(step);

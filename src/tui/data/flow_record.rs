@@ -136,9 +136,9 @@ mod tests {
 
     impl Observer for Vec<Entry> {
         fn flow(&mut self, judged: Judged) {
-            let place = Store::new(Default::default(), Spool::default()).writer().keep(&judged.flow.steps[0].message).ok();
+            let offset = Store::new(Default::default(), Spool::default()).writer().keep(&judged.flow.steps[0].message).ok();
             let steps = judged.flow.steps.len();
-            let entry = Entry::with(None, Part::of(judged, false, |_| place), &mut Vec::new());
+            let entry = Entry::with(None, Part::of(judged, false, |_| offset), &mut Vec::new());
             assert_eq!(entry.steps().len(), steps);
             self.push(entry);
         }

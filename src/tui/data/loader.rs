@@ -9,8 +9,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::dialog::{Dialog, Event};
 use super::flow::Part;
-use super::store::{Place, Writer};
-use super::track::{self, Track, Turn};
+use super::store::{StoreOffset, Writer};
+use super::track::{self, StateBar, StateChange};
 use crate::analysis::{Analysis, Emergencies, Follower, Judged, LiveCapture, Next, Observer, Settings, Timeline, Totals, analyze};
 use crate::capture::{Capture, Item, Timestamp};
 use crate::content::Message;
@@ -30,9 +30,9 @@ pub enum Update {
     Flow(Box<Part>),
     Dialog(usize, Box<Dialog>),
     InDialog(usize, Event),
-    Turn(Box<(Track, Turn)>),
+    StateChange(Box<(StateBar, StateChange)>),
     /// Every emergency state anew, since a flow may change what those of others come to.
-    Emergencies(Vec<(Track, Vec<Turn>)>),
+    Emergencies(Vec<(StateBar, Vec<StateChange>)>),
     Period(Option<(Timestamp, Timestamp)>),
     Failure(String),
     Done(Box<Totals>),
@@ -43,7 +43,7 @@ struct Loader {
     batch: Vec<Update>,
     writer: Writer,
     /// Where the messages of open flows are, which keep them alive.
-    places: HashMap<*const Message, Place>,
+    offsets: HashMap<*const Message, StoreOffset>,
     /// The open flows that have changed since the last preview.
     changed: HashSet<FlowId>,
     /// The number of each dialog, by its Call-ID.
@@ -64,8 +64,8 @@ impl Observer for Loader {
         if step.is_none() && call_id.is_none() {
             return;
         }
-        let place = match self.writer.keep(message) {
-            Ok(place) => place,
+        let offset = match self.writer.keep(message) {
+            Ok(offset) => offset,
             Err(error) => {
                 self.is_stopped = true;
                 return self.send(Update::Failure(error.to_string()));
@@ -73,18 +73,18 @@ impl Observer for Loader {
         };
         let flow = step.map(|step| step.exchange.flow);
         if let Some(flow) = flow {
-            self.places.insert(Arc::as_ptr(message), place);
+            self.offsets.insert(Arc::as_ptr(message), offset);
             self.changed.insert(flow);
             self.timeline.message(message, step);
-            self.batch.extend(self.timeline.changes.drain(..).map(|change| Update::Turn(track::of_presence(change, flow).into())));
+            self.batch.extend(self.timeline.changes.drain(..).map(|change| Update::StateChange(track::of_presence(change, flow).into())));
         }
         if let Some(call_id) = call_id {
             let number = *self.dialogs.entry(Key::of(call_id), || self.dialog_count);
             let update = if number == self.dialog_count {
                 self.dialog_count += 1;
-                Update::Dialog(number, Dialog::new(message, place, flow).into())
+                Update::Dialog(number, Dialog::new(message, offset, flow).into())
             } else {
-                Update::InDialog(number, Event::of(message, place))
+                Update::InDialog(number, Event::of(message, offset))
             };
             self.send(update);
         }
@@ -94,7 +94,7 @@ impl Observer for Loader {
         let flow = judged.flow;
         self.part(judged, false);
         for step in &flow.steps {
-            self.places.remove(&Arc::as_ptr(&step.message));
+            self.offsets.remove(&Arc::as_ptr(&step.message));
         }
     }
 
@@ -112,7 +112,7 @@ impl Observer for Loader {
 impl Loader {
     fn part(&mut self, judged: Judged, is_open: bool) {
         self.has_emergency_news |= if is_open { self.emergencies.preview(&judged) } else { self.emergencies.add(&judged) };
-        let part = Part::of(judged, is_open, |message| self.places.get(&Arc::as_ptr(message)).copied());
+        let part = Part::of(judged, is_open, |message| self.offsets.get(&Arc::as_ptr(message)).copied());
         self.send(Update::Flow(part.into()));
     }
 
@@ -179,7 +179,7 @@ pub fn start(source: Arc<Source>, capture: Capture, writer: Writer) -> Receiver<
             sender,
             batch: Vec::new(),
             writer,
-            places: HashMap::default(),
+            offsets: HashMap::default(),
             changed: HashSet::default(),
             dialogs: BoundedMap::new(CALL_IDS),
             dialog_count: 0,

@@ -17,11 +17,11 @@ use std::time::{Duration, Instant};
 
 pub use dialog::Dialog;
 use flow::Part;
-pub use flow::{Entry, Placed};
+pub use flow::{Entry, FlowMessage};
 use loader::Update;
-pub use store::{Kept, Place, Store};
+pub use store::{Store, StoreOffset, StoredMessage};
 use table::Table;
-pub use track::{Level, Track, Turn};
+pub use track::{Level, StateBar, StateChange};
 
 use super::Source;
 use crate::analysis::Totals;
@@ -47,7 +47,7 @@ pub struct Index {
     /// Those of each flow that has any.
     pub findings: BTreeMap<FlowId, Vec<Finding>>,
     pub dialogs: Table<Dialog>,
-    pub tracks: BTreeMap<Track, Vec<Turn>>,
+    pub tracks: BTreeMap<StateBar, Vec<StateChange>>,
     pub counts: Counts,
     pub period: Option<(Timestamp, Timestamp)>,
     /// Set once the input has ended.
@@ -193,7 +193,7 @@ impl Index {
                 dialog.add(event);
                 Some(dialog)
             }),
-            Update::Turn(turn) => self.tracks.entry(turn.0).or_default().push(turn.1),
+            Update::StateChange(turn) => self.tracks.entry(turn.0).or_default().push(turn.1),
             Update::Emergencies(tracks) => {
                 self.tracks.retain(|track, _| track.emergency.is_none());
                 self.tracks.extend(tracks);

@@ -1,4 +1,4 @@
-//! Puts each message aside as it is read, and decodes it again when it is looked at.
+//! Stores each message as it is read, and decodes it again when the user opens it.
 
 use std::cell::RefCell;
 use std::io::{self, Read};
@@ -18,10 +18,10 @@ const PROTOCOLS: [Protocol; 4] = [Protocol::Sip, Protocol::Msrp, Protocol::Http,
 
 /// Where a message is in the store.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Place(u64);
+pub struct StoreOffset(u64);
 
-/// A message as it comes back.
-pub struct Kept {
+/// A message that was read back from the store.
+pub struct StoredMessage {
     pub message: Message,
     pub caption: String,
     pub transport: String,
@@ -70,7 +70,7 @@ pub struct Writer {
 }
 
 impl Writer {
-    pub fn keep(&mut self, message: &Message) -> io::Result<Place> {
+    pub fn keep(&mut self, message: &Message) -> io::Result<StoreOffset> {
         let parts = message.bodies.iter().map(|body| StoredPart {
             head: body.part.head.as_ref().map_or("", |head| head.text()),
             content: &body.part.content,
@@ -95,7 +95,7 @@ impl Writer {
         self.octets = postcard::to_extend(&record, std::mem::take(&mut self.octets)).map_err(io::Error::other)?;
         let length = (self.octets.len() - LENGTH) as u32;
         self.octets[..LENGTH].copy_from_slice(&length.to_le_bytes());
-        self.spool.append(&self.octets).map(Place)
+        self.spool.append(&self.octets).map(StoreOffset)
     }
 }
 
@@ -114,8 +114,8 @@ impl Store {
     }
 
     /// `None` if the temporary file no longer holds it.
-    pub fn fetch(&self, place: Place) -> Option<Kept> {
-        let (mut reader, mut length) = (self.spool.read_from(place.0), [0; LENGTH]);
+    pub fn fetch(&self, offset: StoreOffset) -> Option<StoredMessage> {
+        let (mut reader, mut length) = (self.spool.read_from(offset.0), [0; LENGTH]);
         reader.read_exact(&mut length).ok()?;
         let mut record = vec![0; u32::from_le_bytes(length) as usize];
         reader.read_exact(&mut record).ok()?;
@@ -137,7 +137,7 @@ impl Store {
         (framed.partial, framed.short) = (record.partial, record.short);
         let mut message = Message::decode(framed);
         self.unlocker.borrow_mut().unlock(&mut message);
-        Some(Kept { caption: caption.unwrap_or_else(|| message.caption()), message, transport: record.transport.into(), sizes })
+        Some(StoredMessage { caption: caption.unwrap_or_else(|| message.caption()), message, transport: record.transport.into(), sizes })
     }
 }
 
@@ -153,11 +153,11 @@ mod tests {
 
     impl Observer for Store {
         fn message(&mut self, message: &Arc<Message>, _: Option<&crate::track::Step>) {
-            let kept = self.fetch(self.writer().keep(message).unwrap()).unwrap();
+            let stored = self.fetch(self.writer().keep(message).unwrap()).unwrap();
             let facts = |it: &Message| (it.frame(), it.time(), it.origin.src, it.origin.dst, it.start, it.raw(Secrets::Shown));
-            assert_eq!((facts(&kept.message), kept.caption), (facts(message), message.caption()));
+            assert_eq!((facts(&stored.message), stored.caption), (facts(message), message.caption()));
             if message.bodies.iter().all(|body| body.part.streamed.is_none()) {
-                assert_eq!(kept.message.trees(Secrets::Shown), message.trees(Secrets::Shown));
+                assert_eq!(stored.message.trees(Secrets::Shown), message.trees(Secrets::Shown));
             }
         }
     }

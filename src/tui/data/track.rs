@@ -9,19 +9,19 @@ use crate::procedures::common::presence::pidf::Standing;
 use crate::procedures::emergency::states::{Assignment, Phase, Variable};
 use crate::track::FlowId;
 
-/// One bar: where one user stands with one thing.
+/// One bar of the States view: the state of one user for one alias, group or emergency.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Track {
+pub struct StateBar {
     /// The state of annex G that it shows; `None` for an alias or an affiliation.
     pub emergency: Option<Variable>,
-    /// What a filter takes the subject for.
+    /// The filter field that matches the subject.
     pub field: Field,
     pub kind: &'static str,
     pub subject: Arc<str>,
     pub user: Arc<str>,
 }
 
-impl Track {
+impl StateBar {
     pub fn title(&self) -> String {
         let Self { kind, subject, user, .. } = self;
         match (self.emergency.map(Variable::name), subject.is_empty(), user.is_empty()) {
@@ -32,7 +32,7 @@ impl Track {
     }
 }
 
-/// How a state is drawn. Where several fall in one cell, the greatest shows.
+/// How a state is drawn. If one cell has several, the last of this list is shown.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {
     Off,
@@ -43,7 +43,7 @@ pub enum Level {
 }
 
 /// A change of state.
-pub struct Turn {
+pub struct StateChange {
     pub state: &'static str,
     pub level: Level,
     pub frame: FrameNumber,
@@ -56,7 +56,7 @@ pub struct Turn {
     pub sign: Option<char>,
 }
 
-pub fn of_presence(change: Change, flow: FlowId) -> (Track, Turn) {
+pub fn of_presence(change: Change, flow: FlowId) -> (StateBar, StateChange) {
     let level = match change.standing {
         Standing::Deactivated => Level::Off,
         Standing::Activating | Standing::Deactivating => Level::Pending,
@@ -70,13 +70,13 @@ pub fn of_presence(change: Change, flow: FlowId) -> (Track, Turn) {
         Reason::LogOff => ("the user logged off".into(), None, None),
         Reason::Unasked => ("no request for it is in this capture".into(), None, None),
     };
-    let turn = Turn { state: change.status(), level, frame: change.at.frame, time: change.at.time, flow, why, request, sign };
+    let turn = StateChange { state: change.status(), level, frame: change.at.frame, time: change.at.time, flow, why, request, sign };
     let (field, kind) = change.topic.pick((Field::Group, "group"), (Field::Alias, "alias"));
-    (Track { emergency: None, field, kind, subject: change.subject, user: change.user }, turn)
+    (StateBar { emergency: None, field, kind, subject: change.subject, user: change.user }, turn)
 }
 
 /// The bar of one emergency state. `None` for an empty history.
-pub fn of_emergency(history: &[&Assignment]) -> Option<(Track, Vec<Turn>)> {
+pub fn of_emergency(history: &[&Assignment]) -> Option<(StateBar, Vec<StateChange>)> {
     let Assignment { variable, user, subject, .. } = *history.first()?;
     let turn = |step: &&Assignment| {
         let level = match step.phase {
@@ -85,7 +85,7 @@ pub fn of_emergency(history: &[&Assignment]) -> Option<(Track, Vec<Turn>)> {
             Phase::On => Level::Alarm,
         };
         let (state, why) = (variable.value(step.phase), step.reason.into());
-        Turn { state, level, frame: step.at.frame, time: step.at.time, flow: step.flow, why, request: None, sign: None }
+        StateChange { state, level, frame: step.at.frame, time: step.at.time, flow: step.flow, why, request: None, sign: None }
     };
     let (field, kind) = match variable {
         Variable::GroupInEmergency => (Field::Group, "emerg"),
@@ -94,5 +94,5 @@ pub fn of_emergency(history: &[&Assignment]) -> Option<(Track, Vec<Turn>)> {
         _ => (Field::Group, variable.code()),
     };
     let [subject, user] = [subject, user].map(|id| id.clone().unwrap_or_default());
-    Some((Track { emergency: Some(*variable), field, kind, subject, user }, history.iter().map(turn).collect()))
+    Some((StateBar { emergency: Some(*variable), field, kind, subject, user }, history.iter().map(turn).collect()))
 }

@@ -39,8 +39,8 @@ impl View for Dialogs {
         )]]
     }
 
-    fn row(&self, place: usize, scene: &Scene) -> Pieces {
-        let (row, (time, user, host)) = (self.scan.rows[place], widths(scene));
+    fn row(&self, position: usize, scene: &Scene) -> Pieces {
+        let (row, (time, user, host)) = (self.scan.rows[position], widths(scene));
         let Some(dialog) = scene.index.dialogs.get(row) else { return Pieces::new() };
         let users: String = dialog.users.iter().map(|it| name(it, user)).collect();
         let hosts: String = dialog.hosts.iter().filter(|_| host > 0).map(|it| name(&it.to_string(), host - 1)).collect();
@@ -86,8 +86,8 @@ impl View for Dialogs {
         self.scan.is_busy()
     }
 
-    fn is_problem(&self, place: usize, scene: &Scene) -> bool {
-        scene.index.dialogs.get(self.scan.rows[place]).is_some_and(|dialog| dialog.is_problem())
+    fn is_problem(&self, position: usize, scene: &Scene) -> bool {
+        scene.index.dialogs.get(self.scan.rows[position]).is_some_and(|dialog| dialog.is_problem())
     }
 
     fn act(&mut self, action: Action, scene: &Scene) -> Effect {

@@ -44,8 +44,8 @@ impl Columns {
 }
 
 impl Flows {
-    fn entry(&self, place: usize, scene: &Scene) -> Option<Arc<Entry>> {
-        scene.index.flows.get(*self.scan.rows.get(place)?)
+    fn entry(&self, position: usize, scene: &Scene) -> Option<Arc<Entry>> {
+        scene.index.flows.get(*self.scan.rows.get(position)?)
     }
 }
 
@@ -70,13 +70,13 @@ impl View for Flows {
         vec![vec![(FAINT, text)]]
     }
 
-    fn row(&self, place: usize, scene: &Scene) -> Pieces {
-        let (Some(entry), columns) = (self.entry(place, scene), Columns::of(scene)) else { return Pieces::new() };
+    fn row(&self, position: usize, scene: &Scene) -> Pieces {
+        let (Some(entry), columns) = (self.entry(position, scene), Columns::of(scene)) else { return Pieces::new() };
         let flow = entry.summary();
         let party = |party: &Option<String>| name(&brief(party.as_deref().unwrap_or("?")), columns.name);
         let content = if columns.content > 7 { flow.content.as_deref().unwrap_or_default() } else { "" };
         let mut pieces = vec![
-            (STRONG, self.marks.sign(self.scan.rows[place])),
+            (STRONG, self.marks.sign(self.scan.rows[position])),
             (FAINT, format!("{:>1$} ", flow.id.0, columns.id)),
             (PLAIN, format!("{:.1$} ", scene.time(flow.time), columns.time)),
             (PLAIN, name(flow.kind, columns.kind) + &party(&flow.from) + &party(&flow.to)),
@@ -127,8 +127,8 @@ impl View for Flows {
         self.scan.is_busy()
     }
 
-    fn is_problem(&self, place: usize, scene: &Scene) -> bool {
-        let Some(entry) = self.entry(place, scene) else { return false };
+    fn is_problem(&self, position: usize, scene: &Scene) -> bool {
+        let Some(entry) = self.entry(position, scene) else { return false };
         let flow = entry.summary();
         flow.outcome != Outcome::Succeeded || flow.errors + flow.warnings > 0
     }

@@ -16,7 +16,7 @@ use crate::report::ladder::{Arrow, Folding};
 use crate::report::style::{self, FAINT, STRONG};
 use crate::track::FlowId;
 use crate::tui::cursor::Cursor;
-use crate::tui::data::Place;
+use crate::tui::data::StoreOffset;
 use crate::tui::keys::Action;
 
 /// From this width on, the selected message stands beside the ladder, and takes this share of it in per cent.
@@ -36,7 +36,7 @@ pub struct LadderView {
     /// The selected message, for the side pane.
     side_lines: Vec<Pieces>,
     /// The message and the width that those lines were made for.
-    side_lines_of: Option<(Place, usize)>,
+    side_lines_of: Option<(StoreOffset, usize)>,
 }
 
 fn ladder_width(scene: &Scene) -> usize {
@@ -109,12 +109,12 @@ impl LadderView {
     }
 
     fn refresh_side_pane(&mut self, scene: &Scene) {
-        let Some(place) = self.arrow().map(|arrow| self.drawing.steps[arrow.shown].place) else { return };
+        let Some(offset) = self.arrow().map(|arrow| self.drawing.steps[arrow.shown].offset) else { return };
         let width = (scene.width - ladder_width(scene)).saturating_sub(3);
-        if width == 0 || self.side_lines_of.replace((place, width)) == Some((place, width)) {
+        if width == 0 || self.side_lines_of.replace((offset, width)) == Some((offset, width)) {
             return;
         }
-        let items = scene.index.store.fetch(place).map(|kept| outline(&kept, scene.index.source.secrets)).unwrap_or_default();
+        let items = scene.index.store.fetch(offset).map(|stored| outline(&stored, scene.index.source.secrets)).unwrap_or_default();
         self.side_lines = items.iter().map(|item| vec![(if item.depth == 0 { STRONG } else { PLAIN }, cut(&item.text(), width))]).collect();
     }
 
@@ -147,8 +147,8 @@ impl View for LadderView {
         title.into_iter().chain([shorten(&rest, ladder_width(scene))]).map(|line| vec![(STRONG, line)]).chain(lanes).collect()
     }
 
-    fn row(&self, place: usize, scene: &Scene) -> Pieces {
-        self.layout(scene).arrow(&self.drawing.ladder.arrows[place])
+    fn row(&self, position: usize, scene: &Scene) -> Pieces {
+        self.layout(scene).arrow(&self.drawing.ladder.arrows[position])
     }
 
     fn detail(&self, scene: &Scene) -> Vec<Pieces> {
@@ -160,7 +160,8 @@ impl View for LadderView {
         lines.extend(arrow.findings.iter().flat_map(|finding| scene.finding(finding)));
         let flows = self.selection.summaries(&scene.index);
         let cites = |flow: &&FlowSummary| flow.diagnosis.as_ref().is_some_and(|it| it.frames.contains(&arrow.message.frame));
-        let explained = flows.iter().find(cites).or(flows.iter().find(|flow| arrow.findings.is_empty() && Some(flow.id) == arrow.message.flow));
+        let explained =
+            flows.iter().find(cites).or(flows.iter().find(|flow| arrow.findings.is_empty() && Some(flow.id) == arrow.message.flow));
         lines.extend(explained.iter().flat_map(|it| scene.wrapped(style::of_flow(it), &format!("flow {} {}", it.id.0, verdict(it)))));
         lines
     }
@@ -183,8 +184,8 @@ impl View for LadderView {
         }
     }
 
-    fn is_problem(&self, place: usize, _: &Scene) -> bool {
-        let arrow = &self.drawing.ladder.arrows[place];
+    fn is_problem(&self, position: usize, _: &Scene) -> bool {
+        let arrow = &self.drawing.ladder.arrows[position];
         arrow.is_evidence || arrow.is_refusal() || arrow.gap.is_some() || !arrow.findings.is_empty()
     }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::outline::{Item, outline, place_of};
+use super::outline::{Item, item_of, outline};
 use super::selection::Drawing;
 use super::{Effect, PLAIN, Scene, View, compare, hex, list_view};
 use crate::check::{Finding, Outcome};
@@ -12,7 +12,7 @@ use crate::report::ladder::Arrow;
 use crate::report::ladder::text::{Pieces, letter};
 use crate::report::style::{self, FAINT, STRONG};
 use crate::tui::cursor::Cursor;
-use crate::tui::data::Kept;
+use crate::tui::data::StoredMessage;
 use crate::tui::keys::Action;
 
 /// The most octets that are shown as text.
@@ -41,8 +41,8 @@ pub struct MessageView {
 
 #[derive(Default)]
 struct Content {
-    kept: Option<Kept>,
-    previous: Option<Kept>,
+    stored: Option<StoredMessage>,
+    previous: Option<StoredMessage>,
     items: Vec<Item>,
     /// The item that each finding of the arrow is about.
     items_of_findings: Vec<usize>,
@@ -55,15 +55,15 @@ impl Content {
     fn of(drawing: &Drawing, arrow: usize, scene: &Scene) -> Self {
         let (arrow, store, secrets) = (&drawing.ladder.arrows[arrow], &scene.index.store, scene.index.source.secrets);
         let step = &drawing.steps[arrow.shown];
-        let Some(kept) = store.fetch(step.place) else { return Self::default() };
-        let items = outline(&kept, secrets);
+        let Some(stored) = store.fetch(step.offset) else { return Self::default() };
+        let items = outline(&stored, secrets);
         Self {
-            previous: step.previous.and_then(|position| store.fetch(position)),
-            items_of_findings: arrow.findings.iter().map(|finding| place_of(finding, &items)).collect(),
-            raw: kept.message.raw(secrets),
-            bodies: kept.message.contents(secrets),
+            previous: step.previous.and_then(|offset| store.fetch(offset)),
+            items_of_findings: arrow.findings.iter().map(|finding| item_of(finding, &items)).collect(),
+            raw: stored.message.raw(secrets),
+            bodies: stored.message.contents(secrets),
             items,
-            kept: Some(kept),
+            stored: Some(stored),
         }
     }
 }
@@ -72,7 +72,7 @@ impl MessageView {
     /// It opens on what `finding` is about, or else the first finding.
     pub fn new(drawing: Rc<Drawing>, arrow: usize, finding: Option<&Finding>, scene: &Scene) -> Self {
         let content = Content::of(&drawing, arrow, scene);
-        let at = finding.map(|finding| place_of(finding, &content.items)).or(content.items_of_findings.first().copied()).unwrap_or(0);
+        let at = finding.map(|finding| item_of(finding, &content.items)).or(content.items_of_findings.first().copied()).unwrap_or(0);
         Self { cursor: Cursor { at, top: 0 }, drawing, arrow, mode: Mode::Decoded, content, item: at, lines: Vec::new(), width: 0 }
     }
 
@@ -150,7 +150,7 @@ impl View for MessageView {
     }
 
     fn heading(&self, scene: &Scene) -> Vec<Pieces> {
-        let Some(Kept { message, transport, .. }) = &self.content.kept else { return Vec::new() };
+        let Some(StoredMessage { message, transport, .. }) = &self.content.stored else { return Vec::new() };
         let (origin, arrow) = (&message.origin, self.arrow());
         let body = self.content.items.get(self.item).and_then(|item| item.body);
         let item = self.content.items.iter().find(|item| body.is_some() && item.body == body);

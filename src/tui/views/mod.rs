@@ -71,7 +71,7 @@ impl Scene {
 
     /// As [`Self::wrapped`], beside a label that is `indent` cells wide.
     fn labelled(&self, style: Style, label: &str, indent: usize, text: &str) -> Vec<Pieces> {
-        let line = |(place, line)| vec![(style, pad(if place == 0 { label } else { "" }, indent)), (PLAIN, line)];
+        let line = |(position, line)| vec![(style, pad(if position == 0 { label } else { "" }, indent)), (PLAIN, line)];
         wrap(text, self.width.saturating_sub(indent)).into_iter().enumerate().map(line).collect()
     }
 
@@ -115,7 +115,7 @@ pub trait View {
     fn cursor_mut(&mut self) -> &mut Cursor;
     fn count(&self) -> usize;
     fn heading(&self, scene: &Scene) -> Vec<Pieces>;
-    fn row(&self, place: usize, scene: &Scene) -> Pieces;
+    fn row(&self, position: usize, scene: &Scene) -> Pieces;
 
     /// The detail pane for the selected line. If the list is empty, it says why.
     fn detail(&self, scene: &Scene) -> Vec<Pieces>;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::check::{Finding, Place};
 use crate::content::tree::Node;
 use crate::content::{MediaType, Secrets};
-use crate::tui::data::Kept;
+use crate::tui::data::StoredMessage;
 
 /// The line under which the header fields stand.
 pub const HEADER_FIELDS: &str = "header fields";
@@ -41,8 +41,8 @@ fn add(items: &mut Vec<Item>, node: Node, depth: usize, body: usize, outer: Opti
 }
 
 /// The first line, the meaning of each warning, the bodies, and last the header fields.
-pub fn outline(kept: &Kept, secrets: Secrets) -> Vec<Item> {
-    let (message, head) = (&kept.message, kept.message.head.text());
+pub fn outline(stored: &StoredMessage, secrets: Secrets) -> Vec<Item> {
+    let (message, head) = (&stored.message, stored.message.head.text());
     let in_head = |depth, name: &str, value: String, range| Item { depth, name: name.into(), value, body: None, range };
     let first_line = message.head.first_line();
     let mut items = Vec::from_iter(
@@ -55,7 +55,7 @@ pub fn outline(kept: &Kept, secrets: Secrets) -> Vec<Item> {
     }
     for (body, mut node) in message.trees(secrets).into_iter().enumerate() {
         let held = message.bodies.iter().nth(body).map_or(0, |it| it.part.content.len());
-        if let Some(size) = kept.sizes.get(body).filter(|size| **size > held as u64) {
+        if let Some(size) = stored.sizes.get(body).filter(|size| **size > held as u64) {
             node.value = Some(format!("{size} octets, of which the first {held} are shown").into());
         }
         add(&mut items, node, 0, body, None);
@@ -71,11 +71,11 @@ pub fn outline(kept: &Kept, secrets: Secrets) -> Vec<Item> {
 }
 
 /// The line that a finding is about: the narrowest that holds its octets, or the header field that it quotes.
-pub fn place_of(finding: &Finding, items: &[Item]) -> usize {
+pub fn item_of(finding: &Finding, items: &[Item]) -> usize {
     let by_octets = finding.octets.as_ref().and_then(|(body, octets)| {
         let holds = |range: &Range<usize>| range.start <= octets.start && octets.end <= range.end;
         let candidates = items.iter().enumerate().filter(|(_, item)| item.body == Some(*body));
-        candidates.filter_map(|(place, item)| Some((item.range.as_ref().filter(|it| holds(it))?.len(), place))).min().map(|it| it.1)
+        candidates.filter_map(|(index, item)| Some((item.range.as_ref().filter(|it| holds(it))?.len(), index))).min().map(|it| it.1)
     });
     let by_field = || {
         let (name, _) = finding.excerpt.as_ref()?.text.split_once(':')?;

@@ -84,8 +84,8 @@ impl View for Recipients {
         vec![vec![(STRONG, cut(&title, scene.width))], heading(scene)]
     }
 
-    fn row(&self, place: usize, scene: &Scene) -> Pieces {
-        row(&self.rows[place], scene)
+    fn row(&self, position: usize, scene: &Scene) -> Pieces {
+        row(&self.rows[position], scene)
     }
 
     fn detail(&self, scene: &Scene) -> Vec<Pieces> {
@@ -101,8 +101,8 @@ impl View for Recipients {
         }
     }
 
-    fn is_problem(&self, place: usize, _: &Scene) -> bool {
-        !matches!(self.rows[place].result, Delivery::Confirmed | Delivery::Accepted)
+    fn is_problem(&self, position: usize, _: &Scene) -> bool {
+        !matches!(self.rows[position].result, Delivery::Confirmed | Delivery::Accepted)
     }
 
     fn act(&mut self, action: Action, scene: &Scene) -> Effect {

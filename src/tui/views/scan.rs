@@ -32,8 +32,8 @@ impl Scan {
     pub fn advance_over_flows(&mut self, scene: &Scene, cursor: &mut Cursor) {
         let flows = &scene.index.flows;
         self.advance(scene, cursor, flows.len(), |id| {
-if scene.filter.is_empty() { flows.contains(id) } else { flows.get(id).is_some_and(|entry| scene.filter.matches(&entry.facts)) }
-});
+            if scene.filter.is_empty() { flows.contains(id) } else { flows.get(id).is_some_and(|entry| scene.filter.matches(&entry.facts)) }
+        });
     }
 
     /// Scans for one slice of time. When the scan ends, the same row stays selected. With live input, the last row stays selected.

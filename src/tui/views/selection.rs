@@ -6,7 +6,7 @@ use crate::analysis::FlowSummary;
 use crate::capture::FrameNumber;
 use crate::report::ladder::{Folding, Ladder, LadderInput, LadderMessage, MessageContext};
 use crate::track::FlowId;
-use crate::tui::data::{Dialog, Entry, Index, Placed};
+use crate::tui::data::{Dialog, Entry, FlowMessage, Index};
 
 /// Never empty.
 #[derive(Clone)]
@@ -19,7 +19,7 @@ pub enum Selection {
 pub struct Drawing {
     pub ladder: Ladder,
     /// One for each message of the ladder.
-    pub steps: Vec<Placed>,
+    pub steps: Vec<FlowMessage>,
 }
 
 impl Selection {
@@ -27,7 +27,7 @@ impl Selection {
         if let Self::Flows(ids) = self { ids.iter().filter_map(|&id| index.flow(id)).collect() } else { Vec::new() }
     }
 
-    fn dialogs(&self, index: &Index) -> Vec<Arc<Dialog>> {
+    pub fn dialogs(&self, index: &Index) -> Vec<Arc<Dialog>> {
         if let Self::Dialogs(rows) = self { rows.iter().filter_map(|&row| index.dialogs.get(row)).collect() } else { Vec::new() }
     }
 
@@ -51,7 +51,7 @@ impl Selection {
     }
 
     /// Its messages, each with its flow. The messages of a dialog get their roles and findings from that flow.
-    fn steps(&self, index: &Index) -> Vec<(Option<Arc<Entry>>, Placed)> {
+    fn steps(&self, index: &Index) -> Vec<(Option<Arc<Entry>>, FlowMessage)> {
         let mut steps = Vec::new();
         for entry in self.entries(index) {
             steps.extend(entry.steps().into_iter().map(|step| (Some(entry.clone()), step)));
@@ -59,10 +59,10 @@ impl Selection {
         for dialog in self.dialogs(index) {
             let entry = dialog.flow_id().and_then(|id| index.flow(id));
             let of_flow = entry.as_ref().map(|entry| entry.steps()).unwrap_or_default();
-            for &(_, place) in &dialog.messages {
-                let step = match of_flow.binary_search_by_key(&place, |step| step.place) {
+            for &(_, offset) in &dialog.messages {
+                let step = match of_flow.binary_search_by_key(&offset, |step| step.offset) {
                     Ok(position) => of_flow[position].clone(),
-                    Err(_) => Placed { place, context: MessageContext::UNKNOWN, previous: None },
+                    Err(_) => FlowMessage { offset, context: MessageContext::UNKNOWN, previous: None },
                 };
                 steps.push((entry.clone(), step));
             }
@@ -73,9 +73,9 @@ impl Selection {
     pub fn draw(&self, index: &Index, folding: Folding) -> Drawing {
         let (mut input, mut steps, mut seen) = (LadderInput::default(), Vec::new(), std::collections::BTreeSet::new());
         for (entry, step) in self.steps(index) {
-            let Some(kept) = index.store.fetch(step.place) else { continue };
+            let Some(stored) = index.store.fetch(step.offset) else { continue };
             let flow = entry.as_deref().map(Entry::summary);
-            input.messages.push(LadderMessage::new(&kept.message, kept.caption, flow.map(|flow| flow.id), step.context.clone()));
+            input.messages.push(LadderMessage::new(&stored.message, stored.caption, flow.map(|flow| flow.id), step.context.clone()));
             steps.push(step);
             if let Some(flow) = flow
                 && seen.insert(flow.id)
@@ -87,4 +87,3 @@ impl Selection {
         Drawing { ladder: Ladder::new(&input, folding, &index.source.settings.host_names), steps }
     }
 }
-

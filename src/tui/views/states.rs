@@ -10,27 +10,27 @@ use crate::report::columns::{brief, cut};
 use crate::report::ladder::text::Pieces;
 use crate::report::style::{self, FAINT, STRONG};
 use crate::tui::cursor::Cursor;
-use crate::tui::data::{Level, Track, Turn};
+use crate::tui::data::{Level, StateBar, StateChange};
 use crate::tui::keys::Action;
 
 #[derive(Default)]
 pub struct States {
     cursor: Cursor,
-    rows: Vec<Track>,
+    rows: Vec<StateBar>,
     /// The row in which the user chose a change, and the index of that change. In other rows, the last change is selected.
     chosen: Option<(usize, usize)>,
     built: Option<(u64, u64)>,
     widest_label: usize,
 }
 
-impl Subject for (&Track, &Vec<Turn>) {
+impl Subject for (&StateBar, &Vec<StateChange>) {
     fn any_text(&self, test: &dyn Fn(Field, &str) -> bool) -> bool {
-        let (track, turns) = self;
+        let (track, changes) = self;
         test(track.field, &track.subject)
             || test(Field::User, &track.user)
             || test(Field::Kind, track.kind)
             || track.emergency.is_some_and(|variable| test(Field::Kind, "emergency") || test(Field::Text, variable.name()))
-            || turns.iter().any(|turn| test(Field::Text, turn.state))
+            || changes.iter().any(|change| test(Field::Text, change.state))
     }
 
     /// From its first change until it ended. A state that is still on has no end.
@@ -40,16 +40,16 @@ impl Subject for (&Track, &Vec<Turn>) {
     }
 
     fn has_frame(&self, frames: &RangeInclusive<FrameNumber>) -> bool {
-        self.1.iter().any(|turn| frames.contains(&turn.frame))
+        self.1.iter().any(|change| frames.contains(&change.frame))
     }
 
     fn flow(&self) -> Option<u64> {
-        self.1.last().map(|turn| turn.flow.0)
+        self.1.last().map(|change| change.flow.0)
     }
 }
 
 /// What a row is about: `alias`, `group`, or the name of an emergency state without the words that all of them have.
-fn label(track: &Track) -> String {
+fn label(track: &StateBar) -> String {
     let Some(variable) = track.emergency else { return track.kind.into() };
     variable.name().trim_end_matches(" state").replace("in-progress ", "").replace("communication", "comm.")
 }
@@ -61,13 +61,13 @@ impl States {
         (label, name, scene.width.saturating_sub(label + 2 * name + 3).max(1))
     }
 
-    fn turns<'a>(&self, place: usize, scene: &'a Scene) -> &'a [Turn] {
-        self.rows.get(place).and_then(|track| scene.index.tracks.get(track)).map_or(&[], Vec::as_slice)
+    fn changes<'a>(&self, position: usize, scene: &'a Scene) -> &'a [StateChange] {
+        self.rows.get(position).and_then(|track| scene.index.tracks.get(track)).map_or(&[], Vec::as_slice)
     }
 
     fn chosen(&self, scene: &Scene) -> usize {
-        let last = self.turns(self.cursor.at, scene).len().saturating_sub(1);
-        self.chosen.filter(|(row, _)| *row == self.cursor.at).map_or(last, |(_, turn)| turn.min(last))
+        let last = self.changes(self.cursor.at, scene).len().saturating_sub(1);
+        self.chosen.filter(|(row, _)| *row == self.cursor.at).map_or(last, |(_, change)| change.min(last))
     }
 }
 
@@ -87,21 +87,22 @@ impl View for States {
         vec![vec![(FAINT, legend)], vec![(FAINT, axis)]]
     }
 
-    fn row(&self, place: usize, scene: &Scene) -> Pieces {
-        let (track, turns, (label_width, width, bar)) = (&self.rows[place], self.turns(place, scene), self.widths(scene));
+    fn row(&self, position: usize, scene: &Scene) -> Pieces {
+        let (track, changes, (label_width, width, bar)) = (&self.rows[position], self.changes(position, scene), self.widths(scene));
         let (first, last) = scene.index.period.unwrap_or_default();
-        let cell = |turn: &Turn| (((turn.time - first).0 as f64 / (last - first).0.max(1) as f64 * bar as f64) as usize).min(bar - 1);
-        let chosen = if place == self.cursor.at { turns.get(self.chosen(scene)).map(cell) } else { None };
+        let cell =
+            |change: &StateChange| (((change.time - first).0 as f64 / (last - first).0.max(1) as f64 * bar as f64) as usize).min(bar - 1);
+        let chosen = if position == self.cursor.at { changes.get(self.chosen(scene)).map(cell) } else { None };
         let mut pieces = vec![
             (FAINT, name(&label(track), label_width)),
             (PLAIN, name(&brief(&track.subject), width) + &name(&brief(&track.user), width)),
         ];
-        let (mut rest, mut current_level) = (turns, None);
+        let (mut rest, mut current_level) = (changes, None);
         for at in 0..bar {
-            let here = rest.split_off(..rest.iter().take_while(|turn| cell(turn) <= at).count()).unwrap_or_default();
-            let level = here.iter().map(|turn| turn.level).max().or(current_level);
-            current_level = here.last().map(|turn| turn.level).or(current_level);
-            let (style, glyph) = match (here.iter().find_map(|turn| turn.sign), level) {
+            let here = rest.split_off(..rest.iter().take_while(|change| cell(change) <= at).count()).unwrap_or_default();
+            let level = here.iter().map(|change| change.level).max().or(current_level);
+            current_level = here.last().map(|change| change.level).or(current_level);
+            let (style, glyph) = match (here.iter().find_map(|change| change.sign), level) {
                 (Some(sign), _) => (style::of_outcome(Outcome::Failed), sign),
                 (_, Some(Level::Alarm)) => (style::of_outcome(Outcome::Failed), '▓'),
                 (_, Some(Level::On)) => (style::of_outcome(Outcome::Succeeded), '█'),
@@ -119,12 +120,12 @@ impl View for States {
         let Some(track) = self.rows.get(self.cursor.at) else {
             return scene.wrapped(PLAIN, &scene.nothing("aliases, affiliations or emergencies", !scene.index.tracks.is_empty()));
         };
-        let (turns, chosen) = (self.turns(self.cursor.at, scene), self.chosen(scene));
+        let (changes, chosen) = (self.changes(self.cursor.at, scene), self.chosen(scene));
         let mut lines = scene.wrapped(STRONG, &track.title());
         let room = self.detail_height(scene).saturating_sub(lines.len()).max(1);
-        for (place, turn) in turns.iter().enumerate().skip((chosen + 1).saturating_sub(room)).take(room) {
-            let (style, sign) = if place == chosen { (STRONG, '◆') } else { (PLAIN, ' ') };
-            let text = format!("{sign} {} frame {:<5} {}: {}", scene.time(turn.time), turn.frame, turn.state, turn.why);
+        for (position, change) in changes.iter().enumerate().skip((chosen + 1).saturating_sub(room)).take(room) {
+            let (style, sign) = if position == chosen { (STRONG, '◆') } else { (PLAIN, ' ') };
+            let text = format!("{sign} {} frame {:<5} {}: {}", scene.time(change.time), change.frame, change.state, change.why);
             lines.push(vec![(style, cut(&text, scene.width))]);
         }
         lines
@@ -143,16 +144,16 @@ impl View for States {
         }
     }
 
-    fn is_problem(&self, place: usize, scene: &Scene) -> bool {
-        self.turns(place, scene).iter().any(|turn| turn.sign.is_some() || matches!(turn.level, Level::Contested | Level::Alarm))
+    fn is_problem(&self, position: usize, scene: &Scene) -> bool {
+        self.changes(position, scene).iter().any(|change| change.sign.is_some() || matches!(change.level, Level::Contested | Level::Alarm))
     }
 
     fn act(&mut self, action: Action, scene: &Scene) -> Effect {
         let chosen = self.chosen(scene);
-        match (action, self.turns(self.cursor.at, scene).get(chosen)) {
-            (Action::Open, Some(turn)) => {
-                let asked = turn.request.and_then(|frame| Some((scene.index.flow_with_frame(frame)?.summary().id, frame)));
-                let (flow, frame) = asked.unwrap_or((turn.flow, turn.frame));
+        match (action, self.changes(self.cursor.at, scene).get(chosen)) {
+            (Action::Open, Some(change)) => {
+                let asked = change.request.and_then(|frame| Some((scene.index.flow_with_frame(frame)?.summary().id, frame)));
+                let (flow, frame) = asked.unwrap_or((change.flow, change.frame));
                 return LadderView::jump(flow, frame, None, scene);
             }
             (Action::Left, _) => self.chosen = Some((self.cursor.at, chosen.saturating_sub(1))),

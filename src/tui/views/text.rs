@@ -76,8 +76,8 @@ impl View for Text {
         vec![vec![(STRONG, self.title.into())]]
     }
 
-    fn row(&self, place: usize, _: &Scene) -> Pieces {
-        self.lines[place].clone()
+    fn row(&self, position: usize, _: &Scene) -> Pieces {
+        self.lines[position].clone()
     }
 
     fn detail(&self, _: &Scene) -> Vec<Pieces> {

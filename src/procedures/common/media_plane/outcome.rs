@@ -1,6 +1,6 @@
 //! Describes a communication on the media plane for its outcome.
 
-use crate::check::outcome::{Content, Description, OutcomeHooks, Service};
+use crate::check::outcome::{ContentPath, DeliveryModel, Description, OutcomeHooks};
 use crate::content::binary::MessageType;
 use crate::content::info;
 use crate::procedures::common::steps::is_forward;
@@ -12,11 +12,11 @@ use crate::track::{Exchange, Flow, Kind, State};
 pub const HOOKS: OutcomeHooks = OutcomeHooks { priority: 10, describe, ..OutcomeHooks::NONE };
 
 /// The service of a flow that is a communication of this kind, on demand or in a pre-established session.
-pub fn communication(flow: &Flow, kind: Kind, content: Content) -> Option<Service> {
-    (communication_kind(flow) == kind).then(|| Service {
+pub fn communication(flow: &Flow, kind: Kind, content: ContentPath) -> Option<DeliveryModel> {
+    (communication_kind(flow) == kind).then(|| DeliveryModel {
         name: flow.kind().name(),
         is_offer: starts_communication,
-        ..Service::new(kind, content)
+        ..DeliveryModel::new(kind, content)
     })
 }
 

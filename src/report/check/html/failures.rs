@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use crate::capture::{Duration, Timestamp};
 use crate::check::{Code, Outcome};
 use crate::report::check::Report;
-use crate::report::check::history::{Endings, INTERVALS};
+use crate::report::check::history::{INTERVALS, OutcomeCounts};
 use crate::report::check::traffic::FlowExample;
 
 /// In per cent of its cell, which also holds the number.
@@ -78,15 +78,15 @@ pub struct Chart {
 pub fn chart(report: &Report) -> Option<Chart> {
     let intervals = || report.captures.iter().flat_map(|capture| &capture.history);
     let second = |time: &str| Some(Timestamp::parse(time)?.0.div_euclid(Duration::seconds(1).0));
-    let counts: Vec<(i64, Endings)> = intervals().filter_map(|it| Some((second(&it.time)?, it.flows))).collect();
+    let counts: Vec<(i64, OutcomeCounts)> = intervals().filter_map(|it| Some((second(&it.time)?, it.flows))).collect();
     let (first, last) = (counts.iter().map(|it| it.0).min()?, counts.iter().map(|it| it.0).max()?);
     let longest = intervals().map(|interval| interval.seconds).max()?;
     let days = [2, 7, 30, 365].map(|days| days * 86_400);
     let step = INTERVALS.into_iter().chain(days).filter(|step| *step >= longest && (last - first) / step < MAX_COLUMNS).min()?;
     let start = first - first.rem_euclid(step);
-    let mut sums = vec![Endings::default(); ((last - start) / step + 1).max(MIN_COLUMNS) as usize];
+    let mut sums = vec![OutcomeCounts::default(); ((last - start) / step + 1).max(MIN_COLUMNS) as usize];
     counts.iter().for_each(|(second, flows)| sums[((second - start) / step) as usize].add(*flows));
-    let largest = sums.iter().map(Endings::total).max()?.max(1);
+    let largest = sums.iter().map(OutcomeCounts::total).max()?.max(1);
     let spans_days = Timestamp::from_seconds(first).date() != Timestamp::from_seconds(last).date();
     let format = match step {
         86_400.. => "%Y-%m-%d",

@@ -52,17 +52,17 @@ pub fn legend() -> Pieces {
 fn bars(lane: &Lane, axis: Axis, index: &Index) -> Vec<Bar> {
     let mut bars = vec![Bar::None; axis.columns];
     for track in &lane.tracks {
-        let turns = index.tracks.get(track).map_or(&[][..], Vec::as_slice);
-        for (position, turn) in turns.iter().enumerate() {
-            let bar = match turn.level {
+        let changes = index.tracks.get(track).map_or(&[][..], Vec::as_slice);
+        for (position, change) in changes.iter().enumerate() {
+            let bar = match change.level {
                 Level::Alarm => Bar::Emergency,
                 Level::On if track.field == Field::Alias => Bar::Alias,
                 Level::On => Bar::Affiliation,
                 Level::Off | Level::Pending | Level::Contested => continue,
             };
-            let end = turns.get(position + 1).map_or(axis.span().end, |next| next.time);
-            if let Some(first) = axis.column(turn.time.max(axis.start))
-                && end >= turn.time.max(axis.start)
+            let end = changes.get(position + 1).map_or(axis.span().end, |next| next.time);
+            if let Some(first) = axis.column(change.time.max(axis.start))
+                && end >= change.time.max(axis.start)
             {
                 let last = axis.column(end).unwrap_or(axis.columns - 1);
                 bars[first..=last].iter_mut().for_each(|shown| *shown = bar.max(*shown));

@@ -9,7 +9,7 @@ use crate::analysis::{Field, FlowSummary};
 use crate::capture::Timestamp;
 use crate::check::{Delivery, Outcome};
 use crate::track::FlowId;
-use crate::tui::data::{Entry, Index, Track};
+use crate::tui::data::{Entry, Index, StateBar};
 
 /// What a lane stands for.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -85,7 +85,7 @@ pub struct Lane {
     pub name: String,
     /// In the order of time.
     pub marks: Vec<Mark>,
-    pub tracks: Vec<Track>,
+    pub tracks: Vec<StateBar>,
 }
 
 /// The names of the lanes in which a flow has a mark.

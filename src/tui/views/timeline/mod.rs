@@ -7,7 +7,7 @@ mod lanes;
 use std::time::Instant;
 
 use axis::Axis;
-use lanes::{Builder, MarkKind, Grouping, Lane, Mark};
+use lanes::{Builder, Grouping, Lane, Mark, MarkKind};
 
 use super::ladder::LadderView;
 use super::scan::{SLICE, Scan};
@@ -166,8 +166,8 @@ impl View for Timeline {
         ]
     }
 
-    fn row(&self, place: usize, scene: &Scene) -> Pieces {
-        let (lane, is_selected) = (&self.lanes[place], place == self.cursor.at);
+    fn row(&self, position: usize, scene: &Scene) -> Pieces {
+        let (lane, is_selected) = (&self.lanes[position], position == self.cursor.at);
         let selected = if is_selected { self.selected_column(scene) } else { None };
         let label = (if is_selected { STRONG.invert() } else { PLAIN }, name(&brief(&lane.name), label_width(scene)));
         [vec![label], cells::lane(lane, self.axis(scene), selected, &scene.index)].concat()

@@ -29,7 +29,7 @@ pub const REQUESTS: [(&str, &str, &str, [&str; 2]); 11] = [
 
 /// What the notifications around the requests say.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Told {
+pub enum Notified {
     Held,
     /// Not held, before and after.
     Gone,
@@ -38,9 +38,9 @@ pub enum Told {
 }
 
 /// Runs `script` while both servers' lists of aliases, and the owner's of affiliations, are watched.
-fn between_notifications(told: Told, script: impl FnOnce(&mut Scenario)) -> Scenario {
+fn between_notifications(told: Notified, script: impl FnOnce(&mut Scenario)) -> Scenario {
     Scenario::new("requests under an alias, to an alias and to a group", |s| {
-        let holds = told == Told::Held;
+        let holds = told == Notified::Held;
         let mut watches: Vec<(Watch, Part)> = [(ALIASES, UNIT7), (AFFILIATIONS, UNIT7), (AFFILIATIONS, UNIT9)]
             .map(|(words, user)| {
                 (words.watch_owner(s, user, words.subjects[0], FOREVER), words.of_subject(words.subjects[0], user, holds, ""))
@@ -57,14 +57,14 @@ fn between_notifications(told: Told, script: impl FnOnce(&mut Scenario)) -> Scen
         notify(s);
         s.wait_millis(1_000);
         script(s);
-        if told != Told::GoneBefore {
+        if told != Notified::GoneBefore {
             notify(s);
         }
     })
 }
 
 /// Unit 7 sends to the group under its alias, and the dispatcher sends to that alias.
-pub fn requests(name: &str, told: Told) -> Scenario {
+pub fn requests(name: &str, told: Notified) -> Scenario {
     let (_, method, icsi, [for_group, for_user]) = REQUESTS.into_iter().find(|it| it.0 == name).unwrap();
     between_notifications(told, |s| {
         let start = s.drafts.len();
@@ -198,7 +198,7 @@ fn report_after_log_off() -> Scenario {
     })
 }
 
-pub fn refused_as_unaffiliated(told: Told) -> Scenario {
+pub fn refused_as_unaffiliated(told: Notified) -> Scenario {
     between_notifications(told, |s| {
         let hops = Sds::to_group(s, UNIT9, "On scene").originate(s);
         answer_back(s, hops, 403, &warning("120 user is not affiliated to this group"), vec![]);
@@ -209,10 +209,10 @@ pub fn all() -> Vec<Scenario> {
     let authorised = FROM_AUTHORISED.map(|name| authorised(name, false));
     REQUESTS
         .iter()
-        .map(|it| requests(it.0, Told::Held))
+        .map(|it| requests(it.0, Notified::Held))
         .chain(authorised)
         .chain(other_deliveries())
         .chain(REQUESTS[..5].iter().map(|it| to_authorised_member(it.0)))
-        .chain([refused_as_unaffiliated(Told::Gone), delivered_to_authorised(), report_after_log_off()])
+        .chain([refused_as_unaffiliated(Notified::Gone), delivered_to_authorised(), report_after_log_off()])
         .collect()
 }
