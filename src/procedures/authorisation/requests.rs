@@ -31,7 +31,7 @@ pub fn procedures() -> Vec<Procedure> {
 }
 
 fn migrates() -> Check {
-    // The REGISTER that draws the challenge may have no body.
+    // The REGISTER that gets the challenge may have no body.
     fact("the client registers to migrate", |case| {
         let registers = case.flow.exchanges().take(8).filter(|it| it.method() == Some(Method::Register));
         registers.map(|it| client_request(&it.request)).any(|it| it.has_body(Info) && is_migration(it))
@@ -110,7 +110,10 @@ fn tells_of_other_devices(step: &'static str) -> [Row; 2] {
     let check = custom("<multiple-devices-ind> is true while the user is authorised at another client", |case| {
         let request = client_request(&case.exchange.request);
         let asks = request.has_info(ACCESS_TOKEN) && !is_withdrawal(&case.exchange.request);
-        let Some((user, client)) = request.info(CLIENT_ID).filter(|_| asks).and_then(|client| Some((applicant(request)?, client))) else {
+        if !asks {
+            return Verdict::NotApplicable;
+        }
+        let Some((user, client)) = request.info(CLIENT_ID).and_then(|client| Some((applicant(request)?, client))) else {
             return Verdict::NotApplicable;
         };
         let Some(other) = case.state.of::<Logons>().elsewhere(&user, client, case.exchange.request.frame()) else {
@@ -279,7 +282,7 @@ fn names_selected_profile() -> Check {
     check.about(element(Settings, "user-profile-index"))
 }
 
-/// 7.3.1A: an element and the client ID are both encrypted, or neither is. Once a key has opened them, that does not show.
+/// 7.3.1A: an element and the client ID are both encrypted, or neither is. After decryption with a key, this can no longer be seen.
 fn refuses_half_protected(element: &'static str) -> Row {
     let is_half = custom(format!("only one of <{element}> and <{CLIENT_ID}> is encrypted").leak(), move |case| {
         let is_encrypted = |name| case.exchange.request.info_element(name).map(|it| it.is_encrypted());
@@ -304,7 +307,7 @@ fn refuses_logged_off() -> Check {
 fn key_download() -> Vec<Procedure> {
     let downloads = || Terminating.sends(Kind::KeyDownload).when(is_csk());
     let has_reason = status().is(488).when(warning().lists(136)).and(warning().lists(136).when(status().is(488)));
-    // The client goes by the identity that it was configured with, which the asserted one need not be.
+    // The client compares with its configured identity, which may differ from the asserted one.
     let knows_servers =
         fact("the participating functions are configured", |case| !case.state.of::<Policy>().servers.participating.is_empty());
     let refuses_stranger = custom("a key whose initiator is not the participating function is refused", |case| {

@@ -202,7 +202,10 @@ fn names_group() -> Check {
         let is_delivery =
             |it: &&Exchange| it.hop() == Terminating && it.is_initial() && !matches!(it.kind, Kind::SdsDisposition | Kind::FdDisposition);
         let was_not_told = case.flow.exchanges().filter(is_delivery).any(|it| it.request.info(CALLING_GROUP) != sent.group());
-        let Some(group) = sent.group().filter(|_| !was_not_told) else { return Verdict::NotApplicable };
+        if was_not_told {
+            return Verdict::NotApplicable;
+        }
+        let Some(group) = sent.group() else { return Verdict::NotApplicable };
         match info(CALLING_GROUP).read(case).as_deref() {
             Err(why) => Verdict::Inconclusive(why),
             Ok([Value::Hidden]) => Verdict::Inconclusive(ENCRYPTED),

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use MediaType::{MbmsUsage, MbsUsage, Sdp};
 
-use super::tracking::{Announced, Announcements, Standing};
+use super::tracking::{Announced, Announcements, ClientBearers};
 use crate::content::broadcast::Bearer;
 use crate::content::mikey::Mikey;
 use crate::content::protection::Purpose;
@@ -70,7 +70,7 @@ fn announcement(generation: Generation) -> Vec<Procedure> {
     let sent = || generation.sent(Terminating, "it has an announcement", Message::is_announcement);
     let has = |name, expects, applies: fn(&Bearer) -> bool| {
         let is_missing = move |it: Bearer| (applies(&it) && it.get(name).is_none()).then(|| format!("has no <{name}>"));
-        each_bearer(expects, move |_, it| is_missing(it).filter(|_| !it.is_cancelled)).about(element(usage, name))
+        each_bearer(expects, move |_, it| if it.is_cancelled { None } else { is_missing(it) }).about(element(usage, name))
     };
     let id = generation.pick("TMGI", "mbs-session-id");
     let session_rows = [
@@ -236,12 +236,12 @@ fn has_purpose(case: &Case, mikey: Option<&Mikey>, purpose: Purpose) -> Verdict 
         .map_or(Verdict::NotApplicable, |key| case.require(key.purpose() == purpose, || format!("the key id is {key}")))
 }
 
-pub fn standing<'a>(case: &Case<'a>) -> Option<&'a Standing> {
+pub fn standing<'a>(case: &Case<'a>) -> Option<&'a ClientBearers> {
     case.state.of::<Announcements>().before(case.message)
 }
 
 fn had_gpms(case: &Case) -> bool {
-    standing(case).is_some_and(Standing::has_general_purpose)
+    standing(case).is_some_and(ClientBearers::has_general_purpose)
 }
 
 /// `fault` continues the bearer's name: "has no <QCI>".
@@ -277,7 +277,7 @@ fn gpms_is_application_line() -> Check {
     })
 }
 
-/// A check of each announced bearer against its standing announcement.
+/// A check of each announced bearer against its previous announcement.
 fn of_update(expects: &'static str, check: impl Fn(&Case, Bearer, &Announced) -> Verdict + Send + Sync + 'static) -> Check {
     custom(expects, move |case| {
         let updated = case.message.bearers().filter(|bearer| !bearer.is_cancelled);

@@ -40,20 +40,20 @@ fn media_key(message: &Message) -> Key {
 }
 
 #[derive(Clone, Default)]
-pub struct Standing {
+pub struct ClientBearers {
     pub identities: Identities,
     /// The MCData ID that the last announcement was for, and its frame.
     pub user: Option<(Arc<str>, FrameNumber)>,
     bearers: Vec<Announced>,
 }
 
-impl Standing {
+impl ClientBearers {
     pub fn bearer(&self, id: &str) -> Option<&Announced> {
         let id = Key::identity(id);
         self.bearers.iter().find(|bearer| bearer.id == id)
     }
 
-    /// Whether a bearer with a general purpose subchannel stands announced.
+    /// Whether a bearer with a general purpose subchannel is currently announced.
     pub fn has_general_purpose(&self) -> bool {
         self.bearers.iter().any(|bearer| bearer.gpms.is_some() && !bearer.is_cancelled)
     }
@@ -94,12 +94,12 @@ impl Standing {
 }
 
 #[derive(Default)]
-pub struct Announcements(ClientHistory<Arc<Standing>>);
+pub struct Announcements(ClientHistory<Arc<ClientBearers>>);
 
 impl Announcements {
-    /// How things stood for its client just before an announcement or a report.
-    pub fn before(&self, request: &Message) -> Option<&Standing> {
-        self.0.before(request).map(|standing| &**standing)
+    /// The state of a client just before an announcement to it, or a report from it.
+    pub fn before(&self, request: &Message) -> Option<&ClientBearers> {
+        self.0.before(request).map(|client_state| &**client_state)
     }
 
     fn record(&mut self, step: &Step) -> Option<()> {

@@ -36,7 +36,8 @@ impl Operation {
         }
     }
 
-    /// A server's request is judged by what it received, so that a list which it drops does not change the clause.
+    /// The clause for a server's request is chosen from the request that it received. So a dropped list does not select the wrong
+    /// clause.
     fn procedure(self, role: &str, clauses: [&'static str; 3], title: &str, trigger: Trigger) -> Procedure {
         let (id, object) = self.pick([
             ("group-regroup", "a group regroup"),
@@ -220,7 +221,7 @@ fn controlling(operation: Operation) -> Vec<Procedure> {
         // Step 4a is for a regroup of groups, and step 5 says the same for one of users.
         Removal => (Copies { preferences: "4a or 5b", info: "4a or 5d", body: "4a or 5e" }, "4a or 5g"),
     };
-    // A removal of its own making need not assert an identity (23.2.3.3).
+    // A removal that the function starts itself need not assert an identity (23.2.3.3).
     let was_asked = || fact("a request led to it", |case| case.exchange.cause().is_some_and(|cause| !is_rollback(case.exchange, cause)));
     let members = match operation {
         Groups => Some(copies("4f", "members", "group")),
@@ -343,7 +344,9 @@ fn waits_for_all() -> Check {
         let status = case.message.status().unwrap_or_default();
         let blame = |seen: String, it: &Exchange| case.fail(|| Failure::with(seen, it.response().map(Message::frame)));
         let is_final = |it: &Exchange| case.flow.retry(it).is_none();
-        if let Some((refused, theirs)) = asked().find(|(it, status)| *status >= Some(400) && is_final(it)).filter(|_| status != 480) {
+        if status != 480
+            && let Some((refused, theirs)) = asked().find(|(it, status)| *status >= Some(400) && is_final(it))
+        {
             return blame(
                 format!("the status is {status}, and {} answered {}", refused.receiver().address, theirs.unwrap_or_default()),
                 refused,

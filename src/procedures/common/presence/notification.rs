@@ -85,7 +85,10 @@ pub fn resolution() -> Procedure {
 /// The capture may have missed a later change, so a difference is a warning.
 fn lists_known_holders() -> Check {
     of_pidf("it lists the users who have activated the alias, and no others", |case, pidf| {
-        let Some(alias) = pidf.entity().filter(|_| pidf.is_legible()) else { return Verdict::Inconclusive(ILLEGIBLE) };
+        if !pidf.is_legible() {
+            return Verdict::Inconclusive(ILLEGIBLE);
+        }
+        let Some(alias) = pidf.entity() else { return Verdict::Inconclusive(ILLEGIBLE) };
         let mut verdict = Verdict::NotApplicable;
         for change in case.state.of::<Presence>().holdings.users_of(Topic::Alias, alias, case.message.frame()) {
             let is_listed = pidf.items().filter_map(|item| item.tuple).any(|user| value::same_identity(user, &change.user));

@@ -15,7 +15,7 @@ pub fn procedures(topic: Topic) -> Vec<Procedure> {
     let kind = topic.publication();
     let with_body = |rows: Vec<Row>| rows.into_iter().map(|row| row.unless(is_bare_refresh()));
     let only = |wanted: Topic, rows: Vec<Row>| rows.into_iter().filter(move |_| topic == wanted);
-    // A server takes up only what it can recognise.
+    // A server handles only a request that it can recognise.
     let is_recognised = || header("Event").of(REQUEST).is("presence");
     let mut procedures = vec![
         twin(topic, "publish", ["8.2.2", "22.2.1.2"], "a client changes its {}", Client.sends(kind))
