@@ -204,7 +204,7 @@ fn a_failure_is_told_from_what_the_capture_shows() {
         ),
         (not_affiliated(), Outcome::Failed, "the controlling function 192.0.2.30 says that the user was not affiliated"),
         (not_affiliated().seen_at(DISPATCHER), Outcome::Failed, "reported that it could not be set up; the reason is on a hop that is not"),
-        (without(not_affiliated().seen_at(DISPATCHER), "establish-"), Outcome::Incomplete, "no news of the communication"),
+        (without(not_affiliated().seen_at(DISPATCHER), "establish-"), Outcome::Incomplete, "no re-INVITE about the communication"),
         (
             busy,
             Outcome::Failed,

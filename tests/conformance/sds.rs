@@ -69,7 +69,7 @@ fn a_correct_refusal_is_a_failed_flow() {
     let (outcome, cause) = causes(refusals()).remove(0);
     assert_eq!(outcome, Outcome::Failed);
     assert!(cause.contains("not affiliated") && cause.contains("controlling function 192.0.2.30"), "{cause}");
-    assert!(causes(undelivered())[0].1.contains("sip:unit7@mc.example could not hand it over"));
+    assert!(causes(undelivered())[0].1.contains("sip:unit7@mc.example could not deliver it to the user"));
 }
 
 #[test]

@@ -250,7 +250,7 @@ fn the_diagnosis_says_where_a_transfer_stopped() {
     ["sds.controlling", "sds.terminating"].into_iter().for_each(|label| without(&mut kept_back, label));
     let (outcome, cause) = told(kept_back);
     assert_eq!(outcome, Outcome::Incomplete);
-    assert!(cause.starts_with("the MSRP connection was bound, but no message is on it"), "{cause}");
+    assert!(cause.starts_with("the MSRP connection was bound, but this capture shows no message on it"), "{cause}");
 
     let mut unreachable = standalone().seen_at(DISPATCHER);
     ["bind.", "sds."].into_iter().for_each(|label| without(&mut unreachable, label));
