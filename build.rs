@@ -4,8 +4,8 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
-/// The folders that word no finding, diagnosis or caption.
-const SKIPPED: [&str; 4] = ["cli", "config", "plugin", "tui"];
+/// The folders that word no finding, diagnosis or caption, and the tests.
+const SKIPPED: [&str; 6] = ["cli", "config", "plugin", "tui", "tests", "tests.rs"];
 
 /// Appends the string literals of a source file, leaving out its comments and its tests.
 fn literals(source: &str, out: &mut String) {
@@ -36,17 +36,17 @@ fn gather(path: &Path, out: &mut String) -> io::Result<()> {
         let mut entries = fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
         entries.sort();
         entries.iter().filter(|entry| !SKIPPED.iter().any(|name| entry.ends_with(name))).try_for_each(|entry| gather(entry, out))?;
-    } else if path.extension().is_some_and(|extension| extension == "rs") && !path.ends_with("tests.rs") {
+    } else if path.extension().is_some_and(|extension| extension == "rs") {
         literals(&fs::read_to_string(path)?, out);
     }
     Ok(())
 }
 
-/// An array of the `CHAPTER` of each module that `procedures/mod.rs` declares.
+/// A call of the macro `chapters!` with each module that `procedures/mod.rs` declares.
 fn chapters() -> io::Result<String> {
     let source = fs::read_to_string("src/procedures/mod.rs")?;
     let modules = source.lines().filter_map(|line| line.strip_prefix("pub mod ")?.strip_suffix(';'));
-    Ok(format!("[{}]", modules.map(|name| format!("{name}::CHAPTER, ")).collect::<String>()))
+    Ok(format!("chapters! {{ {} }}", modules.collect::<Vec<_>>().join(" ")))
 }
 
 fn main() -> io::Result<()> {

@@ -1,6 +1,6 @@
-//! TS 24.282, with one folder for each chapter: its kinds of request, its state, its rules, its causes and its ledger.
+//! TS 24.282, with one folder for each chapter: its kinds of request, its state, its rules, its causes, its ledger and its tests.
 //!
-//! To register a folder, add its `mod` line here. It must have a constant named `CHAPTER`.
+//! To register a folder, add its `mod` line here. It must have a constant named `CHAPTER`, and a module named `tests`.
 
 pub mod ad_hoc;
 pub mod affiliation;
@@ -28,8 +28,12 @@ use crate::check::{Chapter, Registry};
 /// The version of TS 24.282 that the rules are written from.
 pub const SPECIFICATION_VERSION: &str = "TS 24.282 V18.5.0";
 
-/// The `CHAPTER` of each folder. `build.rs` writes this list, and its order means nothing.
-const CHAPTERS: &[Chapter] = &include!(concat!(env!("OUT_DIR"), "/chapters.rs"));
+macro_rules! chapters {
+    ($($chapter:ident)*) => { const CHAPTERS: &[Chapter] = &[$($chapter::CHAPTER),*]; };
+}
+
+// `build.rs` writes a call of that macro with the modules above. Their order means nothing.
+include!(concat!(env!("OUT_DIR"), "/chapters.rs"));
 
 pub fn registry() -> &'static Registry {
     static REGISTRY: LazyLock<Registry> = LazyLock::new(|| Registry::new(CHAPTERS));

@@ -74,9 +74,9 @@ fn is_hidden(deployment: Deployment, violation: &Violation) -> bool {
     }
 }
 
-pub fn violations_are_still_found(violations: Vec<Violation>) {
+pub fn violations_are_still_found(violations: &[&Violation]) {
     let mut problems = Vec::new();
-    for violation in &violations {
+    for violation in violations {
         let Violation { rule, scenario, accused, .. } = violation;
         for deployment in Deployment::ALL {
             let deployed = deployment.carry(scenario);
@@ -106,9 +106,9 @@ fn is_in_sample(rule: &Rule) -> bool {
 #[test]
 fn mutations_are_found_in_every_deployment() {
     let sample: Vec<&Rule> = registry().rules.iter().filter(|rule| is_in_sample(rule)).collect();
-    let mutations = harness::mutations(&sample, &scenarios::all());
+    let mutations = harness::mutations(&sample);
     assert!(mutations.len() > sample.len() / 2, "only {} of {} rules have a mutation", mutations.len(), sample.len());
-    violations_are_still_found(mutations);
+    violations_are_still_found(&mutations.iter().collect::<Vec<_>>());
 }
 
 #[test]

@@ -1,8 +1,9 @@
 //! Runs scenarios through the whole analyzer and compares the verdicts with what they were built to show.
 
 use std::collections::{BTreeSet, HashSet};
+use std::sync::LazyLock;
 
-use super::mutation;
+use super::{SCENARIOS, mutation};
 use crate::analysis::{self, FlowList, FlowSummary, Judged, Observer, Settings, Totals};
 use crate::builder::prelude::*;
 use crate::builder::wire;
@@ -105,7 +106,7 @@ fn false_alarms(scenario: &Scenario, found: &[(Finding, &Draft)], least: Severit
     alarms.map(|(finding, draft)| describe(scenario, finding, draft)).collect()
 }
 
-/// A line of a file in `faults/`.
+/// A line of a chapter's `faults.tsv`.
 fn fault_line(scenario: &Scenario, finding: &Finding, draft: &Draft) -> String {
     format!("{}\t{}\t{}\n", scenario.name, draft.label, finding.rule.id)
 }
@@ -115,13 +116,13 @@ fn describe(scenario: &Scenario, finding: &Finding, draft: &Draft) -> String {
 }
 
 /// The errors in a damaged capture that are false. A faulty message may draw only the rules that it draws in the `whole` one,
-/// and those that `faults/damaged.tsv` names.
+/// and those that `faults_when_damaged.tsv` names.
 fn false_errors(scenario: &Scenario, found: &[(Finding, &Draft)], whole: &[(Finding, &Draft)]) -> Vec<String> {
     let mut alarms = false_alarms(scenario, found, Severity::Error);
     for (finding, draft) in found.iter().filter(|(finding, draft)| draft.faulty && finding.rule.row.severity == Severity::Error) {
         // Where an earlier hop is lost, the same fault shows under the rule of a later one, which has the same name.
         let is_known = whole.iter().any(|(known, _)| known.rule.row.name == finding.rule.row.name);
-        if !is_known && !include_str!("faults/damaged.tsv").contains(&fault_line(scenario, finding, draft)) {
+        if !is_known && !include_str!("faults_when_damaged.tsv").contains(&fault_line(scenario, finding, draft)) {
             alarms.push(describe(scenario, finding, draft));
         }
     }
@@ -133,7 +134,7 @@ pub fn conforms(scenarios: &[Scenario]) {
     report(scenarios.iter().flat_map(alarms).collect());
 }
 
-/// Conforming messages draw nothing, and faulty ones draw just the rules that `faults/<chapter>.tsv` names for them.
+/// Conforming messages draw nothing, and faulty ones draw just the rules that the chapter's `faults.tsv` names for them.
 pub fn draws_only_listed_faults(chapter: &str, scenarios: &[Scenario]) {
     let (mut problems, mut drawn) = (Vec::new(), BTreeSet::new());
     for scenario in scenarios {
@@ -143,12 +144,12 @@ pub fn draws_only_listed_faults(chapter: &str, scenarios: &[Scenario]) {
     }
     report(problems);
 
-    let path = format!("{}/tests/conformance/faults/{chapter}.tsv", env!("CARGO_MANIFEST_DIR"));
+    let path = format!("{}/src/procedures/{chapter}/faults.tsv", env!("CARGO_MANIFEST_DIR"));
     if std::env::var_os("UPDATE").is_some() && !drawn.is_empty() {
         std::fs::write(&path, drawn.iter().cloned().collect::<String>()).unwrap();
     }
     let listed: BTreeSet<String> = std::fs::read_to_string(&path).unwrap_or_default().split_inclusive('\n').map(Into::into).collect();
-    let unlisted = drawn.difference(&listed).map(|line| format!("not in {chapter}.tsv: {}", line.trim_end()));
+    let unlisted = drawn.difference(&listed).map(|line| format!("not in {chapter}/faults.tsv: {}", line.trim_end()));
     report(unlisted.chain(listed.difference(&drawn).map(|line| format!("no longer found: {}", line.trim_end()))).collect());
 }
 
@@ -265,22 +266,25 @@ fn without_condition(scenario: &Scenario, sent: Sent, condition: &Check) -> Opti
     Some(changed)
 }
 
-/// For each rule, by its index, the messages of these scenarios on which it passes.
-fn passes(scenarios: &[Scenario]) -> Vec<Vec<(&Scenario, Sent)>> {
-    let mut passes = vec![Vec::new(); registry().rules.len()];
-    for scenario in scenarios {
-        let (packets, frames) = scenario.packets();
-        for (rule, frame) in analyze_with(wire::pcap(&packets), &settings(&scenario.config)).totals.tally.passes {
-            passes[rule].push((scenario, Sent(frames.partition_point(|&it| it < frame))));
+/// The messages, in the scenarios of any chapter, on which a rule passes.
+fn passes(rule: &Rule) -> &'static [(&'static Scenario, Sent)] {
+    static BY_RULE: LazyLock<Vec<Vec<(&Scenario, Sent)>>> = LazyLock::new(|| {
+        let mut passes = vec![Vec::new(); registry().rules.len()];
+        for scenario in SCENARIOS.iter() {
+            let (packets, frames) = scenario.packets();
+            for (rule, frame) in analyze_with(wire::pcap(&packets), &settings(&scenario.config)).totals.tally.passes {
+                passes[rule].push((scenario, Sent(frames.partition_point(|&it| it < frame))));
+            }
         }
-    }
-    passes
+        passes
+    });
+    &BY_RULE[rule.index]
 }
 
-/// Changes to the field that a rule names, in the first few messages on which it passes. Not every change breaks the rule.
-fn candidates<'a>(rule: &'a Rule, passes: &'a [(&Scenario, Sent)]) -> impl Iterator<Item = Violation> + 'a {
-    const MESSAGES_TRIED: usize = 6;
-    passes.iter().take(MESSAGES_TRIED).flat_map(move |&(scenario, accused)| {
+/// Changes to the field that a rule names, in the first messages on which it passes. Not every change breaks the rule.
+fn candidates(rule: &Rule) -> impl Iterator<Item = Violation> {
+    const MESSAGES_TRIED: usize = 32;
+    passes(rule).iter().take(MESSAGES_TRIED).flat_map(move |&(scenario, accused)| {
         mutation::variants(&rule.row.check, &scenario[accused]).map(move |draft| {
             let mut broken = scenario.clone();
             broken[accused] = draft;
@@ -290,31 +294,29 @@ fn candidates<'a>(rule: &'a Rule, passes: &'a [(&Scenario, Sent)]) -> impl Itera
 }
 
 /// For each of these rules, the first change to its field that breaks it. A rule with a written violation may have none.
-pub fn mutations(rules: &[&Rule], scenarios: &[Scenario]) -> Vec<Violation> {
-    let passes = passes(scenarios);
+pub fn mutations(rules: &[&Rule]) -> Vec<Violation> {
     let mut mutations = Vec::new();
     for rule in rules {
         let breaks_rule =
             |it: &Violation| accuses(rule, &it.scenario, it.accused, &findings_in_whole(&it.scenario, &it.scenario.packets()));
-        mutations.extend(candidates(rule, &passes[rule.index]).find(breaks_rule));
+        mutations.extend(candidates(rule).find(breaks_rule));
     }
     mutations
 }
 
-pub fn exercises(chapter: &str, scenarios: &[Scenario], violations: Vec<Violation>) {
-    let passes = passes(scenarios);
+pub fn exercises(chapter: &str, violations: &[&Violation]) {
     let mut problems = Vec::new();
-    for violation in &violations {
+    for violation in violations {
         match registry().rule(&violation.rule).and_then(|rule| try_breach(rule, violation)) {
             Some(more) => problems.extend(more),
             None => problems.push(format!("{} misses its violation on {}", violation.rule, violation.scenario[violation.accused].label)),
         }
     }
     for rule in registry().rules.iter().filter(|rule| rule.chapter.name == chapter) {
-        if passes[rule.index].is_empty() {
+        if passes(rule).is_empty() {
             problems.push(format!("{} never passes", rule.id));
         } else if !violations.iter().any(|violation| violation.rule == rule.id) {
-            match candidates(rule, &passes[rule.index]).find_map(|candidate| try_breach(rule, &candidate)) {
+            match candidates(rule).find_map(|candidate| try_breach(rule, &candidate)) {
                 Some(more) => problems.extend(more),
                 None => problems.push(format!("{} never fails: name its field with `about`, or write a violation", rule.id)),
             }

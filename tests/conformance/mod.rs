@@ -2,77 +2,84 @@
 //! and every rule is seen both to pass and to fail.
 
 mod blame;
-mod common;
+mod changes;
 mod deployments;
-mod emergency;
-mod files;
 mod harness;
 mod mutation;
 mod one_process;
 mod outcomes;
-mod policy;
-mod preestablished;
-mod presence;
-mod sds;
-mod security;
-mod services;
-mod sessions;
-mod transfers;
 
-pub use harness::{Violation, analyze, violation};
+pub use changes::{as_it_is, replaced};
+pub use harness::{Violation, analyze, conforms, violation};
 
+use std::sync::LazyLock;
+
+use crate::builder::prelude::Scenario;
+
+/// Makes the same tests for each chapter, from the `scenarios` and the `violations` in its `tests` module.
 macro_rules! chapters {
     ($($chapter:ident)*) => {
         mod chapter {
             $(mod $chapter {
-                use crate::builder::scenarios::$chapter::all;
-                use crate::conformance::{deployments, harness};
+                use crate::conformance::{deployments, harness, violations_of};
+                use crate::procedures::$chapter::tests::scenarios;
+
+                const NAME: &str = stringify!($chapter);
 
                 #[test]
                 fn conforming_traffic_draws_no_finding() {
-                    harness::draws_only_listed_faults(stringify!($chapter), &all());
+                    assert!(!scenarios().is_empty());
+                    harness::draws_only_listed_faults(NAME, &scenarios());
                 }
 
                 #[test]
                 fn packet_loss_draws_no_error() {
-                    harness::survives_loss(&all());
+                    harness::survives_loss(&scenarios());
                 }
 
                 #[test]
                 fn cut_packets_draw_no_error() {
-                    harness::survives_cuts(&all());
+                    harness::survives_cuts(&scenarios());
+                }
+
+                #[test]
+                fn every_rule_passes_and_fails() {
+                    harness::exercises(NAME, &violations_of(NAME));
                 }
 
                 #[test]
                 fn violations_are_found_in_every_deployment() {
-                    deployments::violations_are_still_found(crate::conformance::$chapter::violations());
+                    deployments::violations_are_still_found(&violations_of(NAME));
                 }
             })*
         }
 
-        #[test]
-        fn every_rule_passes_and_fails() {
-            let scenarios = crate::builder::scenarios::all();
-            for chapter in &crate::procedures::registry().chapters {
-                let is_own = |it: &Violation| crate::procedures::registry().rule(&it.rule).is_none_or(|rule| rule.chapter.name == chapter.name);
-                harness::exercises(chapter.name, &scenarios, [$($chapter::violations()),*].into_iter().flatten().filter(is_own).collect());
-            }
+        fn all_scenarios() -> Vec<Scenario> {
+            [$(crate::procedures::$chapter::tests::scenarios()),*].concat()
+        }
+
+        fn all_violations() -> Vec<Violation> {
+            [$(crate::procedures::$chapter::tests::violations()),*].into_iter().flatten().collect()
         }
     };
 }
 
-chapters! {
-    common
-    emergency
-    files
-    policy
-    preestablished
-    presence
-    sds
-    security
-    services
-    sessions
-    transfers
+include!(concat!(env!("OUT_DIR"), "/chapters.rs"));
+
+static SCENARIOS: LazyLock<Vec<Scenario>> = LazyLock::new(all_scenarios);
+
+/// The violations of a chapter's rules. One that two chapters have alike may be written in either.
+fn violations_of(chapter: &str) -> Vec<&'static Violation> {
+    static ALL: LazyLock<Vec<Violation>> = LazyLock::new(all_violations);
+    let chapter_of = |id: &str| crate::procedures::registry().rule(id).unwrap_or_else(|| panic!("no rule {id}")).chapter.name;
+    ALL.iter().filter(|violation| chapter_of(&violation.rule) == chapter).collect()
+}
+
+#[test]
+fn every_scenario_belongs_to_a_chapter() {
+    let claimed: std::collections::HashSet<_> = SCENARIOS.iter().map(Scenario::pcap).collect();
+    let unclaimed = crate::builder::scenarios::all().into_iter().find(|scenario| !claimed.contains(&scenario.pcap()));
+    assert_eq!(unclaimed.map(|scenario| scenario.name), None);
 }
 
 #[test]

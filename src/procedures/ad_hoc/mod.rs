@@ -3,6 +3,8 @@
 pub mod on_demand;
 pub mod outcome;
 pub mod refer;
+#[cfg(test)]
+pub mod tests;
 
 use crate::check::Chapter;
 use crate::track::kinds;

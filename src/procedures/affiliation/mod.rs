@@ -4,6 +4,8 @@ pub mod implicit;
 pub mod negotiated;
 pub mod outcome;
 pub mod permissions;
+#[cfg(test)]
+pub mod tests;
 pub mod tracking;
 pub mod usage;
 

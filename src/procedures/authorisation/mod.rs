@@ -6,6 +6,8 @@ pub mod login;
 pub mod logons;
 pub mod outcome;
 pub mod requests;
+#[cfg(test)]
+pub mod tests;
 pub mod tracking;
 
 use crate::check::Chapter;

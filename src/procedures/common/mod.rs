@@ -15,6 +15,8 @@ pub mod refusals;
 pub mod schemas;
 pub mod server_identities;
 pub mod steps;
+#[cfg(test)]
+pub mod tests;
 pub mod timers;
 pub mod warnings;
 

@@ -5,6 +5,8 @@ pub mod fd_for_user;
 pub mod network_notifications;
 pub mod notifications;
 pub mod off_network;
+#[cfg(test)]
+pub mod tests;
 pub mod timers;
 pub mod tracking;
 

@@ -14,6 +14,8 @@ pub mod pending;
 pub mod permissions;
 pub mod states;
 pub mod steps;
+#[cfg(test)]
+pub mod tests;
 pub mod timers;
 pub mod tracking;
 

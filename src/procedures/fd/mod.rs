@@ -7,6 +7,8 @@ pub mod media_outcome;
 pub mod media_plane;
 pub mod msrp;
 pub mod storage;
+#[cfg(test)]
+pub mod tests;
 pub mod timers;
 pub mod tracking;
 

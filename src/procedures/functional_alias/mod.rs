@@ -4,6 +4,8 @@ pub mod binding_requests;
 pub mod bindings;
 pub mod outcome;
 pub mod permissions;
+#[cfg(test)]
+pub mod tests;
 pub mod usage;
 
 use crate::check::{Chapter, since};

@@ -2,6 +2,8 @@
 
 pub mod outcome;
 pub mod setup;
+#[cfg(test)]
+pub mod tests;
 
 use crate::check::Chapter;
 use crate::track::kinds;

@@ -2,6 +2,8 @@
 
 pub mod outcome;
 pub mod reports;
+#[cfg(test)]
+pub mod tests;
 pub mod tracking;
 
 use crate::check::Chapter;

@@ -3,6 +3,8 @@
 pub mod announcements;
 pub mod client_reports;
 pub mod outcome;
+#[cfg(test)]
+pub mod tests;
 pub mod tracking;
 
 use crate::check::Chapter;

@@ -2,6 +2,8 @@
 
 pub mod operations;
 pub mod outcome;
+#[cfg(test)]
+pub mod tests;
 pub mod tracking;
 
 use crate::check::Chapter;

@@ -7,6 +7,8 @@ pub mod referrals;
 pub mod reports;
 pub mod session;
 pub mod steps;
+#[cfg(test)]
+pub mod tests;
 pub mod tracking;
 
 use crate::check::{Chapter, since};

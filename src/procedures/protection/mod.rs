@@ -4,6 +4,8 @@ pub mod confidentiality;
 pub mod configured;
 pub mod integrity;
 pub mod mikey;
+#[cfg(test)]
+pub mod tests;
 
 use crate::check::Chapter;
 

@@ -2,6 +2,8 @@
 
 pub mod http;
 pub mod media_plane;
+#[cfg(test)]
+pub mod tests;
 pub mod timers;
 
 use crate::check::Chapter;

@@ -10,6 +10,8 @@ pub mod off_network_outcome;
 pub mod off_network_permissions;
 pub mod outcome;
 pub mod standalone;
+#[cfg(test)]
+pub mod tests;
 pub mod timers;
 pub mod tracking;
 

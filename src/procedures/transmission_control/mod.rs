@@ -6,6 +6,8 @@ pub mod deferred_list;
 pub mod outcome;
 pub mod restrictions;
 pub mod servers;
+#[cfg(test)]
+pub mod tests;
 
 use crate::check::Chapter;
 use crate::track::kinds;

@@ -1,4 +1,4 @@
-//! Conforming traffic, one module for each chapter of the rules.
+//! Conforming traffic, for the tests of the groups and of the program.
 
 pub mod common;
 pub mod emergency;
@@ -13,7 +13,7 @@ pub mod sessions;
 pub mod transfers;
 
 pub fn all() -> Vec<super::scenario::Scenario> {
-    let chapters = [
+    let groups = [
         common::all,
         emergency::all,
         files::all,
@@ -26,5 +26,5 @@ pub fn all() -> Vec<super::scenario::Scenario> {
         sessions::all,
         transfers::all,
     ];
-    chapters.iter().flat_map(|all| all()).collect()
+    groups.iter().flat_map(|all| all()).collect()
 }

@@ -342,20 +342,15 @@ pub fn regrouped() -> Scenario {
 }
 
 pub fn all() -> Vec<Scenario> {
+    [messages(), reports()].concat()
+}
+
+pub fn messages() -> Vec<Scenario> {
     let at_clients = [one_to_one().seen_at(DISPATCHER), one_to_one().seen_at(UNIT7), group().seen_at(PF2), to_alias().seen_at(CF)];
-    let whole = [
-        one_to_one,
-        group,
-        to_alias,
-        for_application,
-        refusals,
-        key_refused,
-        undelivered,
-        sds_reports_refused,
-        fd_reports,
-        unrequested_completion,
-        fd_reports_refused,
-        regrouped,
-    ];
+    let whole = [one_to_one, group, to_alias, for_application, refusals, key_refused, regrouped];
     whole.iter().map(|build| build()).chain(at_clients).collect()
+}
+
+pub fn reports() -> Vec<Scenario> {
+    vec![undelivered(), sds_reports_refused(), fd_reports(), unrequested_completion(), fd_reports_refused()]
 }

@@ -349,8 +349,12 @@ pub fn faulty_requests() -> Scenario {
 }
 
 pub fn all() -> Vec<Scenario> {
+    [distributions(), release::all(), store::all()].concat()
+}
+
+pub fn distributions() -> Vec<Scenario> {
     let at_one_host = [one_to_one().seen_at(DISPATCHER), one_to_one().seen_at(UNIT7), group().seen_at(CF), group().seen_at(CONTENT_SERVER)];
     let whole = [one_to_one, group, to_alias, mandatory, expiry, deferred, stored_file, lost_file, faulty_requests];
     let downloads = [true, false].map(|both| received(Download { is_mandatory: both, completion_is_requested: both }));
-    whole.iter().map(|build| build()).chain(downloads).chain(at_one_host).chain(release::all()).chain(store::all()).collect()
+    whole.iter().map(|build| build()).chain(downloads).chain(at_one_host).collect()
 }

@@ -72,6 +72,10 @@ pub fn refused_bindings() -> Scenario {
     })
 }
 
-pub fn all() -> Vec<Scenario> {
-    vec![negotiated(), negotiated().seen_at(UNIT7), negotiated().seen_at(PF2), binding(), binding().seen_at(CF), refused_bindings()]
+pub fn of_affiliations() -> Vec<Scenario> {
+    vec![negotiated(), negotiated().seen_at(UNIT7), negotiated().seen_at(PF2)]
+}
+
+pub fn of_aliases() -> Vec<Scenario> {
+    vec![binding(), binding().seen_at(CF), refused_bindings()]
 }

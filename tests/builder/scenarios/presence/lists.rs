@@ -355,22 +355,23 @@ pub fn steady(words: Words, owner_lists_it: bool) -> Scenario {
     })
 }
 
-pub fn all() -> Vec<Scenario> {
-    let twins = [AFFILIATIONS, ALIASES].map(|words| {
-        let at_hosts = [UNIT7, words.owner].map(|host| joined(words).seen_at(host));
-        [[joined(words), joined_and_left(words), too_brief(words), forwarded(words), steady(words, true)].to_vec(), at_hosts.into()]
-            .concat()
-    });
-    [
-        twins.concat(),
-        vec![
-            taken_over().seen_at(UNIT9),
-            taken_over().seen_at(PF2),
-            resolved(Some(UNIT7)),
-            activated_then_called(true).seen_at(ALIAS_OWNER),
-            resolved(None),
-            forwarded(AFFILIATIONS).seen_at(PF2),
-        ],
-    ]
-    .concat()
+fn for_either(words: Words) -> Vec<Scenario> {
+    let mut all = vec![joined(words), joined_and_left(words), too_brief(words), forwarded(words), steady(words, true)];
+    all.extend([UNIT7, words.owner].map(|host| joined(words).seen_at(host)));
+    all
+}
+
+pub fn of_affiliations() -> Vec<Scenario> {
+    [for_either(AFFILIATIONS), vec![forwarded(AFFILIATIONS).seen_at(PF2)]].concat()
+}
+
+pub fn of_aliases() -> Vec<Scenario> {
+    let only_for_aliases = vec![
+        taken_over().seen_at(UNIT9),
+        taken_over().seen_at(PF2),
+        resolved(Some(UNIT7)),
+        activated_then_called(true).seen_at(ALIAS_OWNER),
+        resolved(None),
+    ];
+    [for_either(ALIASES), only_for_aliases].concat()
 }

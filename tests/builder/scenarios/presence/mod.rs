@@ -12,7 +12,17 @@ use crate::builder::prelude::*;
 pub const FOREVER: &str = "4294967295";
 
 pub fn all() -> Vec<Scenario> {
-    [authorisation::all(), lists::all(), commands::all(), usage::all(), permissions::all(), implicit::all()].concat()
+    [
+        authorisation::all(),
+        lists::of_affiliations(),
+        lists::of_aliases(),
+        commands::of_affiliations(),
+        commands::of_aliases(),
+        usage::all(),
+        permissions::all(),
+        implicit::all(),
+    ]
+    .concat()
 }
 
 fn contact(node: Node) -> String {

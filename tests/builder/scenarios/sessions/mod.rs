@@ -166,6 +166,10 @@ pub fn lost_bearer() -> Scenario {
 }
 
 pub fn all() -> Vec<Scenario> {
+    [of_sds(), tunnels(), ad_hoc::all()].concat()
+}
+
+pub fn of_sds() -> Vec<Scenario> {
     let mut all = vec![standalone(), conversation(), reported(), passive_caller()];
     all.extend([standalone().seen_at(UNIT7), standalone().seen_at(CF)]);
     for (call, group) in [(Call::standalone(DISPATCHER, UNIT7.id), "group-sds"), (Call::session(DISPATCHER, UNIT7.id), "group-sds-session")]
@@ -173,8 +177,11 @@ pub fn all() -> Vec<Scenario> {
         all.extend([stopped(call.clone()), passed_on(call.clone()), redirected(call.clone()), to_group(call.clone().into_group(group))]);
         all.push(refusals(call, "204 unable to determine targeted user for one-to-one SDS"));
     }
-    all.extend([lost_bearer(), passed_on(tunnel()), redirected(tunnel())]);
-    all.push(refusals(tunnel(), "227 unable to determine targeted user for one-to-one IP Connectivity"));
-    all.extend(ad_hoc::all());
+    all.push(lost_bearer());
     all
+}
+
+pub fn tunnels() -> Vec<Scenario> {
+    let refused = refusals(tunnel(), "227 unable to determine targeted user for one-to-one IP Connectivity");
+    vec![passed_on(tunnel()), redirected(tunnel()), refused]
 }

@@ -1,0 +1,17 @@
+//! The scenarios, violations and tests of this chapter.
+
+pub mod configured;
+pub mod http;
+pub mod media_plane;
+
+use crate::builder::prelude::Scenario;
+use crate::builder::scenarios;
+use crate::conformance::Violation;
+
+pub fn scenarios() -> Vec<Scenario> {
+    scenarios::files::release::all()
+}
+
+pub fn violations() -> Vec<Violation> {
+    [configured::violations(), http::violations(), media_plane::violations()].into_iter().flatten().collect()
+}
