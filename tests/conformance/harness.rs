@@ -266,17 +266,21 @@ fn without_condition(scenario: &Scenario, sent: Sent, condition: &Check) -> Opti
     Some(changed)
 }
 
-/// The messages, in the scenarios of any chapter, on which a rule passes.
+/// The messages on which a rule passes. Those in the scenarios of its own chapter are first.
 fn passes(rule: &Rule) -> &'static [(&'static Scenario, Sent)] {
     static BY_RULE: LazyLock<Vec<Vec<(&Scenario, Sent)>>> = LazyLock::new(|| {
-        let mut passes = vec![Vec::new(); registry().rules.len()];
-        for scenario in SCENARIOS.iter() {
-            let (packets, frames) = scenario.packets();
-            for (rule, frame) in analyze_with(wire::pcap(&packets), &settings(&scenario.config)).totals.tally.passes {
-                passes[rule].push((scenario, Sent(frames.partition_point(|&it| it < frame))));
+        let mut passes = vec![[Vec::new(), Vec::new()]; registry().rules.len()];
+        for (chapter, scenarios) in SCENARIOS.iter() {
+            for scenario in scenarios {
+                let (packets, frames) = scenario.packets();
+                for (rule, frame) in analyze_with(wire::pcap(&packets), &settings(&scenario.config)).totals.tally.passes {
+                    let [own, others] = &mut passes[rule];
+                    let list = if registry().rules[rule].chapter.name == *chapter { own } else { others };
+                    list.push((scenario, Sent(frames.partition_point(|&it| it < frame))));
+                }
             }
         }
-        passes
+        passes.iter().map(|lists| lists.concat()).collect()
     });
     &BY_RULE[rule.index]
 }

@@ -54,8 +54,8 @@ macro_rules! chapters {
             })*
         }
 
-        fn all_scenarios() -> Vec<Scenario> {
-            [$(crate::procedures::$chapter::tests::scenarios()),*].concat()
+        fn all_scenarios() -> Vec<(&'static str, Vec<Scenario>)> {
+            vec![$((stringify!($chapter), crate::procedures::$chapter::tests::scenarios())),*]
         }
 
         fn all_violations() -> Vec<Violation> {
@@ -66,7 +66,8 @@ macro_rules! chapters {
 
 include!(concat!(env!("OUT_DIR"), "/chapters.rs"));
 
-static SCENARIOS: LazyLock<Vec<Scenario>> = LazyLock::new(all_scenarios);
+/// The name and the scenarios of each chapter.
+static SCENARIOS: LazyLock<Vec<(&str, Vec<Scenario>)>> = LazyLock::new(all_scenarios);
 
 /// The violations of a chapter's rules. One that two chapters have alike may be written in either.
 fn violations_of(chapter: &str) -> Vec<&'static Violation> {
@@ -77,7 +78,7 @@ fn violations_of(chapter: &str) -> Vec<&'static Violation> {
 
 #[test]
 fn every_scenario_belongs_to_a_chapter() {
-    let claimed: std::collections::HashSet<_> = SCENARIOS.iter().map(Scenario::pcap).collect();
+    let claimed: std::collections::HashSet<_> = SCENARIOS.iter().flat_map(|(_, scenarios)| scenarios).map(Scenario::pcap).collect();
     let unclaimed = crate::builder::scenarios::all().into_iter().find(|scenario| !claimed.contains(&scenario.pcap()));
     assert_eq!(unclaimed.map(|scenario| scenario.name), None);
 }
