@@ -1,11 +1,11 @@
 //! The second half of an analysis: from messages to judged flows.
 
 use std::sync::Arc;
-use std::sync::mpsc::SyncSender;
+use std::sync::mpsc::Sender;
 
 use super::assessments::Assessments;
 use super::decoder::Event;
-use super::shared_judging::SharedJudging;
+use super::shared_judging::{SharedJudging, Signal};
 use super::{Judged, Observer, Settings};
 use crate::check::{Diagnosis, End, Finding, Tally, WorkQueue};
 use crate::content::{Message, prefetch, prefetch_data};
@@ -27,8 +27,8 @@ pub struct Follower<'a> {
     /// The cause of the last login that failed.
     refused_login: Option<String>,
     pub judging: Arc<SharedJudging<'a>>,
-    /// Tells the decoding thread, if there is one, that flows are being judged.
-    pub wake_decoder: Option<SyncSender<()>>,
+    /// Set while a second thread decodes.
+    pub to_decoder: Option<Sender<Signal>>,
 }
 
 impl<'a> Follower<'a> {
@@ -45,7 +45,7 @@ impl<'a> Follower<'a> {
             assessments: Assessments::default(),
             refused_login: None,
             judging: Arc::new(SharedJudging::new(&settings.enabled)),
-            wake_decoder: None,
+            to_decoder: None,
         }
     }
 
@@ -99,24 +99,43 @@ impl<'a> Follower<'a> {
         }
         self.flows += flows.iter().filter(|flow| !flow.resumed).count() as u64;
         if !observer.wants_flows() {
-            return;
+            return self.release(flows);
         }
         let mut flows = flows.into_iter();
         while flows.len() > 0 {
-            let (flows, queue) =
-                self.judging.run(flows.by_ref().take(AT_ONCE).collect(), &mut self.tracker.state, self.wake_decoder.as_ref());
-            let listed: Vec<_> = flows.iter().collect();
-            let findings = self.judging.judge(&listed, &self.tracker.state).findings(queue, &mut self.tally);
-            for (flow, findings) in flows.iter().zip(findings) {
-                let judged = judged(flow, &self.tracker.state, findings, &self.assessments);
-                self.assessments.keep(flow.id, &judged.assessment, judged.extent);
-                if flow.kind() != Kind::Login {
-                    self.has_mcdata = true;
-                } else if let Some(cause) = judged.assessment.cause().filter(|cause| cause.is_failure()) {
-                    self.refused_login = Some(Diagnosis::of(cause).to_string());
-                }
-                observer.flow(judged);
+            self.judge(flows.by_ref().take(AT_ONCE).collect(), observer);
+        }
+    }
+
+    fn judge(&mut self, flows: Vec<Flow>, observer: &mut dyn Observer) {
+        // Most flows have one part and no findings, so they can be assessed while the rules still run.
+        let mut if_no_findings = Vec::new();
+        let assess = |flows: &[Flow], state: &State| {
+            if_no_findings.extend(flows.iter().map(|flow| (!flow.resumed).then(|| self.assessments.assess(flow, state, &[]))));
+        };
+        let (flows, queue) = self.judging.run(flows, &mut self.tracker.state, self.to_decoder.as_ref(), assess);
+        let state = &self.tracker.state;
+        let findings = self.judging.judge(&flows.iter().collect::<Vec<_>>(), state).findings(queue, &mut self.tally);
+        for ((flow, findings), assessed) in flows.iter().zip(findings).zip(if_no_findings) {
+            let judged = match assessed {
+                Some((assessment, extent)) if findings.is_empty() => Judged { flow, state, findings, assessment, extent },
+                _ => judged(flow, state, findings, &self.assessments),
+            };
+            self.assessments.keep(flow.id, &judged.assessment, judged.extent);
+            if flow.kind() != Kind::Login {
+                self.has_mcdata = true;
+            } else if let Some(cause) = judged.assessment.cause().filter(|cause| cause.is_failure()) {
+                self.refused_login = Some(Diagnosis::of(cause).to_string());
             }
+            observer.flow(judged);
+        }
+        self.release(flows);
+    }
+
+    fn release(&mut self, flows: Vec<Flow>) {
+        let messages = self.tracker.release(flows);
+        if let Some(to_decoder) = &self.to_decoder {
+            _ = to_decoder.send(Signal::Free(messages));
         }
     }
 

@@ -1,7 +1,7 @@
 //! Searches and compares short text. Most of it is under 100 octets, where the set-up of `memchr` costs more than the search.
 
 use std::borrow::Cow;
-use std::hash::{BuildHasher, Hash};
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::LazyLock;
 
 use foldhash::quality::RandomState;
@@ -69,6 +69,11 @@ pub fn split_once(text: &str, separator: u8) -> Option<(&str, &str)> {
     find(text.as_bytes(), [separator]).map(|at| (&text[..at], &text[at + 1..]))
 }
 
+/// As `str::rsplit_once`, for an ASCII separator.
+pub fn rsplit_once(text: &str, separator: u8) -> Option<(&str, &str)> {
+    memchr::memrchr(separator, text.as_bytes()).map(|at| (&text[..at], &text[at + 1..]))
+}
+
 /// What precedes an ASCII separator; all of the text if it has none.
 #[inline]
 pub fn before(text: &str, separator: u8) -> &str {
@@ -99,6 +104,26 @@ pub fn is_alike(one: &str, other: &str) -> bool {
 pub fn keyed_hash(parts: impl Hash) -> u64 {
     static KEY: LazyLock<RandomState> = LazyLock::new(RandomState::default);
     KEY.hash_one(parts)
+}
+
+/// Text that has the same hash in any ASCII letter case.
+pub struct AnyCase<'a>(pub &'a str);
+
+impl Hash for AnyCase<'_> {
+    #[inline]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        let octets = self.0.as_bytes();
+        let mut write = |block: [u8; 16]| hasher.write_u128(u128::from_ne_bytes(block.map(|octet| octet.to_ascii_lowercase())));
+        let (blocks, rest) = octets.as_chunks();
+        blocks.iter().copied().for_each(&mut write);
+        // The last block overlaps the one before it, or is filled with zeros.
+        write(octets.last_chunk().copied().unwrap_or_else(|| {
+            let mut block = [0; 16];
+            block[..rest.len()].copy_from_slice(rest);
+            block
+        }));
+        hasher.write_usize(octets.len());
+    }
 }
 
 /// A quick hash of a name in any letter case, worked out at compile time for a literal. Two names can have the same
@@ -157,6 +182,18 @@ mod tests {
             let text: Vec<u8> = (0..random.usize(..300)).map(|_| random.u8(..40)).collect();
             assert!(line_ends(&text).eq(memchr::memchr_iter(b'\n', &text)), "{text:?}");
         }
+    }
+
+    #[test]
+    fn a_hash_in_any_case_follows_every_octet() {
+        let hash = |text: &str| keyed_hash(AnyCase(text));
+        let uri = "sip:Driver.101@Railway-North.example";
+        for text in (0..=uri.len()).map(|length| &uri[..length]) {
+            assert_eq!(hash(text), hash(&text.to_ascii_uppercase()));
+            assert_ne!(hash(text), hash(&format!("{text}\0")));
+            (0..text.len()).for_each(|at| assert_ne!(hash(text), hash(&format!("{}7{}", &text[..at], &text[at + 1..]))));
+        }
+        assert_ne!(hash("@["), hash("`{"));
     }
 
     #[test]

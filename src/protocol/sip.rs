@@ -9,6 +9,7 @@ use nom::character::complete::space1;
 use nom::combinator::{eof, verify};
 use nom::{IResult, Parser};
 
+use super::scan::AnyCase;
 use super::{Framed, Framing, Head, Method, Protocol, Start, scan, value};
 
 pub(super) fn is_token(octet: u8) -> bool {
@@ -80,7 +81,9 @@ fn first_via(head: &Head) -> (Option<&str>, usize) {
 
 /// The host of a Via, and its port unless white space comes before that. White space may also surround each slash (RFC 3261 25.1).
 pub fn sent_by(via: &str) -> Option<&str> {
-    value::bare(via).rsplit('/').next()?.split_ascii_whitespace().nth(1)
+    let via = value::bare(via);
+    let after_version = scan::rsplit_once(via, b'/').map_or(via, |(_, rest)| rest);
+    after_version.split_ascii_whitespace().nth(1)
 }
 
 /// P-Asserted-Identity may hold a SIP URI and a tel URI, in either order (RFC 3325 9.1). Other fields name the SIP URI.
@@ -114,8 +117,7 @@ impl Fingerprints {
     pub fn of(head: &Head, start: Start, request_uri: &str) -> Self {
         let ((via, count), (number, method), call_id) = (first_via(head), cseq(head).unwrap_or_default(), head.get("Call-ID"));
         // A branch and a tag are tokens, whose letter case does not count (RFC 3261 7.3.1).
-        let token = |text: Option<&str>| value::lower_case(text.unwrap_or_default(), 0);
-        let branch = token(via.and_then(|via| value::parameter(via, "branch")));
+        let branch = AnyCase(via.and_then(|via| value::parameter(via, "branch")).unwrap_or_default());
         let transaction = scan::keyed_hash((call_id, branch, number, method));
         let mut found = Self { transaction, is_proxied: count > 1, ..Self::default() };
         let Start::Request(method) = start else { return found };
@@ -124,7 +126,8 @@ impl Fingerprints {
         found.asserted = asserted_identity(head).and_then(identity);
         if method != Method::Message {
             let tags = [head.get("From"), head.get("To")].map(|address| value::parameter(address?, "tag"));
-            (found.dialog, found.has_to_tag) = (tags.map(|tag| scan::keyed_hash((call_id, token(tag)))), tags[1].is_some());
+            (found.dialog, found.has_to_tag) =
+                (tags.map(|tag| scan::keyed_hash((call_id, AnyCase(tag.unwrap_or_default())))), tags[1].is_some());
         }
         found
     }

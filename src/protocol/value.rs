@@ -2,9 +2,7 @@
 
 use std::borrow::Cow;
 
-use smallvec::SmallVec;
-
-use super::scan::{before, find, is_alike, keyed_hash, split_once};
+use super::scan::{AnyCase, before, find, is_alike, keyed_hash, rsplit_once, split_once};
 
 /// Splits at `separator` outside quotes and angle brackets, and drops empty items.
 pub fn split(text: &str, separator: u8) -> impl Iterator<Item = &str> {
@@ -108,26 +106,18 @@ fn plain_identity(uri: &str) -> Cow<'_, str> {
     if find(uri.as_bytes(), [b';', b'?', b'%']).is_none() { uri.trim_ascii().into() } else { unescape(identity(uri)) }
 }
 
-/// A copy of a short text, in lower case from the octet at `from`.
-pub(super) fn lower_case(text: &str, from: usize) -> SmallVec<[u8; 64]> {
-    let mut octets = SmallVec::from_slice(text.as_bytes());
-    octets[from..].make_ascii_lowercase();
-    octets
-}
-
 /// The same for any two URIs that have the [`same_identity`].
 pub fn identity_fingerprint(uri: &str) -> u64 {
-    keyed_hash(lower_case(&plain_identity(uri), 0))
+    keyed_hash(AnyCase(&plain_identity(uri)))
 }
 
 /// As [`identity_fingerprint`], but the letter case of the user part counts (RFC 3261 19.1.4).
 pub fn user_fingerprint(uri: &str) -> u64 {
     let identity = plain_identity(uri);
-    let host = identity.rfind('@').unwrap_or(0);
-    let scheme_end = identity[..host].find(':').unwrap_or(0);
-    let mut octets = lower_case(&identity, host);
-    octets[..scheme_end].make_ascii_lowercase();
-    keyed_hash(octets)
+    let in_any_case = keyed_hash(AnyCase(&identity));
+    let (before_host, _) = rsplit_once(&identity, b'@').unwrap_or_default();
+    let user = split_once(before_host, b':').map_or(before_host, |(_scheme, user)| user);
+    if user.bytes().any(|letter| letter.is_ascii_uppercase()) { keyed_hash((in_any_case, user)) } else { in_any_case }
 }
 
 /// Whether two URIs name the same party. Letter case, escapes and parameters do not count:
@@ -148,7 +138,7 @@ pub fn same_user(one: &str, other: &str) -> bool {
 /// The host of a URI or of a `host:port`, without brackets.
 pub fn host(uri: &str) -> &str {
     let uri = identity(uri);
-    let authority = match uri.rsplit_once('@') {
+    let authority = match rsplit_once(uri, b'@') {
         Some((_, authority)) => authority,
         None => match split_once(uri, b':') {
             Some((scheme, rest)) if is_alike(scheme, "sip") || is_alike(scheme, "sips") => rest,

@@ -60,6 +60,8 @@ pub struct Exchange {
     pub(super) links: Links,
     pub(super) answered_by: AtomicCell<AnsweredBy>,
     pub(super) transaction: Key,
+    /// The key under which correlation finds it by what it says.
+    pub(super) content_key: Option<Key>,
     /// Counts the exchanges of a capture from 1.
     pub(super) serial: u64,
     /// The length of the chain of exchanges that it keeps alive.
@@ -95,6 +97,7 @@ impl Exchange {
             links: Links::default(),
             answered_by: AtomicCell::new(AnsweredBy::Receiver),
             transaction,
+            content_key: None,
             serial: 0,
             depth: 0,
             author: request.author(),

@@ -215,6 +215,7 @@ impl Tracker {
         self.link(&mut new, turn);
         self.exchanges += 1;
         new.serial = self.exchanges;
+        new.content_key = alike.key;
 
         let exchange = Arc::new(new);
         roles::assign(&exchange, &self.state);
@@ -311,6 +312,16 @@ impl Tracker {
             }
         }
         flows
+    }
+
+    /// Drops flows that have been judged, and returns their messages.
+    pub fn release(&mut self, flows: Vec<Flow>) -> Vec<Arc<Message>> {
+        let mut messages = Vec::with_capacity(flows.iter().map(|flow| flow.steps.len()).sum());
+        for flow in flows {
+            messages.extend(flow.steps.into_iter().map(|step| step.message));
+            self.correlation.release(flow.exchanges);
+        }
+        messages
     }
 }
 

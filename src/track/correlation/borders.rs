@@ -55,11 +55,15 @@ fn is_next_on_same_host(before: &Message, request: &Message) -> bool {
 
 fn is_copy_outside_dialog(new: &Exchange, earlier: &Exchange) -> bool {
     let request = &*new.request;
-    if earlier.copies.is_decided() || earlier.links.is_retried.load() || sent_by(&earlier.request) == sent_by(request) {
+    if earlier.copies.is_decided() || earlier.links.is_retried.load() {
+        return false;
+    }
+    let sender = sent_by(request);
+    if sent_by(&earlier.request) == sender {
         return false;
     }
     // An element makes one copy of a request. It sends that again only to try another server.
-    if earlier.requests().any(|copy| sent_by(copy) == sent_by(request) && !same_number(copy, request)) {
+    if earlier.requests().skip(1).any(|copy| sent_by(copy) == sender && !same_number(copy, request)) {
         return false;
     }
     let received = earlier.requests().filter(|copy| copy.origin.dst.ip() == new.author || copy.origin.dst.ip() == request.origin.src.ip());
@@ -80,15 +84,15 @@ fn same_party(hop: Hop, one: Option<&str>, other: Option<&str>) -> bool {
 }
 
 fn is_addressed_alike(hop: Hop, received: &Message, request: &Message) -> bool {
-    let same_target = same_party(hop, received.request_uri(), request.request_uri());
-    let same_from = same_party(hop, received.address("From"), request.address("From"));
-    let same_to = same_party(hop, received.address("To"), request.address("To"));
+    let same_target = || same_party(hop, received.request_uri(), request.request_uri());
+    let same_from = || same_party(hop, received.address("From"), request.address("From"));
+    let same_to = || same_party(hop, received.address("To"), request.address("To"));
     match hop {
         // The controlling function puts its own From in, and a client passes nothing on.
-        Hop::Originating | Hop::Terminating => same_from || same_target && same_to,
+        Hop::Originating | Hop::Terminating => same_from() || same_target() && same_to(),
         // A participating function addresses a request anew. It may have the same identity as the next function, though.
-        Hop::Client => same_target && (same_from || same_to && !agree(request.address("From"), received.request_uri())),
-        _ => same_target && same_to,
+        Hop::Client => same_target() && (same_from() || same_to() && !agree(request.address("From"), received.request_uri())),
+        _ => same_target() && same_to(),
     }
 }
 

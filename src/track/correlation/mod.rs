@@ -45,7 +45,7 @@ pub struct Correlation {
 
 /// The earlier SIP requests that say about the same as a new one.
 pub struct Alike {
-    key: Option<Key>,
+    pub key: Option<Key>,
     candidates: Candidates,
 }
 
@@ -196,6 +196,18 @@ impl Correlation {
         let now = exchange.request.time();
         let still_waits = |it: &Exchange| now - it.request.time() <= WINDOW && !(it.links.is_used_up.load() && it.status().is_some());
         self.by_member.add(member_key(flow, exchange, own), exchange, still_waits);
+    }
+
+    /// Drops the exchanges of a flow that has been judged, with their entries in the largest table.
+    pub fn release(&mut self, exchanges: Vec<Arc<Exchange>>) {
+        // An exchange keeps the earlier ones alive, so the latest is dropped first.
+        for exchange in exchanges.into_iter().rev() {
+            let key = exchange.content_key;
+            drop(exchange);
+            if let Some(key) = key {
+                self.by_content.remove_dropped(key);
+            }
+        }
     }
 
     /// Takes in an exchange whose answer is known.

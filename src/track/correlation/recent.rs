@@ -37,6 +37,15 @@ impl Recent {
         list.push(Arc::downgrade(exchange));
     }
 
+    /// Removes the exchanges under this key that are no longer in memory.
+    pub fn remove_dropped(&mut self, key: Key) {
+        let Some(list) = self.0.get_mut(&key) else { return };
+        list.retain(|exchange| exchange.strong_count() > 0);
+        if list.is_empty() {
+            self.0.remove(&key);
+        }
+    }
+
     /// The exchanges under any of these keys, each once and the oldest first.
     pub fn find(&self, keys: impl IntoIterator<Item = Key>) -> Candidates {
         let mut found: Candidates = keys.into_iter().filter_map(|key| self.0.get(&key)).flatten().filter_map(Weak::upgrade).collect();
