@@ -28,7 +28,7 @@ pub struct Wanted {
 
 type Direction = (SocketAddr, SocketAddr);
 
-/// Messages that follow each other within segments. A reader can only begin where such a run does.
+/// Messages that share TCP segments with each other. A reader can start only at the first of them, so they are exported together.
 #[derive(Clone, Copy)]
 struct Run {
     first: FrameNumber,

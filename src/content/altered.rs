@@ -1,11 +1,11 @@
-//! Keeps the binary parts that a log or a monitor may have changed from being read: their IDs would look real and be wrong.
+//! Hides the binary parts that a log or a monitor may have changed. Their IDs would look valid, but be wrong.
 
 use std::sync::Arc;
 
 use super::media_type::MediaType;
 use super::message::{Bodies, Body, Content, Message};
 
-/// A payload states its own length, so one that still fits and is not recoded is as it was sent. An ID has no such check.
+/// A payload states its length. If that is still right and the text was not recoded, it is unchanged. An ID cannot be checked.
 fn may_be_changed(body: &Body) -> bool {
     match &body.content {
         _ if body.part.base64 => false,

@@ -78,7 +78,7 @@ impl Message {
     }
 }
 
-/// The bodies of the latest messages. A newer one takes the slot of an older.
+/// The bodies of the latest messages, in slots by their hash. A new body replaces the one in its slot.
 #[derive(Default)]
 pub struct RecentBodies {
     slots: Vec<Option<(u64, Arc<Body>)>>,
@@ -91,12 +91,12 @@ pub struct RecentBodies {
 struct Decoding<'a> {
     recent: &'a mut RecentBodies,
     may_nest: bool,
-    /// Of the part that was shown last and not recalled.
+    /// The key of the last part for which [`Sink::recall`] found no decoded copy.
     key: Option<u64>,
     bodies: &'a mut Bodies,
 }
 
-/// Stands for the texts that the decoding of a part depends on.
+/// A hash of all that the decoding of a part depends on. `None` if the part is too long to share.
 fn key<const N: usize>(texts: [&[u8]; N]) -> Option<u64> {
     (texts.iter().map(|text| text.len()).sum::<usize>() <= MAX_CONTENT).then(|| {
         let mut hasher = FixedState::with_seed(N as u64).build_hasher();

@@ -20,7 +20,7 @@ pub fn prefetch_data<T: ?Sized>(data: &T) {
 }
 
 fn fetch_parts(message: &Message) {
-    // Next to nothing is read of a SIP response with no body.
+    // The header fields of a SIP response with no body are seldom read.
     if message.status().is_none() || !message.bodies.is_empty() || message.protocol != Protocol::Sip {
         prefetch_data(message.head.memory().0);
         prefetch_data(message.head.memory().1);
@@ -43,7 +43,7 @@ fn fetch_content(body: &Body) {
 /// How many turns [`prefetch`] looks ahead.
 pub const LEAD: usize = 3;
 
-/// Call it before each turn of a loop. `ahead` gives the messages of the turn that comes so much later.
+/// Call it before each turn of a loop. `ahead(n)` gives the messages that the loop will read `n` turns later.
 /// A message is fetched in three stages, because each stage needs addresses that the stage before has fetched:
 /// the message itself, then its head and bodies, then the content of the bodies.
 pub fn prefetch<'a, I: IntoIterator<Item = &'a Message>>(ahead: impl Fn(usize) -> I) {

@@ -66,7 +66,7 @@ impl Message {
         self.url().is_some_and(|url| resource(url.path).is_some())
     }
 
-    /// What it asks, as far as its URL tells. Only its query tells a server's deposit from a client's upload.
+    /// What it asks, as far as its URL tells. Only the query shows whether a server or a client stores an object.
     pub fn store_operation(&self) -> Option<&'static Operation> {
         let path = self.url()?.path;
         let (path, query) = path.split_once('?').unwrap_or((path, ""));

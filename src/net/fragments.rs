@@ -34,7 +34,7 @@ struct Datagram {
     buffer: IpDefragBuf,
     frames: Frames,
     began: Timestamp,
-    /// Its loss needs no report, or has had one.
+    /// If it stays incomplete, that need not be reported, or has been reported already.
     excused: bool,
 }
 
@@ -44,9 +44,9 @@ pub struct Fragments {
     datagrams: BTreeMap<u64, Datagram>,
     serials: HashMap<Key, u64>,
     begun: u64,
-    /// Whether any fragment but a first one has been seen. A filter on ports lets none through.
+    /// Whether any fragment other than a first one has been seen. A capture filter on ports drops all of those.
     has_later: bool,
-    /// Until then, the first fragments of UDP datagrams: all that there will be of their messages.
+    /// The first fragments of UDP datagrams, while `has_later` is false. The capture may have no more of their messages.
     pub lone: Vec<(Packet, Vec<u8>)>,
 }
 
@@ -98,7 +98,7 @@ impl Fragments {
         self.datagrams.remove(&serial).inspect(|datagram| _ = self.serials.remove(&datagram.key))
     }
 
-    /// Whether to stop waiting for the rest of the lone fragments, because `next` shows that one was acted on.
+    /// Whether to stop waiting for the rest of the lone fragments, because the receiver of one has sent the packet `next`.
     pub fn are_lone_due(&self, next: &Origin) -> bool {
         self.lone.len() >= MAX_LONE
             || self.lone.iter().any(|(it, _)| it.origin.dst.ip() == next.src.ip() && it.origin.src.ip() != next.src.ip())

@@ -22,7 +22,7 @@ fn is_rtp(src_port: u16, dst_port: u16, first: u8, second: u8) -> bool {
         && !tunnel::may_resemble_rtp(dst_port)
 }
 
-/// Knows most of a real capture at a glance: RTP behind an IP header with no options, extensions or fragments.
+/// A quick test for most packets of a real capture: RTP behind an IP header with no options, extensions or fragments.
 pub fn is_plain_rtp(packet: &[u8]) -> bool {
     let udp = match packet {
         [0x45, _, _, _, _, _, 0 | 0x40, 0, _, 17, ..] => packet.get(20..30),

@@ -3,7 +3,7 @@
 use super::{Carrier, Census, word};
 use crate::capture::{Linktype, exported_pdu};
 
-// Ether types, by which tunnels too say what they carry.
+// Ether types. Tunnels also use them to name their payload.
 pub const IPV4: u16 = 0x0800;
 pub const IPV6: u16 = 0x86dd;
 /// Either version: the packet's own header tells which.
@@ -68,7 +68,7 @@ fn netfilter_log(data: &[u8]) -> Option<Payload<'_>> {
     }
 }
 
-/// Steps over tags, labels and further link headers. The result is the end of `data`.
+/// Steps over tags, labels and further link headers. Returns the rest of `data`.
 pub fn ip_packet<'a>(mut kind: u16, mut data: &'a [u8], census: &mut Census) -> Option<&'a [u8]> {
     loop {
         (kind, data) = match kind {

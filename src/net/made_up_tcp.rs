@@ -13,7 +13,7 @@ fn head(data: &[u8]) -> Option<u64> {
     Some(fingerprint(&data[..memmem::find(data, b"\r\n\r\n")?]))
 }
 
-/// What a stream with no SYN has had at its first sequence number.
+/// The SIP heads that a stream with no SYN has sent under its first sequence number.
 #[derive(Default)]
 pub struct FirstSegment {
     head: Option<u64>,
@@ -22,7 +22,7 @@ pub struct FirstSegment {
 
 impl FirstSegment {
     /// Takes in a segment that has the first sequence number, and says whether it is new data and not a retransmission.
-    /// True TCP never sends two different heads at one place.
+    /// Real TCP never sends different data under one sequence number.
     pub fn is_followed_by(&mut self, data: &[u8]) -> bool {
         let Some(head) = head(data) else { return self.is_made_up };
         let is_new = self.head.replace(head).is_some_and(|earlier| earlier != head);

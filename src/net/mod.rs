@@ -15,6 +15,7 @@ mod made_up_tcp;
 mod notice;
 mod proxy_header;
 mod recent;
+mod records;
 mod sctp;
 mod streams;
 mod tcp;
@@ -139,7 +140,7 @@ pub trait Sink {
     fn segment(&mut self, _origin: &Origin) {}
 }
 
-/// What is known of a packet on the way down its layers.
+/// What is known of a packet while its headers are read, from the outermost to the innermost.
 #[derive(Clone)]
 struct Packet {
     origin: Origin,
@@ -165,7 +166,7 @@ impl Packet {
     }
 }
 
-/// A hash that stands for its parts. Its key is random for each run, so no capture can be built to make two collide.
+/// A hash that can be kept instead of its parts. Its key is random for each run, so no capture can be built to make two collide.
 pub fn fingerprint(parts: impl Hash) -> u64 {
     static KEY: LazyLock<RandomState> = LazyLock::new(RandomState::default);
     KEY.hash_one(parts)
@@ -200,7 +201,7 @@ pub struct Network {
     highest_frame: FrameNumber,
     health: Health,
     census: Census,
-    /// For the caller to take.
+    /// The caller takes these out after each frame.
     pub notices: Vec<Notice>,
     other_traffic: notice::OtherTraffic,
 }

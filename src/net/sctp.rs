@@ -7,7 +7,7 @@ use super::{Frames, Notice, Obstacle, Origin, Sink, TransportError, apart, finge
 use crate::capture::{Duration, FrameNumber, Health, Timestamp, Trouble};
 
 const MAX_CHUNKS: usize = 256;
-/// The chunks held for all unfinished messages.
+/// The limit on the chunks that are held for all unfinished messages.
 const MAX_HELD_CHUNKS: usize = 1_024;
 const TIMEOUT: Duration = Duration::seconds(30);
 
@@ -33,7 +33,7 @@ pub struct Associations {
 
 impl Associations {
     pub fn packet(&mut self, origin: &Origin, data: &[u8], sink: &mut impl Sink, health: &mut Health, notices: &mut Vec<Notice>) {
-        // Ports and verification tag: addresses vary with multihoming.
+        // An association is identified by its ports and verification tag, because its addresses vary with multihoming.
         let Some((header, mut chunks)) = data.split_at_checked(12) else { return };
         let association = fingerprint(&header[..8]);
         while let Some(length) = word(chunks, 2).map(usize::from).filter(|length| *length >= 4) {
@@ -61,7 +61,7 @@ impl Associations {
         }
     }
 
-    /// Delivers the message around chunk `number`, if it is whole.
+    /// Delivers the message that chunk `number` is part of, if all its chunks have come.
     fn assemble(&mut self, origin: &Origin, association: u64, number: u32, sink: &mut impl Sink, health: &mut Health) -> Option<()> {
         let edge = |step: i32, flag: u8| {
             let numbers = std::iter::successors(Some(number), |it| Some(it.wrapping_add_signed(step)));

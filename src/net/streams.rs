@@ -1,15 +1,16 @@
-//! Knows the TCP streams that wrap something else, TLS and HEP, by their content, and cuts them into their records.
+//! Recognises TCP streams of TLS and of HEP by their content, and cuts them into their records.
 //!
-//! What TLS decrypts is looked at once more: a client that reaches its HTTP proxy over TLS starts a second session inside.
+//! Decrypted data is examined in the same way, because a client that reaches its HTTP proxy over TLS starts TLS again inside.
 
 use foldhash::HashMap;
 
+use super::records::{Header, Records};
 use super::tls::{self, Secrets, Tls};
 use super::unread::{self, UnreadPaths};
-use super::{Carrier, Census, Frames, Notice, Origin, Sink, StreamEvent, StreamId, Transport, hep, proxy_header};
+use super::{Carrier, Census, Notice, Origin, Sink, StreamEvent, StreamId, Transport, hep, proxy_header};
 use crate::capture::{Health, Trouble};
 
-/// The octets of unfinished records, in all streams together.
+/// The limit on the octets of unfinished records, in all streams together.
 const MAX_UNFINISHED: usize = 64 << 20;
 /// How much plain text may come before TLS. A CONNECT request may have an access token.
 const PREAMBLE: usize = 16 << 10;
@@ -18,50 +19,11 @@ pub fn is_text(data: &[u8]) -> bool {
     data.iter().take(8).all(|octet| octet.is_ascii_graphic() || octet.is_ascii_whitespace())
 }
 
-/// What the start of a buffer holds.
-pub enum Header {
-    /// A record of this length, which may not all be there.
-    Record(usize),
-    Short,
-    Invalid,
-}
-
 fn hep_header(data: &[u8]) -> Header {
     match hep::length(data) {
         _ if !data.iter().zip(hep::MAGIC).all(|(octet, wanted)| octet == wanted) => Header::Invalid,
         Some(length) => Header::Record(length),
         None => Header::Short,
-    }
-}
-
-#[derive(Default)]
-struct Records {
-    buffer: Vec<u8>,
-    frames: Frames,
-}
-
-impl Records {
-    /// Passes on each record that `data` completes. Octets that start no record, as after a gap, are skipped.
-    fn feed(&mut self, origin: &Origin, data: &[u8], header: fn(&[u8]) -> Header, mut each: impl FnMut(Origin, &[u8])) {
-        self.buffer.extend_from_slice(data);
-        self.frames.extend_from_slice(&origin.frames);
-        let mut at = 0;
-        while at < self.buffer.len() {
-            match header(&self.buffer[at..]) {
-                Header::Invalid => at += 1,
-                Header::Record(length) if at + length <= self.buffer.len() => {
-                    let frames = std::mem::replace(&mut self.frames, origin.frames.clone());
-                    each(Origin { frames, ..origin.clone() }, &self.buffer[at..at + length]);
-                    at += length;
-                }
-                _ => break,
-            }
-        }
-        if at == self.buffer.len() {
-            *self = Self::default();
-        } else if at > 0 {
-            *self = Self { buffer: self.buffer[at..].to_vec(), frames: origin.frames.clone() };
-        }
     }
 }
 
@@ -109,7 +71,7 @@ impl Streams {
     }
 }
 
-/// Leads the streams that were decrypted through the second layer.
+/// Passes decrypted streams to the second layer, which looks for TLS inside TLS.
 struct Decrypted<'a, S> {
     layer: &'a mut Layer,
     secrets: &'a Secrets,

@@ -11,21 +11,21 @@ use super::{Ends, Obstacle, Origin, Packet, StreamEvent, StreamId, TransportErro
 use crate::capture::{Duration, Health, Timestamp, Trouble};
 
 const MAX_STREAMS: usize = 262_144;
-/// Out-of-order octets held for one stream, and for all together.
+/// The most out-of-order octets that are held for one stream, and for all streams together.
 const MAX_HELD: usize = 4 << 20;
 const MAX_HELD_IN_ALL: usize = 64 << 20;
-/// What holding a segment costs beside its data.
+/// The memory that a held segment takes, in addition to its data.
 const SEGMENT_COST: usize = 192;
-/// How long a hole waits for a retransmission where the capture shows no acknowledgement from the receiver.
+/// How long to wait for a missing segment, if the capture has no acknowledgement from the receiver.
 const HOLE_TIMEOUT: Duration = Duration::seconds(8);
-/// The same where the receiver's acknowledgements show that it waits too. Senders retransmit for about this long.
+/// How long to wait if acknowledgements show that the receiver lacks it too. Senders retransmit for about this long.
 const AWAITED_HOLE_TIMEOUT: Duration = Duration::seconds(900);
-/// How long a closed stream is kept, to recognise its retransmissions, and one that has carried nothing.
+/// How long a closed stream is kept, to recognise its retransmissions. A stream with no data is kept as long.
 const CLOSED_TIMEOUT: Duration = Duration::seconds(10);
 const IDLE_TIMEOUT: Duration = Duration::seconds(3_600);
 /// How long a repeated SYN is kept, to recognise the next.
 const SYN_TIMEOUT: Duration = Duration::seconds(70);
-/// A segment this far from the expected place belongs to a new connection whose SYN was missed.
+/// A segment this far from the expected sequence number belongs to a new connection whose SYN was missed.
 const MAX_JUMP: i64 = 64 << 20;
 /// A segment of this size may be too large for a path with tunnels.
 const LARGE_SEGMENT: usize = 1_200;
@@ -79,7 +79,7 @@ struct Stream {
     /// The receiver has sent an acknowledgement since the first hole appeared, and it did not cover that hole.
     receiver_waits: bool,
     closed: bool,
-    /// Its SYN was captured, and all that has been delivered since.
+    /// Its SYN was captured, and there has been no gap since.
     unbroken: bool,
     last: Origin,
     /// Where its first segment was recorded.
@@ -128,7 +128,7 @@ impl Stream {
     }
 
     /// Delivers held segments. A hole is skipped if the peer acknowledged it or `give_up` is set.
-    /// `filler` is the segment that closed a hole, and so completes what waited behind it.
+    /// `filler` is the segment that filled a hole. Its frame is the one that completes the data behind the hole.
     fn drain(&mut self, filler: Option<&Origin>, give_up: bool, sink: &mut impl Sink, health: &mut Health) {
         while let Some(entry) = self.held.first_entry() {
             let at = *entry.key();
@@ -155,7 +155,7 @@ impl Stream {
             health.note(Trouble::OneWay, self.last.frames[0]);
         }
         if !std::mem::replace(&mut self.closed, true) {
-            // A FIN that was missed accounts for one.
+            // A FIN takes one sequence number, so a hole of one may be only a FIN that the capture missed.
             if self.acknowledged > self.delivered + 1 {
                 health.note(Trouble::Gap, self.last.frame);
             }
@@ -169,9 +169,9 @@ pub struct Connections {
     streams: HashMap<Ends, Stream>,
     opened: u64,
     held_cost: usize,
-    /// The work done since the last sweep, which pays for the next.
+    /// Counts the work since the last look for expired streams. A large table is looked through only after enough work.
     credit: usize,
-    /// For the caller to take.
+    /// The caller takes these out after each call.
     pub errors: Vec<TransportError>,
 }
 
@@ -202,7 +202,7 @@ impl Connections {
             if syns > 1 && !segment.reset {
                 self.errors.push(TransportError::against(Obstacle::Connected, origin));
             }
-            // A FIN that was missed accounts for one.
+            // A FIN takes one sequence number, so a hole of one may be only a FIN that the capture missed.
             if peer.acknowledged > acknowledged && peer.acknowledged > peer.delivered + 1 {
                 self.errors.push(TransportError::against(Obstacle::Unread, origin));
             }

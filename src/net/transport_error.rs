@@ -25,7 +25,7 @@ pub enum Obstacle {
     Connected,
     /// TCP sent data again that was not acknowledged.
     SegmentRepeated,
-    /// The same for a large segment, while the receiver answered smaller ones.
+    /// TCP sent a large segment again, while the receiver acknowledged smaller ones.
     LargeSegmentRepeated,
     /// A fatal TLS alert, with its description (RFC 8446 6).
     TlsAlert(u8),
@@ -34,7 +34,7 @@ pub enum Obstacle {
 }
 
 impl Obstacle {
-    /// Whether a host or a router said that it would not take the traffic. The others only follow from what is sent.
+    /// Whether a host or a router said that it would not take the traffic. Other obstacles are only inferred.
     pub fn is_refusal(self) -> bool {
         !matches!(self, Self::SynRepeated | Self::Connected | Self::SegmentRepeated | Self::LargeSegmentRepeated | Self::Unread)
     }

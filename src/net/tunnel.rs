@@ -1,10 +1,10 @@
-//! The headers of tunnels. Each function gives what one carries.
+//! Reads the headers of tunnels. Each function returns the payload of one kind of tunnel.
 
 use super::link::{ETHERNET, IP, IPV4, IPV6};
 use super::{Carrier, word};
 
 const VXLAN_PORT: u16 = 4789;
-/// What Linux used for VXLAN before it had a port.
+/// The port that Linux used for VXLAN before IANA assigned one.
 const OLD_VXLAN_PORT: u16 = 8472;
 const GENEVE_PORT: u16 = 6081;
 const TZSP_PORT: u16 = 37008;
@@ -22,7 +22,7 @@ impl<'a> Tunnel<'a> {
     }
 }
 
-/// Whether a tunnel on this port may begin as RTP does.
+/// Whether the header of a tunnel on this port can look like that of RTP.
 pub fn may_resemble_rtp(port: u16) -> bool {
     matches!(port, VXLAN_PORT | OLD_VXLAN_PORT)
 }
@@ -82,7 +82,7 @@ pub fn gre(data: &[u8]) -> Option<Tunnel<'_>> {
     }
 }
 
-/// Whether a UDP payload is GRE as MCData IP connectivity sends it (TS 24.582 13.4). That is user data and stays closed.
+/// Whether a UDP payload is GRE as MCData IP connectivity sends it (TS 24.582 13.4). That is user data, and is not decoded.
 pub fn is_user_data(data: &[u8]) -> bool {
     word(data, 0).is_some_and(|flags| flags & !0xb000 == 0) && matches!(word(data, 2), Some(IPV4 | IPV6))
 }

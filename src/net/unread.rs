@@ -1,4 +1,4 @@
-//! Knows traffic that may hold signalling and cannot be read, so that the user is told what it is.
+//! Recognises traffic that may hold signalling and cannot be read, so that the user is told what it is.
 
 use super::recent::Recent;
 use super::{Ends, Notice, Obstacle, Origin, TransportError, fingerprint, long_word, word};

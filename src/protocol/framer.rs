@@ -1,4 +1,4 @@
-//! Knows each protocol by its content, and cuts datagrams and streams into messages.
+//! Recognises each protocol by its content, and cuts datagrams and streams into messages.
 
 use foldhash::HashMap;
 
@@ -17,7 +17,7 @@ const MCDATA_MESSAGE_CARRIER: u8 = 0x15;
 
 struct Stream {
     reader: Reader,
-    /// Its addresses, for messages that are handed over on another stream's account.
+    /// Its addresses. They are needed when an event on another stream ends one of its messages.
     origin: Origin,
 }
 

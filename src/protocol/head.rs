@@ -297,7 +297,7 @@ impl Head {
     }
 }
 
-/// Spelt out, because every message has several lists read, and `flat_map` compiles to much more code.
+/// The items of the fields of one name. It is written by hand, because `flat_map` compiles to much more code.
 struct Items<'a, 'n> {
     head: &'a Head,
     name: &'n str,

@@ -72,7 +72,7 @@ pub trait Sink {
     /// `outer` describes a part that has no fields of its own. The memory that parsing takes is added to `memory`.
     fn take(&mut self, part: Part, outer: &Head, memory: &mut usize) -> Result<(), Anomaly>;
 
-    /// Is shown each part of a multipart as it is written, fields and all. One that it knows, and takes, is not parsed.
+    /// Is called with the octets of each part of a multipart. Returns true if it has a decoded copy, so that parsing is skipped.
     fn recall(&mut self, _written: &[u8], _memory: &mut usize) -> bool {
         false
     }

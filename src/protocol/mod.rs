@@ -96,7 +96,7 @@ pub struct Framed {
     /// Only a part of it was captured, so it is listed and never judged.
     pub partial: bool,
     /// Its datagram is all here, and ends before the message does (RFC 3261 18.3). A SIP helper on the way, a feed or a tool
-    /// that rewrote the capture does that as readily as a sender, so it too is listed and never judged.
+    /// that rewrote the capture can cause that, and not only the sender. So it is listed and never judged.
     pub short: bool,
     /// It is the first that its sender put on a connection that was captured from its start, with no gap.
     pub opens_stream: bool,

@@ -16,7 +16,7 @@ pub(super) struct LongChunk {
     /// The position in the message at which it must end, if Byte-Range says.
     end: Option<u64>,
     continuation: Option<Continuation>,
-    /// A gap may have taken its end-line.
+    /// Its end-line may have been lost in a gap.
     may_have_ended: bool,
 }
 
@@ -60,7 +60,7 @@ impl LongChunk {
         goes_on
     }
 
-    /// After a gap in a short chunk of unstated length, the octets are as likely those of a later chunk.
+    /// After a gap in a short chunk of unstated length, the next octets may just as well belong to a later chunk.
     fn write(&mut self, content: &[u8], chunks: &mut Reassembly) {
         if self.may_have_ended && self.place.length() <= SMALL as u64 {
             self.place.next = self.place.next.saturating_add(content.len() as u64);

@@ -14,7 +14,7 @@ pub(super) fn next_start(data: &[u8]) -> usize {
     if (1..=4).contains(&blank) && data.get(blank).is_some_and(u8::is_ascii_uppercase) {
         return blank;
     }
-    // Every opening starts with three capitals, so one of them is at a place that this loop visits.
+    // Every message starts with three capital letters, so it is enough to look at every third octet.
     let mut capitals = (3..data.len() + 2).step_by(3).filter(|&at| data.get(at).is_none_or(u8::is_ascii_uppercase));
     capitals.find_map(|at| (at - 2..=at).find(|&at| at < data.len() && opens_message(&data[at..]))).unwrap_or(data.len())
 }

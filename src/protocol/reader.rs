@@ -1,4 +1,4 @@
-//! Cuts one ordered stream into messages, knowing each by its first line.
+//! Cuts one ordered stream into messages. The first line of each tells its protocol.
 
 use super::http::{self, Connections, Incoming};
 use super::msrp_long_chunk::LongChunk;
@@ -12,7 +12,7 @@ use crate::net::{Frames, Origin, StreamId};
 
 const MAX_FIRST_LINE: usize = 8 << 10;
 const MAX_HEAD: usize = 256 << 10;
-/// The most content of the messages that one packet completes. Compressed messages that waited behind a hole can reach it.
+/// The limit on the content of all messages that one packet completes. Compressed messages behind a TCP hole can reach it.
 const MAX_READY: usize = 96 << 20;
 /// The most frames that one message lists as its own.
 const MAX_FRAMES: usize = 1 << 18;
@@ -57,7 +57,7 @@ pub(super) struct Reader {
     websocket: Option<Box<WebSocket>>,
     /// The last message was half of a WebSocket handshake.
     may_upgrade: bool,
-    /// A gap has taken the start of a message since the last that was read.
+    /// Since the last message that was read, the start of another was lost in a gap.
     after_loss: bool,
     has_emitted: bool,
 }
@@ -283,13 +283,13 @@ impl Reader {
         }
     }
 
-    /// Hands over what there is at the end of the stream.
+    /// Hands over the unfinished message at the end of the stream.
     pub fn abandon(&mut self, origin: &Origin, shared: &mut Shared) {
         self.interrupt(origin, 0, shared);
         self.chunks.clear();
     }
 
-    /// Gives up all that it holds, though the stream goes on.
+    /// Frees its buffers, and gives up its unfinished messages. The stream goes on.
     pub fn discard(&mut self, origin: &Origin, shared: &mut Shared) {
         let message = self.close(false);
         self.emit_late(message, origin, shared);
@@ -318,7 +318,7 @@ impl Reader {
     }
 }
 
-/// What there is of a message whose end will not come.
+/// The captured part of a message whose end will not come.
 fn unfinished(data: &[u8]) -> Option<Framed> {
     let line = &data[..memchr::memchr(b'\n', data)?];
     let mut message = match (msrp::start_line(line), http::start_line(line)) {

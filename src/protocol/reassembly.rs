@@ -13,7 +13,7 @@ use super::{Framed, Head};
 
 /// The most octets of one message that may wait for an earlier chunk.
 const MAX_AHEAD: usize = 4 << 20;
-/// What holding a chunk, or a message, costs beside its data.
+/// The memory that a held chunk or message takes, in addition to its data.
 const CHUNK_COST: usize = 128;
 const MESSAGE_COST: usize = 1_024;
 
@@ -31,7 +31,7 @@ struct Unfinished {
 }
 
 impl Unfinished {
-    /// With `skips`, a hole is not waited for. Returns whether one was given up at the limit.
+    /// With `skips`, it does not wait for missing chunks. Returns whether a limit made it stop waiting.
     fn write(&mut self, offset: u64, data: &[u8], skips: bool) -> bool {
         self.transfer.octets = self.transfer.octets.max(offset.saturating_add(data.len() as u64));
         if offset <= self.position {
@@ -156,7 +156,7 @@ impl Reassembly {
         place.next = place.next.saturating_add(data.len() as u64);
     }
 
-    /// Tells a SEND how its message stands, and gives it the message if it completes one.
+    /// Records in a SEND how much of its message has come. The SEND that completes the message also gets its content.
     pub fn end(&mut self, place: &Place, send: &mut Framed, continuation: Continuation) {
         let mut chunk = Chunk::new(continuation, place.length());
         let Some(message) = self.messages.get_mut(&place.key) else { return send.chunk = Some(chunk) };

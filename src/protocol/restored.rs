@@ -1,4 +1,4 @@
-//! Makes a message again from what was put aside of it.
+//! Rebuilds a message from the pieces of it that were stored in a file.
 
 use bytes::Bytes;
 

@@ -92,7 +92,7 @@ pub struct Streamed {
     pub size: u64,
     pub missing: u64,
     pub is_whole: bool,
-    /// `None` if it is not whole, or nobody wanted it.
+    /// `None` if it is not whole, or if it is not part of MCData traffic.
     pub digests: Option<Digests>,
     /// A temporary file with its content, if a spool folder was given. What the capture lacks reads as zeros.
     pub spool: Option<io::Result<TempPath>>,

@@ -66,7 +66,7 @@ pub(super) fn carries_message(data: &[u8]) -> bool {
     })
 }
 
-/// What some octets of a stream of frames came to.
+/// The result of reading some octets of a stream of frames.
 pub(super) enum Unframed {
     Message(Vec<u8>),
     Nothing,

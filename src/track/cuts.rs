@@ -1,4 +1,4 @@
-//! Remembers the requests that are not whole. They show too little to be matched, and may be what a later message answers.
+//! Remembers the requests that are not whole. They cannot be correlated, but one of them may be the cause of a later message.
 
 use std::net::IpAddr;
 
@@ -7,7 +7,7 @@ use crate::capture::{Duration, Timestamp};
 use crate::content::Message;
 
 const MAX_HOSTS: usize = 20_000;
-/// How long before a whole request a cut one may still be waiting for its effect.
+/// A cut request can be mistaken for a whole one that came at most this much later.
 const PENDING: Duration = Duration::seconds(2);
 
 /// When each host last received one.
@@ -24,7 +24,7 @@ impl Cuts {
         self.0.insert(request.origin.dst.ip(), request.time());
     }
 
-    /// Whether what `host` seems to do about `request` may be about a cut one instead.
+    /// Whether `host` also received a cut request at about that time. What it did next may then be a reaction to that one.
     pub fn may_rival(&self, request: &Message, host: IpAddr) -> bool {
         !self.0.is_empty() && self.0.get(&host).is_some_and(|time| request.time() - *time < PENDING)
     }

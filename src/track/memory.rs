@@ -1,4 +1,4 @@
-//! A table that forgets, so that no capture can make it grow without bound.
+//! A table that forgets its oldest keys, so that no capture can make it grow without bound. Also the keys for such tables.
 
 use std::hash::Hash;
 
@@ -61,12 +61,12 @@ impl Key {
         Self(scan::keyed_hash(parts))
     }
 
-    /// One of 64 bits.
+    /// One bit of a `u64`, chosen by the key. A set of such bits is a small filter for keys.
     pub fn bit(self) -> u64 {
         1 << (self.0 % 64)
     }
 
-    /// Half of it, for a record of which very many are kept.
+    /// A shorter fingerprint, for records of which very many are kept.
     pub fn short(self) -> u32 {
         self.0 as u32
     }

@@ -25,7 +25,7 @@ const MAX_WEIGHT: usize = 32 << 20;
 const STEPS_PER_REQUEST: usize = 16;
 const WEIGHT_PER_REQUEST: usize = 32 << 10;
 const MAX_WEIGHT_OF_GROUP: usize = 320 << 20;
-/// The size from which a flow sheds the routine chunks of its MSRP messages, and how often it does.
+/// From this many steps on, a flow drops the routine chunks of its MSRP messages. It does so again after this many more.
 const THIN_FROM: usize = 2_048;
 const THIN_EVERY: usize = 128;
 
@@ -140,7 +140,7 @@ impl OpenFlows {
         dropped
     }
 
-    /// Takes out the flows that are due, if it is time to look. They go in bursts, because many are judged quicker than one by one.
+    /// Takes out the flows that are due, if it is time to look. They are retired in bursts, because judging many at once is faster.
     pub fn retire(&mut self, now: Timestamp, waits_for: impl Fn(&Flow) -> Waiting) -> Vec<Retirement> {
         let (time, weight) = self.swept;
         if self.pushed < weight + self.budgets.sweep && now - time < SWEEP_TIME {

@@ -46,7 +46,7 @@ pub trait Subject {
         None
     }
 
-    /// Whether, as a part of a flow, it answers for this field alone.
+    /// For a message or a finding: whether only its own value of this field counts, and not that of its flow.
     fn owns(&self, field: Field) -> bool {
         field == Field::Host
     }

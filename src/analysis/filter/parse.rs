@@ -144,7 +144,7 @@ fn times(text: &str) -> Option<Test> {
     })
 }
 
-/// A moment lasts as long as its last digit: `09:14` is a whole minute.
+/// A time stands for a period that is as long as its last unit: `09:14` means 09:14:00 to 09:14:59.
 fn moment(text: &str) -> Option<Test> {
     let text = text.trim_end_matches('z');
     if let Some((start, end)) = clock(text) {

@@ -125,7 +125,7 @@ impl Sample {
             _ => {}
         }
         differences.sort_unstable();
-        // The time on the way adds to the difference in one direction, and takes from it in the other. The outer tenths are left
+        // The network delay makes the difference larger in one direction and smaller in the other. The outer tenths are left
         // out, because one tap may have missed a message and seen only its retransmission.
         let outer = differences.len() / 10;
         let (low, high) = (differences[outer], differences[differences.len() - 1 - outer]);

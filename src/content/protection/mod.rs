@@ -33,7 +33,7 @@ impl Unlocker {
         if !self.keys.0.is_empty() {
             self.xml.learn(message);
         }
-        // A body that is shared has been here before, and had no seal.
+        // A shared body was examined with an earlier message, and has no protected content.
         let mut memory = message.decoded_memory;
         for body in message.bodies.unshared() {
             let sealed = body.size();

@@ -68,7 +68,7 @@ pub struct Departure {
     pub range: Range<usize>,
 }
 
-/// The first departure in each aspect.
+/// How a document differs from its schema. Only the first difference in each [`Aspect`] is listed.
 pub fn departures(media_type: MediaType, document: &Document) -> Vec<Departure> {
     let Some(schema) = SCHEMAS.iter().find(|schema| schema.media_type == media_type) else { return Vec::new() };
     if document.fits().get() == Some(&media_type) {
@@ -223,7 +223,7 @@ mod tests {
         assert_eq!(aspects(MediaType::Info, &user("sip:a")), [Aspect::Wrapping]);
         assert_eq!(aspects(MediaType::Info, &user("")), []);
         assert_eq!(aspects(MediaType::Info, &user("sip:b")), [Aspect::Wrapping]);
-        // A form feed is trimmed away, and leaves a blank that a later document can fill.
+        // A form feed is trimmed to an empty value. A later document with the same markup may have text there.
         assert_eq!(aspects(MediaType::Info, &user("\x0c")), []);
         assert_eq!(aspects(MediaType::Info, &user("sip:c\x0c")), [Aspect::Wrapping]);
         assert_eq!(aspects(MediaType::Info, ""), []);

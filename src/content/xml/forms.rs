@@ -1,4 +1,6 @@
-//! Senders fill in a few forms again and again, so a document that differs from a recent one only in its values is not parsed anew.
+//! Avoids parsing most XML. A sender uses the same markup, or "form", again and again, and changes only the values.
+//!
+//! After `<a><b>1</b></a>` has been parsed, `<a><b>23</b></a>` shares its tree. Only the position of `23` has to be found.
 
 use bytes::Bytes;
 
@@ -21,13 +23,13 @@ impl Forms {
         if let Some((place, values)) = candidates.find_map(|(place, (_, form))| Some((place, fill(form, &source)?))) {
             let document =
                 Document { markup: self.0[place].1.markup.clone(), source_length: source.len(), text: source, values, defect: None };
-            // One that is in use works its way to the end.
+            // Each use moves a form one step towards the end of the list, where the search begins.
             let next = (place + 1).min(self.0.len() - 1);
             self.0.swap(place, next);
             return document;
         }
         let document = reader::read(&source);
-        // Each of its values must stand in the source as it is. One that does not fill its own form would only crowd out others.
+        // A document can serve as a form only if its values needed no unescaping, and if it matches itself.
         let is_plain = document.defect.is_none() && document.text.len() == source.len() && source.len() <= MAX_LENGTH;
         if is_plain && fill(&document, &source).is_some() {
             if self.0.len() == MAX_FORMS {

@@ -197,7 +197,7 @@ impl Document {
         self.values.iter().filter_map(|span| self.text.as_bytes().get(span.start as usize..=span.end as usize))
     }
 
-    /// The type whose schema every document with its markup fits, whatever its values.
+    /// Set to a media type once it is known that every document with this markup fits its schema, whatever the values.
     pub(super) fn fits(&self) -> &OnceLock<MediaType> {
         &self.markup.fits
     }
@@ -266,7 +266,7 @@ impl<'a> Element<'a> {
         self.document.value(self.node().text)
     }
 
-    /// Whether [`Self::text`] is a value, which another document with the same markup may have otherwise.
+    /// Whether another document with the same markup may have another [`Self::text`] here.
     pub(super) fn may_have_text(&self) -> bool {
         self.node().text != NO_VALUE
     }

@@ -9,7 +9,7 @@ use super::key::EspKey;
 /// The most associations of one table, and the most keys that are tried on one packet.
 pub const MAX_ASSOCIATIONS: usize = 1 << 18;
 const MAX_TRIED: usize = 64;
-/// The most associations that have a wildcard in their SPI, or share an SPI and name no single host. Each packet passes all of them.
+/// The most associations that have a wildcard in their SPI, or share an SPI and name no single host. Each packet is compared with all.
 pub const MAX_WILDCARDS: usize = 1_024;
 
 /// The addresses that one end of an association may have.

@@ -11,7 +11,7 @@ use sha2::Sha256;
 use super::trailer::{self, HEADER};
 use crate::net::block_cipher::BlockCipher;
 
-/// The lengths that the integrity check value may have after CBC. It is passed over and not verified, as Wireshark does.
+/// The lengths that the integrity check value may have after CBC. It is skipped and not verified, as Wireshark does.
 const CHECK_LENGTHS: [usize; 6] = [12, 16, 24, 32, 8, 0];
 const GCM_SALT: usize = 4;
 const GCM_VECTOR: usize = 8;

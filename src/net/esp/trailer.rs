@@ -20,7 +20,8 @@ pub fn split(plain: &[u8]) -> Option<(IpNumber, &[u8])> {
     Some((IpNumber(*next), &padded[..padded.len().checked_sub(usize::from(*padding))?]))
 }
 
-/// The same, if the padding counts up and the payload fits its protocol. Random octets pass less than once in a million times.
+/// Takes the trailer off if the padding is 1, 2, 3… and the payload fits its protocol.
+/// Random octets pass less than once in a million times.
 pub fn split_if_plausible(plain: &[u8]) -> Option<(IpNumber, &[u8])> {
     let (protocol, payload) = split(plain)?;
     let counts_up = plain[payload.len()..plain.len() - 2].iter().zip(1..=u8::MAX).all(|(octet, place)| *octet == place);

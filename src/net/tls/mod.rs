@@ -1,7 +1,7 @@
 //! Decrypts TLS 1.2 and 1.3 with logged secrets.
 //!
-//! Only the hellos are parsed. A record proves by its tag which key and number it was sealed with, so the move to the
-//! next key (after the handshake, a key update or a renegotiation) and the place after a gap are found by trying.
+//! Only the hellos are parsed. The authentication tag of a record fits only one key and one sequence number. So the
+//! next key (after the handshake, a key update or a renegotiation) and the number after a gap are found by trying them.
 
 mod cbc;
 mod client_hello;
@@ -16,7 +16,7 @@ pub use key_log::KeyLog;
 use key_log::{Label, Random};
 use keys::{Cipher, Key};
 
-use super::streams::Header;
+use super::records::Header;
 use super::{Notice, Obstacle, Origin, Sink, StreamEvent, StreamId, Transport, TransportError, word};
 use crate::capture::{FrameNumber, Health, Trouble};
 
@@ -29,7 +29,7 @@ const FATAL: u8 = 2;
 const HEADER: usize = 5;
 const SHORTEST_RECORD: u64 = 22;
 const LONGEST_RECORD: usize = (1 << 14) + 2_048;
-/// How many lost records are looked past.
+/// After a gap, decryption can go on if at most this many records were lost.
 const MAX_LOST_RECORDS: u64 = 64;
 /// After this many records in a row that no key opens, a direction is given up.
 const MAX_FAILURES: u64 = 16;
@@ -126,7 +126,7 @@ impl Connection {
         logged.flat_map(|secret| ciphers().filter_map(|cipher| Key::tls13(cipher, secret))).collect()
     }
 
-    /// Whether the client sent 0-RTT data that stayed closed, though later records were opened.
+    /// Whether the client sent 0-RTT data that could not be decrypted, though later records could.
     fn lost_early_data(&self, secrets: &Secrets) -> bool {
         let lacks_secret = self.client.is_some_and(|(_, random)| secrets.get(random, Label::ClientEarly).is_none());
         self.offers_early_data && self.has_unread_start && lacks_secret
@@ -193,7 +193,7 @@ pub struct Tls {
     open: HashMap<(SocketAddr, SocketAddr), Connection>,
     pub connections: u64,
     pub decrypted: u64,
-    /// For the caller to take.
+    /// The caller takes these out after each record.
     pub notices: Vec<Notice>,
 }
 
@@ -259,7 +259,7 @@ impl Tls {
 
     pub fn close(&mut self, direction: &Direction, secrets: &Secrets, health: &mut Health) {
         let Some(connection) = self.open.get_mut(&direction.ends) else { return };
-        // A gap that was too long to look past has been reported as a gap.
+        // If decryption stopped because of a long gap, that gap has already been reported.
         let is_unread = direction.failures > 0 && !(direction.has_gap && direction.key.is_some());
         if is_unread && !std::mem::replace(&mut connection.is_reported, true) {
             health.note(connection.trouble(secrets), connection.first_frame);

@@ -95,7 +95,7 @@ impl Incoming {
         Fed::Ended(used)
     }
 
-    /// Passes over a gap, and returns how much of it lies beyond what the framing accounts for.
+    /// Skips a gap. Returns how many of its octets lie beyond the content whose length is known.
     pub fn skip(&mut self, length: u64) -> u64 {
         let within = self.room().unwrap_or(0).min(length);
         if within > 0 {
@@ -116,7 +116,7 @@ impl Incoming {
         self.open.as_ref().is_some_and(|(message, _)| message.method().is_some() && message.turn.is_some_and(|turn| turn.serial == serial))
     }
 
-    /// Whether its client waits for leave to send the body.
+    /// Whether its client waits for a 100 Continue before it sends the body.
     pub fn awaits_continue(&self) -> bool {
         self.transfer.octets == 0 && self.open.as_ref().is_some_and(|(message, _)| message.head.has("Expect"))
     }

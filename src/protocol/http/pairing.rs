@@ -54,7 +54,7 @@ pub struct Connections {
 }
 
 impl Connections {
-    /// Takes in the head of a request. `after_loss` says that a gap has taken the start of an earlier one.
+    /// Takes in the head of a request. `after_loss` says that the start of an earlier one was lost in a gap.
     pub fn request(&mut self, stream: StreamId, origin: &Origin, method: Method, after_loss: bool) -> Turn {
         if self.connections.len() >= MAX_CONNECTIONS {
             let oldest = self.serial.saturating_sub(MAX_CONNECTIONS as u64 / 2);
@@ -84,7 +84,7 @@ impl Connections {
         turn
     }
 
-    /// The request that the head of a response answers. `after_loss` says that a gap has taken the start of an earlier one.
+    /// The request that the head of a response answers. `after_loss` says that the start of an earlier one was lost in a gap.
     pub fn response(&mut self, origin: &Origin, is_final: bool, after_loss: bool) -> Option<Asked> {
         let connection = self.connections.get_mut(&(origin.dst, origin.src))?;
         let unanswered = &mut connection.unanswered;
@@ -95,7 +95,7 @@ impl Connections {
             unanswered.drain(..answered);
             unanswered.iter_mut().for_each(|asked| asked.turn.is_sure &= is_sure);
         } else if after_loss {
-            // The lost response may have been its own, and this one that of a request that was lost too.
+            // The lost response may have been the one to this request. Then this response answers a request that was lost too.
             unanswered.iter_mut().for_each(|asked| asked.turn.is_sure = false);
         }
         connection.had_orphan |= is_final && unanswered.is_empty();
@@ -103,7 +103,7 @@ impl Connections {
         asked.filter(|asked| asked.method.is_some())
     }
 
-    /// Spares the work of hashing the response to this request.
+    /// Says that the response to this request need not be hashed.
     pub fn ignore(&mut self, request: &Framed) {
         let connection = self.connections.get_mut(&(request.origin.src, request.origin.dst));
         let unanswered = connection.into_iter().flat_map(|connection| &mut connection.unanswered);

@@ -20,7 +20,7 @@ pub(super) const SMALL: usize = 64 << 10;
 /// How much is kept of the start of larger content.
 pub(super) const PREVIEW: usize = 512;
 
-/// What the layers above want of large bodies.
+/// Says which large bodies stay in memory, and where the others go.
 #[derive(Clone)]
 pub struct Keeping {
     /// Whether content of this media type is decoded, and so must stay in memory.

@@ -60,7 +60,7 @@ fn key(client: IpAddr, name: &str) -> Key {
     Key::of((client, without_service(name).to_ascii_lowercase()))
 }
 
-/// Whether `failed` is only a try on the way to `resolved`: the same name, an SRV query for it, or it with a search suffix.
+/// Whether `failed` is only an earlier step in the search for `resolved`: the same name, an SRV query for it, or it with a search suffix.
 fn is_try_for(failed: &str, resolved: &str) -> bool {
     without_service(failed).strip_prefix(without_service(resolved)).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }
@@ -100,7 +100,7 @@ impl Names {
         failures.back()
     }
 
-    /// Notes the address at which a client sought a name.
+    /// Notes the address to which a client connected for a server name.
     pub(super) fn add_address(&mut self, client: IpAddr, name: &str, server: IpAddr) {
         self.names.entry(key(client, name), Name::default).addresses = vec![server];
     }
@@ -110,7 +110,7 @@ impl Names {
         self.names.get(&key(client, name)).map_or(&[], |known| &known.addresses)
     }
 
-    /// The names that a host sought in vain between two times.
+    /// The names that a host failed to resolve between two times.
     pub fn unresolved(&self, client: IpAddr, from: Timestamp, until: Timestamp) -> impl Iterator<Item = &Unresolved> {
         self.failures.get(&client).into_iter().flatten().filter(move |failure| (from..=until).contains(&failure.time))
     }

@@ -16,7 +16,7 @@ const MAX_PENDING: usize = 1_024;
 pub(super) const MAX_WEIGHT: usize = 32 << 10;
 /// How many changes are kept for each user.
 const CHANGES: usize = 4;
-/// How long a lapse explains a failure.
+/// For how long an expired registration is given as the cause of a failure.
 const RELEVANT: Duration = Duration::seconds(3_600);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,7 +28,7 @@ pub enum RegistrationState {
     Ended,
 }
 
-/// What the answer to a REGISTER made of a user's registration.
+/// The state of a user's registration after the answer to a REGISTER.
 #[derive(Clone, Debug)]
 pub struct Registration {
     pub state: RegistrationState,

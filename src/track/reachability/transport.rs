@@ -26,7 +26,7 @@ impl TransportErrors {
             self.drop_older_half();
         }
         let errors = self.by_source.entry(error.src.ip()).or_default();
-        // A burst of lost or unread packets says nothing more than its first.
+        // Of a burst of lost or unread packets, only the first is kept.
         let is_repeat = errors.back().is_some_and(|last| {
             (last.obstacle, last.src, last.dst) == (error.obstacle, error.src, error.dst) && error.time - last.time < Duration::millis(100)
         });

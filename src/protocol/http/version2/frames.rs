@@ -38,7 +38,7 @@ pub enum Event<'a> {
     Reset,
 }
 
-/// The place in the stream of frames is lost, or the table of fields is.
+/// The direction cannot be read further: the start of the next frame, or the table of fields, is not known.
 pub struct Lost;
 
 #[derive(Clone, Copy)]

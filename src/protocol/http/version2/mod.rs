@@ -90,7 +90,7 @@ impl Http2 {
         }
     }
 
-    /// Spares the work of hashing the response to this request.
+    /// Says that the response to this request need not be hashed.
     pub fn ignore(&mut self, request: &Framed) {
         if let Some(connection) = self.connections.get_mut(&ends(&request.origin)) {
             connection.exchanges.ignore(request);
