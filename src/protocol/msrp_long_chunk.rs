@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use super::msrp::{Continuation, any_end_line, end_line, end_line_length, parse, start_line};
-use super::reassembly::{Place, Reassembly};
+use super::reassembly::{ChunkPosition, Reassembly};
 use super::streaming::{Keeping, PREVIEW, SMALL};
 use super::{Fed, Framed, Head, Method, Start};
 use crate::net::Origin;
@@ -12,7 +12,7 @@ use crate::net::Origin;
 pub(super) struct LongChunk {
     send: Framed,
     identifier: Vec<u8>,
-    place: Place,
+    position: ChunkPosition,
     /// The position in the message at which it must end, if Byte-Range says.
     end: Option<u64>,
     continuation: Option<Continuation>,
@@ -28,8 +28,8 @@ impl LongChunk {
         let mut send = parse(start, &data[..length])?;
         send.body = Bytes::copy_from_slice(&data[length..data.len().min(length + PREVIEW)]);
         send.origin = origin.clone();
-        let (place, end) = (chunks.begin(&send, keeping), send.byte_range().and_then(|range| range.last));
-        Some((Self { send, identifier: identifier.to_vec(), place, end, continuation: None, may_have_ended: false }, length))
+        let (position, end) = (chunks.begin(&send, keeping), send.byte_range().and_then(|range| range.last));
+        Some((Self { send, identifier: identifier.to_vec(), position, end, continuation: None, may_have_ended: false }, length))
     }
 
     pub fn feed(&mut self, data: &[u8], chunks: &mut Reassembly) -> Fed {
@@ -48,13 +48,13 @@ impl LongChunk {
 
     /// Takes in the octets before a gap, and passes over it. Returns whether the chunk may go on after it.
     pub fn skip(&mut self, before: &[u8], length: u64, chunks: &mut Reassembly) -> bool {
-        let room = self.end.map_or(u64::MAX, |end| end.saturating_sub(self.place.next));
+        let room = self.end.map_or(u64::MAX, |end| end.saturating_sub(self.position.next));
         self.write(&before[..room.min(before.len() as u64) as usize], chunks);
         self.send.partial = true;
-        let next = self.place.next.saturating_add(length);
+        let next = self.position.next.saturating_add(length);
         let goes_on = length > 0 && self.end.is_none_or(|end| next <= end);
         if goes_on {
-            self.place.next = next;
+            self.position.next = next;
             self.may_have_ended |= self.end.is_none();
         }
         goes_on
@@ -62,19 +62,19 @@ impl LongChunk {
 
     /// After a gap in a short chunk of unstated length, the next octets may just as well belong to a later chunk.
     fn write(&mut self, content: &[u8], chunks: &mut Reassembly) {
-        if self.may_have_ended && self.place.length() <= SMALL as u64 {
-            self.place.next = self.place.next.saturating_add(content.len() as u64);
+        if self.may_have_ended && self.position.length() <= SMALL as u64 {
+            self.position.next = self.position.next.saturating_add(content.len() as u64);
         } else {
-            chunks.write(&mut self.place, content);
+            chunks.write(&mut self.position, content);
         }
     }
 
     pub fn finish(mut self, chunks: &mut Reassembly) -> Framed {
         self.send.partial |= self.continuation.is_none();
         if self.continuation.is_some() {
-            chunks.write(&mut self.place, &[]);
+            chunks.write(&mut self.position, &[]);
         }
-        chunks.end(&self.place, &mut self.send, self.continuation.unwrap_or(Continuation::More));
+        chunks.end(&self.position, &mut self.send, self.continuation.unwrap_or(Continuation::More));
         self.send
     }
 }

@@ -94,14 +94,14 @@ pub(super) struct Reassembly {
 }
 
 /// Where the content of one SEND goes.
-pub(super) struct Place {
+pub(super) struct ChunkPosition {
     key: String,
     /// The position in the message of the chunk's first octet, and of its next one.
     first: u64,
     pub next: u64,
 }
 
-impl Place {
+impl ChunkPosition {
     /// The length of the chunk so far.
     pub fn length(&self) -> u64 {
         self.next - self.first
@@ -118,13 +118,13 @@ impl Reassembly {
                 Some(Box::new(Transfer { octets: length, ending: Ending::Complete, ..Transfer::begin(&send.origin, range.total) }));
             return;
         }
-        let mut place = self.begin(send, keeping);
-        self.write(&mut place, &send.body);
-        self.end(&place, send, continuation);
+        let mut position = self.begin(send, keeping);
+        self.write(&mut position, &send.body);
+        self.end(&position, send, continuation);
     }
 
     /// Takes in the fields of a SEND.
-    pub fn begin(&mut self, send: &Framed, keeping: &Keeping) -> Place {
+    pub fn begin(&mut self, send: &Framed, keeping: &Keeping) -> ChunkPosition {
         let key = ["To-Path", "From-Path", "Message-ID"].map(|name| send.head.get(name).unwrap_or_default()).join(" ");
         let message = self.messages.entry(key.clone()).or_insert_with(|| {
             let message = Box::new(Unfinished {
@@ -144,22 +144,22 @@ impl Reassembly {
         message.transfer.chunks += 1;
         message.transfer.announced = range.and_then(|range| range.total).or(message.transfer.announced);
         let first = range.map_or(message.transfer.octets, |range| range.first.saturating_sub(1));
-        Place { key, first, next: first }
+        ChunkPosition { key, first, next: first }
     }
 
-    pub fn write(&mut self, place: &mut Place, data: &[u8]) {
-        if let Some(message) = self.messages.get_mut(&place.key) {
+    pub fn write(&mut self, position: &mut ChunkPosition, data: &[u8]) {
+        if let Some(message) = self.messages.get_mut(&position.key) {
             self.cost -= message.cost();
-            self.overflows += usize::from(message.write(place.next, data, self.is_lossy));
+            self.overflows += usize::from(message.write(position.next, data, self.is_lossy));
             self.cost += message.cost();
         }
-        place.next = place.next.saturating_add(data.len() as u64);
+        position.next = position.next.saturating_add(data.len() as u64);
     }
 
     /// Records in a SEND how much of its message has come. The SEND that completes the message also gets its content.
-    pub fn end(&mut self, place: &Place, send: &mut Framed, continuation: Continuation) {
-        let mut chunk = Chunk::new(continuation, place.length());
-        let Some(message) = self.messages.get_mut(&place.key) else { return send.chunk = Some(chunk) };
+    pub fn end(&mut self, position: &ChunkPosition, send: &mut Framed, continuation: Continuation) {
+        let mut chunk = Chunk::new(continuation, position.length());
+        let Some(message) = self.messages.get_mut(&position.key) else { return send.chunk = Some(chunk) };
         match continuation {
             Continuation::Last => message.transfer.ending = Ending::Complete,
             Continuation::Aborted => message.transfer.ending = Ending::Aborted,
@@ -171,7 +171,7 @@ impl Reassembly {
         send.transfer = Some(Box::new(message.transfer));
         chunk.remains = Some(message.remains.clone());
         let is_over = message.transfer.ending == Ending::Aborted || message.transfer.ending == Ending::Complete && message.ahead.is_empty();
-        if let Some(message) = is_over.then(|| self.messages.remove(&place.key)).flatten() {
+        if let Some(message) = is_over.then(|| self.messages.remove(&position.key)).flatten() {
             self.cost -= message.cost();
             if message.transfer.is_whole() {
                 let collected = message.collector.finish(&message.head, true);

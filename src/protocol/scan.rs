@@ -106,6 +106,12 @@ pub fn keyed_hash(parts: impl Hash) -> u64 {
     KEY.hash_one(parts)
 }
 
+fn lower_case(block: [u8; 16]) -> [u8; 16] {
+    let block = u8x16::from_array(block);
+    let is_capital = block.max(u8x16::splat(b'A')).min(u8x16::splat(b'Z')).simd_eq(block);
+    (block | is_capital & u8x16::splat(b'a' - b'A')).to_array()
+}
+
 /// Text that has the same hash in any ASCII letter case.
 pub struct AnyCase<'a>(pub &'a str);
 
@@ -113,7 +119,7 @@ impl Hash for AnyCase<'_> {
     #[inline]
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         let octets = self.0.as_bytes();
-        let mut write = |block: [u8; 16]| hasher.write_u128(u128::from_ne_bytes(block.map(|octet| octet.to_ascii_lowercase())));
+        let mut write = |block: [u8; 16]| hasher.write_u128(u128::from_ne_bytes(lower_case(block)));
         let (blocks, rest) = octets.as_chunks();
         blocks.iter().copied().for_each(&mut write);
         // The last block overlaps the one before it, or is filled with zeros.

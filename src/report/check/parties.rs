@@ -27,10 +27,11 @@ impl Parties {
     }
 
     pub fn flow(&mut self, judged: &Judged) {
-        for exchange in judged.flow.exchanges().filter(|exchange| exchange.request.protocol == Protocol::Sip) {
+        for exchange in judged.flow.exchanges() {
             for (party, message) in [(exchange.sender(), Some(&*exchange.request)), (exchange.receiver(), exchange.response())] {
                 if let Some(message) = message
                     && self.is_new(party.address)
+                    && message.protocol == Protocol::Sip
                 {
                     let user = if party.role == Role::Client { judged.state.directory.user(exchange) } else { None };
                     self.insert(party.address, user, user_agent(message));
