@@ -47,7 +47,7 @@ impl Emergencies {
     /// The changes of each state, by subject, then user, then variable. None is empty.
     pub fn histories(&self) -> Vec<Vec<&Assignment>> {
         let mut in_order: Vec<_> = self.assignments.iter().chain(self.provisional.values().flatten()).collect();
-        in_order.sort_by_key(|it| it.at.frame);
+        in_order.sort_by_key(|it| it.at);
         let mut histories: BTreeMap<_, Vec<&Assignment>> = BTreeMap::new();
         let mut alerts: HashMap<Option<&str>, usize> = HashMap::default();
         for step in in_order {

@@ -16,6 +16,7 @@ use super::seal::Seal;
 use super::starts::Starts;
 use super::xml::Document;
 use crate::capture::{FrameNumber, Timestamp};
+use crate::net::Moment;
 use crate::protocol::mime::{self, Part};
 use crate::protocol::sdp::{Media, Sdp};
 use crate::protocol::{Framed, Head, Protocol, scan};
@@ -67,9 +68,9 @@ impl Message {
         self.origin.time
     }
 
-    /// Compares by time, because frame numbers are out of order once the clock of a tap has been corrected.
-    pub fn is_not_after(&self, other: &Message) -> bool {
-        (self.time(), self.frame()) <= (other.time(), other.frame())
+    /// What to compare, to tell which of two messages came first.
+    pub fn moment(&self) -> Moment {
+        self.origin.moment()
     }
 
     /// Whether every body was captured and could be opened, so that one that is not found was not sent.

@@ -12,6 +12,7 @@ mod hex;
 mod ip;
 mod link;
 mod made_up_tcp;
+mod moment;
 mod notice;
 mod proxy_header;
 mod recent;
@@ -34,6 +35,7 @@ pub use dns::{Lookup, LookupResult};
 pub use esp::{Association, Associations, EspKey, Hosts, read_sa_file};
 use foldhash::quality::RandomState;
 pub use hex::hex_octets;
+pub use moment::Moment;
 pub use notice::Notice;
 use smallvec::SmallVec;
 pub use tls::KeyLog;
@@ -49,6 +51,8 @@ pub type Frames = SmallVec<[FrameNumber; 2]>;
 pub struct Origin {
     /// The frame that completes them.
     pub frame: FrameNumber,
+    /// The position of that frame in the order of events. See [`Moment`].
+    pub position: u64,
     /// Every frame that carries a piece of them.
     pub frames: Frames,
     pub time: Timestamp,
@@ -72,6 +76,7 @@ impl Default for Origin {
         let nowhere = SocketAddr::from(([0; 4], 0));
         Self {
             frame: 0,
+            position: 0,
             frames: Frames::new(),
             time: Timestamp::default(),
             src: nowhere,
@@ -95,6 +100,14 @@ pub fn number(address: IpAddr) -> u128 {
 }
 
 impl Origin {
+    pub fn moment(&self) -> Moment {
+        Moment { position: self.position, frame: self.frame, time: self.time }
+    }
+
+    pub fn set_moment(&mut self, moment: Moment) {
+        (self.position, self.frame, self.time) = (moment.position, moment.frame, moment.time);
+    }
+
     /// The [`number`] of its source and of its destination.
     pub fn hosts(&self) -> [u128; 2] {
         [&self.src, &self.dst].map(|end| match end {
@@ -199,6 +212,7 @@ pub struct Network {
     unread_paths: unread::UnreadPaths,
     last_sweep: Timestamp,
     highest_frame: FrameNumber,
+    frames_read: u64,
     health: Health,
     census: Census,
     /// The caller takes these out after each frame.
@@ -240,8 +254,16 @@ impl Network {
         if frame.data.len() < frame.wire_length as usize {
             self.health.note(Trouble::CutPacket, frame.number);
         }
+        self.frames_read += 1;
+        let position = self.frames_read;
         let packet = |header: &[u8]| {
-            let origin = Origin { frame: frame.number, frames: Frames::from_slice(&[frame.number]), time: frame.time, ..Origin::default() };
+            let origin = Origin {
+                frame: frame.number,
+                position,
+                frames: Frames::from_slice(&[frame.number]),
+                time: frame.time,
+                ..Origin::default()
+            };
             Packet::new(origin, fingerprint((frame.interface, header)))
         };
         let payload = match link::payload(frame.link, frame.data) {

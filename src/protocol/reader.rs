@@ -7,8 +7,8 @@ use super::reassembly::Reassembly;
 use super::streaming::{Keeping, SMALL};
 use super::websocket::{self, Unframed, WebSocket};
 use super::{Fed, Framed, Framing, Head, MAX_MESSAGE, Method, Protocol, msrp, sip, stored_text};
-use crate::capture::{FrameNumber, Health, Timestamp, Trouble};
-use crate::net::{Frames, Origin, StreamId};
+use crate::capture::{FrameNumber, Health, Trouble};
+use crate::net::{Frames, Moment, Origin, StreamId};
 
 const MAX_FIRST_LINE: usize = 8 << 10;
 const MAX_HEAD: usize = 256 << 10;
@@ -48,9 +48,9 @@ pub(super) struct Reader {
     buffer: Vec<u8>,
     /// The frames that carried the unfinished message.
     frames: Frames,
-    /// When its first octet came, and the frame and time of its latest.
-    began: (FrameNumber, Timestamp),
-    latest: (FrameNumber, Timestamp),
+    /// When its first octet came, and its latest.
+    began: Moment,
+    latest: Moment,
     progress: Progress,
     open: Option<Open>,
     chunks: Reassembly,
@@ -77,7 +77,7 @@ impl Reader {
         }
         while !data.is_empty() {
             if self.frames.is_empty() {
-                self.began = (origin.frame, origin.time);
+                self.began = origin.moment();
             }
             if self.frames.len() < MAX_FRAMES && self.frames.last() != origin.frames.last() {
                 self.frames.extend_from_slice(&origin.frames);
@@ -97,7 +97,7 @@ impl Reader {
                 }
             }
         }
-        self.latest = (origin.frame, origin.time);
+        self.latest = origin.moment();
         shared.health.note_many(Trouble::ReorderLimit, std::mem::take(&mut self.chunks.overflows), origin.frame);
     }
 
@@ -138,7 +138,7 @@ impl Reader {
                     self.progress = Progress::default();
                     if rest.len() <= data.len() {
                         self.frames.clone_from(&origin.frames);
-                        self.began = (origin.frame, origin.time);
+                        self.began = origin.moment();
                         if self.may_upgrade && self.websocket.is_none() && self.starts_websocket(rest) {
                             self.websocket = Some(Box::default());
                             return &data[data.len() - rest.len()..];
@@ -181,7 +181,7 @@ impl Reader {
             Framing::Whole(mut message, length) if length <= SMALL || message.method() != Some(Method::Send) => {
                 if let Some(chunk) = message.chunk.as_ref().filter(|_| message.method() == Some(Method::Send)) {
                     let continuation = chunk.continuation;
-                    (message.origin.frame, message.origin.time) = self.began;
+                    message.origin.set_moment(self.began);
                     self.chunks.add(&mut message, continuation, shared.keeping);
                 }
                 self.emit(Some(message), origin, shared);
@@ -221,13 +221,14 @@ impl Reader {
             shared.answered = Some((asked.stream, asked.turn.serial, shared.ready.len()));
         }
         self.may_upgrade = message.head.list("Sec-WebSocket-Protocol").any(|it| ["sip", "msrp"].contains(&it));
-        (message.origin.frame, message.origin.time) = self.began;
+        message.origin.set_moment(self.began);
         self.open = Some(Open::Http(Box::new(Incoming::new(message, asked, shared.keeping))));
     }
 
     /// Starts to stream the SEND at the start of `data`, and gives the length of its fields.
     fn open_msrp(&mut self, data: &[u8], shared: &Shared) -> Option<usize> {
-        let began = Origin { frame: self.began.0, time: self.began.1, ..Origin::default() };
+        let mut began = Origin::default();
+        began.set_moment(self.began);
         let (chunk, length) = LongChunk::open(data, &began, &mut self.chunks, shared.keeping)?;
         self.open = Some(Open::Msrp(Box::new(chunk)));
         Some(length)
@@ -255,7 +256,9 @@ impl Reader {
 
     /// Hands over a message that ends with the last octets that were captured.
     fn emit_late(&mut self, message: Option<Framed>, origin: &Origin, shared: &mut Shared) {
-        self.emit(message, &Origin { frame: self.latest.0, time: self.latest.1, ..origin.clone() }, shared);
+        let mut latest = origin.clone();
+        latest.set_moment(self.latest);
+        self.emit(message, &latest, shared);
     }
 
     /// Passes over octets that were not captured. With a length of 0 the stream has ended.

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::exchange::AnsweredBy;
 use super::{Exchange, FlowId, Kind, Party};
-use crate::capture::Timestamp;
+use crate::capture::{FrameNumber, Timestamp};
 use crate::content::Message;
+use crate::net::Moment;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sighting {
@@ -90,6 +91,11 @@ impl Flow {
 
     pub fn kind(&self) -> Kind {
         self.first().kind
+    }
+
+    /// `None` if none of its messages ends in this frame.
+    pub fn moment_of(&self, frame: FrameNumber) -> Option<Moment> {
+        self.steps.iter().map(|step| step.message.moment()).find(|moment| moment.frame == frame)
     }
 
     pub fn exchanges(&self) -> impl DoubleEndedIterator<Item = &Exchange> {

@@ -309,3 +309,15 @@ fn the_hops_of_a_regroup_are_known_at_each_server() {
     assert_eq!(hops_at(DISTRICT), [Hop::Controlling, Hop::NonControlling]);
     assert_eq!(hops_at(UNIT7), [Hop::Terminating]);
 }
+
+#[test]
+fn one_process_that_adds_a_constituent_group_still_delivers() {
+    let flow = one_flow(&drafts(|s| {
+        let sds = Sds::to_group(s, DISPATCHER, "Hold");
+        sds.submit(s);
+        let to_member = sds.with("associated-group-id", "sip:crews@mc.example").distribute(s, UNIT7);
+        s[to_member].first_line = format!("MESSAGE {} SIP/2.0", UNIT7.uri);
+        (s[to_member].from, s[to_member].to) = (PF1, UNIT7);
+    }));
+    assert_eq!(hops(&flow), [Hop::Client, Hop::Terminating]);
+}

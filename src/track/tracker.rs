@@ -80,6 +80,7 @@ impl Tracker {
         let (frame, time, serial) = (message.frame(), message.time(), self.exchanges);
         let is_placed = match self.place(&message) {
             Some((exchange, sighting)) => {
+                self.state.clocks.note_message(&message);
                 let step = Step::new(message, exchange, sighting);
                 see(&step.message, Some(&step));
                 self.record(step, self.exchanges > serial);

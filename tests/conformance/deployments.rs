@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::harness::{self, Run, Violation, analyze_with, report, settings};
-use crate::builder::deployments::{Deployed, Deployment, at_taps, is_at};
+use crate::builder::deployments::{Deployed, Deployment, at_taps, in_one_process, is_at};
 use crate::builder::prelude::*;
 use crate::builder::scenarios;
 use crate::check::{Finding, Outcome, Rule, Severity};
@@ -16,6 +16,11 @@ fn run(scenario: &Scenario, deployed: &Deployed) -> Run {
 
 fn errors(run: &Run) -> BTreeSet<&'static str> {
     run.findings.iter().filter(|finding| finding.rule.row.severity == Severity::Error).map(|finding| &*finding.rule.id).collect()
+}
+
+/// The rules that are broken, at any severity, and the outcome of each flow.
+fn verdicts(run: &Run) -> (BTreeSet<&'static str>, Vec<Outcome>) {
+    (run.findings.iter().map(|finding| &*finding.rule.id).collect(), run.flows.iter().map(|flow| flow.outcome).collect())
 }
 
 #[test]
@@ -36,6 +41,9 @@ fn a_deployment_adds_no_error_and_keeps_the_flows() {
             if seen != expected && !(hides_hops && seen < expected) {
                 problems.push(format!("{name}: {seen} flows with {deployment:?}, not {expected}"));
             }
+            if matches!(deployment, Deployment::TwoTaps { .. }) && verdicts(&carried) != verdicts(&plain) {
+                problems.push(format!("{name}: {:?} with {deployment:?}, not {:?}", verdicts(&carried), verdicts(&plain)));
+            }
             let failures = |run: &Run| run.flows.iter().filter(|flow| flow.outcome == Outcome::Failed).count();
             if !hides_hops && failures(&carried) != failures(&plain) {
                 problems.push(format!("{name}: {} failed flows with {deployment:?}, not {}", failures(&carried), failures(&plain)));
@@ -50,28 +58,17 @@ fn accusation(run: Run, rule: &str, frames: &[u64], author: Node) -> Option<Find
     run.findings.into_iter().find(|it| it.rule.id == rule && frames.contains(&it.frame) && it.party.address == author.address)
 }
 
-/// Whether a deployment takes away what a violation is found by.
-fn is_hidden(deployment: Deployment, violation: &Violation) -> bool {
+/// Whether a violation cannot be found without what the functions say to each other.
+fn needs_inner_hops(violation: &Violation) -> bool {
     let Violation { rule, scenario, accused, .. } = violation;
-    let found_in = |scenario: &Scenario, accused: Sent| {
-        let run = analyze_with(scenario.pcap(), &settings(&scenario.config));
-        accusation(run, rule, &[scenario.packets().1[accused.0]], scenario[accused].from)
-    };
-    match deployment {
-        // It needs what the functions say to each other.
-        Deployment::OneProcess => {
-            let is_on_wire = |draft: &Draft| !deployment.messages(draft).1.is_empty();
-            let drafts = scenario.drafts.iter().filter(|draft| is_on_wire(draft)).cloned().collect();
-            let place = scenario.drafts[..accused.0].iter().filter(|draft| is_on_wire(draft)).count();
-            !is_on_wire(&scenario[*accused]) || found_in(&Scenario { drafts, ..scenario.clone() }, Sent(place)).is_none()
-        }
-        // It compares two messages, and the wrong clock has changed the order of the frames. See `Clocks::admit`.
-        Deployment::TwoTaps { .. } => {
-            !deployment.carry(scenario).frames.is_sorted()
-                && found_in(scenario, *accused).is_some_and(|finding| !finding.related.is_empty())
-        }
-        _ => false,
+    let is_on_wire = |draft: &&Draft| in_one_process(draft).is_some();
+    if !is_on_wire(&&scenario[*accused]) {
+        return true;
     }
+    // Each function keeps its own address here, so this is no test of a server that is one process.
+    let outer = Scenario { drafts: scenario.drafts.iter().filter(is_on_wire).cloned().collect(), ..scenario.clone() };
+    let frame = outer.packets().1[scenario.drafts[..accused.0].iter().filter(is_on_wire).count()];
+    accusation(analyze_with(outer.pcap(), &settings(&outer.config)), rule, &[frame], scenario[*accused].from).is_none()
 }
 
 pub fn violations_are_still_found(violations: &[&Violation]) {
@@ -82,7 +79,7 @@ pub fn violations_are_still_found(violations: &[&Violation]) {
             let deployed = deployment.carry(scenario);
             let author = deployment.messages(&scenario[*accused]).1.first().map(|draft| draft.from);
             let found = author.and_then(|author| accusation(run(scenario, &deployed), rule, &deployed.frames[accused.0], author));
-            if found.is_none() && !is_hidden(deployment, violation) {
+            if found.is_none() && !(deployment == Deployment::OneProcess && needs_inner_hops(violation)) {
                 problems.push(format!("{rule} misses its violation on {} with {deployment:?}", scenario[*accused].label));
             }
         }
@@ -133,6 +130,25 @@ fn taps_with_nothing_in_common_have_no_known_offset() {
     let carried = run(&scenario, &at_taps(&scenario, -2_000_000, |draft| [is_at(draft, DISPATCHER), is_at(draft, UNIT7)]));
     assert_eq!(carried.totals.clocks.taps[1].basis, Basis::Unknown);
     assert_eq!(errors(&carried), BTreeSet::new());
+}
+
+#[test]
+fn taps_that_share_no_link_add_no_error() {
+    let mut problems = Vec::new();
+    for scenario in scenarios::all() {
+        // The offset is estimated from the two sides of PF1, or is not known at all.
+        for (second, ahead_millis) in [(CF, -2_000), (UNIT7, 20_000)] {
+            let seen_by = |draft: &Draft| [is_at(draft, DISPATCHER), is_at(draft, second)];
+            if [0, 1].iter().any(|&tap| !scenario.drafts.iter().any(|draft| seen_by(draft)[tap])) {
+                continue;
+            }
+            let at_one_tap = errors(&run(&scenario, &at_taps(&scenario, 0, |draft| [seen_by(draft).contains(&true), false])));
+            let at_two_taps = errors(&run(&scenario, &at_taps(&scenario, ahead_millis * 1_000, seen_by)));
+            let added = at_two_taps.difference(&at_one_tap);
+            problems.extend(added.map(|rule| format!("{}: {rule} fails with a second tap at {}", scenario.name, second.uri)));
+        }
+    }
+    report(problems);
 }
 
 #[test]

@@ -120,7 +120,7 @@ impl AlignedCapture {
     }
 
     fn hold(&mut self, place: u64, (mut frame, data): Held) {
-        if let Some(clock) = self.clocks.note(frame.number, frame.interface) {
+        if let Some(clock) = self.clocks.note_frame(frame.number, frame.interface) {
             frame.time = frame.time + Duration(clock.offset.0.saturating_neg());
         }
         let time = if self.largest_offset.is_some() { frame.time } else { Timestamp::default() };
@@ -150,7 +150,7 @@ impl AlignedCapture {
         }
         let item = self.capture.next_item()?;
         if let Item::Frame(frame) = &item {
-            self.clocks.note(frame.number, frame.interface);
+            self.clocks.note_frame(frame.number, frame.interface);
         }
         Some(item)
     }

@@ -115,14 +115,9 @@ impl Sample {
     fn measure(&self, other: &Sample) -> Option<Offset> {
         let mut differences: Vec<i64> =
             self.messages.iter().filter_map(|(key, time)| Some((*time - *other.messages.get(key)?).0)).collect();
-        match differences[..] {
-            [] => return None,
-            // One message alone may be a retransmission that only the second tap saw. None comes as early as this.
-            [only] if only.unsigned_abs() < EARLIEST_RETRANSMISSION => {
-                return Some(Offset { basis: Basis::Measured, ahead: Duration(only), uncertainty: Duration(only.abs()), messages: 1 });
-            }
-            [_] => return None,
-            _ => {}
+        // One message alone may be a retransmission that only the second tap saw, unless it comes too early for that.
+        if differences.len() < 2 && differences.first()?.unsigned_abs() >= EARLIEST_RETRANSMISSION {
+            return None;
         }
         differences.sort_unstable();
         // The network delay makes the difference larger in one direction and smaller in the other. The outer tenths are left

@@ -94,7 +94,7 @@ fn origins<'a>(flow: &'a Flow, step: &'a Step) -> Vec<(&'a Exchange, &'a Message
     }
     let mut origins = Vec::new();
     for later in flow.exchanges().filter(|later| later.ancestors().any(|earlier| earlier.is(&step.exchange))) {
-        if let Some(response) = later.response().filter(|response| response.is_not_after(step.message.as_ref())) {
+        if let Some(response) = later.response().filter(|response| response.moment() <= step.message.moment()) {
             origins.push((later, response));
         }
     }

@@ -6,7 +6,8 @@ use foldhash::HashMap;
 
 use super::cause::Cause;
 use super::description::Description;
-use crate::capture::{FrameNumber, Timestamp};
+use crate::capture::FrameNumber;
+use crate::net::Moment;
 use crate::track::{Exchange, Flow, Kind, State, Step};
 
 /// Where the content of a flow travels.
@@ -110,9 +111,7 @@ impl<'a> Evidence<'a> {
     }
 }
 
-/// When a request was sent. Frame numbers alone are out of order once the clock of a tap has been corrected.
-pub type Order = (Timestamp, FrameNumber);
-
-pub fn order(exchange: &Exchange) -> Order {
-    (exchange.request.time(), exchange.request.frame())
+/// When a request was sent.
+pub fn order(exchange: &Exchange) -> Moment {
+    exchange.request.moment()
 }

@@ -383,7 +383,7 @@ impl<'a, 'b> Media<'a, 'b> {
         let arrived: foldhash::HashSet<_> = sends.iter().map(|it| it.request.message_id()).collect();
         let due =
             self.first_sends.iter().filter(|(id, send)| id.is_some() && is_from_inviter(send) && send.is_accepted() && is_while_up(send));
-        let (_, send) = due.filter(|(id, _)| !arrived.contains(id)).min_by_key(|(_, send)| send.request.frame())?;
+        let (_, send) = due.filter(|(id, _)| !arrived.contains(id)).min_by_key(|(_, send)| send.request.moment())?;
         let text = format!("{} accepted a message, but does not pass it on in this capture", describe(send.receiver()));
         Some(Cause::open(Code::NotPassedOn, text, &[&send.request]))
     }

@@ -52,8 +52,8 @@ fn earlier_offers(flow: &Flow) -> Vec<&Exchange> {
     }
     let first = &flow.steps[0].message;
     let exchanges = flow.steps.iter().map(|step| step.exchange.beginning().beginning());
-    let mut earlier: Vec<_> = exchanges.filter(|it| !first.is_not_after(&it.request)).collect();
-    earlier.sort_by_key(|it| it.request.frame());
+    let mut earlier: Vec<_> = exchanges.filter(|it| first.moment() > it.request.moment()).collect();
+    earlier.sort_by_key(|it| it.request.moment());
     earlier.dedup_by(|one, other| one.is(other));
     earlier
 }

@@ -7,13 +7,14 @@ use super::cause::{Cause, deepest};
 use super::code::{Code, Delivery};
 use super::content::{alteration, unreadable};
 use super::downloads::Downloads;
-use super::evidence::{ContentPath, DeliveryModel, Evidence, Order, order};
+use super::evidence::{ContentPath, DeliveryModel, Evidence, order};
 use super::media::{Media, Progress};
 use super::members::{Member, Offers, is_direct};
 use super::reports::{Disposition, Report, Reports, undelivered};
 use super::wording::describe;
 use crate::capture::{Duration, FrameNumber};
 use crate::content::Message;
+use crate::net::Moment;
 use crate::track::{Exchange, Hop};
 
 /// A capture that ends sooner than this after a request may have ended before the server acted on it.
@@ -171,7 +172,7 @@ impl<'a> Deliveries<'a, '_> {
         {
             return None;
         }
-        let original = self.reports.unreported().min_by_key(|it| it.exchange.request.frame())?.exchange;
+        let original = self.reports.unreported().min_by_key(|it| it.exchange.request.moment())?.exchange;
         let text = match self.content {
             ContentPath::Datagram => {
                 let steps = self.evidence.flow.steps.iter();
@@ -221,11 +222,10 @@ impl<'a> Deliveries<'a, '_> {
         let confirmation = reports.iter().find(|report| report.disposition.confirms()).map(|report| &*report.exchange.request);
         if let Some(proof) = confirmation.or_else(|| self.downloads.completed(index)?.response()) {
             // In a session, the confirmation of one message says nothing of a later one.
-            let last = reports.iter().rfind(|report| report.disposition.confirms()).map_or(0, |report| report.exchange.request.frame());
+            let last = reports.iter().rfind(|report| report.disposition.confirms()).map(|report| report.exchange.request.moment());
+            let is_later = |frame: &FrameNumber| self.evidence.flow.moment_of(*frame).is_none_or(|at| Some(at) > last);
             return match progress {
-                Progress::Stopped(cause) if self.content == ContentPath::Session && cause.frames.iter().all(|frame| *frame > last) => {
-                    stopped(cause)
-                }
+                Progress::Stopped(cause) if self.content == ContentPath::Session && cause.frames.iter().all(is_later) => stopped(cause),
                 _ => (
                     Delivery::Confirmed,
                     Some(proof),
@@ -280,7 +280,7 @@ impl<'a> Deliveries<'a, '_> {
 
     /// How far the content got towards a member, on the legs that begin after `since`. Of several devices or attempts,
     /// one that got it is enough.
-    fn progress(&self, member: &Member<'a>, since: Option<Order>) -> Progress<'a> {
+    fn progress(&self, member: &Member<'a>, since: Option<Moment>) -> Progress<'a> {
         let legs = || member.legs.iter().filter(|leg| Some(order(leg)) > since);
         let at_client = legs().any(|leg| leg.hop() == Hop::Terminating);
         let (last_legs, earlier): (Vec<&Exchange>, Vec<_>) = legs().partition(|leg| !at_client || leg.hop() == Hop::Terminating);

@@ -87,7 +87,7 @@ impl<'a> Evidence<'a> {
         let received =
             exchange.ancestors().next().filter(|it| it.is_accepted() && it.hop() != Hop::Originating && exchange.hop().follows(it.hop()));
         let Some(answer) = received.and_then(Exchange::response) else { return false };
-        self.steps_of(exchange).iter().all(|step| step.status.is_some() || step.message.is_not_after(answer))
+        self.steps_of(exchange).iter().all(|step| step.status.is_some() || step.message.moment() <= answer.moment())
     }
 
     /// Whether a later request replaced this one, or replaced the same request on an earlier hop.

@@ -9,7 +9,7 @@ pub const REQUEST: &Source =
 /// The final response from the next hop, which the judged response passes on.
 pub const ONWARD_RESPONSE: &Source = &Source {
     name: "the response received",
-    find: |case| onward(case)?.response().filter(|response| response.is_not_after(case.message)),
+    find: |case| onward(case)?.response().filter(|response| response.moment() <= case.message.moment()),
     missing: "the response from the next hop was not captured before this one",
 };
 

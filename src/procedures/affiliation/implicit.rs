@@ -3,7 +3,6 @@
 //! Each rule reports a missing message. The capture may have lost that message, so all are warnings.
 
 use crate::procedures::authorisation::logons::client_request;
-use crate::procedures::common::presence::moment::Moment;
 use crate::procedures::common::presence::permissions::profile_of_applicant;
 use crate::procedures::common::presence::pidf::{Standing, Topic, View, is_withdrawal};
 use crate::procedures::common::presence::tracking::Presence;
@@ -38,7 +37,7 @@ pub fn procedures() -> Vec<Procedure> {
 fn is_affiliated(case: &Case, view: View, user: &str, group: &str) -> Verdict {
     let request = &*case.exchange.request;
     let client = client_request(request).info(CLIENT_ID);
-    let Some(known) = case.state.of::<Presence>().holdings.implicit_affiliation(view, user, client, group, Moment::of(request)) else {
+    let Some(known) = case.state.of::<Presence>().holdings.implicit_affiliation(view, user, client, group, request.moment()) else {
         return Verdict::Inconclusive(NOT_NOTIFIED);
     };
     case.require(known.standing != Standing::Deactivated, || {
@@ -76,7 +75,7 @@ fn follows_area() -> Check {
         let request = &*case.exchange.request;
         let (Some(user), Some(group)) = (request.info(REQUEST_URI), request.info(AREA_GROUP)) else { return Verdict::NotApplicable };
         let has_entered = request.flag(IN_GROUP_AREA) == Some(true);
-        match case.state.of::<Presence>().holdings.next_request(Topic::Affiliation, user, group, Moment::of(request)) {
+        match case.state.of::<Presence>().holdings.next_request(Topic::Affiliation, user, group, request.moment()) {
             Some((frame, is_wanted)) => case.require(is_wanted == has_entered, || {
                 Failure::with(
                     format!("its next PUBLISH {} {group}", if is_wanted { "still asks for" } else { "does not ask for" }),

@@ -4,7 +4,6 @@ use crate::check::outcome::{Cause, Description, Evidence, OutcomeHooks};
 use crate::content::MediaType;
 use crate::procedures::common::presence::history::{history, last_user};
 use crate::procedures::common::presence::holdings::Change;
-use crate::procedures::common::presence::moment::Moment;
 use crate::procedures::common::presence::outcome::list;
 use crate::procedures::common::presence::pidf::Topic;
 use crate::procedures::common::presence::tracking::Presence;
@@ -15,13 +14,13 @@ use crate::track::{Exchange, Flow, Hop, Kind, State};
 pub const HOOKS: OutcomeHooks = OutcomeHooks { priority: 90, explain, describe, ..OutcomeHooks::NONE };
 
 fn explain(evidence: &Evidence, refused: &Exchange, cause: &mut Cause) {
-    let (state, request, now) = (evidence.state, &*refused.request, Moment::of(&refused.request));
+    let (state, request, now) = (evidence.state, &*refused.request, refused.request.moment());
     let Some(group) = request.group() else { return };
     let at_client = if refused.hop() == Hop::Client { state.directory.user(refused) } else { None };
     let sender = request.caller().or(at_client);
     let last_change = match (cause.warning(), sender) {
         (Some(120), Some(user)) => {
-            let is_wanted = |it: &&Change| it.at.frame < now.frame && value::same_identity(&it.subject, group);
+            let is_wanted = |it: &&Change| it.at < now && value::same_identity(&it.subject, group);
             state.of::<Presence>().holdings.changes(Topic::Affiliation, user).rfind(is_wanted)
         }
         (Some(198), _) => last_user(state, Topic::Affiliation, group, sender, now),

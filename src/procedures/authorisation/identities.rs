@@ -114,7 +114,7 @@ fn calls_alias() -> Check {
 fn senders_logon<'a>(case: &Case<'a>) -> Option<(&'a str, &'a Logon)> {
     let request = (CAUSE.find)(case)?;
     let public = registrant(request)?;
-    Some((public, case.state.of::<Logons>().last(public, request.frame())?))
+    Some((public, case.state.of::<Logons>().last(public, request.moment())?))
 }
 
 /// A wrong MCData ID is a warning, because the capture may have missed another authorisation. The public user identity
@@ -143,7 +143,7 @@ fn is_logged_on() -> Check {
 fn has_logged_off() -> Check {
     fact("the client has logged off, and no later authorisation is in this capture", |case| {
         let request = &case.exchange.request;
-        let logon = registrant(request).and_then(|public| case.state.of::<Logons>().last(public, request.frame()));
+        let logon = registrant(request).and_then(|public| case.state.of::<Logons>().last(public, request.moment()));
         logon.is_some_and(|it| it.access == Access::Ended)
     })
 }
@@ -151,7 +151,7 @@ fn has_logged_off() -> Check {
 fn reaches_recipient() -> Check {
     let check = custom("the request goes to a client at which its recipient is authorised", |case| {
         let Some(public) = case.message.request_uri() else { return Verdict::NotApplicable };
-        let logon = case.state.of::<Logons>().last(public, case.message.frame()).filter(|it| it.access == Access::Granted);
+        let logon = case.state.of::<Logons>().last(public, case.message.moment()).filter(|it| it.access == Access::Granted);
         let Some((logon, user)) = logon.and_then(|it| Some((it, it.user.as_deref()?))) else {
             return Verdict::Inconclusive(NOT_AUTHORISED);
         };
@@ -170,7 +170,7 @@ fn reaches_recipient() -> Check {
 fn names_recipient_by_mcdata_id() -> Check {
     let check = custom("<mcdata-request-uri> is an MCData ID, not a public user identity", |case| {
         let Some(named) = case.message.info(REQUEST_URI) else { return Verdict::NotApplicable };
-        let logon = case.state.of::<Logons>().last(named, case.message.frame());
+        let logon = case.state.of::<Logons>().last(named, case.message.moment());
         let Some((logon, user)) = logon.and_then(|it| Some((it, it.user.as_deref()?))) else {
             return Verdict::Inconclusive(NOT_AUTHORISED);
         };

@@ -20,14 +20,14 @@ pub fn procedures() -> Vec<Procedure> {
 fn is_at_authorisation_limit() -> Check {
     custom("the user is authorised at as many clients as is allowed", |case| {
         let request = &case.exchange.request;
-        let for_system = || case.state.of::<Policy>().service(request.frame())?.policy.max_simultaneous_authorizations;
+        let for_system = || case.state.of::<Policy>().service(request.moment())?.policy.max_simultaneous_authorizations;
         let Some((user, limit)) =
             profile_of_applicant(case).and_then(|it| Some((&it.id, it.max_simultaneous_authorizations.or_else(for_system)?)))
         else {
             return Verdict::Inconclusive("it needs the user's profile and max-simultaneous-authorizations, in --config or in the capture");
         };
         let Some(client) = client_request(request).info(CLIENT_ID) else { return Verdict::NotApplicable };
-        let others = case.state.of::<Logons>().at_other_clients(user, client, request.frame());
+        let others = case.state.of::<Logons>().at_other_clients(user, client, request.moment());
         case.require(others.len() as u64 >= limit, || "the limit is not reached")
     })
 }

@@ -77,7 +77,7 @@ impl Logins {
     /// The refused login that came last before a request of the same client.
     pub fn refusal_before(&self, request: &Message, client: IpAddr) -> Option<&Exchange> {
         let refused = self.refused.get(&client)?;
-        (refused.request.frame() < request.frame() && request.time() - refused.request.time() < WINDOW).then_some(refused)
+        (refused.request.moment() < request.moment() && request.time() - refused.request.time() < WINDOW).then_some(refused)
     }
 }
 

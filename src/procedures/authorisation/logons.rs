@@ -3,12 +3,11 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crate::capture::FrameNumber;
 use crate::content::file::claimed_user;
 use crate::content::xml::Element;
 use crate::content::{MediaType, Message, info};
+use crate::net::Moment;
 use crate::procedures::common::presence::journal::push_bounded;
-use crate::procedures::common::presence::moment::Moment;
 use crate::procedures::common::presence::pidf::is_withdrawal;
 use crate::protocol::Method;
 use crate::track::{BoundedMap, Directory, Exchange, Key, Kind, Step, Tracking, registrant};
@@ -98,31 +97,31 @@ impl Logons {
         }
         let client = own.info(info::CLIENT_ID).map(Key::identity);
         let profile = own.xml(MediaType::Settings).and_then(|settings| profile_index(settings.root()?));
-        let logon = Logon { at: Moment::of(response), access, user, client, profile, public_identity: Key::identity(public) };
+        let logon = Logon { at: response.moment(), access, user, client, profile, public_identity: Key::identity(public) };
         let (public, user) = (Key::user(public), logon.user.as_deref().map(Key::user));
         for key in user.filter(|user| *user != public).into_iter().chain([public]) {
             push_bounded(self.0.entry(key, VecDeque::new), LOGONS, logon.clone());
         }
     }
 
-    fn before(&self, identity: &str, frame: FrameNumber) -> impl DoubleEndedIterator<Item = &Logon> + use<'_> {
-        self.0.get(&Key::user(identity)).into_iter().flatten().filter(move |logon| logon.at.frame < frame)
+    fn before(&self, identity: &str, now: Moment) -> impl DoubleEndedIterator<Item = &Logon> + use<'_> {
+        self.0.get(&Key::user(identity)).into_iter().flatten().filter(move |logon| logon.at < now)
     }
 
-    /// The last logon or log-off of a public user identity or an MCData ID before a frame.
-    pub fn last(&self, identity: &str, frame: FrameNumber) -> Option<&Logon> {
-        self.before(identity, frame).next_back()
+    /// The last logon or log-off of a public user identity or an MCData ID before a moment.
+    pub fn last(&self, identity: &str, now: Moment) -> Option<&Logon> {
+        self.before(identity, now).next_back()
     }
 
-    /// The last accepted authorisation or change of settings of one client before a frame.
-    pub fn last_at(&self, user: &str, client: &str, frame: FrameNumber) -> Option<&Logon> {
-        self.before(user, frame).rfind(|it| it.access == Access::Granted && it.client == Some(Key::identity(client)))
+    /// The last accepted authorisation or change of settings of one client before a moment.
+    pub fn last_at(&self, user: &str, client: &str, now: Moment) -> Option<&Logon> {
+        self.before(user, now).rfind(|it| it.access == Access::Granted && it.client == Some(Key::identity(client)))
     }
 
     /// The user's authorisations at other clients since the last log-off: one for each client, the latest first.
-    pub fn at_other_clients(&self, user: &str, client: &str, frame: FrameNumber) -> Vec<&Logon> {
+    pub fn at_other_clients(&self, user: &str, client: &str, now: Moment) -> Vec<&Logon> {
         let mut found: Vec<&Logon> = Vec::new();
-        for logon in self.before(user, frame).rev().take_while(|it| it.access != Access::Ended) {
+        for logon in self.before(user, now).rev().take_while(|it| it.access != Access::Ended) {
             let is_other = logon.client.is_some_and(|other| other != Key::identity(client));
             if logon.access == Access::Granted && is_other && found.iter().all(|later| later.client != logon.client) {
                 found.push(logon);
@@ -131,9 +130,9 @@ impl Logons {
         found
     }
 
-    /// An authorisation of the user at another client that had not ended by a frame.
-    pub fn elsewhere(&self, user: &str, client: &str, frame: FrameNumber) -> Option<&Logon> {
-        self.at_other_clients(user, client, frame).first().copied()
+    /// An authorisation of the user at another client that had not ended by a moment.
+    pub fn elsewhere(&self, user: &str, client: &str, now: Moment) -> Option<&Logon> {
+        self.at_other_clients(user, client, now).first().copied()
     }
 }
 

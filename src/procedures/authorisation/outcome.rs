@@ -5,8 +5,8 @@ use super::logons::{Access, Logons, applicant, client_request};
 use super::tracking::{PARTNER_ID, is_migration};
 use crate::check::outcome::{Cause, Code, Delivery, Description, Evidence, OutcomeHooks, Reason as CauseReason};
 use crate::content::{MediaType, info};
+use crate::net::Moment;
 use crate::procedures::common::presence::history::{Remark, how_long_before};
-use crate::procedures::common::presence::moment::Moment;
 use crate::procedures::common::presence::pidf::is_withdrawal;
 use crate::protocol::value;
 use crate::track::{Exchange, Flow, Hop, Kind, State, registrant};
@@ -99,11 +99,11 @@ fn add_refused_login(state: &State, refused: &Exchange, cause: &mut Cause) {
 
 /// The log-on or log-off that explains a refusal with this warning.
 fn earlier_logon(state: &State, refused: &Exchange, warning: Option<u16>) -> Option<Remark> {
-    let (request, now) = (&*refused.request, Moment::of(&refused.request));
+    let (request, now) = (&*refused.request, refused.request.moment());
     match warning {
         Some(228) => {
             let user = applicant(request)?;
-            let other = state.of::<Logons>().elsewhere(&user, request.info(info::CLIENT_ID)?, now.frame)?;
+            let other = state.of::<Logons>().elsewhere(&user, request.info(info::CLIENT_ID)?, now)?;
             Some((format!("{user} logged on at another client {}", how_long_before(other.at, now)), other.at.frame))
         }
         Some(141) | None if refused.status() == Some(404) => {
@@ -120,7 +120,7 @@ fn earlier_logon(state: &State, refused: &Exchange, warning: Option<u16>) -> Opt
 }
 
 pub fn last_logon(state: &State, identity: &str, now: Moment) -> Option<Remark> {
-    let logon = state.of::<Logons>().last(identity, now.frame)?;
+    let logon = state.of::<Logons>().last(identity, now)?;
     let user = logon.user.as_deref().unwrap_or(identity);
     let deed = match logon.access {
         Access::Granted => format!("but {user} was authorised"),

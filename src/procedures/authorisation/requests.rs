@@ -116,7 +116,7 @@ fn tells_of_other_devices(step: &'static str) -> [Row; 2] {
         let Some((user, client)) = request.info(CLIENT_ID).and_then(|client| Some((applicant(request)?, client))) else {
             return Verdict::NotApplicable;
         };
-        let Some(other) = case.state.of::<Logons>().elsewhere(&user, client, case.exchange.request.frame()) else {
+        let Some(other) = case.state.of::<Logons>().elsewhere(&user, client, case.exchange.request.moment()) else {
             return Verdict::NotApplicable;
         };
         case.require(case.message.has_info(MULTIPLE_DEVICES), || {
@@ -267,7 +267,7 @@ fn names_selected_profile() -> Check {
         let Some(user) = (DIALOG.find)(case).and_then(|it| it.info(REQUEST_URI)) else { return Verdict::Inconclusive(DIALOG.missing) };
         let mut verdict = Verdict::NotApplicable;
         for entity in case.message.xml(Settings).into_iter().flat_map(|document| document.all("entity")) {
-            let logon = entity.attribute("id").and_then(|client| case.state.of::<Logons>().last_at(user, client, case.message.frame()));
+            let logon = entity.attribute("id").and_then(|client| case.state.of::<Logons>().last_at(user, client, case.message.moment()));
             let Some((logon, notified)) = logon.zip(profile_index(entity)) else { continue };
             match logon.profile {
                 Some(selected) if selected != notified => {
@@ -294,7 +294,7 @@ fn refuses_half_protected(element: &'static str) -> Row {
 fn refuses_logged_off() -> Check {
     custom("settings are refused with 404 once the client has logged off", |case| {
         let request = &case.exchange.request;
-        let Some(logon) = registrant(request).and_then(|public| case.state.of::<Logons>().last(public, request.frame())) else {
+        let Some(logon) = registrant(request).and_then(|public| case.state.of::<Logons>().last(public, request.moment())) else {
             return Verdict::NotApplicable;
         };
         case.require(logon.access != Access::Ended || case.exchange.is_refused(), || {

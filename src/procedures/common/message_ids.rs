@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use crate::capture::{FrameNumber, Timestamp};
+use crate::capture::FrameNumber;
 use crate::content::binary::{Binary, Ie, MessageType, Uuid};
 use crate::content::{Message, info};
+use crate::net::Moment;
 use crate::protocol::Protocol;
 use crate::track::{BoundedMap, Directory, Exchange, Flow, FlowId, Key, Kind, Placement, Step, Tracking, is_from_client, is_renamed};
 
@@ -21,8 +22,8 @@ const MAX_SIGNALLING: usize = 512;
 /// An SDS or FD request, as it is remembered after its flow has been retired.
 pub struct Sent {
     pub flow: FlowId,
-    pub frame: FrameNumber,
-    pub time: Timestamp,
+    /// Its frame is 0 while only a disposition for it has been seen.
+    pub at: Moment,
     signalling: Box<[u8]>,
     parties: Arc<Parties>,
     /// Fingerprints of who sent its first request to whom, and of what that carried.
@@ -91,7 +92,7 @@ impl MessageIds {
 
     /// The request that a notification reports on, if it was captured.
     pub fn reported_on(&self, notification: &Binary) -> Option<&Sent> {
-        self.named_by(notification).filter(|sent| sent.frame != 0)
+        self.named_by(notification).filter(|sent| sent.at.frame != 0)
     }
 
     /// The request that a later one names. Of two with one Message ID, the Conversation ID tells which is meant.
@@ -167,7 +168,7 @@ impl Tracking for MessageIds {
         if step.status.is_some_and(|status| (200..300).contains(&status))
             && let Some(sent) = exchange.request.referral().message_id().and_then(|id| self.sent.get_mut(&id))
         {
-            sent.is_accepted |= exchange.attempts().any(|attempt| attempt.request.frame() == sent.frame);
+            sent.is_accepted |= exchange.attempts().any(|attempt| attempt.request.frame() == sent.at.frame);
         }
         let Some((signalling, id)) = message.signalling().zip(message.message_id()) else { return };
         // A disposition whose message was not captured is remembered only so that its other hops find its flow.
@@ -175,12 +176,11 @@ impl Tracking for MessageIds {
         let is_reused = original && self.sent(id).is_some_and(|sent| sent.flow < exchange.flow && sent.is_other_than(message));
         let earlier = if is_reused { self.sent.remove(&id) } else { None };
         if let Some(earlier) = earlier.as_ref().filter(|earlier| earlier.is_accepted && earlier.sent_by == sent_by(message)) {
-            self.reuses.insert(message.frame(), earlier.frame);
+            self.reuses.insert(message.frame(), earlier.at.frame);
         }
         let sent = self.sent.entry(id, || Sent {
             flow: exchange.flow,
-            frame: 0,
-            time: message.time(),
+            at: Moment::default(),
             signalling: Box::default(),
             parties: self.parties.entry(Key::of(()), Arc::default).clone(),
             sent_by: 0,
@@ -197,8 +197,8 @@ impl Tracking for MessageIds {
             }
             self.latest.push_back((step.message.clone(), exchange.flow));
         }
-        if sent.frame == 0 {
-            (sent.frame, sent.sent_by, sent.content) = (message.frame(), sent_by(message), content(message));
+        if sent.at.frame == 0 {
+            (sent.at, sent.sent_by, sent.content) = (message.moment(), sent_by(message), content(message));
         }
         if *sent.signalling != signalling.octets[..] {
             let is_kept = message.is_whole() && signalling.octets.len() <= MAX_SIGNALLING;

@@ -13,10 +13,10 @@ const TOO_QUICK_FOR_A_USER: Duration = Duration::millis(200);
 
 /// The INVITEs for a file that the sender of the notification had received before it.
 fn invitations<'a>(case: &Case<'a>) -> impl DoubleEndedIterator<Item = &'a Exchange> {
-    let (server, frame) = (case.exchange.sender().address, case.message.frame());
+    let (server, now) = (case.exchange.sender().address, case.message.moment());
     case.flow.exchanges().filter(move |it| {
         let is_invitation = matches!(it.kind, Kind::MediaFd | Kind::AdHocGroup) && it.hop() == Controlling && it.is_initial();
-        is_invitation && it.receiver().address == server && it.request.frame() < frame && it.request.has_body(MediaType::Signalling)
+        is_invitation && it.receiver().address == server && it.request.moment() < now && it.request.has_body(MediaType::Signalling)
     })
 }
 

@@ -147,7 +147,7 @@ fn against_message(expects: &'static str, check: impl Fn(&Case, &Binary, &Sent, 
         if notification.is_sealed() {
             return Verdict::Inconclusive(ENCRYPTED);
         }
-        let sent = case.state.of::<MessageIds>().reported_on(notification).filter(|sent| sent.frame < case.exchange.request.frame());
+        let sent = case.state.of::<MessageIds>().reported_on(notification).filter(|sent| sent.at < case.exchange.request.moment());
         match sent.and_then(|sent| Some((sent, sent.signalling(case.flow)?))) {
             Some((sent, original)) => check(case, notification, sent, &original),
             None => Verdict::Inconclusive(NOT_CAPTURED),
@@ -178,7 +178,7 @@ pub fn repeats(wanted: Ie, expects: &'static str) -> Check {
             let shown = |binary: &Binary| binary.text(wanted).map_or("absent".into(), |text| text.into_owned());
             Failure::with(
                 format!("{} is {}; in the message it is {}", wanted.spec().name, shown(notification), shown(original)),
-                [sent.frame],
+                [sent.at.frame],
             )
         })
     });
@@ -193,7 +193,9 @@ fn targets_sender() -> Check {
         let was_told =
             |it: &Exchange| it.hop() == Terminating && it.request.caller().is_some_and(|caller| value::same_identity(caller, target));
         let holds = value::same_identity(sender, target) || case.flow.exchanges().any(was_told);
-        case.require(holds, || Failure::with(format!("the notification is for {target}, and the message came from {sender}"), [sent.frame]))
+        case.require(holds, || {
+            Failure::with(format!("the notification is for {target}, and the message came from {sender}"), [sent.at.frame])
+        })
     })
 }
 
@@ -211,7 +213,7 @@ fn names_group() -> Check {
             Ok([Value::Hidden]) => Verdict::Inconclusive(ENCRYPTED),
             Ok(named) => case.require(named.iter().any(|it| it.is(group)), || {
                 let named = named.first().map_or("no group".into(), Value::text);
-                Failure::with(format!("the notification names {named}, and the message was for {group}"), [sent.frame])
+                Failure::with(format!("the notification names {named}, and the message was for {group}"), [sent.at.frame])
             }),
         }
     });
@@ -228,7 +230,7 @@ pub fn was_requested() -> Check {
             (_, "UNDELIVERED") | (Some("DELIVERY AND READ"), _) | (Some("DELIVERY"), "DELIVERED") | (Some("READ"), "READ")
         );
         case.require(holds, || {
-            Failure::with(format!("{reported} is reported, and the sender asked for {}", asked.unwrap_or("nothing")), [sent.frame])
+            Failure::with(format!("{reported} is reported, and the sender asked for {}", asked.unwrap_or("nothing")), [sent.at.frame])
         })
     });
     check.about(ie(Ie::SdsDisposition))
@@ -237,6 +239,6 @@ pub fn was_requested() -> Check {
 fn was_valid() -> Check {
     against_message("the message reported on has no reserved value", |case, _, sent, original| {
         let is_valid = !original.anomalies.iter().any(|anomaly| matches!(anomaly.flaw, Flaw::ReservedValue(_)));
-        case.require(is_valid, || Failure::with("the client reports on a message that has a reserved value", [sent.frame]))
+        case.require(is_valid, || Failure::with("the client reports on a message that has a reserved value", [sent.at.frame]))
     })
 }

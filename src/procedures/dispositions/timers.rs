@@ -14,7 +14,7 @@ fn undelivered<'a>(case: &Case<'a>) -> Option<&'a Message> {
     let from_recipient =
         |it: &Exchange| it.hop() == Client && it.sender().address == case.exchange.receiver().address && !it.request.is_proxied();
     let report = earlier(case, from_recipient).find(|(_, signalling)| is_about_same_message(case, signalling))?;
-    (report.1.disposition() == Some("UNDELIVERED") && !case.exchange.ancestors().any(|it| it.request.frame() > report.0.request.frame()))
+    (report.1.disposition() == Some("UNDELIVERED") && !case.exchange.ancestors().any(|it| it.request.moment() > report.0.request.moment()))
         .then_some(&report.0.request)
 }
 

@@ -35,7 +35,7 @@ impl State {
                 let may_be_known = if key.is_some() { known.contains(&None) } else { !known.is_empty() };
                 if !(is_passed_on && may_be_known) && (known.insert(key) || key.is_none()) {
                     let (request, message_frame) =
-                        (&exchange.request, self.of::<MessageIds>().reported_on(notification).map(|sent| sent.frame));
+                        (&exchange.request, self.of::<MessageIds>().reported_on(notification).map(|sent| sent.at.frame));
                     found.push(Disposition { message_id, user, name, frame: request.frame(), time: request.time(), message_frame });
                 }
             }

@@ -14,7 +14,7 @@ use crate::protocol::value;
 const ASKED: &Source = &Source {
     name: "the alert or cancellation",
     find: |case| {
-        let is_asked = |it: &&Exchange| it.kind == Kind::Alert && is_upward(it) && it.request.frame() < case.message.frame();
+        let is_asked = |it: &&Exchange| it.kind == Kind::Alert && is_upward(it) && it.request.moment() < case.message.moment();
         if case.state.of::<Emergencies>().is_ambiguous(case.flow.id) {
             return None;
         }

@@ -31,7 +31,7 @@ pub fn is_change(case: &Case) -> bool {
     if has_indicator(request) {
         return last_change(case).is_none_or(|earlier| flags(&earlier.request) != flags(request));
     }
-    case.exchange.cause().is_some_and(|it| has_indicator(&it.request) && it.response().is_none_or(|it| it.frame() > request.frame()))
+    case.exchange.cause().is_some_and(|it| has_indicator(&it.request) && it.response().is_none_or(|it| it.moment() > request.moment()))
 }
 
 pub fn changes(trigger: Trigger) -> Trigger {
@@ -337,7 +337,7 @@ fn ending() -> Vec<Procedure> {
     let is_cancelled = fact("the client accepted a CANCEL before it answered", |case| {
         let is_own = |it: &&Exchange| it.method() == Some(Method::Cancel) && it.dialog().is_some_and(|it| it.is(case.exchange));
         let mut accepted = case.flow.exchanges().filter(is_own).filter(|it| it.is_accepted()).filter_map(Exchange::response);
-        accepted.any(|it| it.frame() < case.message.frame())
+        accepted.any(|it| it.moment() < case.message.moment())
     });
     let invited = || Terminating.sends([Kind::SdsSession, Kind::MediaFd]);
     vec![

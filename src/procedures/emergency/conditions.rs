@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use crate::capture::FrameNumber;
 use crate::content::info::{EMERGENCY, IMMINENT_PERIL};
+use crate::net::Moment;
 use crate::protocol::Method;
 use crate::track::{BoundedMap, Exchange, Hop, Key, Kind, public_identity};
 
@@ -19,7 +19,7 @@ pub enum GroupCondition {
 }
 
 /// Each change has the frame that shows it.
-type Changes = VecDeque<(GroupCondition, FrameNumber)>;
+type Changes = VecDeque<(GroupCondition, Moment)>;
 
 /// By group and client, with no client for the controlling function.
 pub struct GroupConditions(BoundedMap<(Key, Option<Key>), Changes>);
@@ -43,8 +43,8 @@ fn key(exchange: &Exchange) -> Option<(Key, Option<Key>)> {
 }
 
 impl GroupConditions {
-    /// Records a request with an indicator that was granted in full by the response in this frame.
-    pub fn granted(&mut self, exchange: &Exchange, frame: FrameNumber) {
+    /// Records a request with an indicator that was granted in full by the response at this moment.
+    pub fn granted(&mut self, exchange: &Exchange, now: Moment) {
         use GroupCondition::{Emergency, ImminentPeril, Normal};
         let is_upward = matches!(exchange.hop(), Hop::Client | Hop::Originating);
         // The 2xx to a REFER grants nothing yet. The 2xx to a cancellation by MESSAGE may grant only a part of it.
@@ -71,14 +71,14 @@ impl GroupConditions {
         if changes.len() == CHANGES {
             changes.pop_front();
         }
-        changes.push_back((condition, frame));
+        changes.push_back((condition, now));
     }
 
-    /// What the client or the controlling function of an exchange knew of its group at the request, and since which frame.
-    pub fn before(&self, exchange: &Exchange) -> Option<(GroupCondition, FrameNumber)> {
+    /// What the client or the controlling function of an exchange knew of its group at the request, and since when.
+    pub fn before(&self, exchange: &Exchange) -> Option<(GroupCondition, Moment)> {
         if self.0.is_empty() {
             return None;
         }
-        self.0.get(&key(exchange)?)?.iter().rfind(|(_, frame)| *frame < exchange.request.frame()).copied()
+        self.0.get(&key(exchange)?)?.iter().rfind(|(_, since)| *since < exchange.request.moment()).copied()
     }
 }

@@ -108,7 +108,7 @@ fn repeats_in_time(always: bool) -> Check {
         let copies = || case.flow.steps.iter().map(|step| &*step.message).filter(is_copy);
         let intervals = || copies().zip(copies().skip(1)).map(|(before, after)| (before, after, after.time() - before.time()));
         let is_late = |interval: Duration| interval > LONGEST_REPEAT;
-        let Some((before, _, interval)) = intervals().find(|(_, after, _)| after.frame() >= case.message.frame()) else {
+        let Some((before, _, interval)) = intervals().find(|(_, after, _)| after.moment() >= case.message.moment()) else {
             return Verdict::NotApplicable;
         };
         if before.frame() == case.message.frame() || !is_late(interval) {

@@ -11,7 +11,7 @@ fn user_has(key: &'static str, is_allowed: fn(&UserPolicy) -> Option<bool>) -> C
     let unknown: &str = format!("it needs the user's {key} in --config, or the user profile in the capture").leak();
     custom(format!("the user's profile has {key}").leak(), move |case| {
         let Some(user) = id(case.message, Ie::OriginatingUserId) else { return Verdict::NotApplicable };
-        match case.state.of::<Policy>().user(user, case.message.frame()).and_then(|known| is_allowed(&known.policy)) {
+        match case.state.of::<Policy>().user(user, case.message.moment()).and_then(|known| is_allowed(&known.policy)) {
             Some(is_allowed) => case.require(is_allowed, || format!("{key} is false for {user}")),
             None => Verdict::Inconclusive(unknown),
         }

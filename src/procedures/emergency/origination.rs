@@ -132,7 +132,7 @@ fn correction() -> [Procedure; 2] {
         [EMERGENCY, IMMINENT_PERIL].iter().any(|it| invite.flag(it) == Some(true)) && !invite.head.has("Resource-Priority")
     });
     let is_early = fact("the INVITE is not yet answered", |case| {
-        case.exchange.dialog().is_some_and(|it| it.response().is_none_or(|it| it.frame() > case.message.frame()))
+        case.exchange.dialog().is_some_and(|it| it.response().is_none_or(|it| it.moment() > case.message.moment()))
     });
     let progress = Originating.sends(SESSIONS).answered(183..=183).when(lacks_priority.clone());
     let update = Controlling.sends(SESSIONS).within(Method::Update).when(lacks_priority).when(is_early);

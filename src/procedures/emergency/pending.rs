@@ -31,7 +31,7 @@ fn is_promised(case: &Case) -> bool {
 pub fn announces_info(step: &'static str) -> Row {
     let is_withheld = fact("an INFO then denies a part of the request", |case| {
         let (root, request) = (case.exchange.dialog().unwrap_or(case.exchange), &*case.exchange.request);
-        let is_later = |it: &&Exchange| it.request.frame() > case.message.frame() && it.dialog().is_some_and(|it| it.is(root));
+        let is_later = |it: &&Exchange| it.request.moment() > case.message.moment() && it.dialog().is_some_and(|it| it.is(root));
         let next = case.flow.exchanges().filter(is_later).find(|it| has_indicator(&it.request));
         let is_prompt = |it: &&Exchange| it.method() == Some(Method::Info) && it.request.time() - case.message.time() < AT_ONCE;
         next.filter(is_prompt).is_some_and(|info| {
@@ -47,7 +47,7 @@ pub fn announces_info(step: &'static str) -> Row {
 fn is_kept() -> Check {
     custom("an INFO follows in the dialog", |case| {
         let root = case.exchange.dialog().unwrap_or(case.exchange);
-        let is_later = |it: &&Exchange| it.request.frame() > case.exchange.request.frame() && it.dialog().is_some_and(|it| it.is(root));
+        let is_later = |it: &&Exchange| it.request.moment() > case.exchange.request.moment() && it.dialog().is_some_and(|it| it.is(root));
         let find = |method| case.flow.exchanges().filter(is_later).find(|it| it.method() == Some(method));
         match (find(Method::Info), find(Method::Bye)) {
             (Some(_), _) => Verdict::Pass,

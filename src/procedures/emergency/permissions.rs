@@ -80,8 +80,8 @@ pub fn profile<'a>(case: &Case<'a>) -> Option<(&'a UserPolicy, Option<u64>)> {
     let (exchange, state) = (case.exchange, case.state);
     let beginning = exchange.beginning();
     let named = exchange.request.caller().or_else(|| if beginning.hop() == Originating { beginning.request.caller() } else { None });
-    let known = state.of::<Policy>().user(named.or_else(|| state.directory.user(exchange))?, exchange.request.frame())?;
-    Some((&known.policy, Some(known.frame).filter(|frame| *frame != 0)))
+    let known = state.of::<Policy>().user(named.or_else(|| state.directory.user(exchange))?, exchange.request.moment())?;
+    Some((&known.policy, Some(known.since.frame).filter(|frame| *frame != 0)))
 }
 
 /// Whether the judged request is for a group or for one user, and for which if the request says so.
@@ -124,7 +124,7 @@ impl Permission {
     /// Why the group document does not allow the request, if it does not.
     fn denial_by_group(self, case: &Case) -> Option<String> {
         let ((key, is_allowed), (Some(Target::Group), Some(id))) = (self.group_setting?, target_of(case)) else { return None };
-        let group = &case.state.of::<Policy>().group(id, case.exchange.request.frame())?.policy;
+        let group = &case.state.of::<Policy>().group(id, case.exchange.request.moment())?.policy;
         (is_allowed(group) == Some(false)).then(|| format!("{key} is false for {id}"))
     }
 
@@ -185,7 +185,7 @@ fn of_group(description: &'static str, key: &str, holds: fn(&Case, &GroupPolicy)
     let unknown: &str = format!("it needs the group's {key} in --config, or its document in the capture").leak();
     custom(description, move |case| {
         let request = &case.exchange.request;
-        match request.info(REQUEST_URI).and_then(|id| holds(case, &case.state.of::<Policy>().group(id, request.frame())?.policy)) {
+        match request.info(REQUEST_URI).and_then(|id| holds(case, &case.state.of::<Policy>().group(id, request.moment())?.policy)) {
             Some(holds) => case.require(holds, || format!("it is not so that {description}")),
             None => Verdict::Inconclusive(unknown),
         }
@@ -215,7 +215,7 @@ fn names_own_organisation() -> Check {
 }
 
 fn configured<'a>(case: &Case<'a>) -> Option<&'a ServicePolicy> {
-    case.state.of::<Policy>().service(case.exchange.request.frame()).map(|known| &known.policy)
+    case.state.of::<Policy>().service(case.exchange.request.moment()).map(|known| &known.policy)
 }
 
 const NO_VALUES: &str = "it needs the three resource-priority values in --config, or the service configuration in the capture";

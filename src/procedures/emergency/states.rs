@@ -8,7 +8,7 @@ use super::tracking::{INFO_PENDING, alerted_group, has_indicator, is_upward};
 use crate::content::Message;
 use crate::content::info::{ALERT, EMERGENCY, IMMINENT_PERIL, ORIGINATED_BY, REQUEST_URI};
 use crate::content::referral::Progress;
-use crate::procedures::common::presence::moment::Moment;
+use crate::net::Moment;
 use crate::procedures::pre_established::tracking::{report_of, server_leg, starts_communication};
 use crate::protocol::Method;
 use crate::track::{Directory, Exchange, Flow, FlowId, Hop, Kind};
@@ -130,16 +130,7 @@ impl Side<'_> {
         // A private alert is kept with the other user, whichever of the two raised it.
         let subject = if !self.is_group && user.as_deref() == Some(self.subject) { self.user } else { self.subject };
         let subject = (variable != Variable::UserInEmergency).then(|| subject.into());
-        self.assignments.push(Assignment {
-            variable,
-            user,
-            subject,
-            phase,
-            guard,
-            at: Moment::of(message),
-            flow: self.exchange.flow,
-            reason,
-        });
+        self.assignments.push(Assignment { variable, user, subject, phase, guard, at: message.moment(), flow: self.exchange.flow, reason });
     }
 
     fn set(&mut self, cause: Cause, variable: Variable, phase: Phase, guard: Guard) {

@@ -133,7 +133,8 @@ pub fn validates_indicators() -> [Row; 2] {
 /// A 403 without a Warning that was captured next to the server, so that no SIP proxy can have made it.
 pub fn is_unexplained_refusal() -> Check {
     let is_own = fact("no proxy stands between the capture and the server", |case| {
-        case.exchange.request.is_proxied() || !case.exchange.request.head.has("Route")
+        let request = case.exchange.request_as_received();
+        request.is_proxied() || !request.head.has("Route")
     });
     status().is(403).and(header("Warning").is_absent()).and(is_own)
 }
@@ -152,6 +153,6 @@ pub fn denies_emergency() -> [Row; 2] {
 
 /// The requests of the judged one's communication, on its leg, that came before it, the latest first.
 pub fn earlier_in_dialog<'a>(case: &Case<'a>) -> impl Iterator<Item = &'a Exchange> + use<'a> {
-    let (root, frame) = (case.exchange.beginning(), case.exchange.request.frame());
-    case.flow.exchanges().rev().filter(move |it| it.request.frame() < frame && it.beginning().is(root))
+    let (root, now) = (case.exchange.beginning(), case.exchange.request.moment());
+    case.flow.exchanges().rev().filter(move |it| it.request.moment() < now && it.beginning().is(root))
 }

@@ -182,7 +182,7 @@ impl Tracking for Emergencies {
             // With warning 149, an emergency is still granted, but an imminent peril is not.
             let is_withheld = step.message.has_warning(INFO_PENDING) && request.has_info(info::IMMINENT_PERIL);
             if !is_withheld {
-                self.conditions.granted(exchange, step.message.frame());
+                self.conditions.granted(exchange, step.message.moment());
             }
         }
         if !matches!(exchange.kind, Kind::Alert | Kind::AlertReceipt) {

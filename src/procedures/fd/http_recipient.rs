@@ -1,6 +1,7 @@
 //! What a recipient reports of a file that it was offered (10.2.1.2).
 
 use super::http_request::{is_single, payload_type};
+use crate::net::Moment;
 use crate::procedures::common::steps::*;
 
 pub const ACCEPTED: &str = "FILE DOWNLOAD REQUEST ACCEPTED";
@@ -33,13 +34,13 @@ fn is_for_reporter(delivery: &Exchange, case: &Case) -> bool {
     users.is_some_and(|(one, other)| Value::from(one).is(other))
 }
 
-/// The frame in which the same client has already reported this.
-fn has_reported(case: &Case, disposition: &str) -> Option<crate::capture::FrameNumber> {
+/// When the same client has already reported this.
+fn has_reported(case: &Case, disposition: &str) -> Option<Moment> {
     let is_own = |it: &&Exchange| {
         it.hop() == Client && it.sender() == case.exchange.sender() && it.request.address("From") == case.message.address("From")
     };
     let says = |it: &&Exchange| it.request.signalling().and_then(|signalling| signalling.disposition()) == Some(disposition);
-    earlier(case).filter(is_own).filter(says).find(|it| it.request.message_id() == case.message.message_id()).map(|it| it.request.frame())
+    earlier(case).filter(is_own).filter(says).find(|it| it.request.message_id() == case.message.message_id()).map(|it| it.request.moment())
 }
 
 /// The steps that lead to the report of a completed download.
@@ -60,8 +61,8 @@ pub fn procedures() -> Vec<Procedure> {
         case.require(has_reported(case, ACCEPTED).is_some(), || "no acceptance from this client is in this capture")
     });
     let is_final = custom("the client has not rejected the file", |case| {
-        let since_offer = |frame: &_| (OFFER.find)(case).is_some_and(|offer| offer.frame() < *frame);
-        let rejection = has_reported(case, REJECTED).filter(since_offer);
+        let since_offer = |at: &Moment| (OFFER.find)(case).is_some_and(|offer| offer.moment() < *at);
+        let rejection = has_reported(case, REJECTED).filter(since_offer).map(|at| at.frame);
         case.require(rejection.is_none(), || Failure::with("the client goes on with a file that it has rejected", rejection))
     });
     let was_downloaded = custom("the client's download of the file succeeded", |case| {

@@ -194,10 +194,10 @@ fn check_found(is_found: bool) -> Check {
         let is_check = |it: &&Exchange| {
             it.method() == Some(Method::Head)
                 && it.sender().address == case.exchange.receiver().address
-                && it.request.frame() > request.frame()
+                && it.request.moment() > request.moment()
                 && it.request.url().zip(url).is_some_and(|(one, other)| same_url(one, other))
         };
-        let answer = case.flow.exchanges().filter(is_check).filter_map(Exchange::response).rfind(|it| it.frame() < case.message.frame());
+        let answer = case.flow.exchanges().filter(is_check).filter_map(Exchange::response).rfind(|it| it.moment() < case.message.moment());
         let is_sure = |it: &&Message| it.turn.is_some_and(|turn| turn.is_sure);
         case.require(answer.filter(is_sure).and_then(|it| it.status()) == Some(if is_found { 200 } else { 404 }), || description)
     })

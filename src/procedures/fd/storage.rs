@@ -213,7 +213,7 @@ fn upload() -> Vec<Procedure> {
 pub fn uploaded<'a>(case: &Case<'a>, url: Url) -> Option<(&'a Message, &'a Body)> {
     let is_stored = |it: &&Exchange| {
         it.kind == Kind::Upload
-            && it.response().is_some_and(|answer| answer.frame() < case.message.frame() && answer.turn.is_some_and(|turn| turn.is_sure))
+            && it.response().is_some_and(|answer| answer.moment() < case.message.moment() && answer.turn.is_some_and(|turn| turn.is_sure))
             && location(it).is_some_and(|stored| same_url(stored, url))
     };
     let upload = &*case.flow.exchanges().rfind(is_stored)?.request;

@@ -4,7 +4,6 @@ use super::bindings::{BIND, Bindings, UNBIND};
 use crate::check::outcome::{Cause, Description, Evidence, OutcomeHooks};
 use crate::content::info;
 use crate::procedures::common::presence::history::{history, last_user};
-use crate::procedures::common::presence::moment::Moment;
 use crate::procedures::common::presence::outcome::list;
 use crate::procedures::common::presence::pidf::{Standing, Topic};
 use crate::track::{Exchange, Flow, Kind, State};
@@ -13,7 +12,7 @@ use crate::track::{Exchange, Flow, Kind, State};
 pub const HOOKS: OutcomeHooks = OutcomeHooks { priority: 90, explain, describe, ..OutcomeHooks::NONE };
 
 fn explain(evidence: &Evidence, refused: &Exchange, cause: &mut Cause) {
-    let (state, request, now) = (evidence.state, &*refused.request, Moment::of(&refused.request));
+    let (state, request, now) = (evidence.state, &*refused.request, refused.request.moment());
     let remark = match cause.warning() {
         Some(145) if request.flag(info::TO_ALIAS) == Some(true) => {
             let Some(alias) = request.targets().next() else { return };

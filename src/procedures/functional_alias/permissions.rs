@@ -1,6 +1,6 @@
 //! Who may activate, take over and see a functional alias (22.2.2).
 
-use crate::capture::FrameNumber;
+use crate::net::Moment;
 use crate::procedures::common::configuration::{AliasPolicy, Policy};
 use crate::procedures::common::presence::permissions::{for_other_user, lacks, profile};
 use crate::procedures::common::presence::pidf::{Pidf, Standing, Topic};
@@ -14,7 +14,7 @@ fn of_alias(description: &'static str, holds: fn(&Case, &AliasPolicy, &str) -> O
     custom(description, move |case| {
         let request = &case.exchange.request;
         let Some((alias, user)) = request.info(REQUEST_URI).zip(request.caller()) else { return Verdict::NotApplicable };
-        let configured = case.state.of::<Policy>().service(request.frame()).map_or(&[][..], |known| &known.policy.functional_aliases);
+        let configured = case.state.of::<Policy>().service(request.moment()).map_or(&[][..], |known| &known.policy.functional_aliases);
         match configured.iter().find(|it| value::same_identity(&it.id, alias)).and_then(|policy| holds(case, policy, user)) {
             Some(holds) => case.require(holds, || format!("it is not so that {description}")),
             None => {
@@ -28,9 +28,9 @@ fn asks_take_over(case: &Case) -> bool {
     Pidf::of(&case.exchange.request, case.exchange.kind).is_some_and(|pidf| pidf.asks_take_over())
 }
 
-/// How many other users the capture shows to hold an alias just before a frame.
-fn other_holders(case: &Case, alias: &str, user: &str, frame: FrameNumber) -> u64 {
-    let users = case.state.of::<Presence>().holdings.users_of(Topic::Alias, alias, frame);
+/// How many other users the capture shows to hold an alias just before a moment.
+fn other_holders(case: &Case, alias: &str, user: &str, now: Moment) -> u64 {
+    let users = case.state.of::<Presence>().holdings.users_of(Topic::Alias, alias, now);
     users.filter(|it| it.standing == Standing::Activated && !value::same_identity(&it.user, user)).count() as u64
 }
 
@@ -40,7 +40,7 @@ pub fn procedures() -> Vec<Procedure> {
         Some(!alias.users.as_ref()?.iter().any(|listed| value::same_identity(listed, user)))
     });
     let is_full = of_alias("the alias has as many other holders as <max-simultaneous-activations>", |case, alias, user| {
-        let holders = other_holders(case, &alias.id, user, case.exchange.request.frame());
+        let holders = other_holders(case, &alias.id, user, case.exchange.request.moment());
         Some(holders >= alias.max_simultaneous_activations? && !asks_take_over(case))
     });
     let may_not_take_over = of_alias("it is a take-over that the alias or the user's profile does not allow", |case, alias, user| {

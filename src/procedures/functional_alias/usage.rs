@@ -101,7 +101,7 @@ pub fn client_holds(element: &'static str) -> Check {
 fn resolution<'a>(case: &Case<'a>) -> Option<(&'a Message, Pidf<'a>)> {
     let (request, alias) = (&case.exchange.request, case.exchange.request.targets().next()?);
     let answers = case.flow.exchanges().filter(|it| it.kind == Kind::AliasResolution && it.method() == Some(Method::Notify));
-    let in_time = answers.filter(|it| (request.frame()..case.message.frame()).contains(&it.request.frame()));
+    let in_time = answers.filter(|it| (request.moment()..case.message.moment()).contains(&it.request.moment()));
     let mut documents = in_time.filter_map(|it| Some((&*it.request, Pidf::of(&it.request, it.kind)?)));
     documents.rfind(|(_, pidf)| pidf.entity().is_some_and(|entity| value::same_identity(entity, alias)))
 }

@@ -78,7 +78,7 @@ fn leaving(id: &str, subject: &str, [client, server]: [&'static str; 2], picks: 
         match session(case).and_then(|it| it.release.as_ref()) {
             _ if leg.has_ended() => Verdict::Pass,
             Some(release) => {
-                case.fail(|| Failure::with("the session ends, and no such BYE is in this capture", [leg.request.frame(), release.frame]))
+                case.fail(|| Failure::with("the session ends, and no such BYE is in this capture", [leg.request.frame(), release.at.frame]))
             }
             None => Verdict::Inconclusive("the capture ends before the pre-established session does"),
         }

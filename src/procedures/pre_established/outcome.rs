@@ -66,7 +66,7 @@ fn unreported(flow: &Flow, state: &State) -> Option<Cause> {
     if let Some(release) = release {
         let text = "the pre-established session was released, and before that the capture has no re-INVITE about the communication";
         let mut cause = Cause::open(Code::NotConfirmed, text, &[&refer.request]);
-        cause.frames.push(release.frame);
+        cause.frames.push(release.at.frame);
         return Some(cause);
     }
     if server_leg(flow, refer).is_some_and(Exchange::is_unanswered) {

@@ -20,7 +20,7 @@ const LEG: &Source = &Source { name: "the INVITE to the controlling function", f
 /// The INFO that warning 149 promised, where it came before the judged re-INVITE.
 const PROMISED_INFO: &Source = &Source {
     name: "the INFO received",
-    find: |case| Some(&*promised_info(case)?.request).filter(|it| it.frame() < case.message.frame()),
+    find: |case| Some(&*promised_info(case)?.request).filter(|it| it.moment() < case.message.moment()),
     missing: "the INFO was not captured before this re-INVITE",
 };
 
@@ -65,7 +65,7 @@ fn event<'a>(case: &Case<'a>) -> Option<(Event, &'a Exchange)> {
     if case.flow.resumed || is_ad_hoc(opening) || case.state.of::<PreEstablished>().is_ambiguous(case.flow.id) {
         return None;
     }
-    let is_before = |it: &&Exchange| it.request.frame() < own.frame() && !it.is_refused();
+    let is_before = |it: &&Exchange| it.request.moment() < own.moment() && !it.is_refused();
     let leave = carried_in(case.flow, opening).filter(is_before).find(|it| it.request.is_leave()).map(|it| (Event::Leave, it));
     let release = || in_leg(case, Method::Bye).filter(is_before).find(|it| it.hop() == Controlling).map(|it| (Event::Release, it));
     let start = || (opening.method() == Some(Method::Refer)).then_some((Event::Start, opening));
@@ -73,7 +73,7 @@ fn event<'a>(case: &Case<'a>) -> Option<(Event, &'a Exchange)> {
     // The communication may end before its start has been reported.
     let reports_start = matches!(own.progress(), Some(Established | Failed)) && !reports().any(|it| is_before(&it));
     let (event, request) = if reports_start { start() } else { leave.or_else(release).or_else(start) }?;
-    let since = || reports().filter(|it| it.request.frame() > request.request.frame());
+    let since = || reports().filter(|it| it.request.moment() > request.request.moment());
     let fits = |it: &Exchange| it.request.progress().is_some_and(|reported| event.states().contains(&reported));
     if since().filter(is_before).any(|it| it.request.has_info(COMMUNICATION_STATE)) {
         return None;
@@ -130,8 +130,8 @@ fn matches_outcome() -> Check {
 fn comes_after(expects: &'static str, find: for<'a> fn(&Case<'a>) -> Option<&'a Message>) -> Check {
     custom(expects, move |case| {
         let Some(awaited) = find(case) else { return Verdict::Inconclusive("the message that it waits for was not captured") };
-        let is_acknowledged = || awaited.status().is_some() && in_leg(case, Method::Ack).any(|it| it.request.frame() < awaited.frame());
-        case.require(awaited.frame() < case.message.frame() || is_acknowledged(), || {
+        let is_acknowledged = || awaited.status().is_some() && in_leg(case, Method::Ack).any(|it| it.request.moment() < awaited.moment());
+        case.require(awaited.moment() < case.message.moment() || is_acknowledged(), || {
             Failure::with(format!("it is sent {} before", awaited.time() - case.message.time()), [awaited.frame()])
         })
     })

@@ -113,7 +113,7 @@ fn modification() -> Vec<Procedure> {
     let keeps_identity = of_session("Contact is the URI that identifies the pre-established session", |case, _, set_up| {
         let given = case.message.address("Contact");
         case.require(given.is_some_and(|it| value::same_user(it, &set_up.identity)), || {
-            Failure::with(format!("Contact is {}, and the session is {}", given.unwrap_or("missing"), set_up.identity), [set_up.frame])
+            Failure::with(format!("Contact is {}, and the session is {}", given.unwrap_or("missing"), set_up.identity), [set_up.at.frame])
         })
     });
     let has_offer = || body(MediaType::Sdp).of(REQUEST).is_present();
@@ -149,7 +149,7 @@ fn modification() -> Vec<Procedure> {
 /// A check of the dialogs with the controlling function that were up when the judged BYE, or its request, was sent.
 fn of_open_legs(expects: &'static str, check: fn(&Case, &Exchange) -> Verdict) -> Check {
     custom(expects, move |case| {
-        let is_own = |it: &&Release| it.frame == case.exchange.request.frame();
+        let is_own = |it: &&Release| it.at == case.exchange.request.moment();
         let legs = session(case).and_then(|it| it.release.as_ref()).filter(is_own).map(|it| &it.open_legs);
         legs.map_or(Verdict::NotApplicable, |legs| legs.first().map_or(Verdict::Pass, |leg| check(case, leg)))
     })

@@ -94,7 +94,7 @@ pub fn addresses_pre_established_session() -> Check {
         match is_strict || session.is_target(target) {
             false if may_be_newer => Verdict::Inconclusive("a communication in progress may have given another remote target"),
             holds => case.require(holds, || {
-                Failure::with(format!("the Request-URI is {target}, and the session is {}", set_up.identity), [set_up.frame])
+                Failure::with(format!("the Request-URI is {target}, and the session is {}", set_up.identity), [set_up.at.frame])
             }),
         }
     });
@@ -124,7 +124,7 @@ impl SessionReference {
             case.require(holds, || {
                 let [one, other] = &set_up.tags;
                 let seen = format!("Target-Dialog is {written}, and the session has Call-ID {} and tags {one} and {other}", set_up.call_id);
-                Failure::with(seen, [set_up.frame])
+                Failure::with(seen, [set_up.at.frame])
             })
         });
         [
@@ -159,7 +159,7 @@ pub fn addresses_client(step: &'static str) -> Row {
     let check = of_session("the Request-URI is the pre-established session's URI or the client's Contact", |case, session, set_up| {
         let Some((dialog, target)) = case.exchange.dialog().zip(case.message.request_uri()) else { return Verdict::NotApplicable };
         let is_client = ["Contact", "From"].iter().filter_map(|name| dialog.request.address(name)).any(|own| value::same_user(own, target));
-        case.require(is_client || session.is_target(target), || Failure::with(format!("the Request-URI is {target}"), [set_up.frame]))
+        case.require(is_client || session.is_target(target), || Failure::with(format!("the Request-URI is {target}"), [set_up.at.frame]))
     });
     should(step, "request-uri", check.about(request_uri()))
 }
@@ -167,7 +167,7 @@ pub fn addresses_client(step: &'static str) -> Row {
 /// A re-INVITE with one of these states follows the judged message in the communication that `opening` began.
 /// It counts as missing only if the session is released much later, because until then it may still come.
 pub fn is_told(case: &Case, opening: &Exchange, states: &[Progress]) -> Verdict {
-    let later = || carried_in(case.flow, opening).filter(|it| it.request.frame() > case.exchange.request.frame());
+    let later = || carried_in(case.flow, opening).filter(|it| it.request.moment() > case.exchange.request.moment());
     if later().any(|it| it.request.progress().is_some_and(|told| states.contains(&told))) {
         return Verdict::Pass;
     }
@@ -175,9 +175,9 @@ pub fn is_told(case: &Case, opening: &Exchange, states: &[Progress]) -> Verdict 
         // A re-INVITE that says something else has a rule of its own.
         _ if later().any(|it| it.method() == Some(Method::Invite) && it.hop() == Terminating) => Verdict::NotApplicable,
         Some(release)
-            if release.time - case.message.time() > REACTION_TIME && !case.state.of::<PreEstablished>().is_ambiguous(case.flow.id) =>
+            if release.at.time - case.message.time() > REACTION_TIME && !case.state.of::<PreEstablished>().is_ambiguous(case.flow.id) =>
         {
-            case.fail(|| Failure::with("the session ends, and no such re-INVITE is in this capture", [release.frame]))
+            case.fail(|| Failure::with("the session ends, and no such re-INVITE is in this capture", [release.at.frame]))
         }
         _ => Verdict::Inconclusive("the capture ends before the pre-established session does"),
     }

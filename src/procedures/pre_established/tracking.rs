@@ -3,9 +3,9 @@
 use std::net::IpAddr;
 use std::sync::{Arc, Weak};
 
-use crate::capture::{FrameNumber, Timestamp};
 use crate::content::referral::Progress;
 use crate::content::{MediaType, Message, Service, feature_tag, info};
+use crate::net::Moment;
 use crate::procedures::common::media_plane::tracking::{is_invitation, is_session, referred_type};
 use crate::procedures::emergency::tracking::has_indicator;
 use crate::protocol::{Method, Protocol, value};
@@ -21,7 +21,7 @@ const MAX_LIVE: usize = 2;
 
 /// What the 200 that set a session up says.
 pub struct SetUp {
-    pub frame: FrameNumber,
+    pub at: Moment,
     /// The URI that identifies the session.
     pub identity: Box<str>,
     /// These two are from the copy of the 200 that is nearest to the client. A border element has its own on each side.
@@ -37,8 +37,7 @@ fn dialog_id(response: &Message) -> (Box<str>, [Box<str>; 2]) {
 
 /// The BYE that ended a session.
 pub struct Release {
-    pub frame: FrameNumber,
-    pub time: Timestamp,
+    pub at: Moment,
     /// The communications that had not ended.
     pub interrupted: Vec<FlowId>,
     /// Their dialogs with the controlling function that were still up.
@@ -235,7 +234,7 @@ impl Session {
         let live = std::mem::take(&mut self.live);
         let interrupted = live.iter().map(|it| it.opening.flow).collect();
         let open_legs = live.into_iter().filter_map(|it| it.leg).filter(|leg| !leg.has_ended()).collect();
-        self.release.get_or_insert(Release { frame: bye.frame(), time: bye.time(), interrupted, open_legs });
+        self.release.get_or_insert(Release { at: bye.moment(), interrupted, open_legs });
     }
 }
 
@@ -258,8 +257,8 @@ impl PreEstablished {
         let named = target_call(request).map(Key::of);
         let was_up = |key: &Key| {
             self.sessions.get(key).is_some_and(|it| {
-                it.set_up.as_ref().is_some_and(|it| it.frame < request.frame())
-                    && it.release.as_ref().is_none_or(|it| it.frame > request.frame())
+                it.set_up.as_ref().is_some_and(|it| it.at < request.moment())
+                    && it.release.as_ref().is_none_or(|it| it.at > request.moment())
             })
         };
         let addressed =
@@ -315,7 +314,7 @@ impl PreEstablished {
                 let Some(identity) = message.address("Contact") else { return };
                 let (call_id, tags) = dialog_id(message);
                 let has_two_sides = exchange.requests().any(|copy| copy.call_id() != request.call_id());
-                session.set_up = Some(SetUp { frame: message.frame(), identity: identity.into(), call_id, tags, has_two_sides });
+                session.set_up = Some(SetUp { at: message.moment(), identity: identity.into(), call_id, tags, has_two_sides });
                 self.by_identity.insert(Key::of((Key::identity(identity), exchange.sender().address)), key);
             }
             Some(_) => {}

@@ -99,7 +99,7 @@ fn hides_targets() -> Check {
 /// Where the service configuration asks for protection between servers, the XML of a request is encrypted and signed.
 fn between_servers() -> Procedure {
     let is_required = custom("protection between servers is on", |case| {
-        match case.state.of::<Policy>().service(case.message.frame()).and_then(|known| known.policy.allow_signalling_protection) {
+        match case.state.of::<Policy>().service(case.message.moment()).and_then(|known| known.policy.allow_signalling_protection) {
             Some(is_on) => case.require(is_on, || "it is off"),
             None => Verdict::Inconclusive("it needs allow-signalling-protection in --config, or the service configuration in the capture"),
         }

@@ -18,7 +18,7 @@ struct Clauses {
 
 /// Where the service configuration asks for protection, `is_applied` holds.
 fn protects(expects: &'static str, setting: fn(&ServicePolicy) -> Option<bool>, is_applied: fn(&Message) -> bool) -> Check {
-    custom(expects, move |case| match Request::of(case).service().and_then(|known| Some((setting(&known.policy)?, known.frame))) {
+    custom(expects, move |case| match Request::of(case).service().and_then(|known| Some((setting(&known.policy)?, known.since.frame))) {
         None => Verdict::Inconclusive(
             "it needs confidentiality-protection and integrity-protection in --config, or their document in the capture",
         ),

@@ -54,7 +54,7 @@ fn has_mikey() -> Check {
 /// What its server writes into `<mcdata-calling-user-id>` does not count, since a difference may be the server's fault.
 fn own_id<'a>(case: &Case<'a>) -> Option<(&'a str, FrameNumber)> {
     let public = registrant(case.message)?;
-    let logon = case.state.of::<Logons>().last(public, case.message.frame());
+    let logon = case.state.of::<Logons>().last(public, case.message.moment());
     if let Some((logon, user)) = logon.and_then(|it| Some((it, it.user.as_deref()?))) {
         return Some((user, logon.at.frame));
     }

@@ -183,7 +183,7 @@ fn participating(operation: Operation) -> Vec<Procedure> {
 fn goes_to_listed_user() -> Check {
     custom("the notice goes to a user of <users-for-regroup>", |case| {
         let Some(list) = (CAUSE.find)(case).and_then(|it| it.xml(BODY)?.find(USERS)) else { return Verdict::Inconclusive(CAUSE.missing) };
-        let logon = case.message.address("To").and_then(|public| case.state.of::<Logons>().last(public, case.message.frame()));
+        let logon = case.message.address("To").and_then(|public| case.state.of::<Logons>().last(public, case.message.moment()));
         let Some((logon, user)) = logon.and_then(|it| Some((it, it.user.as_deref()?))) else {
             return Verdict::Inconclusive("the user's service authorisation was not captured");
         };
@@ -332,9 +332,9 @@ impl Copies {
 
 /// The requests that the controlling function made of the one that it answers, each with the status that it had by then.
 fn answers<'a>(case: &Case<'a>) -> impl Iterator<Item = (&'a Exchange, Option<u16>)> + use<'a> {
-    let (asked, now) = (case.exchange, case.message.frame());
+    let (asked, now) = (case.exchange, case.message.moment());
     let onward = case.flow.onward(asked).filter(move |it| !is_rollback(it, asked));
-    onward.map(move |it| (it, it.response().filter(|response| response.frame() <= now).and_then(|response| response.status())))
+    onward.map(move |it| (it, it.response().filter(|response| response.moment() <= now).and_then(|response| response.status())))
 }
 
 fn waits_for_all() -> Check {

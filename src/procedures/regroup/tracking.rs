@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use crate::capture::{Duration, FrameNumber, Timestamp};
 use crate::content::regroup::{GROUPS, Regroup, URI, USERS};
 use crate::content::{MediaType, Message};
+use crate::net::Moment;
 use crate::procedures::common::client_history::ClientHistory;
 use crate::protocol::Method;
 use crate::track::{
@@ -37,10 +38,10 @@ pub struct Accepted {
 pub struct Regroups {
     operations: BoundedMap<Key, Operation>,
     accepted: ClientHistory<Option<Accepted>>,
-    /// By non-controlling function and group: the regroup that the function last put the group in, and the frame of its 200.
-    constituents: BoundedMap<(IpAddr, Key), (Key, FrameNumber)>,
-    /// By regroup: the frame of its last removal.
-    removals: BoundedMap<Key, FrameNumber>,
+    /// By non-controlling function and group: the regroup that the function last put the group in, and the moment of its 200.
+    constituents: BoundedMap<(IpAddr, Key), (Key, Moment)>,
+    /// By regroup: the moment of its last removal.
+    removals: BoundedMap<Key, Moment>,
     /// By the frame of a request for a regroup: the frame of the 200 that had put one of its groups in another.
     conflicts: BoundedMap<FrameNumber, FrameNumber>,
     /// The frames of the requests that a non-controlling function was seen to pass on.
@@ -102,10 +103,10 @@ impl Regroups {
                 && other != regroup
                 && self.removals.get(&other).is_none_or(|removed| *removed < since)
             {
-                self.conflicts.insert(exchange.request.frame(), since);
+                self.conflicts.insert(exchange.request.frame(), since.frame);
             }
             if exchange.is_accepted() {
-                self.constituents.insert(key, (regroup, answer.frame()));
+                self.constituents.insert(key, (regroup, answer.moment()));
             }
         }
     }
@@ -161,7 +162,7 @@ impl Regroups {
                 // A controlling function may remove a regroup unasked.
                 if is_removal && !matches!(hop, Hop::Client | Hop::Originating) {
                     self.accepted.at(uri, message).take_if(|accepted| !accepted.is_removal);
-                    self.removals.insert(uri, message.frame());
+                    self.removals.insert(uri, message.moment());
                 }
             }
             (Hop::Controlling, Some(200..)) if !is_removal && !regroup.has(USERS) => self.note_constituents(exchange, uri, message),

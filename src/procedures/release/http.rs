@@ -132,7 +132,7 @@ fn controlling() -> Vec<Procedure> {
     let to_sender = || {
         let check = custom("<mcdata-request-uri> is the sender of the file", |case| {
             let sent = case.message.signalling().and_then(|it| case.state.of::<MessageIds>().reported_on(it));
-            let Some((frame, sender)) = sent.and_then(|sent| Some((sent.frame, sent.sender()?))) else {
+            let Some((frame, sender)) = sent.and_then(|sent| Some((sent.at.frame, sent.sender()?))) else {
                 return Verdict::Inconclusive("the FD request was not captured with its sender");
             };
             let Some(user) = case.message.info(REQUEST_URI) else { return Verdict::NotApplicable };

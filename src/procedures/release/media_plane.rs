@@ -111,7 +111,7 @@ fn packaged(package: Basis, tie: &'static str) -> [Row; 2] {
 const RELAYED: &Source = &Source {
     name: "the INFO received",
     find: |case| {
-        let (sent, before) = (case.message, case.flow.exchanges().rev().filter(|it| it.request.frame() < case.message.frame()));
+        let (sent, before) = (case.message, case.flow.exchanges().rev().filter(|it| it.request.moment() < case.message.moment()));
         let is_same = |it: &Message| verb(it) == verb(sent) && it.has_body(Payload) == sent.has_body(Payload);
         let mut infos = before.filter(|it| it.method() == Some(Method::Info) && it.hop() == Originating && is_same(&it.request));
         infos.next().map(|it| &*it.request).filter(|it| sent.time() - it.time() < crate::capture::Duration::seconds(2))

@@ -16,7 +16,7 @@ fn intent_noted<'a>(case: &Case<'a>) -> Option<&'a Message> {
     let was_left = case
         .flow
         .exchanges()
-        .any(|it| it.method() == Some(Method::Bye) && it.hop() != Controlling && it.request.frame() < case.message.frame());
+        .any(|it| it.method() == Some(Method::Bye) && it.hop() != Controlling && it.request.moment() < case.message.moment());
     let applies = !was_left && intent.hop() == Controlling && intent.is_accepted();
     let is_intent = verb(signalling).is_some_and(|verb| verb.starts_with("INTENT TO RELEASE"));
     if applies && is_intent { intent.response() } else { None }

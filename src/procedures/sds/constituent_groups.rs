@@ -12,7 +12,7 @@ pub fn procedures() -> Vec<Procedure> {
     let names_groups = fact("it goes to the server of a group", |case| {
         let receiver = case.message.info(REQUEST_URI);
         !case.state.of::<Policy>().is_empty()
-            && receiver.is_some_and(|id| case.state.of::<Policy>().group(id, case.message.frame()).is_some())
+            && receiver.is_some_and(|id| case.state.of::<Policy>().group(id, case.message.moment()).is_some())
     });
     let is_foreign = info(CALLING_GROUP).of(REQUEST).is_present().and(!is_constituent(CALLING_GROUP, REQUEST_URI));
     let procedures = [
@@ -42,7 +42,7 @@ pub fn procedures() -> Vec<Procedure> {
 fn is_configured_regroup() -> Check {
     fact("the configuration gives the group's constituents", |case| {
         let request = &case.exchange.request;
-        let group = request.info(REQUEST_URI).and_then(|id| case.state.of::<Policy>().group(id, request.frame()));
+        let group = request.info(REQUEST_URI).and_then(|id| case.state.of::<Policy>().group(id, request.moment()));
         group.is_some_and(|known| known.policy.constituents.as_ref().is_some_and(|listed| !listed.is_empty()))
     })
 }
@@ -51,7 +51,7 @@ fn is_configured_regroup() -> Check {
 fn is_constituent(part: &'static str, whole: &'static str) -> Check {
     custom(format!("<{part}> names a constituent group of the regroup").leak(), move |case| {
         let request = &case.exchange.request;
-        let Some(known) = request.info(whole).and_then(|id| case.state.of::<Policy>().group(id, request.frame())) else {
+        let Some(known) = request.info(whole).and_then(|id| case.state.of::<Policy>().group(id, request.moment())) else {
             return Verdict::Inconclusive(UNKNOWN);
         };
         let constituents = known.policy.constituents.as_deref().unwrap_or_default();
@@ -65,7 +65,7 @@ fn is_constituent(part: &'static str, whole: &'static str) -> Check {
         case.require(named.is_some_and(|group| is_among(constituents, group)), || {
             let seen =
                 format!("<{part}> is {}, and {} is made of {}", named.unwrap_or("missing"), known.policy.id, constituents.join(", "));
-            Failure::with(seen, document_frame(known.frame))
+            Failure::with(seen, document_frame(known.since.frame))
         })
     })
 }

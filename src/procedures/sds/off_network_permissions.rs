@@ -39,7 +39,7 @@ fn group_allows(expects: &'static str, key: &'static str, holds: fn(&Message, &G
     let unknown: &str = format!("it needs the group's {key} in --config, or its document in the capture").leak();
     custom(expects, move |case| {
         let Some(group) = id(case.message, Ie::GroupId) else { return Verdict::NotApplicable };
-        match case.state.of::<Policy>().group(group, case.message.frame()).and_then(|known| holds(case.message, &known.policy)) {
+        match case.state.of::<Policy>().group(group, case.message.moment()).and_then(|known| holds(case.message, &known.policy)) {
             Some(holds) => case.require(holds, || format!("it is sent against the {key} of {group}")),
             None => Verdict::Inconclusive(unknown),
         }

@@ -207,7 +207,7 @@ pub fn keeps_conversation() -> Check {
             return Verdict::NotApplicable;
         };
         let Some((frame, original)) =
-            case.state.of::<MessageIds>().sent(earlier).and_then(|sent| Some((sent.frame, sent.signalling(case.flow)?)))
+            case.state.of::<MessageIds>().sent(earlier).and_then(|sent| Some((sent.at.frame, sent.signalling(case.flow)?)))
         else {
             return Verdict::Inconclusive("the message replied to was not captured");
         };

@@ -71,7 +71,9 @@ fn needs_media_plane() -> Check {
             return Verdict::Inconclusive(ENCRYPTED);
         }
         let size: u64 = data.payloads().map(|payload| payload.data.len() as u64).sum();
-        case.require(size > limit, || Failure::with(format!("it has {size} octets, and the limit is {limit}"), document_frame(known.frame)))
+        case.require(size > limit, || {
+            Failure::with(format!("it has {size} octets, and the limit is {limit}"), document_frame(known.since.frame))
+        })
     })
 }
 
@@ -114,8 +116,8 @@ fn goes_to(expects: &'static str, unknown: &'static str, server: fn(&UserPolicy)
         if case.state.of::<Policy>().is_empty() {
             return Verdict::Inconclusive(unknown);
         }
-        let profile = request.token_user().and_then(|user| case.state.of::<Policy>().user(&user, request.frame()));
-        let Some((configured, frame)) = profile.and_then(|known| Some((server(&known.policy)?, known.frame))) else {
+        let profile = request.token_user().and_then(|user| case.state.of::<Policy>().user(&user, request.moment()));
+        let Some((configured, frame)) = profile.and_then(|known| Some((server(&known.policy)?, known.since.frame))) else {
             return Verdict::Inconclusive(unknown);
         };
         // A proxy may name the server in its own way.

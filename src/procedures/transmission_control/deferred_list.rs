@@ -21,15 +21,18 @@ pub fn procedures() -> Vec<Procedure> {
         (entry.kind != Some(MessageType::FdSignalling)).then(|| format!("an entry is {}", entry.name()).into())
     });
     let is_copy = each_entry("each entry is the FD request that was deferred", |case, entry| {
-        let sent = case.state.of::<MessageIds>().reported_on(entry).filter(|sent| sent.frame < case.message.frame())?;
+        let sent = case.state.of::<MessageIds>().reported_on(entry).filter(|sent| sent.at < case.message.moment())?;
         let original = sent.signalling(case.flow)?;
         let changed = [Ie::ConversationId, Ie::Payload].into_iter().find(|&ie| original.has(ie) && entry.get(ie) != original.get(ie))?;
-        Some(Failure::with(format!("an entry has another {} than the FD request with its Message ID", changed.spec().name), [sent.frame]))
+        Some(Failure::with(
+            format!("an entry has another {} than the FD request with its Message ID", changed.spec().name),
+            [sent.at.frame],
+        ))
     });
     let names_group = each_entry("the group of each entry is listed", |case, entry| {
         let (sent, list) = (case.state.of::<MessageIds>().reported_on(entry)?, case.message.signalling()?);
         let group = sent.group().filter(|group| !list.all(Ie::GroupId).any(|element| Value::Ie(list, element).is(group)))?;
-        Some(Failure::with(format!("no MCData group ID IE names {group}"), [sent.frame]))
+        Some(Failure::with(format!("no MCData group ID IE names {group}"), [sent.at.frame]))
     });
     vec![
         procedure("deferred-list-client", "11.3.2.1", "a client asks for its deferred files", Client.sends(Kind::DeferredList))

@@ -2,6 +2,7 @@
 
 use crate::capture::FrameNumber;
 use crate::content::MediaType;
+use crate::net::Moment;
 use crate::procedures::common::configuration::{GroupPolicy, LoadedPolicy, Policy, ServicePolicy, UserPolicy, is_among};
 use crate::procedures::common::steps::*;
 use crate::protocol::{scan, value};
@@ -31,7 +32,7 @@ pub struct Restriction {
 }
 
 fn forbidden<T>(known: &LoadedPolicy<T>, is_barred: bool, how: impl FnOnce() -> String) -> Decision {
-    Some(is_barred.then(|| (how(), known.frame)))
+    Some(is_barred.then(|| (how(), known.since.frame)))
 }
 
 impl<'a> Request<'a> {
@@ -44,8 +45,8 @@ impl<'a> Request<'a> {
         &self.exchange.dialog().unwrap_or(self.exchange).request
     }
 
-    fn frame(&self) -> FrameNumber {
-        self.exchange.request.frame()
+    fn moment(&self) -> Moment {
+        self.exchange.request.moment()
     }
 
     /// `None` if it cannot be read.
@@ -76,15 +77,15 @@ impl<'a> Request<'a> {
     }
 
     pub fn service(&self) -> Option<&'a LoadedPolicy<ServicePolicy>> {
-        self.state.of::<Policy>().service(self.frame())
+        self.state.of::<Policy>().service(self.moment())
     }
 
     pub fn group(&self) -> Option<&'a LoadedPolicy<GroupPolicy>> {
-        self.state.of::<Policy>().group(self.addressing().info(ASSOCIATED_GROUP).or(self.addressing().group())?, self.frame())
+        self.state.of::<Policy>().group(self.addressing().info(ASSOCIATED_GROUP).or(self.addressing().group())?, self.moment())
     }
 
     pub fn profile(&self) -> Option<&'a LoadedPolicy<UserPolicy>> {
-        self.state.of::<Policy>().user(self.sender()?, self.frame())
+        self.state.of::<Policy>().user(self.sender()?, self.moment())
     }
 
     fn profile_allows(&self, what: &str, is_allowed: fn(&UserPolicy) -> Option<bool>) -> Decision {
@@ -93,7 +94,7 @@ impl<'a> Request<'a> {
     }
 
     fn recipient_profile(&self) -> Option<&'a LoadedPolicy<UserPolicy>> {
-        self.state.of::<Policy>().user(self.addressing().info(REQUEST_URI)?, self.frame())
+        self.state.of::<Policy>().user(self.addressing().info(REQUEST_URI)?, self.moment())
     }
 
     /// The size of its largest payload, since the specification does not say that several add up; or of its file.

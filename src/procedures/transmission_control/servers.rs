@@ -101,7 +101,7 @@ fn refuses_itself(warning_code: u16, fault: Check) -> Check {
     let listed = CODES.iter().find(|entry| entry.0 == warning_code);
     let status_code = listed.and_then(|entry| entry.1.first().copied()).unwrap_or(403);
     let is_kept_back = custom("a request that must be refused is not passed on", |case| {
-        let passed_on = case.flow.onward(case.exchange).find(|onward| onward.request.frame() < case.message.frame());
+        let passed_on = case.flow.onward(case.exchange).find(|onward| onward.request.moment() < case.message.moment());
         case.require(passed_on.is_none(), || Failure::with("the request was passed on", passed_on.map(|onward| onward.request.frame())))
     });
     let expects =
@@ -137,7 +137,7 @@ fn priorities(name: &str, clause: &'static str, kind: Kind) -> Procedure {
 fn is_stranger(group: &'static str) -> Check {
     custom("the user is not a member of the group", move |case| {
         let request = &case.exchange.request;
-        let members = request.info(group).and_then(|id| case.state.of::<Policy>().group(id, request.frame())?.policy.members.as_ref());
+        let members = request.info(group).and_then(|id| case.state.of::<Policy>().group(id, request.moment())?.policy.members.as_ref());
         let Some((members, user)) = members.zip(request.caller()) else { return Verdict::Inconclusive(MEMBER.unknown) };
         case.require(!is_among(members, user), || "the user is a member")
     })

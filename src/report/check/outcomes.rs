@@ -74,7 +74,7 @@ fn time_to_confirm(judged: &Judged) -> Option<Duration> {
     judged.flow.exchanges().find_map(|exchange| {
         let notification = exchange.request.signalling()?;
         notification.disposition().filter(|name| matches!(*name, "DELIVERED" | "DELIVERED AND READ" | "FILE DOWNLOAD COMPLETED"))?;
-        Some(exchange.request.time() - judged.state.of::<MessageIds>().reported_on(notification)?.time)
+        Some(exchange.request.time() - judged.state.of::<MessageIds>().reported_on(notification)?.at.time)
     })
 }
 

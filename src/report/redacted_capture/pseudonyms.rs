@@ -12,7 +12,7 @@ use crate::report::vocabulary::is_constant;
 /// Words up to this length are remembered, so that no two get the same pseudonym. Longer ones do not collide in practice.
 const SHORT_WORD: usize = 12;
 const MAX_WORDS: usize = 1_000_000;
-/// This word is kept. It identifies nobody, and in a URI it shows that the URI belongs to a server.
+/// This word is kept. It identifies nobody, and in a URL it shows that the request is for MCData.
 const SERVICE: &[u8] = b"mcdata";
 const ATTEMPTS: u8 = 64;
 /// The first attempts give a word that can be pronounced, which is easier to recognise in a ladder.

@@ -6,7 +6,7 @@
 use std::cell::LazyCell;
 use std::sync::Arc;
 
-use super::content::{AFTER_ANSWER, PROMPTLY, WINDOW, agree, differ, offer_origin, offered_path, same_body};
+use super::content::{AFTER_ANSWER, PROMPTLY, WINDOW, agree, differ, offer_origin, offered_path, same_bodies, same_body};
 use crate::content::binary::Ie;
 use crate::content::{MediaType, Message, info};
 use crate::protocol::{Protocol, scan};
@@ -322,6 +322,8 @@ impl Search<'_> {
         let same_sender = |it: &&Exchange| (it.kind, it.hop(), it.author) == (chosen.kind, chosen.hop(), chosen.author) && !it.is(chosen);
         let same_parties =
             |it: &Exchange| (it.request.subject(), it.request.caller()) == (chosen.request.subject(), chosen.request.caller());
-        flow.exchanges().filter(same_sender).any(|it| message(it) == message(chosen) && same_parties(it))
+        // It does not matter which of two equal attempts the server acted on.
+        let differs = |it: &Exchange| !same_bodies(&it.request, &chosen.request);
+        flow.exchanges().filter(same_sender).any(|it| message(it) == message(chosen) && same_parties(it) && differs(it))
     }
 }

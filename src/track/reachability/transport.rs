@@ -52,8 +52,9 @@ impl TransportErrors {
 
     /// The errors between the ends of a packet that follow it within `span`.
     pub fn after(&self, sent: &Origin, span: Duration) -> impl Iterator<Item = &TransportError> + use<'_> {
-        let (frame, ends) = (sent.frame, (sent.src, sent.dst));
-        self.of_host(sent.src.ip(), sent.time, sent.time + span).filter(move |error| error.frame > frame && (error.src, error.dst) == ends)
+        let (sent_at, ends) = ((sent.time, sent.frame), (sent.src, sent.dst));
+        self.of_host(sent.src.ip(), sent.time, sent.time + span)
+            .filter(move |error| (error.time, error.frame) > sent_at && (error.src, error.dst) == ends)
     }
 
     /// Traffic from `src` to `dst` between two times that the capture missed or could not read.

@@ -3,8 +3,8 @@
 use super::devices::Devices;
 use super::documents::{Document, read};
 use super::settings::{Addressee, Configured, GroupPolicy, Servers, ServicePolicy, Timers, UserPolicy};
-use crate::capture::FrameNumber;
 use crate::content::Message;
+use crate::net::Moment;
 use crate::protocol::Protocol;
 use crate::track::{BoundedMap, Directory, Exchange, Hop, Key, Kind, Step, Tracking, Votes};
 
@@ -16,10 +16,10 @@ impl From<String> for Addressee {
     }
 }
 
-/// A policy, and the frame of the document that it was read from; 0 if the user gave it.
+/// A policy, and when the document that it was read from was seen. The frame is 0 if the user gave it.
 pub struct LoadedPolicy<T> {
     pub policy: T,
-    pub frame: FrameNumber,
+    pub since: Moment,
 }
 
 type Table<T> = BoundedMap<Key, LoadedPolicy<T>>;
@@ -42,18 +42,18 @@ impl Default for Policy {
 
 /// Keeps only the last version of a document. It applies from the frame where it was first seen. Earlier versions are dropped, because
 /// the capture does not show when they stopped applying.
-fn learn<T: PartialEq>(table: &mut Table<T>, id: &str, policy: T, frame: FrameNumber) {
+fn learn<T: PartialEq>(table: &mut Table<T>, id: &str, policy: T, now: Moment) {
     let key = Key::identity(id);
-    if table.get(&key).is_none_or(|known| known.frame != 0 && known.policy != policy) {
-        table.insert(key, LoadedPolicy { policy, frame });
+    if table.get(&key).is_none_or(|known| known.since != Moment::default() && known.policy != policy) {
+        table.insert(key, LoadedPolicy { policy, since: now });
     }
 }
 
-fn at<'a, T>(table: &'a Table<T>, id: &str, frame: FrameNumber) -> Option<&'a LoadedPolicy<T>> {
+fn at<'a, T>(table: &'a Table<T>, id: &str, now: Moment) -> Option<&'a LoadedPolicy<T>> {
     if table.is_empty() {
         return None;
     }
-    table.get(&Key::identity(id)).filter(|known| known.frame < frame)
+    table.get(&Key::identity(id)).filter(|known| known.since < now)
 }
 
 impl Policy {
@@ -70,9 +70,9 @@ impl Policy {
             devices: Default::default(),
             is_empty,
         };
-        configured.service.iter().for_each(|service| learn(&mut policy.service, "", service.clone(), 0));
-        configured.groups.iter().for_each(|group| learn(&mut policy.groups, &group.id, group.clone(), 0));
-        configured.users.iter().for_each(|user| learn(&mut policy.users, &user.id, user.clone(), 0));
+        configured.service.iter().for_each(|service| learn(&mut policy.service, "", service.clone(), Moment::default()));
+        configured.groups.iter().for_each(|group| learn(&mut policy.groups, &group.id, group.clone(), Moment::default()));
+        configured.users.iter().for_each(|user| learn(&mut policy.users, &user.id, user.clone(), Moment::default()));
         policy
     }
 
@@ -82,16 +82,16 @@ impl Policy {
     }
 
     /// What was in force at a frame.
-    pub fn service(&self, frame: FrameNumber) -> Option<&LoadedPolicy<ServicePolicy>> {
-        at(&self.service, "", frame)
+    pub fn service(&self, now: Moment) -> Option<&LoadedPolicy<ServicePolicy>> {
+        at(&self.service, "", now)
     }
 
-    pub fn group(&self, id: &str, frame: FrameNumber) -> Option<&LoadedPolicy<GroupPolicy>> {
-        at(&self.groups, id, frame)
+    pub fn group(&self, id: &str, now: Moment) -> Option<&LoadedPolicy<GroupPolicy>> {
+        at(&self.groups, id, now)
     }
 
-    pub fn user(&self, id: &str, frame: FrameNumber) -> Option<&LoadedPolicy<UserPolicy>> {
-        at(&self.users, id, frame)
+    pub fn user(&self, id: &str, now: Moment) -> Option<&LoadedPolicy<UserPolicy>> {
+        at(&self.users, id, now)
     }
 }
 
@@ -133,13 +133,13 @@ impl Tracking for Policy {
         // A document is fetched in a response, or stored by a request that succeeded.
         for message in [&exchange.request, &step.message].into_iter().filter(|message| message.has_all_bodies()) {
             for root in message.bodies.iter().filter_map(|body| body.xml().filter(|document| document.defect.is_none())?.root()) {
-                let frame = step.message.frame();
+                let now = step.message.moment();
                 match read(root) {
-                    Some(Document::Service(service)) => learn(&mut self.service, "", service, frame),
-                    Some(Document::Group(group)) => learn(&mut self.groups, &group.id.clone(), *group, frame),
+                    Some(Document::Service(service)) => learn(&mut self.service, "", service, now),
+                    Some(Document::Group(group)) => learn(&mut self.groups, &group.id.clone(), *group, now),
                     Some(Document::User(user)) => {
                         self.devices.note_profile(exchange, &user.id);
-                        learn(&mut self.users, &user.id.clone(), *user, frame);
+                        learn(&mut self.users, &user.id.clone(), *user, now);
                     }
                     None => continue,
                 }

@@ -3,11 +3,11 @@
 //! The client sends a PUBLISH to the serving server, which sends one to the owning server. The owner's answer and its NOTIFY
 //! decide what the serving server may notify to the client. All of these messages are in one flow.
 
-use super::moment::Moment;
 use super::pidf::{Item, Pidf, Standing, Topic, View, is_withdrawal};
 use super::steps::ILLEGIBLE;
 use super::tracking::Presence;
 use crate::capture::{Duration, FrameNumber};
+use crate::net::Moment;
 use crate::procedures::common::steps::*;
 use crate::protocol::value;
 use crate::track::Exchange;
@@ -36,6 +36,10 @@ impl<'a> Statement<'a> {
 
     fn frame(&self) -> FrameNumber {
         self.exchange.request.frame()
+    }
+
+    fn moment(&self) -> Moment {
+        self.exchange.request.moment()
     }
 
     fn is_legible(&self) -> bool {
@@ -94,7 +98,7 @@ fn reported_on<'a>(case: &Case<'a>, notify: Statement<'a>) -> impl Iterator<Item
     let hops: &[Hop] = if notify.exchange.hop() == Controlling { &[Originating] } else { &[Client, Hop::Forwarding] };
     let requests = case.flow.exchanges().filter(move |it| it.method() == Some(Method::Publish) && hops.contains(&it.hop()));
     let p_id = notify.pidf.p_id();
-    requests.filter_map(Statement::of).filter(move |it| p_id.is_some() && it.pidf.p_id() == p_id && it.frame() < notify.frame())
+    requests.filter_map(Statement::of).filter(move |it| p_id.is_some() && it.pidf.p_id() == p_id && it.moment() < notify.moment())
 }
 
 /// The accepted PUBLISH that a NOTIFY reports on, unless the server had to ignore it.
@@ -107,10 +111,10 @@ fn listed_as<'a>(pidf: &Pidf<'a>, standing: Standing) -> impl Iterator<Item = &'
     pidf.items().filter(move |item| item.standing() == Some(standing)).filter_map(|item| item.named(View::Serving))
 }
 
-/// Whether the user held the subject, or was asking for it, just before a frame.
-fn held_before(case: &Case, topic: Topic, user: &str, subject: &str, frame: FrameNumber) -> Option<Standing> {
+/// Whether the user held the subject, or was asking for it, just before a moment.
+fn held_before(case: &Case, topic: Topic, user: &str, subject: &str, now: Moment) -> Option<Standing> {
     let mut changes = case.state.of::<Presence>().holdings.changes(topic, user);
-    changes.rfind(|it| it.at.frame < frame && value::same_identity(&it.subject, subject)).map(|it| it.standing)
+    changes.rfind(|it| it.at < now && value::same_identity(&it.subject, subject)).map(|it| it.standing)
 }
 
 /// A server ignores a PUBLISH that is about another user, and one that it refuses. So no NOTIFY may report on such a PUBLISH.
@@ -128,7 +132,7 @@ pub fn notifies_only_what_it_heeds() -> Check {
 
 /// The last PUBLISH of a client before the judged PUBLISH of its server.
 fn clients_request<'a>(case: &Case<'a>) -> Option<Statement<'a>> {
-    statements(case, Method::Publish, Client).rfind(|it| it.frame() < case.message.frame()).filter(Statement::is_legible)
+    statements(case, Method::Publish, Client).rfind(|it| it.moment() < case.message.moment()).filter(Statement::is_legible)
 }
 
 /// The serving server sends nothing to the owner for a document that is about another user.
@@ -169,18 +173,18 @@ pub fn follows_client(when_proven: bool) -> Check {
         let Some(request) = clients_request(case).filter(|it| !it.is_inconsistent()) else { return Verdict::Inconclusive(CAUSE.missing) };
         let Some((user, subject)) = request.pidf.entity().zip(own.pidf.entity()) else { return Verdict::NotApplicable };
         let (topic, holdings) = (own.pidf.topic, &case.state.of::<Presence>().holdings);
-        let is_held_before = |frame| held_before(case, topic, user, subject, frame).is_some_and(|it| it > Standing::Deactivating);
-        let was_held = is_held_before(request.frame());
+        let is_held_before = |at| held_before(case, topic, user, subject, at).is_some_and(|it| it > Standing::Deactivating);
+        let was_held = is_held_before(request.moment());
         let Some(is_wanted) = request.wants(subject).filter(|&is_wanted| is_wanted || was_held) else { return Verdict::NotApplicable };
         if asks_for_client(own, request) == is_wanted {
             return Verdict::Pass;
         }
-        let mut onward = statements(case, Method::Publish, Originating).filter(|it| it.frame() > request.frame() && it.is_about(subject));
+        let mut onward = statements(case, Method::Publish, Originating).filter(|it| it.moment() > request.moment() && it.is_about(subject));
         let is_never_obeyed = onward.all(|it| asks_for_client(it, request) != is_wanted);
-        let mut changes = holdings.changes(topic, user).filter(|it| (request.frame()..own.frame()).contains(&it.at.frame));
+        let mut changes = holdings.changes(topic, user).filter(|it| (request.moment()..own.moment()).contains(&it.at));
         let was_undone =
             changes.any(|it| value::same_identity(&it.subject, subject) && (it.standing > Standing::Deactivating) != is_wanted);
-        let next_request = holdings.next_request(topic, user, subject, Moment::of(&request.exchange.request));
+        let next_request = holdings.next_request(topic, user, subject, request.exchange.request.moment());
         let is_reversed = next_request.is_some_and(|(_, wants)| wants != is_wanted);
         let is_prompt = case.message.time() - request.exchange.request.time() < AT_ONCE && request.exchange.is_accepted();
         let is_proven = is_wanted != was_held && is_prompt && is_never_obeyed && !was_undone && !is_reversed;
@@ -219,9 +223,9 @@ pub fn drops_withdrawn() -> Check {
     })
 }
 
-/// The owner's NOTIFY requests about a subject in this flow that come before a frame.
-fn owners_notices<'a>(case: &Case<'a>, subject: &'a str, before: FrameNumber) -> impl DoubleEndedIterator<Item = Statement<'a>> + use<'a> {
-    statements(case, Method::Notify, Controlling).filter(move |it| it.frame() < before && it.is_about(subject) && it.is_legible())
+/// The owner's NOTIFY requests about a subject in this flow that come before a moment.
+fn owners_notices<'a>(case: &Case<'a>, subject: &'a str, before: Moment) -> impl DoubleEndedIterator<Item = Statement<'a>> + use<'a> {
+    statements(case, Method::Notify, Controlling).filter(move |it| it.moment() < before && it.is_about(subject) && it.is_legible())
 }
 
 /// Whether the owner answered with a 3xx to 6xx, and the server did not send the PUBLISH again.
@@ -244,10 +248,10 @@ fn owners_refusals<'a>(case: &Case<'a>) -> impl Iterator<Item = (&'a str, &'a Me
 pub fn drops_refused() -> Check {
     of_statement("what its owner has refused is not listed as granted", |case, notify| {
         let mut verdict = Verdict::NotApplicable;
-        for (subject, refusal) in owners_refusals(case).filter(|(_, refusal)| refusal.frame() < notify.frame()) {
-            let is_later = |it: &Statement| it.frame() > refusal.frame() && it.is_about(subject);
+        for (subject, refusal) in owners_refusals(case).filter(|(_, refusal)| refusal.moment() < notify.moment()) {
+            let is_later = |it: &Statement| it.moment() > refusal.moment() && it.is_about(subject);
             let was_asked_again = statements(case, Method::Publish, Originating).any(|it| is_later(&it));
-            let was_granted = owners_notices(case, subject, notify.frame()).any(|it| is_later(&it) && it.pidf.items().next().is_some());
+            let was_granted = owners_notices(case, subject, notify.moment()).any(|it| is_later(&it) && it.pidf.items().next().is_some());
             // A request that the capture missed would have caused a NOTIFY of its own, so CSeq would have a gap.
             let previous = case.state.of::<Presence>().holdings.previously_notified(case.exchange, subject);
             let is_reaction = case.message.time() - refusal.time() < AT_ONCE || previous == Some(Standing::Activating);
@@ -256,7 +260,7 @@ pub fn drops_refused() -> Check {
             }
             // It may have been granted earlier at another client, and this NOTIFY may have been sent before the refusal arrived.
             let (topic, user) = (notify.pidf.topic, notify.pidf.entity().unwrap_or_default());
-            let was_held = held_before(case, topic, user, subject, refusal.frame()) == Some(Standing::Activated);
+            let was_held = held_before(case, topic, user, subject, refusal.moment()) == Some(Standing::Activated);
             if !was_held && listed_as(&notify.pidf, Standing::Activated).any(|it| value::same_identity(it, subject)) {
                 let seen = format!("{subject} is listed as {}, and its owner refused it", topic.status(Standing::Activated));
                 return case.fail(|| Failure::with(seen, [refusal.frame()]));
@@ -274,13 +278,13 @@ pub fn drops_refused() -> Check {
 pub fn waits_for_owner(when_proven: bool) -> Check {
     of_statement("nothing new is listed as granted before its owner has answered", move |case, notify| {
         let mut verdict = Verdict::NotApplicable;
-        let is_open = |it: &Statement| !it.withdraws() && it.exchange.response().is_some_and(|answer| answer.frame() > notify.frame());
+        let is_open = |it: &Statement| !it.withdraws() && it.exchange.response().is_some_and(|answer| answer.moment() > notify.moment());
         for onward in statements(case, Method::Publish, Originating).filter(is_open).take(MAX_COMPARED) {
             let Some((subject, answer)) = onward.pidf.entity().zip(onward.exchange.response()) else { continue };
             let is_same = |it: &str| value::same_identity(it, subject);
-            let mut earlier = statements(case, Method::Publish, Originating).filter(|it| it.frame() < onward.frame());
+            let mut earlier = statements(case, Method::Publish, Originating).filter(|it| it.moment() < onward.moment());
             let was_granted = earlier.any(|it| it.is_about(subject) && !it.exchange.is_refused())
-                || owners_notices(case, subject, notify.frame()).any(|it| it.pidf.items().next().is_some());
+                || owners_notices(case, subject, notify.moment()).any(|it| it.pidf.items().next().is_some());
             // 22.2.2.2.3 step 12a lets an alias that is being deactivated become "activated" at once.
             let previous = case.state.of::<Presence>().holdings.previously_notified(case.exchange, subject);
             if was_granted || !matches!(previous, Some(Standing::Deactivated | Standing::Activating)) {
@@ -306,7 +310,7 @@ pub fn takes_up_grant() -> Check {
     of_statement("what its owner has granted is listed as granted", |case, notify| {
         for item in notify.pidf.items().filter(|item| item.standing() == Some(Standing::Activating)).take(MAX_COMPARED) {
             let Some(subject) = item.named(View::Serving) else { continue };
-            let Some(notice) = owners_notices(case, subject, notify.frame()).next_back() else { continue };
+            let Some(notice) = owners_notices(case, subject, notify.moment()).next_back() else { continue };
             let is_for_client = |own: &Item| notify.pidf.topic == Topic::Alias || !differ(own.named(View::Owning), item.tuple);
             let is_granted = notice.pidf.items().filter(is_for_client).any(|own| own.element.attribute("expires").is_some());
             if is_granted && notify.pidf.p_id().is_none() && case.message.time() - notice.exchange.request.time() > AT_ONCE {
@@ -320,7 +324,7 @@ pub fn takes_up_grant() -> Check {
 
 pub fn drops_ended() -> Check {
     of_statement("what its owner no longer lists is not listed as granted", |case, notify| {
-        let (user, now) = (notify.pidf.entity().unwrap_or_default(), Moment::of(case.message));
+        let (user, now) = (notify.pidf.entity().unwrap_or_default(), case.message.moment());
         let mut verdict = Verdict::NotApplicable;
         for subject in listed_as(&notify.pidf, Standing::Activated) {
             match case.state.of::<Presence>().holdings.known(notify.pidf.topic, View::Owning, user, subject, [now, now]) {
@@ -340,7 +344,7 @@ pub fn forwards_notice() -> Check {
     of_statement("a forwarded NOTIFY lists what the NOTIFY received lists", |case, notify| {
         let Some(subscribe) = case.exchange.dialog() else { return Verdict::NotApplicable };
         let is_for_subscription = |it: &Statement| it.exchange.dialog().and_then(Exchange::cause).is_some_and(|cause| cause.is(subscribe));
-        let is_recent = |it: &Statement| it.frame() < notify.frame() && case.message.time() - it.exchange.request.time() < AT_ONCE;
+        let is_recent = |it: &Statement| it.moment() < notify.moment() && case.message.time() - it.exchange.request.time() < AT_ONCE;
         let received: Vec<_> = statements(case, Method::Notify, Hop::Forwarding)
             .filter(|it| is_for_subscription(it) && is_recent(it) && it.is_legible())
             .collect();

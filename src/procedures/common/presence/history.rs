@@ -1,10 +1,10 @@
 //! Puts into words what happened earlier to an alias or an affiliation.
 
 use super::holdings::{Change, Reason};
-use super::moment::Moment;
 use super::pidf::{Standing, Topic};
 use super::tracking::Presence;
 use crate::capture::FrameNumber;
+use crate::net::Moment;
 use crate::track::State;
 
 /// A sentence, and the frame that shows it.
@@ -32,12 +32,12 @@ fn describe_change(change: &Change, was_held: bool, now: Moment) -> Remark {
 
 pub fn history(state: &State, last: &Change, now: Moment) -> Remark {
     let mut changes = state.of::<Presence>().holdings.changes(last.topic, &last.user);
-    let before = changes.rfind(|it| it.subject == last.subject && it.at.frame < last.at.frame && it.standing != Standing::Deactivating);
+    let before = changes.rfind(|it| it.subject == last.subject && it.at < last.at && it.standing != Standing::Deactivating);
     describe_change(last, before.is_none_or(|it| it.standing == Standing::Activated), now)
 }
 
 /// The last change of the user who is nearest to holding a group or an alias. If nobody is, that of the user who lost it last.
 pub fn last_user<'a>(state: &'a State, topic: Topic, subject: &'a str, except: Option<&str>, now: Moment) -> Option<&'a Change> {
-    let users = state.of::<Presence>().holdings.users_of(topic, subject, now.frame).filter(|it| Some(&*it.user) != except);
-    users.max_by_key(|it| (it.standing == Standing::Activated, it.at.frame))
+    let users = state.of::<Presence>().holdings.users_of(topic, subject, now).filter(|it| Some(&*it.user) != except);
+    users.max_by_key(|it| (it.standing == Standing::Activated, it.at))
 }

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::journal::{Echo, Journal, Notice, NotifiedState, Publication, Scope, WINDOW, dialog_key, push_bounded};
-use super::moment::Moment;
 use super::pidf::{MAX_ITEMS, Pidf, Standing, Topic, View, filtered_tuple, is_final, is_withdrawal, view_of};
 use crate::capture::FrameNumber;
 use crate::content::{Message, info};
+use crate::net::Moment;
 use crate::protocol::{Method, value};
 use crate::track::{BoundedMap, Exchange, Key, Kind, Step};
 
@@ -179,7 +179,7 @@ impl Holdings {
         }
         let is_readable = |pidf: &Pidf| exchange.request.is_whole() && pidf.is_legible();
         let Some(pidf) = Pidf::of(&exchange.request, exchange.kind).filter(is_readable) else { return };
-        let (at, source) = (Moment::of(message), view_of(exchange, &pidf));
+        let (at, source) = (message.moment(), view_of(exchange, &pidf));
         if exchange.kind == Kind::AliasResolution {
             return self.resolution(&pidf, at, on_change);
         }
@@ -331,8 +331,7 @@ impl Holdings {
     fn log_off(&mut self, exchange: &Exchange, on_change: &mut dyn FnMut(&Change)) {
         let (request, topic) = (&exchange.request, Topic::Affiliation);
         let Some((user, response)) = request.info(info::REQUEST_URI).zip(exchange.response()) else { return };
-        let (statement, client) =
-            (Statement { topic, user, at: Moment::of(response), source: View::Serving }, request.info(info::CLIENT_ID));
+        let (statement, client) = (Statement { topic, user, at: response.moment(), source: View::Serving }, request.info(info::CLIENT_ID));
         if self.find(topic, user).is_some() {
             self.record(statement).entries.iter_mut().for_each(|entry| entry.set(client_key(topic, client), Standing::Deactivated));
             self.settle(statement, Some(Reason::LogOff), on_change);
@@ -391,9 +390,9 @@ impl Holdings {
         self.find(topic, user).into_iter().flat_map(|record| &record.changes)
     }
 
-    /// For each of the latest users of a group or an alias, their last change before a frame.
-    pub fn users_of(&self, topic: Topic, subject: &str, frame: FrameNumber) -> impl Iterator<Item = &Change> {
-        let is_wanted = move |it: &&Change| it.at.frame < frame && value::same_identity(&it.subject, subject);
+    /// For each of the latest users of a group or an alias, their last change before a moment.
+    pub fn users_of(&self, topic: Topic, subject: &str, now: Moment) -> impl Iterator<Item = &Change> {
+        let is_wanted = move |it: &&Change| it.at < now && value::same_identity(&it.subject, subject);
         self.records_of(topic, subject).filter_map(move |record| record.changes.iter().rfind(is_wanted))
     }
 
@@ -404,7 +403,7 @@ impl Holdings {
 
     /// What the NOTIFY just before this one, by CSeq, said of a subject. `None` if that NOTIFY was not captured.
     pub fn previously_notified(&self, notify: &Exchange, subject: &str) -> Option<Standing> {
-        self.journal_about(notify)?.previously_notified(notify.request.frame(), dialog_key(&notify.request), Key::identity(subject))
+        self.journal_about(notify)?.previously_notified(notify.request.moment(), dialog_key(&notify.request), Key::identity(subject))
     }
 
     /// The first PUBLISH of a user's client in the minute after `since`, and whether it asks for the subject.
@@ -424,11 +423,11 @@ impl Holdings {
 
     /// Whether a NOTIFY of this subscription repeated the p-id of the PUBLISH that came just before this NOTIFY.
     pub fn echo(&self, notify: &Exchange) -> Option<Echo> {
-        self.journal_about(notify)?.echo(notify.request.frame(), dialog_key(&notify.request))
+        self.journal_about(notify)?.echo(notify.request.moment(), dialog_key(&notify.request))
     }
 
     /// The frame of an earlier PUBLISH that asked something else under the same p-id.
     pub fn first_use_of_p_id(&self, publish: &Exchange) -> Option<FrameNumber> {
-        self.journal_about(publish)?.first_use_of_p_id(publish.request.frame())
+        self.journal_about(publish)?.first_use_of_p_id(publish.request.moment())
     }
 }

@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 
 use smallvec::SmallVec;
 
-use super::moment::Moment;
 use super::pidf::{Standing, View};
 use crate::capture::{Duration, FrameNumber};
 use crate::content::Message;
+use crate::net::Moment;
 use crate::protocol::sip::Side;
 use crate::track::Key;
 
@@ -151,12 +151,12 @@ impl Journal {
     /// The PUBLISH of the last minute that concerns a subject. The client's PUBLISH is preferred to its server's.
     pub fn request_about(&self, subject: Key, now: Moment) -> Option<&Publication> {
         let recent = self.publications.iter().filter(|it| now.time - it.at.time < WINDOW && it.accepted != Some(false));
-        recent.filter(|it| it.scope.touches(subject)).max_by_key(|it| (it.scope.view() == View::Serving, it.at.frame))
+        recent.filter(|it| it.scope.touches(subject)).max_by_key(|it| (it.scope.view() == View::Serving, it.at))
     }
 
-    /// Whether the serving server has notified, since a frame, a list with nothing pending.
-    pub fn has_settled_since(&self, frame: FrameNumber) -> bool {
-        let last = self.notices.iter().rfind(|it| it.scope.view() == View::Serving && it.at.frame > frame);
+    /// Whether the serving server has notified, since a moment, a list with nothing pending.
+    pub fn has_settled_since(&self, at: Moment) -> bool {
+        let last = self.notices.iter().rfind(|it| it.scope.view() == View::Serving && it.at > at);
         last.is_some_and(|it| it.items.iter().all(|item| !matches!(item.1, Standing::Activating | Standing::Deactivating)))
     }
 
@@ -164,33 +164,33 @@ impl Journal {
     pub fn known(&self, view: View, subject: Key, start: Moment, end: Moment) -> Option<NotifiedState> {
         let about = || self.notices.iter().filter(|it| it.scope.touches(subject));
         let is_whole = |it: &Notice| it.scope.view() == view && !matches!(it.scope, Scope::Serving { client: Some(_) });
-        let before = about().rfind(|it| is_whole(it) && it.at.frame < start.frame && start.time - it.at.time >= CROSSING)?;
+        let before = about().rfind(|it| is_whole(it) && it.at < start && start.time - it.at.time >= CROSSING)?;
         let standing = before.standing(subject);
         let agrees = |it: &Notice| (it.standing(subject) == Standing::Activated) == (standing == Standing::Activated);
-        let is_near = |at: Moment| at.frame > before.at.frame && at.time - end.time < THROTTLE;
+        let is_near = |at: Moment| at > before.at && at.time - end.time < THROTTLE;
         let was_asked = self.publications.iter().any(|it| {
             let is_contrary = it.wanted.contains(&subject) != (standing == Standing::Activated);
-            it.at.frame > before.at.frame && it.at.frame < end.frame && it.scope.touches(subject) && is_contrary
+            it.at > before.at && it.at < end && it.scope.touches(subject) && is_contrary
         });
         if before.is_final || was_asked {
             return None;
         }
         // Follow the subscription past the end, for as long as no CSeq is missing.
         let mut chain = std::iter::successors(Some(before), |it| self.sibling(it, 1).filter(|next| agrees(next)));
-        let proof = chain.find(|it| it.at.frame > end.frame).map(|it| it.at.frame);
+        let proof = chain.find(|it| it.at > end).map(|it| it.at.frame);
         let is_steady = proof.is_some() || !about().any(|it| is_near(it.at) && !agrees(it));
         is_steady.then_some(NotifiedState { standing, since: before.at.frame, proof })
     }
 
-    /// `None` unless the NOTIFY in this frame is provably the first after an accepted PUBLISH.
-    pub fn echo(&self, frame: FrameNumber, dialog: Key) -> Option<Echo> {
-        let notice = self.notices.iter().find(|it| it.at.frame == frame && it.dialog == dialog)?;
+    /// `None` unless the NOTIFY at this moment is provably the first after an accepted PUBLISH.
+    pub fn echo(&self, at: Moment, dialog: Key) -> Option<Echo> {
+        let notice = self.notices.iter().find(|it| it.at == at && it.dialog == dialog)?;
         let previous = self.sibling(notice, -1)?;
         let concerns = |it: &&Publication| {
             it.scope == notice.scope || notice.scope == Scope::Serving { client: None } && it.scope.view() == View::Serving
         };
-        let publication = self.publications.iter().filter(concerns).rfind(|it| it.at.frame < frame && it.accepted != Some(false))?;
-        if publication.at.frame < previous.at.frame || publication.accepted.is_none() || !publication.is_consistent {
+        let publication = self.publications.iter().filter(concerns).rfind(|it| it.at < at && it.accepted != Some(false))?;
+        if publication.at < previous.at || publication.accepted.is_none() || !publication.is_consistent {
             return None;
         }
         let p_id = publication.p_id?;
@@ -198,7 +198,7 @@ impl Journal {
             return Some(Echo::Heard);
         }
         // A server may report two changes in one NOTIFY, and a second PUBLISH may arrive before the NOTIFY for the first is sent.
-        let is_second_publish = |it: &Publication| it.at.frame > publication.at.frame && it.at.time - publication.at.time < THROTTLE;
+        let is_second_publish = |it: &Publication| it.at > publication.at && it.at.time - publication.at.time < THROTTLE;
         let explains = |it: &Publication| self.notices.iter().any(|notice| notice.p_id.is_some() && notice.p_id == it.p_id);
         let is_foreign = notice.p_id.is_some() && !self.publications.iter().any(|it| it.p_id == notice.p_id);
         if !is_foreign
@@ -206,7 +206,7 @@ impl Journal {
                 .publications
                 .iter()
                 .filter(concerns)
-                .any(|it| is_second_publish(it) && explains(it) && it.at.frame < self.next_frame(notice))
+                .any(|it| is_second_publish(it) && explains(it) && self.sibling(notice, 1).is_none_or(|next| it.at < next.at))
         {
             return None;
         }
@@ -215,15 +215,15 @@ impl Journal {
         Some(Echo::Missing { publish: publication.at.frame, proof })
     }
 
-    /// What the NOTIFY before the one in this frame said of a subject.
-    pub fn previously_notified(&self, frame: FrameNumber, dialog: Key, subject: Key) -> Option<Standing> {
-        let notice = self.notices.iter().find(|it| it.at.frame == frame && it.dialog == dialog)?;
+    /// What the NOTIFY before the one at this moment said of a subject.
+    pub fn previously_notified(&self, at: Moment, dialog: Key, subject: Key) -> Option<Standing> {
+        let notice = self.notices.iter().find(|it| it.at == at && it.dialog == dialog)?;
         Some(self.sibling(notice, -1)?.standing(subject))
     }
 
     /// The first PUBLISH of a client in the minute after `since`, and whether it asks for the subject.
     pub fn next_request(&self, subject: Key, since: Moment) -> Option<(FrameNumber, bool)> {
-        let is_soon = |at: Moment| at.frame > since.frame && at.time - since.time < WINDOW;
+        let is_soon = |at: Moment| at > since && at.time - since.time < WINDOW;
         let next = self.publications.iter().find(|it| it.scope.view() == View::Serving && is_soon(it.at))?;
         Some((next.at.frame, next.wanted.contains(&subject)))
     }
@@ -232,28 +232,24 @@ impl Journal {
     pub fn added_since(&self, view: View, client: Option<Key>, subject: Key, since: Moment) -> Option<NotifiedState> {
         let is_other_client = |it: &Notice| matches!(it.scope, Scope::Serving { client: Some(own) } if Some(own) != client);
         let notices = || self.notices.iter().filter(|it| it.scope.view() == view && it.scope.touches(subject) && !is_other_client(it));
-        let before = notices().rfind(|it| it.at.frame < since.frame);
-        let after = || notices().filter(|it| it.at.frame > since.frame);
+        let before = notices().rfind(|it| it.at < since);
+        let after = || notices().filter(|it| it.at > since);
         if let Some(listing) = before.into_iter().chain(after()).find(|it| it.standing(subject) > Standing::Deactivating) {
             return Some(NotifiedState { standing: listing.standing(subject), since: listing.at.frame, proof: None });
         }
         let late = after().find(|it| it.at.time - since.time > THROTTLE)?;
-        let is_between = |it: &Publication| (since.frame..late.at.frame).contains(&it.at.frame) && it.scope.touches(subject);
+        let is_between = |it: &Publication| (since..late.at).contains(&it.at) && it.scope.touches(subject);
         if self.publications.iter().any(is_between) {
             return None;
         }
         Some(NotifiedState { standing: Standing::Deactivated, since: late.at.frame, proof: None })
     }
 
-    fn next_frame(&self, notice: &Notice) -> FrameNumber {
-        self.sibling(notice, 1).map_or(FrameNumber::MAX, |next| next.at.frame)
-    }
-
-    /// An earlier accepted PUBLISH that asked something else under the p-id of the one in this frame.
-    pub fn first_use_of_p_id(&self, frame: FrameNumber) -> Option<FrameNumber> {
-        let own = self.publications.iter().find(|it| it.at.frame == frame && it.p_id.is_some())?;
+    /// An earlier accepted PUBLISH that asked something else under the p-id of the one at this moment.
+    pub fn first_use_of_p_id(&self, at: Moment) -> Option<FrameNumber> {
+        let own = self.publications.iter().find(|it| it.at == at && it.p_id.is_some())?;
         let is_other = |it: &Publication| it.scope.view() == own.scope.view() && (it.scope, &it.wanted) != (own.scope, &own.wanted);
-        let earlier = self.publications.iter().take_while(|it| it.at.frame < frame);
+        let earlier = self.publications.iter().take_while(|it| it.at < at);
         earlier.filter(|it| it.accepted == Some(true) && it.p_id == own.p_id && is_other(it)).map(|it| it.at.frame).next()
     }
 }

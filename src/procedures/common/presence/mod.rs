@@ -4,7 +4,6 @@ pub mod changes;
 pub mod history;
 pub mod holdings;
 pub mod journal;
-pub mod moment;
 pub mod notification;
 pub mod outcome;
 pub mod permissions;

@@ -90,7 +90,7 @@ fn lists_known_holders() -> Check {
         }
         let Some(alias) = pidf.entity() else { return Verdict::Inconclusive(ILLEGIBLE) };
         let mut verdict = Verdict::NotApplicable;
-        for change in case.state.of::<Presence>().holdings.users_of(Topic::Alias, alias, case.message.frame()) {
+        for change in case.state.of::<Presence>().holdings.users_of(Topic::Alias, alias, case.message.moment()) {
             let is_listed = pidf.items().filter_map(|item| item.tuple).any(|user| value::same_identity(user, &change.user));
             let fault = match (change.standing, is_listed) {
                 (Standing::Activated, false) => "is missing, and had activated it",

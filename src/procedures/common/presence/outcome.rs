@@ -1,7 +1,6 @@
 //! The outcome of a change of aliases or affiliations, or of a subscription to them.
 
 use super::holdings::{Change, Reason, user_of};
-use super::moment::Moment;
 use super::pidf::{Pidf, Standing, View, is_withdrawal, view_of};
 use super::tracking::Presence;
 use crate::capture::FrameNumber;
@@ -168,7 +167,7 @@ impl<'a> Publication<'a> {
 
     /// The changes of state that it caused.
     fn changes(&self, state: &'a State) -> impl DoubleEndedIterator<Item = &'a Change> + use<'a> {
-        let asked = Reason::Asked(Moment::of(&self.exchange.request));
+        let asked = Reason::Asked(self.exchange.request.moment());
         state.of::<Presence>().holdings.changes(self.pidf.topic, self.user).filter(move |it| it.reason == asked)
     }
 

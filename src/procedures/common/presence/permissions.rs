@@ -7,7 +7,7 @@ use crate::protocol::value;
 use crate::track::registrant;
 
 pub fn profile<'a>(case: &Case<'a>, user: &str) -> Option<&'a UserPolicy> {
-    case.state.of::<Policy>().user(user, case.exchange.request.frame()).map(|known| &known.policy)
+    case.state.of::<Policy>().user(user, case.exchange.request.moment()).map(|known| &known.policy)
 }
 
 /// The profile of the user who asks for service authorisation.
@@ -24,7 +24,7 @@ fn sender<'a>(case: &Case<'a>) -> Option<&'a str> {
     if case.exchange.hop() != Client {
         return request.caller();
     }
-    let logon = case.state.of::<Logons>().last(registrant(request)?, request.frame())?;
+    let logon = case.state.of::<Logons>().last(registrant(request)?, request.moment())?;
     if logon.access == Access::Granted { logon.user.as_deref() } else { None }
 }
 

@@ -123,7 +123,7 @@ pub fn notifies(step: &'static str, package: &'static str, media_type: MediaType
 pub fn refuses_other_user(step: &'static str) -> Row {
     let check = custom("a request for another user than the sender is refused", |case| {
         let request = &*case.exchange.request;
-        let logon = registrant(request).and_then(|public| case.state.of::<Logons>().last(public, request.frame()));
+        let logon = registrant(request).and_then(|public| case.state.of::<Logons>().last(public, request.moment()));
         let logon = logon.filter(|it| it.access == Access::Granted && case.exchange.hop() == Client);
         let caller = if case.exchange.hop() == Client { None } else { request.caller() };
         let sender = logon.and_then(|it| it.user.as_deref()).or(caller);

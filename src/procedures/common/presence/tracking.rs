@@ -2,10 +2,10 @@
 
 use super::holdings::Holdings;
 use super::journal::{WINDOW, dialog_key};
-use super::moment::Moment;
 use super::pidf::{Pidf, Topic, View, filtered_tuple, is_final, is_withdrawal, view_of};
 use crate::capture::Duration;
 use crate::content::{MediaType, Message, info};
+use crate::net::Moment;
 use crate::protocol::{Method, Protocol, value};
 use crate::track::{
     BoundedMap, Directory, Exchange, Flow, FlowId, Hop, Key, Kind, Placement, Step, Tracking, Votes, is_from_client, registrant, weight,
@@ -60,7 +60,7 @@ impl Presence {
         }
         let pidf = Pidf::of(&first.request, first.kind);
         let journal = pidf.and_then(|pidf| self.holdings.journal(pidf.topic, pidf.entity()?));
-        journal.is_some_and(|journal| !journal.notices.is_empty() && !journal.has_settled_since(first.request.frame()))
+        journal.is_some_and(|journal| !journal.notices.is_empty() && !journal.has_settled_since(first.request.moment()))
     }
 
     fn recent(&self, link: LinkKey, request: &Message) -> Option<&EarlierRequest> {
@@ -159,16 +159,15 @@ impl Presence {
         let by_p_id = pidf.p_id().and_then(|id| self.recent(LinkKey::PId(Key::of(id)), request));
         let pending = || {
             let earlier = self.recent(LinkKey::Publisher(pidf.topic, Key::identity(user)), request)?;
-            let was_taken = journal.publications.iter().any(|it| it.at.frame >= earlier.at.frame && it.accepted != Some(false));
-            (was_taken && !journal.has_settled_since(earlier.at.frame) && (!is_owners || pidf.p_id().is_some())).then_some(earlier)
+            let was_taken = journal.publications.iter().any(|it| it.at >= earlier.at && it.accepted != Some(false));
+            (was_taken && !journal.has_settled_since(earlier.at) && (!is_owners || pidf.p_id().is_some())).then_some(earlier)
         };
         by_p_id.or_else(pending).map(|earlier| earlier.flow)
     }
 
     fn remember(&mut self, link: Option<LinkKey>, exchange: &Exchange) {
         if let Some(link) = link {
-            self.earlier_requests
-                .insert(link, EarlierRequest { flow: exchange.flow, kind: exchange.kind, at: Moment::of(&exchange.request) });
+            self.earlier_requests.insert(link, EarlierRequest { flow: exchange.flow, kind: exchange.kind, at: exchange.request.moment() });
         }
     }
 
@@ -244,7 +243,7 @@ impl Tracking for Presence {
                 let user = request.caller().or_else(|| Pidf::of(request, kind)?.tuples().next());
                 let asked = user.zip(Topic::of(kind)).and_then(|(user, topic)| {
                     let earlier = self.recent(LinkKey::Publisher(topic, Key::identity(user)), request)?;
-                    let is_settled = self.holdings.journal(topic, user).is_some_and(|it| it.has_settled_since(earlier.at.frame));
+                    let is_settled = self.holdings.journal(topic, user).is_some_and(|it| it.has_settled_since(earlier.at));
                     (!is_settled || request.time() - earlier.at.time < OWNER_PUBLISH_DELAY).then_some(earlier.flow)
                 });
                 Some(asked.map_or(Placement::New, Placement::In))

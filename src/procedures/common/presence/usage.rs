@@ -4,7 +4,6 @@
 //! only the last NOTIFY before the request.
 
 use super::journal::NotifiedState;
-use super::moment::Moment;
 use super::pidf::{Standing, Topic, View};
 use super::tracking::Presence;
 use crate::procedures::common::steps::*;
@@ -30,7 +29,7 @@ pub fn look_up<'a>(case: &Case<'a>, topic: Topic, view: View, user: Option<&'a s
     let (user, subject) = user.zip(subject).ok_or(Verdict::NotApplicable)?;
     // The server may have looked the user up as early as when the request arrived.
     let received = if case.message.status().is_some() { Some(case.exchange) } else { case.exchange.ancestors().next() };
-    let period = [received.map_or(case.message, |it| &it.request), case.message].map(Moment::of);
+    let period = [received.map_or(case.message, |it| &it.request), case.message].map(Message::moment);
     let holdings = &case.state.of::<Presence>().holdings;
     let from_other_server = || {
         let known = holdings.known(topic, if view == View::Serving { View::Owning } else { View::Serving }, user, subject, period)?;

@@ -115,7 +115,7 @@ fn unlinked_original<'a>(case: &Case<'a>) -> Option<&'a Message> {
     }
     let id = sent.message_id()?;
     let received = case.flow.exchanges().find(|it| {
-        let is_pending = it.request.is_not_after(sent) && it.response().is_none_or(|response| sent.is_not_after(response));
+        let is_pending = it.request.moment() <= sent.moment() && it.response().is_none_or(|response| sent.moment() <= response.moment());
         let has_reached_sender = it.hop() == Controlling && it.receiver().address == own.sender().address;
         is_pending && has_reached_sender && it.kind == own.kind && it.request.message_id() == Some(id)
     })?;

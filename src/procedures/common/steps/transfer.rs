@@ -151,7 +151,7 @@ pub fn relays_send_error() -> Row {
     let check = custom("an error from the next hop is passed on", |case| {
         let is_success = case.message.status() < Some(300);
         let mut refused = case.flow.onward(case.exchange).filter(|it| it.is_refused());
-        let Some(refusal) = refused.next().and_then(Exchange::response).filter(|it| it.frame() < case.message.frame()) else {
+        let Some(refusal) = refused.next().and_then(Exchange::response).filter(|it| it.moment() < case.message.moment()) else {
             return Verdict::NotApplicable;
         };
         let is_reported = || case.flow.exchanges().any(|it| reported_failure(&it.request).is_some());
@@ -165,7 +165,7 @@ pub fn relays_send_error() -> Row {
 /// How the transfer in the session of `invite` had ended before the judged message: whether it succeeded, and the frame that
 /// shows it.
 pub fn transfer_outcome(case: &Case, invite: &Exchange) -> Option<(bool, crate::capture::FrameNumber)> {
-    let is_before = |message: &&Message| message.frame() < case.message.frame();
+    let is_before = |message: &&Message| message.moment() < case.message.moment();
     let sent = || on_leg(case, invite).filter(|it| carries_content(it) && is_forward(it) == Some(true));
     let last = sent().next_back()?;
     // A message that is sent again after a refusal has a new Message-ID.
