@@ -80,7 +80,8 @@ pub fn violations_are_still_found(violations: &[&Violation]) {
             let author = deployment.messages(&scenario[*accused]).1.first().map(|draft| draft.from);
             let found = author.and_then(|author| accusation(run(scenario, &deployed), rule, &deployed.frames[accused.0], author));
             if found.is_none() && !(deployment == Deployment::OneProcess && needs_inner_hops(violation)) {
-                problems.push(format!("{rule} misses its violation on {} with {deployment:?}", scenario[*accused].label));
+                problems
+                    .push(format!("{}: {rule} misses its violation on {} with {deployment:?}", scenario.name, scenario[*accused].label));
             }
         }
     }

@@ -222,7 +222,8 @@ impl Search<'_> {
         let waited = request.time() - before.time();
         let is_for_other_recipient = is_addressed(earlier)
             && before.has_info("associated-group-id") == request.has_info("associated-group-id")
-            && differ(before.info(info::REQUEST_URI), request.info(info::REQUEST_URI));
+            && differ(before.info(info::REQUEST_URI), request.info(info::REQUEST_URI))
+            && !self.is_in_joined_dialog(earlier);
         // A request that names its recipient never goes back to the controlling function.
         let goes_back = same_kind && is_addressed(earlier) && earlier.hop() != Hop::NonControlling && self.goes_back(before);
         if waited > WINDOW || is_for_other_recipient || goes_back || self.is_on_other_branch(earlier) {
@@ -298,6 +299,11 @@ impl Search<'_> {
         }
         let is_group = before.has_info(info::CALLING_GROUP) || request.has_info(info::CALLING_GROUP) || request.protocol == Protocol::Msrp;
         Some(identical + usize::from(!is_group || reporter.is_some() && request.caller().is_some()))
+    }
+
+    /// Whether the dialog of the new request was made of that of `earlier`. Both are then for one user, whomever they name.
+    fn is_in_joined_dialog(&self, earlier: &Exchange) -> bool {
+        self.dialog.and_then(Exchange::cause).zip(earlier.dialog()).is_some_and(|(cause, other)| cause.is(other))
     }
 
     /// A participating function joins two dialogs for each user, and passes a request on only from one of them to the other.
