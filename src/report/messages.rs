@@ -118,7 +118,9 @@ pub fn trees(out: &mut dyn Write, nodes: &[Node], depth: usize) -> io::Result<()
         if let Some(value) = &node.value {
             write!(out, ": {}", safe(value))?;
         }
-        if let Some(range) = node.range.as_ref().filter(|_| node.key.is_some()) {
+        if node.key.is_some()
+            && let Some(range) = &node.range
+        {
             write!(out, "  {FAINT}[{}..{}]{FAINT:#}", range.start, range.end)?;
         }
         writeln!(out)?;

@@ -62,7 +62,7 @@ impl Refusal {
 
     /// The warning code, unless its text says something other than the specification does.
     fn standard_warning(&self) -> Option<u16> {
-        self.warning.filter(|_| self.meaning.is_some())
+        if self.meaning.is_some() { self.warning } else { None }
     }
 }
 

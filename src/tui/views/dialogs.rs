@@ -43,7 +43,7 @@ impl View for Dialogs {
         let (row, (time, user, host)) = (self.scan.rows[position], widths(scene));
         let Some(dialog) = scene.index.dialogs.get(row) else { return Pieces::new() };
         let users: String = dialog.users.iter().map(|it| name(it, user)).collect();
-        let hosts: String = dialog.hosts.iter().filter(|_| host > 0).map(|it| name(&it.to_string(), host - 1)).collect();
+        let hosts: String = if host > 0 { dialog.hosts.iter().map(|it| name(&it.to_string(), host - 1)).collect() } else { String::new() };
         let status = dialog.status().map(|status| format!("{status} ")).unwrap_or_default();
         let outcome = if dialog.status().is_some() { Outcome::Failed } else { Outcome::Incomplete };
         vec![

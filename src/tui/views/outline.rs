@@ -37,7 +37,10 @@ fn add(items: &mut Vec<Item>, node: Node, depth: usize, body: usize, outer: Opti
         body: Some(body),
         range: range.clone(),
     });
-    node.fields.into_iter().for_each(|field| add(items, field, depth + 1, body, range.as_ref().filter(|_| !is_message)));
+    let outer = if is_message { None } else { range.as_ref() };
+    for field in node.fields {
+        add(items, field, depth + 1, body, outer);
+    }
 }
 
 /// The first line, the meaning of each warning, the bodies, and last the header fields.
@@ -81,7 +84,7 @@ pub fn item_of(finding: &Finding, items: &[Item]) -> usize {
         let (name, _) = finding.excerpt.as_ref()?.text.split_once(':')?;
         items.iter().position(|item| item.body.is_none() && item.name.eq_ignore_ascii_case(name))
     };
-    // What is missing has no line, so the body or the header stands for it.
+    // A missing field has no line, so the line of its body or of the header is selected.
     let by_container = || match finding.rule.row.check.field()?.place {
         Place::Element(media_type, _) | Place::Attribute(media_type, ..) | Place::Ie(media_type, _) => {
             items.iter().position(|item| item.depth == 0 && MediaType::parse(&item.name) == media_type)
