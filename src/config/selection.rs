@@ -70,6 +70,7 @@ impl FromStr for Release {
 pub enum FailingOutcome {
     /// Incomplete flows, and failed ones too
     Incomplete,
+    /// Failed flows only
     Failed,
 }
 

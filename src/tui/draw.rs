@@ -88,7 +88,8 @@ fn bottom_line(app: &App) -> Pieces {
 
 /// Uses the terminal's own colours, except yellow and cyan, which are hard to read on a light background.
 fn convert(style: anstyle::Style, in_colour: bool) -> Style {
-    let colour = match style.get_fg_color().filter(|_| in_colour) {
+    let foreground = if in_colour { style.get_fg_color() } else { None };
+    let colour = match foreground {
         Some(anstyle::Color::Ansi(AnsiColor::Red)) => Color::Red,
         Some(anstyle::Color::Ansi(AnsiColor::Green)) => Color::Green,
         Some(anstyle::Color::Ansi(AnsiColor::Yellow)) => Color::Indexed(166),

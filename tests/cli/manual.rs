@@ -55,7 +55,11 @@ fn run_line(line: &str, source: &dyn std::fmt::Debug) -> String {
 fn run_examples(text: &str, source: &dyn std::fmt::Debug) -> usize {
     // The line for GNU parallel has a test of its own.
     let lines = text.lines().map(|line| line.trim_start_matches([' ', '-'])).filter(|line| !line.contains("{}"));
-    lines.filter(|line| line.starts_with("mcxray ")).map(|line| run_line(line, source)).count()
+    let examples: Vec<&str> = lines.filter(|line| line.starts_with("mcxray ")).collect();
+    for line in &examples {
+        run_line(line, source);
+    }
+    examples.len()
 }
 
 #[test]

@@ -42,8 +42,11 @@ pub struct Table<T: Row> {
     /// The block of the file that was read last, and its offset.
     block: RefCell<(u64, Vec<u8>)>,
     /// Rows from the file with their offsets, by row number modulo [`RECENTLY_READ`].
-    recently_read: RefCell<Vec<Option<(u64, Arc<T>)>>>,
+    recently_read: RefCell<Vec<Option<ReadRow<T>>>>,
 }
+
+/// A row that was read from the file, and its offset.
+type ReadRow<T> = (u64, Arc<T>);
 
 impl<T: Row> Table<T> {
     /// A table that starts to use the file when it has more than `rows_in_memory` rows.

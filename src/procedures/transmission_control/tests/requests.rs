@@ -43,7 +43,7 @@ pub fn violations() -> Vec<Violation> {
     let barred = clients.into_iter().flat_map(|(procedure, service, settings)| {
         settings.iter().map(move |setting| {
             let (config, to_group) = barring(setting);
-            as_it_is(&format!("control-{procedure}-{setting}"), sent_under(&config, service, to_group), "request")
+            as_it_is(format!("control-{procedure}-{setting}"), sent_under(&config, service, to_group), "request")
         })
     });
     let unsupported = |scenario| configured(scenario, &AD_HOC_SUPPORTED.replace("true", "false"));

@@ -26,9 +26,8 @@ fn micros(time: &str) -> f64 {
 
 fn timeline(capture: &CaptureReport, room: usize) -> Option<Timeline<'_>> {
     let times = || capture.aliases.iter().flat_map(|line| &line.changes).map(|change| &change.time);
-    if times().next().is_none() {
-        return None;
-    }
+    // A capture without changes of aliases has no timeline.
+    times().next()?;
     let start = times().chain(&capture.start).min()?;
     // If later changes were left out, the timeline ends at the last change that it has.
     let capture_end = if capture.aliases_until.is_none() { capture.end.as_ref() } else { None };
