@@ -16,9 +16,6 @@ use crate::protocol::sdp::Sdp;
 use crate::protocol::{Framed, Head, Method, Protocol, sip, value};
 
 const SLOTS: usize = 256;
-/// How many heads of parts are kept to be shared, and the length of the longest.
-const HEADS: usize = 16;
-const MAX_HEAD: usize = 256;
 /// The longest part that is shared.
 const MAX_CONTENT: usize = 16 << 10;
 /// A body keeps the content of its whole message alive, so only the bodies of messages up to this size are shared.
@@ -82,8 +79,6 @@ impl Message {
 #[derive(Default)]
 pub struct RecentBodies {
     slots: Vec<Option<(u64, Arc<Body>)>>,
-    /// The fields of recent parts, which are nearly always the same few.
-    heads: Vec<Arc<Head>>,
     forms: Forms,
 }
 
@@ -143,23 +138,6 @@ impl Sink for Decoding<'_> {
         self.bodies.push(known.clone());
         true
     }
-
-    fn head(&mut self, written: &[u8]) -> Option<(Arc<Head>, usize)> {
-        let heads = &mut self.recent.heads;
-        if let Some(place) = heads.iter().position(|head| written.starts_with(head.text().as_bytes())) {
-            // One that is in use works its way to the front.
-            let earlier = place.saturating_sub(1);
-            heads.swap(earlier, place);
-            return Some((heads[earlier].clone(), heads[earlier].text().len()));
-        }
-        // Content must follow it, or its empty line may be missing.
-        mime::own_head(written).inspect(|(head, length)| {
-            if *length < written.len().min(MAX_HEAD) {
-                heads.truncate(HEADS - 1);
-                heads.push(head.clone());
-            }
-        })
-    }
 }
 
 impl Decoding<'_> {
@@ -207,7 +185,7 @@ impl RecentBodies {
         }
         self.slots.resize(SLOTS, None);
         let is_new = |body: &Arc<Body>| Arc::strong_count(body) == 1 && body.seals.is_empty() && !matches!(body.content, Content::Sip(_));
-        for body in message.bodies.shareable().filter(|body| is_new(body)) {
+        for body in message.bodies.shared().filter(|body| is_new(body)) {
             if let Some(key) = body.key {
                 self.slots[key as usize % SLOTS] = Some((key, body.clone()));
             }
@@ -255,13 +233,12 @@ mod tests {
     }
 
     #[test]
-    fn fields_are_shared_only_up_to_their_empty_line() {
+    fn the_fields_of_a_part_end_at_its_empty_line() {
         let recent = &mut RecentBodies::default();
         let message = decode(recent, &["One: 1", "One: 1\r\n", "One: 1\r\n\r\nx", "One: 1\r\nTwo: 2\r\n\r\ny", "One: 1\r\n\r\nz"]);
         let heads: Vec<_> = message.bodies.iter().map(|body| body.part.head.as_ref().unwrap()).collect();
         let read: Vec<_> = message.bodies.iter().zip(&heads).map(|(body, head)| (head.get("Two"), &body.part.content[..])).collect();
         assert_eq!(read, [(None, &b""[..]), (None, b""), (None, b"x"), (Some("2"), b"y"), (None, b"z")]);
-        assert!(Arc::ptr_eq(heads[2], heads[4]));
     }
 
     #[test]

@@ -13,7 +13,6 @@ use super::media_type::MediaType;
 use super::mikey::Mikey;
 use super::schema::{self, Departure};
 use super::seal::Seal;
-use super::starts::Starts;
 use super::xml::Document;
 use crate::capture::{FrameNumber, Timestamp};
 use crate::net::Moment;
@@ -202,18 +201,16 @@ impl Message {
 #[derive(Debug, Default)]
 pub struct Bodies {
     list: SmallVec<[(MediaType, Arc<Body>); 3]>,
-    starts: Starts<{ MediaType::Other as usize + 1 }>,
 }
 
 impl Bodies {
     pub(super) fn push(&mut self, body: Arc<Body>) {
-        self.starts.note(body.media_type as usize, self.list.len());
         self.list.push((body.media_type, body));
     }
 
     #[inline]
     pub fn first(&self, wanted: MediaType) -> Option<&Body> {
-        self.starts.first(wanted as usize, &self.list, |(media_type, _)| *media_type == wanted).map(|(_, body)| &**body)
+        self.of_type(wanted).next()
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Body> + ExactSizeIterator {
@@ -225,8 +222,7 @@ impl Bodies {
     }
 
     pub fn of_type(&self, wanted: MediaType) -> impl Iterator<Item = &Body> {
-        let rest = self.starts.rest(wanted as usize, &self.list);
-        rest.iter().filter(move |(media_type, _)| *media_type == wanted).map(|(_, body)| &**body)
+        self.of_types(move |media_type| media_type == wanted)
     }
 
     /// Those of a type that `is_wanted` picks. The others are not fetched from memory.
@@ -240,10 +236,6 @@ impl Bodies {
 
     pub fn is_empty(&self) -> bool {
         self.list.is_empty()
-    }
-
-    pub(super) fn shareable(&self) -> impl Iterator<Item = &Arc<Body>> {
-        self.list.iter().map(|(_, body)| body)
     }
 
     /// Those that no other message has.

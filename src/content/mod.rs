@@ -24,7 +24,6 @@ pub mod schema;
 mod seal;
 mod secrets;
 mod service;
-mod starts;
 pub mod store;
 pub mod tree;
 pub mod warning;

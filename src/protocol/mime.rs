@@ -76,16 +76,6 @@ pub trait Sink {
     fn recall(&mut self, _written: &[u8], _memory: &mut usize) -> bool {
         false
     }
-
-    /// As [`own_head`], but it may give a head that other parts have too.
-    fn head(&mut self, written: &[u8]) -> Option<(Arc<Head>, usize)> {
-        own_head(written)
-    }
-}
-
-/// The fields at the start of a part, and where its content starts. `None` if there are too many.
-pub fn own_head(written: &[u8]) -> Option<(Arc<Head>, usize)> {
-    Head::split(written, false).map(|(head, length)| (Arc::new(head), length.unwrap_or(written.len())))
 }
 
 impl Sink for Vec<Part> {
@@ -269,10 +259,9 @@ impl<S: Sink> Parts<S> {
         if self.parts.recall(written, &mut self.memory) {
             return;
         }
-        match self.parts.head(written) {
-            Some((head, length)) => self.add(outer, Some(head), Cow::Owned(body.slice(place.start + length..place.end)), depth + 1),
-            None => self.note(Anomaly::Limit),
-        }
+        let Some((head, head_length)) = Head::split(written, false) else { return self.note(Anomaly::Limit) };
+        let content = body.slice(place.start + head_length.unwrap_or(written.len())..place.end);
+        self.add(outer, Some(Arc::new(head)), Cow::Owned(content), depth + 1);
     }
 }
 

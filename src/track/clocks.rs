@@ -157,8 +157,8 @@ impl Clocks {
         let is_own = [Some(exchange), exchange.dialog(), exchange.retry_of.as_deref()].into_iter().flatten().any(|it| it.is(other));
         // A link between hops is as good as the clocks, unless an identifier proves it.
         let has_message_id = exchange.request.message_id().is_some() && exchange.request.message_id() == other.request.message_id();
-        let is_cause = step.status.is_none() && exchange.ancestors().any(|earlier| earlier.is(other));
-        let is_onward_answer = step.status.is_some() && message.status().is_some() && other.cause().is_some_and(|it| it.is(exchange));
+        let is_cause = step.status().is_none() && exchange.ancestors().any(|earlier| earlier.is(other));
+        let is_onward_answer = step.status().is_some() && message.status().is_some() && other.cause().is_some_and(|it| it.is(exchange));
         is_own || is_cause && has_message_id || (is_cause || is_onward_answer) && order == Order::Close
     }
 }

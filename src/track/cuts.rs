@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use super::memory::BoundedMap;
+use super::bounded_map::BoundedMap;
 use crate::capture::{Duration, Timestamp};
 use crate::content::Message;
 

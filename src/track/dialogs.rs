@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
 
+use super::bounded_map::BoundedMap;
 use super::exchange::{Context, is_initial};
-use super::memory::{BoundedMap, Key};
+use super::key::Key;
 use super::{Exchange, Hop};
 use crate::content::Message;
 use crate::protocol::sip::Side;

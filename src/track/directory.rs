@@ -3,7 +3,8 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use super::memory::{BoundedMap, Key};
+use super::bounded_map::BoundedMap;
+use super::key::Key;
 use super::{Exchange, Hop, Role};
 use crate::content::{Message, info};
 use crate::net::number;

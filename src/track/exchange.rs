@@ -6,8 +6,8 @@ use std::sync::Arc;
 use crossbeam_utils::atomic::AtomicCell;
 
 use super::copies::Copies;
+use super::key::Key;
 use super::links::Links;
-use super::memory::Key;
 use super::{FlowId, Hop, Kind, Party, Role};
 use crate::content::Message;
 use crate::protocol::{Method, Protocol};
@@ -44,12 +44,6 @@ pub struct Exchange {
     pub kind: Kind,
     /// The first copy seen, which is the nearest to its sender.
     pub request: Arc<Message>,
-    /// What is often asked of the request and the response is kept here too, so that they need not be fetched from memory.
-    pub has_whole_request: bool,
-    pub(super) method: Option<Method>,
-    pub(super) is_initial: bool,
-    pub(super) wants_answer: bool,
-    pub target: Option<Key>,
     pub context: Option<Context>,
     /// In a pre-established session, the REFER or re-INVITE that began its communication.
     pub opening: Option<Arc<Exchange>>,
@@ -67,8 +61,6 @@ pub struct Exchange {
     /// The length of the chain of exchanges that it keeps alive.
     pub(super) depth: u8,
     pub(super) author: IpAddr,
-    /// Where its first copy went.
-    first_destination: IpAddr,
     pub(super) hop: AtomicCell<Hop>,
     pub(super) hop_is_sure: AtomicCell<bool>,
     /// A client sent it straight to another client.
@@ -84,11 +76,6 @@ impl Exchange {
             flow: FlowId(0),
             kind,
             request: request.clone(),
-            has_whole_request: request.is_whole(),
-            method: request.method(),
-            is_initial: context.is_none() && is_initial(request),
-            wants_answer: wants_answer(request),
-            target: Key::target(request),
             context,
             opening: None,
             upstream: None,
@@ -101,7 +88,6 @@ impl Exchange {
             serial: 0,
             depth: 0,
             author: request.author(),
-            first_destination: request.origin.dst.ip(),
             hop: AtomicCell::new(Hop::Unknown),
             hop_is_sure: AtomicCell::new(false),
             is_between_clients: AtomicCell::new(false),
@@ -119,7 +105,24 @@ impl Exchange {
     }
 
     pub fn method(&self) -> Option<Method> {
-        self.method
+        self.request.method()
+    }
+
+    pub fn has_whole_request(&self) -> bool {
+        self.request.is_whole()
+    }
+
+    /// The key of its Request-URI.
+    pub fn target(&self) -> Option<Key> {
+        Key::target(&self.request)
+    }
+
+    /// Whether the request asks for a response.
+    pub(super) fn wants_answer(&self) -> bool {
+        let request = &self.request;
+        let declines =
+            request.protocol == Protocol::Msrp && request.head.get("Failure-Report").is_some_and(|it| !it.eq_ignore_ascii_case("yes"));
+        !matches!(request.method(), None | Some(Method::Ack | Method::Report)) && !declines
     }
 
     /// The copies of its request, in the order in which they were seen.
@@ -157,12 +160,12 @@ impl Exchange {
 
     /// Whether a final response is due and was not seen.
     pub fn is_unanswered(&self) -> bool {
-        self.wants_answer && self.status().is_none()
+        self.status().is_none() && self.wants_answer()
     }
 
     /// Whether it stands outside any dialog or MSRP session.
     pub fn is_initial(&self) -> bool {
-        self.is_initial
+        self.context.is_none() && is_initial(&self.request)
     }
 
     /// Whether the dialog that it formed has ended, or never began.
@@ -177,14 +180,14 @@ impl Exchange {
     /// Where [`Self::request_as_received`] went.
     #[inline]
     pub(super) fn destination(&self) -> IpAddr {
-        if self.copies.is_relayed() { self.request_as_received().origin.dst.ip() } else { self.first_destination }
+        self.request_as_received().origin.dst.ip()
     }
 
     /// Whether the request ended at this host, on any branch.
     #[inline]
     pub fn was_sent_to(&self, host: IpAddr) -> bool {
         if !self.copies.is_relayed() {
-            return self.first_destination == host;
+            return self.request.origin.dst.ip() == host;
         }
         self.requests().any(|copy| copy.origin.dst.ip() == host && !self.copies.was_passed_on(&self.request, copy))
     }
@@ -192,7 +195,7 @@ impl Exchange {
     /// Whether its sender is the server that received `earlier`. One with several addresses is known by the identity that it asserts.
     #[inline]
     pub fn is_from_receiver_of(&self, earlier: &Exchange) -> bool {
-        earlier.was_sent_to(self.author) || earlier.target.is_some() && earlier.target == Key::asserted(&self.request)
+        earlier.was_sent_to(self.author) || earlier.target().is_some() && earlier.target() == Key::asserted(&self.request)
     }
 
     /// Where the capture stops at a proxy, the address is the proxy's.
@@ -240,12 +243,6 @@ impl Exchange {
     pub fn is(&self, other: &Exchange) -> bool {
         std::ptr::eq(self, other)
     }
-}
-
-fn wants_answer(request: &Message) -> bool {
-    let declines =
-        request.protocol == Protocol::Msrp && request.head.get("Failure-Report").is_some_and(|it| !it.eq_ignore_ascii_case("yes"));
-    !matches!(request.method(), None | Some(Method::Ack | Method::Report)) && !declines
 }
 
 pub fn is_initial(request: &Message) -> bool {

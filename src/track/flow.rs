@@ -26,19 +26,21 @@ pub struct Step {
     pub message: Arc<Message>,
     pub exchange: Arc<Exchange>,
     pub sighting: Sighting,
-    /// These two are the message's, kept here so that a pass over many steps need not fetch each message from memory.
-    pub status: Option<u16>,
-    pub is_whole: bool,
 }
 
 impl Step {
     pub(super) fn new(message: Arc<Message>, exchange: Arc<Exchange>, sighting: Sighting) -> Self {
-        Self { status: message.status(), is_whole: message.is_whole(), message, exchange, sighting }
+        Self { message, exchange, sighting }
+    }
+
+    /// `None` for a request.
+    pub fn status(&self) -> Option<u16> {
+        self.message.status()
     }
 
     /// Who made the message.
     pub fn author(&self) -> Party {
-        match self.status {
+        match self.status() {
             None => self.exchange.sender(),
             Some(..200) => self.exchange.receiver(),
             Some(_) => self.exchange.answerer(),
@@ -47,8 +49,8 @@ impl Step {
 
     /// Whether the rules apply to it: it is whole, it is not a copy, and no proxy may have made it.
     pub fn is_judged(&self) -> bool {
-        let may_be_of_proxy = self.status >= Some(200) && self.exchange.answered_by.load() != AnsweredBy::Receiver;
-        self.sighting == Sighting::First && self.is_whole && !may_be_of_proxy
+        let may_be_of_proxy = self.status() >= Some(200) && self.exchange.answered_by.load() != AnsweredBy::Receiver;
+        self.sighting == Sighting::First && self.message.is_whole() && !may_be_of_proxy
     }
 }
 

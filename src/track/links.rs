@@ -2,7 +2,7 @@
 
 use crossbeam_utils::atomic::AtomicCell;
 
-use super::memory::Key;
+use super::key::Key;
 
 #[derive(Default)]
 pub(super) struct Links {

@@ -2,6 +2,7 @@
 //!
 //! It knows no procedure. The chapters add theirs through [`Tracking`].
 
+mod bounded_map;
 mod clocks;
 mod copies;
 mod correlation;
@@ -13,9 +14,9 @@ mod exchange;
 mod flow;
 mod flow_id;
 mod hop;
+mod key;
 mod kind;
 mod links;
-mod memory;
 mod open_flows;
 mod proxies;
 pub mod reachability;
@@ -28,6 +29,7 @@ mod tracker;
 mod tracking;
 mod votes;
 
+pub use bounded_map::BoundedMap;
 pub use clocks::{Basis, Clock, Clocks, Tap};
 pub use correlation::is_renamed;
 pub use dialogs::session_id;
@@ -37,9 +39,9 @@ pub use exchange::{Context, Exchange, is_initial};
 pub use flow::{Flow, Sighting, Step};
 pub use flow_id::FlowId;
 pub use hop::{Hop, Party, Role};
+pub use key::Key;
 pub(crate) use kind::kinds;
 pub use kind::{Kind, KindDefinition};
-pub use memory::{BoundedMap, Key};
 pub use open_flows::Budgets;
 pub use state::State;
 pub use tracker::Tracker;

@@ -3,9 +3,9 @@
 use std::net::SocketAddr;
 
 use super::Exchange;
+use super::bounded_map::BoundedMap;
 use super::copies::top_branch;
 use super::exchange::AnsweredBy;
-use super::memory::BoundedMap;
 use crate::content::Message;
 use crate::protocol::{Method, Protocol};
 

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::Hop::{Client, Controlling, Originating, Terminating};
 use super::directory::public_identity;
 use super::domains::{InSystemDomain, is_in_system_domain};
-use super::memory::Key;
+use super::key::Key;
 use super::votes::weight::{DECISIVE, FAIR, GOOD, HINT, LINKED, PINNED, STRONG, VERY_STRONG, WEAK};
 use super::votes::{FROM_SERVERS, Votes, is_from_client, names_recipient};
 use super::{Exchange, Flow, Hop, Role, State};
@@ -100,7 +100,7 @@ fn hop_in_dialog(exchange: &Exchange) -> Option<(Hop, bool)> {
 }
 
 fn is_cut(exchange: &Exchange) -> bool {
-    !exchange.has_whole_request && exchange.request.protocol == Protocol::Sip
+    !exchange.has_whole_request() && exchange.request.protocol == Protocol::Sip
 }
 
 fn count_votes(exchange: &Exchange, state: &State) -> Votes {
@@ -211,7 +211,7 @@ fn by_address_of_delivery(delivery: &Exchange, from_client: &Exchange, votes: &m
     let in_servers_domain = is_in_domain_of(from_client.request.request_uri());
     let has_recipients_name = delivery.request.info(info::REQUEST_URI).is_some_and(|recipient| value::same_user(recipient, target));
     // The server uses the identity that the client addressed, so it acts as a participating function.
-    let is_as_participating = from_client.target.is_some() && from_client.target == Key::asserted(&delivery.request);
+    let is_as_participating = from_client.target().is_some() && from_client.target() == Key::asserted(&delivery.request);
     votes.add(has_recipients_name, FAIR, &[Terminating]);
     votes.add(in_users_domain && !in_servers_domain, WEAK, &[Terminating]);
     votes.add(in_servers_domain && !in_users_domain, HINT, &[Controlling]);

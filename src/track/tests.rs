@@ -99,7 +99,7 @@ fn of_a_fork_the_answer_that_went_upstream_counts() {
     let flow = one_flow(&carried(Deployment::Fork, &sds_to(&[UNIT7])));
     let delivery = &flow.exchanges[3];
     assert_eq!((delivery.status(), delivery.answerer()), (Some(200), Party { address: UNIT7.address, role: Role::Client }));
-    let answers = flow.steps.iter().filter(|step| step.exchange.is(delivery)).filter_map(|step| Some((step.status?, step.sighting)));
+    let answers = flow.steps.iter().filter(|step| step.exchange.is(delivery)).filter_map(|step| Some((step.status()?, step.sighting)));
     assert_eq!(answers.collect::<Vec<_>>(), [(480, Sighting::Discarded), (200, Sighting::First), (200, Sighting::Relayed)]);
 }
 

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::memory::Key;
+use super::key::Key;
 use super::{Exchange, Flow, Step};
 use crate::protocol::msrp::Continuation;
 use crate::protocol::{Method, Protocol};

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::bounded_map::BoundedMap;
 use super::correlation::Correlation;
 use super::dialogs::Dialogs;
 use super::exchange::is_initial;
 use super::flow::Waiting;
-use super::memory::{BoundedMap, Key};
+use super::key::Key;
 use super::open_flows::{Budgets, OpenFlows, Retirement};
 use super::proxies::{self, Proxies};
 use super::tracking::{Placement, Turn};
@@ -182,7 +183,7 @@ impl Tracker {
     fn correct_sightings(&mut self, exchange: &Exchange) {
         let Some(steps) = self.open.steps_mut(exchange.flow) else { return };
         for step in steps.iter_mut().rev().take_while(|step| !Arc::ptr_eq(&step.message, &exchange.request)) {
-            if step.exchange.is(exchange) && step.status >= Some(200) && step.sighting != Sighting::Repeated {
+            if step.exchange.is(exchange) && step.status() >= Some(200) && step.sighting != Sighting::Repeated {
                 step.sighting = sighting_of_final(exchange, &step.message);
             }
         }
@@ -265,7 +266,7 @@ impl Tracker {
     }
 
     fn record(&mut self, step: Step, is_new_exchange: bool) {
-        if step.sighting == Sighting::First && step.status < Some(200) {
+        if step.sighting == Sighting::First && step.status() < Some(200) {
             self.state.observe(&step);
         }
         self.state.reachability.step(&step, &self.state.directory);
@@ -306,7 +307,7 @@ impl Tracker {
         let flows = std::mem::take(&mut self.retired);
         for flow in &flows {
             roles::reconsider(flow, &self.state);
-            for step in flow.steps.iter().filter(|step| step.status.is_none()) {
+            for step in flow.steps.iter().filter(|step| step.status().is_none()) {
                 let key = if step.sighting == Sighting::First { step.exchange.transaction } else { transaction_key(&step.message) };
                 self.forget(key, &step.exchange);
                 self.dialogs.retire(&step.exchange);

@@ -76,7 +76,7 @@ impl Faults {
     fn add(&mut self, breach: &Breach) {
         let (exchange, topic) = (breach.case.exchange, breach.topic());
         self.by_frame.entry(breach.case.message.frame()).or_default().push((topic, breach.rule.row.severity));
-        if breach.step.status.is_none() && exchange.hop() == Hop::Controlling && !self.of_controlling.contains(&(exchange.kind, topic)) {
+        if breach.step.status().is_none() && exchange.hop() == Hop::Controlling && !self.of_controlling.contains(&(exchange.kind, topic)) {
             self.of_controlling.push((exchange.kind, topic));
         }
     }
@@ -89,7 +89,7 @@ impl Faults {
 
 /// The messages that this one was probably made of: the requests on the hops before, or the responses from the hops after.
 fn origins<'a>(flow: &'a Flow, step: &'a Step) -> Vec<(&'a Exchange, &'a Message)> {
-    if step.status.is_none() {
+    if step.status().is_none() {
         return step.exchange.ancestors().map(|earlier| (earlier, &*earlier.request)).collect();
     }
     let mut origins = Vec::new();
@@ -104,7 +104,7 @@ fn origins<'a>(flow: &'a Flow, step: &'a Step) -> Vec<(&'a Exchange, &'a Message
 /// Whether the capture proves what the sender of this message had received, and shows all of it.
 fn is_input_known(step: &Step, origins: &[(&Exchange, &Message)]) -> bool {
     let is_proven = |exchange: &Exchange| exchange.upstream.as_ref().is_some_and(|link| link.certain);
-    let has_proven_links = match step.status {
+    let has_proven_links = match step.status() {
         None => is_proven(&step.exchange),
         Some(_) => origins.iter().all(|(later, _)| is_proven(later)),
     };
@@ -137,7 +137,7 @@ fn is_inherited(breach: &Breach, origins: &[(&Exchange, &Message)], faults: &Fau
     // The controlling function sends each member of a group the same content. If the request for one member is missing
     // from the capture, those for the others show who made the fault.
     let is_in_other_branch = row.passed_on
-        && breach.step.status.is_none()
+        && breach.step.status().is_none()
         && exchange.hop() == Hop::Terminating
         && exchange.cause().is_none()
         && faults.of_controlling.contains(&(exchange.kind, topic));
@@ -152,7 +152,7 @@ fn finding(registry: &'static Registry, breach: &Breach, faults: &Faults) -> Opt
     }
 
     let (party, message) = (step.author(), case.message);
-    let makes_its_own = party.role == Role::Client || step.status.is_some() && step.exchange.hop() == Hop::Originating;
+    let makes_its_own = party.role == Role::Client || step.status().is_some() && step.exchange.hop() == Hop::Originating;
     let mut passed_on = rule.row.passed_on && !makes_its_own && !is_input_known(step, &origins);
     let (mut failure, expected) = match breach.inside {
         None => {
@@ -161,7 +161,7 @@ fn finding(registry: &'static Registry, breach: &Breach, faults: &Faults) -> Opt
             (failure, expected)
         }
         Some((function, checked)) => {
-            let server = OneProcess::of(registry, &case, step.status.is_some())?;
+            let server = OneProcess::of(registry, &case, step.status().is_some())?;
             let Verdict::Fail(Some(mut failure)) = server.run(checked, function, true) else { return None };
             failure.related.push(server.received().request.frame());
             passed_on = server.may_be_several_hosts();
@@ -186,7 +186,7 @@ fn finding(registry: &'static Registry, breach: &Breach, faults: &Faults) -> Opt
         passed_on,
         user: if party.role == Role::Client { case.state.directory.user(&step.exchange).map(Into::into) } else { None },
         expected: with_warning_meanings(&expected),
-        seen: headline(&breach.checked().row.check, step.status, failure.seen),
+        seen: headline(&breach.checked().row.check, step.status(), failure.seen),
         excerpt: failure.excerpt,
         octets: failure.octets,
     })

@@ -81,8 +81,8 @@ pub struct GroupVerdicts {
 
 /// Why nothing can be said of an exchange, if its request or the set-up of its dialog is not whole.
 fn missing_basis(exchange: &Exchange) -> Option<&'static str> {
-    let is_cut = |dialog: &Exchange| !dialog.has_whole_request || dialog.response().is_some_and(|response| !response.is_whole());
-    match exchange.has_whole_request {
+    let is_cut = |dialog: &Exchange| !dialog.has_whole_request() || dialog.response().is_some_and(|response| !response.is_whole());
+    match exchange.has_whole_request() {
         true => exchange.dialog().is_some_and(is_cut).then_some("the start of the session was not captured whole"),
         false => Some("the request was not captured whole"),
     }
@@ -102,7 +102,7 @@ impl GroupVerdicts {
         for (position, step, case) in steps {
             let mut member = verdicts.member(position, step, case);
             if member.doubt.is_none()
-                && let Some(server) = OneProcess::of(registry, &case, step.status.is_some())
+                && let Some(server) = OneProcess::of(registry, &case, step.status().is_some())
             {
                 member.is_from_one_process = true;
                 one_process_servers.push((members.len(), server));
@@ -171,7 +171,7 @@ impl GroupVerdicts {
             position,
             case,
             flags: step.message.content_flags(),
-            status: step.status,
+            status: step.status(),
             doubt: missing_basis(&step.exchange),
             author,
             is_from_one_process: false,

@@ -20,7 +20,7 @@ impl<'a> Passage<'a> {
     pub fn ending_in(sent: &'a Exchange) -> Option<Self> {
         let received = &*sent.upstream.as_ref().filter(|link| link.certain)?.exchange;
         let passage = Self { received, sent };
-        let is_whole = received.has_whole_request && sent.has_whole_request;
+        let is_whole = received.has_whole_request() && sent.has_whole_request();
         (passage.chain().len() > 1 && is_whole && passage.is_one_request()).then_some(passage)
     }
 

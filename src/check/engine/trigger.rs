@@ -193,8 +193,8 @@ impl Class {
     pub const PER_KIND: usize = Self::HOPS * 4;
 
     pub fn of(step: &Step) -> Self {
-        let hop = if step.status.is_some() { step.exchange.hop_at_receiver() } else { step.exchange.hop() };
-        Self::on(hop, &step.exchange, step.status.is_some())
+        let hop = if step.status().is_some() { step.exchange.hop_at_receiver() } else { step.exchange.hop() };
+        Self::on(hop, &step.exchange, step.status().is_some())
     }
 
     /// The class that a message of this exchange would have on `hop`.

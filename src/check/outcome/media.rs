@@ -311,7 +311,7 @@ impl<'a, 'b> Media<'a, 'b> {
     fn unacknowledged(&self, leg: &'a Exchange) -> Option<Cause> {
         let is_unacknowledged = self.bye(leg).is_some() && !self.on(leg).iter().any(|it| it.method() == Some(Method::Ack));
         let repeats =
-            || self.evidence.steps_of(leg).iter().filter(|it| it.sighting == Sighting::Repeated && it.status == Some(200)).count();
+            || self.evidence.steps_of(leg).iter().filter(|it| it.sighting == Sighting::Repeated && it.status() == Some(200)).count();
         if !is_unacknowledged || repeats() < REPEATS_WITHOUT_ACK {
             return None;
         }

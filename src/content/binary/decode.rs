@@ -35,7 +35,7 @@ fn identifies(octet: u8, ie: Ie) -> bool {
 
 impl Binary {
     fn new(octets: Bytes, kind: Option<MessageType>) -> Self {
-        Self { octets, kind, elements: Default::default(), starts: Default::default(), anomalies: Vec::new() }
+        Self { octets, kind, elements: Default::default(), anomalies: Vec::new() }
     }
 
     pub fn decode(octets: Bytes) -> Self {
@@ -97,7 +97,6 @@ impl Binary {
         let end = self.octets.len() - rest.len();
         // After Security parameters, a Payload is ciphertext.
         let flaw = ie.filter(|&ie| ie != Ie::Payload || !self.has(Ie::SecurityParameters)).and_then(|ie| flaw_in(ie, value));
-        ie.into_iter().for_each(|ie| self.starts.note(ie as usize, self.elements.len()));
         self.elements.push(Element { ie, start: start as u32, value_start: (end - value.len()) as u32, end: end as u32 });
         self.anomalies.extend(flaw.map(|flaw| Anomaly { flaw, range: start..end }));
         Some(end)

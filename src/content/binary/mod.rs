@@ -12,8 +12,6 @@ use smallvec::SmallVec;
 pub use table::*;
 pub use value::{Payload, Uuid, hex, name_of};
 
-use super::starts::Starts;
-
 const PROTECTED: u8 = 0x40;
 const AUTHENTICATED: u8 = 0x80;
 
@@ -67,7 +65,6 @@ pub struct Binary {
     /// `None` if the type is reserved.
     pub kind: Option<MessageType>,
     pub elements: SmallVec<[Element; 5]>,
-    starts: Starts<{ Ie::ALL.len() }>,
     pub anomalies: Vec<Anomaly>,
 }
 
@@ -101,11 +98,11 @@ impl Binary {
     }
 
     pub fn all(&self, ie: Ie) -> impl Iterator<Item = &Element> {
-        self.starts.rest(ie as usize, &self.elements).iter().filter(move |element| element.ie == Some(ie))
+        self.elements.iter().filter(move |element| element.ie == Some(ie))
     }
 
     pub fn element(&self, ie: Ie) -> Option<&Element> {
-        self.starts.first(ie as usize, &self.elements, |element| element.ie == Some(ie))
+        self.all(ie).next()
     }
 
     pub fn has(&self, ie: Ie) -> bool {

@@ -15,7 +15,6 @@ pub use forms::Forms;
 use smallvec::SmallVec;
 
 use super::media_type::MediaType;
-use super::starts::Starts;
 use crate::protocol::scan::{exact_fingerprint, find};
 
 /// A range of [`Document::text`] or of [`Markup::names`].
@@ -53,8 +52,6 @@ struct Markup {
     nodes: Vec<Node>,
     /// Each one's name, and the place of its value in [`Document::values`].
     attributes: Vec<(Span, u32)>,
-    /// Of the nodes, by [`Name::slot`].
-    starts: Starts<SLOTS>,
     /// Those of the document that was read.
     values: Vec<Span>,
     /// See [`Document::fits`].
@@ -86,8 +83,6 @@ pub struct Element<'a> {
     index: usize,
 }
 
-const SLOTS: usize = 64;
-
 /// The memory of one element, attribute and value in the tree, on any platform.
 const NODE_SIZE: usize = 64;
 const ATTRIBUTE_SIZE: usize = 12;
@@ -104,10 +99,6 @@ impl<'a> Name<'a> {
     #[inline(always)]
     pub fn of(text: &'a str) -> Self {
         Self { text, hash: exact_fingerprint(text.as_bytes()) }
-    }
-
-    fn slot(self) -> usize {
-        self.hash as usize % SLOTS
     }
 }
 
@@ -231,8 +222,7 @@ impl Document {
 
     pub fn named<'a>(&'a self, name: Name) -> impl Iterator<Item = Element<'a>> {
         let markup = &*self.markup;
-        let places = markup.starts.of(name.slot())..markup.nodes.len();
-        places.filter(move |&index| markup.is(&markup.nodes[index], name)).map(|index| Element { document: self, index })
+        markup.nodes.iter().enumerate().filter(move |(_, node)| markup.is(node, name)).map(|(index, _)| Element { document: self, index })
     }
 
     #[inline(always)]

@@ -138,7 +138,6 @@ impl Builder<'_> {
             end: 0,
             source: at..at,
         };
-        self.markup.starts.note(Name::of(name).slot(), self.markup.nodes.len());
         self.open.push(self.markup.nodes.len());
         self.markup.nodes.push(node);
         Ok(())

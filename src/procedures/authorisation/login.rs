@@ -115,7 +115,7 @@ impl Tracking for Logins {
             return;
         }
         let client = exchange.request.origin.src.ip();
-        if step.status.is_none() {
+        if step.status().is_none() {
             self.attempts.insert(client, Attempt { flow: exchange.flow, time: step.message.time() });
         } else if is_denied(exchange) {
             self.attempts.remove(&client);

@@ -146,7 +146,7 @@ impl Tracking for Logons {
     }
 
     fn observe(&mut self, step: &Step, directory: &mut Directory) {
-        if step.status >= Some(200) && matches!(step.exchange.kind, Kind::Registration | Kind::ThirdPartyRegistration | Kind::Settings) {
+        if step.status() >= Some(200) && matches!(step.exchange.kind, Kind::Registration | Kind::ThirdPartyRegistration | Kind::Settings) {
             self.answered(&step.exchange, directory);
         }
     }

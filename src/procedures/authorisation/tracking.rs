@@ -90,7 +90,7 @@ impl Tracking for Registrations {
 
     fn observe(&mut self, step: &Step, _: &mut Directory) {
         let exchange = &*step.exchange;
-        if step.status.is_some() || !matches!(exchange.kind, Kind::Registration | Kind::ThirdPartyRegistration) {
+        if step.status().is_some() || !matches!(exchange.kind, Kind::Registration | Kind::ThirdPartyRegistration) {
             return;
         }
         let (register, seen) = (client_request(&exchange.request), (exchange.flow, exchange.request.time()));

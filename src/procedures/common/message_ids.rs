@@ -165,7 +165,7 @@ impl Tracking for MessageIds {
 
     fn observe(&mut self, step: &Step, _: &mut Directory) {
         let (message, exchange) = (step.message.referral(), &step.exchange);
-        if step.status.is_some_and(|status| (200..300).contains(&status))
+        if step.status().is_some_and(|status| (200..300).contains(&status))
             && let Some(sent) = exchange.request.referral().message_id().and_then(|id| self.sent.get_mut(&id))
         {
             sent.is_accepted |= exchange.attempts().any(|attempt| attempt.request.frame() == sent.at.frame);

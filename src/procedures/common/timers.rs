@@ -60,8 +60,12 @@ pub fn runs(expects: &'static str, timer: Timer, bound: Bound, start: for<'a> fn
 /// The requests before the judged one, latest first, with their signalling.
 pub fn earlier<'a>(case: &Case<'a>, is_wanted: impl Fn(&Exchange) -> bool) -> impl Iterator<Item = (&'a Exchange, &'a Binary)> {
     let now = case.message.moment();
-    let steps =
-        case.flow.steps.iter().rev().filter(move |step| step.status.is_none() && is_wanted(&step.exchange) && step.message.moment() < now);
+    let steps = case
+        .flow
+        .steps
+        .iter()
+        .rev()
+        .filter(move |step| step.status().is_none() && is_wanted(&step.exchange) && step.message.moment() < now);
     steps.filter_map(|step| Some((&*step.exchange, step.message.signalling()?)))
 }
 

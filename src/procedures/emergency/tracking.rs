@@ -178,7 +178,7 @@ impl Tracking for Emergencies {
     fn observe(&mut self, step: &Step, directory: &mut Directory) {
         let (exchange, request) = (&*step.exchange, &*step.exchange.request);
         let can_have_priority = matches!(exchange.kind, Kind::SdsSession | Kind::MediaFd | Kind::Refer | Kind::Alert);
-        if can_have_priority && matches!(step.status, Some(200..=299)) && has_indicator(request) {
+        if can_have_priority && matches!(step.status(), Some(200..=299)) && has_indicator(request) {
             // With warning 149, an emergency is still granted, but an imminent peril is not.
             let is_withheld = step.message.has_warning(INFO_PENDING) && request.has_info(info::IMMINENT_PERIL);
             if !is_withheld {
@@ -188,7 +188,7 @@ impl Tracking for Emergencies {
         if !matches!(exchange.kind, Kind::Alert | Kind::AlertReceipt) {
             return;
         }
-        if step.status.is_some() {
+        if step.status().is_some() {
             if is_upward(exchange) && exchange.is_refused() {
                 self.settled.insert(exchange.flow, ());
             }

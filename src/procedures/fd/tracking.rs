@@ -342,7 +342,7 @@ impl Tracking for Files {
         {
             directory.bind(public, user);
         }
-        match step.status {
+        match step.status() {
             None => self.observe_request(&step.exchange),
             Some(200..) if step.message.protocol == Protocol::Http => self.observe_response(&step.exchange),
             Some(_) => {}

@@ -67,7 +67,7 @@ impl Tracking for Bindings {
     }
 
     fn observe(&mut self, step: &Step, directory: &mut Directory) {
-        if step.status >= Some(200) && step.exchange.kind == Kind::AliasBinding {
+        if step.status() >= Some(200) && step.exchange.kind == Kind::AliasBinding {
             self.answered(&step.exchange, directory);
         }
     }

@@ -100,7 +100,7 @@ impl Tracking for MessageStore {
         if step.exchange.kind != Kind::MessageStore {
             return;
         }
-        match step.status {
+        match step.status() {
             None => {
                 if let Some(url) = step.message.url() {
                     self.endpoints.insert((Endpoint::StoreHost, host_key(url)), ());

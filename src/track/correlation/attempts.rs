@@ -33,7 +33,7 @@ fn remedy(status: Option<u16>) -> Option<Remedy> {
 
 /// Whether its sender may still try again.
 pub fn may_be_retried(exchange: &Exchange) -> bool {
-    exchange.wants_answer && !exchange.links.is_retried.load() && remedy(exchange.status()).is_some()
+    exchange.wants_answer() && !exchange.links.is_retried.load() && remedy(exchange.status()).is_some()
 }
 
 /// The attempt that `new` repeats. Of several that fit equally well, it is the oldest.

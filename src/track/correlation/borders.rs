@@ -44,7 +44,7 @@ fn is_copy_in_dialog(new: &Exchange, earlier: &Exchange) -> bool {
     // A border element may answer a request first and pass it on afterwards.
     let is_pending = match earlier.response() {
         Some(response) if earlier.copies.is_decided() => request.time() - response.time() < PROMPTLY,
-        _ => earlier.wants_answer || request.time() - before.time() < AFTER_ANSWER,
+        _ => earlier.wants_answer() || request.time() - before.time() < AFTER_ANSWER,
     };
     is_pending && same_bodies(before, request)
 }

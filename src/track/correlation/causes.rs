@@ -12,7 +12,7 @@ use crate::content::{MediaType, Message, info};
 use crate::protocol::{Protocol, scan};
 use crate::track::directory::public_identity;
 use crate::track::exchange::{Upstream, is_initial};
-use crate::track::memory::Key;
+use crate::track::key::Key;
 use crate::track::votes::{is_from_client, names_recipient};
 use crate::track::{Exchange, Flow, Hop, State, roles};
 
@@ -180,7 +180,7 @@ impl Search<'_> {
     /// Whether the link to the one best fit is proven.
     fn is_proven(&self, earlier: &Exchange, fit: Fit) -> bool {
         let request = &*self.new.request;
-        let may_be_of_cut_request = !earlier.has_whole_request || self.state.cuts.may_rival(&earlier.request, self.new.author);
+        let may_be_of_cut_request = !earlier.has_whole_request() || self.state.cuts.may_rival(&earlier.request, self.new.author);
         // After a refusal the client may have tried again, and the capture may have missed that.
         let may_be_of_later_attempt = earlier.ancestors().next().is_some_and(Exchange::is_refused);
         if fit.score == NO_EVIDENCE || may_be_of_cut_request || may_be_of_later_attempt {

@@ -20,7 +20,7 @@ use content::{AFTER_ANSWER, WINDOW, same_bodies};
 use recent::{Candidates, Recent};
 
 use super::exchange::Upstream;
-use super::memory::Key;
+use super::key::Key;
 use super::{Exchange, Flow, Hop, State};
 use crate::capture::Timestamp;
 use crate::content::{Message, info};
@@ -153,7 +153,7 @@ impl Correlation {
         link_back(exchange);
         let (request, now) = (&*exchange.request, exchange.request.time());
         if let Some(key) = alike.key {
-            let is_recent = |it: &Exchange| now - it.request.time() < if it.wants_answer { WINDOW } else { AFTER_ANSWER };
+            let is_recent = |it: &Exchange| now - it.request.time() < if it.wants_answer() { WINDOW } else { AFTER_ANSWER };
             self.by_content.add(key, exchange, |it| is_recent(it) && (!it.copies.is_decided() || attempts::may_be_retried(it)));
         }
         if let Some(flow) = flow {

@@ -5,7 +5,8 @@ use std::sync::{Arc, Weak};
 use smallvec::SmallVec;
 
 use crate::track::Exchange;
-use crate::track::memory::{BoundedMap, Key};
+use crate::track::bounded_map::BoundedMap;
+use crate::track::key::Key;
 
 const MAX_KEYS: usize = 16_384;
 /// How many exchanges may wait under one key.

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use crate::capture::{Duration, FrameNumber, Timestamp};
 use crate::content::Message;
 use crate::net::Transport;
-use crate::track::memory::BoundedMap;
+use crate::track::bounded_map::BoundedMap;
 
 const MAX_PATHS: usize = 4_096;
 const ANSWERS: usize = 32;

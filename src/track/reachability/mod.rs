@@ -77,11 +77,11 @@ impl Reachability {
     /// Takes in a message of a flow.
     pub(super) fn step(&mut self, step: &Step, directory: &Directory) {
         match step.sighting {
-            Sighting::First if step.status.is_some() && step.exchange.kind.comes_from_device => {
+            Sighting::First if step.status().is_some() && step.exchange.kind.comes_from_device => {
                 let user = directory.user(&step.exchange);
                 user.into_iter().for_each(|user| self.visibility.add_client(user, step.exchange.sender().address));
             }
-            _ if step.status.is_some() => {}
+            _ if step.status().is_some() => {}
             Sighting::First => self.visibility.add_request(&step.exchange),
             Sighting::Repeated if large_requests::is_large(&step.message) => self.large_requests.repeated(&step.message),
             Sighting::Repeated | Sighting::Relayed | Sighting::Discarded => {}

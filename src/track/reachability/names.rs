@@ -5,7 +5,8 @@ use std::net::IpAddr;
 
 use crate::capture::{Duration, FrameNumber, Timestamp};
 use crate::net::{Lookup, LookupResult};
-use crate::track::memory::{BoundedMap, Key};
+use crate::track::bounded_map::BoundedMap;
+use crate::track::key::Key;
 
 const MAX_HOSTS: usize = 2_048;
 const MAX_NAMES: usize = 20_000;

@@ -7,8 +7,9 @@ use smallvec::SmallVec;
 use crate::capture::{Duration, FrameNumber, Timestamp};
 use crate::content::{MediaType, Message};
 use crate::protocol::value;
+use crate::track::bounded_map::BoundedMap;
 use crate::track::directory::Directory;
-use crate::track::memory::{BoundedMap, Key};
+use crate::track::key::Key;
 
 const MAX_USERS: usize = 40_000;
 const MAX_PENDING: usize = 1_024;

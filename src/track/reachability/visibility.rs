@@ -4,9 +4,10 @@ use std::net::IpAddr;
 
 use crate::content::{Message, info};
 use crate::protocol::Protocol;
+use crate::track::bounded_map::BoundedMap;
 use crate::track::exchange::Exchange;
 use crate::track::hop::Hop;
-use crate::track::memory::{BoundedMap, Key};
+use crate::track::key::Key;
 
 const CAPACITY: usize = 50_000;
 

@@ -124,10 +124,10 @@ impl Tracking for Policy {
 
     fn observe(&mut self, step: &Step, _: &mut Directory) {
         let exchange = &step.exchange;
-        if step.status.is_none() && exchange.is_initial() {
+        if step.status().is_none() && exchange.is_initial() {
             self.devices.note_request(exchange);
         }
-        if exchange.kind != Kind::Configuration || step.status.is_none_or(|status| !(200..300).contains(&status)) {
+        if exchange.kind != Kind::Configuration || step.status().is_none_or(|status| !(200..300).contains(&status)) {
             return;
         }
         // A document is fetched in a response, or stored by a request that succeeded.

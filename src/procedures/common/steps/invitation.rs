@@ -340,10 +340,10 @@ pub fn acknowledges(step: &'static str) -> Row {
         let mut repeats = 0;
         for seen in &case.flow.steps {
             // An earlier attempt has the same Call-ID, and its own ACK.
-            if seen.status.is_none() && is_ack(&seen.message) && seen.exchange.dialog().is_none_or(|it| case.flow.retry(it).is_none()) {
+            if seen.status().is_none() && is_ack(&seen.message) && seen.exchange.dialog().is_none_or(|it| case.flow.retry(it).is_none()) {
                 return Verdict::Pass;
             }
-            if seen.sighting == Sighting::Repeated && seen.status >= Some(200) && seen.exchange.is(case.exchange) {
+            if seen.sighting == Sighting::Repeated && seen.status() >= Some(200) && seen.exchange.is(case.exchange) {
                 repeats += 1;
             }
         }
@@ -463,8 +463,8 @@ pub fn addresses_session() -> Check {
         // A border element may rewrite the host, a refresh may name a new target, and a strict router takes its place.
         let from_server = case.flow.steps.iter().filter(|step| {
             (step.exchange.is(dialog) || step.exchange.dialog().is_some_and(|it| it.is(dialog)))
-                && step.status.is_none_or(|status| status / 100 == 2)
-                && step.status.is_some() == (step.exchange.hop() == Client)
+                && step.status().is_none_or(|status| status / 100 == 2)
+                && step.status().is_some() == (step.exchange.hop() == Client)
         });
         let mut given = from_server.filter_map(|step| Some((step.message.address("Contact")?, step.message.frame()))).peekable();
         let Some(&(first, frame)) = given.peek() else { return Verdict::Inconclusive(DIALOG.missing) };
