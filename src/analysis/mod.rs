@@ -1,6 +1,7 @@
 //! The one streaming entry point that every front end calls.
 
 mod assessments;
+mod batches;
 mod decoder;
 mod emergencies;
 mod export;
@@ -22,6 +23,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use assessments::Extent;
+pub use batches::BatchSender;
 use decoder::{Decoder, Event, Traffic};
 pub use emergencies::Emergencies;
 pub use export::{Wanted, export};

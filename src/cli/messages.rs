@@ -2,19 +2,21 @@
 
 use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
+use std::thread;
 
 use super::filter::FilterArgs;
 use super::input::{Input, Masking, print_input_errors};
-use super::{CommandResult, Format};
-use crate::analysis::{Catalogue, MessageFacts, Observer, analyze};
-use crate::capture::Replay;
+use super::{CommandResult, Exit, Format};
+use crate::analysis::{BatchSender, Catalogue, Filter, MessageFacts, Observer, Settings, analyze};
+use crate::capture::{Capture, Replay};
 use crate::content::Message;
 use crate::report::{json_line, messages};
-use crate::track::Step;
+use crate::track::{FlowId, Step};
 
-/// How many octets of JSON are written at once. A pipe may be live, so its messages are held back less.
-const BUFFER_FOR_FILES: usize = 64 << 10;
-const BUFFER_FOR_PIPES: usize = 8 << 10;
+/// How many octets the writing thread gathers before it writes them.
+const BUFFER: usize = 64 << 10;
+/// The size of its stack, which is that of a main thread. It walks trees of XML by recursion.
+const STACK: usize = 8 << 20;
 
 /// Decode every message
 #[derive(clap::Args)]
@@ -30,22 +32,20 @@ pub struct Args {
     filtering: FilterArgs,
 }
 
-struct Printer<'a> {
-    args: &'a Args,
+/// Passes on each message that the filter picks. `print` returns whether to go on.
+struct Picker<'a> {
+    filter: &'a Filter,
     flows: Catalogue,
-    out: &'a mut dyn Write,
-    result: io::Result<()>,
+    print: &'a mut dyn FnMut(&Arc<Message>, Option<FlowId>) -> bool,
+    is_done: bool,
 }
 
-impl Observer for Printer<'_> {
+impl Observer for Picker<'_> {
     fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
-        let (flow, secrets) = (step.map(|step| step.exchange.flow), self.args.masking.secrets());
+        let flow = step.map(|step| step.exchange.flow);
         let facts = flow.and_then(|id| self.flows.0.get(&id));
-        if self.result.is_ok() && self.args.filtering.filter.matches_in(&MessageFacts(message), facts) {
-            self.result = match self.args.format {
-                Format::Text => messages::text(self.out, message, flow, secrets),
-                Format::Json => json_line(self.out, &messages::Record::new(message, flow, secrets)),
-            };
+        if !self.is_done && self.filter.matches_in(&MessageFacts(message), facts) {
+            self.is_done = !(self.print)(message, flow);
         }
     }
 
@@ -54,33 +54,75 @@ impl Observer for Printer<'_> {
     }
 
     fn is_done(&self) -> bool {
-        self.result.is_err()
+        self.is_done
+    }
+}
+
+impl Args {
+    fn pick(&self, settings: &Settings, print: &mut dyn FnMut(&Arc<Message>, Option<FlowId>) -> bool) -> Exit {
+        let mut picker = Picker { filter: &self.filtering.filter, flows: Catalogue::default(), print, is_done: false };
+        if picker.filter.is_empty() {
+            return print_input_errors(&analyze(Capture::open(&self.input.files), settings, &mut picker));
+        }
+        // What became of a flow is known only after its messages, so the capture is read twice.
+        let replay = Replay::of(&self.input.files);
+        let totals = analyze(replay.open(), settings, &mut picker.flows);
+        analyze(replay.open(), settings, &mut picker);
+        print_input_errors(&totals)
+    }
+
+    fn write(&self, out: &mut dyn Write, message: &Message, flow: Option<FlowId>) -> io::Result<()> {
+        let secrets = self.masking.secrets();
+        match self.format {
+            Format::Text => messages::text(out, message, flow, secrets),
+            Format::Json => json_line(out, &messages::Record::new(message, flow, secrets)),
+        }
+    }
+
+    fn print(&self, settings: &Settings, out: &mut dyn Write) -> CommandResult {
+        let mut result = Ok(());
+        let exit = self.pick(settings, &mut |message, flow| {
+            result = self.write(out, message, flow);
+            result.is_ok()
+        });
+        result.and_then(|()| out.flush())?;
+        Ok(exit)
+    }
+
+    /// Writing the messages takes longer than following them, so it gets a thread of its own.
+    /// `None` if the system refuses a thread.
+    fn print_on_another_thread(&self, settings: &Settings, out: &mut (dyn Write + Send)) -> Option<CommandResult> {
+        let (mut sender, batches) = BatchSender::<(Arc<Message>, Option<FlowId>)>::channel();
+        thread::scope(|scope| {
+            let write_all = move || {
+                for (message, flow) in batches.into_iter().flatten() {
+                    self.write(out, &message, flow)?;
+                }
+                out.flush()
+            };
+            let writer = thread::Builder::new().stack_size(STACK).spawn_scoped(scope, write_all).ok()?;
+            let exit = self.pick(settings, &mut |message, flow| {
+                sender.push((message.clone(), flow), message.weight());
+                !sender.is_closed()
+            });
+            sender.flush();
+            drop(sender);
+            let written = writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            Some(written.map(|()| exit).map_err(Into::into))
+        })
     }
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> CommandResult {
+    let settings = args.input.settings()?;
     if args.format == Format::Text {
-        return print(args, out);
+        return args.print(&settings, out);
     }
     // `out` looks at every octet, to take out colours. JSON has none, so it goes directly to standard output.
-    let are_files = args.input.files.iter().all(|file| file.is_file());
-    let mut plain = BufWriter::with_capacity(if are_files { BUFFER_FOR_FILES } else { BUFFER_FOR_PIPES }, io::stdout());
-    let exit = print(args, &mut plain)?;
-    plain.flush()?;
-    Ok(exit)
-}
-
-fn print(args: &Args, out: &mut dyn Write) -> CommandResult {
-    let mut printer = Printer { args, flows: Catalogue::default(), out, result: Ok(()) };
-    let exit = if args.filtering.filter.is_empty() {
-        args.input.analyze(&mut printer)?
-    } else {
-        // What became of a flow is known only after its messages, so the capture is read twice.
-        let (replay, settings) = (Replay::of(&args.input.files), args.input.settings()?);
-        let totals = analyze(replay.open(), &settings, &mut printer.flows);
-        analyze(replay.open(), &settings, &mut printer);
-        print_input_errors(&totals)
-    };
-    printer.result?;
-    Ok(exit)
+    if settings.second_thread
+        && let Some(result) = args.print_on_another_thread(&settings, &mut BufWriter::with_capacity(BUFFER, io::stdout()))
+    {
+        return result;
+    }
+    args.print(&settings, &mut BufWriter::new(io::stdout()))
 }

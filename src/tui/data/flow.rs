@@ -12,34 +12,35 @@ use crate::content::Message;
 use crate::report::ladder::MessageContext;
 use crate::track::{Exchange, Sighting};
 
-/// One message of a flow.
+/// Names a message by its address in memory, as long as its flow is open.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct MessageAddress(usize);
+
+impl MessageAddress {
+    pub fn of(message: &Arc<Message>) -> Self {
+        Self(Arc::as_ptr(message).addr())
+    }
+}
+
+/// One message of a flow. Until the message is in the store, a [`MessageAddress`] stands for its offset.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct FlowMessage {
-    pub offset: StoreOffset,
+pub struct FlowMessage<Offset = StoreOffset> {
+    pub offset: Offset,
     pub context: MessageContext,
     /// The message that it was made of, or the copy that a proxy received.
-    pub previous: Option<StoreOffset>,
+    pub previous: Option<Offset>,
 }
 
-/// A flow as it was retired, or as it stands while it is open.
-pub struct Part {
-    pub facts: FlowFacts,
-    /// As in [`Entry`].
-    steps: Vec<u8>,
-    findings: Vec<Finding>,
-    is_open: bool,
-}
-
-impl Part {
-    pub fn of(judged: Judged, is_open: bool, offset_of: impl Fn(&Arc<Message>) -> Option<StoreOffset>) -> Self {
+impl FlowMessage<MessageAddress> {
+    pub fn all_of(judged: &Judged) -> Vec<Self> {
         // The latest copy of the request and of the final response of each exchange.
-        let mut latest: HashMap<(*const Exchange, bool), StoreOffset> = HashMap::default();
+        let mut latest: HashMap<(*const Exchange, bool), MessageAddress> = HashMap::default();
         // For each exchange, the latest response to a request that was made of it.
-        let mut from_beyond: HashMap<*const Exchange, StoreOffset> = HashMap::default();
-        let mut steps = Vec::new();
+        let mut from_beyond: HashMap<*const Exchange, MessageAddress> = HashMap::default();
+        let mut messages = Vec::with_capacity(judged.flow.steps.len());
         for step in &judged.flow.steps {
-            let Some(offset) = offset_of(&step.message) else { continue };
-            let (exchange, status) = (Arc::as_ptr(&step.exchange), step.message.status());
+            let offset = MessageAddress::of(&step.message);
+            let (exchange, status) = (Arc::as_ptr(&step.exchange), step.status());
             let upstream = step.exchange.upstream.as_ref().map(|upstream| Arc::as_ptr(&upstream.exchange));
             let previous = match (step.sighting, status) {
                 (_, Some(..200)) => None,
@@ -54,10 +55,29 @@ impl Part {
                 latest.insert((exchange, status.is_some()), offset);
                 from_beyond.extend(upstream.filter(|_| status.is_some()).map(|upstream| (upstream, offset)));
             }
-            let flow_message = FlowMessage { offset, context: MessageContext::of(step, judged.state), previous };
-            steps = postcard::to_extend(&flow_message, steps).expect("a vector takes any number of octets");
+            messages.push(Self { offset, context: MessageContext::of(step, judged.state), previous });
         }
-        Self { facts: FlowFacts::of(&judged), steps, findings: judged.findings, is_open }
+        messages
+    }
+}
+
+/// A flow as it was retired, or as it stands while it is open.
+pub struct Part {
+    pub facts: FlowFacts,
+    /// As in [`Entry`].
+    steps: Vec<u8>,
+    findings: Vec<Finding>,
+    pub is_open: bool,
+}
+
+impl Part {
+    /// A part whose messages are yet to be added.
+    pub fn of(judged: Judged, is_open: bool) -> Self {
+        Self { facts: FlowFacts::of(&judged), steps: Vec::new(), findings: judged.findings, is_open }
+    }
+
+    pub fn add(&mut self, message: &FlowMessage) {
+        self.steps = postcard::to_extend(message, std::mem::take(&mut self.steps)).expect("a vector takes any number of octets");
     }
 }
 

@@ -122,12 +122,13 @@ impl Row for Entry {
 
 #[cfg(test)]
 mod tests {
-    use super::super::flow::Part;
+    use super::super::flow::{FlowMessage, Part};
     use super::super::store::Store;
     use super::*;
     use crate::analysis::{Field, Judged, Observer, Settings, analyze};
     use crate::builder::scenarios::{preestablished, sds};
     use crate::capture::{Capture, Spool};
+    use crate::report::ladder::MessageContext;
 
     fn all_of(entry: &Entry) -> String {
         let texts: Vec<Vec<_>> = [Field::User, Field::Host, Field::Text].map(|field| entry.facts.texts(field).collect()).into();
@@ -136,10 +137,14 @@ mod tests {
 
     impl Observer for Vec<Entry> {
         fn flow(&mut self, judged: Judged) {
-            let offset = Store::new(Default::default(), Spool::default()).writer().keep(&judged.flow.steps[0].message).ok();
-            let steps = judged.flow.steps.len();
-            let entry = Entry::with(None, Part::of(judged, false, |_| offset), &mut Vec::new());
-            assert_eq!(entry.steps().len(), steps);
+            let mut writer = Store::new(Default::default(), Spool::default()).writer();
+            let offsets: Vec<_> = judged.flow.steps.iter().map(|step| writer.keep(&step.message).unwrap()).collect();
+            let mut part = Part::of(judged, false);
+            for &offset in &offsets {
+                part.add(&FlowMessage { offset, context: MessageContext::UNKNOWN, previous: None });
+            }
+            let entry = Entry::with(None, part, &mut Vec::new());
+            assert!(entry.steps().iter().map(|step| step.offset).eq(offsets));
             self.push(entry);
         }
     }
