@@ -29,18 +29,12 @@ pub struct Head {
     captured: u32,
     first_line: u32,
     fields: Vec<Field>,
-    /// Has the [`bit`] of each field, so that most that are absent need no search.
-    present: u64,
 }
 
 /// The upper three octets are a hash of the name, and the lowest is its length.
 #[inline(always)]
 fn key(name: &[u8]) -> u32 {
     (fingerprint(name) >> 40 << 8) as u32 | name.len().min(255) as u32
-}
-
-fn bit(key: u32) -> u64 {
-    1 << ((key >> 8) % 64)
 }
 
 #[inline(always)]
@@ -87,7 +81,6 @@ fn long_name(name: &[u8]) -> Option<&'static str> {
 struct Index {
     first_line: u32,
     fields: SmallVec<[Field; 32]>,
-    present: u64,
     has_fold: bool,
     /// A MIME field may have a comment, or white space in its media type.
     has_loose_field: bool,
@@ -128,7 +121,6 @@ impl Index {
             _ => (value.len() - value.trim_ascii_start().len(), value.trim_ascii().len()),
         };
         let (key, value_start) = (key(long_name(name).map_or(name, str::as_bytes)), (start + colon + 1 + skipped) as u32);
-        self.present |= bit(key);
         self.has_loose_field |= is_mime_key(key) && mime_fields::may_be_loose(&value[skipped..][..length]);
         self.fields.push(Field { key, name_start: start as u32, value_start, value_end: value_start + length as u32 });
     }
@@ -198,7 +190,7 @@ impl Head {
         if index.has_fold || index.has_loose_field {
             rewrite_values(&mut own_text, &mut fields);
         }
-        Some((Self { text: own_text, captured: text.len() as u32, first_line: index.first_line, fields, present: index.present }, length))
+        Some((Self { text: own_text, captured: text.len() as u32, first_line: index.first_line, fields }, length))
     }
 
     fn value(&self, field: &Field) -> &str {
@@ -247,14 +239,9 @@ impl Head {
     }
 
     #[inline(always)]
-    fn candidates(&self, key: u32) -> &[Field] {
-        if self.present & bit(key) == 0 { &[] } else { &self.fields }
-    }
-
-    #[inline(always)]
     fn named<'a>(&'a self, name: &str) -> impl DoubleEndedIterator<Item = &'a Field> {
         let key = key(name.as_bytes());
-        self.candidates(key).iter().filter(move |field| self.is_named(field, key, name))
+        self.fields.iter().filter(move |field| self.is_named(field, key, name))
     }
 
     /// The value of each field of this name.
@@ -284,7 +271,7 @@ impl Head {
     #[inline(always)]
     pub fn list<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
         let key = key(name.as_bytes());
-        Items { head: self, name, key, fields: self.candidates(key).iter(), rest: "" }
+        Items { head: self, name, key, fields: self.fields.iter(), rest: "" }
     }
 
     /// Each item of these fields without its parameters; for an address, its URI. A field of free text is one item.

@@ -70,10 +70,7 @@ pub fn parameters(value: &str) -> impl Iterator<Item = (&str, &str)> {
 
 #[inline]
 pub fn parameter<'a>(value: &'a str, name: &str) -> Option<&'a str> {
-    let rest = &value[find_unquoted(value, b';')?..];
-    // A branch, a tag or a boundary is mostly the first.
-    let first = rest[1..].strip_prefix(name).and_then(|rest| rest.strip_prefix('='));
-    first.map(|first| unquote(bare(first))).or_else(|| parameters(rest).find(|(key, _)| is_alike(key, name)).map(|(_, value)| value))
+    parameters(value).find(|(key, _)| is_alike(key, name)).map(|(_, value)| value)
 }
 
 /// The URI of a name-addr or addr-spec.
@@ -86,8 +83,7 @@ pub fn uri(address: &str) -> &str {
 
 /// The URI of the first address in a list.
 pub fn first_uri(list: &str) -> Option<&str> {
-    let bracketed = list.strip_prefix('<').and_then(|rest| split_once(rest, b'>')).map(|(uri, _)| uri.trim_ascii());
-    bracketed.or_else(|| split(list, b',').next().map(uri))
+    split(list, b',').next().map(uri)
 }
 
 /// A URI without its parameters and headers.

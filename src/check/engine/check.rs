@@ -82,18 +82,6 @@ impl Check {
         }
     }
 
-    /// A copy that gives the same verdicts, but is smaller, and cannot explain a failure as well.
-    pub(super) fn unworded(&self) -> Self {
-        match self {
-            Self::Field(..) | Self::Custom(..) => self.clone(),
-            Self::About(_, check) | Self::Worded(_, check) | Self::Copying(_, check) => check.unworded(),
-            Self::All(checks) => Self::All(checks.iter().map(Self::unworded).collect()),
-            Self::Any(checks) => Self::Any(checks.iter().map(Self::unworded).collect()),
-            Self::Not(check) => !check.unworded(),
-            Self::When(pair) => pair[1].unworded().when(pair[0].unworded()),
-        }
-    }
-
     /// Runs it as a condition, whose failure needs no words.
     #[inline]
     fn ask(&self, case: &Case) -> Verdict {
@@ -205,15 +193,6 @@ impl Check {
     /// Whether all that it asks is that the status is 2xx.
     fn is_success(&self) -> bool {
         matches!(self, Self::Field(Field { place: Place::Status, source: None }, Test::Satisfies("is 2xx", _)))
-    }
-
-    /// The header field whose text alone decides it, if there is one.
-    pub(super) fn deciding_header(&self) -> Option<&'static str> {
-        let Self::Field(Field { place, source: None }, test) = self else { return None };
-        let (Place::Header(name) | Place::Parameter(name, _) | Place::FeatureTag(name, _) | Place::Icsi(name, _)) = *place else {
-            return None;
-        };
-        (!matches!(test, Test::Includes(_) | Test::Within(_))).then_some(name)
     }
 
     /// The field that it is about. A fault in the same field on the hop before is the same fault.

@@ -1,13 +1,12 @@
-//! Runs the rules over a group of like messages, rule by rule, which keeps a rule's code and data at hand.
+//! Runs the rules over a group of like messages, rule by rule, so that the code and data of a rule stay in the processor's cache.
 
 use smallvec::SmallVec;
 
 use super::one_process::OneProcess;
 use super::order::verdict_on_failure;
-use super::registry::CompiledRule;
 use super::trigger::Class;
-use super::{CAUSE, Case, Counts, Registry, Tally, Verdict, prefetch};
-use crate::content::{ContentFlags, Message};
+use super::{CAUSE, Case, Counts, Registry, Rule, Tally, Verdict, prefetch};
+use crate::content::ContentFlags;
 use crate::track::{Exchange, Party, Step};
 
 /// How many messages of one class are taken together.
@@ -113,8 +112,8 @@ impl GroupVerdicts {
         let flags = members.iter().fold(ContentFlags::default(), |all, member| all.with(member.flags));
         let mut candidates = SmallVec::<[_; GROUP_SIZE]>::new();
         for &(procedure, _) in registry.procedures_for(class).iter().filter(|(_, needs)| flags.includes(*needs)) {
-            let (trigger, compiled) = (&registry.procedures[procedure].trigger, registry.compiled(procedure));
-            prefetch::rules(compiled);
+            let (trigger, rules) = (&registry.procedures[procedure].trigger, registry.rules_of(procedure));
+            prefetch::rules(rules);
             candidates.clear();
             for member in members.iter().filter(|it| trigger.admits(it.flags, it.case.exchange.method(), it.status)) {
                 let doubt = match trigger.condition.as_ref().map(|condition| condition.run(&member.case)) {
@@ -125,7 +124,8 @@ impl GroupVerdicts {
                 candidates.push(Candidate { member, doubt, score: Score::default() });
             }
             if !candidates.is_empty() {
-                verdicts.procedure(procedure, compiled.iter().filter(|it| flags.includes(it.needs)), enabled, &mut candidates);
+                let rules = rules.iter().filter(|rule| flags.includes(rule.row.needs));
+                verdicts.procedure(registry, procedure, rules, enabled, &mut candidates);
             }
         }
         for (index, server) in one_process_servers {
@@ -180,8 +180,9 @@ impl GroupVerdicts {
 
     fn procedure<'a>(
         &mut self,
+        registry: &Registry,
         procedure: usize,
-        rules: impl Iterator<Item = &'a CompiledRule>,
+        rules: impl Iterator<Item = &'a Rule>,
         enabled: &[bool],
         candidates: &mut [Candidate],
     ) {
@@ -191,13 +192,13 @@ impl GroupVerdicts {
         for rule in rules {
             let is_enabled = enabled[rule.index];
             if !(is_ordinary
-                && rule.is_about_irregularity
-                && candidates.iter().all(|candidate| candidate.member.flags.includes(rule.needs)))
+                && rule.row.is_about_irregularity
+                && candidates.iter().all(|candidate| candidate.member.flags.includes(rule.row.needs)))
             {
-                self.rule(rule, is_enabled, candidates);
+                self.rule(registry, rule, is_enabled, candidates);
             } else if is_enabled {
                 debug_assert!(
-                    candidates.iter().all(|candidate| rule.passes(&candidate.member.case)),
+                    candidates.iter().all(|candidate| matches!(rule.row.check.run(&candidate.member.case), Verdict::Pass)),
                     "rule {} is taken to pass",
                     rule.index
                 );
@@ -215,20 +216,14 @@ impl GroupVerdicts {
         }
     }
 
-    fn rule(&mut self, rule: &CompiledRule, is_enabled: bool, candidates: &mut [Candidate]) {
-        // Like messages mostly have the very same feature tags, and those are slow to parse.
-        let (header, mut passed) = (rule.check.deciding_header(), None::<&Message>);
+    fn rule(&mut self, registry: &Registry, rule: &Rule, is_enabled: bool, candidates: &mut [Candidate]) {
         let (mut total, mut reason) = (Score::default(), None);
-        for candidate in candidates.iter_mut().filter(|candidate| candidate.member.flags.includes(rule.needs)) {
+        for candidate in candidates.iter_mut().filter(|candidate| candidate.member.flags.includes(rule.row.needs)) {
             let Member { case, position, .. } = candidate.member;
             let verdict = match candidate.doubt {
                 Some(why) => Verdict::Inconclusive(why),
-                None if header.zip(passed).is_some_and(|(name, passed)| passed.head.agrees_with(&case.message.head, name)) => {
-                    debug_assert!(rule.passes(case), "rule {} is taken to pass", rule.index);
-                    Verdict::Pass
-                }
-                None => match rule.check.run(case) {
-                    Verdict::Fail(_) => verdict_on_failure(&rule.earlier_ends, case),
+                None => match rule.row.check.run(case) {
+                    Verdict::Fail(_) => verdict_on_failure(registry.earlier_ends_of(rule), case),
                     verdict => verdict,
                 },
             };
@@ -237,7 +232,6 @@ impl GroupVerdicts {
                 // The hop before is not missing from the capture. It is inside the server, which is judged as a whole.
                 Verdict::Inconclusive(why) if candidate.member.is_from_one_process && why == CAUSE.missing => {}
                 Verdict::Pass if is_enabled => {
-                    passed = Some(case.message);
                     candidate.score.passed += 1;
                     total.passed += 1;
                     #[cfg(test)]

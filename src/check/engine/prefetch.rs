@@ -1,7 +1,6 @@
 //! Brings into the processor's cache what judging will read next. Nothing here changes a verdict.
 
-use super::Tally;
-use super::registry::CompiledRule;
+use super::{Rule, Tally};
 use crate::content::{LEAD, prefetch, prefetch_data};
 use crate::track::{Party, Step};
 
@@ -18,7 +17,7 @@ pub fn run_ahead<'a, I: Iterator<Item = &'a Step>>(steps: impl Fn(usize) -> I, m
     }
 }
 
-pub fn rules(rules: &[CompiledRule]) {
+pub fn rules(rules: &[Rule]) {
     prefetch_data(rules);
 }
 

@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 use super::procedure::SPECIFICATION;
 use super::trigger::Class;
 use super::wording::with_warning_meanings;
-use super::{Case, Chapter, Check, Citation, Procedure, Row, Verdict, cite_step, current_id, retired};
+use super::{Chapter, Check, Citation, Procedure, Row, cite_step, current_id, retired};
 use crate::check::outcome::OutcomeHooks;
 use crate::content::ContentFlags;
 use crate::track::{Kind, State};
@@ -24,6 +24,8 @@ pub struct Rule {
     /// Which numbered list of the clause has its step, as "on a 200 OK". Empty for the first or only list.
     pub list: String,
     pub row: Row,
+    /// See [`Registry::earlier_ends_of`]. They are listed when the rule first fails.
+    earlier_ends: OnceLock<Box<[Check]>>,
 }
 
 impl Rule {
@@ -38,23 +40,6 @@ impl Rule {
     }
 }
 
-/// What it takes to run a rule. A thousand are run in turn, so they must be small enough to stay in the processor's cache.
-pub(super) struct CompiledRule {
-    /// As [`Rule::index`].
-    pub index: usize,
-    pub needs: ContentFlags,
-    pub is_about_irregularity: bool,
-    pub check: Check,
-    /// Each passes on a response that ended the procedure before this rule's step.
-    pub earlier_ends: Box<[Check]>,
-}
-
-impl CompiledRule {
-    pub fn passes(&self, case: &Case) -> bool {
-        matches!(self.check.run(case), Verdict::Pass)
-    }
-}
-
 pub struct Registry {
     /// By priority.
     pub chapters: Vec<&'static Chapter>,
@@ -64,8 +49,6 @@ pub struct Registry {
     pub procedures: Vec<Procedure>,
     pub rules: Vec<Rule>,
     rules_of: Vec<Range<usize>>,
-    /// For each procedure; made when it is first met.
-    compiled: Vec<OnceLock<Box<[CompiledRule]>>>,
     /// For each kind that a trigger names.
     by_kind: HashMap<Kind, ProceduresByClass>,
     /// For all other kinds.
@@ -93,7 +76,16 @@ impl Registry {
             let first = rules.len();
             for row in std::mem::take(&mut procedure.rows) {
                 let (id, citation) = (format!("{}-{}", procedure.id, row.name), row.citation.unwrap_or(procedure.citation));
-                rules.push(Rule { id, index: rules.len(), procedure: index, chapter: owners[index], citation, list: String::new(), row });
+                rules.push(Rule {
+                    id,
+                    index: rules.len(),
+                    procedure: index,
+                    chapter: owners[index],
+                    citation,
+                    list: String::new(),
+                    row,
+                    earlier_ends: OnceLock::new(),
+                });
             }
             rules_of.push(first..rules.len());
         }
@@ -103,7 +95,6 @@ impl Registry {
         Self {
             chapters,
             outcome_hooks,
-            compiled: procedures.iter().map(|_| OnceLock::new()).collect(),
             procedures,
             rules,
             rules_of,
@@ -156,22 +147,11 @@ impl Registry {
         &self.rules[self.rules_of[procedure].clone()]
     }
 
-    pub(super) fn compiled(&self, procedure: usize) -> &[CompiledRule] {
-        let compile = |rule @ Rule { index, row, .. }: &Rule| CompiledRule {
-            index: *index,
-            needs: row.needs,
-            is_about_irregularity: row.is_about_irregularity,
-            check: row.check.unworded(),
-            earlier_ends: self.earlier_ends(rule),
-        };
-        self.compiled[procedure].get_or_init(|| self.rules_of(procedure).iter().map(compile).collect())
-    }
-
-    pub(super) fn earlier_ends_of(&self, rule: &Rule) -> &[Check] {
-        &self.compiled(rule.procedure)[rule.index - self.rules_of[rule.procedure].start].earlier_ends
-    }
-
     /// How to recognise each response that ends the clause before it reaches this rule's step.
+    pub(super) fn earlier_ends_of<'a>(&self, rule: &'a Rule) -> &'a [Check] {
+        rule.earlier_ends.get_or_init(|| self.earlier_ends(rule))
+    }
+
     fn earlier_ends(&self, rule: &Rule) -> Box<[Check]> {
         let (row, own_clause) = (&rule.row, self.procedures[rule.procedure].citation);
         let is_in_later_list = row.list.is_some_and(|list| !list.is_empty());
@@ -184,7 +164,7 @@ impl Registry {
             } else {
                 continue;
             };
-            ends.extend(procedure.early_ends.iter().filter(|end| end.precedes(step)).map(|end| end.response.unworded()));
+            ends.extend(procedure.early_ends.iter().filter(|end| end.precedes(step)).map(|end| end.response.clone()));
         }
         ends.into()
     }
