@@ -51,7 +51,7 @@ impl Message {
     pub fn caption(&self) -> String {
         if let Some(status) = self.status() {
             let warning = self.warnings().next().map(|warning| format!("{status} ({})", warning.text));
-            let redirect = self.info(info::REQUEST_URI).filter(|_| status == 300).map(|user| format!("300 → {user}"));
+            let redirect = if status == 300 { self.info(info::REQUEST_URI).map(|user| format!("300 → {user}")) } else { None };
             return redirect.or(warning).unwrap_or_else(|| format!("{}{}", self.status_line().unwrap_or_default(), self.extent()));
         }
         let method = self.method_name().unwrap_or_default();
@@ -66,7 +66,7 @@ impl Message {
 
     /// How much of a file an HTTP message carries.
     fn extent(&self) -> String {
-        let Some(file) = self.files().next().filter(|_| self.protocol == Protocol::Http) else { return String::new() };
+        let (Protocol::Http, Some(file)) = (self.protocol, self.files().next()) else { return String::new() };
         format!(" ({} octets{})", file.part.size(), if file.part.is_whole() { "" } else { ", incomplete" })
     }
 
@@ -121,7 +121,8 @@ impl Message {
             Protocol::Http => {
                 return self.url().map(|url| format!("{}{}", super::Secrets::Masked.filter_parameters(url.path), self.extent()));
             }
-            Protocol::Msrp => return self.head.get("Byte-Range").filter(|_| !self.body.is_empty()).map(Into::into),
+            Protocol::Msrp if self.body.is_empty() => return None,
+            Protocol::Msrp => return self.head.get("Byte-Range").map(Into::into),
             Protocol::Sip | Protocol::OffNetwork => {}
         }
         let raised = self.emergency_caption();

@@ -84,7 +84,10 @@ impl Message {
             self.info(REQUEST_TYPE).is_some_and(|kind| scan::contains(kind, "group-"))
                 || self.has_info(ALERT) && !self.has_info(REQUEST_TYPE)
         };
-        self.info(CALLING_GROUP).or_else(|| self.info(REQUEST_URI).filter(|_| is_group()))
+        match self.info(CALLING_GROUP) {
+            None if is_group() => self.info(REQUEST_URI),
+            group => group,
+        }
     }
 
     /// The group, user or alias that a request is for. It is the same on every hop.

@@ -98,7 +98,8 @@ impl Mikey {
             start..start + piece.len()
         };
         message.ending = loop {
-            match payload(kind, input).filter(|_| message.payloads.len() < MAX_PAYLOADS) {
+            let next = if message.payloads.len() < MAX_PAYLOADS { payload(kind, input) } else { None };
+            match next {
                 _ if kind == 0 => break Ending::Whole,
                 None => break Ending::Unknown(kind),
                 Some(Err(_)) => break Ending::Truncated,

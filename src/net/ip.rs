@@ -58,7 +58,7 @@ impl Network {
         packet.place = packet.place.wrapping_add(ttl.into());
         let missing = stated_length.saturating_sub(data.len());
         let (protocol, data) = (ip.payload().ip_number, ip.payload().payload);
-        let Some((id, offset, more)) = fragment.filter(|_| ip.payload().fragmented) else {
+        let (Some((id, offset, more)), true) = (fragment, ip.payload().fragmented) else {
             return self.transport(packet, protocol, data, missing, sink);
         };
         self.census.add(Carrier::Fragment);

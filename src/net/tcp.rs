@@ -235,8 +235,10 @@ impl Connections {
                 self.streams.remove(&key);
             }
             // The other direction of the earlier connection ends with it.
-            if let Some(peer) =
-                self.streams.get_mut(&Ends(origin.dst, origin.src)).filter(|_| reopened && segment.syn && segment.acknowledged.is_none())
+            if let Some(peer) = self.streams.get_mut(&Ends(origin.dst, origin.src))
+                && reopened
+                && segment.syn
+                && segment.acknowledged.is_none()
             {
                 self.held_cost -= peer.held_cost;
                 peer.close(sink, health);
@@ -292,7 +294,10 @@ impl Connections {
         }
         if is_old && is_copy {
             health.note(Trouble::Duplicate, origin.frame);
-        } else if let Some(segments) = stream.unmatched.as_mut().filter(|_| segment.acknowledged.is_some() && !is_old) {
+        } else if segment.acknowledged.is_some()
+            && !is_old
+            && let Some(segments) = &mut stream.unmatched
+        {
             *segments += 1;
         }
         (stream.last.frame, stream.last.time) = (origin.frame, origin.time);

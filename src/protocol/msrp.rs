@@ -114,7 +114,10 @@ pub(super) fn parse(start: Start, data: &[u8]) -> Option<Framed> {
 
 impl Framed {
     pub fn transaction_id(&self) -> Option<&str> {
-        let (_, rest) = split_once(self.head.first_line(), b' ').filter(|_| self.protocol == Protocol::Msrp)?;
+        if self.protocol != Protocol::Msrp {
+            return None;
+        }
+        let (_, rest) = split_once(self.head.first_line(), b' ')?;
         Some(before(rest, b' '))
     }
 

@@ -179,7 +179,9 @@ impl Reader {
                 Fed::Ended(data.len())
             }
             Framing::Whole(mut message, length) if length <= SMALL || message.method() != Some(Method::Send) => {
-                if let Some(chunk) = message.chunk.as_ref().filter(|_| message.method() == Some(Method::Send)) {
+                if message.method() == Some(Method::Send)
+                    && let Some(chunk) = &message.chunk
+                {
                     let continuation = chunk.continuation;
                     message.origin.set_moment(self.began);
                     self.chunks.add(&mut message, continuation, shared.keeping);
@@ -217,7 +219,7 @@ impl Reader {
             None => asked.map(|asked| asked.turn),
         };
         shared.health.note_many(Trouble::StateLimit, std::mem::take(&mut shared.http.forgotten), origin.frame);
-        if let Some(asked) = asked.filter(|_| is_final) {
+        if is_final && let Some(asked) = asked {
             shared.answered = Some((asked.stream, asked.turn.serial, shared.ready.len()));
         }
         self.may_upgrade = message.head.list("Sec-WebSocket-Protocol").any(|it| ["sip", "msrp"].contains(&it));

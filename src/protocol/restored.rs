@@ -16,7 +16,7 @@ impl Framed {
         };
         let mut message = Self::new(protocol, start, head, body);
         let part = |(fields, content): (&[u8], &[u8])| Part {
-            head: Head::parse_fields(fields).filter(|_| !fields.is_empty()).map(Into::into),
+            head: if fields.is_empty() { None } else { Head::parse_fields(fields).map(Into::into) },
             content: Bytes::copy_from_slice(content),
             base64: false,
             streamed: None,

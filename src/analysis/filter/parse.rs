@@ -151,7 +151,10 @@ fn moment(text: &str) -> Option<Test> {
         return Some(Test::TimeOfDay(start, end));
     }
     let (date, time) = text.split_once('t').map_or((text, None), |(date, time)| (date, Some(time)));
-    let midnight: jiff::Timestamp = format!("{date}T00:00:00Z").parse().ok().filter(|_| date.contains('-'))?;
+    if !date.contains('-') {
+        return None;
+    }
+    let midnight: jiff::Timestamp = format!("{date}T00:00:00Z").parse().ok()?;
     let (midnight, (start, end)) = (Timestamp::from_seconds(midnight.as_second()), time.map_or(Some((0, DAY - 1)), clock)?);
     Some(Test::Period(midnight + Duration(start), midnight + Duration(end)))
 }

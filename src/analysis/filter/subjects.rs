@@ -54,10 +54,14 @@ fn texts<'a>(flow: &'a Flow, state: &'a State) -> Vec<(Field, Cow<'a, str>)> {
             Hop::Terminating => add(Field::User, request.address("To").map(value::identity)),
             _ => {}
         }
-        add(Field::Kind, Some(exchange.kind.name()).filter(|_| exchange.kind != flow.kind()));
+        if exchange.kind != flow.kind() {
+            add(Field::Kind, Some(exchange.kind.name()));
+        }
         add(Field::Text, request.call_id());
         add(Field::Text, request.signalling().and_then(|it| it.disposition()));
-        add(Field::Text, exchange.response().filter(|_| exchange.is_refused()).and_then(|it| it.status_line()));
+        if exchange.is_refused() {
+            add(Field::Text, exchange.response().and_then(|it| it.status_line()));
+        }
     }
     let mut payloads: Vec<_> = flow.exchanges().filter_map(|it| it.request.payload()).flat_map(|it| it.payloads()).collect();
     payloads.dedup_by_key(|payload| payload.data);

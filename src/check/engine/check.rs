@@ -138,7 +138,8 @@ impl Check {
                 Verdict::Pass => case.fail(|| match check.field().and_then(|field| Some((field, field.read(case).ok()?))) {
                     Some((field, values)) if !values.is_empty() => {
                         let mut failure = Failure::from(format!("{} is {}", field.name(), field.place.show(&values[0])));
-                        field.place.point(case.message, values.first().filter(|_| field.source.is_none()), &mut failure);
+                        let at_fault = if field.source.is_none() { values.first() } else { None };
+                        field.place.point(case.message, at_fault, &mut failure);
                         failure
                     }
                     _ => check.expects().into(),

@@ -70,7 +70,10 @@ fn open_payloads(message: &Binary, keys: &Keys, seals: &mut Vec<Seal>) -> Option
         opened = true;
     }
     let is_all_open = seals.iter().all(|seal| seal.access == Access::Opened);
-    if let Some(header) = parameters.filter(|_| opened && is_all_open) {
+    if opened
+        && is_all_open
+        && let Some(header) = parameters
+    {
         octets.drain(header.range());
     }
     opened.then(|| Binary::decode(octets.into()))

@@ -28,7 +28,10 @@ pub struct EncryptedUri {
 
 impl EncryptedUri {
     pub fn parse(uri: &str) -> Option<Self> {
-        let user = uri.strip_prefix("sip:").filter(|_| info::is_encrypted_uri(uri))?.split('@').next()?;
+        if !info::is_encrypted_uri(uri) {
+            return None;
+        }
+        let user = uri.strip_prefix("sip:")?.split('@').next()?;
         let decoded = |text: &str| base64(value::unescape(text).as_bytes());
         let parameter = |name| value::parameter(user, name).and_then(decoded);
         let key = parameter("key-id").or_else(|| parameter("xpk-id")).and_then(|id| KeyId::from_octets(&id));
@@ -94,7 +97,9 @@ pub fn open(document: &Document, keys: &Keys, hints: &mut Hints, seals: &mut Vec
         let content = decoded(sealed, "CipherValue").unwrap_or_default();
         let (nonce, ciphertext) = content.split_at(NONCE.min(content.len()));
         let id = decoded(sealed, "KeyName").and_then(|id| KeyId::from_octets(&id));
-        if let Some(text) = hints.unseal(keys, id, nonce, ciphertext, seals).filter(|_| copied <= sealed.range().start) {
+        if let Some(text) = hints.unseal(keys, id, nonce, ciphertext, seals)
+            && copied <= sealed.range().start
+        {
             plain.extend([&source[copied..sealed.range().start], &text]);
             copied = sealed.range().end;
         }

@@ -16,7 +16,7 @@ use crate::track::{
 const CAPACITY: usize = 20_000;
 /// How many of its communications and of the server's Contact URIs a session remembers.
 const REMEMBERED: usize = 8;
-/// The clauses have one communication at a time in a session; a second may cross it.
+/// The clauses allow one communication at a time in a session. A second one may start before the end of the first has arrived.
 const MAX_LIVE: usize = 2;
 
 /// What the 200 that set a session up says.
@@ -99,7 +99,8 @@ fn target_call(refer: &Message) -> Option<&str> {
     refer.head.get("Target-Dialog").map(value::bare)
 }
 
-/// Whether a re-INVITE offers a communication. Whom it names tells so even where its state is missing or wrong.
+/// Whether a re-INVITE offers a communication. If its state is missing or wrong, an offer is recognised because it
+/// names a caller, a recipient and a request type.
 fn is_offer(request: &Message, has_communication: bool) -> bool {
     let names_parties = || [info::REQUEST_TYPE, info::CALLING_USER, info::REQUEST_URI].iter().all(|name| request.has_info(name));
     match request.progress() {
@@ -156,7 +157,8 @@ pub fn report_of<'a>(flow: &'a Flow, refer: &'a Exchange) -> Option<&'a Exchange
     carried_in(flow, refer).find(|it| matches!(it.request.progress(), Some(Progress::Established | Progress::Failed)))
 }
 
-/// An INVITE that lacks the indicator still differs from any other in naming nobody and in offering ICE candidates.
+/// Whether an INVITE sets up a pre-established session. If it lacks the indicator, it is recognised because it names nobody and
+/// offers ICE candidates.
 fn sets_up_session(invite: &Message) -> bool {
     let names_nobody =
         || !invite.has_body(MediaType::ResourceLists) && ![info::REQUEST_URI, info::CALLING_USER].iter().any(|name| invite.has_info(name));
@@ -209,18 +211,16 @@ impl Session {
                 if is_offer(request, current.is_some()) && !current.is_some_and(is_repeated) {
                     return Some(Turn::Opens);
                 }
-                // The news of its end is sent again if it crosses another request.
-                let ended = || {
-                    self.last_invite
-                        .as_ref()
-                        .filter(|_| matches!(request.progress(), Some(Progress::Ending | Progress::Ended)))?
-                        .1
-                        .upgrade()
-                };
-                current
-                    .map(within)
-                    .or_else(|| ended().map(Turn::In))
-                    .or_else(|| (request.has_info(info::COMMUNICATION_STATE) || has_indicator(request)).then_some(Turn::Opens))
+                if let Some(current) = current {
+                    return Some(within(current));
+                }
+                // The re-INVITE that ends a communication is sent again after a 491, when the communication is no longer in progress.
+                if matches!(request.progress(), Some(Progress::Ending | Progress::Ended))
+                    && let Some(opening) = self.last_invite.as_ref().and_then(|(_, opening)| opening.upgrade())
+                {
+                    return Some(Turn::In(opening));
+                }
+                (request.has_info(info::COMMUNICATION_STATE) || has_indicator(request)).then_some(Turn::Opens)
             }
             _ => self.live.last().map(within),
         }
@@ -246,7 +246,7 @@ fn push_bounded<T>(list: &mut Vec<T>, item: T, limit: usize) {
 }
 
 impl PreEstablished {
-    /// The key of the session that a request names or is sent in. The Request-URI stands in for a wrong Target-Dialog.
+    /// The key of the session that a request names or is sent in. If Target-Dialog is wrong, the Request-URI is used.
     fn key(&self, request: &Message, context: Option<&Context>) -> Option<Key> {
         if let Some(context) = context {
             return Some(Key::of(context.exchange.dialog().unwrap_or(&context.exchange).request.call_id()?));
@@ -341,7 +341,10 @@ impl PreEstablished {
             if let Some(earlier) = session.live.last() {
                 [earlier.opening.flow, exchange.flow].into_iter().for_each(|flow| self.overlapping.insert(flow, ()));
             }
-            let leg = exchange.upstream.as_ref().filter(|_| exchange.cause().is_some()).map(|it| it.exchange.clone());
+            let leg = match &exchange.upstream {
+                Some(upstream) if exchange.cause().is_some() => Some(upstream.exchange.clone()),
+                _ => None,
+            };
             push_bounded(&mut session.live, Communication { opening: exchange.clone(), leg, identity: None }, MAX_LIVE);
             if session.carried.last() != Some(&exchange.flow) {
                 session.carried.extend((session.count < REMEMBERED).then_some(exchange.flow));
@@ -351,7 +354,8 @@ impl PreEstablished {
         if is_invite {
             session.last_invite = Some((invite_key(request), Arc::downgrade(opening)));
         }
-        match (request.progress().filter(|_| is_invite), session.live.iter_mut().rfind(|it| it.opening.is(opening))) {
+        let progress = if is_invite { request.progress() } else { None };
+        match (progress, session.live.iter_mut().rfind(|it| it.opening.is(opening))) {
             (Some(Progress::Requested | Progress::Established), Some(own)) => own.identity = request.address("Contact").map(Key::identity),
             (Some(_), _) => session.end(opening),
             (None, _) => {}
@@ -377,7 +381,10 @@ impl Tracking for PreEstablished {
     fn classify(&self, request: &Message) -> Option<Kind> {
         let is_known = || self.key(request, None).is_some_and(|key| self.sessions.get(&key).is_some());
         let is_tagged = || request.head.list("Contact").any(|it| feature_tag(it, Service::Sds.feature_tag()).is_some());
-        match request.method().filter(|_| request.protocol == Protocol::Sip)? {
+        if request.protocol != Protocol::Sip {
+            return None;
+        }
+        match request.method()? {
             Method::Refer => (request.service().is_some() || is_known() || request.referral().has_body(MediaType::Info) || is_tagged())
                 .then_some(Kind::Refer),
             Method::Invite if is_initial(request) => sets_up_session(request).then_some(Kind::PreEstablished),

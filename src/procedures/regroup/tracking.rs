@@ -117,7 +117,7 @@ impl Regroups {
 
     fn flow_of(&self, request: &Message) -> Option<Placement> {
         let is_new = is_from_client(request) || InSystemDomain::of(request) == InSystemDomain::OnlyReceiver;
-        self.operation(request).filter(|_| !is_new).map(|operation| Placement::In(operation.flow))
+        if is_new { None } else { self.operation(request).map(|operation| Placement::In(operation.flow)) }
     }
 
     fn vote_on_hop(&self, exchange: &Exchange, votes: &mut Votes) {

@@ -79,7 +79,10 @@ impl std::fmt::Display for Url<'_> {
 impl Framed {
     /// What an HTTP request is for, whether its target is in absolute form or a path.
     pub fn url(&self) -> Option<Url<'_>> {
-        let target = self.request_uri().filter(|_| self.protocol == Protocol::Http)?;
+        if self.protocol != Protocol::Http {
+            return None;
+        }
+        let target = self.request_uri()?;
         Some(Url::parse(target).unwrap_or(Url { authority: self.head.get("Host").unwrap_or_default(), path: target }))
     }
 }

@@ -112,7 +112,7 @@ impl Gather {
         if self.keeping.decodes(described) || mime::is_multipart(described) || is_encoded {
             parts.note(Anomaly::Limit);
         }
-        let digests = hashers.filter(|_| is_whole).map(Hashers::finish);
+        let digests = if is_whole { hashers.map(Hashers::finish) } else { None };
         let streamed = Streamed { size, missing, is_whole, digests, spool: spool.map(|file| file.and_then(close)) };
         parts.push(Part { head: head.map(Arc::new), content: self.kept.into(), base64: false, streamed: Some(Arc::new(streamed)) });
     }

@@ -147,7 +147,7 @@ fn has_crossed_gateway(case: &Case) -> bool {
     })
 }
 
-/// Whether what seems the controlling function may be the gateway that hides it (6.8.2): the request spans two systems.
+/// Whether the request goes between two systems. Then a server that looks like the controlling function may be a gateway (6.8.2).
 fn may_be_gateway(case: &Case) -> bool {
     let named = [case.message.caller(), case.message.info(REQUEST_URI), case.message.info(CALLING_GROUP)];
     let mut domains = named.into_iter().flatten().map(value::host);
@@ -160,8 +160,8 @@ pub fn keeps_info_body() -> Check {
     info.is_present().when(info.of(CAUSE).is_present()).and(info_is_copied(&[]))
 }
 
-/// The mcdata-info of the request received is copied, but for the elements that this server may set or remove.
-/// Of a REFER, the request that it asks for counts.
+/// The mcdata-info of the request received is copied, except the elements that this server may set or remove.
+/// If that request is a REFER, the mcdata-info in its Refer-To URI is used.
 pub fn info_is_copied(except: &'static [&'static str]) -> Check {
     let source = RECEIVED_REFERRAL;
     custom("mcdata-info keeps the elements of the request received", move |case| {
@@ -246,8 +246,7 @@ pub fn relays_refusal_status() -> Row {
 const FAULTS: [&[u16]; 7] = [&[199], &[209], &[210], &[211], &[212], &[145, 204, 205, 227], &[216]];
 
 /// The request must be refused with this status and warning where `fault` holds. An earlier step may refuse it for
-/// another reason, so what is wrong is to accept it, to give this status with no warning at all, or to give the
-/// warning of a later step.
+/// another reason. So only three responses are wrong: a success, this status with no warning, and the warning of a later step.
 pub fn refuses(status_code: u16, warning_code: u16, fault: Check) -> Check {
     let expects = format!("the request is refused with {status_code} and warning {warning_code}, if {}", fault.expects());
     is_refused_with_warning(status_code, warning_code).when(fault).worded(expects.leak())
@@ -290,7 +289,7 @@ pub fn is_refusal() -> Check {
     (!is_success()).worded("the request is not accepted")
 }
 
-/// A 4xx, 5xx or 6xx. Unlike [`is_refusal`], a redirection is none.
+/// A 4xx, 5xx or 6xx. Unlike in [`is_refusal`], a 3xx does not count.
 pub fn is_rejection() -> Check {
     status().satisfies("is 4xx, 5xx or 6xx", |status| status.starts_with(['4', '5', '6']))
 }
@@ -300,7 +299,7 @@ pub fn answers_ok(step: &'static str) -> Row {
     shall(step, "ok", status().is(200).when(is_success()))
 }
 
-/// A client that lacks the resources for a MESSAGE answers 480. It has no status with which its user could decline.
+/// A client that lacks the resources for a MESSAGE answers 480. The clause gives no way for a user to decline a MESSAGE.
 pub fn refuses_only_for_resources(step: &'static str) -> Row {
     should(step, "refusal", !status().is_one_of([486, 600, 603])).because("A user declines with a notification, not with a status.")
 }
