@@ -22,7 +22,7 @@ use crate::report::check::{Collector, Format, Report};
 use crate::report::ladder::{self, Folding, Ladder, LadderInput};
 use crate::report::state::StateLog;
 use crate::report::{json_line, messages};
-use crate::track::Step;
+use crate::track::Observation;
 
 /// With the made-up keys of the test scenarios, a TLS secret for the random 07…07, and a key for each cipher of ESP.
 static SETTINGS: LazyLock<Settings> = LazyLock::new(|| {
@@ -54,9 +54,9 @@ fn logged_secret() -> String {
 struct Renderer(StateLog);
 
 impl Observer for Renderer {
-    fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
+    fn message(&mut self, message: &Arc<Message>, observation: Option<&Observation>) {
         let _ = messages::text(&mut sink(), message, None, Secrets::Masked);
-        self.0.message(message, step);
+        self.0.message(message, observation);
     }
 
     fn flow(&mut self, judged: Judged) {
@@ -255,7 +255,7 @@ mod tests {
     struct Seeds(Vec<(&'static str, Vec<u8>)>);
 
     impl Observer for Seeds {
-        fn message(&mut self, message: &Arc<Message>, _: Option<&Step>) {
+        fn message(&mut self, message: &Arc<Message>, _: Option<&Observation>) {
             let octets = [message.head.text().as_bytes(), &message.body].concat();
             let (front, back) = octets.split_at(octets.len() / 2);
             self.0.extend([("stream", [b"\0", front, b"\xfe\xfe\0", back].concat()), ("message", octets.clone())]);

@@ -53,7 +53,7 @@ impl Assessments {
     pub fn assess(&self, flow: &Flow, state: &State, findings: &[Finding]) -> (Assessment, Extent) {
         let mut own = crate::procedures::registry().assess(flow, state, findings);
         if flow.is_cut_short {
-            own.cut_short(flow.steps[flow.steps.len() - 1].message.frame());
+            own.cut_short(flow.observations[flow.observations.len() - 1].message.frame());
         }
         if !flow.resumed {
             return (own, Extent::WholeFlow);

@@ -13,7 +13,7 @@ use crate::capture::{FrameNumber, Item, PcapngWriter, Replay};
 use crate::content::Message;
 use crate::net::{Network, Origin, Sink, StreamEvent, StreamId, Transport};
 use crate::protocol::Protocol;
-use crate::track::{FlowId, Step};
+use crate::track::{FlowId, Observation};
 
 /// The most directions of connections whose last message is remembered.
 const MAX_RUNS: usize = 500_000;
@@ -73,7 +73,7 @@ impl Needs<'_> {
 }
 
 impl Observer for Needs<'_> {
-    fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
+    fn message(&mut self, message: &Arc<Message>, observation: Option<&Observation>) {
         let origin = &message.origin;
         let run = (origin.transport == Transport::Tcp).then(|| self.run(origin));
         let directions = [(origin.src, origin.dst), (origin.dst, origin.src)];
@@ -86,7 +86,9 @@ impl Observer for Needs<'_> {
                 self.registrations.insert(agreement.client, agreement.frames);
             }
         }
-        if !self.wanted.frames.contains(&origin.frame) && step.is_none_or(|step| !self.wanted.flows.contains(&step.exchange.flow)) {
+        if !self.wanted.frames.contains(&origin.frame)
+            && observation.is_none_or(|observation| !self.wanted.flows.contains(&observation.exchange.flow))
+        {
             return;
         }
         self.missing.remove(&origin.frame);

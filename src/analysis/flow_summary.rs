@@ -41,11 +41,11 @@ pub struct FlowSummary {
 
 impl FlowSummary {
     pub fn of(judged: &Judged) -> Self {
-        let (description, assessment, steps) = (judged.description(), &judged.assessment, &judged.flow.steps);
-        let mut frames: Vec<_> = steps.iter().map(|step| step.message.frame()).collect();
+        let (description, assessment, observations) = (judged.description(), &judged.assessment, &judged.flow.observations);
+        let mut frames: Vec<_> = observations.iter().map(|observation| observation.message.frame()).collect();
         frames.sort_unstable();
         frames.dedup();
-        let times = || steps.iter().map(|step| step.message.time());
+        let times = || observations.iter().map(|observation| observation.message.time());
         let count = |severity| judged.findings.iter().filter(|finding| finding.rule.row.severity == severity).count();
         Self {
             id: judged.flow.id,

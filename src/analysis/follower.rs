@@ -60,9 +60,9 @@ impl<'a> Follower<'a> {
                 Event::Notice(notice) => self.tracker.state.reachability.notice(*notice),
                 Event::Message(message) => {
                     self.tracker.state.reachability.message(&message, &self.tracker.state.directory);
-                    self.tracker.message(message, |message, step| {
-                        observer.message(message, step);
-                        if step.is_none() && message.protocol == Protocol::Http && message.method().is_some() {
+                    self.tracker.message(message, |message, observation| {
+                        observer.message(message, observation);
+                        if observation.is_none() && message.protocol == Protocol::Http && message.method().is_some() {
                             ignored.push(message.clone());
                         }
                     });

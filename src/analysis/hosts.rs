@@ -25,7 +25,8 @@ pub fn user_agent(message: &Message) -> Option<&str> {
 impl<'a> Identity<'a> {
     /// The party that a finding accuses.
     pub fn accused(finding: &'a Finding, judged: &'a Judged) -> Self {
-        let message = judged.flow.steps.iter().map(|step| &step.message).find(|message| message.frame() == finding.frame);
+        let message =
+            judged.flow.observations.iter().map(|observation| &observation.message).find(|message| message.frame() == finding.frame);
         Self { address: finding.party.address, user: finding.user.as_deref(), user_agent: message.and_then(|it| user_agent(it)) }
     }
 }

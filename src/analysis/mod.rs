@@ -42,7 +42,7 @@ use crate::content::protection::Keys;
 use crate::net::{Associations, Census, KeyLog};
 use crate::procedures::common::configuration::Configured;
 use crate::protocol::Protocol;
-use crate::track::{Budgets, Clocks, Flow, Role, State, Step};
+use crate::track::{Budgets, Clocks, Flow, Observation, Role, State};
 
 /// What the user has told us about a capture.
 #[derive(Clone)]
@@ -102,8 +102,8 @@ impl Judged<'_> {
 
 /// Receives an analysis as it goes.
 pub trait Observer {
-    /// Each message in the order in which it was completed. It has a step if it is part of an MCData flow.
-    fn message(&mut self, _message: &Arc<Message>, _step: Option<&Step>) {}
+    /// Each message in the order in which it was completed. It has an observation if it is part of an MCData flow.
+    fn message(&mut self, _message: &Arc<Message>, _observation: Option<&Observation>) {}
 
     /// Each flow as it is retired, which is not in the order of their ids.
     fn flow(&mut self, _judged: Judged) {}

@@ -7,7 +7,7 @@ use super::Observer;
 use crate::content::Message;
 use crate::procedures::common::presence::holdings::{Change, Holdings};
 use crate::procedures::common::presence::pidf::Topic;
-use crate::track::{Sighting, Step};
+use crate::track::{Observation, Sighting};
 
 /// Collects the changes as they come. Unlike the tracker, it forgets none.
 #[derive(Default)]
@@ -18,9 +18,9 @@ pub struct Timeline {
 }
 
 impl Observer for Timeline {
-    fn message(&mut self, _: &Arc<Message>, step: Option<&Step>) {
-        if let Some(step) = step.filter(|step| step.sighting == Sighting::First) {
-            self.holdings.observe(step, &mut |change| self.changes.push(change.clone()));
+    fn message(&mut self, _: &Arc<Message>, observation: Option<&Observation>) {
+        if let Some(observation) = observation.filter(|observation| observation.sighting == Sighting::First) {
+            self.holdings.observe(observation, &mut |change| self.changes.push(change.clone()));
         }
     }
 }

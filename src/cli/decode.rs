@@ -16,7 +16,7 @@ use crate::content::{Body, MediaType, Message, Secrets};
 use crate::protocol::{mime, sip};
 use crate::report::style::safe;
 use crate::report::{json_line, messages};
-use crate::track::Step;
+use crate::track::Observation;
 
 const MAX_INPUT: u64 = 16 << 20;
 /// The link types that a dump of a packet may have.
@@ -153,7 +153,7 @@ struct MessageCallback<'a> {
 }
 
 impl Observer for MessageCallback<'_> {
-    fn message(&mut self, message: &Arc<Message>, _: Option<&Step>) {
+    fn message(&mut self, message: &Arc<Message>, _: Option<&Observation>) {
         self.has_message = true;
         (self.each)(message);
     }

@@ -11,7 +11,7 @@ use crate::analysis::{BatchSender, Catalogue, Filter, MessageFacts, Observer, Se
 use crate::capture::{Capture, Replay};
 use crate::content::Message;
 use crate::report::{json_line, messages};
-use crate::track::{FlowId, Step};
+use crate::track::{FlowId, Observation};
 
 /// How many octets the writing thread gathers before it writes them.
 const BUFFER: usize = 64 << 10;
@@ -41,8 +41,8 @@ struct Picker<'a> {
 }
 
 impl Observer for Picker<'_> {
-    fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
-        let flow = step.map(|step| step.exchange.flow);
+    fn message(&mut self, message: &Arc<Message>, observation: Option<&Observation>) {
+        let flow = observation.map(|observation| observation.exchange.flow);
         let facts = flow.and_then(|id| self.flows.0.get(&id));
         if !self.is_done && self.filter.matches_in(&MessageFacts(message), facts) {
             self.is_done = !(self.print)(message, flow);

@@ -10,7 +10,7 @@ use crate::capture::{Duration, FrameNumber, Timestamp};
 use crate::content::Message;
 use crate::report::json_document;
 use crate::report::state::{StateLog, Until};
-use crate::track::Step;
+use crate::track::Observation;
 
 const DAY: i64 = Duration::seconds(86_400).0;
 
@@ -73,10 +73,10 @@ struct StateCollector {
 }
 
 impl Observer for StateCollector {
-    fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
+    fn message(&mut self, message: &Arc<Message>, observation: Option<&Observation>) {
         let time = message.time();
         self.period = Some(self.period.map_or((time, time), |(first, last)| (first.min(time), last.max(time))));
-        self.log.message(message, step);
+        self.log.message(message, observation);
     }
 
     fn flow(&mut self, judged: Judged) {

@@ -16,8 +16,8 @@ fn rounded(degrees: f64) -> f64 {
 /// A point for each position in a flow, once, even if several hops carried it.
 pub fn features(judged: &Judged) -> Vec<Value> {
     let (mut features, mut seen, mut description) = (Vec::new(), foldhash::HashSet::default(), None);
-    for step in judged.flow.steps.iter().filter(|step| step.sighting == Sighting::First) {
-        let (message, exchange) = (&step.message, &step.exchange);
+    for observation in judged.flow.observations.iter().filter(|observation| observation.sighting == Sighting::First) {
+        let (message, exchange) = (&observation.message, &observation.exchange);
         for position in message.positions() {
             if !seen.insert((position.latitude.to_bits(), position.longitude.to_bits(), position.measured.clone(), message.message_id())) {
                 continue;

@@ -150,15 +150,16 @@ impl Clocks {
         if order == Order::Proven || exchange.dialog().is_some_and(|dialog| dialog.request.frame() == evidence) {
             return true;
         }
-        let Some(step) = flow.steps.iter().find(|step| step.message.frame() == evidence) else { return false };
-        let other = &*step.exchange;
+        let Some(observation) = flow.observations.iter().find(|observation| observation.message.frame() == evidence) else { return false };
+        let other = &*observation.exchange;
 
         // SIP itself ties these to the message, whatever the clocks say.
         let is_own = [Some(exchange), exchange.dialog(), exchange.retry_of.as_deref()].into_iter().flatten().any(|it| it.is(other));
         // A link between hops is as good as the clocks, unless an identifier proves it.
         let has_message_id = exchange.request.message_id().is_some() && exchange.request.message_id() == other.request.message_id();
-        let is_cause = step.status().is_none() && exchange.ancestors().any(|earlier| earlier.is(other));
-        let is_onward_answer = step.status().is_some() && message.status().is_some() && other.cause().is_some_and(|it| it.is(exchange));
+        let is_cause = observation.status().is_none() && exchange.ancestors().any(|earlier| earlier.is(other));
+        let is_onward_answer =
+            observation.status().is_some() && message.status().is_some() && other.cause().is_some_and(|it| it.is(exchange));
         is_own || is_cause && has_message_id || (is_cause || is_onward_answer) && order == Order::Close
     }
 }

@@ -22,13 +22,13 @@ pub enum Sighting {
 
 /// One captured message of a flow.
 #[derive(Clone)]
-pub struct Step {
+pub struct Observation {
     pub message: Arc<Message>,
     pub exchange: Arc<Exchange>,
     pub sighting: Sighting,
 }
 
-impl Step {
+impl Observation {
     pub(super) fn new(message: Arc<Message>, exchange: Arc<Exchange>, sighting: Sighting) -> Self {
         Self { message, exchange, sighting }
     }
@@ -75,20 +75,20 @@ pub struct Flow {
     pub is_cut_short: bool,
     /// How many SIP requests outside a dialog it has.
     pub(super) requests: usize,
-    /// What it waits for, if that has been worked out since its last step.
+    /// What it waits for, if that has been worked out since its last observation.
     pub(super) waiting: Option<Waiting>,
     pub exchanges: Vec<Arc<Exchange>>,
-    pub steps: Vec<Step>,
+    pub observations: Vec<Observation>,
     /// Roughly the memory that its messages hold.
     pub(super) weight: usize,
-    /// The time of its last step.
+    /// The time of its last observation.
     pub(super) last: Timestamp,
 }
 
 impl Flow {
     /// The exchange that it begins with.
     pub fn first(&self) -> &Exchange {
-        &self.steps[0].exchange
+        &self.observations[0].exchange
     }
 
     pub fn kind(&self) -> Kind {
@@ -97,7 +97,7 @@ impl Flow {
 
     /// `None` if none of its messages ends in this frame.
     pub fn moment_of(&self, frame: FrameNumber) -> Option<Moment> {
-        self.steps.iter().map(|step| step.message.moment()).find(|moment| moment.frame == frame)
+        self.observations.iter().map(|observation| observation.message.moment()).find(|moment| moment.frame == frame)
     }
 
     pub fn exchanges(&self) -> impl DoubleEndedIterator<Item = &Exchange> {

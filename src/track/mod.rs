@@ -36,7 +36,7 @@ pub use dialogs::session_id;
 pub use directory::{Directory, public_identity, registrant};
 pub use domains::InSystemDomain;
 pub use exchange::{Context, Exchange, is_initial};
-pub use flow::{Flow, Sighting, Step};
+pub use flow::{Flow, Observation, Sighting};
 pub use flow_id::FlowId;
 pub use hop::{Hop, Party, Role};
 pub use key::Key;

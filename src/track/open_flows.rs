@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use foldhash::HashMap;
 
 use super::FlowId;
-use super::flow::{Flow, Step, Waiting};
+use super::flow::{Flow, Observation, Waiting};
 use crate::capture::{Duration, Timestamp};
 use crate::protocol::Protocol;
 
@@ -25,7 +25,7 @@ const MAX_WEIGHT: usize = 32 << 20;
 const STEPS_PER_REQUEST: usize = 16;
 const WEIGHT_PER_REQUEST: usize = 32 << 10;
 const MAX_WEIGHT_OF_GROUP: usize = 320 << 20;
-/// From this many steps on, a flow drops the routine chunks of its MSRP messages. It does so again after this many more.
+/// From this many observations on, a flow drops the routine chunks of its MSRP messages. It does so again after this many more.
 const THIN_FROM: usize = 2_048;
 const THIN_EVERY: usize = 128;
 
@@ -61,12 +61,12 @@ pub struct OpenFlows {
     weight: usize,
     /// The open flow that has grown largest, and its weight.
     largest: Option<(FlowId, usize)>,
-    /// The weight of every step so far.
+    /// The weight of every observation so far.
     pushed: u64,
     /// The time and `pushed` of the last sweep.
     swept: (Timestamp, u64),
     begun: u64,
-    /// The highest id that has had a step.
+    /// The highest id that has had an observation.
     stepped: u64,
 }
 
@@ -80,22 +80,22 @@ impl OpenFlows {
         self.flows.get(&id)
     }
 
-    pub fn steps_mut(&mut self, id: FlowId) -> Option<&mut [Step]> {
-        Some(&mut self.flows.get_mut(&id)?.steps)
+    pub fn observations_mut(&mut self, id: FlowId) -> Option<&mut [Observation]> {
+        Some(&mut self.flows.get_mut(&id)?.observations)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Flow> {
         self.queue.iter().filter_map(|id| self.flows.get(id))
     }
 
-    /// Adds a step. A flow that has grown too long is first cut, and its earlier part returned.
-    pub fn push(&mut self, step: Step, is_new_exchange: bool) -> Option<Retirement> {
-        let id = step.exchange.flow;
+    /// Adds an observation. A flow that has grown too long is first cut, and its earlier part returned.
+    pub fn push(&mut self, observation: Observation, is_new_exchange: bool) -> Option<Retirement> {
+        let id = observation.exchange.flow;
         let part = |resumed| Flow {
             id,
             resumed,
             exchanges: Vec::with_capacity(8),
-            steps: Vec::with_capacity(16),
+            observations: Vec::with_capacity(16),
             is_cut_short: false,
             requests: 0,
             waiting: None,
@@ -109,20 +109,20 @@ impl OpenFlows {
         self.stepped = self.stepped.max(id.0);
         let excess = if is_new_exchange { 1 } else { 2 };
         let most_weight = MAX_WEIGHT_OF_GROUP.min(excess * MAX_WEIGHT + flow.requests * WEIGHT_PER_REQUEST);
-        let is_full = flow.steps.len() >= excess * MAX_STEPS + flow.requests * STEPS_PER_REQUEST || flow.weight >= most_weight;
+        let is_full = flow.observations.len() >= excess * MAX_STEPS + flow.requests * STEPS_PER_REQUEST || flow.weight >= most_weight;
         let earlier = is_full.then(|| std::mem::replace(flow, part(true)));
-        let weight = step.message.weight();
-        (flow.weight, flow.last, flow.waiting) = (flow.weight + weight, step.message.time(), None);
+        let weight = observation.message.weight();
+        (flow.weight, flow.last, flow.waiting) = (flow.weight + weight, observation.message.time(), None);
         if self.largest.is_none_or(|(largest, most)| largest == id || flow.weight > most) {
             self.largest = Some((id, flow.weight));
         }
         self.pushed += weight as u64;
         self.weight = self.weight + weight - earlier.as_ref().map_or(0, |earlier| earlier.weight);
         if is_new_exchange {
-            flow.requests += usize::from(step.exchange.is_initial() && step.message.protocol == Protocol::Sip);
-            flow.exchanges.push(step.exchange.clone());
+            flow.requests += usize::from(observation.exchange.is_initial() && observation.message.protocol == Protocol::Sip);
+            flow.exchanges.push(observation.exchange.clone());
         }
-        flow.steps.push(step);
+        flow.observations.push(observation);
         // A session goes on in the next part. Requests to the members of a group do not.
         let is_for_group = earlier.as_ref()?.weight >= MAX_WEIGHT_OF_GROUP
             || earlier.as_ref()?.exchanges().any(|it| it.is_initial() && it.is_unanswered());
@@ -130,11 +130,13 @@ impl OpenFlows {
     }
 
     /// Takes the routine chunks out of a flow that has grown long.
-    pub fn thin(&mut self, id: FlowId) -> Vec<Step> {
-        let is_due = |flow: &&mut Flow| flow.steps.len() >= THIN_FROM && flow.steps.len().is_multiple_of(THIN_EVERY.max(flow.requests));
+    pub fn thin(&mut self, id: FlowId) -> Vec<Observation> {
+        let is_due = |flow: &&mut Flow| {
+            flow.observations.len() >= THIN_FROM && flow.observations.len().is_multiple_of(THIN_EVERY.max(flow.requests))
+        };
         let Some(flow) = self.flows.get_mut(&id).filter(is_due) else { return Vec::new() };
         let dropped = flow.thin();
-        let weight: usize = dropped.iter().map(|step| step.message.weight()).sum();
+        let weight: usize = dropped.iter().map(|observation| observation.message.weight()).sum();
         flow.weight -= weight;
         self.weight -= weight;
         dropped
@@ -159,7 +161,7 @@ impl OpenFlows {
                 self.queue.push_back(id);
                 continue;
             }
-            // What a flow waits for changes only with its next step.
+            // What a flow waits for changes only with its next observation.
             let waiting = flow.waiting.unwrap_or_else(|| waits_for(flow));
             flow.waiting = Some(waiting);
             let is_finished = match waiting {

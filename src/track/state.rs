@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::cuts::Cuts;
 use super::reachability::Reachability;
 use super::tracking::{NewTracking, Tracking};
-use super::{Clocks, Directory, Exchange, Step};
+use super::{Clocks, Directory, Exchange, Observation};
 use crate::content::Message;
 
 const UNREGISTERED: &str = "a chapter lists this type under `tracking`";
@@ -51,9 +51,9 @@ impl State {
         self.chapters.iter().map(|(_, tracking)| &**tracking)
     }
 
-    pub(super) fn observe(&mut self, step: &Step) {
+    pub(super) fn observe(&mut self, observation: &Observation) {
         for (_, tracking) in &mut self.chapters {
-            tracking.observe(step, &mut self.directory);
+            tracking.observe(observation, &mut self.directory);
         }
     }
 

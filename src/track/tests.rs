@@ -99,7 +99,11 @@ fn of_a_fork_the_answer_that_went_upstream_counts() {
     let flow = one_flow(&carried(Deployment::Fork, &sds_to(&[UNIT7])));
     let delivery = &flow.exchanges[3];
     assert_eq!((delivery.status(), delivery.answerer()), (Some(200), Party { address: UNIT7.address, role: Role::Client }));
-    let answers = flow.steps.iter().filter(|step| step.exchange.is(delivery)).filter_map(|step| Some((step.status()?, step.sighting)));
+    let answers = flow
+        .observations
+        .iter()
+        .filter(|observation| observation.exchange.is(delivery))
+        .filter_map(|observation| Some((observation.status()?, observation.sighting)));
     assert_eq!(answers.collect::<Vec<_>>(), [(480, Sighting::Discarded), (200, Sighting::First), (200, Sighting::Relayed)]);
 }
 
@@ -117,7 +121,7 @@ fn an_answer_that_a_proxy_made_is_the_proxys() {
     let timeout = deployments::refusal(&inward, "408 Request Timeout").remove(0);
     let flow = one_flow(&[inward.clone(), onward, timeout.clone()]);
     assert_eq!(flow.first().answerer(), Party { address: PROXY.address, role: Role::Core });
-    assert!(!flow.steps[2].is_judged());
+    assert!(!flow.observations[2].is_judged());
     // At the client, the capture cannot tell the proxy's 408 from the server's.
     assert_eq!(one_flow(&[inward, timeout]).first().answerer().role, Role::Unknown);
 }

@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 
 use super::key::Key;
-use super::{Exchange, Flow, Step};
+use super::{Exchange, Flow, Observation};
 use crate::protocol::msrp::Continuation;
 use crate::protocol::{Method, Protocol};
 
@@ -25,8 +25,8 @@ fn is_routine(exchange: &Exchange) -> bool {
 }
 
 impl Flow {
-    /// Takes out the routine exchanges but the latest of each message, and returns their steps.
-    pub(super) fn thin(&mut self) -> Vec<Step> {
+    /// Takes out the routine exchanges but the latest of each message, and returns their observations.
+    pub(super) fn thin(&mut self) -> Vec<Observation> {
         let (mut messages, mut in_flight) = (HashSet::default(), 0);
         let mut dropped: HashSet<*const Exchange> = HashSet::default();
         for exchange in self.exchanges().rev().filter(|exchange| is_routine(exchange)) {
@@ -38,6 +38,6 @@ impl Flow {
             }
         }
         self.exchanges.retain(|exchange| !dropped.contains(&std::sync::Arc::as_ptr(exchange)));
-        self.steps.extract_if(.., |step| dropped.contains(&std::sync::Arc::as_ptr(&step.exchange))).collect()
+        self.observations.extract_if(.., |observation| dropped.contains(&std::sync::Arc::as_ptr(&observation.exchange))).collect()
     }
 }

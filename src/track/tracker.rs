@@ -14,7 +14,7 @@ use super::key::Key;
 use super::open_flows::{Budgets, OpenFlows, Retirement};
 use super::proxies::{self, Proxies};
 use super::tracking::{Placement, Turn};
-use super::{Exchange, Flow, Kind, Sighting, State, Step, roles};
+use super::{Exchange, Flow, Kind, Observation, Sighting, State, roles};
 use crate::capture::{FrameNumber, Health, Trouble};
 use crate::content::Message;
 use crate::net::Ends;
@@ -76,15 +76,15 @@ impl Tracker {
         Self { state, ..Self::default() }
     }
 
-    /// Takes in a message, and shows it to `see` with its step, or with `None` if it is not MCData.
-    pub fn message(&mut self, message: Arc<Message>, see: impl FnOnce(&Arc<Message>, Option<&Step>)) {
+    /// Takes in a message, and shows it to `see` with its observation, or with `None` if it is not MCData.
+    pub fn message(&mut self, message: Arc<Message>, see: impl FnOnce(&Arc<Message>, Option<&Observation>)) {
         let (frame, time, serial) = (message.frame(), message.time(), self.exchanges);
         let is_placed = match self.place(&message) {
             Some((exchange, sighting)) => {
                 self.state.clocks.note_message(&message);
-                let step = Step::new(message, exchange, sighting);
-                see(&step.message, Some(&step));
-                self.record(step, self.exchanges > serial);
+                let observation = Observation::new(message, exchange, sighting);
+                see(&observation.message, Some(&observation));
+                self.record(observation, self.exchanges > serial);
                 true
             }
             None => {
@@ -172,19 +172,19 @@ impl Tracker {
             }
             // A refusal changes the state only once it is known that no other branch has succeeded.
             if copies.is_decided() && !was_decided {
-                self.state.observe(&Step::new(answer.clone(), exchange.clone(), Sighting::First));
+                self.state.observe(&Observation::new(answer.clone(), exchange.clone(), Sighting::First));
             }
         }
         let sighting = if message.status().is_some() { sighting_of_final(&exchange, message) } else { Sighting::Relayed };
         (exchange, sighting)
     }
 
-    /// Brings the steps of an exchange up to date when another of its responses has become the one that counts.
+    /// Brings the observations of an exchange up to date when another of its responses has become the one that counts.
     fn correct_sightings(&mut self, exchange: &Exchange) {
-        let Some(steps) = self.open.steps_mut(exchange.flow) else { return };
-        for step in steps.iter_mut().rev().take_while(|step| !Arc::ptr_eq(&step.message, &exchange.request)) {
-            if step.exchange.is(exchange) && step.status() >= Some(200) && step.sighting != Sighting::Repeated {
-                step.sighting = sighting_of_final(exchange, &step.message);
+        let Some(observations) = self.open.observations_mut(exchange.flow) else { return };
+        for observation in observations.iter_mut().rev().take_while(|observation| !Arc::ptr_eq(&observation.message, &exchange.request)) {
+            if observation.exchange.is(exchange) && observation.status() >= Some(200) && observation.sighting != Sighting::Repeated {
+                observation.sighting = sighting_of_final(exchange, &observation.message);
             }
         }
     }
@@ -265,13 +265,13 @@ impl Tracker {
         by_chapter.or(dialog.map(|dialog| Placement::In(dialog.flow)))
     }
 
-    fn record(&mut self, step: Step, is_new_exchange: bool) {
-        if step.sighting == Sighting::First && step.status() < Some(200) {
-            self.state.observe(&step);
+    fn record(&mut self, observation: Observation, is_new_exchange: bool) {
+        if observation.sighting == Sighting::First && observation.status() < Some(200) {
+            self.state.observe(&observation);
         }
-        self.state.reachability.step(&step, &self.state.directory);
-        let (flow, protocol, frame) = (step.exchange.flow, step.message.protocol, step.message.frame());
-        if let Some(retirement) = self.open.push(step, is_new_exchange) {
+        self.state.reachability.observation(&observation, &self.state.directory);
+        let (flow, protocol, frame) = (observation.exchange.flow, observation.message.protocol, observation.message.frame());
+        if let Some(retirement) = self.open.push(observation, is_new_exchange) {
             self.retire(retirement, frame);
         }
         if protocol == Protocol::Msrp {
@@ -307,10 +307,14 @@ impl Tracker {
         let flows = std::mem::take(&mut self.retired);
         for flow in &flows {
             roles::reconsider(flow, &self.state);
-            for step in flow.steps.iter().filter(|step| step.status().is_none()) {
-                let key = if step.sighting == Sighting::First { step.exchange.transaction } else { transaction_key(&step.message) };
-                self.forget(key, &step.exchange);
-                self.dialogs.retire(&step.exchange);
+            for observation in flow.observations.iter().filter(|observation| observation.status().is_none()) {
+                let key = if observation.sighting == Sighting::First {
+                    observation.exchange.transaction
+                } else {
+                    transaction_key(&observation.message)
+                };
+                self.forget(key, &observation.exchange);
+                self.dialogs.retire(&observation.exchange);
             }
         }
         flows
@@ -318,9 +322,9 @@ impl Tracker {
 
     /// Drops flows that have been judged, and returns their messages.
     pub fn release(&mut self, flows: Vec<Flow>) -> Vec<Arc<Message>> {
-        let mut messages = Vec::with_capacity(flows.iter().map(|flow| flow.steps.len()).sum());
+        let mut messages = Vec::with_capacity(flows.iter().map(|flow| flow.observations.len()).sum());
         for flow in flows {
-            messages.extend(flow.steps.into_iter().map(|step| step.message));
+            messages.extend(flow.observations.into_iter().map(|observation| observation.message));
             self.correlation.release(flow.exchanges);
         }
         messages

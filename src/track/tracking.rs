@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::exchange::Context;
 use super::votes::Votes;
-use super::{Directory, Exchange, Flow, FlowId, Kind, Step};
+use super::{Directory, Exchange, Flow, FlowId, Kind, Observation};
 use crate::content::Message;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,7 +66,7 @@ pub trait Tracking: Any + Send + Sync {
     fn vote(&self, _exchange: &Exchange, _votes: &mut Votes) {}
 
     /// Takes in the first copy of each request and response. Its hop may still be unsure.
-    fn observe(&mut self, _step: &Step, _directory: &mut Directory) {}
+    fn observe(&mut self, _observation: &Observation, _directory: &mut Directory) {}
 
     /// Takes in a later copy of a final response.
     fn observe_copy(&mut self, _exchange: &Exchange, _response: &Message) {}

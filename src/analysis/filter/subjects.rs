@@ -68,12 +68,16 @@ fn texts<'a>(flow: &'a Flow, state: &'a State) -> Vec<(Field, Cow<'a, str>)> {
     let written = payloads.iter().filter_map(|payload| std::str::from_utf8(payload.data).ok());
     texts.extend(written.map(|text| (Field::Text, text.into())));
     texts.extend(flow.first().request.message_id().map(|id| (Field::Text, id.to_string().into())));
-    for response in flow.steps.iter().map(|step| &step.message) {
+    for response in flow.observations.iter().map(|observation| &observation.message) {
         let Some(status) = response.status_line() else { continue };
         texts.push((Field::Status, status.get(..3).unwrap_or(status).into()));
         texts.extend(response.warnings().filter_map(|warning| warning.code).map(|code| (Field::Warning, code.to_string().into())));
     }
-    let mut hosts: Vec<_> = flow.steps.iter().flat_map(|step| [step.message.origin.src.ip(), step.message.origin.dst.ip()]).collect();
+    let mut hosts: Vec<_> = flow
+        .observations
+        .iter()
+        .flat_map(|observation| [observation.message.origin.src.ip(), observation.message.origin.dst.ip()])
+        .collect();
     hosts.sort_unstable();
     hosts.dedup();
     texts.extend(hosts.iter().map(|host| (Field::Host, host.to_string().into())));

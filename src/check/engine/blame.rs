@@ -10,7 +10,7 @@ use super::wording::{headline, with_warning_meanings};
 use super::{Case, Excerpt, Field, Registry, Rule, Severity, Verdict};
 use crate::capture::{FrameNumber, Timestamp};
 use crate::content::Message;
-use crate::track::{Exchange, Flow, FlowId, Hop, Kind, Party, Role, Step};
+use crate::track::{Exchange, Flow, FlowId, Hop, Kind, Observation, Party, Role};
 
 /// A broken rule.
 #[derive(Clone)]
@@ -38,7 +38,7 @@ pub struct Finding {
 /// A rule that failed on a message. It becomes a finding unless another party made the fault.
 pub(super) struct Breach<'a> {
     pub rule: &'static Rule,
-    pub step: &'a Step,
+    pub observation: &'a Observation,
     pub case: Case<'a>,
     /// For a server that is one process: the position of the function in it, and the rule whose check failed.
     pub inside: Option<(usize, &'static Rule)>,
@@ -76,7 +76,10 @@ impl Faults {
     fn add(&mut self, breach: &Breach) {
         let (exchange, topic) = (breach.case.exchange, breach.topic());
         self.by_frame.entry(breach.case.message.frame()).or_default().push((topic, breach.rule.row.severity));
-        if breach.step.status().is_none() && exchange.hop() == Hop::Controlling && !self.of_controlling.contains(&(exchange.kind, topic)) {
+        if breach.observation.status().is_none()
+            && exchange.hop() == Hop::Controlling
+            && !self.of_controlling.contains(&(exchange.kind, topic))
+        {
             self.of_controlling.push((exchange.kind, topic));
         }
     }
@@ -88,13 +91,13 @@ impl Faults {
 }
 
 /// The messages that this one was probably made of: the requests on the hops before, or the responses from the hops after.
-fn origins<'a>(flow: &'a Flow, step: &'a Step) -> Vec<(&'a Exchange, &'a Message)> {
-    if step.status().is_none() {
-        return step.exchange.ancestors().map(|earlier| (earlier, &*earlier.request)).collect();
+fn origins<'a>(flow: &'a Flow, observation: &'a Observation) -> Vec<(&'a Exchange, &'a Message)> {
+    if observation.status().is_none() {
+        return observation.exchange.ancestors().map(|earlier| (earlier, &*earlier.request)).collect();
     }
     let mut origins = Vec::new();
-    for later in flow.exchanges().filter(|later| later.ancestors().any(|earlier| earlier.is(&step.exchange))) {
-        if let Some(response) = later.response().filter(|response| response.moment() <= step.message.moment()) {
+    for later in flow.exchanges().filter(|later| later.ancestors().any(|earlier| earlier.is(&observation.exchange))) {
+        if let Some(response) = later.response().filter(|response| response.moment() <= observation.message.moment()) {
             origins.push((later, response));
         }
     }
@@ -102,10 +105,10 @@ fn origins<'a>(flow: &'a Flow, step: &'a Step) -> Vec<(&'a Exchange, &'a Message
 }
 
 /// Whether the capture proves what the sender of this message had received, and shows all of it.
-fn is_input_known(step: &Step, origins: &[(&Exchange, &Message)]) -> bool {
+fn is_input_known(observation: &Observation, origins: &[(&Exchange, &Message)]) -> bool {
     let is_proven = |exchange: &Exchange| exchange.upstream.as_ref().is_some_and(|link| link.certain);
-    let has_proven_links = match step.status() {
-        None => is_proven(&step.exchange),
+    let has_proven_links = match observation.status() {
+        None => is_proven(&observation.exchange),
         Some(_) => origins.iter().all(|(later, _)| is_proven(later)),
     };
     has_proven_links && !origins.is_empty() && origins.iter().all(|(_, origin)| origin.is_whole())
@@ -123,7 +126,7 @@ pub(super) fn findings(registry: &'static Registry, mut breaches: Vec<Breach>, e
     });
     // A fault that is not reported is still its author's, and not that of a server that passes it on.
     breaches.retain(|breach| enabled[breach.rule.index]);
-    breaches.sort_by_key(|breach| (std::ptr::from_ref(breach.step), breach.rule.index));
+    breaches.sort_by_key(|breach| (std::ptr::from_ref(breach.observation), breach.rule.index));
     breaches.iter().filter_map(|breach| finding(registry, breach, &faults)).collect()
 }
 
@@ -137,7 +140,7 @@ fn is_inherited(breach: &Breach, origins: &[(&Exchange, &Message)], faults: &Fau
     // The controlling function sends each member of a group the same content. If the request for one member is missing
     // from the capture, those for the others show who made the fault.
     let is_in_other_branch = row.passed_on
-        && breach.step.status().is_none()
+        && breach.observation.status().is_none()
         && exchange.hop() == Hop::Terminating
         && exchange.cause().is_none()
         && faults.of_controlling.contains(&(exchange.kind, topic));
@@ -145,15 +148,15 @@ fn is_inherited(breach: &Breach, origins: &[(&Exchange, &Message)], faults: &Fau
 }
 
 fn finding(registry: &'static Registry, breach: &Breach, faults: &Faults) -> Option<Finding> {
-    let Breach { rule, step, case, .. } = *breach;
-    let origins = origins(case.flow, step);
+    let Breach { rule, observation, case, .. } = *breach;
+    let origins = origins(case.flow, observation);
     if is_inherited(breach, &origins, faults) {
         return None;
     }
 
-    let (party, message) = (step.author(), case.message);
-    let makes_its_own = party.role == Role::Client || step.status().is_some() && step.exchange.hop() == Hop::Originating;
-    let mut passed_on = rule.row.passed_on && !makes_its_own && !is_input_known(step, &origins);
+    let (party, message) = (observation.author(), case.message);
+    let makes_its_own = party.role == Role::Client || observation.status().is_some() && observation.exchange.hop() == Hop::Originating;
+    let mut passed_on = rule.row.passed_on && !makes_its_own && !is_input_known(observation, &origins);
     let (mut failure, expected) = match breach.inside {
         None => {
             let Verdict::Fail(Some(mut failure)) = rule.row.check.run(&Case { explain: true, ..case }) else { return None };
@@ -161,7 +164,7 @@ fn finding(registry: &'static Registry, breach: &Breach, faults: &Faults) -> Opt
             (failure, expected)
         }
         Some((function, checked)) => {
-            let server = OneProcess::of(registry, &case, step.status().is_some())?;
+            let server = OneProcess::of(registry, &case, observation.status().is_some())?;
             let Verdict::Fail(Some(mut failure)) = server.run(checked, function, true) else { return None };
             failure.related.push(server.received().request.frame());
             passed_on = server.may_be_several_hosts();
@@ -184,9 +187,9 @@ fn finding(registry: &'static Registry, breach: &Breach, faults: &Faults) -> Opt
         related: failure.related,
         party,
         passed_on,
-        user: if party.role == Role::Client { case.state.directory.user(&step.exchange).map(Into::into) } else { None },
+        user: if party.role == Role::Client { case.state.directory.user(&observation.exchange).map(Into::into) } else { None },
         expected: with_warning_meanings(&expected),
-        seen: headline(&breach.checked().row.check, step.status(), failure.seen),
+        seen: headline(&breach.checked().row.check, observation.status(), failure.seen),
         excerpt: failure.excerpt,
         octets: failure.octets,
     })

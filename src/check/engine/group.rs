@@ -7,16 +7,16 @@ use super::order::verdict_on_failure;
 use super::trigger::Class;
 use super::{CAUSE, Case, Counts, Registry, Rule, Tally, Verdict, prefetch};
 use crate::content::ContentFlags;
-use crate::track::{Exchange, Party, Step};
+use crate::track::{Exchange, Observation, Party};
 
 /// How many messages of one class are taken together.
 pub const GROUP_SIZE: usize = 64;
 
-/// The index of a flow, and of one of its steps.
+/// The index of a flow, and of one of its observations.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Position {
     pub flow: u32,
-    pub step: u32,
+    pub observation: u32,
 }
 
 /// A rule that a message breaks.
@@ -88,20 +88,20 @@ fn missing_basis(exchange: &Exchange) -> Option<&'static str> {
 }
 
 impl GroupVerdicts {
-    /// Judges steps of one class. `enabled` says, by their index, which rules to count.
+    /// Judges observations of one class. `enabled` says, by their index, which rules to count.
     pub fn of<'a>(
         registry: &'static Registry,
         enabled: &[bool],
         class: Class,
-        steps: impl Iterator<Item = (Position, &'a Step, Case<'a>)>,
+        observations: impl Iterator<Item = (Position, &'a Observation, Case<'a>)>,
     ) -> Self {
         let mut verdicts = Self { rules: Vec::with_capacity(32), ..Self::default() };
         let mut members = SmallVec::<[_; GROUP_SIZE]>::new();
         let mut one_process_servers = Vec::new();
-        for (position, step, case) in steps {
-            let mut member = verdicts.member(position, step, case);
+        for (position, observation, case) in observations {
+            let mut member = verdicts.member(position, observation, case);
             if member.doubt.is_none()
-                && let Some(server) = OneProcess::of(registry, &case, step.status().is_some())
+                && let Some(server) = OneProcess::of(registry, &case, observation.status().is_some())
             {
                 member.is_from_one_process = true;
                 one_process_servers.push((members.len(), server));
@@ -160,8 +160,8 @@ impl GroupVerdicts {
         row
     }
 
-    fn member<'a>(&mut self, position: Position, step: &Step, case: Case<'a>) -> Member<'a> {
-        let party = step.author();
+    fn member<'a>(&mut self, position: Position, observation: &Observation, case: Case<'a>) -> Member<'a> {
+        let party = observation.author();
         // Most groups come from a few servers, whose verdicts are added up before they go into the tally.
         let author = self.authors.iter().take(4).position(|known| *known == party).unwrap_or_else(|| {
             self.authors.push(party);
@@ -170,9 +170,9 @@ impl GroupVerdicts {
         Member {
             position,
             case,
-            flags: step.message.content_flags(),
-            status: step.status(),
-            doubt: missing_basis(&step.exchange),
+            flags: observation.message.content_flags(),
+            status: observation.status(),
+            doubt: missing_basis(&observation.exchange),
             author,
             is_from_one_process: false,
         }

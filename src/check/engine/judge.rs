@@ -8,14 +8,14 @@ use super::blame::{self, Breach};
 use super::group::{GROUP_SIZE, GroupVerdicts, Position};
 use super::trigger::Class;
 use super::{Case, Counts, Finding, Registry, Tally, prefetch};
-use crate::track::{Flow, State, Step};
+use crate::track::{Flow, Observation, State};
 
 /// The messages of some flows, in groups of one class. Two threads can judge them at once: they start at opposite ends,
 /// and stop where they meet.
 pub struct WorkQueue {
     /// Sorted by their class.
-    steps: Vec<((u64, usize), Position)>,
-    /// Each with its range in `steps`.
+    observations: Vec<((u64, usize), Position)>,
+    /// Each with its range in `observations`.
     groups: Vec<(Range<usize>, OnceLock<GroupVerdicts>)>,
     /// How many groups the threads have taken.
     taken: AtomicUsize,
@@ -29,23 +29,23 @@ pub enum End {
 
 impl WorkQueue {
     pub fn of(flows: &[&Flow]) -> Self {
-        let mut steps = Vec::with_capacity(flows.iter().map(|flow| flow.steps.len()).sum());
+        let mut observations = Vec::with_capacity(flows.iter().map(|flow| flow.observations.len()).sum());
         for (flow_index, flow) in (0..).zip(flows) {
-            for (step_index, step) in (0..).zip(&flow.steps) {
-                if step.is_judged() {
-                    steps.push((Class::of(step).sort_key(), Position { flow: flow_index, step: step_index }));
+            for (observation_index, observation) in (0..).zip(&flow.observations) {
+                if observation.is_judged() {
+                    observations.push((Class::of(observation).sort_key(), Position { flow: flow_index, observation: observation_index }));
                 }
             }
         }
-        steps.sort_by_key(|(class, _)| *class);
+        observations.sort_by_key(|(class, _)| *class);
 
         let mut groups = Vec::new();
         let mut start = 0;
-        for group in steps.chunk_by(|one, other| one.0 == other.0).flat_map(|class| class.chunks(GROUP_SIZE)) {
+        for group in observations.chunk_by(|one, other| one.0 == other.0).flat_map(|class| class.chunks(GROUP_SIZE)) {
             groups.push((start..start + group.len(), OnceLock::new()));
             start += group.len();
         }
-        Self { steps, groups, taken: AtomicUsize::new(0) }
+        Self { observations, groups, taken: AtomicUsize::new(0) }
     }
 
     pub fn is_done(&self) -> bool {
@@ -61,7 +61,7 @@ impl WorkQueue {
 
     fn positions(&self, end: End, number: usize) -> impl Iterator<Item = Position> {
         let range = self.group(end, number).map_or(0..0, |(range, _)| range.clone());
-        self.steps[range].iter().map(|(_, position)| *position)
+        self.observations[range].iter().map(|(_, position)| *position)
     }
 }
 
@@ -81,11 +81,11 @@ impl<'a> Judge<'a> {
                 return false;
             }
             let Some(((_, verdicts), first)) = queue.group(end, number).zip(queue.positions(end, number).next()) else { return false };
-            let members = queue.positions(end, number).map(|position| (position, self.step(position), self.case(position)));
-            verdicts.get_or_init(|| GroupVerdicts::of(self.registry, self.enabled, Class::of(self.step(first)), members));
+            let members = queue.positions(end, number).map(|position| (position, self.observation(position), self.case(position)));
+            verdicts.get_or_init(|| GroupVerdicts::of(self.registry, self.enabled, Class::of(self.observation(first)), members));
             true
         };
-        prefetch::run_ahead(|number| queue.positions(end, number).map(|position| self.step(position)), judge_group);
+        prefetch::run_ahead(|number| queue.positions(end, number).map(|position| self.observation(position)), judge_group);
     }
 
     /// The findings of each flow, once all the work is done.
@@ -100,7 +100,7 @@ impl<'a> Judge<'a> {
         for of_flow in failures.chunk_by(|one, other| one.position.flow == other.position.flow) {
             let breaches = of_flow.iter().map(|failure| Breach {
                 rule: &self.registry.rules[failure.rule],
-                step: self.step(failure.position),
+                observation: self.observation(failure.position),
                 case: self.case(failure.position),
                 inside: failure.inside.map(|(function, rule)| (function, &self.registry.rules[rule])),
             });
@@ -115,12 +115,12 @@ impl<'a> Judge<'a> {
         findings
     }
 
-    fn step(&self, position: Position) -> &'a Step {
-        &self.flows[position.flow as usize].steps[position.step as usize]
+    fn observation(&self, position: Position) -> &'a Observation {
+        &self.flows[position.flow as usize].observations[position.observation as usize]
     }
 
     fn case(&self, position: Position) -> Case<'a> {
-        let (flow, step) = (self.flows[position.flow as usize], self.step(position));
-        Case { message: &step.message, exchange: &step.exchange, flow, state: self.state, explain: false, inside: None }
+        let (flow, observation) = (self.flows[position.flow as usize], self.observation(position));
+        Case { message: &observation.message, exchange: &observation.exchange, flow, state: self.state, explain: false, inside: None }
     }
 }

@@ -2,15 +2,15 @@
 
 use super::{Rule, Tally};
 use crate::content::{LEAD, prefetch, prefetch_data};
-use crate::track::{Party, Step};
+use crate::track::{Observation, Party};
 
-/// Calls `work` with 0, 1, 2 and so on until it returns false. `steps` gives the messages that such a call will read.
-pub fn run_ahead<'a, I: Iterator<Item = &'a Step>>(steps: impl Fn(usize) -> I, mut work: impl FnMut(usize) -> bool) {
+/// Calls `work` with 0, 1, 2 and so on until it returns false. `observations` gives the messages that such a call will read.
+pub fn run_ahead<'a, I: Iterator<Item = &'a Observation>>(observations: impl Fn(usize) -> I, mut work: impl FnMut(usize) -> bool) {
     // The first `LEAD` rounds only fetch.
-    let steps_of_round = |round: usize| round.checked_sub(LEAD).map(&steps).into_iter().flatten();
+    let observations_of_round = |round: usize| round.checked_sub(LEAD).map(&observations).into_iter().flatten();
     for round in 0.. {
-        prefetch(|later| steps_of_round(round + later).map(|step| &*step.message));
-        steps_of_round(round + 1).for_each(|step| prefetch_data(&*step.exchange));
+        prefetch(|later| observations_of_round(round + later).map(|observation| &*observation.message));
+        observations_of_round(round + 1).for_each(|observation| prefetch_data(&*observation.exchange));
         if round >= LEAD && !work(round - LEAD) {
             return;
         }

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::Check;
 use crate::content::ContentFlags;
 use crate::protocol::Method;
-use crate::track::{Exchange, Hop, Kind, Role, Step};
+use crate::track::{Exchange, Hop, Kind, Observation, Role};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Scope {
@@ -179,7 +179,7 @@ impl Trigger {
     }
 }
 
-/// What the registry sorts procedures by, so that a step meets only those that may apply to it.
+/// What the registry sorts procedures by, so that a message meets only those that may apply to it.
 #[derive(Clone, Copy)]
 pub(super) struct Class {
     pub kind: Kind,
@@ -192,9 +192,9 @@ impl Class {
     const HOPS: usize = Hop::Unknown as usize + 1;
     pub const PER_KIND: usize = Self::HOPS * 4;
 
-    pub fn of(step: &Step) -> Self {
-        let hop = if step.status().is_some() { step.exchange.hop_at_receiver() } else { step.exchange.hop() };
-        Self::on(hop, &step.exchange, step.status().is_some())
+    pub fn of(observation: &Observation) -> Self {
+        let hop = if observation.status().is_some() { observation.exchange.hop_at_receiver() } else { observation.exchange.hop() };
+        Self::on(hop, &observation.exchange, observation.status().is_some())
     }
 
     /// The class that a message of this exchange would have on `hop`.

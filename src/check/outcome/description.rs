@@ -24,7 +24,7 @@ impl Description {
         Self {
             from: Some(from.map_or_else(|| main.sender().address.to_string(), Into::into)),
             to: main.request.subject().or(addressee).or(main.request.request_uri()).map(Into::into),
-            content: flow.steps.iter().find_map(|step| step.message.content_caption()),
+            content: flow.observations.iter().find_map(|observation| observation.message.content_caption()),
         }
     }
 }

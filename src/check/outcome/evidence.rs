@@ -8,7 +8,7 @@ use super::cause::Cause;
 use super::description::Description;
 use crate::capture::FrameNumber;
 use crate::net::Moment;
-use crate::track::{Exchange, Flow, Kind, State, Step};
+use crate::track::{Exchange, Flow, Kind, Observation, State};
 
 /// Where the content of a flow travels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,19 +84,22 @@ pub struct Evidence<'a> {
     /// The frame and the text of each error that the rules found in it.
     pub(super) faults: Vec<(FrameNumber, &'a str)>,
     pub(super) hooks: &'a [OutcomeHooks],
-    steps: OnceCell<HashMap<*const Exchange, Vec<&'a Step>>>,
+    observations: OnceCell<HashMap<*const Exchange, Vec<&'a Observation>>>,
 }
 
 impl<'a> Evidence<'a> {
     pub fn new(flow: &'a Flow, state: &'a State, faults: Vec<(FrameNumber, &'a str)>, hooks: &'a [OutcomeHooks]) -> Self {
-        Self { flow, state, faults, hooks, steps: OnceCell::new() }
+        Self { flow, state, faults, hooks, observations: OnceCell::new() }
     }
 
     /// Every captured copy of a request and of its responses.
-    pub(super) fn steps_of(&self, exchange: &Exchange) -> &[&'a Step] {
-        let index = self.steps.get_or_init(|| {
+    pub(super) fn observations_of(&self, exchange: &Exchange) -> &[&'a Observation] {
+        let index = self.observations.get_or_init(|| {
             let mut index: HashMap<_, Vec<_>> = HashMap::default();
-            self.flow.steps.iter().for_each(|step| index.entry(std::sync::Arc::as_ptr(&step.exchange)).or_default().push(step));
+            self.flow
+                .observations
+                .iter()
+                .for_each(|observation| index.entry(std::sync::Arc::as_ptr(&observation.exchange)).or_default().push(observation));
             index
         });
         index.get(&std::ptr::from_ref(exchange)).map_or(&[], Vec::as_slice)

@@ -311,7 +311,7 @@ impl<'a, 'b> Media<'a, 'b> {
     fn unacknowledged(&self, leg: &'a Exchange) -> Option<Cause> {
         let is_unacknowledged = self.bye(leg).is_some() && !self.on(leg).iter().any(|it| it.method() == Some(Method::Ack));
         let repeats =
-            || self.evidence.steps_of(leg).iter().filter(|it| it.sighting == Sighting::Repeated && it.status() == Some(200)).count();
+            || self.evidence.observations_of(leg).iter().filter(|it| it.sighting == Sighting::Repeated && it.status() == Some(200)).count();
         if !is_unacknowledged || repeats() < REPEATS_WITHOUT_ACK {
             return None;
         }
@@ -357,7 +357,7 @@ impl<'a, 'b> Media<'a, 'b> {
         let is_seen = |host| visibility.sees_media_of(host);
         let should_be_seen = is_in_clear
             && !leg.request.is_proxied()
-            && self.evidence.steps_of(leg).iter().all(|it| it.sighting != Sighting::Relayed)
+            && self.evidence.observations_of(leg).iter().all(|it| it.sighting != Sighting::Relayed)
             && match leg.hop() {
                 Hop::Client => is_seen(leg.sender().address),
                 Hop::Terminating => is_seen(leg.receiver().address),

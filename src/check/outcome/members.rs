@@ -50,8 +50,8 @@ fn earlier_offers(flow: &Flow) -> Vec<&Exchange> {
     if !flow.resumed {
         return Vec::new();
     }
-    let first = &flow.steps[0].message;
-    let exchanges = flow.steps.iter().map(|step| step.exchange.beginning().beginning());
+    let first = &flow.observations[0].message;
+    let exchanges = flow.observations.iter().map(|observation| observation.exchange.beginning().beginning());
     let mut earlier: Vec<_> = exchanges.filter(|it| first.moment() > it.request.moment()).collect();
     earlier.sort_by_key(|it| it.request.moment());
     earlier.dedup_by(|one, other| one.is(other));

@@ -175,8 +175,8 @@ impl<'a> Deliveries<'a, '_> {
         let original = self.reports.unreported().min_by_key(|it| it.exchange.request.moment())?.exchange;
         let text = match self.content {
             ContentPath::Datagram => {
-                let steps = self.evidence.flow.steps.iter();
-                let copies = steps.filter(|it| it.message.signalling_type() == original.request.signalling_type()).count();
+                let observations = self.evidence.flow.observations.iter();
+                let copies = observations.filter(|it| it.message.signalling_type() == original.request.signalling_type()).count();
                 let sends = if copies == 1 { "once".into() } else { format!("{copies} times") };
                 format!("it was sent {sends}, and no delivery notification is in this capture; its recipient may be out of range")
             }

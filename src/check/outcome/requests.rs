@@ -20,13 +20,15 @@ impl<'a> Evidence<'a> {
     /// A provisional response to an INVITE ends its repeats, so the copies before that do not count.
     fn unanswered_copies(&self, exchange: &'a Exchange) -> Vec<&'a Message> {
         let mut paths: Vec<Vec<&Message>> = Vec::new();
-        for step in self.steps_of(exchange) {
-            let origin = &step.message.origin;
-            let ends = if step.status().is_some() { (origin.dst, origin.src) } else { (origin.src, origin.dst) };
+        for observation in self.observations_of(exchange) {
+            let origin = &observation.message.origin;
+            let ends = if observation.status().is_some() { (origin.dst, origin.src) } else { (origin.src, origin.dst) };
             match paths.iter_mut().find(|path| (path[0].origin.src, path[0].origin.dst) == ends) {
-                Some(path) if step.status().is_none() => path.push(&step.message),
+                Some(path) if observation.status().is_none() => path.push(&observation.message),
                 Some(path) if exchange.method() == Some(Method::Invite) => path.truncate(1),
-                None if step.status().is_none() && step.sighting != Sighting::Repeated => paths.push(vec![&step.message]),
+                None if observation.status().is_none() && observation.sighting != Sighting::Repeated => {
+                    paths.push(vec![&observation.message])
+                }
                 _ => {}
             }
         }
@@ -87,7 +89,9 @@ impl<'a> Evidence<'a> {
         let received =
             exchange.ancestors().next().filter(|it| it.is_accepted() && it.hop() != Hop::Originating && exchange.hop().follows(it.hop()));
         let Some(answer) = received.and_then(Exchange::response) else { return false };
-        self.steps_of(exchange).iter().all(|step| step.status().is_some() || step.message.moment() <= answer.moment())
+        self.observations_of(exchange)
+            .iter()
+            .all(|observation| observation.status().is_some() || observation.message.moment() <= answer.moment())
     }
 
     /// Whether a later request replaced this one, or replaced the same request on an earlier hop.

@@ -12,7 +12,7 @@ use crate::analysis::{Analysis, Catalogue, Filter, FlowFacts, FlowSummary, Judge
 use crate::capture::{self, Capture, Item, Timestamp};
 use crate::check::Outcome;
 use crate::content::Message;
-use crate::track::{FlowId, Step};
+use crate::track::{FlowId, Observation};
 
 const TICK: Duration = Duration::from_millis(250);
 /// In one tick of a live pipe, the packets' times advance by at most this much. tcpdump may buffer packets for a second.
@@ -35,8 +35,8 @@ struct Flows {
 }
 
 impl Observer for Flows {
-    fn message(&mut self, _: &Arc<Message>, step: Option<&Step>) {
-        self.due.extend(step.map(|step| (step.exchange.flow, (Instant::now() + QUIET, false))));
+    fn message(&mut self, _: &Arc<Message>, observation: Option<&Observation>) {
+        self.due.extend(observation.map(|observation| (observation.exchange.flow, (Instant::now() + QUIET, false))));
     }
 
     fn flow(&mut self, judged: Judged) {

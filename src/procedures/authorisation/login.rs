@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::capture::{Duration, Timestamp};
 use crate::content::Message;
 use crate::protocol::{Method, Protocol, value};
-use crate::track::{BoundedMap, Directory, Exchange, FlowId, Hop, Kind, Placement, Step, Tracking, Votes};
+use crate::track::{BoundedMap, Directory, Exchange, FlowId, Hop, Kind, Observation, Placement, Tracking, Votes};
 
 const MAX_CLIENTS: usize = 4_096;
 const MAX_REFUSED: usize = 512;
@@ -109,17 +109,17 @@ impl Tracking for Logins {
         }
     }
 
-    fn observe(&mut self, step: &Step, _: &mut Directory) {
-        let exchange = &step.exchange;
+    fn observe(&mut self, observation: &Observation, _: &mut Directory) {
+        let exchange = &observation.exchange;
         if exchange.kind != Kind::Login {
             return;
         }
         let client = exchange.request.origin.src.ip();
-        if step.status().is_none() {
-            self.attempts.insert(client, Attempt { flow: exchange.flow, time: step.message.time() });
+        if observation.status().is_none() {
+            self.attempts.insert(client, Attempt { flow: exchange.flow, time: observation.message.time() });
         } else if is_denied(exchange) {
             self.attempts.remove(&client);
-            if exchange.request.weight() + step.message.weight() <= MAX_WEIGHT {
+            if exchange.request.weight() + observation.message.weight() <= MAX_WEIGHT {
                 self.refused.insert(client, exchange.clone());
             }
         } else if exchange.is_accepted() && asks_for_token(&exchange.request) {

@@ -10,7 +10,7 @@ use crate::net::Moment;
 use crate::procedures::common::presence::journal::push_bounded;
 use crate::procedures::common::presence::pidf::is_withdrawal;
 use crate::protocol::Method;
-use crate::track::{BoundedMap, Directory, Exchange, Key, Kind, Step, Tracking, registrant};
+use crate::track::{BoundedMap, Directory, Exchange, Key, Kind, Observation, Tracking, registrant};
 
 pub const PROFILE_INDEX: &str = "selected-user-profile-index";
 
@@ -145,9 +145,11 @@ impl Tracking for Logons {
         self.0.forgotten
     }
 
-    fn observe(&mut self, step: &Step, directory: &mut Directory) {
-        if step.status() >= Some(200) && matches!(step.exchange.kind, Kind::Registration | Kind::ThirdPartyRegistration | Kind::Settings) {
-            self.answered(&step.exchange, directory);
+    fn observe(&mut self, observation: &Observation, directory: &mut Directory) {
+        if observation.status() >= Some(200)
+            && matches!(observation.exchange.kind, Kind::Registration | Kind::ThirdPartyRegistration | Kind::Settings)
+        {
+            self.answered(&observation.exchange, directory);
         }
     }
 }

@@ -6,7 +6,7 @@ use crate::content::{MediaType, Message, Service, feature_tag, info, names_icsi}
 use crate::procedures::common::presence::journal::WINDOW;
 use crate::procedures::common::presence::tracking::has_more_than_info;
 use crate::protocol::Method;
-use crate::track::{BoundedMap, Directory, Exchange, FlowId, Hop, Key, Kind, Placement, Step, Tracking, Votes};
+use crate::track::{BoundedMap, Directory, Exchange, FlowId, Hop, Key, Kind, Observation, Placement, Tracking, Votes};
 
 pub const PARTNER_ID: &str = "partner-mcdata-id";
 
@@ -88,9 +88,9 @@ impl Tracking for Registrations {
         }
     }
 
-    fn observe(&mut self, step: &Step, _: &mut Directory) {
-        let exchange = &*step.exchange;
-        if step.status().is_some() || !matches!(exchange.kind, Kind::Registration | Kind::ThirdPartyRegistration) {
+    fn observe(&mut self, observation: &Observation, _: &mut Directory) {
+        let exchange = &*observation.exchange;
+        if observation.status().is_some() || !matches!(exchange.kind, Kind::Registration | Kind::ThirdPartyRegistration) {
             return;
         }
         let (register, seen) = (client_request(&exchange.request), (exchange.flow, exchange.request.time()));

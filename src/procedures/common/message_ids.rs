@@ -11,7 +11,9 @@ use crate::content::binary::{Binary, Ie, MessageType, Uuid};
 use crate::content::{Message, info};
 use crate::net::Moment;
 use crate::protocol::Protocol;
-use crate::track::{BoundedMap, Directory, Exchange, Flow, FlowId, Key, Kind, Placement, Step, Tracking, is_from_client, is_renamed};
+use crate::track::{
+    BoundedMap, Directory, Exchange, Flow, FlowId, Key, Kind, Observation, Placement, Tracking, is_from_client, is_renamed,
+};
 
 /// At least this many of the latest messages are remembered, so that even a late disposition finds its message.
 const REMEMBERED: usize = 220_000;
@@ -163,9 +165,9 @@ impl Tracking for MessageIds {
         flow.map(Placement::In).or_else(|| is_new().then_some(Placement::New))
     }
 
-    fn observe(&mut self, step: &Step, _: &mut Directory) {
-        let (message, exchange) = (step.message.referral(), &step.exchange);
-        if step.status().is_some_and(|status| (200..300).contains(&status))
+    fn observe(&mut self, observation: &Observation, _: &mut Directory) {
+        let (message, exchange) = (observation.message.referral(), &observation.exchange);
+        if observation.status().is_some_and(|status| (200..300).contains(&status))
             && let Some(sent) = exchange.request.referral().message_id().and_then(|id| self.sent.get_mut(&id))
         {
             sent.is_accepted |= exchange.attempts().any(|attempt| attempt.request.frame() == sent.at.frame);
@@ -195,7 +197,7 @@ impl Tracking for MessageIds {
             if self.latest.len() == LATEST {
                 self.latest.pop_front();
             }
-            self.latest.push_back((step.message.clone(), exchange.flow));
+            self.latest.push_back((observation.message.clone(), exchange.flow));
         }
         if sent.at.frame == 0 {
             (sent.at, sent.sent_by, sent.content) = (message.moment(), sent_by(message), content(message));

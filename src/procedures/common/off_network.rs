@@ -40,7 +40,7 @@ pub fn goes_to_group(is_for_group: bool) -> Check {
 }
 
 pub fn copies(flow: &Flow, kind: MessageType) -> impl Iterator<Item = &Message> {
-    flow.steps.iter().map(|step| &*step.message).filter(move |message| message.signalling_type() == Some(kind))
+    flow.observations.iter().map(|observation| &*observation.message).filter(move |message| message.signalling_type() == Some(kind))
 }
 
 pub fn text_of(message: &Message, which: Ie) -> Option<String> {
@@ -72,6 +72,6 @@ pub fn is_off_network_alert(kind: MessageType) -> bool {
 
 /// Whether `copy` follows the last copy of `earlier` soon enough to have been sent by a timer.
 pub fn is_in_time_for_repeat(copy: &Message, earlier: &Exchange, flow: &Flow) -> bool {
-    let last = flow.steps.iter().rfind(|step| step.exchange.is(earlier));
+    let last = flow.observations.iter().rfind(|observation| observation.exchange.is(earlier));
     last.is_some_and(|last| copy.time() - last.message.time() <= LONGEST_REPEAT)
 }

@@ -60,13 +60,10 @@ pub fn runs(expects: &'static str, timer: Timer, bound: Bound, start: for<'a> fn
 /// The requests before the judged one, latest first, with their signalling.
 pub fn earlier<'a>(case: &Case<'a>, is_wanted: impl Fn(&Exchange) -> bool) -> impl Iterator<Item = (&'a Exchange, &'a Binary)> {
     let now = case.message.moment();
-    let steps = case
-        .flow
-        .steps
-        .iter()
-        .rev()
-        .filter(move |step| step.status().is_none() && is_wanted(&step.exchange) && step.message.moment() < now);
-    steps.filter_map(|step| Some((&*step.exchange, step.message.signalling()?)))
+    let observations = case.flow.observations.iter().rev().filter(move |observation| {
+        observation.status().is_none() && is_wanted(&observation.exchange) && observation.message.moment() < now
+    });
+    observations.filter_map(|observation| Some((&*observation.exchange, observation.message.signalling()?)))
 }
 
 pub fn is_about_same_message(case: &Case, other: &Binary) -> bool {
@@ -82,9 +79,14 @@ fn asked_for_both<'a>(case: &Case<'a>) -> Option<&'a Message> {
     earlier(case, reached).filter(|(_, signalling)| asks(signalling)).last().map(|(exchange, _)| &*exchange.request)
 }
 
-/// An off-network message and its repeats, which are steps of its exchange.
+/// An off-network message and its repeats, which are observations of its exchange.
 fn copies<'a>(case: &Case<'a>) -> Vec<&'a Message> {
-    case.flow.steps.iter().filter(|step| step.exchange.is(case.exchange)).map(|step| &*step.message).collect()
+    case.flow
+        .observations
+        .iter()
+        .filter(|observation| observation.exchange.is(case.exchange))
+        .map(|observation| &*observation.message)
+        .collect()
 }
 
 pub fn repeats_after(timer: Timer) -> Check {

@@ -105,7 +105,7 @@ fn acknowledges_once() -> Check {
 fn repeats_in_time(always: bool) -> Check {
     custom("an alert is repeated at least every 10 s until it is cancelled", move |case| {
         let is_copy = |it: &&Message| it.signalling_type() == Some(EmergencyAlert) && it.origin.src.ip() == case.message.origin.src.ip();
-        let copies = || case.flow.steps.iter().map(|step| &*step.message).filter(is_copy);
+        let copies = || case.flow.observations.iter().map(|observation| &*observation.message).filter(is_copy);
         let intervals = || copies().zip(copies().skip(1)).map(|(before, after)| (before, after, after.time() - before.time()));
         let is_late = |interval: Duration| interval > LONGEST_REPEAT;
         let Some((before, _, interval)) = intervals().find(|(_, after, _)| after.moment() >= case.message.moment()) else {

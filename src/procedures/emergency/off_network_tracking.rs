@@ -7,7 +7,7 @@ use crate::content::Message;
 use crate::content::binary::{Ie, MessageType};
 use crate::procedures::common::off_network::{is_in_time_for_repeat, is_off_network_alert};
 use crate::protocol::Protocol;
-use crate::track::{BoundedMap, Directory, Exchange, Flow, FlowId, Key, Kind, Placement, Step, Tracking};
+use crate::track::{BoundedMap, Directory, Exchange, Flow, FlowId, Key, Kind, Observation, Placement, Tracking};
 
 /// An acknowledgement that names no known alert belongs to the latest alert, if it comes within this time.
 const ANSWER_WINDOW: Duration = Duration::seconds(1);
@@ -49,8 +49,8 @@ impl Alerts {
         Some(episode.map_or(Placement::New, |it| Placement::In(it.flow)))
     }
 
-    fn record(&mut self, step: &Step) -> Option<()> {
-        let (message, flow) = (&*step.message, step.exchange.flow);
+    fn record(&mut self, observation: &Observation) -> Option<()> {
+        let (message, flow) = (&*observation.message, observation.exchange.flow);
         let (kind, [named, latest]) = (message.signalling_type()?, keys(message)?);
         let episode = ActiveAlert { flow, source: message.origin.src.ip(), time: message.time(), is_cancelled: false };
         match kind {
@@ -86,9 +86,9 @@ impl Tracking for Alerts {
         if kind == Kind::OffNetworkAlert { self.flow_of(request) } else { None }
     }
 
-    fn observe(&mut self, step: &Step, _: &mut Directory) {
-        if step.exchange.kind == Kind::OffNetworkAlert {
-            self.record(step);
+    fn observe(&mut self, observation: &Observation, _: &mut Directory) {
+        if observation.exchange.kind == Kind::OffNetworkAlert {
+            self.record(observation);
         }
     }
 

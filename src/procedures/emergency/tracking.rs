@@ -6,8 +6,8 @@ use crate::content::info::{ALERT_RECEIVED, EMERGENCY_RECEIVED, IN_ALERT_AREA, IN
 use crate::content::{MediaType, Message, Service, feature_tag, info};
 use crate::protocol::Method;
 use crate::track::{
-    BoundedMap, Directory, Exchange, Flow, FlowId, Hop, Key, Kind, Placement, Step, Tracking, Votes, is_from_client, public_identity,
-    weight,
+    BoundedMap, Directory, Exchange, Flow, FlowId, Hop, Key, Kind, Observation, Placement, Tracking, Votes, is_from_client,
+    public_identity, weight,
 };
 
 pub const AREA_GROUP: &str = "associated-group-id";
@@ -175,20 +175,20 @@ impl Tracking for Emergencies {
         }
     }
 
-    fn observe(&mut self, step: &Step, directory: &mut Directory) {
-        let (exchange, request) = (&*step.exchange, &*step.exchange.request);
+    fn observe(&mut self, observation: &Observation, directory: &mut Directory) {
+        let (exchange, request) = (&*observation.exchange, &*observation.exchange.request);
         let can_have_priority = matches!(exchange.kind, Kind::SdsSession | Kind::MediaFd | Kind::Refer | Kind::Alert);
-        if can_have_priority && matches!(step.status(), Some(200..=299)) && has_indicator(request) {
+        if can_have_priority && matches!(observation.status(), Some(200..=299)) && has_indicator(request) {
             // With warning 149, an emergency is still granted, but an imminent peril is not.
-            let is_withheld = step.message.has_warning(INFO_PENDING) && request.has_info(info::IMMINENT_PERIL);
+            let is_withheld = observation.message.has_warning(INFO_PENDING) && request.has_info(info::IMMINENT_PERIL);
             if !is_withheld {
-                self.conditions.granted(exchange, step.message.moment());
+                self.conditions.granted(exchange, observation.message.moment());
             }
         }
         if !matches!(exchange.kind, Kind::Alert | Kind::AlertReceipt) {
             return;
         }
-        if step.status().is_some() {
+        if observation.status().is_some() {
             if is_upward(exchange) && exchange.is_refused() {
                 self.settled.insert(exchange.flow, ());
             }

@@ -8,7 +8,7 @@ use crate::content::file::file_url;
 use crate::content::{MediaType, Message, Service, info};
 use crate::protocol::http::Url;
 use crate::protocol::{Method, Protocol, value};
-use crate::track::{BoundedMap, Directory, Exchange, Flow, FlowId, Hop, Key, Kind, Placement, Step, Tracking, Votes, weight};
+use crate::track::{BoundedMap, Directory, Exchange, Flow, FlowId, Hop, Key, Kind, Observation, Placement, Tracking, Votes, weight};
 
 const FILES: usize = 100_000;
 const CAPACITY: usize = 4_096;
@@ -332,19 +332,19 @@ impl Tracking for Files {
         votes.add(is_upward, weight::FAIR, &[if request.has_info(info::CALLING_USER) { Hop::Originating } else { Hop::Client }]);
     }
 
-    fn observe(&mut self, step: &Step, directory: &mut Directory) {
-        let request = &step.exchange.request;
+    fn observe(&mut self, observation: &Observation, directory: &mut Directory) {
+        let request = &observation.exchange.request;
         // In a capture at a client, nothing else may tell who its user is, though the hop is not sure.
-        if step.exchange.kind == Kind::Fd
-            && step.exchange.hop() == Hop::Terminating
+        if observation.exchange.kind == Kind::Fd
+            && observation.exchange.hop() == Hop::Terminating
             && let Some((public, user)) =
                 request.address("To").zip(request.info(info::REQUEST_URI).filter(|user| Some(*user) != request.group()))
         {
             directory.bind(public, user);
         }
-        match step.status() {
-            None => self.observe_request(&step.exchange),
-            Some(200..) if step.message.protocol == Protocol::Http => self.observe_response(&step.exchange),
+        match observation.status() {
+            None => self.observe_request(&observation.exchange),
+            Some(200..) if observation.message.protocol == Protocol::Http => self.observe_response(&observation.exchange),
             Some(_) => {}
         }
     }

@@ -4,7 +4,7 @@ use crate::capture::FrameNumber;
 use crate::content::{Message, info};
 use crate::procedures::common::presence::tracking::has_more_than_info;
 use crate::protocol::Method;
-use crate::track::{BoundedMap, Directory, Exchange, Key, Kind, Step, Tracking};
+use crate::track::{BoundedMap, Directory, Exchange, Key, Kind, Observation, Tracking};
 
 pub const BINDING_REQUEST: &str = "fa-group-binding-req";
 pub const BINDING: &str = "binding-ind";
@@ -66,9 +66,9 @@ impl Tracking for Bindings {
         is_binding.then_some(Kind::AliasBinding)
     }
 
-    fn observe(&mut self, step: &Step, directory: &mut Directory) {
-        if step.status() >= Some(200) && step.exchange.kind == Kind::AliasBinding {
-            self.answered(&step.exchange, directory);
+    fn observe(&mut self, observation: &Observation, directory: &mut Directory) {
+        if observation.status() >= Some(200) && observation.exchange.kind == Kind::AliasBinding {
+            self.answered(&observation.exchange, directory);
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::content::xml::Element;
 use crate::content::{MediaType, Message};
 use crate::procedures::common::client_history::{ClientHistory, Identities, is_from_server, recipient, sender, vote_on_direction};
 use crate::protocol::Method;
-use crate::track::{BoundedMap, Directory, Exchange, Flow, FlowId, Hop, Key, Kind, Placement, Step, Tracking, Votes};
+use crate::track::{BoundedMap, Directory, Exchange, Flow, FlowId, Hop, Key, Kind, Observation, Placement, Tracking, Votes};
 
 const CAPACITY: usize = 20_000;
 const MAX_TRIGGERS: usize = 128;
@@ -128,11 +128,11 @@ impl Locations {
         }
     }
 
-    fn record(&mut self, step: &Step) -> Option<()> {
-        let (request, flow) = (&*step.exchange.request, step.exchange.flow);
-        match (step.exchange.hop(), step.message.status()) {
+    fn record(&mut self, observation: &Observation) -> Option<()> {
+        let (request, flow) = (&*observation.exchange.request, observation.exchange.flow);
+        match (observation.exchange.hop(), observation.message.status()) {
             // A report that is sent again after a challenge or a failover is still one report.
-            (Hop::Client, None) if step.exchange.retry_of.is_none() => {
+            (Hop::Client, None) if observation.exchange.retry_of.is_none() => {
                 let (report, client) = (request.location_report()?, sender(request)?);
                 self.clients.at(client, request).reported = Some((request.frame(), request.time()));
                 let asked = *self.requests.get(&Key::of((client, report.id()?)))?;
@@ -182,9 +182,9 @@ impl Tracking for Locations {
         }
     }
 
-    fn observe(&mut self, step: &Step, _: &mut Directory) {
-        if step.exchange.request.has_body(MediaType::Location) {
-            self.record(step);
+    fn observe(&mut self, observation: &Observation, _: &mut Directory) {
+        if observation.exchange.request.has_body(MediaType::Location) {
+            self.record(observation);
         }
     }
 

@@ -9,7 +9,7 @@ use crate::procedures::common::client_history::{
     ClientHistory, Identities, LONGEST_IDENTITY, is_from_server, recipient, sender, vote_on_direction,
 };
 use crate::protocol::Method;
-use crate::track::{Directory, Exchange, Hop, Key, Kind, Placement, Step, Tracking, Votes};
+use crate::track::{Directory, Exchange, Hop, Key, Kind, Observation, Placement, Tracking, Votes};
 
 const MAX_BEARERS: usize = 32;
 
@@ -102,9 +102,9 @@ impl Announcements {
         self.0.before(request).map(|client_state| &**client_state)
     }
 
-    fn record(&mut self, step: &Step) -> Option<()> {
-        let request = &*step.exchange.request;
-        match (step.exchange.hop(), step.message.status()) {
+    fn record(&mut self, observation: &Observation) -> Option<()> {
+        let request = &*observation.exchange.request;
+        match (observation.exchange.hop(), observation.message.status()) {
             (Hop::Client, None) => Arc::make_mut(self.0.at(sender(request)?, request)).report(request),
             (Hop::Terminating, None) if request.is_announcement() => {
                 Arc::make_mut(self.0.at(recipient(request)?, request)).announce(request)
@@ -136,9 +136,9 @@ impl Tracking for Announcements {
         }
     }
 
-    fn observe(&mut self, step: &Step, _: &mut Directory) {
-        if step.exchange.kind == Kind::Broadcast {
-            self.record(step);
+    fn observe(&mut self, observation: &Observation, _: &mut Directory) {
+        if observation.exchange.kind == Kind::Broadcast {
+            self.record(observation);
         }
     }
 }

@@ -5,7 +5,7 @@ use crate::content::{MediaType, Message, info};
 use crate::procedures::fd::tracking::{host_key, url_key};
 use crate::protocol::http::Url;
 use crate::protocol::{Method, Protocol};
-use crate::track::{BoundedMap, Directory, Exchange, Hop, Key, Kind, Step, Tracking, Votes};
+use crate::track::{BoundedMap, Directory, Exchange, Hop, Key, Kind, Observation, Tracking, Votes};
 
 /// How many hosts and URLs are remembered.
 const MAX_URLS: usize = 4_096;
@@ -96,18 +96,18 @@ impl Tracking for MessageStore {
         }
     }
 
-    fn observe(&mut self, step: &Step, _: &mut Directory) {
-        if step.exchange.kind != Kind::MessageStore {
+    fn observe(&mut self, observation: &Observation, _: &mut Directory) {
+        if observation.exchange.kind != Kind::MessageStore {
             return;
         }
-        match step.status() {
+        match observation.status() {
             None => {
-                if let Some(url) = step.message.url() {
+                if let Some(url) = observation.message.url() {
                     self.endpoints.insert((Endpoint::StoreHost, host_key(url)), ());
                 }
-                self.note_link(&step.message, "notifyURL", Endpoint::Callback);
+                self.note_link(&observation.message, "notifyURL", Endpoint::Callback);
             }
-            Some(200..) => self.note_link(&step.message, "channelURL", Endpoint::Channel),
+            Some(200..) => self.note_link(&observation.message, "channelURL", Endpoint::Channel),
             Some(_) => {}
         }
     }

@@ -52,12 +52,10 @@ fn addresses_communication() -> Check {
         let named = refer.address("Refer-To").unwrap_or_default();
         let Some(leg) = case.exchange.dialog().filter(|it| focus_of(it).is_some()) else { return Verdict::Inconclusive(DIALOG.missing) };
         // A re-INVITE may have given another remote target.
-        let in_leg = case
-            .flow
-            .steps
-            .iter()
-            .filter(|step| step.exchange.beginning().is(leg) && step.author().address != case.exchange.sender().address);
-        let mut known = in_leg.filter_map(|step| step.message.address("Contact")).chain([named]).chain(focus_of(leg));
+        let in_leg = case.flow.observations.iter().filter(|observation| {
+            observation.exchange.beginning().is(leg) && observation.author().address != case.exchange.sender().address
+        });
+        let mut known = in_leg.filter_map(|observation| observation.message.address("Contact")).chain([named]).chain(focus_of(leg));
         case.require(known.any(|uri| same_user(uri, target)), || {
             Failure::with(format!("the Request-URI is {target}, and Refer-To is {named}"), [refer.frame()])
         })

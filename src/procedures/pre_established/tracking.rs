@@ -10,7 +10,7 @@ use crate::procedures::common::media_plane::tracking::{is_invitation, is_session
 use crate::procedures::emergency::tracking::has_indicator;
 use crate::protocol::{Method, Protocol, value};
 use crate::track::{
-    BoundedMap, Context, Directory, Exchange, Flow, FlowId, Hop, Key, Kind, Placement, Step, Tracking, Turn, Votes, is_initial,
+    BoundedMap, Context, Directory, Exchange, Flow, FlowId, Hop, Key, Kind, Observation, Placement, Tracking, Turn, Votes, is_initial,
 };
 
 const CAPACITY: usize = 20_000;
@@ -300,7 +300,7 @@ impl PreEstablished {
         }
     }
 
-    fn observe_session(&mut self, Step { message, exchange, .. }: &Step, key: Key) {
+    fn observe_session(&mut self, Observation { message, exchange, .. }: &Observation, key: Key) {
         let (request, session) = (&*exchange.request, self.sessions.entry(key, Session::default));
         match message.status() {
             None if exchange.is_initial() => *session = Session { flow: Some(exchange.flow), ..Session::default() },
@@ -321,7 +321,7 @@ impl PreEstablished {
         }
     }
 
-    fn observe_communication(&mut self, Step { message, exchange, .. }: &Step, key: Key) {
+    fn observe_communication(&mut self, Observation { message, exchange, .. }: &Observation, key: Key) {
         let (request, session) = (&*exchange.request, self.sessions.entry(key, Session::default));
         let opening = exchange.opening.as_ref().unwrap_or(exchange);
         if message.status().is_some() {
@@ -448,8 +448,8 @@ impl Tracking for PreEstablished {
         });
     }
 
-    fn observe(&mut self, step: &Step, directory: &mut Directory) {
-        let (message, exchange) = (&*step.message, &step.exchange);
+    fn observe(&mut self, observation: &Observation, directory: &mut Directory) {
+        let (message, exchange) = (&*observation.message, &observation.exchange);
         if is_session(exchange.kind) && exchange.hop() == Hop::Originating && is_invitation(message) {
             return self.observe_leg(exchange);
         }
@@ -458,9 +458,9 @@ impl Tracking for PreEstablished {
         }
         let Some(key) = self.key(&exchange.request, exchange.context.as_ref()) else { return };
         if exchange.kind == Kind::PreEstablished {
-            self.observe_session(step, key);
+            self.observe_session(observation, key);
         } else {
-            self.observe_communication(step, key);
+            self.observe_communication(observation, key);
         }
         if message.status().is_some() == (exchange.hop() == Hop::Client) {
             self.sessions.entry(key, Session::default).note_target(message);

@@ -361,7 +361,7 @@ fn waits_for_all() -> Check {
 
 /// Whether a request was not repeated, so that its answer is no repeat of one that was missed.
 fn is_sent_once(case: &Case, exchange: &Exchange) -> bool {
-    case.flow.steps.iter().filter(|step| step.exchange.is(exchange) && step.status().is_none()).count() == 1
+    case.flow.observations.iter().filter(|observation| observation.exchange.is(exchange) && observation.status().is_none()).count() == 1
 }
 
 fn accepts_with_any() -> Check {

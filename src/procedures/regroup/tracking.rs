@@ -9,7 +9,8 @@ use crate::net::Moment;
 use crate::procedures::common::client_history::ClientHistory;
 use crate::protocol::Method;
 use crate::track::{
-    BoundedMap, Directory, Exchange, FlowId, Hop, InSystemDomain, Key, Kind, Placement, Step, Tracking, Votes, is_from_client, weight,
+    BoundedMap, Directory, Exchange, FlowId, Hop, InSystemDomain, Key, Kind, Observation, Placement, Tracking, Votes, is_from_client,
+    weight,
 };
 
 /// SIP's timer F: how long after one request of a creation or removal the next may come.
@@ -147,8 +148,8 @@ impl Regroups {
         votes.add(is_retry, weight::VERY_STRONG, &[Originating]);
     }
 
-    fn record(&mut self, step: &Step) -> Option<()> {
-        let (exchange, message) = (&step.exchange, &*step.message);
+    fn record(&mut self, observation: &Observation) -> Option<()> {
+        let (exchange, message) = (&observation.exchange, &*observation.message);
         let (key, regroup) = (operation_key(&exchange.request)?, exchange.request.regroup()?);
         let (uri, is_removal) = (Key::identity(regroup.get(URI)?), regroup.is_removal());
         match (exchange.hop(), message.status()) {
@@ -207,9 +208,9 @@ impl Tracking for Regroups {
         }
     }
 
-    fn observe(&mut self, step: &Step, _: &mut Directory) {
-        if step.exchange.kind == Kind::Regroup {
-            self.record(step);
+    fn observe(&mut self, observation: &Observation, _: &mut Directory) {
+        if observation.exchange.kind == Kind::Regroup {
+            self.record(observation);
         }
     }
 }

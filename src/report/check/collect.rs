@@ -20,7 +20,7 @@ use crate::config::Waiver;
 use crate::content::Message;
 use crate::procedures::registry;
 use crate::report::summary::instead;
-use crate::track::{Party, Role, Step};
+use crate::track::{Observation, Party, Role};
 
 /// Above this many faults, the faults of further parties are counted under the party `others`.
 const MAX_FAULTS: usize = 20_000;
@@ -58,9 +58,9 @@ pub struct Collector<'a> {
 }
 
 impl Observer for Collector<'_> {
-    fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
-        if let Some(step) = step {
-            self.aliases.message(message, step);
+    fn message(&mut self, message: &Arc<Message>, observation: Option<&Observation>) {
+        if let Some(observation) = observation {
+            self.aliases.message(message, observation);
         }
     }
 

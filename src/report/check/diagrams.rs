@@ -8,7 +8,7 @@ use crate::capture::FrameNumber;
 use crate::content::Message;
 use crate::procedures::common::presence::pidf::Topic;
 use crate::report::ladder::{self, Folding, LadderInput};
-use crate::track::{Kind, Step};
+use crate::track::{Kind, Observation};
 
 const MAX_ARROWS: usize = 20;
 /// If a flow has too many arrows, at most this many are drawn after the frame that shows the problem.
@@ -54,12 +54,12 @@ pub struct Aliases {
 }
 
 impl Aliases {
-    pub fn message(&mut self, message: &Arc<Message>, step: &Step) {
-        if self.until.is_some() || matches!(step.exchange.kind, Kind::Affiliation | Kind::AffiliationSubscription) {
+    pub fn message(&mut self, message: &Arc<Message>, observation: &Observation) {
+        if self.until.is_some() || matches!(observation.exchange.kind, Kind::Affiliation | Kind::AffiliationSubscription) {
             return;
         }
         let before = self.timeline.changes.len();
-        self.timeline.message(message, Some(step));
+        self.timeline.message(message, Some(observation));
         let changes = &mut self.timeline.changes;
         if changes.len() > before {
             changes.retain(|change| change.topic == Topic::Alias);

@@ -92,7 +92,7 @@ impl Outcomes {
         let mut counted = earlier.unwrap_or_else(|| Counted {
             flow: flow.id.0 as u32,
             service: self.service_index(assessment.kind),
-            time: flow.steps[0].message.time(),
+            time: flow.observations[0].message.time(),
             outcome,
             code,
             confirmed: false,
@@ -139,7 +139,7 @@ impl Outcomes {
         let example = FlowExample {
             flow: flow.id.0,
             kind: (*kind).into(),
-            time: flow.steps[0].message.time().to_string(),
+            time: flow.observations[0].message.time().to_string(),
             from: description.from,
             to: description.to,
             content: description.content,

@@ -9,7 +9,7 @@ use crate::content::{Message, info};
 use crate::protocol::http::ContentRange;
 use crate::protocol::mime::{Part, Parts};
 use crate::protocol::{Head, Method, value};
-use crate::track::{Exchange, Hop, Kind, Step};
+use crate::track::{Exchange, Hop, Kind, Observation};
 
 pub enum Content {
     /// A whole file, or the range of it that a 206 response carries.
@@ -41,8 +41,8 @@ fn payloads(message: &Message) -> impl Iterator<Item = Item> {
 }
 
 /// The files and payloads in one message. `offer` is the flow's FD request.
-pub fn in_message(step: &Step, offer: Option<&Exchange>) -> Vec<Item> {
-    let (message, exchange) = (&*step.message, &*step.exchange);
+pub fn in_message(observation: &Observation, offer: Option<&Exchange>) -> Vec<Item> {
+    let (message, exchange) = (&*observation.message, &*observation.exchange);
     let carries_files = match exchange.kind {
         Kind::Upload => message.status().is_none(),
         Kind::Download => matches!(message.status(), Some(200 | 206)),
@@ -93,9 +93,10 @@ pub fn addressees(judged: &Judged, description: &Description) -> Vec<String> {
 }
 
 /// In a session, any participant may be the sender.
-pub fn sender(step: &Step, judged: &Judged, description: &Description) -> Option<String> {
-    let named = step.message.signalling().and_then(|signalling| signalling.text(Ie::SenderId));
-    let is_from_client = step.exchange.hop() == Hop::Client && step.exchange.dialog().is_some_and(|it| it.hop() == Hop::Terminating);
-    let answerer = || if is_from_client { judged.state.directory.user(&step.exchange) } else { None };
+pub fn sender(observation: &Observation, judged: &Judged, description: &Description) -> Option<String> {
+    let named = observation.message.signalling().and_then(|signalling| signalling.text(Ie::SenderId));
+    let is_from_client =
+        observation.exchange.hop() == Hop::Client && observation.exchange.dialog().is_some_and(|it| it.hop() == Hop::Terminating);
+    let answerer = || if is_from_client { judged.state.directory.user(&observation.exchange) } else { None };
     named.as_deref().or_else(answerer).or(description.from.as_deref()).map(Into::into)
 }

@@ -90,14 +90,14 @@ impl Extraction {
         }
         let (flow, mut parties) = (judged.flow, None);
         let offer = flow.exchanges().find(|exchange| exchange.kind == Kind::Fd);
-        for step in flow.steps.iter().filter(|step| step.sighting == Sighting::First) {
-            for item in items::in_message(step, offer) {
+        for observation in flow.observations.iter().filter(|observation| observation.sighting == Sighting::First) {
+            for item in items::in_message(observation, offer) {
                 let (description, addressees) = parties.get_or_insert_with(|| {
                     let description = judged.description();
                     let addressees = items::addressees(judged, &description);
                     (description, addressees)
                 });
-                let sender = items::sender(step, judged, description);
+                let sender = items::sender(observation, judged, description);
                 let is_file = !matches!(item.content, Content::Payload(_));
                 let entry = Entry {
                     file: format!("flow-{}-{}", flow.id.0, folder::plain_name(&item.name)),
@@ -106,7 +106,7 @@ impl Extraction {
                     recipients: addressees.iter().chain(&description.from).filter(|user| Some(*user) != sender.as_ref()).cloned().collect(),
                     sender,
                     flow: flow.id,
-                    frames: vec![step.message.frame()],
+                    frames: vec![observation.message.frame()],
                     size: 0,
                     sha256: String::new(),
                     complete: true,

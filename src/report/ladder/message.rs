@@ -9,7 +9,7 @@ use crate::capture::{FrameNumber, Timestamp};
 use crate::content::Message;
 use crate::protocol::msrp::ByteRange;
 use crate::protocol::{Method, Protocol};
-use crate::track::{FlowId, Party, Role, Sighting, State, Step};
+use crate::track::{FlowId, Observation, Party, Role, Sighting, State};
 
 /// What the tracker knows about a message, beyond what the message itself says.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -33,16 +33,16 @@ impl MessageContext {
     /// For a message that is in no flow.
     pub const UNKNOWN: Self = Self { roles: [Role::Unknown; 2], user: None, unanswered: false, refused: false, chunk_group: 0 };
 
-    pub fn of(step: &Step, state: &State) -> Self {
-        let (exchange, origin, is_request) = (&*step.exchange, &step.message.origin, step.message.status().is_none());
+    pub fn of(observation: &Observation, state: &State) -> Self {
+        let (exchange, origin, is_request) = (&*observation.exchange, &observation.message.origin, observation.message.status().is_none());
         let (from, to) = if is_request { (exchange.sender(), exchange.receiver()) } else { (exchange.receiver(), exchange.sender()) };
         let role = |party: Party, end: SocketAddr| if party.address == end.ip() { party.role } else { Role::Core };
         let message_id = if exchange.method() == Some(Method::Send) { exchange.request.head.get("Message-ID") } else { None };
         Self {
             roles: [role(from, origin.src), role(to, origin.dst)],
             user: state.directory.user(exchange.dialog().unwrap_or(exchange)).map(Into::into),
-            unanswered: is_request && step.sighting == Sighting::First && exchange.is_unanswered(),
-            refused: is_request && step.sighting == Sighting::First && exchange.is_refused(),
+            unanswered: is_request && observation.sighting == Sighting::First && exchange.is_unanswered(),
+            refused: is_request && observation.sighting == Sighting::First && exchange.is_refused(),
             chunk_group: message_id.map_or(0, |id| fingerprint(id) as u32 | 1),
         }
     }

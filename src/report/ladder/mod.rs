@@ -13,7 +13,7 @@ use crate::analysis::{HostNames, Identity, Judged};
 use crate::capture::{Duration, FrameNumber};
 use crate::check::{Finding, Severity};
 use crate::protocol::Protocol;
-use crate::track::{Role, Step};
+use crate::track::{Observation, Role};
 
 /// The data from which a ladder is built. It does not keep the messages in memory, and can collect several flows or parts of flows.
 #[derive(Clone, Default)]
@@ -26,10 +26,15 @@ pub struct LadderInput {
 
 impl LadderInput {
     pub fn add(&mut self, judged: &Judged) {
-        let message_of = |step: &Step| {
-            LadderMessage::new(&step.message, step.message.caption(), Some(judged.flow.id), MessageContext::of(step, judged.state))
+        let message_of = |observation: &Observation| {
+            LadderMessage::new(
+                &observation.message,
+                observation.message.caption(),
+                Some(judged.flow.id),
+                MessageContext::of(observation, judged.state),
+            )
         };
-        self.messages.extend(judged.flow.steps.iter().map(message_of));
+        self.messages.extend(judged.flow.observations.iter().map(message_of));
         self.findings.extend_from_slice(&judged.findings);
     }
 }

@@ -12,7 +12,7 @@ use crate::analysis::{Judged, Observer};
 use crate::capture::FrameNumber;
 use crate::content::Message;
 use crate::protocol::Method;
-use crate::track::{FlowId, Kind, Step};
+use crate::track::{FlowId, Kind, Observation};
 
 /// The most memory for MSRP messages that came in several chunks. Further ones are replaced as a whole by letters.
 const MAX_CHUNKED_WEIGHT: usize = 256 << 20;
@@ -25,9 +25,11 @@ pub fn chunked_key(message: &Message) -> Option<ChunkedKey> {
 }
 
 /// Whether a message goes into the copy. Registrations and configuration documents always do, since they explain other flows.
-pub fn is_wanted(flows: &HashSet<FlowId>, message: &Message, step: Option<&Step>) -> bool {
+pub fn is_wanted(flows: &HashSet<FlowId>, message: &Message, observation: Option<&Observation>) -> bool {
     let is_registration = message.cseq().is_some_and(|(_, method)| Method::parse(method) == Method::Register);
-    let is_picked = step.map_or(is_registration, |step| flows.contains(&step.exchange.flow) || step.exchange.kind == Kind::Configuration);
+    let is_picked = observation.map_or(is_registration, |observation| {
+        flows.contains(&observation.exchange.flow) || observation.exchange.kind == Kind::Configuration
+    });
     is_picked && !message.origin.duplicate
 }
 
@@ -49,8 +51,8 @@ impl<'a> FirstPass<'a> {
 }
 
 impl Observer for FirstPass<'_> {
-    fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
-        if !is_wanted(self.flows, message, step) {
+    fn message(&mut self, message: &Arc<Message>, observation: Option<&Observation>) {
+        if !is_wanted(self.flows, message, observation) {
             return;
         }
         self.ends.extend([(message.origin.src, message.origin.dst), (message.origin.dst, message.origin.src)]);

@@ -12,7 +12,7 @@ use crate::content::binary::{Ie, Payload};
 use crate::content::protection::Keys;
 use crate::content::{Body, Message, Secrets, info};
 use crate::protocol::value;
-use crate::track::Step;
+use crate::track::Observation;
 
 /// What a capture says, in every layer and with every encoding undone, and which of that is private.
 #[derive(Default)]
@@ -68,7 +68,7 @@ impl Contents {
 }
 
 impl Observer for Contents {
-    fn message(&mut self, message: &Arc<Message>, _: Option<&Step>) {
+    fn message(&mut self, message: &Arc<Message>, _: Option<&Observation>) {
         self.add(message);
         for address in [message.origin.src.ip(), message.origin.dst.ip()] {
             self.add_private(address.to_string().as_bytes());

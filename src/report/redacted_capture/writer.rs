@@ -18,7 +18,7 @@ use crate::content::Message;
 use crate::net::{Transport, TransportError};
 use crate::protocol::msrp::Continuation;
 use crate::protocol::{Method, Protocol};
-use crate::track::{FlowId, Kind, Step};
+use crate::track::{FlowId, Kind, Observation};
 
 /// The octet before a message of the off-network protocol (TS 24.379 15.2.2).
 const OFF_NETWORK_CARRIER: u8 = 0x15;
@@ -61,12 +61,12 @@ pub struct Progress {
 }
 
 impl<W: Write> Observer for Writer<'_, W> {
-    fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
-        if !is_wanted(self.flows, message, step) {
+    fn message(&mut self, message: &Arc<Message>, observation: Option<&Observation>) {
+        if !is_wanted(self.flows, message, observation) {
             self.rewriter.omit(Omission::OtherMessage);
         } else if self.progress.error.is_none() {
-            self.rewriter.is_api =
-                step.is_some_and(|step| matches!(step.exchange.kind, Kind::MessageStore | Kind::Login | Kind::Configuration));
+            self.rewriter.is_api = observation
+                .is_some_and(|observation| matches!(observation.exchange.kind, Kind::MessageStore | Kind::Login | Kind::Configuration));
             self.progress.error = self.write(message).err();
         }
     }

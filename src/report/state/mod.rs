@@ -17,7 +17,7 @@ use crate::procedures::common::presence::holdings::{Change, Reason};
 use crate::procedures::common::presence::pidf::{Standing, Topic, View};
 use crate::procedures::dispositions::tracking::Disposition;
 use crate::procedures::emergency::states::Assignment;
-use crate::track::Step;
+use crate::track::Observation;
 
 /// The last frame or time that a report includes.
 #[derive(Clone, Copy, Serialize)]
@@ -36,8 +36,8 @@ pub struct StateLog {
 }
 
 impl Observer for StateLog {
-    fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
-        self.timeline.message(message, step);
+    fn message(&mut self, message: &Arc<Message>, observation: Option<&Observation>) {
+        self.timeline.message(message, observation);
     }
 
     fn flow(&mut self, judged: Judged) {

@@ -117,9 +117,9 @@ impl Observer for SummaryCollector {
         if !flow.resumed {
             *self.flows.entry(flow.kind().name()).or_default() += 1;
         }
-        for step in &flow.steps {
-            self.host(step.message.origin.src.ip(), |host| host.sent += 1);
-            self.host(step.message.origin.dst.ip(), |host| host.received += 1);
+        for observation in &flow.observations {
+            self.host(observation.message.origin.src.ip(), |host| host.sent += 1);
+            self.host(observation.message.origin.dst.ip(), |host| host.received += 1);
         }
         for exchange in flow.exchanges() {
             let has_one_client = exchange.is_initial() && exchange.sender().role != exchange.receiver().role;

@@ -13,7 +13,7 @@ pub use names::{Unresolved, without_service};
 pub use registrations::{Registration, RegistrationState, has_credentials};
 
 use super::directory::Directory;
-use super::flow::{Sighting, Step};
+use super::flow::{Observation, Sighting};
 use crate::capture::Timestamp;
 use crate::content::Message;
 use crate::net::Notice;
@@ -75,15 +75,15 @@ impl Reachability {
     }
 
     /// Takes in a message of a flow.
-    pub(super) fn step(&mut self, step: &Step, directory: &Directory) {
-        match step.sighting {
-            Sighting::First if step.status().is_some() && step.exchange.kind.comes_from_device => {
-                let user = directory.user(&step.exchange);
-                user.into_iter().for_each(|user| self.visibility.add_client(user, step.exchange.sender().address));
+    pub(super) fn observation(&mut self, observation: &Observation, directory: &Directory) {
+        match observation.sighting {
+            Sighting::First if observation.status().is_some() && observation.exchange.kind.comes_from_device => {
+                let user = directory.user(&observation.exchange);
+                user.into_iter().for_each(|user| self.visibility.add_client(user, observation.exchange.sender().address));
             }
-            _ if step.status().is_some() => {}
-            Sighting::First => self.visibility.add_request(&step.exchange),
-            Sighting::Repeated if large_requests::is_large(&step.message) => self.large_requests.repeated(&step.message),
+            _ if observation.status().is_some() => {}
+            Sighting::First => self.visibility.add_request(&observation.exchange),
+            Sighting::Repeated if large_requests::is_large(&observation.message) => self.large_requests.repeated(&observation.message),
             Sighting::Repeated | Sighting::Relayed | Sighting::Discarded => {}
         }
     }

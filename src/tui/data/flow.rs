@@ -37,17 +37,17 @@ impl FlowMessage<MessageAddress> {
         let mut latest: HashMap<(*const Exchange, bool), MessageAddress> = HashMap::default();
         // For each exchange, the latest response to a request that was made of it.
         let mut from_beyond: HashMap<*const Exchange, MessageAddress> = HashMap::default();
-        let mut messages = Vec::with_capacity(judged.flow.steps.len());
-        for step in &judged.flow.steps {
-            let offset = MessageAddress::of(&step.message);
-            let (exchange, status) = (Arc::as_ptr(&step.exchange), step.status());
-            let upstream = step.exchange.upstream.as_ref().map(|upstream| Arc::as_ptr(&upstream.exchange));
-            let previous = match (step.sighting, status) {
+        let mut messages = Vec::with_capacity(judged.flow.observations.len());
+        for observation in &judged.flow.observations {
+            let offset = MessageAddress::of(&observation.message);
+            let (exchange, status) = (Arc::as_ptr(&observation.exchange), observation.status());
+            let upstream = observation.exchange.upstream.as_ref().map(|upstream| Arc::as_ptr(&upstream.exchange));
+            let previous = match (observation.sighting, status) {
                 (_, Some(..200)) => None,
                 (Sighting::Relayed | Sighting::Repeated | Sighting::Discarded, _) => latest.get(&(exchange, status.is_some())),
                 (Sighting::First, Some(_)) => from_beyond.get(&exchange),
                 (Sighting::First, None) => {
-                    upstream.or(step.exchange.retry_of.as_ref().map(Arc::as_ptr)).and_then(|it| latest.get(&(it, false)))
+                    upstream.or(observation.exchange.retry_of.as_ref().map(Arc::as_ptr)).and_then(|it| latest.get(&(it, false)))
                 }
             }
             .copied();
@@ -55,7 +55,7 @@ impl FlowMessage<MessageAddress> {
                 latest.insert((exchange, status.is_some()), offset);
                 from_beyond.extend(upstream.filter(|_| status.is_some()).map(|upstream| (upstream, offset)));
             }
-            messages.push(Self { offset, context: MessageContext::of(step, judged.state), previous });
+            messages.push(Self { offset, context: MessageContext::of(observation, judged.state), previous });
         }
         messages
     }
@@ -65,7 +65,7 @@ impl FlowMessage<MessageAddress> {
 pub struct Part {
     pub facts: FlowFacts,
     /// As in [`Entry`].
-    steps: Vec<u8>,
+    messages: Vec<u8>,
     findings: Vec<Finding>,
     pub is_open: bool,
 }
@@ -73,11 +73,11 @@ pub struct Part {
 impl Part {
     /// A part whose messages are yet to be added.
     pub fn of(judged: Judged, is_open: bool) -> Self {
-        Self { facts: FlowFacts::of(&judged), steps: Vec::new(), findings: judged.findings, is_open }
+        Self { facts: FlowFacts::of(&judged), messages: Vec::new(), findings: judged.findings, is_open }
     }
 
     pub fn add(&mut self, message: &FlowMessage) {
-        self.steps = postcard::to_extend(message, std::mem::take(&mut self.steps)).expect("a vector takes any number of octets");
+        self.messages = postcard::to_extend(message, std::mem::take(&mut self.messages)).expect("a vector takes any number of octets");
     }
 }
 
@@ -85,7 +85,7 @@ impl Part {
 pub struct Entry {
     pub facts: FlowFacts,
     /// Its messages, each an encoded [`FlowMessage`]. They are decoded only when the flow is opened.
-    pub(super) steps: Vec<u8>,
+    pub(super) messages: Vec<u8>,
     /// Rises with each change.
     pub revision: u32,
     /// Set if its last part is only a preview, which the next part will replace.
@@ -97,8 +97,8 @@ pub struct Entry {
 pub(super) struct BeforePreview {
     /// `None` if no part has been retired.
     facts: Option<FlowFacts>,
-    /// The lengths that its steps and its findings had.
-    steps: usize,
+    /// The lengths that its messages and its findings had.
+    messages: usize,
     findings: usize,
 }
 
@@ -106,18 +106,18 @@ impl Entry {
     /// Adds a part to a flow, and its findings to those of the flow.
     pub(super) fn with(earlier: Option<Self>, part: Part, findings: &mut Vec<Finding>) -> Self {
         let revision = earlier.as_ref().map_or(0, |earlier| earlier.revision + 1);
-        let (retired, mut steps) = match earlier {
+        let (retired, mut messages) = match earlier {
             None => (None, Vec::new()),
-            Some(Self { facts, steps, before_preview: None, .. }) => (Some(facts), steps),
-            Some(Self { mut steps, before_preview: Some(before), .. }) => {
-                steps.truncate(before.steps);
+            Some(Self { facts, messages, before_preview: None, .. }) => (Some(facts), messages),
+            Some(Self { mut messages, before_preview: Some(before), .. }) => {
+                messages.truncate(before.messages);
                 findings.truncate(before.findings);
-                (before.facts, steps)
+                (before.facts, messages)
             }
         };
         let before_preview =
-            part.is_open.then(|| Box::new(BeforePreview { facts: retired.clone(), steps: steps.len(), findings: findings.len() }));
-        steps.extend_from_slice(&part.steps);
+            part.is_open.then(|| Box::new(BeforePreview { facts: retired.clone(), messages: messages.len(), findings: findings.len() }));
+        messages.extend_from_slice(&part.messages);
         findings.extend(part.findings);
         let facts = match retired {
             Some(mut facts) => {
@@ -126,7 +126,7 @@ impl Entry {
             }
             None => part.facts,
         };
-        Self { facts, steps, revision, before_preview }
+        Self { facts, messages, revision, before_preview }
     }
 
     pub fn summary(&self) -> &FlowSummary {
@@ -134,12 +134,12 @@ impl Entry {
     }
 
     /// Its messages, in the order in which they were read.
-    pub fn steps(&self) -> Vec<FlowMessage> {
-        let (mut steps, mut rest) = (Vec::new(), &self.steps[..]);
-        while let Ok((step, after)) = postcard::take_from_bytes(rest) {
-            steps.push(step);
+    pub fn messages(&self) -> Vec<FlowMessage> {
+        let (mut messages, mut rest) = (Vec::new(), &self.messages[..]);
+        while let Ok((listed, after)) = postcard::take_from_bytes(rest) {
+            messages.push(listed);
             rest = after;
         }
-        steps
+        messages
     }
 }

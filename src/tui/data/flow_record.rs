@@ -36,7 +36,7 @@ struct FlowRecord<'a> {
     servers: Cow<'a, [IpAddr]>,
     texts: Cow<'a, Texts>,
     #[serde(serialize_with = "as_octets")]
-    steps: &'a [u8],
+    messages: &'a [u8],
     revision: u32,
 }
 
@@ -75,7 +75,7 @@ impl Row for Entry {
             extent: flow.extent,
             servers: Cow::Borrowed(&self.facts.servers),
             texts: Cow::Borrowed(&self.facts.texts),
-            steps: &self.steps,
+            messages: &self.messages,
             revision: self.revision,
         };
         postcard::to_stdvec(&record).ok()
@@ -116,7 +116,7 @@ impl Row for Entry {
             extent: record.extent,
         };
         let facts = FlowFacts { summary, servers: record.servers.into(), texts: record.texts.into_owned() };
-        Some(Self { facts, steps: record.steps.into(), revision: record.revision, before_preview: None })
+        Some(Self { facts, messages: record.messages.into(), revision: record.revision, before_preview: None })
     }
 }
 
@@ -132,19 +132,19 @@ mod tests {
 
     fn all_of(entry: &Entry) -> String {
         let texts: Vec<Vec<_>> = [Field::User, Field::Host, Field::Text].map(|field| entry.facts.texts(field).collect()).into();
-        format!("{:?}", (entry.summary(), &entry.facts.servers, texts, &entry.steps, entry.revision))
+        format!("{:?}", (entry.summary(), &entry.facts.servers, texts, &entry.messages, entry.revision))
     }
 
     impl Observer for Vec<Entry> {
         fn flow(&mut self, judged: Judged) {
             let mut writer = Store::new(Default::default(), Spool::default()).writer();
-            let offsets: Vec<_> = judged.flow.steps.iter().map(|step| writer.keep(&step.message).unwrap()).collect();
+            let offsets: Vec<_> = judged.flow.observations.iter().map(|listed| writer.keep(&listed.message).unwrap()).collect();
             let mut part = Part::of(judged, false);
             for &offset in &offsets {
                 part.add(&FlowMessage { offset, context: MessageContext::UNKNOWN, previous: None });
             }
             let entry = Entry::with(None, part, &mut Vec::new());
-            assert!(entry.steps().iter().map(|step| step.offset).eq(offsets));
+            assert!(entry.messages().iter().map(|listed| listed.offset).eq(offsets));
             self.push(entry);
         }
     }

@@ -17,7 +17,7 @@ use crate::analysis::{
 };
 use crate::capture::{Capture, Item, Timestamp};
 use crate::content::Message;
-use crate::track::{FlowId, Step};
+use crate::track::{FlowId, Observation};
 use crate::tui::Source;
 
 /// How many batches of updates may wait for the index, which takes them in only between two keys or ticks.
@@ -40,13 +40,13 @@ struct Loader {
 }
 
 impl Observer for Loader {
-    fn message(&mut self, message: &Arc<Message>, step: Option<&Step>) {
+    fn message(&mut self, message: &Arc<Message>, observation: Option<&Observation>) {
         self.extend_period(message.time());
-        let flow = step.map(|step| step.exchange.flow);
+        let flow = observation.map(|observation| observation.exchange.flow);
         self.recorder.push(Task::Message(message.clone(), flow), message.weight());
         if let Some(flow) = flow {
             self.changed.insert(flow);
-            self.timeline.message(message, step);
+            self.timeline.message(message, observation);
             for change in std::mem::take(&mut self.timeline.changes) {
                 self.send(Update::StateChange(track::of_presence(change, flow).into()));
             }

@@ -152,7 +152,7 @@ mod tests {
     use crate::content::Secrets;
 
     impl Observer for Store {
-        fn message(&mut self, message: &Arc<Message>, _: Option<&crate::track::Step>) {
+        fn message(&mut self, message: &Arc<Message>, _: Option<&crate::track::Observation>) {
             let stored = self.fetch(self.writer().keep(message).unwrap()).unwrap();
             let facts = |it: &Message| (it.frame(), it.time(), it.origin.src, it.origin.dst, it.start, it.raw(Secrets::Shown));
             assert_eq!((facts(&stored.message), stored.caption), (facts(message), message.caption()));

@@ -78,14 +78,23 @@ pub fn of_presence(change: Change, flow: FlowId) -> (StateBar, StateChange) {
 /// The bar of one emergency state. `None` for an empty history.
 pub fn of_emergency(history: &[&Assignment]) -> Option<(StateBar, Vec<StateChange>)> {
     let Assignment { variable, user, subject, .. } = *history.first()?;
-    let turn = |step: &&Assignment| {
-        let level = match step.phase {
+    let turn = |assignment: &&Assignment| {
+        let level = match assignment.phase {
             Phase::Off => Level::Off,
             Phase::Requested | Phase::Cancelling => Level::Pending,
             Phase::On => Level::Alarm,
         };
-        let (state, why) = (variable.value(step.phase), step.reason.into());
-        StateChange { state, level, frame: step.at.frame, time: step.at.time, flow: step.flow, why, request: None, sign: None }
+        let (state, why) = (variable.value(assignment.phase), assignment.reason.into());
+        StateChange {
+            state,
+            level,
+            frame: assignment.at.frame,
+            time: assignment.at.time,
+            flow: assignment.flow,
+            why,
+            request: None,
+            sign: None,
+        }
     };
     let (field, kind) = match variable {
         Variable::GroupInEmergency => (Field::Group, "emerg"),

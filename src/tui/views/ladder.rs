@@ -109,7 +109,7 @@ impl LadderView {
     }
 
     fn refresh_side_pane(&mut self, scene: &Scene) {
-        let Some(offset) = self.arrow().map(|arrow| self.drawing.steps[arrow.shown].offset) else { return };
+        let Some(offset) = self.arrow().map(|arrow| self.drawing.messages[arrow.shown].offset) else { return };
         let width = (scene.width - ladder_width(scene)).saturating_sub(3);
         if width == 0 || self.side_lines_of.replace((offset, width)) == Some((offset, width)) {
             return;

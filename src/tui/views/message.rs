@@ -54,11 +54,11 @@ struct Content {
 impl Content {
     fn of(drawing: &Drawing, arrow: usize, scene: &Scene) -> Self {
         let (arrow, store, secrets) = (&drawing.ladder.arrows[arrow], &scene.index.store, scene.index.source.secrets);
-        let step = &drawing.steps[arrow.shown];
-        let Some(stored) = store.fetch(step.offset) else { return Self::default() };
+        let listed = &drawing.messages[arrow.shown];
+        let Some(stored) = store.fetch(listed.offset) else { return Self::default() };
         let items = outline(&stored, secrets);
         Self {
-            previous: step.previous.and_then(|offset| store.fetch(offset)),
+            previous: listed.previous.and_then(|offset| store.fetch(offset)),
             items_of_findings: arrow.findings.iter().map(|finding| item_of(finding, &items)).collect(),
             raw: stored.message.raw(secrets),
             bodies: stored.message.contents(secrets),

@@ -19,7 +19,7 @@ pub enum Selection {
 pub struct Drawing {
     pub ladder: Ladder,
     /// One for each message of the ladder.
-    pub steps: Vec<FlowMessage>,
+    pub messages: Vec<FlowMessage>,
 }
 
 impl Selection {
@@ -51,32 +51,32 @@ impl Selection {
     }
 
     /// Its messages, each with its flow. The messages of a dialog get their roles and findings from that flow.
-    fn steps(&self, index: &Index) -> Vec<(Option<Arc<Entry>>, FlowMessage)> {
-        let mut steps = Vec::new();
+    fn messages(&self, index: &Index) -> Vec<(Option<Arc<Entry>>, FlowMessage)> {
+        let mut messages = Vec::new();
         for entry in self.entries(index) {
-            steps.extend(entry.steps().into_iter().map(|step| (Some(entry.clone()), step)));
+            messages.extend(entry.messages().into_iter().map(|listed| (Some(entry.clone()), listed)));
         }
         for dialog in self.dialogs(index) {
             let entry = dialog.flow_id().and_then(|id| index.flow(id));
-            let of_flow = entry.as_ref().map(|entry| entry.steps()).unwrap_or_default();
+            let of_flow = entry.as_ref().map(|entry| entry.messages()).unwrap_or_default();
             for &(_, offset) in &dialog.messages {
-                let step = match of_flow.binary_search_by_key(&offset, |step| step.offset) {
+                let listed = match of_flow.binary_search_by_key(&offset, |listed| listed.offset) {
                     Ok(position) => of_flow[position].clone(),
                     Err(_) => FlowMessage { offset, context: MessageContext::UNKNOWN, previous: None },
                 };
-                steps.push((entry.clone(), step));
+                messages.push((entry.clone(), listed));
             }
         }
-        steps
+        messages
     }
 
     pub fn draw(&self, index: &Index, folding: Folding) -> Drawing {
-        let (mut input, mut steps, mut seen) = (LadderInput::default(), Vec::new(), std::collections::BTreeSet::new());
-        for (entry, step) in self.steps(index) {
-            let Some(stored) = index.store.fetch(step.offset) else { continue };
+        let (mut input, mut messages, mut seen) = (LadderInput::default(), Vec::new(), std::collections::BTreeSet::new());
+        for (entry, listed) in self.messages(index) {
+            let Some(stored) = index.store.fetch(listed.offset) else { continue };
             let flow = entry.as_deref().map(Entry::summary);
-            input.messages.push(LadderMessage::new(&stored.message, stored.caption, flow.map(|flow| flow.id), step.context.clone()));
-            steps.push(step);
+            input.messages.push(LadderMessage::new(&stored.message, stored.caption, flow.map(|flow| flow.id), listed.context.clone()));
+            messages.push(listed);
             if let Some(flow) = flow
                 && seen.insert(flow.id)
             {
@@ -84,6 +84,6 @@ impl Selection {
                 input.evidence.extend(flow.diagnosis.iter().flat_map(|diagnosis| &diagnosis.frames));
             }
         }
-        Drawing { ladder: Ladder::new(&input, folding, &index.source.settings.host_names), steps }
+        Drawing { ladder: Ladder::new(&input, folding, &index.source.settings.host_names), messages }
     }
 }

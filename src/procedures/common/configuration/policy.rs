@@ -6,7 +6,7 @@ use super::settings::{Addressee, Configured, GroupPolicy, Servers, ServicePolicy
 use crate::content::Message;
 use crate::net::Moment;
 use crate::protocol::Protocol;
-use crate::track::{BoundedMap, Directory, Exchange, Hop, Key, Kind, Step, Tracking, Votes};
+use crate::track::{BoundedMap, Directory, Exchange, Hop, Key, Kind, Observation, Tracking, Votes};
 
 const MAX_DOCUMENTS: usize = 10_000;
 
@@ -122,18 +122,18 @@ impl Tracking for Policy {
         }
     }
 
-    fn observe(&mut self, step: &Step, _: &mut Directory) {
-        let exchange = &step.exchange;
-        if step.status().is_none() && exchange.is_initial() {
+    fn observe(&mut self, observation: &Observation, _: &mut Directory) {
+        let exchange = &observation.exchange;
+        if observation.status().is_none() && exchange.is_initial() {
             self.devices.note_request(exchange);
         }
-        if exchange.kind != Kind::Configuration || step.status().is_none_or(|status| !(200..300).contains(&status)) {
+        if exchange.kind != Kind::Configuration || observation.status().is_none_or(|status| !(200..300).contains(&status)) {
             return;
         }
         // A document is fetched in a response, or stored by a request that succeeded.
-        for message in [&exchange.request, &step.message].into_iter().filter(|message| message.has_all_bodies()) {
+        for message in [&exchange.request, &observation.message].into_iter().filter(|message| message.has_all_bodies()) {
             for root in message.bodies.iter().filter_map(|body| body.xml().filter(|document| document.defect.is_none())?.root()) {
-                let now = step.message.moment();
+                let now = observation.message.moment();
                 match read(root) {
                     Some(Document::Service(service)) => learn(&mut self.service, "", service, now),
                     Some(Document::Group(group)) => learn(&mut self.groups, &group.id.clone(), *group, now),

@@ -32,7 +32,7 @@ fn describe(flow: &Flow, _: &State, description: &mut Description) {
 
 fn name_parties(flow: &Flow, description: &mut Description) {
     let first = flow.first();
-    let messages = || flow.steps.iter().map(|step| &*step.message);
+    let messages = || flow.observations.iter().map(|observation| &*observation.message);
     if !flow.exchanges().any(|it| starts_communication(it) && it.request.caller().is_some()) {
         let is_callers = |it: &&Exchange| if it.kind == Kind::Refer { it.hop() == first.hop() } else { is_forward(it) != Some(false) };
         let own = flow.exchanges().filter(is_callers).filter_map(|it| it.request.signalling());

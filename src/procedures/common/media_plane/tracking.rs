@@ -4,7 +4,7 @@ use crate::capture::{Duration, Timestamp};
 use crate::content::binary::MessageType;
 use crate::content::{MediaType, Message, Service, feature_tag, info};
 use crate::protocol::{Method, Protocol};
-use crate::track::{BoundedMap, Directory, Exchange, FlowId, Key, Kind, Placement, Step, Tracking, Votes, session_id};
+use crate::track::{BoundedMap, Directory, Exchange, FlowId, Key, Kind, Observation, Placement, Tracking, Votes, session_id};
 
 const CAPACITY: usize = 10_000;
 /// How soon after a participant is added to an ad hoc group the INVITE to that user must come.
@@ -135,8 +135,8 @@ impl Tracking for MediaSessions {
         }
     }
 
-    fn observe(&mut self, step: &Step, _: &mut Directory) {
-        let (message, exchange) = (&step.message, &step.exchange);
+    fn observe(&mut self, observation: &Observation, _: &mut Directory) {
+        let (message, exchange) = (&observation.message, &observation.exchange);
         if message.status().is_some() || !is_session(exchange.kind) {
             return;
         }

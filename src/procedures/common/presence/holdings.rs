@@ -11,7 +11,7 @@ use crate::capture::FrameNumber;
 use crate::content::{Message, info};
 use crate::net::Moment;
 use crate::protocol::{Method, value};
-use crate::track::{BoundedMap, Exchange, Key, Kind, Step};
+use crate::track::{BoundedMap, Exchange, Key, Kind, Observation};
 
 /// How many users and how many subjects are remembered, at least.
 const CAPACITY: usize = 40_000;
@@ -168,8 +168,8 @@ impl Holdings {
     }
 
     /// Records the first copy of a message, and calls `on_change` for each change that it shows.
-    pub fn observe(&mut self, step: &Step, on_change: &mut dyn FnMut(&Change)) {
-        let (message, exchange) = (&*step.message, &*step.exchange);
+    pub fn observe(&mut self, observation: &Observation, on_change: &mut dyn FnMut(&Change)) {
+        let (message, exchange) = (&*observation.message, &*observation.exchange);
         let is_answer = message.status().is_some_and(|status| status >= 200);
         if exchange.kind == Kind::Settings && is_answer && exchange.is_accepted() && is_withdrawal(&exchange.request) {
             return self.log_off(exchange, on_change);

@@ -8,7 +8,8 @@ use crate::content::{MediaType, Message, info};
 use crate::net::Moment;
 use crate::protocol::{Method, Protocol, value};
 use crate::track::{
-    BoundedMap, Directory, Exchange, Flow, FlowId, Hop, Key, Kind, Placement, Step, Tracking, Votes, is_from_client, registrant, weight,
+    BoundedMap, Directory, Exchange, Flow, FlowId, Hop, Key, Kind, Observation, Placement, Tracking, Votes, is_from_client, registrant,
+    weight,
 };
 
 pub const STATUS_DETERMINATION: &str = "functional-alias-status-determination";
@@ -294,8 +295,8 @@ impl Tracking for Presence {
         }
     }
 
-    fn observe(&mut self, step: &Step, directory: &mut Directory) {
-        let (message, exchange) = (&*step.message, &*step.exchange);
+    fn observe(&mut self, observation: &Observation, directory: &mut Directory) {
+        let (message, exchange) = (&*observation.message, &*observation.exchange);
         if message.protocol != Protocol::Sip {
             return;
         }
@@ -307,7 +308,7 @@ impl Tracking for Presence {
             Some(200..) => self.answered(exchange, message, directory),
             Some(_) => return,
         }
-        self.holdings.observe(step, &mut |_| {});
+        self.holdings.observe(observation, &mut |_| {});
     }
 
     fn awaits(&self, flow: &Flow) -> bool {

@@ -142,7 +142,8 @@ pub fn keeps_preferences() -> Check {
 /// Whether the request received may have lost its functional alias at a gateway on its way to this server (6.8.4).
 fn has_crossed_gateway(case: &Case) -> bool {
     case.exchange.cause().is_some_and(|cause| {
-        let mut copies = case.flow.steps.iter().filter(|step| step.exchange.is(cause) && step.status().is_none());
+        let mut copies =
+            case.flow.observations.iter().filter(|observation| observation.exchange.is(cause) && observation.status().is_none());
         cause.receiver().address != case.exchange.sender().address || copies.any(|copy| !copy.message.has_info(OWN_ALIAS))
     })
 }

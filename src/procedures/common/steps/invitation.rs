@@ -338,7 +338,7 @@ pub fn acknowledges(step: &'static str) -> Row {
         let Some(response) = case.exchange.response() else { return Verdict::NotApplicable };
         let is_ack = |it: &Message| it.method() == Some(Method::Ack) && it.call_id() == case.message.call_id();
         let mut repeats = 0;
-        for seen in &case.flow.steps {
+        for seen in &case.flow.observations {
             // An earlier attempt has the same Call-ID, and its own ACK.
             if seen.status().is_none() && is_ack(&seen.message) && seen.exchange.dialog().is_none_or(|it| case.flow.retry(it).is_none()) {
                 return Verdict::Pass;
@@ -461,12 +461,13 @@ pub fn addresses_session() -> Check {
     let check = custom("the Request-URI is the session identity from the server's Contact", |case| {
         let (Some(dialog), Some(target)) = (case.exchange.dialog(), case.message.request_uri()) else { return Verdict::NotApplicable };
         // A border element may rewrite the host, a refresh may name a new target, and a strict router takes its place.
-        let from_server = case.flow.steps.iter().filter(|step| {
-            (step.exchange.is(dialog) || step.exchange.dialog().is_some_and(|it| it.is(dialog)))
-                && step.status().is_none_or(|status| status / 100 == 2)
-                && step.status().is_some() == (step.exchange.hop() == Client)
+        let from_server = case.flow.observations.iter().filter(|observation| {
+            (observation.exchange.is(dialog) || observation.exchange.dialog().is_some_and(|it| it.is(dialog)))
+                && observation.status().is_none_or(|status| status / 100 == 2)
+                && observation.status().is_some() == (observation.exchange.hop() == Client)
         });
-        let mut given = from_server.filter_map(|step| Some((step.message.address("Contact")?, step.message.frame()))).peekable();
+        let mut given =
+            from_server.filter_map(|observation| Some((observation.message.address("Contact")?, observation.message.frame()))).peekable();
         let Some(&(first, frame)) = given.peek() else { return Verdict::Inconclusive(DIALOG.missing) };
         let is_strict = case.message.head.list("Route").any(|route| value::same_user(value::uri(route), first));
         let holds = is_strict || given.any(|(uri, _)| value::same_user(uri, target));

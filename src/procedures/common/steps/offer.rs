@@ -165,9 +165,15 @@ pub fn extends_path(step: &'static str, received: &'static Source) -> Row {
         };
         // A border element may have changed the SDP between its author and this function.
         let extends_copy = || {
-            let Some(source) = case.flow.steps.iter().find(|step| std::ptr::eq(&*step.message, original)) else { return false };
-            let copies = case.flow.steps.iter().filter(|step| step.exchange.is(&source.exchange) && step.status() == source.status());
-            copies.filter_map(|step| step.message.media()).any(extends)
+            let Some(source) = case.flow.observations.iter().find(|observation| std::ptr::eq(&*observation.message, original)) else {
+                return false;
+            };
+            let copies = case
+                .flow
+                .observations
+                .iter()
+                .filter(|observation| observation.exchange.is(&source.exchange) && observation.status() == source.status());
+            copies.filter_map(|observation| observation.message.media()).any(extends)
         };
         let holds = extends(before) || extends_copy();
         case.require(holds, || {

@@ -107,9 +107,11 @@ fn follows_sdp(field: &'static str, own: bool, expects: &'static str) -> Check {
         };
         // A border element or a later offer may have changed the path.
         let may_have_changed = || {
-            case.flow.steps.iter().any(|step| match step.exchange.dialog() {
-                _ if step.exchange.is(invite) => step.status().is_none() == in_offer && step.message.media().is_some_and(follows),
-                dialog => dialog.is_some_and(|it| it.is(invite)) && step.message.sdp().is_some(),
+            case.flow.observations.iter().any(|observation| match observation.exchange.dialog() {
+                _ if observation.exchange.is(invite) => {
+                    observation.status().is_none() == in_offer && observation.message.media().is_some_and(follows)
+                }
+                dialog => dialog.is_some_and(|it| it.is(invite)) && observation.message.sdp().is_some(),
             })
         };
         case.require(description.media().is_some_and(follows) || may_have_changed(), || {
