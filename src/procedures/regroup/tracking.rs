@@ -135,7 +135,8 @@ impl Regroups {
             InSystemDomain::OnlySender => votes.add(!is_from_controlling, weight::FAIR, &[Terminating]),
             // Between servers, the request to the controlling function and that to a non-controlling one look the same.
             InSystemDomain::Both => {
-                let may_be_from_client = request.head.has("P-Asserted-Service");
+                // A client's request has this field once a SIP core has passed it on.
+                let may_be_from_client = request.is_proxied() && request.head.has("P-Asserted-Service");
                 votes.add(upstream.is_none() && !may_be_from_client && !regroup.has(USERS), weight::HINT, &[Originating]);
             }
             InSystemDomain::Neither => {}
