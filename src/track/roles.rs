@@ -197,13 +197,17 @@ fn by_links(exchange: &Exchange, votes: &mut Votes) {
     // The next hop is the most likely one only for the server that received the earlier request.
     votes.add(place.is_some() && exchange.is_from_receiver_of(earlier), HINT, later.get(..1).unwrap_or_default());
     votes.add(earlier.hop() == Hop::NonControlling && !exchange.request.has_info("associated-group-id"), FAIR, &[Controlling]);
-    if earlier.hop() == Client && names_recipient(&exchange.request) {
-        by_address_of_delivery(exchange, earlier, votes);
+    let may_be_from_controlling = earlier.hop() == Client || earlier.hop() == Originating && exchange.is_from_receiver_of(earlier);
+    if may_be_from_controlling
+        && let Some(from_client) = exchange.ancestors().find(|it| it.hop() == Client)
+        && names_recipient(&exchange.request)
+    {
+        by_address_of_delivery(exchange, from_client, votes);
     }
 }
 
-/// A server that is also the controlling function sends a client's request on to the recipient's client, or to the
-/// recipient's participating function. The bodies are the same, so only the Request-URI tells which.
+/// The server that is the controlling function sends a request to the recipient's participating function, or, if it is that
+/// function too, to the recipient's client. The bodies are the same, so only the Request-URI tells which.
 fn by_address_of_delivery(delivery: &Exchange, from_client: &Exchange, votes: &mut Votes) {
     let Some(target) = delivery.request.request_uri() else { return };
     let is_in_domain_of = |uri: Option<&str>| uri.is_some_and(|uri| value::host(uri).eq_ignore_ascii_case(value::host(target)));

@@ -325,3 +325,13 @@ fn one_process_that_adds_a_constituent_group_still_delivers() {
     }));
     assert_eq!(hops(&flow), [Hop::Client, Hop::Terminating]);
 }
+
+#[test]
+fn a_controlling_function_may_also_serve_the_recipient() {
+    let flow = one_flow(&drafts(|s| {
+        invite(s, (DISPATCHER, PF1), &[]);
+        invite(s, (PF1, CF), &[("mcdata-calling-user-id", DISPATCHER.id)]);
+        invite_member(s, (Node { address: CF.address, ..PF2 }, UNIT7), UNIT7);
+    }));
+    assert_eq!(hops(&flow), [Hop::Client, Hop::Originating, Hop::Terminating]);
+}
