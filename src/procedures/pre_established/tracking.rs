@@ -425,7 +425,8 @@ impl Tracking for PreEstablished {
         if is_to_client && request.method() == Some(Method::Invite) && is_offer(request, false) {
             let has_same_subject = before.subject().is_some() && before.subject() == request.subject();
             let has_same_client = before.info(info::CLIENT_ID).is_some() && before.info(info::CLIENT_ID) == request.info(info::CLIENT_ID);
-            let is_addressed = earlier.hop() != Hop::Client || has_same_subject || has_same_client;
+            // One client may ask for a standalone SDS and for a session with the same group.
+            let is_addressed = earlier.hop() != Hop::Client || (has_same_subject || has_same_client) && !differ(info::REQUEST_TYPE);
             return starts_communication(earlier) && is_addressed && !differ(info::CALLING_USER);
         }
         match before.method() {
