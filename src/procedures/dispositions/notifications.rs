@@ -12,10 +12,13 @@ use crate::protocol::value;
 const NOT_CAPTURED: &str = "the message reported on was not captured";
 
 pub fn procedures() -> Vec<Procedure> {
-    [family("sds", Kind::SdsDisposition, Service::Sds), family("fd", Kind::FdDisposition, Service::Fd)].into_iter().flatten().collect()
+    [for_service("sds", Kind::SdsDisposition, Service::Sds), for_service("fd", Kind::FdDisposition, Service::Fd)]
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
-fn family(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
+fn for_service(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
     let is_sds = service == Service::Sds;
     let of = |role: &str, clause, action: &str, trigger| {
         procedure(format!("{name}-disposition-{role}"), clause, format!("{action} an {} disposition", name.to_uppercase()), trigger)
