@@ -12,10 +12,23 @@ fn excuses(evidence: &Evidence, exchange: &Exchange) -> bool {
     if flow.kind() != Kind::Regroup {
         return false;
     }
+    if exchange.hop() == Hop::Unknown {
+        return was_tried_elsewhere(flow, exchange);
+    }
     // After a 480 the participating function may find another controlling function.
     let is_granted = |it: &Exchange| it.hop() == Hop::Originating && it.is_accepted();
     let is_given_up = matches!(exchange.hop(), Hop::Originating | Hop::Controlling) && !exchange.ancestors().any(is_granted);
     is_given_up && flow.exchanges().any(|it| is_granted(it) || it.hop() == Hop::Client && it.is_accepted())
+}
+
+/// Whether the regroup was asked of another server after this refusal, and granted there.
+fn was_tried_elsewhere(flow: &Flow, refused: &Exchange) -> bool {
+    let Some(refusal) = refused.response() else { return false };
+    flow.exchanges().any(|later| {
+        let may_be_originating =
+            matches!(later.hop(), Hop::Originating | Hop::Unknown) && later.ancestors().all(|it| it.hop() == Hop::Client);
+        may_be_originating && later.is_accepted() && later.request.moment() > refusal.moment()
+    })
 }
 
 fn explain(evidence: &Evidence, refused: &Exchange, cause: &mut Cause) {
