@@ -432,7 +432,11 @@ impl Tracking for PreEstablished {
         match before.method() {
             _ if !is_to_client && !is_from_client || request.has_info(info::COMMUNICATION_STATE) => false,
             Some(Method::Refer) if before.is_leave() => request.method() == Some(Method::Bye),
-            Some(Method::Refer) => is_from_client && is_invitation(request) && !differ(info::CLIENT_ID),
+            Some(Method::Refer) => {
+                // A faulty server may change the type or the target. If both differ, it is another communication.
+                let is_other = differ(info::REQUEST_TYPE) && before.subject() != request.subject();
+                is_from_client && is_invitation(request) && !differ(info::CLIENT_ID) && !is_other
+            }
             method => method == request.method() && !is_initial(before) && !is_initial(request),
         }
     }

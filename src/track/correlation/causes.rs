@@ -258,6 +258,16 @@ impl Search<'_> {
         }
         if !is_initial(request) {
             let opens_turn = self.new.kind.takes_turns_in_dialog && self.dialog.is_none();
+            let repeats = |name| agree(before.info(name), request.info(name));
+            if opens_turn
+                && is_addressed(earlier)
+                && repeats(info::REQUEST_TYPE)
+                && repeats(info::REQUEST_URI)
+                && !earlier.links.was_passed_on()
+            {
+                // A request for this very recipient fits better than a client's request for the same group.
+                return Some(TWO_CLUES + ONE_CLUE);
+            }
             if !opens_turn || earlier.hop() != Hop::Client {
                 return Some(ONE_CLUE);
             }
