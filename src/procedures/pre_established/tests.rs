@@ -284,3 +284,35 @@ fn a_protected_list_is_opened_before_its_request_is_read() {
     let flow = flows(scenario).remove(1);
     assert_eq!((flow.to.as_deref(), flow.content.as_deref()), (Some(GROUP), Some("group-sds-session")));
 }
+
+/// Whether the messages with these two labels are in one flow.
+fn share_a_flow(scenario: &Scenario, labels: [&str; 2]) -> bool {
+    let frames = labels.map(|label| scenario.packets().1[scenario.find(label).0]);
+    flows(scenario.clone()).iter().any(|flow| frames.iter().all(|frame| flow.frames.contains(frame)))
+}
+
+#[test]
+fn an_offer_follows_the_invite_for_its_recipient_and_not_a_refer_for_the_same_group() {
+    let scenario = Scenario::new("", |s| {
+        let call = Call::session(UNIT9, "").into_group("group-sds-session");
+        let (caller, recipient) = (Standing::set_up(s, UNIT9), Standing::set_up(s, UNIT7));
+        let invite = recipient.receive(s, &call).invite;
+        let refer = caller.ask(s, &call);
+        // The REFER arrives between the INVITE and the re-INVITE that is made of it.
+        let refer = Draft { micros: s[invite].micros + 1, ..s.drafts.remove(refer.0) };
+        s.drafts.insert(invite.0 + 1, refer);
+    });
+    assert!(share_a_flow(&scenario, ["invite.controlling", "establish-request"]));
+    assert!(!share_a_flow(&scenario, ["refer", "establish-request"]));
+}
+
+#[test]
+fn an_invite_of_another_type_and_target_is_not_made_of_a_refer() {
+    let scenario = Scenario::new("", |s| {
+        let refer = Standing::set_up(s, DISPATCHER).ask(s, &to_group());
+        s.answer(refer, 200);
+        let sender = [("mcdata-calling-user-id", DISPATCHER.id), ("mcdata-client-id", DISPATCHER.client_id)];
+        standalone().invite(s, "originating", (PF1, CF), "", &sender);
+    });
+    assert!(!share_a_flow(&scenario, ["refer", "invite.originating"]));
+}
