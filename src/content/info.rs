@@ -8,6 +8,8 @@ pub const ACCESS_TOKEN: &str = "mcdata-access-token";
 pub const REQUEST_TYPE: &str = "request-type";
 pub const REQUEST_URI: &str = "mcdata-request-uri";
 pub const CALLING_USER: &str = "mcdata-calling-user-id";
+/// The constituent group of a regroup (9.2.2.5), or the group whose area a client has entered or left.
+pub const ASSOCIATED_GROUP: &str = "associated-group-id";
 pub const CALLING_GROUP: &str = "mcdata-calling-group-id";
 pub const CLIENT_ID: &str = "mcdata-client-id";
 pub const CONTROLLER_PSI: &str = "mcdata-controller-psi";

@@ -1,13 +1,14 @@
 //! What a request is for (TS 24.282 6.2.1, 6.3.1). Each chapter declares its own kinds with [`kinds!`].
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 /// A request inside a dialog or an MSRP session has the kind of the request that set it up.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Kind(pub &'static KindDefinition);
 
 /// The name of a kind, and the ways in which its requests travel unlike others.
-#[derive(PartialEq, Eq, Hash)]
+#[derive(PartialEq, Eq)]
 pub struct KindDefinition {
     /// A hash of the name, for sorting and comparing.
     pub id: u64,
@@ -67,6 +68,12 @@ impl std::ops::Deref for Kind {
 impl Kind {
     pub fn name(self) -> &'static str {
         self.0.name
+    }
+}
+
+impl Hash for Kind {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.id.hash(hasher);
     }
 }
 

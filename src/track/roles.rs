@@ -196,7 +196,7 @@ fn by_links(exchange: &Exchange, votes: &mut Votes) {
     votes.add(true, if upstream.certain { LINKED } else { FAIR }, later);
     // The next hop is the most likely one only for the server that received the earlier request.
     votes.add(place.is_some() && exchange.is_from_receiver_of(earlier), HINT, later.get(..1).unwrap_or_default());
-    votes.add(earlier.hop() == Hop::NonControlling && !exchange.request.has_info("associated-group-id"), FAIR, &[Controlling]);
+    votes.add(earlier.hop() == Hop::NonControlling && !exchange.request.has_info(info::ASSOCIATED_GROUP), FAIR, &[Controlling]);
     let may_be_from_controlling = earlier.hop() == Client || earlier.hop() == Originating && exchange.is_from_receiver_of(earlier);
     if may_be_from_controlling
         && let Some(from_client) = exchange.ancestors().find(|it| it.hop() == Client)
@@ -224,7 +224,7 @@ fn by_address_of_delivery(delivery: &Exchange, from_client: &Exchange, votes: &m
 
 /// A non-controlling function names its constituent group in `associated-group-id` beside the calling group (9.2.2.5).
 fn is_from_non_controlling(exchange: &Exchange, voted: Hop) -> bool {
-    let names_constituent = |it: &Exchange| it.request.has_info("associated-group-id");
+    let names_constituent = |it: &Exchange| it.request.has_info(info::ASSOCIATED_GROUP);
     // A server that got the request from a client and added the element is all functions in one process.
     let added_it = || exchange.ancestors().next().is_some_and(|upstream| upstream.hop() != Client && !names_constituent(upstream));
     names_constituent(exchange)

@@ -1,11 +1,9 @@
 //! Works out which requests a server that is one process would send between its functions.
 
 use super::trigger::Class;
+use crate::content::info::ASSOCIATED_GROUP;
 use crate::protocol::Method;
 use crate::track::{Exchange, Hop, Kind, State};
-
-/// The element of mcdata-info that names the group of a non-controlling function (9.2.2.5).
-const CONSTITUENT_GROUP: &str = "associated-group-id";
 
 /// A request that a server received, and one that it made of it, with more than one function between them.
 #[derive(Clone, Copy)]
@@ -56,8 +54,8 @@ impl<'a> Passage<'a> {
         for &hop in self.chain() {
             // One non-controlling function may stand before the controlling function, and one after it.
             let has_non_controlling = match hop_before {
-                Hop::Originating => self.received.request.has_info(CONSTITUENT_GROUP),
-                Hop::Controlling => self.sent.request.has_info(CONSTITUENT_GROUP),
+                Hop::Originating => self.received.request.has_info(ASSOCIATED_GROUP),
+                Hop::Controlling => self.sent.request.has_info(ASSOCIATED_GROUP),
                 _ => false,
             };
             if has_non_controlling {

@@ -2,6 +2,7 @@
 
 use MediaType::{Info, ResourceLists, Signalling};
 
+use crate::check::since;
 use crate::content::Service::{Fd, Sds};
 use crate::procedures::common::media_plane::tracking::{invited_service, referred_type};
 use crate::procedures::common::steps::*;
@@ -22,7 +23,7 @@ const INVITATION: &Source = &Source {
 pub fn procedures() -> Vec<Procedure> {
     let of = |it: AdHoc| [it.client(), it.participating(), it.controlling(), it.media(), it.modification()];
     let by_service = [AdHoc(Service::Sds), AdHoc(Service::Fd)].into_iter().flat_map(of);
-    by_service.chain([files(), release()]).flatten().map(|procedure| procedure.since(18)).collect()
+    since(18, by_service.chain([files(), release()]).flatten())
 }
 
 /// Whether an ad hoc group exchange is part of a file distribution.

@@ -7,7 +7,6 @@ use crate::procedures::common::presence::permissions::profile_of_applicant;
 use crate::procedures::common::presence::pidf::{Standing, Topic, View, is_withdrawal};
 use crate::procedures::common::presence::tracking::Presence;
 use crate::procedures::common::steps::*;
-use crate::procedures::emergency::tracking::AREA_GROUP;
 
 const NOT_NOTIFIED: &str = "no later NOTIFY in the capture shows the user's affiliations";
 
@@ -73,7 +72,7 @@ fn affiliates_to_configured_groups() -> Check {
 fn follows_area() -> Check {
     custom("the client affiliates to the group on entering its area, and de-affiliates on leaving it", |case| {
         let request = &*case.exchange.request;
-        let (Some(user), Some(group)) = (request.info(REQUEST_URI), request.info(AREA_GROUP)) else { return Verdict::NotApplicable };
+        let (Some(user), Some(group)) = (request.info(REQUEST_URI), request.info(ASSOCIATED_GROUP)) else { return Verdict::NotApplicable };
         let has_entered = request.flag(IN_GROUP_AREA) == Some(true);
         match case.state.of::<Presence>().holdings.next_request(Topic::Affiliation, user, group, request.moment()) {
             Some((frame, is_wanted)) => case.require(is_wanted == has_entered, || {

@@ -20,9 +20,8 @@ const AFFILIATION_CHECKS: [(&str, Kind, ClauseStep); 6] = [
 fn is_for_ordinary_group() -> Check {
     fact("the request is for a group, and neither an emergency nor for a regroup", |case| {
         let request = &case.exchange.request;
-        let is_special = || {
-            request.has_info("associated-group-id") || [EMERGENCY, ALERT, IMMINENT_PERIL].iter().any(|it| request.flag(it) == Some(true))
-        };
+        let is_special =
+            || request.has_info(ASSOCIATED_GROUP) || [EMERGENCY, ALERT, IMMINENT_PERIL].iter().any(|it| request.flag(it) == Some(true));
         request.group().is_some() && !is_special()
     })
 }

@@ -6,7 +6,8 @@ use super::steps::{
     asks, describes_alert, is_unexplained_refusal, location_is_copied, names_an_mcdata_service, names_indicator, reports_location, says,
     was_asked,
 };
-use super::tracking::{AREA_GROUP, Emergencies, is_upward};
+use super::tracking::{Emergencies, is_upward};
+use crate::check::since;
 use crate::procedures::common::steps::*;
 use crate::protocol::value;
 
@@ -24,7 +25,7 @@ const ASKED: &Source = &Source {
 };
 
 pub fn procedures() -> Vec<Procedure> {
-    [client(), participating(), controlling(), areas()].into_iter().flatten().map(|it| it.since(16)).collect()
+    since(16, [client(), participating(), controlling(), areas()].into_iter().flatten())
 }
 
 fn keeps_info(except: &'static [&'static str]) -> Check {
@@ -269,7 +270,7 @@ fn areas() -> Vec<Procedure> {
             // A SIP core may remove the asserted service on the way to a client.
             .rows([names_service("6", General).when(is_direct())])
             .rows([shall(indicator_step, "crossing", info(indicator).is_one_of([true, false]))])
-            .rows((indicator == IN_GROUP_AREA).then(|| shall("8b", "group", info(AREA_GROUP).is_present())));
+            .rows((indicator == IN_GROUP_AREA).then(|| shall("8b", "group", info(ASSOCIATED_GROUP).is_present())));
         let answer =
             procedure(format!("{id}-recipient"), recipient, format!("a client answers the news of {name}"), sent().final_response())
                 .rows([answers_ok(answer_step), should(answer_step, "accepted", is_success())]);

@@ -7,12 +7,13 @@ use super::steps::{
     was_granted,
 };
 use super::tracking::{has_indicator, is_upward};
+use crate::check::since;
 use crate::procedures::common::media_plane::tracking::refers_to_ad_hoc_group;
 use crate::procedures::common::steps::*;
 use crate::procedures::pre_established::tracking::starts_communication;
 
 pub fn procedures() -> Vec<Procedure> {
-    [client(), participating(), controlling(), group_controlling(), ending()].into_iter().flatten().map(|it| it.since(17)).collect()
+    since(17, [client(), participating(), controlling(), group_controlling(), ending()].into_iter().flatten())
 }
 
 /// The last accepted INVITE or REFER of the communication that had an indicator.

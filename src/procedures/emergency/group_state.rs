@@ -8,10 +8,11 @@ use super::origination::{FORMS, Form};
 use super::permissions::has_priority_of;
 use super::steps::{ON_200, SESSIONS, asks, has_priority, names_indicator, priority, says};
 use super::tracking::{Emergencies, INFO_PENDING};
+use crate::check::since;
 use crate::procedures::common::steps::*;
 
 pub fn procedures() -> Vec<Procedure> {
-    client().into_iter().chain(FORMS.into_iter().flat_map(controlling)).map(|it| it.since(17)).collect()
+    since(17, client().into_iter().chain(FORMS.into_iter().flat_map(controlling)))
 }
 
 fn name_of(condition: GroupCondition) -> &'static str {

@@ -7,6 +7,7 @@ use super::steps::{
     was_granted,
 };
 use super::tracking::has_indicator;
+use crate::check::since;
 use crate::procedures::common::steps::*;
 use crate::track::Kind;
 
@@ -48,7 +49,7 @@ pub const FORMS: [Form; 2] = [
 ];
 
 pub fn procedures() -> Vec<Procedure> {
-    client().into_iter().chain(FORMS.into_iter().flat_map(servers)).chain(correction()).map(|it| it.since(17)).collect()
+    since(17, client().into_iter().chain(FORMS.into_iter().flat_map(servers)).chain(correction()))
 }
 
 fn client() -> [Procedure; 3] {

@@ -1,6 +1,6 @@
 //! The outcome of an alert, and of a request to change a communication's priority.
 
-use super::tracking::{AREA_GROUP, alerted_group, has_indicator, is_upward};
+use super::tracking::{alerted_group, has_indicator, is_upward};
 use crate::check::outcome::{
     Addressees, Cause, Code, ContentPath, DeliveryModel, Description, Evidence, OutcomeHooks, describe as party, short_name,
 };
@@ -89,7 +89,7 @@ fn describe_notice(notice: &Exchange, state: &State, description: &mut Descripti
     let request = &notice.request;
     let crossed =
         |indicator, area: &str| request.flag(indicator).map(|inside| format!("{} {area}", if inside { "entered" } else { "left" }));
-    let group_area = format!("the area of {}", request.info(AREA_GROUP).unwrap_or("a group"));
+    let group_area = format!("the area of {}", request.info(info::ASSOCIATED_GROUP).unwrap_or("a group"));
     let receipt = || (notice.kind == Kind::AlertReceipt).then(|| "receipt for a request that is not in this capture".into());
     description.content =
         crossed(info::IN_ALERT_AREA, "an emergency alert area").or_else(|| crossed(info::IN_GROUP_AREA, &group_area)).or_else(receipt);

@@ -3,6 +3,7 @@
 use super::steps::{SESSIONS, asks, earlier_in_dialog, names_indicator, says};
 use super::tracking::{INFO_PENDING, has_indicator, is_upward};
 use crate::capture::Duration;
+use crate::check::since;
 use crate::procedures::common::steps::*;
 
 const PACKAGE: &str = "g.3gpp.mcdata-info";
@@ -82,5 +83,5 @@ pub fn procedures() -> Vec<Procedure> {
         procedure("priority-info-recipient", "6.2.8.1.13", "a client answers the INFO", sent(hops([Terminating])).final_response())
             .rows([shall("1", "ok", is_taken.when(header("Info-Package").of(REQUEST).is(PACKAGE).and(names_indicator())))]),
     ];
-    procedures.into_iter().map(|it| it.since(17)).collect()
+    since(17, procedures)
 }

@@ -3,6 +3,7 @@
 use super::changes::{changes, is_change, is_in_group};
 use super::steps::{ON_200, SESSIONS, asks, names_an_mcdata_service, names_indicator, priority, says};
 use super::tracking::{INFO_PENDING, alerted_group, is_upward};
+use crate::check::since;
 use crate::procedures::common::configuration::{Addressee, GroupPolicy, Policy, ServicePolicy, UserPolicy};
 use crate::procedures::common::steps::*;
 use crate::procedures::pre_established::tracking::starts_communication;
@@ -341,5 +342,5 @@ pub fn procedures() -> Vec<Procedure> {
                 shall("", "preconfigured", refuses(403, 168, asks(ALERT, true).and(is_template()))).citing("6.3.7.2.1").called_at("4a"),
             ]),
     ];
-    procedures.into_iter().map(|it| it.since(17)).collect()
+    since(17, procedures)
 }

@@ -10,7 +10,6 @@ use crate::track::{
     public_identity, weight,
 };
 
-pub const AREA_GROUP: &str = "associated-group-id";
 /// The warning that promises an INFO.
 pub const INFO_PENDING: u16 = 149;
 

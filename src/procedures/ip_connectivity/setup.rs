@@ -2,10 +2,11 @@
 
 use Service::IpConnectivity;
 
+use crate::check::since;
 use crate::procedures::common::steps::*;
 
 pub fn procedures() -> Vec<Procedure> {
-    [client(), participating(), controlling()].into_iter().flatten().map(|procedure| procedure.since(16)).collect()
+    since(16, [client(), participating(), controlling()].into_iter().flatten())
 }
 
 fn on(hop: Hop) -> Trigger {

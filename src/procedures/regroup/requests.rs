@@ -3,6 +3,7 @@
 use Operation::{Groups, Removal, Users};
 
 use super::tracking::Regroups;
+use crate::check::since;
 use crate::content::MediaType;
 use crate::content::regroup::{ACTION, GROUPS, Regroup, TEMPLATE, URI, USERS};
 use crate::procedures::authorisation::logons::Logons;
@@ -74,7 +75,7 @@ pub fn procedures() -> Vec<Procedure> {
     let decides = Controlling.sends(Kind::Regroup).when(is_unasked);
     let decision = procedure("regroup-removal-decided", "23.2.3.3", "the controlling function removes a regroup unasked", decides)
         .rows([removal_lists_users("2c")]);
-    procedures.flatten().chain([body, decision]).map(|procedure| procedure.since(16)).collect()
+    since(16, procedures.flatten().chain([body, decision]))
 }
 
 /// The numbers of the steps with which a client fills its request.

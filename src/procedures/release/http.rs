@@ -1,5 +1,6 @@
 //! The release of a file distribution over HTTP, by its sender, a server or an authorised user (13.2).
 
+use crate::check::since;
 use crate::procedures::common::message_ids::MessageIds;
 use crate::procedures::common::steps::*;
 use crate::procedures::dispositions::notifications::repeats;
@@ -89,7 +90,7 @@ fn sent(hop: Hop, stage: &'static str) -> Trigger {
 }
 
 pub fn procedures() -> Vec<Procedure> {
-    [client(), authorised_user(), controlling(), answers()].into_iter().flatten().map(|procedure| procedure.since(15)).collect()
+    since(15, [client(), authorised_user(), controlling(), answers()].into_iter().flatten())
 }
 
 fn client() -> Vec<Procedure> {

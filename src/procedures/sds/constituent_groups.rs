@@ -1,5 +1,6 @@
 //! A group SDS for a temporary group or a regroup, against the constituent groups that the configuration gives it (9.2.2).
 
+use crate::check::since;
 use crate::procedures::common::configuration::{Policy, is_among};
 use crate::procedures::common::steps::*;
 use crate::procedures::transmission_control::restrictions::document_frame;
@@ -36,7 +37,7 @@ pub fn procedures() -> Vec<Procedure> {
             shall("6l", "not-back", is_not_calling_group()).citing("9.2.2.4.2").because("Its members would get the message twice."),
         ]),
     ];
-    procedures.into_iter().map(|it| it.since(18)).collect()
+    since(18, procedures)
 }
 
 fn is_configured_regroup() -> Check {

@@ -145,7 +145,7 @@ impl Search<'_> {
         let (mut upstream, score) = self.best(earlier_hops, is_same_action)?;
         // Only across a participating function can no other function stand between the two requests.
         let is_adjacent = matches!((upstream.exchange.hop(), *hop), (Hop::Client, Hop::Originating) | (Hop::Controlling, Hop::Terminating));
-        let may_have_non_controlling = self.new.kind.lists_recipients || request.has_info("associated-group-id");
+        let may_have_non_controlling = self.new.kind.lists_recipients || request.has_info(info::ASSOCIATED_GROUP);
         upstream.certain &= is_adjacent && !may_have_non_controlling && score >= TWO_CLUES;
         Some(upstream)
     }
@@ -221,7 +221,7 @@ impl Search<'_> {
         }
         let waited = request.time() - before.time();
         let is_for_other_recipient = is_addressed(earlier)
-            && before.has_info("associated-group-id") == request.has_info("associated-group-id")
+            && before.has_info(info::ASSOCIATED_GROUP) == request.has_info(info::ASSOCIATED_GROUP)
             && differ(before.info(info::REQUEST_URI), request.info(info::REQUEST_URI))
             && !self.is_in_joined_dialog(earlier);
         // A request that names its recipient never goes back to the controlling function.

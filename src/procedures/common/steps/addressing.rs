@@ -4,9 +4,6 @@ use super::*;
 use crate::protocol::value;
 use crate::track::registrant;
 
-/// The element of mcdata-info that names the constituent group in a request for a regroup.
-pub const ASSOCIATED_GROUP: &str = "associated-group-id";
-
 /// The Request-URI of a client names its participating function. In ordinary SIP it would name the other party.
 pub fn to_server(step: &'static str) -> Row {
     let check = custom("the Request-URI is the participating function's, not that of a user or a group", |case| {
