@@ -15,7 +15,7 @@ use crate::protocol::Protocol;
 use crate::track::{Flow, Kind, State, Tracker};
 
 /// The findings of so many flows are held at once.
-const AT_ONCE: usize = 64;
+const AT_ONCE: usize = 256;
 const NAMED_FAILURES: usize = 3;
 
 pub struct Follower<'a> {

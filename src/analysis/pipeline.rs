@@ -15,11 +15,11 @@ use crate::content::Message;
 use crate::protocol::Protocol;
 
 /// The memory of the messages in one batch, in octets.
-const BATCH_WEIGHT: usize = 256 << 10;
+const BATCH_WEIGHT: usize = 1 << 20;
 /// Decoding pauses when this many batches wait.
-const MAX_WAITING: usize = 14;
+const MAX_WAITING: usize = 12;
 /// With fewer batches waiting, the decoding thread only decodes, so that the tracking thread does not run out of work.
-const MIN_WAITING: usize = 4;
+const MIN_WAITING: usize = 3;
 
 struct Batch {
     events: Vec<Event>,

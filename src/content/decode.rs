@@ -79,6 +79,8 @@ impl Message {
 #[derive(Default)]
 pub struct RecentBodies {
     slots: Vec<Option<(u64, Arc<Body>)>>,
+    /// The fields of the latest part of each media type.
+    heads: Vec<(MediaType, Arc<Head>)>,
     forms: Forms,
 }
 
@@ -122,6 +124,9 @@ impl Sink for Decoding<'_> {
             Some(known) if is_same(known) => known.clone(),
             _ => Arc::new(self.parse(part, key, outer, *memory)?),
         };
+        if written_key.is_some() {
+            self.recent.keep_head(&body);
+        }
         *memory += body.size();
         self.bodies.push(body);
         Ok(())
@@ -137,6 +142,10 @@ impl Sink for Decoding<'_> {
         *memory += known.size();
         self.bodies.push(known.clone());
         true
+    }
+
+    fn recall_head(&self, written: &[u8]) -> Option<Arc<Head>> {
+        self.recent.heads.iter().map(|(_, head)| head).find(|head| written.starts_with(head.text().as_bytes())).cloned()
     }
 }
 
@@ -176,6 +185,16 @@ impl RecentBodies {
     fn find(&self, key: Option<u64>) -> Option<&Arc<Body>> {
         let (known, body) = self.slots.get(key? as usize % SLOTS)?.as_ref()?;
         (Some(*known) == key).then_some(body)
+    }
+
+    /// Keeps the fields of a part of a multipart, if their empty line shows that no more follow.
+    fn keep_head(&mut self, body: &Body) {
+        let Some(head) = body.part.head.as_ref().filter(|head| head.text().ends_with("\r\n\r\n")) else { return };
+        match self.heads.iter_mut().find(|(media_type, _)| *media_type == body.media_type) {
+            Some((_, known)) if Arc::ptr_eq(known, head) => {}
+            Some((_, known)) => *known = head.clone(),
+            None => self.heads.push((body.media_type, head.clone())),
+        }
     }
 
     /// Keeps the new bodies of a message that has been through the [`Unlocker`](super::protection::Unlocker), unless they are protected.
@@ -239,6 +258,16 @@ mod tests {
         let heads: Vec<_> = message.bodies.iter().map(|body| body.part.head.as_ref().unwrap()).collect();
         let read: Vec<_> = message.bodies.iter().zip(&heads).map(|(body, head)| (head.get("Two"), &body.part.content[..])).collect();
         assert_eq!(read, [(None, &b""[..]), (None, b""), (None, b"x"), (Some("2"), b"y"), (None, b"z")]);
+    }
+
+    #[test]
+    fn parts_with_other_content_share_their_fields_only_if_all_are_the_same() {
+        let (recent, fields) = (&mut RecentBodies::default(), "Content-Type: application/sdp\r\n");
+        let parts = ["\r\nv=0", "\r\nv=1", "Content-ID: <a>\r\n\r\nv=2"].map(|rest| format!("{fields}{rest}"));
+        let message = decode(recent, &parts.each_ref().map(String::as_str));
+        let first = message.head_of(message.body(MediaType::Sdp).unwrap());
+        let read: Vec<_> = message.bodies.iter().map(|body| (std::ptr::eq(message.head_of(body), first), &body.part.content[..])).collect();
+        assert_eq!(read, [(true, &b"v=0"[..]), (true, b"v=1"), (false, b"v=2")]);
     }
 
     #[test]

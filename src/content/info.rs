@@ -42,9 +42,16 @@ impl Message {
     /// An element of mcdata-info, inside `anyExt` or not. A REFER may have it in the request that it asks for.
     #[inline(always)]
     pub fn info_element(&self, name: &str) -> Option<Element<'_>> {
-        self.named_info(Name::of(name))
+        self.named_info(self.info_name(name)?)
     }
 
+    /// `None` if mcdata-info surely lacks this element.
+    #[inline(always)]
+    fn info_name<'a>(&self, name: &'a str) -> Option<Name<'a>> {
+        Some(Name::of(name)).filter(|name| self.info_names.may_have(name.key))
+    }
+
+    #[inline(never)]
     fn named_info(&self, name: Name) -> Option<Element<'_>> {
         self.xml(MediaType::Info).and_then(|info| info.named(name).next()).or_else(|| self.referred.first()?.named_info(name))
     }
@@ -58,14 +65,16 @@ impl Message {
     /// The value of an element of mcdata-info; `None` if it is absent, empty or encrypted.
     #[inline(always)]
     pub fn info(&self, name: &str) -> Option<&str> {
-        self.info_value(Name::of(name))
+        self.info_value(self.info_name(name)?)
     }
 
+    #[inline(never)]
     fn info_value(&self, name: Name) -> Option<&str> {
         self.named_info(name)?.value().filter(|value| !value.is_empty())
     }
 
     /// The value of a boolean element of mcdata-info.
+    #[inline]
     pub fn flag(&self, name: &str) -> Option<bool> {
         match self.info(name)? {
             "true" | "1" => Some(true),

@@ -14,6 +14,9 @@ macro_rules! media_types {
                 Self::Other
             }
 
+            #[cfg(test)]
+            const KNOWN: &[Self] = &[$(Self::$variant,)*];
+
             pub fn name(self) -> &'static str {
                 match self { $(Self::$variant => $name,)* Self::Other => "" }
             }
@@ -55,10 +58,23 @@ impl MediaType {
 
     /// Whether only MCData uses it.
     pub fn is_mcdata(self) -> bool {
-        self == Self::MbsUsage || self.name().starts_with("application/vnd.3gpp.mcdata-")
+        use MediaType::*;
+        matches!(self, Info | Signalling | Payload | File | Location | AffiliationCommand | Regroup | StoreControl | MbmsUsage | MbsUsage)
     }
 }
 
 pub(super) fn is_xml(name: &str) -> bool {
     name.len().checked_sub(3).and_then(|at| name.get(at..)).is_some_and(|end| end.eq_ignore_ascii_case("xml"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_types_of_mcdata_are_those_with_its_name() {
+        // Annex D registers the type for MBS with the spelling "mvdata".
+        let has_name = |name: &str| ["3gpp.mcdata-", "3gpp.mvdata-"].iter().any(|word| name.contains(word));
+        MediaType::KNOWN.iter().for_each(|known| assert_eq!(known.is_mcdata(), has_name(known.name()), "{known:?}"));
+    }
 }

@@ -18,7 +18,7 @@ use crate::capture::{FrameNumber, Timestamp};
 use crate::net::Moment;
 use crate::protocol::mime::{self, Part};
 use crate::protocol::sdp::{Media, Sdp};
-use crate::protocol::{Framed, Head, Protocol, scan};
+use crate::protocol::{Framed, Head, NameSet, Protocol, scan};
 
 /// The memory that a message and a body hold beside their content. Sizes decide when flows are retired, so they must not vary by platform.
 const MESSAGE_SIZE: usize = 640;
@@ -35,6 +35,8 @@ pub struct Message {
     pub(super) decoded_memory: usize,
     weight: usize,
     content_flags: ContentFlags,
+    /// The elements that its mcdata-info may have.
+    pub(super) info_names: NameSet,
 }
 
 impl Deref for Message {
@@ -56,6 +58,7 @@ impl Message {
             decoded_memory: 0,
             weight: 0,
             content_flags: ContentFlags::default(),
+            info_names: NameSet::ANY,
         }
     }
 
@@ -89,7 +92,7 @@ impl Message {
     }
 
     pub fn has_body(&self, media_type: MediaType) -> bool {
-        self.body(media_type).is_some()
+        self.bodies.types.includes(media_type.into())
     }
 
     /// Whether it has the bodies of MCPTT, and none of MCData.
@@ -170,6 +173,9 @@ impl Message {
     /// Sets its weight and what it carries, once its bodies have been decrypted.
     pub fn sum_up(&mut self) {
         (self.weight, self.content_flags) = (self.size(), self.find_content_flags());
+        if self.referred.is_empty() {
+            self.info_names = self.xml(MediaType::Info).map(Document::name_set).unwrap_or_default();
+        }
     }
 
     pub(super) fn size(&self) -> usize {
@@ -201,10 +207,12 @@ impl Message {
 #[derive(Debug, Default)]
 pub struct Bodies {
     list: SmallVec<[(MediaType, Arc<Body>); 3]>,
+    types: ContentFlags,
 }
 
 impl Bodies {
     pub(super) fn push(&mut self, body: Arc<Body>) {
+        self.types = self.types.with(body.media_type);
         self.list.push((body.media_type, body));
     }
 
@@ -222,7 +230,8 @@ impl Bodies {
     }
 
     pub fn of_type(&self, wanted: MediaType) -> impl Iterator<Item = &Body> {
-        self.of_types(move |media_type| media_type == wanted)
+        let list = if self.types.includes(wanted.into()) { &self.list[..] } else { &[] };
+        list.iter().filter(move |(media_type, _)| *media_type == wanted).map(|(_, body)| &**body)
     }
 
     /// Those of a type that `is_wanted` picks. The others are not fetched from memory.

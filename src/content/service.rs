@@ -38,9 +38,15 @@ impl Service {
     }
 }
 
+#[inline]
+fn is_tag(name: &str, tag: &str) -> bool {
+    let Some((pluses, rest)) = name.len().checked_sub(tag.len()).and_then(|at| name.split_at_checked(at)) else { return false };
+    pluses.bytes().all(|sign| sign == b'+') && is_alike(rest, tag)
+}
+
 /// The value of a feature tag in one Contact or Accept-Contact value, with or without its `+`.
 pub fn feature_tag<'a>(item: &'a str, tag: &str) -> Option<&'a str> {
-    value::parameters(item).find(|(name, _)| is_alike(name.trim_start_matches('+'), tag)).map(|(_, value)| value)
+    value::find_parameter(item, |name| is_tag(name, tag))
 }
 
 /// The services that the value of a `g.3gpp.icsi-ref` lists.
@@ -57,7 +63,7 @@ fn listed(list: &str) -> impl Iterator<Item = Service> + use<> {
 
 /// The services that one Contact or Accept-Contact value lists in `g.3gpp.icsi-ref`.
 pub fn icsis(item: &str) -> impl Iterator<Item = Service> {
-    value::parameters(item).filter(|(name, _)| is_alike(name.trim_start_matches('+'), "g.3gpp.icsi-ref")).flat_map(|(_, list)| listed(list))
+    value::parameters(item).filter(|(name, _)| is_tag(name, "g.3gpp.icsi-ref")).flat_map(|(_, list)| listed(list))
 }
 
 pub fn names_icsi(item: &str, service: Service) -> bool {

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::scan::{before, find, fingerprint, line_ends, lossy};
-use super::{mime_fields, value};
+use super::scan::{before, find, is_equal, line_ends, lossy};
+use super::{NameKey, NameSet, mime_fields, value};
 
 /// The most header fields that one message may have.
 pub const MAX_FIELDS: usize = 1_024;
@@ -14,8 +14,8 @@ pub const MAX_FIELDS: usize = 1_024;
 /// Places are in [`Head::text`].
 #[derive(Clone, Copy, Debug)]
 struct Field {
-    /// The [`key`] of its long name.
-    key: u32,
+    /// Of its long name.
+    key: NameKey,
     name_start: u32,
     value_start: u32,
     value_end: u32,
@@ -25,22 +25,17 @@ struct Field {
 #[derive(Clone, Debug, Default)]
 pub struct Head {
     /// The block as captured, then the values that were rewritten: folded ones, and MIME fields with comments or extra spaces.
-    text: String,
+    text: Box<str>,
     captured: u32,
     first_line: u32,
-    fields: Vec<Field>,
-}
-
-/// The upper three octets are a hash of the name, and the lowest is its length.
-#[inline(always)]
-fn key(name: &[u8]) -> u32 {
-    (fingerprint(name) >> 40 << 8) as u32 | name.len().min(255) as u32
+    /// Most responses have so few that they need no memory of their own.
+    fields: SmallVec<[Field; 8]>,
+    names: NameSet,
 }
 
 #[inline(always)]
-fn is_mime_key(wanted: u32) -> bool {
-    let [first, second, third, fourth, fifth] = mime_fields::NAMES.map(str::as_bytes);
-    wanted == key(first) || wanted == key(second) || wanted == key(third) || wanted == key(fourth) || wanted == key(fifth)
+fn is_mime_key(key: NameKey) -> bool {
+    mime_fields::NAMES.iter().any(|name| NameKey::of(name.as_bytes()) == key)
 }
 
 /// Whether the value of a field may have commas, semicolons and angle brackets that separate nothing.
@@ -81,6 +76,7 @@ fn long_name(name: &[u8]) -> Option<&'static str> {
 struct Index {
     first_line: u32,
     fields: SmallVec<[Field; 32]>,
+    names: NameSet,
     has_fold: bool,
     /// A MIME field may have a comment, or white space in its media type.
     has_loose_field: bool,
@@ -105,7 +101,13 @@ impl Index {
                         (field.value_end, self.has_fold) = ((start + length) as u32, true);
                     }
                 }
-                line => self.field(line, start),
+                line => {
+                    // A search is quicker in 16 octets than in fewer, so it may run on into the next line.
+                    let searched = data.get(start..end.max(start + 16)).unwrap_or(line);
+                    if let Some(colon) = find(searched, [b':']).filter(|colon| *colon < line.len()) {
+                        self.field(line, start, colon);
+                    }
+                }
             }
             start = end + 1;
         }
@@ -113,14 +115,14 @@ impl Index {
     }
 
     /// Takes in a line that begins at `start`.
-    fn field(&mut self, line: &[u8], start: usize) {
-        let Some(colon) = find(line, [b':']) else { return };
+    fn field(&mut self, line: &[u8], start: usize, colon: usize) {
         let (name, value) = (line[..colon].trim_ascii_end(), &line[colon + 1..]);
         let (skipped, length) = match value {
             [b' ', b'!'..=b'~', .., b'!'..=b'~', b'\r'] => (1, value.len() - 2),
             _ => (value.len() - value.trim_ascii_start().len(), value.trim_ascii().len()),
         };
-        let (key, value_start) = (key(long_name(name).map_or(name, str::as_bytes)), (start + colon + 1 + skipped) as u32);
+        let (key, value_start) = (NameKey::of(long_name(name).map_or(name, str::as_bytes)), (start + colon + 1 + skipped) as u32);
+        self.names.add(key);
         self.has_loose_field |= is_mime_key(key) && mime_fields::may_be_loose(&value[skipped..][..length]);
         self.fields.push(Field { key, name_start: start as u32, value_start, value_end: value_start + length as u32 });
     }
@@ -134,12 +136,12 @@ fn name_of<'a>(text: &'a str, field: &Field) -> &'a str {
 
 /// Appends the plain form of each folded or loosely written value to the text, and points its field there.
 #[cold]
-fn rewrite_values(text: &mut String, fields: &mut [Field]) {
+fn with_plain_values(mut text: String, fields: &mut [Field]) -> String {
     for field in fields {
         let written = &text[field.value_start as usize..field.value_end as usize];
         let lines: Vec<_> = written.lines().map(str::trim_ascii).filter(|line| !line.is_empty()).collect();
         let mut plain = lines.join(" ");
-        if mime_fields::NAMES.iter().any(|name| name.eq_ignore_ascii_case(name_of(text, field))) {
+        if mime_fields::NAMES.iter().any(|name| name.eq_ignore_ascii_case(name_of(&text, field))) {
             plain = mime_fields::tighten(&plain);
         }
         if plain != written {
@@ -147,6 +149,7 @@ fn rewrite_values(text: &mut String, fields: &mut [Field]) {
             text.push_str(&plain);
         }
     }
+    text
 }
 
 impl Head {
@@ -186,11 +189,17 @@ impl Head {
             index = Index::default();
             index.read(mended.as_bytes(), has_first_line);
         }
-        let (mut own_text, mut fields) = (text.to_string(), index.fields.to_vec());
+        let mut head = Self {
+            text: text.as_ref().into(),
+            captured: text.len() as u32,
+            first_line: index.first_line,
+            fields: SmallVec::from_slice(&index.fields),
+            names: index.names,
+        };
         if index.has_fold || index.has_loose_field {
-            rewrite_values(&mut own_text, &mut fields);
+            head.text = with_plain_values(text.into_owned(), &mut head.fields).into();
         }
-        Some((Self { text: own_text, captured: text.len() as u32, first_line: index.first_line, fields }, length))
+        Some((head, length))
     }
 
     fn value(&self, field: &Field) -> &str {
@@ -225,23 +234,34 @@ impl Head {
         self.text.len() + self.fields.len() * size_of::<Field>()
     }
 
-    /// Whether a field has this name. `key` is the [`key`] of the name.
+    /// Whether a field has this name. `key` is that of the name.
     #[inline(always)]
-    fn is_named(&self, field: &Field, key: u32, name: &str) -> bool {
-        // Equal keys mean equal lengths, so it is enough that the line starts with the name.
-        let is_spelt_so = || self.text.as_bytes()[field.name_start as usize..].starts_with(name.as_bytes());
-        field.key == key && (is_spelt_so() || self.has_other_spelling(field, name))
+    fn is_named(&self, field: &Field, key: NameKey, name: &str) -> bool {
+        field.key == key && self.is_spelt(field, name)
     }
 
     #[inline(never)]
+    fn is_spelt(&self, field: &Field, name: &str) -> bool {
+        // Equal keys mean equal lengths, so it is enough that the line starts with the name.
+        let start = self.text.as_bytes()[field.name_start as usize..].get(..name.len());
+        start.is_some_and(|start| is_equal(start, name.as_bytes())) || self.has_other_spelling(field, name)
+    }
+
+    #[cold]
     fn has_other_spelling(&self, field: &Field, name: &str) -> bool {
         name_of(&self.text, field).eq_ignore_ascii_case(name)
     }
 
+    /// The fields that may have a name with this key.
+    #[inline(always)]
+    fn candidates(&self, key: NameKey) -> std::slice::Iter<'_, Field> {
+        if self.names.may_have(key) { self.fields.iter() } else { [].iter() }
+    }
+
     #[inline(always)]
     fn named<'a>(&'a self, name: &str) -> impl DoubleEndedIterator<Item = &'a Field> {
-        let key = key(name.as_bytes());
-        self.fields.iter().filter(move |field| self.is_named(field, key, name))
+        let key = NameKey::of(name.as_bytes());
+        self.candidates(key).filter(move |field| self.is_named(field, key, name))
     }
 
     /// The value of each field of this name.
@@ -252,12 +272,18 @@ impl Head {
 
     #[inline(always)]
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.all(name).next()
+        let key = NameKey::of(name.as_bytes());
+        if self.names.may_have(key) { self.first_value(key, name) } else { None }
+    }
+
+    #[inline(never)]
+    fn first_value(&self, key: NameKey, name: &str) -> Option<&str> {
+        self.fields.iter().find(|field| self.is_named(field, key, name)).map(|field| self.value(field))
     }
 
     #[inline(always)]
     pub fn has(&self, name: &str) -> bool {
-        self.named(name).next().is_some()
+        self.get(name).is_some()
     }
 
     /// Whether another has the same values in its fields of this name.
@@ -270,8 +296,8 @@ impl Head {
     /// The comma-separated items of every field of this name.
     #[inline(always)]
     pub fn list<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
-        let key = key(name.as_bytes());
-        Items { head: self, name, key, fields: self.fields.iter(), rest: "" }
+        let key = NameKey::of(name.as_bytes());
+        Items { head: self, name, key, fields: self.candidates(key), rest: "" }
     }
 
     /// Each item of these fields without its parameters; for an address, its URI. A field of free text is one item.
@@ -288,7 +314,7 @@ impl Head {
 struct Items<'a, 'n> {
     head: &'a Head,
     name: &'n str,
-    key: u32,
+    key: NameKey,
     fields: std::slice::Iter<'a, Field>,
     rest: &'a str,
 }
@@ -299,10 +325,7 @@ impl<'a> Iterator for Items<'a, '_> {
     /// Most lists are absent or at their end, which needs no call.
     #[inline(always)]
     fn next(&mut self) -> Option<&'a str> {
-        if self.rest.is_empty() {
-            self.next_field()?;
-        }
-        self.take_item()
+        if self.rest.is_empty() && self.fields.len() == 0 { None } else { self.take_item() }
     }
 }
 
@@ -316,6 +339,9 @@ impl<'a> Items<'a, '_> {
 
     #[inline(never)]
     fn take_item(&mut self) -> Option<&'a str> {
+        if self.rest.is_empty() {
+            self.next_field()?;
+        }
         if is_free_text(self.name) && !self.rest.is_empty() {
             return Some(std::mem::take(&mut self.rest));
         }
@@ -342,9 +368,9 @@ mod tests {
     }
 
     #[test]
-    fn a_name_with_the_hash_of_another_is_not_taken_for_it() {
-        let mut head = Head::parse_fields(b"X-Other: 1\r\nexpires: 2\r\n").unwrap();
-        head.fields[0].key = key(b"Expires");
+    fn a_name_with_the_key_of_another_is_not_taken_for_it() {
+        let head = Head::parse_fields(b"Edition\r\nEntiers: 1\r\nexpires: 2\r\n").unwrap();
+        assert_eq!((head.fields[0].key, head.get("Expires")), (head.fields[1].key, Some("2")));
         assert_eq!((head.all("Expires").collect::<Vec<_>>(), head.list("Expires").collect::<Vec<_>>()), (vec!["2"], vec!["2"]));
     }
 

@@ -76,6 +76,11 @@ pub trait Sink {
     fn recall(&mut self, _written: &[u8], _memory: &mut usize) -> bool {
         false
     }
+
+    /// The fields that a part starts with, if an earlier part had the very same.
+    fn recall_head(&self, _written: &[u8]) -> Option<Arc<Head>> {
+        None
+    }
 }
 
 impl Sink for Vec<Part> {
@@ -259,9 +264,10 @@ impl<S: Sink> Parts<S> {
         if self.parts.recall(written, &mut self.memory) {
             return;
         }
-        let Some((head, head_length)) = Head::split(written, false) else { return self.note(Anomaly::Limit) };
-        let content = body.slice(place.start + head_length.unwrap_or(written.len())..place.end);
-        self.add(outer, Some(Arc::new(head)), Cow::Owned(content), depth + 1);
+        let recalled = self.parts.recall_head(written).map(|head| (head.text().len(), head));
+        let parse = || Head::split(written, false).map(|(head, length)| (length.unwrap_or(written.len()), Arc::new(head)));
+        let Some((head_length, head)) = recalled.or_else(parse) else { return self.note(Anomaly::Limit) };
+        self.add(outer, Some(head), Cow::Owned(body.slice(place.start + head_length..place.end)), depth + 1);
     }
 }
 

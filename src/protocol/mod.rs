@@ -9,6 +9,7 @@ mod mime_fields;
 pub mod msrp;
 mod msrp_long_chunk;
 mod multipart;
+mod name_key;
 mod openings;
 mod reader;
 mod reassembly;
@@ -27,6 +28,7 @@ use std::ops::Range;
 use bytes::Bytes;
 pub use framer::Framer;
 pub use head::Head;
+pub use name_key::{NameKey, NameSet};
 pub use streaming::Keeping;
 
 use crate::capture::{Health, Trouble};

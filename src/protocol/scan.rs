@@ -83,7 +83,15 @@ pub fn before(text: &str, separator: u8) -> &str {
 /// As `str::contains`.
 #[inline]
 pub fn contains(text: &str, wanted: &str) -> bool {
-    text.as_bytes().windows(wanted.len()).any(|window| window == wanted.as_bytes())
+    let (mut rest, wanted) = (text.as_bytes(), wanted.as_bytes());
+    let Some(&first) = wanted.first() else { return true };
+    while let Some(at) = find(rest, [first]) {
+        if rest[at..].starts_with(wanted) {
+            return true;
+        }
+        rest = &rest[at + 1..];
+    }
+    false
 }
 
 /// As `==`, but octets that two messages share are not fetched from memory.
@@ -92,10 +100,33 @@ pub fn is_same(one: &[u8], other: &[u8]) -> bool {
     std::ptr::eq(one, other) || one == other
 }
 
+/// As `==`, without a call of `memcmp` for a name or a token.
+#[inline(always)]
+pub fn is_equal(one: &[u8], other: &[u8]) -> bool {
+    // The two ends overlap.
+    #[inline(always)]
+    fn by_ends<const N: usize>(one: &[u8], other: &[u8]) -> bool {
+        one.first_chunk::<N>() == other.first_chunk() && one.last_chunk::<N>() == other.last_chunk()
+    }
+    match one.len() {
+        length if length != other.len() => false,
+        16..=32 => by_ends::<16>(one, other),
+        8..16 => by_ends::<8>(one, other),
+        4..8 => by_ends::<4>(one, other),
+        2..4 => by_ends::<2>(one, other),
+        _ => one == other,
+    }
+}
+
 /// As `str::eq_ignore_ascii_case`, but quick for the usual case of the same spelling.
 #[inline]
 pub fn is_alike(one: &str, other: &str) -> bool {
-    one.len() == other.len() && (one == other || one.eq_ignore_ascii_case(other))
+    one.len() == other.len() && has_same_letters(one, other)
+}
+
+#[inline(never)]
+fn has_same_letters(one: &str, other: &str) -> bool {
+    is_equal(one.as_bytes(), other.as_bytes()) || one.eq_ignore_ascii_case(other)
 }
 
 /// A hash that may be kept in the place of its text. Its key is random for each run, so no capture can be built to make two
@@ -104,6 +135,14 @@ pub fn is_alike(one: &str, other: &str) -> bool {
 pub fn keyed_hash(parts: impl Hash) -> u64 {
     static KEY: LazyLock<RandomState> = LazyLock::new(RandomState::default);
     KEY.hash_one(parts)
+}
+
+pub fn has_capitals(text: &str) -> bool {
+    let has_one = |block: &[u8; 16]| lower_case(*block) != *block;
+    match text.as_bytes().last_chunk() {
+        Some(last) => has_one(last) || text.as_bytes().as_chunks().0.iter().any(has_one),
+        None => text.bytes().any(|letter| letter.is_ascii_uppercase()),
+    }
 }
 
 fn lower_case(block: [u8; 16]) -> [u8; 16] {
@@ -129,42 +168,6 @@ impl Hash for AnyCase<'_> {
             block
         }));
         hasher.write_usize(octets.len());
-    }
-}
-
-/// A quick hash of a name in any letter case, worked out at compile time for a literal. Two names can have the same
-/// fingerprint, so compare their text after it matches.
-#[inline(always)]
-pub fn fingerprint(octets: &[u8]) -> u64 {
-    // Bit 6 marks the letters, and bit 5 their lower case.
-    hash(octets, |word| word | (word & 0x4040_4040_4040_4040) >> 1)
-}
-
-/// The same where letter case counts.
-#[inline(always)]
-pub fn exact_fingerprint(octets: &[u8]) -> u64 {
-    hash(octets, |word| word)
-}
-
-#[inline(always)]
-fn hash(octets: &[u8], fold_case: impl Fn(u64) -> u64) -> u64 {
-    let mix = |hash: u64, word: u64| {
-        let product = u128::from(hash ^ fold_case(word)) * 0x9e37_79b9_7f4a_7c15;
-        product as u64 ^ (product >> 64) as u64
-    };
-    let seed = (octets.len() as u64).wrapping_mul(0xa076_1d64_78bd_642f);
-    match octets.last_chunk() {
-        Some(last) => {
-            let words = octets[..octets.len() - 1].as_chunks().0.iter();
-            mix(words.fold(seed, |hash, word| mix(hash, u64::from_le_bytes(*word))), u64::from_le_bytes(*last))
-        }
-        None => mix(
-            seed,
-            match octets.first_chunk().zip(octets.last_chunk()) {
-                Some((first, last)) => u64::from(u32::from_le_bytes(*first)) << 32 | u64::from(u32::from_le_bytes(*last)),
-                None => octets.iter().fold(0, |word, &octet| word << 8 | u64::from(octet)),
-            },
-        ),
     }
 }
 
@@ -203,13 +206,16 @@ mod tests {
     }
 
     #[test]
-    fn a_fingerprint_follows_every_octet_but_not_its_case() {
-        let fingerprint = |text: &str| fingerprint(text.as_bytes());
-        let uri = "sip:Driver.101@Railway-North.example";
-        for name in (0..=uri.len()).map(|length| &uri[..length]) {
-            assert_eq!(fingerprint(name), fingerprint(&name.to_ascii_uppercase()));
-            assert_ne!(fingerprint(name), fingerprint(&format!("{name}0")));
-            (0..name.len()).for_each(|at| assert_ne!(fingerprint(name), fingerprint(&format!("{}7{}", &name[..at], &name[at + 1..]))));
+    fn comparisons_agree_with_the_standard_library_at_every_length_and_place() {
+        let long = "sip:driver.101@railway-north.example;transport=tcp";
+        for text in (0..=long.len()).map(|length| &long[..length]) {
+            assert!(is_equal(text.as_bytes(), text.to_owned().as_bytes()) && !has_capitals(text) && contains(long, text));
+            assert!(!is_equal(text.as_bytes(), format!("{text} ").as_bytes()));
+            for at in 0..text.len() {
+                let changed = format!("{}Q{}", &text[..at], &text[at + 1..]);
+                assert!(!is_equal(text.as_bytes(), changed.as_bytes()) && has_capitals(&changed), "{changed}");
+                assert!(contains(text, &text[at..]) && !contains(text, &changed[at..]), "{changed}");
+            }
         }
     }
 }

@@ -76,7 +76,13 @@ fn cseq(head: &Head) -> Option<(u32, &str)> {
 
 /// The Via of the user agent that made the request, which proxies leave unchanged, and how many there are in all.
 fn first_via(head: &Head) -> (Option<&str>, usize) {
-    head.list("Via").fold((None, 0), |(_, count), via| (Some(via), count + 1))
+    let (mut last, mut count) = (None, 0);
+    for mut list in head.all("Via") {
+        while let Some(via) = value::take_item(&mut list, b',') {
+            (last, count) = (Some(via), count + 1);
+        }
+    }
+    (last, count)
 }
 
 /// The host of a Via, and its port unless white space comes before that. White space may also surround each slash (RFC 3261 25.1).

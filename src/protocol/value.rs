@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::scan::{AnyCase, before, find, is_alike, keyed_hash, rsplit_once, split_once};
+use super::scan::{AnyCase, before, find, has_capitals, is_alike, keyed_hash, rsplit_once, split_once};
 
 /// Splits at `separator` outside quotes and angle brackets, and drops empty items.
 pub fn split(text: &str, separator: u8) -> impl Iterator<Item = &str> {
@@ -25,9 +25,15 @@ pub(super) fn take_item<'a>(list: &mut &'a str, separator: u8) -> Option<&'a str
     None
 }
 
+#[inline(always)]
 fn find_unquoted(text: &str, wanted: u8) -> Option<usize> {
+    let at = find(text.as_bytes(), [wanted, b'"', b'<'])?;
+    if text.as_bytes()[at] == wanted { Some(at) } else { find_past_quotes(text, at, wanted) }
+}
+
+#[inline(never)]
+fn find_past_quotes(text: &str, mut at: usize, wanted: u8) -> Option<usize> {
     let octets = text.as_bytes();
-    let mut at = 0;
     loop {
         at += find(octets.get(at..)?, [wanted, b'"', b'<'])?;
         match octets[at] {
@@ -56,26 +62,42 @@ pub fn bare(value: &str) -> &str {
 
 /// The `;name=value` parameters after a value, unquoted. A parameter with no value has an empty one.
 pub fn parameters(value: &str) -> impl Iterator<Item = (&str, &str)> {
-    let octets = value.as_bytes();
-    let mut start = find_unquoted(value, b';').map_or(value.len(), |at| at + 1);
-    let parameters = std::iter::from_fn(move || {
-        let name_end = start + find(octets.get(start..)?, [b';', b'=']).unwrap_or(value.len() - start);
-        let rest = &value[name_end..];
-        let end = if rest.starts_with('=') { find_unquoted(rest, b';').unwrap_or(rest.len()) } else { 0 };
-        let name = value[std::mem::replace(&mut start, name_end + end + 1)..name_end].trim_ascii();
-        Some((name, unquote(rest.get(1..end).unwrap_or_default().trim_ascii())))
-    });
-    parameters.filter(|(name, _)| !name.is_empty())
+    let mut rest = after_semicolon(value);
+    std::iter::from_fn(move || take_parameter(&mut rest, |name| !name.is_empty()))
 }
 
-#[inline]
+/// The value of the first parameter whose name `is_wanted`.
+#[inline(always)]
+pub fn find_parameter(value: &str, is_wanted: impl Fn(&str) -> bool) -> Option<&str> {
+    take_parameter(&mut after_semicolon(value), is_wanted).map(|(_, value)| value)
+}
+
 pub fn parameter<'a>(value: &'a str, name: &str) -> Option<&'a str> {
-    parameters(value).find(|(key, _)| is_alike(key, name)).map(|(_, value)| value)
+    find_parameter(value, |written| is_alike(written, name))
+}
+
+#[inline(always)]
+fn after_semicolon(text: &str) -> &str {
+    find_unquoted(text, b';').map_or("", |at| &text[at + 1..])
+}
+
+/// Takes parameters off a list, up to the first whose name `is_wanted`.
+#[inline(always)]
+fn take_parameter<'a>(list: &mut &'a str, is_wanted: impl Fn(&str) -> bool) -> Option<(&'a str, &'a str)> {
+    while !list.is_empty() {
+        let (name, rest) = list.split_at(find(list.as_bytes(), [b';', b'=']).unwrap_or(list.len()));
+        let end = if rest.starts_with('=') { find_unquoted(rest, b';').unwrap_or(rest.len()) } else { 0 };
+        *list = rest.get(end + 1..).unwrap_or_default();
+        if is_wanted(name.trim_ascii()) {
+            return Some((name.trim_ascii(), unquote(rest.get(1..end).unwrap_or_default().trim_ascii())));
+        }
+    }
+    None
 }
 
 /// The URI of a name-addr or addr-spec.
 pub fn uri(address: &str) -> &str {
-    match find_unquoted(address, b'<') {
+    match if address.starts_with('<') { Some(0) } else { find_unquoted(address, b'<') } {
         Some(at) => before(&address[at + 1..], b'>').trim_ascii(),
         None => bare(address),
     }
@@ -83,7 +105,7 @@ pub fn uri(address: &str) -> &str {
 
 /// The URI of the first address in a list.
 pub fn first_uri(list: &str) -> Option<&str> {
-    split(list, b',').next().map(uri)
+    if list.starts_with('<') { Some(uri(list)) } else { split(list, b',').next().map(uri) }
 }
 
 /// A URI without its parameters and headers.
@@ -111,9 +133,12 @@ pub fn identity_fingerprint(uri: &str) -> u64 {
 pub fn user_fingerprint(uri: &str) -> u64 {
     let identity = plain_identity(uri);
     let in_any_case = keyed_hash(AnyCase(&identity));
+    if !has_capitals(&identity) {
+        return in_any_case;
+    }
     let (before_host, _) = rsplit_once(&identity, b'@').unwrap_or_default();
     let user = split_once(before_host, b':').map_or(before_host, |(_scheme, user)| user);
-    if user.bytes().any(|letter| letter.is_ascii_uppercase()) { keyed_hash((in_any_case, user)) } else { in_any_case }
+    if has_capitals(user) { keyed_hash((in_any_case, user)) } else { in_any_case }
 }
 
 /// Whether two URIs name the same party. Letter case, escapes and parameters do not count:

@@ -144,6 +144,10 @@ impl Dialogs {
     /// Forgets the dialog of a retired exchange, if it has ended.
     pub fn retire(&mut self, exchange: &Exchange) {
         let root = exchange.dialog().unwrap_or(exchange);
+        // A MESSAGE forms no dialog.
+        if root.method() == Some(Method::Message) {
+            return;
+        }
         if root.has_ended() {
             let key = dialog_key(&root.request, Side::From);
             if self.dialogs.get(&key).is_some_and(|dialog| dialog.root.is(root)) {

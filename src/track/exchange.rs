@@ -50,6 +50,12 @@ pub struct Exchange {
     pub upstream: Option<Upstream>,
     /// The earlier attempt that this one repeats: after a redirection, a challenge, a failure that may pass, or silence.
     pub retry_of: Option<Arc<Exchange>>,
+    // The next five repeat what its request says. A search through a flow asks for them, and then need not read each message.
+    pub protocol: Protocol,
+    method: Option<Method>,
+    is_initial: bool,
+    has_whole_request: bool,
+    first_destination: IpAddr,
     pub(super) copies: Copies,
     pub(super) links: Links,
     pub(super) answered_by: AtomicCell<AnsweredBy>,
@@ -76,6 +82,11 @@ impl Exchange {
             flow: FlowId(0),
             kind,
             request: request.clone(),
+            protocol: request.protocol,
+            method: request.method(),
+            is_initial: context.is_none() && is_initial(request),
+            has_whole_request: request.is_whole(),
+            first_destination: request.origin.dst.ip(),
             context,
             opening: None,
             upstream: None,
@@ -105,11 +116,11 @@ impl Exchange {
     }
 
     pub fn method(&self) -> Option<Method> {
-        self.request.method()
+        self.method
     }
 
     pub fn has_whole_request(&self) -> bool {
-        self.request.is_whole()
+        self.has_whole_request
     }
 
     /// The key of its Request-URI.
@@ -119,10 +130,9 @@ impl Exchange {
 
     /// Whether the request asks for a response.
     pub(super) fn wants_answer(&self) -> bool {
-        let request = &self.request;
         let declines =
-            request.protocol == Protocol::Msrp && request.head.get("Failure-Report").is_some_and(|it| !it.eq_ignore_ascii_case("yes"));
-        !matches!(request.method(), None | Some(Method::Ack | Method::Report)) && !declines
+            || self.protocol == Protocol::Msrp && self.request.head.get("Failure-Report").is_some_and(|it| !it.eq_ignore_ascii_case("yes"));
+        !matches!(self.method, None | Some(Method::Ack | Method::Report)) && !declines()
     }
 
     /// The copies of its request, in the order in which they were seen.
@@ -165,7 +175,7 @@ impl Exchange {
 
     /// Whether it stands outside any dialog or MSRP session.
     pub fn is_initial(&self) -> bool {
-        self.context.is_none() && is_initial(&self.request)
+        self.is_initial
     }
 
     /// Whether the dialog that it formed has ended, or never began.
@@ -180,14 +190,14 @@ impl Exchange {
     /// Where [`Self::request_as_received`] went.
     #[inline]
     pub(super) fn destination(&self) -> IpAddr {
-        self.request_as_received().origin.dst.ip()
+        if self.copies.is_relayed() { self.request_as_received().origin.dst.ip() } else { self.first_destination }
     }
 
     /// Whether the request ended at this host, on any branch.
     #[inline]
     pub fn was_sent_to(&self, host: IpAddr) -> bool {
         if !self.copies.is_relayed() {
-            return self.request.origin.dst.ip() == host;
+            return self.first_destination == host;
         }
         self.requests().any(|copy| copy.origin.dst.ip() == host && !self.copies.was_passed_on(&self.request, copy))
     }

@@ -26,16 +26,19 @@ pub struct Observation {
     pub message: Arc<Message>,
     pub exchange: Arc<Exchange>,
     pub sighting: Sighting,
+    // These two repeat what its message says, so that observations can be sorted without a look at their messages.
+    status: Option<u16>,
+    is_whole: bool,
 }
 
 impl Observation {
     pub(super) fn new(message: Arc<Message>, exchange: Arc<Exchange>, sighting: Sighting) -> Self {
-        Self { message, exchange, sighting }
+        Self { status: message.status(), is_whole: message.is_whole(), message, exchange, sighting }
     }
 
     /// `None` for a request.
     pub fn status(&self) -> Option<u16> {
-        self.message.status()
+        self.status
     }
 
     /// Who made the message.
@@ -50,7 +53,7 @@ impl Observation {
     /// Whether the rules apply to it: it is whole, it is not a copy, and no proxy may have made it.
     pub fn is_judged(&self) -> bool {
         let may_be_of_proxy = self.status() >= Some(200) && self.exchange.answered_by.load() != AnsweredBy::Receiver;
-        self.sighting == Sighting::First && self.message.is_whole() && !may_be_of_proxy
+        self.sighting == Sighting::First && self.is_whole && !may_be_of_proxy
     }
 }
 

@@ -36,13 +36,13 @@ pub struct Budgets {
     pub soft: usize,
     /// Above this, not counting the largest flow, the oldest are retired whatever they wait for.
     pub hard: usize,
-    /// How much is added between two looks at the flows.
+    /// How much is added between two looks at the flows. With more, each rule is run on more messages at once.
     pub sweep: u64,
 }
 
 impl Default for Budgets {
     fn default() -> Self {
-        Self { soft: 16 << 20, hard: 128 << 20, sweep: 2 << 20 }
+        Self { soft: 16 << 20, hard: 128 << 20, sweep: 6 << 20 }
     }
 }
 

@@ -345,7 +345,7 @@ impl State {
     fn waits_for(&self, flow: &Flow) -> Waiting {
         let is_session = |it: &Exchange| match it.method() {
             Some(Method::Invite) => it.is_initial() && !it.has_ended(),
-            _ => it.request.protocol == Protocol::Http && it.is_unanswered(),
+            _ => it.protocol == Protocol::Http && it.is_unanswered(),
         };
         let may_be_passed_on = |it: &Exchange| {
             it.is_initial()

@@ -75,10 +75,15 @@ impl Check {
 
     #[inline]
     pub fn run(&self, case: &Case) -> Verdict {
-        match self {
-            Self::Field(field, test) => test.run(field, case).unwrap_or_else(Verdict::Inconclusive),
-            Self::Custom(_, run) => run(case),
-            _ => self.run_parts(case),
+        let mut check = self;
+        loop {
+            match check {
+                Self::Field(field, test) => return test.run(field, case).unwrap_or_else(Verdict::Inconclusive),
+                Self::Custom(_, run) => return run(case),
+                // These add only to the words of a failure.
+                Self::About(_, inner) | Self::Worded(_, inner) | Self::Copying(_, inner) if !case.explain => check = inner,
+                _ => return check.run_parts(case),
+            }
         }
     }
 

@@ -15,7 +15,8 @@ pub use forms::Forms;
 use smallvec::SmallVec;
 
 use super::media_type::MediaType;
-use crate::protocol::scan::{exact_fingerprint, find};
+use crate::protocol::scan::{find, is_equal};
+use crate::protocol::{NameKey, NameSet};
 
 /// A range of [`Document::text`] or of [`Markup::names`].
 type Span = Range<u32>;
@@ -28,8 +29,8 @@ const NO_VALUE: u32 = u32::MAX;
 #[derive(Debug)]
 struct Node {
     name: Span,
-    /// The [`Name::hash`] of its local name.
-    hash: u64,
+    /// Of its local name.
+    key: NameKey,
     /// It is in an extension that no specification defines.
     is_foreign: bool,
     namespace: Span,
@@ -50,6 +51,8 @@ struct Node {
 struct Markup {
     names: String,
     nodes: Vec<Node>,
+    /// The local names of `nodes`.
+    name_set: NameSet,
     /// Each one's name, and the place of its value in [`Document::values`].
     attributes: Vec<(Span, u32)>,
     /// Those of the document that was read.
@@ -88,17 +91,17 @@ const NODE_SIZE: usize = 64;
 const ATTRIBUTE_SIZE: usize = 12;
 const VALUE_SIZE: usize = 16;
 
-/// The local name of an element, with a hash that is worked out at compile time for a literal.
+/// The local name of an element, with its key.
 #[derive(Clone, Copy)]
 pub struct Name<'a> {
     text: &'a str,
-    hash: u64,
+    pub(super) key: NameKey,
 }
 
 impl<'a> Name<'a> {
     #[inline(always)]
     pub fn of(text: &'a str) -> Self {
-        Self { text, hash: exact_fingerprint(text.as_bytes()) }
+        Self { text, key: NameKey::of(text.as_bytes()) }
     }
 }
 
@@ -126,12 +129,12 @@ fn slice<'a>(text: &'a str, span: &Span) -> &'a str {
 
 impl Markup {
     fn has_at(&self, span: &Span, name: &str) -> bool {
-        self.names.as_bytes().get(span.start as usize..span.end as usize) == Some(name.as_bytes())
+        self.names.as_bytes().get(span.start as usize..span.end as usize).is_some_and(|own| is_equal(own, name.as_bytes()))
     }
 
     #[inline]
     fn is(&self, node: &Node, name: Name) -> bool {
-        node.hash == name.hash && !node.is_foreign && self.has_at(&node.name, name.text)
+        node.key == name.key && !node.is_foreign && self.has_at(&node.name, name.text)
     }
 
     fn children(&self, index: usize) -> impl Iterator<Item = usize> {
@@ -210,6 +213,10 @@ impl Document {
         format!("{:?}", (self.source(), &self.defect, read.collect::<Vec<_>>()))
     }
 
+    pub(super) fn name_set(&self) -> NameSet {
+        self.markup.name_set
+    }
+
     pub fn root(&self) -> Option<Element<'_>> {
         (!self.markup.nodes.is_empty()).then_some(Element { document: self, index: 0 })
     }
@@ -222,7 +229,8 @@ impl Document {
 
     pub fn named<'a>(&'a self, name: Name) -> impl Iterator<Item = Element<'a>> {
         let markup = &*self.markup;
-        markup.nodes.iter().enumerate().filter(move |(_, node)| markup.is(node, name)).map(|(index, _)| Element { document: self, index })
+        let nodes = if markup.name_set.may_have(name.key) { &markup.nodes[..] } else { &[] };
+        nodes.iter().enumerate().filter(move |(_, node)| markup.is(node, name)).map(|(index, _)| Element { document: self, index })
     }
 
     #[inline(always)]

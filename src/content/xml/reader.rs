@@ -131,7 +131,7 @@ impl Builder<'_> {
             is_foreign: is_in_extension || self.is_foreign(&namespace, &root),
             namespace,
             name: self.add_name(name),
-            hash: Name::of(name).hash,
+            key: Name::of(name).key,
             text: NO_VALUE,
             value: None,
             attributes: first as u32..self.markup.attributes.len() as u32,
@@ -139,6 +139,7 @@ impl Builder<'_> {
             source: at..at,
         };
         self.open.push(self.markup.nodes.len());
+        self.markup.name_set.add(node.key);
         self.markup.nodes.push(node);
         Ok(())
     }

@@ -53,7 +53,7 @@ pub fn procedures() -> Vec<Procedure> {
         })
     });
     vec![
-        procedure("sdp", "RFC 4566 5.14", "a message has an SDP", everything().carrying(ContentFlags::BODY)).rows([shall(
+        procedure("sdp", "RFC 4566 5.14", "a message has an SDP", everything().carrying(MediaType::Sdp)).rows([shall(
             "",
             "media-line",
             media_line.about(media_word(1)),
@@ -77,7 +77,9 @@ pub fn procedures() -> Vec<Procedure> {
                     lacks(Anomaly::NoFinalDelimiter, "a final delimiter ends the body", "the final delimiter is missing"),
                 )
                 .about_irregularity(),
-                shall("4", "sdp-first", sdp_first).because("A SIP core that does not know multiparts reads only the first part."),
+                shall("4", "sdp-first", sdp_first)
+                    .carrying(MediaType::Sdp)
+                    .because("A SIP core that does not know multiparts reads only the first part."),
                 shall("", "several-parts", several),
             ]),
         procedure("single-body", "6.4", "a SIP message has a body", everything().carrying(ContentFlags::BODY).when(has_one_body))

@@ -76,11 +76,11 @@ impl Tracking for Dispositions {
     fn awaits(&self, flow: &Flow) -> bool {
         let asks = flow.first().request.signalling().is_some_and(|signalling| signalling.has(Ie::SdsDispositionRequest));
         // Each member who was sent the message owes a report, and one who reported UNDELIVERED is sent it again.
-        let reports = || flow.exchanges().filter_map(|it| Some((it, it.request.signalling()?.disposition()?)));
-        let is_first_copy = |it: &Exchange| it.ancestors().next().is_none();
-        let made = reports().filter(|(it, name)| is_first_copy(it) && *name != "UNDELIVERED").count();
+        let reported = |it: &Exchange| it.request.signalling()?.disposition();
+        let first_copies = flow.exchanges().filter(|it| it.upstream.is_none());
+        let made = || first_copies.filter_map(reported).filter(|name| *name != "UNDELIVERED").count();
         let sent_on = |hop| flow.exchanges().filter(|it| it.kind == Kind::Sds && it.hop() == hop && it.is_accepted()).count();
-        let is_undelivered = reports().next_back().is_some_and(|(_, name)| name == "UNDELIVERED");
-        is_undelivered || asks && flow.exchanges().any(Exchange::is_accepted) && made < sent_on(Hop::Controlling).max(1)
+        let is_undelivered = flow.exchanges().rev().find_map(reported) == Some("UNDELIVERED");
+        is_undelivered || asks && flow.exchanges().any(Exchange::is_accepted) && made() < sent_on(Hop::Controlling).max(1)
     }
 }

@@ -27,11 +27,10 @@ impl Parties {
     }
 
     pub fn flow(&mut self, judged: &Judged) {
-        for exchange in judged.flow.exchanges() {
-            for (party, message) in [(exchange.sender(), Some(&*exchange.request)), (exchange.receiver(), exchange.response())] {
-                if let Some(message) = message
-                    && self.is_new(party.address)
-                    && message.protocol == Protocol::Sip
+        for exchange in judged.flow.exchanges().filter(|exchange| exchange.protocol == Protocol::Sip) {
+            for (party, is_sender) in [(exchange.sender(), true), (exchange.receiver(), false)] {
+                if self.is_new(party.address)
+                    && let Some(message) = if is_sender { Some(&*exchange.request) } else { exchange.response() }
                 {
                     let user = if party.role == Role::Client { judged.state.directory.user(exchange) } else { None };
                     self.insert(party.address, user, user_agent(message));
