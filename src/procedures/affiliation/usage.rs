@@ -62,9 +62,8 @@ pub fn procedures() -> Vec<Procedure> {
         procedure("affiliated-alert", "16.2.3.1", "the controlling function tells a member of an alert", Controlling.sends(Kind::Alert))
             .rows(by_proof("4b", "member", expects, info(REQUEST_URI), recipient_in_group))
             .since(16),
-        procedure("affiliated-refusal", "6.3.5", "the controlling function finds a sender not affiliated", refused_with(120)).rows([
-            should("", "grounds", is_not_affiliated()).because("It may also be that the user is affiliated at another client only."),
-        ]),
+        procedure("affiliated-refusal", "6.3.5", "the controlling function finds a sender not affiliated", refused_with(120))
+            .rows([should("", "grounds", is_not_affiliated()).because("The user may also be affiliated only at another client.")]),
     ]);
     procedures
 }

@@ -61,10 +61,10 @@ pub fn procedures() -> Vec<Procedure> {
     let mut procedures = Vec::new();
     for (name, kind, ClauseStep { clause, step }) in ALIAS_TARGETS {
         let (id, title) = (format!("alias-target-{name}"), format!("a client calls a functional alias ({name})"));
-        let indication = shall(step, "indication", info(TO_ALIAS).is(true)).because("Without it the server takes the alias for a user.");
+        let indication = shall(step, "indication", info(TO_ALIAS).is(true)).because("Without it the server treats the alias as a user.");
         procedures.push(procedure(id, clause, title, Client.sends(kind).when(calls_alias())).rows([indication]).since(17));
     }
-    let logged_off = || should("3", "logged-off", is_logged_on()).because("It is to be refused with 404 and warning 141.");
+    let logged_off = || should("3", "logged-off", is_logged_on()).because("The server must refuse it with 404 and warning 141.");
     for (name, kinds, place) in CALLERS {
         procedures.push(names_its_user(name, kinds, place).rows([logged_off()]));
     }

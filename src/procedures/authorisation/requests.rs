@@ -75,7 +75,8 @@ fn is_csk() -> Check {
 fn register_rows(at: fn(Field) -> Field) -> impl Iterator<Item = Row> {
     let has_info = || at(body(Info)).is_present();
     let rows = [
-        shall("1", "icsi", at(icsi_ref("Contact", Service::General)).is_present()).because("The SIP core routes MCData requests by it."),
+        shall("1", "icsi", at(icsi_ref("Contact", Service::General)).is_present())
+            .because("The SIP core uses it to route MCData requests."),
         offers("2", "sds", Service::Sds, at),
         offers("3", "fd", Service::Fd, at),
         shall("1", "token", at(info(ACCESS_TOKEN)).is_present().when(has_info())).in_list(WITHOUT_PROTECTION),
@@ -126,7 +127,8 @@ fn tells_of_other_devices(step: &'static str) -> [Row; 2] {
     let indication = info(MULTIPLE_DEVICES);
     [
         should(step, "other-devices", check.about(indication).when(is_success())),
-        should(step, "devices-value", indication.is(true).when(indication.is_present())).because("With one client it is left out."),
+        should(step, "devices-value", indication.is(true).when(indication.is_present()))
+            .because("If the user has only one client, the element is left out."),
     ]
     .map(|row| row.since(16))
 }
@@ -182,7 +184,7 @@ fn migration() -> Vec<Procedure> {
 fn settings() -> Vec<Procedure> {
     let publishes = || Client.sends(Kind::Settings);
     let authorises = || {
-        fact("it has an access token, or was taken for a request that needs one", |case| {
+        fact("it has an access token, or was treated as a request that needs one", |case| {
             let (request, response) = (&case.exchange.request, case.exchange.response());
             request.has_info(ACCESS_TOKEN) || !request.has_info(REQUEST_URI) && response.is_some_and(|it| it.has_warning(101))
         })

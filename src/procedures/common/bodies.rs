@@ -88,7 +88,7 @@ pub fn procedures() -> Vec<Procedure> {
             [
                 should("", "raw-binary", raw)
                     .passed_on()
-                    .because("Base64 is valid MIME, but the types are registered as binary and not every receiver undoes it."),
+                    .because("Base64 is valid MIME, but the types are registered as binary and some receivers do not decode it."),
                 note("media-type", registered)
                     .citing("D.1")
                     .passed_on()

@@ -9,14 +9,14 @@ pub fn procedures() -> Vec<Procedure> {
         procedure("refusal", "4.9", "a server refuses an SDS or a file", requests.refused()).rows([
             shall("", "not-a-disposition", !warning().lists(216))
                 .passed_on()
-                .because("Only step 5 of 12.2.3 gives this warning, so the server took the request for a disposition notification."),
+                .because("Only step 5 of 12.2.3 gives this warning, so the server treated the request as a disposition notification."),
             // A SIP core that cannot find the controlling function also answers 404, and the participating function passes that on.
             should("5b", "alias-not-found", is_explained)
                 .when(fact("it is a standalone SDS", |case| case.exchange.kind == Kind::Sds))
                 .citing("9.2.2.4.2")
                 .passed_on()
                 .since(17)
-                .because("An alias that nobody holds draws 403 with warning 145. The server may have taken the alias for a user."),
+                .because("If nobody holds the alias, the answer is 403 with warning 145. The server may have treated the alias as a user."),
         ]),
     ]
 }

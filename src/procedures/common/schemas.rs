@@ -89,7 +89,7 @@ pub fn procedures() -> Vec<Procedure> {
     let baseline = procedure(
         "xml-baseline",
         "D.1.3",
-        "mcdata-info is held against the words of V18.5.0",
+        "mcdata-info is compared with the definitions in V18.5.0",
         any_hop().or_within().or_response().carrying(MediaType::Info),
     )
     .rows([note("known", known.about(info(REQUEST_TYPE))).passed_on().because("It may belong to a later release.")]);

@@ -222,7 +222,7 @@ fn addresses_receiver(step: &'static str) -> Row {
                 .any(|route| is_identity_of(case, role, value::uri(route)) == Some(true) && !route.contains(";lr"))
         };
         case.require(is_listed || is_non_controlling() || is_in_route(), || {
-            format!("the Request-URI is {uri}, which is no {}'s", role.name())
+            format!("the Request-URI is {uri}, which belongs to no {}", role.name())
         })
     });
     shall(step, "request-uri", check.about(request_uri()))
@@ -242,7 +242,7 @@ fn asserts_author(step: &'static str) -> Row {
             }
         }
         match wrong {
-            Some(asserted) => case.fail(|| format!("P-Asserted-Identity is {asserted}, which is no {}'s", role.name())),
+            Some(asserted) => case.fail(|| format!("P-Asserted-Identity is {asserted}, which belongs to no {}", role.name())),
             None => Verdict::NotApplicable,
         }
     });

@@ -90,7 +90,7 @@ fn copies<'a>(case: &Case<'a>) -> Vec<&'a Message> {
 }
 
 pub fn repeats_after(timer: Timer) -> Check {
-    custom("each copy follows the one before no sooner than its timer expires", move |case| {
+    custom("each copy is sent only after its timer has expired", move |case| {
         let copies = copies(case);
         let Some(pair) = copies.windows(2).min_by_key(|pair| pair[1].time() - pair[0].time()) else { return Verdict::NotApplicable };
         timer.judge(case, Bound::NotBefore, pair[0], pair[1])

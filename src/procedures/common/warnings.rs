@@ -35,7 +35,7 @@ fn has_grounds() -> Check {
     let is_focus = parameter("Contact", "isfocus").of(REQUEST).is_present();
     let groundless = [(199, has_bodies), (204, has_target()), (205, has_target()), (104, is_focus)];
     let checks = groundless.map(|(code, is_sound)| !warning().lists(code).and(is_sound)).into();
-    Check::All(checks).about(warning()).worded("the request lacks what the warning says that it lacks")
+    Check::All(checks).about(warning()).worded("the item that the warning calls missing is really missing")
 }
 
 pub fn procedures() -> Vec<Procedure> {

@@ -55,7 +55,7 @@ fn failed_transfer(case: &Case, invitation: &Exchange) -> Option<FrameNumber> {
 }
 
 fn tells_what_happened() -> Check {
-    let check = custom("the type of the notification is what became of the invitation", |case| {
+    let check = custom("the type of the notification matches the result of the invitation", |case| {
         let Some(reported) = case.message.signalling().and_then(|it| it.disposition()) else { return Verdict::NotApplicable };
         let Some(invitation) = own_invitation(case) else { return Verdict::Inconclusive(OFFER.missing) };
         let Some(response) = decisive_response(case, invitation).filter(|it| it.is_whole()) else {
@@ -95,7 +95,8 @@ pub fn procedures() -> Vec<Procedure> {
             |it: &Exchange| it.response().is_some_and(|ok| ok.has_warning(232) && ok.time() - it.request.time() < TOO_QUICK_FOR_A_USER);
         own_invitation(case).is_some_and(|it| is_stored(it) && case.flow.onward(it).next().is_none())
     });
-    let was_requested = ie(Ie::FdDispositionRequest).of(OFFER).is_present().worded("the sender asked to hear of the completed download");
+    let was_requested =
+        ie(Ie::FdDispositionRequest).of(OFFER).is_present().worded("the sender asked for a notification when the download is complete");
     let trigger = Originating.sends(Kind::FdDisposition).when(is_own);
     let own_steps = [
         shall("3", "target", one_target().and(targets().repeats(info(CALLING_USER).of(OFFER)))),
@@ -103,7 +104,7 @@ pub fn procedures() -> Vec<Procedure> {
         shall("5", "user", info(CALLING_USER).agrees_with(info(REQUEST_URI).of(OFFER)).when(is_for_one)),
     ];
     let occasions = [
-        shall("", "type", tells_what_happened()).because("The sender takes it for what the recipient did with the file."),
+        shall("", "type", tells_what_happened()).because("It tells the sender what the recipient did with the file."),
         should("", "requested", was_requested.when(is_completion)),
         should("3Bb", "warning", warning().lists(232).when(ie(Ie::FdDisposition).is(DEFERRED).and(was_stored_unasked)))
             .in_first_list()

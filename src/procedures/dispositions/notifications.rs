@@ -71,16 +71,16 @@ fn for_service(name: &str, kind: Kind, service: Service) -> Vec<Procedure> {
             ])
             .rows(sds_only(vec![
                 should("1", "requested", was_requested()).citing("9.2.1.3"),
-                should("", "discarded", was_valid()).citing("15.2.1").because("A message with a reserved value is to be discarded."),
+                should("", "discarded", was_valid()).citing("15.2.1").because("The receiver must discard a message with a reserved value."),
             ])),
         of("originating", "12.2.2.1", "the reporter's participating function passes on", Originating.sends(kind))
             .rows(sds_only(vec![
                 shall("5", "undelivered", !ie(Ie::SdsDisposition).is("UNDELIVERED"))
-                    .because("It keeps the message and delivers it again instead."),
+                    .because("The server should keep the message and deliver it again."),
             ]))
             .rows(fd_only(vec![
                 shall("6a", "kept-back", (!is_for_server(CAUSE)).worded("a completion without a target is not passed on"))
-                    .because("The sender of the file did not ask to hear of it.")
+                    .because("The sender of the file did not ask for this notification.")
                     .since(17),
             ]))
             .rows([

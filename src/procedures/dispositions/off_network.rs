@@ -84,7 +84,7 @@ fn is_own_id() -> Check {
             Some(recipient) if is_from_addressed_host => own.equals(&recipient),
             _ => sender.is_none_or(|sender| !own.equals(&sender)),
         };
-        case.require(holds, || Failure::with(format!("it is {}, whom the message was not for", own.text()), [original.frame()]))
+        case.require(holds, || Failure::with(format!("it is {}, but the message was not for that user", own.text()), [original.frame()]))
     });
     check.about(ie(Ie::SenderId))
 }

@@ -73,7 +73,7 @@ pub fn procedures() -> Vec<Procedure> {
             [should(
                 "5",
                 "tdp1",
-                runs("it is delivered again no sooner than TDP1 expires", timer!("TDP1", tdp1), Bound::NotBefore, undelivered),
+                runs("it is delivered again only after TDP1 has expired", timer!("TDP1", tdp1), Bound::NotBefore, undelivered),
             )],
         ),
         procedure(

@@ -43,7 +43,7 @@ fn client() -> Vec<Procedure> {
             .rows([names_service("1", General), requires_icsi("2", General), names_group("4a"), to_server("9")])
             .rows([
                 shall("4b", "raised", says(ALERT, true)),
-                shall("4c", "client-id", info(CLIENT_ID).is_present()).because("The client knows its receipt by it."),
+                shall("4c", "client-id", info(CLIENT_ID).is_present()).because("The client uses it to recognise its own receipt."),
                 shall("5", "location", reports_location()).because("Those who get the alert cannot tell where help is needed."),
             ]),
         procedure(

@@ -31,7 +31,7 @@ fn client() -> [Procedure; 2] {
     let joins = |id, clause, step, condition| {
         let trigger = Client.sends(SESSIONS).when(is_in(condition)).when(!names_indicator());
         procedure(id, clause, format!("a client starts a communication in a group that is in {}", name_of(condition)), trigger)
-            .rows([should(step, "priority", has_priority(step).check).because("Without it the client gets no more than a normal bearer.")])
+            .rows([should(step, "priority", has_priority(step).check).because("Without it the client gets only a normal bearer.")])
     };
     [joins("emergency-joining-client", "6.2.8.1.2", "", Emergency), joins("peril-joining-client", "6.2.8.1.12", "1", ImminentPeril)]
 }

@@ -106,7 +106,7 @@ fn servers(Form { name, kind, originating, priority_step, terminating, inviting,
             ],
         ),
         of("terminating", terminating, "the invited user's participating function passes on", Terminating.sends(kind).when(has_one()))
-            .rows([should("", "priority", priority().is_copied()).because("The invited user gets no more than a normal bearer.")]),
+            .rows([should("", "priority", priority().is_copied()).because("The invited user gets only a normal bearer.")]),
         of("controlling", inviting, "the controlling function invites a user to", Controlling.sends(kind).when(is_concerned))
             .rows([
                 shall("1Aa", "emergency", says(EMERGENCY, true).when(was_asked(EMERGENCY, true))),

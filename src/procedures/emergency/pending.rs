@@ -41,7 +41,7 @@ pub fn announces_info(step: &'static str) -> Row {
         })
     });
     shall(step, "pending", warning().lists(INFO_PENDING).when(is_success().and(is_withheld)))
-        .because("Without the warning the client takes the 200 to grant everything.")
+        .because("Without the warning, the client believes that the 200 grants everything.")
 }
 
 /// The promised INFO is sent. It counts as missing only when the dialog has ended, because until then it may still come.

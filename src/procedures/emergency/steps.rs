@@ -45,7 +45,7 @@ pub fn has_priority(step: &'static str) -> Row {
     let is_escaped = in_referral(priority().is_present()).when(fact("it is a REFER", |case| case.message.method() == Some(Method::Refer)));
     let check = priority().is_present().or(is_escaped);
     shall(step, "priority", custom("Resource-Priority is present", move |case| check.run(case)).about(priority()))
-        .because("Without it the network gives the communication no more than a normal bearer.")
+        .because("Without it the network gives the communication only a normal bearer.")
 }
 
 /// Other namespaces may stand beside one of RFC 8101.
@@ -101,13 +101,13 @@ pub fn was_granted() -> Check {
 
 /// 6.3.7.1.9: the combinations of indicators that a request may have.
 pub fn has_valid_indicators() -> Check {
-    let check = custom("<imminentperil-ind> stands alone, and <emergency-ind> true has an <alert-ind>", |case| {
+    let check = custom("<imminentperil-ind> comes without other indicators, and <emergency-ind> true has an <alert-ind>", |case| {
         let [emergency, peril, alert] = match [EMERGENCY, IMMINENT_PERIL, ALERT].map(|name| info(name).of(REQUEST).read(case)) {
             [Ok(emergency), Ok(peril), Ok(alert)] => [emergency, peril, alert].map(|values| !values.is_empty()),
             [Err(why), ..] | [_, Err(why), _] | [.., Err(why)] => return Verdict::Inconclusive(why),
         };
         if peril && (emergency || alert) {
-            return case.fail(|| format!("<imminentperil-ind> stands beside <{}>", if emergency { EMERGENCY } else { ALERT }));
+            return case.fail(|| format!("<imminentperil-ind> comes together with <{}>", if emergency { EMERGENCY } else { ALERT }));
         }
         case.require(alert || case.exchange.request.flag(EMERGENCY) != Some(true), || "<emergency-ind> is true, and <alert-ind> is missing")
     });

@@ -57,7 +57,7 @@ pub fn media_file_signalling() -> impl Iterator<Item = Row> {
         note("signalling-date", is_dated_now()),
         should("3", "conversation", keeps_conversation()),
         shall("4", "new-message-id", has_new_message_id(|it| Some(it.media()?.attribute("file-selector")?.as_bytes())))
-            .because("Notifications name a file by this ID."),
+            .because("Notifications use this ID to refer to the file."),
         names_one_application("7"),
     ];
     rows.into_iter().map(|row| row.citing("6.2.2.3").in_list(SIGNALLING_LIST))
@@ -84,7 +84,7 @@ fn client() -> Vec<Procedure> {
         note("date", is_dated_now()).because("One of the two clocks is wrong, so the file may seem to have expired."),
         should("3", "conversation", keeps_conversation()),
         shall("4", "new-message-id", has_new_message_id(|it| Some(it.signalling()?.file_url()?.as_bytes())))
-            .because("Notifications and a withdrawal name a file by this ID."),
+            .because("Notifications and a withdrawal use this ID to refer to the file."),
         names_one_application("7"),
         shall("10a", "file-url", has_file_url().when(is_fd_signalling())),
         should("10b", "absolute-url", is_url.about(ie(Ie::Payload))),
@@ -96,7 +96,7 @@ fn client() -> Vec<Procedure> {
             .rows(ClientAddressing { target: "2a", one_to_one: "2b", group: "3b" }.rows("fd"))
             .rows(bodies.map(|row| row.citing("6.2.2.2")))
             .list(SIGNALLING_LIST, coding.map(|row| row.citing("6.2.2.2")))
-            .rows([should("", "availability", availability).citing("15.2.17").because("The server sets the file's lifetime by it.")]),
+            .rows([should("", "availability", availability).citing("15.2.17").because("The server uses it to set the file's lifetime.")]),
         procedure(
             "fd-redirected",
             "10.2.4.2.1",

@@ -67,7 +67,7 @@ pub fn procedures() -> Vec<Procedure> {
         .rows([
             shall("2", "missing-icsi", is_refused_with(403, &[]).when(lacks_icsi())),
             shall("3", "incomplete", refuses(403, 177, is_classified().and(is_incomplete()))),
-            should("5", "already-bound", is_free).because("It is to be refused with 403 and warning 178."),
+            should("5", "already-bound", is_free).because("The server must refuse it with 403 and warning 178."),
             answers_ok("7"),
             identifies("7a"),
         ]),

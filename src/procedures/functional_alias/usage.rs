@@ -124,7 +124,7 @@ fn holder<'a>(case: &Case<'a>) -> Lookup<'a> {
 }
 
 fn has_no_holder() -> Check {
-    custom("warning 145 is for an alias that its owner lists no user for", |case| {
+    custom("warning 145 is given only if the alias's owner lists no user", |case| {
         let Some((notify, pidf)) = resolution(case) else { return Verdict::NotApplicable };
         let holder = pidf.items().filter(|item| item.standing() == Some(Standing::Activated)).find_map(|item| item.tuple);
         case.require(holder.is_none(), || Failure::with(format!("the owner had named {}", holder.unwrap_or_default()), [notify.frame()]))

@@ -38,7 +38,7 @@ pub fn procedures() -> Vec<Procedure> {
         .rows([
             requires_icsi("2", Service::General),
             names_user("3"),
-            shall("5", "trigger-id", each_trigger_has_id()).because("A report names the trigger that fired by this id."),
+            shall("5", "trigger-id", each_trigger_has_id()).because("A report uses this id to say which trigger caused it."),
             shall("", "unique-trigger-id", trigger_ids_differ()).citing("D.4.3"),
             asserts_reply_address("6"),
             names_service("7", Service::General),
@@ -57,7 +57,7 @@ pub fn procedures() -> Vec<Procedure> {
             hops([Terminating]).when(came_with_order.and(was_tagged).and(had_icsi)),
         )
         .rows([
-            shall("", "removed", body(Location).is_absent()).because("Only a user's own server may have the client report where it is.")
+            shall("", "removed", body(Location).is_absent()).because("Only the user's own server may ask the client for its location.")
         ]),
         procedure("location-report", "17.3.4.2", "a client sends a location report", Client.sends(Kind::Location).when(stands_alone))
             .list(
@@ -71,7 +71,8 @@ pub fn procedures() -> Vec<Procedure> {
                         }),
                     ),
                     shall("3a", "request-id", answers_request()).because("The server cannot match the report to its request."),
-                    shall("3b", "reason", gives_reason()).because("A report is sent on its own only for a request or for a trigger."),
+                    shall("3b", "reason", gives_reason())
+                        .because("A client sends a separate report only when a request or a trigger asks for one."),
                     requires_feature_tag("4", Service::General),
                 ],
             )

@@ -36,7 +36,7 @@ fn suspension(mbms: Generation) -> Procedure {
         .rows(states(mbms, Topic::Withdrawal, "mbms-suspension-status", ["suspending", "not-suspending"], "suspended-TMGI"))
         .rows([shall("1f", "count", counts(mbms, "number-of-reported-bearers", "other-TMGI"))]);
     procedure.rows = procedure.rows.into_iter().map(|row| row.in_list("for a suspension report")).collect();
-    procedure.rows([should("", "wanted", is_wanted()).citing("19.3.3.1").because("The server asked to be spared such reports.")])
+    procedure.rows([should("", "wanted", is_wanted()).citing("19.3.3.1").because("The server asked the client not to send such reports.")])
 }
 
 fn listening(generation: Generation) -> Procedure {

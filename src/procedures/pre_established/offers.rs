@@ -37,7 +37,7 @@ fn common() -> Procedure {
             is_focus("6"),
             should("", "sdp", has_msrp_media()).because("The client's procedure answers an offer."),
             should("", "key", sdp_attribute("key-mgmt").is_copied()).because("Without the MIKEY message the recipient cannot decrypt."),
-            should("", "priority", priority().is_copied()).because("The invited user gets no more than a normal bearer.").since(17),
+            should("", "priority", priority().is_copied()).because("The invited user gets only a normal bearer.").since(17),
         ])
 }
 
@@ -46,7 +46,7 @@ fn passed_on(audience: Audience) -> Procedure {
         .procedure("terminating", ["9.2.5.2.2.2", "9.2.5.3.2.2"], "a participating function passes on to its client", offers())
         .rows([
             addresses_client("3"),
-            shall("3", "state", tells(Progress::Requested)).because("The client does not take it for a new communication."),
+            shall("3", "state", tells(Progress::Requested)).because("The client does not treat it as a new communication."),
             shall("3", "info", info_is_copied(&[REQUEST_URI, COMMUNICATION_STATE])),
             keeps_contact_parameters("3"),
         ])

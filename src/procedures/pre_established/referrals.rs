@@ -215,8 +215,8 @@ fn invitation() -> Procedure {
                 should("", "target", targets().is_copied().when(is_one_to_one().and(is_typed())))
                     .because("The controlling function finds the invited user only there."),
                 should("", "calling-user", info(CALLING_USER).is_present())
-                    .because("The controlling function knows the caller only by it."),
-                should("", "priority", priority().is_copied()).because("The communication gets no more than a normal bearer.").since(17),
+                    .because("Nothing else tells the controlling function who the caller is."),
+                should("", "priority", priority().is_copied()).because("The communication gets only a normal bearer.").since(17),
                 should("", "location", location_is_copied().when(says(ALERT, true)))
                     .because("The alert reaches the others without a position.")
                     .since(17),

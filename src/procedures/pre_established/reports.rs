@@ -167,7 +167,7 @@ fn start() -> Vec<Procedure> {
         of("pre-report-pending", "9.2.5.2.2.1", "what was granted of an emergency", pending())
             .rows([
                 shall("3", "info-awaited", comes_after("the re-INVITE waits for the INFO", |case| Some(&promised_info(case)?.request)))
-                    .because("The client takes its alert to be granted."),
+                    .because("The client believes that its alert was granted."),
                 shall("3a", "sdp", has_msrp_media()),
                 shall("3a", "priority", keeps_priority()),
                 shall("3a", "alert", info(ALERT).repeats(info(ALERT).of(PROMISED_INFO))),

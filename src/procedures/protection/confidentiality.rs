@@ -168,7 +168,7 @@ fn form() -> Procedure {
             return Verdict::NotApplicable;
         };
         let plain = SENSITIVE.into_iter().find(|name| document.find(name).is_some_and(|element| !element.is_encrypted()));
-        case.require(plain.is_none(), || format!("<{}> is in clear beside encrypted elements", plain.unwrap_or_default()))
+        case.require(plain.is_none(), || format!("<{}> is not encrypted, but other elements are", plain.unwrap_or_default()))
     });
     procedure(
         "protected",

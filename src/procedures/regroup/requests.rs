@@ -203,7 +203,7 @@ fn removal_lists_users(step: &'static str) -> Row {
         regroups.before(case.message).into_iter().chain(answered).any(|it| it.is_of_users && !it.is_removal)
     });
     should(step, "users", element(BODY, "user").is_present().when(is_of_users))
-        .because("The participating function finds the clients by this list.")
+        .because("The participating function uses this list to find the clients.")
 }
 
 fn lists_users() -> Check {
@@ -339,7 +339,7 @@ fn answers<'a>(case: &Case<'a>) -> impl Iterator<Item = (&'a Exchange, Option<u1
 }
 
 fn waits_for_all() -> Check {
-    custom("it answers 200 once every non-controlling function has, and 480 if one refuses", |case| {
+    custom("it answers 200 after every non-controlling function has answered 200, and 480 if one refuses", |case| {
         // A server that also controls the constituent groups tells the participating functions itself.
         let asked = || answers(case).filter(|(it, _)| it.request.regroup().is_some_and(|regroup| !regroup.has(USERS)));
         let status = case.message.status().unwrap_or_default();
@@ -366,14 +366,16 @@ fn is_sent_once(case: &Case, exchange: &Exchange) -> bool {
 }
 
 fn accepts_with_any() -> Check {
-    custom("it answers 200 once a participating function has", |case| match answers(case).find(|(_, status)| *status == Some(200)) {
-        Some((accepted, _)) => case.require(case.message.status() < Some(300), || {
-            Failure::with(
-                format!("it refused, though {} had accepted", accepted.receiver().address),
-                accepted.response().map(Message::frame),
-            )
-        }),
-        None => Verdict::NotApplicable,
+    custom("it answers 200 after a participating function has answered 200", |case| {
+        match answers(case).find(|(_, status)| *status == Some(200)) {
+            Some((accepted, _)) => case.require(case.message.status() < Some(300), || {
+                Failure::with(
+                    format!("it refused, though {} had accepted", accepted.receiver().address),
+                    accepted.response().map(Message::frame),
+                )
+            }),
+            None => Verdict::NotApplicable,
+        }
     })
 }
 

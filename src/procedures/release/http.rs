@@ -117,7 +117,7 @@ fn authorised_user() -> Vec<Procedure> {
     let of = |id, clause, title, stage| {
         procedure(id, clause, title, sent(Client, stage)).rows(is_addressed("13.2.1.2")).rows([
             should("2a", "controller", info(CONTROLLER_PSI).is_present())
-                .because("It repeats a value that no step has the FD request carry."),
+                .because("It repeats a value that the FD request does not have to carry."),
             shall("2b", "client-id", info(CLIENT_ID).is_present()),
         ])
     };
@@ -167,7 +167,7 @@ fn controlling() -> Vec<Procedure> {
         of("fd-stopped", "13.2.3.3.4", "stops a file distribution", STOPPED)
             .rows([shall("2a", "reason", reason.is_present()), shall("2c", "sender", to_sender())]),
         of("fd-intent", "13.2.4.5.4.1", "announces the release of a file distribution", INTENT).rows([
-            shall("2", "controller", info(CONTROLLER_PSI).is_present()).because("A request for more time is routed by it."),
+            shall("2", "controller", info(CONTROLLER_PSI).is_present()).because("It is used to route a request for more time."),
             shall("4", "sender", to_sender()).citing("13.2.1.1"),
             shall("5a", "reason", reason.is_copied().when(follows(INTENT))).citing("13.2.6.3.4.1"),
         ]),
@@ -222,6 +222,6 @@ fn answers() -> Vec<Procedure> {
         )
         .rows(by_server.map(succeeds))
         .rows([should("11b", "unknown", warning().lists(224).when(is_unknown))
-            .because("Without the warning, the 404 may as well be a proxy's.")]),
+            .because("Without the warning, the 404 could also come from a proxy.")]),
     ]
 }

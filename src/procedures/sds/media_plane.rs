@@ -72,7 +72,7 @@ impl Form {
                 .rows([to_server("9"), shall("11", "sdp", has_msrp_media()), acknowledges(step!(self, Standalone = "1", Session = "2"))]),
             self.procedure("client-offer", ["9.2.3.2.1", "9.2.4.2.1"], "a client offers media for", self.on(Client).when(has_msrp_media()))
                 .rows(self.offer())
-                .rows([note("other-media", is_only_medium).because("A participating function need pass on only the MSRP section.")]),
+                .rows([note("other-media", is_only_medium).because("A participating function has to pass on only the MSRP section.")]),
             self.procedure("redirected", inviting, "after a 300 a client asks again for", self.on(Client).when(follows_redirection()))
                 .rows(redirected_request()),
             self.procedure("recipient-refusal", invited, "a client refuses", self.on(Terminating).refused())

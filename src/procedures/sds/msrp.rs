@@ -91,7 +91,8 @@ fn client() -> Vec<Procedure> {
             .zip(place(Payload))
             .map_or(Verdict::NotApplicable, |(one, other)| case.require(one < other, || "the payload is first"))
     });
-    let is_short_data = fact("the communication is no ad hoc group's", |case| !refers_to_ad_hoc_group(&case.exchange.beginning().request));
+    let is_short_data =
+        fact("the communication is not for an ad hoc group", |case| !refers_to_ad_hoc_group(&case.exchange.beginning().request));
     let sds_only = any_hop().sends([Kind::MediaSds, Kind::SdsSession, Kind::Refer]).within(Method::Send).when(is_short_data);
     let names_sender = |step| shall(step, "sender", ie(Ie::SenderId).is_present()).since(16).passed_on();
     let own_sender = |step| shall(step, "own-id", is_own_id()).since(16);
@@ -108,7 +109,7 @@ fn client() -> Vec<Procedure> {
             note("date", is_dated_now().when(on_client_hop())),
             should("1e", "conversation", keeps_conversation().when(on_client_hop())),
             shall("1d", "new-message-id", has_new_message_id(clear_payload).when(on_client_hop()))
-                .because("Dispositions and replies name a message by this ID."),
+                .because("Dispositions and replies use this ID to refer to the message."),
             names_sender("1g").because("In a group session nothing else tells who sent it."),
             own_sender("1g"),
         ]),

@@ -34,7 +34,7 @@ fn client() -> Vec<Procedure> {
                 shall("4", "new-message-id", has_new_message_id(clear_payload))
                     .citing("6.2.2.1")
                     .in_list(SIGNALLING_LIST)
-                    .because("Dispositions and replies name a message by this ID."),
+                    .because("Dispositions and replies use this ID to refer to the message."),
                 names_one_application("7").citing("6.2.2.1").in_list(SIGNALLING_LIST),
                 should("1", "status-to-group", for_group().when(has_status))
                     .citing("14.2.1.1")

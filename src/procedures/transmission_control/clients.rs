@@ -46,7 +46,7 @@ fn transmission_control() -> Vec<Procedure> {
         )
         .in_first_list()
         .since(15)
-        .because("A payload within the limit is to go in a SIP MESSAGE. The client may count its size in another way.")]),
+        .because("A payload within the limit should go in a SIP MESSAGE. The client may count its size in another way.")]),
         procedure("control-client-fd", "11.1", "a client sends a file", Client.sends([Kind::Fd, Kind::MediaFd])).rows([
             obeys("4", &FD_SIZE),
             obeys("6", &GROUP_FD_SIZE),

@@ -49,7 +49,9 @@ pub fn procedures() -> Vec<Procedure> {
         procedure("deferred-list", "11.3.3.2", "a participating function lists the deferred files", Terminating.sends(Kind::DeferredList))
             .rows([
                 asserts_identity("4").citing("6.3.2.1"),
-                should("", "service", service().lists(Service::Fd.icsi())).citing("6.2.1.1").because("A client knows the list by it."),
+                should("", "service", service().lists(Service::Fd.icsi()))
+                    .citing("6.2.1.1")
+                    .because("A client uses it to recognise the list."),
                 shall("2a", "entry-type", is_request).in_list("for the DEFERRED DATA RESPONSE").since(17),
                 shall("2a", "entry", is_copy).in_list("for the DEFERRED DATA RESPONSE").since(17),
                 shall("2b", "group", names_group.about(ie(Ie::GroupId))).in_list("for the DEFERRED DATA RESPONSE").since(17),

@@ -46,7 +46,7 @@ pub fn procedures() -> Vec<Procedure> {
             shall("", "byte-range", is_readable.about(header("Byte-Range"))).passed_on(),
             shall("", "length", fits_range().about(header("Byte-Range")))
                 .passed_on()
-                .because("The receiver puts the message together by these positions."),
+                .because("The receiver uses these positions to join the chunks."),
         ]),
         procedure("msrp-report", "RFC 4975 7.1.2", "a REPORT is sent", msrp().within(Method::Report)).rows(
             [

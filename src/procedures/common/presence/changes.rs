@@ -137,7 +137,7 @@ fn clients_request<'a>(case: &Case<'a>) -> Option<Statement<'a>> {
 
 /// The serving server sends nothing to the owner for a document that is about another user.
 pub fn publishes_only_what_it_heeds() -> Check {
-    custom("the owner is not asked for what a document about another user lists", |case| {
+    custom("a document about another user causes no request to the owner", |case| {
         let Some((request, subject)) = clients_request(case).zip(case.message.info(REQUEST_URI)) else { return Verdict::NotApplicable };
         let is_reaction = request.lists(subject) && case.message.time() - request.exchange.request.time() < AT_ONCE;
         case.require(!(is_reaction && request.is_inconsistent()), || {
@@ -207,7 +207,7 @@ pub fn lists_granted() -> Check {
 }
 
 pub fn drops_withdrawn() -> Check {
-    of_statement("what a PUBLISH withdrew is not listed as granted in the NOTIFY for it", |case, notify| {
+    of_statement("an item that a PUBLISH withdrew is not listed as granted in the NOTIFY for it", |case, notify| {
         let Some(request) = processed_request(case, notify) else { return Verdict::NotApplicable };
         let is_withdrawn = |item: &Item| match item.named(View::Serving) {
             Some(subject) if case.exchange.hop() != Controlling => request.wants(subject) == Some(false),
@@ -246,7 +246,7 @@ fn owners_refusals<'a>(case: &Case<'a>) -> impl Iterator<Item = (&'a str, &'a Me
 }
 
 pub fn drops_refused() -> Check {
-    of_statement("what its owner has refused is not listed as granted", |case, notify| {
+    of_statement("an item that its owner has refused is not listed as granted", |case, notify| {
         let mut verdict = Verdict::NotApplicable;
         for (subject, refusal) in owners_refusals(case).filter(|(_, refusal)| refusal.moment() < notify.moment()) {
             let is_later = |it: &Statement| it.moment() > refusal.moment() && it.is_about(subject);
@@ -307,7 +307,7 @@ pub fn waits_for_owner(when_proven: bool) -> Check {
 
 /// What the owner's NOTIFY has granted is no longer listed as waiting.
 pub fn takes_up_grant() -> Check {
-    of_statement("what its owner has granted is listed as granted", |case, notify| {
+    of_statement("an item that its owner has granted is listed as granted", |case, notify| {
         for item in notify.pidf.items().filter(|item| item.standing() == Some(Standing::Activating)).take(MAX_COMPARED) {
             let Some(subject) = item.named(View::Serving) else { continue };
             let Some(notice) = owners_notices(case, subject, notify.moment()).next_back() else { continue };
@@ -323,7 +323,7 @@ pub fn takes_up_grant() -> Check {
 }
 
 pub fn drops_ended() -> Check {
-    of_statement("what its owner no longer lists is not listed as granted", |case, notify| {
+    of_statement("an item that its owner no longer lists is not listed as granted", |case, notify| {
         let (user, now) = (notify.pidf.entity().unwrap_or_default(), case.message.moment());
         let mut verdict = Verdict::NotApplicable;
         for subject in listed_as(&notify.pidf, Standing::Activated) {

@@ -107,7 +107,7 @@ fn identifies_itself(step: &'static str, topic: Topic) -> [Row; 2] {
     });
     [
         shall(step, topic.p_id(), p_id(topic).satisfies("is present and not empty", |id| !id.is_empty()).when(has_pidf()))
-            .because("A NOTIFY names by it the PUBLISH that it reports on."),
+            .because("A NOTIFY uses this identifier to say which PUBLISH it reports on."),
         shall(step, "unique", is_new.about(p_id(topic)).when(p_id(topic).is_present())),
     ]
 }

@@ -194,7 +194,9 @@ pub fn pidf_form(step: &'static str, topic: Topic, view: View, entity_is: Field,
         let asked_about = entity_is.read(case).unwrap_or_default();
         let is_subject = |id: &&str| pidf.entity().is_some_and(|it| value::same_identity(id, it)) || asked_about.iter().any(|it| it.is(id));
         let same = pidf.tuples().find(is_subject);
-        case.require(same.is_none(), || format!("the tuple's id is {}, whom the document is about", same.unwrap_or_default()))
+        case.require(same.is_none(), || {
+            format!("the tuple's id is {}, which is also the subject of the document", same.unwrap_or_default())
+        })
     });
     let tuple = match tuple_is {
         Some(user) => tuple_id().agrees_with(user).when(has_items(topic)),

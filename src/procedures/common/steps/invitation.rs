@@ -282,7 +282,7 @@ impl ControllingInvite {
             names_service(self.service, service),
             should("", "request-type", info(REQUEST_TYPE).is_present().and(info(REQUEST_TYPE).is_copied()))
                 .citing("6.3.1.2")
-                .because("The participating function tells the procedure by it."),
+                .because("The participating function uses it to choose the procedure."),
         ]);
         rows
     }
