@@ -8,7 +8,7 @@ use super::Judged;
 use crate::procedures::emergency::states::{Assignment, Guard, Phase, Variable, assignments};
 use crate::track::FlowId;
 
-/// Flows that are retired once this many observations are held are left out.
+/// Flows that are retired once this many assignments are held are left out.
 const MAX_ASSIGNMENTS: usize = 500_000;
 
 /// Collects what each flow does to the states. Flows are retired in any order, so the states are worked out at the end.
@@ -50,24 +50,24 @@ impl Emergencies {
         in_order.sort_by_key(|it| it.at);
         let mut histories: BTreeMap<_, Vec<&Assignment>> = BTreeMap::new();
         let mut alerts: HashMap<Option<&str>, usize> = HashMap::default();
-        for observation in in_order {
-            let key = (observation.subject.as_deref(), observation.user.as_deref(), observation.variable);
+        for assignment in in_order {
+            let key = (assignment.subject.as_deref(), assignment.user.as_deref(), assignment.variable);
             let before = histories.get(&key).and_then(|history| history.last()).map(|it| it.phase);
             let outstanding = alerts.entry(key.1).or_default();
-            let applies = match observation.guard {
+            let applies = match assignment.guard {
                 Guard::Always => true,
                 Guard::If(phase) => before == Some(phase),
                 Guard::Unless(phase) => before != Some(phase),
                 Guard::WithoutAlert => *outstanding == 0,
             };
-            if !applies || before == Some(observation.phase) {
+            if !applies || before == Some(assignment.phase) {
                 continue;
             }
-            if matches!(observation.variable, Variable::Alert | Variable::PrivateAlert) {
+            if matches!(assignment.variable, Variable::Alert | Variable::PrivateAlert) {
                 let count = |phase| usize::from(matches!(phase, Some(Phase::Requested | Phase::On)));
-                *outstanding = *outstanding + count(Some(observation.phase)) - count(before);
+                *outstanding = *outstanding + count(Some(assignment.phase)) - count(before);
             }
-            histories.entry(key).or_default().push(observation);
+            histories.entry(key).or_default().push(assignment);
         }
         histories.into_values().collect()
     }

@@ -258,16 +258,11 @@ impl Head {
         if self.names.may_have(key) { self.fields.iter() } else { [].iter() }
     }
 
-    #[inline(always)]
-    fn named<'a>(&'a self, name: &str) -> impl DoubleEndedIterator<Item = &'a Field> {
-        let key = NameKey::of(name.as_bytes());
-        self.candidates(key).filter(move |field| self.is_named(field, key, name))
-    }
-
     /// The value of each field of this name.
     #[inline(always)]
     pub fn all<'a>(&'a self, name: &str) -> impl DoubleEndedIterator<Item = &'a str> {
-        self.named(name).map(|field| self.value(field))
+        let key = NameKey::of(name.as_bytes());
+        self.candidates(key).filter(move |field| self.is_named(field, key, name)).map(|field| self.value(field))
     }
 
     #[inline(always)]
